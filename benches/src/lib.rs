@@ -1,0 +1,1 @@
+//! Benchmarks of holdfast's speed and gas schedule.

@@ -1,0 +1,1 @@
+//! Bindings, bytecode and a client for the holdfast contracts.

@@ -1,0 +1,1 @@
+//! A one-node revm chain with the holdfast precompile, behind JSON-RPC.

@@ -1,0 +1,1 @@
+//! What holdfast owners and providers exchange and store.

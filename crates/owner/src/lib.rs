@@ -1,0 +1,1 @@
+//! The holdfast owner: codes, encrypts and tags files, and gets them back.

@@ -1,0 +1,1 @@
+//! The holdfast audit protocol: keys, tags, proofs and their verification.

@@ -1,0 +1,1 @@
+//! The holdfast storage provider: takes shares, answers audits, serves shares.

@@ -1,0 +1,1 @@
+//! The holdfast verifier as an EVM precompile.

@@ -1,0 +1,1 @@
+//! `holdfast devnet` with real clients.

@@ -1,0 +1,21 @@
+//! Stock anvil: a node without the precompile.
+
+use crate::{Process, foundry};
+
+/// A running anvil on a loopback port.
+pub struct Anvil {
+    /// Its JSON-RPC address.
+    pub url: String,
+    /// The process, which ends when this is dropped.
+    pub process: Process,
+}
+
+impl Anvil {
+    /// Starts anvil under Osaka rules, with further `flags`.
+    pub fn start(flags: &[&str]) -> Self {
+        let fixed = ["--host", "127.0.0.1", "--port", "0", "--hardfork", "osaka"];
+        let mut process = Process::spawn(foundry("anvil").args(fixed).args(flags));
+        let url = format!("http://{}", process.wait_for_line("Listening on"));
+        Self { url, process }
+    }
+}

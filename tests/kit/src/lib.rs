@@ -1,0 +1,9 @@
+//! Tools and processes that holdfast's tests share.
+
+mod anvil;
+mod process;
+mod tools;
+
+pub use anvil::Anvil;
+pub use process::{Process, free_port, wait_for};
+pub use tools::{foundry, install, node_modules, root};
