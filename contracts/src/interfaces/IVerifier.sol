@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.24;
 
-/// Where a chain that has the precompile serves it.
-address constant PRECOMPILE = 0x0000000000000000000000000000000000A0D170;
+// Where a chain that has the precompile serves it.
+address constant PRECOMPILE = 0x0000000000000000000000000000000000a0D170;
 
 /// What a proof proves: the owner's key, the data, and the challenge.
 struct Statement {

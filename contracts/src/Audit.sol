@@ -1,0 +1,321 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.24;
+
+import {Ledger} from "./audit/Ledger.sol";
+import {Deal, Schedule} from "./audit/Schedule.sol";
+import {State, Status, Terms} from "./interfaces/IAudit.sol";
+import {IBeacon} from "./interfaces/IBeacon.sol";
+import {IVerifier, Statement} from "./interfaces/IVerifier.sol";
+import {Bn254} from "./Bn254.sol";
+
+/// Holds the deposits of storage deals, and pays them out round by round. `IAudit` documents the calls, and
+/// docs/contract.md the invariants that comments cite by number.
+contract Audit is Ledger {
+    using Schedule for Terms;
+
+    uint256 private constant MAX_SAMPLES = 4096;
+    uint256 private constant MAX_BATCH = 256;
+    uint256 private constant MAX_MEMO_BYTES = 4096;
+    uint256 private constant TERMS_BYTES = 21 * 32;
+
+    address public immutable verifier;
+    address public immutable beacon;
+    address public immutable directory;
+    uint32 public immutable maxSamples;
+    uint64 public immutable minWindow;
+    uint64 public immutable deployedAt;
+
+    mapping(bytes32 id => Deal) private _deals;
+
+    constructor(
+        address verifier_,
+        address beacon_,
+        address directory_,
+        address token_,
+        uint32 maxSamples_,
+        uint64 minWindow_
+    ) Ledger(token_) {
+        if (maxSamples_ == 0 || maxSamples_ > MAX_SAMPLES) revert InvalidBounds();
+        if (minWindow_ == 0 || minWindow_ > IBeacon(beacon_).horizon()) revert InvalidBounds();
+        verifier = verifier_;
+        beacon = beacon_;
+        directory = directory_;
+        maxSamples = maxSamples_;
+        minWindow = minWindow_;
+        deployedAt = uint64(block.number);
+
+        // The precompile has no code to look for, so the verifier must tell a valid key from an invalid one.
+        uint256[4] memory g2 = Bn254.g2();
+        uint256[4] memory identity = [uint256(0), 0, 0, 0];
+        if (!_answers(verifier_, abi.encodeCall(IVerifier.isValidKey, (g2, g2)), true)) revert VerifierUnavailable();
+        if (!_answers(verifier_, abi.encodeCall(IVerifier.isValidKey, (g2, identity)), false)) {
+            revert VerifierUnavailable();
+        }
+    }
+
+    function negotiate(Terms calldata terms, bytes calldata memo) external returns (bytes32 id) {
+        if (msg.sender != terms.owner) revert WrongCaller();
+        if (memo.length > MAX_MEMO_BYTES) revert MemoTooLong();
+        id = idOf(terms);
+        Deal storage deal = _deals[id];
+        if (deal.state != State.NONE) revert DealExists();
+        _requireFeasible(terms);
+
+        deal.state = State.ACK;
+        deal.rounds = terms.rounds;
+        emit Negotiated(id, terms.owner, terms.provider, terms, memo);
+    }
+
+    function ack(Terms calldata terms) external payable {
+        if (msg.sender != terms.provider) revert WrongCaller();
+        bytes32 id = idOf(terms);
+        Deal storage deal = _deals[id];
+        if (deal.state != State.ACK) revert WrongState(deal.state);
+        _requireUnknownChallenge(terms);
+
+        deal.state = State.FREEZE;
+        emit Acked(id);
+        _deposit(uint256(terms.penalty) * terms.strikes);
+    }
+
+    function freeze(Terms calldata terms) external payable {
+        if (msg.sender != terms.owner) revert WrongCaller();
+        bytes32 id = idOf(terms);
+        Deal storage deal = _deals[id];
+        if (deal.state != State.FREEZE) revert WrongState(deal.state);
+        _requireUnknownChallenge(terms);
+
+        deal.state = State.AUDIT;
+        deal.funded = true;
+        emit Inited(id);
+        _deposit(uint256(terms.fee) * terms.rounds);
+    }
+
+    function cancel(Terms calldata terms) external {
+        if (msg.sender != terms.owner && msg.sender != terms.provider) revert WrongCaller();
+        bytes32 id = idOf(terms);
+        State state = _deals[id].state;
+        if (state != State.ACK && state != State.FREEZE) revert WrongState(state);
+
+        _deals[id].state = State.CLOSED;
+        if (state == State.FREEZE) _credit(terms.provider, uint256(terms.penalty) * terms.strikes);
+        emit Cancelled(id);
+    }
+
+    function prove(Terms calldata terms, uint32 round, bytes calldata evidence, bytes calldata proof) external {
+        uint64 current = IBeacon(beacon).tick();
+        (bytes32 id, Deal memory deal) = _book(terms, current);
+        if (deal.round != round || !terms.isOpen(deal, current)) revert RoundNotOpen();
+
+        Statement memory statement = _statement(terms, id, round, _valueAt(terms, round, evidence));
+        if (!_ask(abi.encodeCall(IVerifier.verify, (statement, proof)))) revert WrongProof();
+        _pass(terms, id, deal, statement, proof);
+    }
+
+    function proveBatch(Terms[] calldata terms, uint64 tick, bytes calldata evidence, bytes[] calldata proofs)
+        external
+    {
+        if (terms.length == 0 || terms.length > MAX_BATCH || terms.length != proofs.length) {
+            revert InvalidBatch();
+        }
+        uint64 current = IBeacon(beacon).tick();
+        if (tick >= current) revert RoundNotOpen();
+        bytes32 value = IBeacon(beacon).valueAt(tick, evidence);
+
+        Statement[] memory statements = new Statement[](terms.length);
+        bytes[] memory posted = new bytes[](terms.length);
+        uint256 open = 0;
+        for (uint256 i = 0; i < terms.length; ++i) {
+            Terms calldata member = terms[i];
+            (bytes32 id, Deal memory deal) = _book(member, current);
+            (bool exists, uint32 round) = member.roundAt(tick);
+            if (!exists) revert NoRoundAtTick(i);
+            // The round opened in the past and misses are booked, so it is either open or decided.
+            if (deal.state == State.CLOSED || deal.round != round) continue;
+
+            statements[open] = _statement(member, id, round, value);
+            posted[open] = proofs[i];
+            // Passing before the verdict makes a repeated member decided. A false verdict undoes it all.
+            _pass(member, id, deal, statements[open], proofs[i]);
+            ++open;
+        }
+        if (open == 0) revert RoundNotOpen();
+        assembly ("memory-safe") {
+            mstore(statements, open)
+            mstore(posted, open)
+        }
+        if (!_ask(abi.encodeCall(IVerifier.verifyBatch, (statements, posted)))) revert WrongProof();
+    }
+
+    function settle(Terms calldata terms) external {
+        _book(terms, IBeacon(beacon).tick());
+    }
+
+    function end(Terms calldata terms) external {
+        if (msg.sender != terms.owner) revert WrongCaller();
+        uint64 current = IBeacon(beacon).tick();
+        (bytes32 id, Deal memory deal) = _book(terms, current);
+        if (deal.state != State.AUDIT) revert WrongState(deal.state);
+
+        uint32 notice = terms.isOpen(deal, current) ? 2 : 1;
+        if (deal.rounds - deal.round > notice) deal.rounds = deal.round + notice;
+        deal.ended = true;
+        _deals[id] = deal;
+        emit Ending(id, deal.rounds);
+    }
+
+    function idOf(Terms calldata terms) public view returns (bytes32 id) {
+        // abi.encode would copy field by field. Terms with dirty padding get another id here, which names no deal:
+        // `negotiate` decodes every field.
+        assembly ("memory-safe") {
+            let buffer := mload(0x40)
+            mstore(buffer, chainid())
+            mstore(add(buffer, 0x20), address())
+            calldatacopy(add(buffer, 0x40), terms, TERMS_BYTES)
+            id := keccak256(buffer, add(0x40, TERMS_BYTES))
+        }
+    }
+
+    function statusOf(Terms calldata terms) external view returns (Status memory) {
+        return _status(terms, IBeacon(beacon).tick());
+    }
+
+    function statusesOf(Terms[] calldata terms) external view returns (Status[] memory statuses) {
+        uint64 current = IBeacon(beacon).tick();
+        statuses = new Status[](terms.length);
+        for (uint256 i = 0; i < terms.length; ++i) {
+            statuses[i] = _status(terms[i], current);
+        }
+    }
+
+    function statementOf(Terms calldata terms, bytes calldata evidence)
+        external
+        view
+        returns (uint32 round, Statement memory statement)
+    {
+        Status memory status = _status(terms, IBeacon(beacon).tick());
+        if (status.state != State.PROVE) revert RoundNotOpen();
+        round = status.round;
+        statement = _statement(terms, idOf(terms), round, _valueAt(terms, round, evidence));
+    }
+
+    /// Loads a deal that is running or closed, after booking its missed rounds.
+    function _book(Terms calldata terms, uint64 current) private returns (bytes32 id, Deal memory deal) {
+        id = idOf(terms);
+        deal = _deals[id];
+        if (deal.state == State.CLOSED) return (id, deal);
+        if (deal.state != State.AUDIT) revert WrongState(deal.state);
+
+        uint32 missed = terms.overdue(deal, current);
+        if (missed == 0) return (id, deal);
+        emit Fail(id, deal.round, missed);
+        deal.round += missed;
+        deal.misses += missed;
+        _credit(terms.owner, (uint256(terms.fee) + terms.penalty) * missed);
+        _save(terms, id, deal);
+    }
+
+    function _pass(Terms calldata terms, bytes32 id, Deal memory deal, Statement memory statement, bytes calldata proof)
+        private
+    {
+        emit Challenged(id, deal.round, statement.c1, statement.c2, statement.r);
+        emit ProofPosted(id, deal.round, keccak256(proof));
+        emit Pass(id, deal.round);
+        ++deal.round;
+        _credit(terms.provider, terms.fee);
+        _save(terms, id, deal);
+    }
+
+    /// Stores a deal whose rounds moved on, and closes it if they were its last.
+    function _save(Terms calldata terms, bytes32 id, Deal memory deal) private {
+        if (terms.isOver(deal)) {
+            deal.state = State.CLOSED;
+            _credit(terms.owner, uint256(terms.fee) * (terms.rounds - deal.round));
+            _credit(terms.provider, uint256(terms.penalty) * (terms.strikes - deal.misses));
+            emit Closed(id);
+        }
+        _deals[id] = deal;
+    }
+
+    function _status(Terms calldata terms, uint64 current) private view returns (Status memory) {
+        Deal memory deal = _deals[idOf(terms)];
+        uint32 missed = 0;
+        if (deal.state == State.AUDIT) {
+            missed = terms.overdue(deal, current);
+            deal.round += missed;
+            deal.misses += missed;
+            if (terms.isOver(deal)) deal.state = State.CLOSED;
+        }
+        return Status({
+            state: terms.isOpen(deal, current) ? State.PROVE : deal.state,
+            round: deal.round,
+            rounds: deal.rounds,
+            passes: deal.round - deal.misses,
+            misses: deal.misses,
+            funded: deal.funded,
+            ended: deal.ended,
+            unsettled: missed != 0
+        });
+    }
+
+    /// Invariant 9. Amounts need no bound: a 128-bit price times a 32-bit count cannot overflow.
+    function _requireFeasible(Terms calldata terms) private view {
+        if (terms.provider == address(0)) revert NoProvider();
+        if (terms.chunks == 0) revert NoChunks();
+        if (terms.samples == 0 || terms.samples > maxSamples) revert InvalidSamples();
+        if (terms.window < minWindow || terms.window > terms.period) revert InvalidWindow();
+        if (terms.window > IBeacon(beacon).horizon()) revert InvalidWindow();
+        if (terms.rounds == 0) revert InvalidRounds();
+        // A round is missed one tick after its window, and that tick must exist.
+        if (terms.opensAt(terms.rounds - 1) + terms.window >= type(uint64).max) revert InvalidRounds();
+        if (terms.strikes == 0 || terms.strikes > terms.rounds) revert InvalidStrikes();
+        _requireUnknownChallenge(terms);
+        if (!_ask(abi.encodeCall(IVerifier.isValidKey, (terms.epsilon, terms.delta)))) revert InvalidKey();
+    }
+
+    /// Invariant 5.
+    function _requireUnknownChallenge(Terms calldata terms) private view {
+        if (uint256(IBeacon(beacon).tick()) + IBeacon(beacon).lookahead() > terms.start) revert StartTooSoon();
+    }
+
+    function _valueAt(Terms calldata terms, uint32 round, bytes calldata evidence) private view returns (bytes32) {
+        // The round is open, so it opened before the current tick, which has 64 bits.
+        return IBeacon(beacon).valueAt(uint64(terms.opensAt(round)), evidence);
+    }
+
+    function _statement(Terms calldata terms, bytes32 id, uint32 round, bytes32 value)
+        private
+        pure
+        returns (Statement memory)
+    {
+        bytes32 seed = keccak256(abi.encode(value, id, round));
+        return Statement({
+            epsilon: terms.epsilon,
+            delta: terms.delta,
+            name: terms.name,
+            chunks: terms.chunks,
+            samples: terms.samples,
+            c1: bytes16(seed),
+            c2: bytes16(seed << 128),
+            r: uint128(bytes16(keccak256(abi.encode(seed))))
+        });
+    }
+
+    /// The verifier's answer. Its reverts pass through, and silence is no answer: a call to a precompile that the
+    /// chain lacks succeeds with no data (invariant 6).
+    function _ask(bytes memory question) private view returns (bool) {
+        (bool ok, bytes memory answer) = verifier.staticcall(question);
+        if (!ok) {
+            assembly ("memory-safe") {
+                revert(add(answer, 0x20), mload(answer))
+            }
+        }
+        if (answer.length != 32) revert VerifierUnavailable();
+        return abi.decode(answer, (bool));
+    }
+
+    function _answers(address target, bytes memory question, bool expected) private view returns (bool) {
+        (bool ok, bytes memory answer) = target.staticcall(question);
+        return ok && keccak256(answer) == keccak256(abi.encode(expected));
+    }
+}
