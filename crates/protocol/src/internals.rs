@@ -1,0 +1,43 @@
+//! The protocol's intermediate values on arkworks types, for experiments and benchmarks. Promises nothing.
+//!
+//! [`Opening::prove`] with `a = b = 0` is the unblinded prover, whose proofs let anyone test a guess of the data.
+
+use ark_bn254::{Fr, G1Affine, G2Affine};
+
+use crate::{Powers, PublicKey, SecretKey, Statement};
+pub use crate::{
+    encoding::{decode_field, decode_g1, decode_g2, decode_gt, encode_field, encode_g1, encode_g2, encode_gt},
+    hash::chunk_points,
+    proof::{Commitment, Proof},
+    prover::{Mask, Opening},
+};
+
+/// The key with these scalars, which must not be zero.
+pub fn secret_key(x: Fr, alpha: Fr) -> SecretKey {
+    SecretKey { x, alpha }
+}
+
+/// ε and δ.
+pub fn key_points(key: &PublicKey) -> (G2Affine, G2Affine) {
+    (key.epsilon, key.delta)
+}
+
+/// g1^(α^j) for each j.
+pub fn power_points(powers: &Powers) -> &[G1Affine] {
+    &powers.0
+}
+
+/// The coefficient of each sampled chunk, in sampling order.
+pub fn coefficients(statement: &Statement) -> Vec<u128> {
+    statement.coefficients()
+}
+
+/// The hash of the statement's ABI encoding.
+pub fn digest(statement: &Statement) -> [u8; 32] {
+    statement.digest()
+}
+
+/// ζ, if the proof is well formed.
+pub fn zeta(statement: &Statement, proof: &[u8]) -> Option<Fr> {
+    Proof::decode(proof).map(|_| crate::proof::zeta(statement, proof))
+}

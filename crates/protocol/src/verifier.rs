@@ -1,0 +1,134 @@
+//! The check, for both formats. With T the identity in a private proof and R = 1 in a portable one:
+//!
+//! ```text
+//! e(σ^−ζ, g2) · e(g1^y′ · T^−1 · (χ · ψ^−r)^ζ, ε) · e(ψ^ζ, δ) = R
+//! ```
+
+use ark_bn254::{Fq12, Fr, G1Affine, G1Projective};
+use ark_ec::{AffineRepr, CurveGroup};
+use ark_ff::{AdditiveGroup, Zero};
+
+use crate::{
+    PublicKey, Statement, arith, hash,
+    proof::{Commitment, Proof, zeta},
+};
+
+/// The most proofs in one batch.
+pub const MAX_BATCH: usize = 256;
+
+/// Whether the bytes are a right proof of the statement, in either format.
+#[must_use]
+pub fn verify(statement: &Statement, proof: &[u8]) -> bool {
+    // R is compared with a pairing, so it needs no test of its own for lying in GT.
+    Claim::new(statement, proof).is_some_and(|claim| holds(&[claim], &[1]))
+}
+
+/// Whether every member would pass [`verify`], but for a chance of 2⁻¹²⁸. Formats and keys may mix.
+///
+/// A batch that is empty or has over [`MAX_BATCH`] members is false.
+#[must_use]
+pub fn verify_batch(members: &[(&Statement, &[u8])]) -> bool {
+    if !(1..=MAX_BATCH).contains(&members.len()) {
+        return false;
+    }
+    let claims: Option<Vec<Claim>> = members.iter().map(|(statement, proof)| Claim::new(statement, proof)).collect();
+    // Outside GT, an even weight would hide a factor of −1 in R.
+    let Some(claims) = claims.filter(|claims| claims.iter().filter_map(Claim::r).all(arith::is_in_gt)) else {
+        return false;
+    };
+    // A chain has no randomness, so the weights come from everything that the prover chose.
+    let mut transcript = b"holdfast/v1/batch".to_vec();
+    for (statement, proof) in members {
+        transcript.extend(statement.digest());
+        transcript.extend(hash::keccak(&[proof]));
+    }
+    holds(&claims, &hash::weights(&hash::keccak(&[&transcript]), 0..claims.len() as u64))
+}
+
+/// A statement with a well-formed proof.
+struct Claim<'a> {
+    statement: &'a Statement,
+    proof: Proof,
+    zeta: Fr,
+}
+
+impl<'a> Claim<'a> {
+    fn new(statement: &'a Statement, bytes: &[u8]) -> Option<Self> {
+        let proof = Proof::decode(bytes)?;
+        let zeta = zeta(statement, bytes);
+        (!zeta.is_zero()).then_some(Self { statement, proof, zeta })
+    }
+
+    fn r(&self) -> Option<&Fq12> {
+        match &self.proof.commitment {
+            Commitment::Private(r) => Some(r),
+            Commitment::Portable(_) => None,
+        }
+    }
+
+    /// χ · ψ^−r, where χ = Π H(name, i)^c. Nearly all of a verification's time is spent here.
+    fn sampled_point(&self) -> G1Affine {
+        let mut points = hash::chunk_points(&self.statement.name(), &self.statement.indices());
+        let mut scalars = self.statement.coefficients();
+        points.push(-self.proof.psi);
+        scalars.push(self.statement.challenge().r);
+        arith::msm_128(&points, &scalars).into_affine()
+    }
+}
+
+/// Whether the product of the claims' equations holds, each raised to its weight.
+fn holds(claims: &[Claim], weights: &[u128]) -> bool {
+    let mut with_g2 = Product::default();
+    let mut keys: Vec<KeyTerms> = Vec::new();
+    let mut right = Vec::new();
+    for (claim, &weight) in claims.iter().zip(weights) {
+        let key = claim.statement.key();
+        let at = keys.iter().position(|terms| terms.key == key).unwrap_or_else(|| {
+            keys.push(KeyTerms { key, y: Fr::ZERO, with_epsilon: Product::default(), with_delta: Product::default() });
+            keys.len() - 1
+        });
+        let (terms, w) = (&mut keys[at], Fr::from(weight));
+        with_g2.push(-claim.proof.sigma, w * claim.zeta);
+        terms.y += w * claim.proof.y;
+        terms.with_epsilon.push(claim.sampled_point(), w * claim.zeta);
+        terms.with_delta.push(claim.proof.psi, w * claim.zeta);
+        match claim.proof.commitment {
+            Commitment::Private(r) => right.push((r, weight)),
+            Commitment::Portable(t) => terms.with_epsilon.push(-t, w),
+        }
+    }
+    let keyed: Vec<_> = keys
+        .into_iter()
+        .map(|mut terms| {
+            terms.with_epsilon.push(G1Affine::generator(), terms.y);
+            (terms.key, terms.with_epsilon.value(), terms.with_delta.value())
+        })
+        .collect();
+    arith::pairing(with_g2.value(), &keyed) == arith::gt_product(&right)
+}
+
+/// What is paired with one key. Claims under the same key share its two pairings.
+struct KeyTerms<'a> {
+    key: &'a PublicKey,
+    y: Fr,
+    with_epsilon: Product,
+    with_delta: Product,
+}
+
+/// A product of powers in G1, gathered so that it is computed in one pass.
+#[derive(Default)]
+struct Product {
+    points: Vec<G1Affine>,
+    scalars: Vec<Fr>,
+}
+
+impl Product {
+    fn push(&mut self, point: G1Affine, scalar: Fr) {
+        self.points.push(point);
+        self.scalars.push(scalar);
+    }
+
+    fn value(&self) -> G1Projective {
+        arith::msm(&self.points, &self.scalars)
+    }
+}
