@@ -1,0 +1,68 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.24;
+
+import {Terms} from "../src/interfaces/IAudit.sol";
+import {IBeacon} from "../src/interfaces/IBeacon.sol";
+import {IVerifier} from "../src/interfaces/IVerifier.sol";
+import {TestProver} from "../src/testing/TestProver.sol";
+import {AuditFixture} from "./support/AuditFixture.sol";
+import {statementFor} from "./support/Mocks.sol";
+
+/// Writes contracts/snapshots/Gas.json, which shows any change in cost. Audit's figures are whole transactions, the
+/// mock verifier and the test beacon included. tests/contracts/gas.rs holds the limits, on real receipts.
+/// forge-config: default.isolate = true
+contract Gas is AuditFixture {
+    function test_aDealFromStartToFinish() public {
+        Terms memory terms = example();
+        negotiate(terms);
+        vm.snapshotGasLastCall("negotiate");
+        ack(terms);
+        vm.snapshotGasLastCall("ack");
+        freeze(terms);
+        vm.snapshotGasLastCall("freeze");
+        pass(terms, 0);
+        vm.snapshotGasLastCall("prove");
+        vm.prank(PROVIDER);
+        audit.withdraw(PROVIDER);
+        vm.snapshotGasLastCall("withdraw");
+        pass(terms, 1);
+        vm.snapshotGasLastCall("prove, after a withdrawal");
+        pass(terms, 3);
+        vm.snapshotGasLastCall("prove, booking a miss");
+        vm.prank(OWNER);
+        audit.end(terms);
+        vm.snapshotGasLastCall("end");
+        pass(terms, 4);
+        vm.snapshotGasLastCall("prove, closing the deal");
+    }
+
+    function test_aBatchOf16() public {
+        (Terms[] memory batch, bytes[] memory proofs) = openBatch(16);
+        beacon.advanceTo(START + 1);
+        audit.proveBatch(batch, START, "", proofs);
+        vm.snapshotGasLastCall("proveBatch, 16 members");
+    }
+
+    function test_settlingManyRounds() public {
+        Terms memory terms = example();
+        (terms.rounds, terms.strikes) = (10_000, 10_000);
+        open(terms);
+        beacon.advanceTo(START + 100_000);
+        audit.settle(terms);
+        vm.snapshotGasLastCall("settle, 10000 missed rounds");
+    }
+
+    function test_theSolidityVerifier() public {
+        IVerifier real = IVerifier(deploy("Verifier", ""));
+        bytes memory proof = TestProver.prove(statementFor(example(), 0, 0));
+        vm.assertTrue(real.verify(statementFor(example(), 0, 0), proof));
+        vm.snapshotGasLastCall("Verifier.verify, 300 samples");
+    }
+
+    function test_drand() public {
+        IBeacon drand = IBeacon(deploy("DrandBeacon", ""));
+        vm.warp(2_000_000_000);
+        drand.valueAt(1, vm.parseJsonBytes(vm.readFile("tests/vectors/drand-evmnet.json"), ".beacons[0].signature"));
+        vm.snapshotGasLastCall("DrandBeacon.valueAt");
+    }
+}
