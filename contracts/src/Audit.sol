@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.24;
 
+import {Bn254} from "./Bn254.sol";
 import {Ledger} from "./audit/Ledger.sol";
+import {Question} from "./audit/Question.sol";
 import {Deal, Schedule} from "./audit/Schedule.sol";
 import {State, Status, Terms} from "./interfaces/IAudit.sol";
 import {IBeacon} from "./interfaces/IBeacon.sol";
 import {IVerifier, Statement} from "./interfaces/IVerifier.sol";
-import {Bn254} from "./Bn254.sol";
 
 /// Holds the deposits of storage deals, and pays them out round by round. `IAudit` documents the calls, and
 /// docs/contract.md the invariants that comments cite by number.
@@ -104,12 +105,13 @@ contract Audit is Ledger {
 
     function prove(Terms calldata terms, uint32 round, bytes calldata evidence, bytes calldata proof) external {
         uint64 current = IBeacon(beacon).tick();
-        (bytes32 id, Deal memory deal) = _book(terms, current);
+        bytes32 id = idOf(terms);
+        Deal memory deal = _book(terms, id, current);
         if (deal.round != round || !terms.isOpen(deal, current)) revert RoundNotOpen();
 
-        Statement memory statement = _statement(terms, id, round, _valueAt(terms, round, evidence));
-        if (!_ask(abi.encodeCall(IVerifier.verify, (statement, proof)))) revert WrongProof();
-        _pass(terms, id, deal, statement, proof);
+        bytes32 seed = Question.seedOf(_valueAt(terms, round, evidence), id, round);
+        if (!_ask(Question.verify(terms, seed, proof))) revert WrongProof();
+        _pass(terms, id, deal, seed, proof);
     }
 
     function proveBatch(Terms[] calldata terms, uint64 tick, bytes calldata evidence, bytes[] calldata proofs)
@@ -122,39 +124,36 @@ contract Audit is Ledger {
         if (tick >= current) revert RoundNotOpen();
         bytes32 value = IBeacon(beacon).valueAt(tick, evidence);
 
-        Statement[] memory statements = new Statement[](terms.length);
-        bytes[] memory posted = new bytes[](terms.length);
+        // A member that is skipped keeps the seed zero.
+        bytes32[] memory seeds = new bytes32[](terms.length);
         uint256 open = 0;
         for (uint256 i = 0; i < terms.length; ++i) {
             Terms calldata member = terms[i];
-            (bytes32 id, Deal memory deal) = _book(member, current);
+            bytes32 id = idOf(member);
+            Deal memory deal = _book(member, id, current);
             (bool exists, uint32 round) = member.roundAt(tick);
             if (!exists) revert NoRoundAtTick(i);
             // The round opened in the past and misses are booked, so it is either open or decided.
             if (deal.state == State.CLOSED || deal.round != round) continue;
 
-            statements[open] = _statement(member, id, round, value);
-            posted[open] = proofs[i];
+            bytes32 seed = seeds[i] = Question.seedOf(value, id, round);
             // Passing before the verdict makes a repeated member decided. A false verdict undoes it all.
-            _pass(member, id, deal, statements[open], proofs[i]);
+            _pass(member, id, deal, seed, proofs[i]);
             ++open;
         }
         if (open == 0) revert RoundNotOpen();
-        assembly ("memory-safe") {
-            mstore(statements, open)
-            mstore(posted, open)
-        }
-        if (!_ask(abi.encodeCall(IVerifier.verifyBatch, (statements, posted)))) revert WrongProof();
+        if (!_ask(Question.verifyBatch(terms, seeds, proofs, open))) revert WrongProof();
     }
 
     function settle(Terms calldata terms) external {
-        _book(terms, IBeacon(beacon).tick());
+        _book(terms, idOf(terms), IBeacon(beacon).tick());
     }
 
     function end(Terms calldata terms) external {
         if (msg.sender != terms.owner) revert WrongCaller();
         uint64 current = IBeacon(beacon).tick();
-        (bytes32 id, Deal memory deal) = _book(terms, current);
+        bytes32 id = idOf(terms);
+        Deal memory deal = _book(terms, id, current);
         if (deal.state != State.AUDIT) revert WrongState(deal.state);
 
         uint32 notice = terms.isOpen(deal, current) ? 2 : 1;
@@ -196,45 +195,48 @@ contract Audit is Ledger {
         Status memory status = _status(terms, IBeacon(beacon).tick());
         if (status.state != State.PROVE) revert RoundNotOpen();
         round = status.round;
-        statement = _statement(terms, idOf(terms), round, _valueAt(terms, round, evidence));
+        statement = Question.statement(terms, Question.seedOf(_valueAt(terms, round, evidence), idOf(terms), round));
     }
 
     /// Loads a deal that is running or closed, after booking its missed rounds.
-    function _book(Terms calldata terms, uint64 current) private returns (bytes32 id, Deal memory deal) {
-        id = idOf(terms);
-        deal = _deals[id];
-        if (deal.state == State.CLOSED) return (id, deal);
-        if (deal.state != State.AUDIT) revert WrongState(deal.state);
+    function _book(Terms calldata terms, bytes32 id, uint64 current) private returns (Deal memory) {
+        Deal memory deal = _deals[id];
+        if (deal.state != State.AUDIT) {
+            if (deal.state != State.CLOSED) revert WrongState(deal.state);
+            return deal;
+        }
 
         uint32 missed = terms.overdue(deal, current);
-        if (missed == 0) return (id, deal);
-        emit Fail(id, deal.round, missed);
-        deal.round += missed;
-        deal.misses += missed;
-        _credit(terms.owner, (uint256(terms.fee) + terms.penalty) * missed);
-        _save(terms, id, deal);
+        if (missed != 0) {
+            emit Fail(id, deal.round, missed);
+            _deals[id].round = deal.round += missed;
+            _deals[id].misses = deal.misses += missed;
+            _credit(terms.owner, (uint256(terms.fee) + terms.penalty) * missed);
+            if (terms.isOver(deal)) _close(terms, id, deal);
+        }
+        return deal;
     }
 
-    function _pass(Terms calldata terms, bytes32 id, Deal memory deal, Statement memory statement, bytes calldata proof)
-        private
-    {
-        emit Challenged(id, deal.round, statement.c1, statement.c2, statement.r);
-        emit ProofPosted(id, deal.round, keccak256(proof));
-        emit Pass(id, deal.round);
-        ++deal.round;
+    function _pass(Terms calldata terms, bytes32 id, Deal memory deal, bytes32 seed, bytes calldata proof) private {
+        uint32 round = deal.round;
+        (bytes16 c1, bytes16 c2, uint128 r) = Question.challenge(seed);
+        emit Challenged(id, round, c1, c2, r);
+        emit ProofPosted(id, round, _hash(proof));
+        emit Pass(id, round);
+        _deals[id].round = deal.round = round + 1;
         _credit(terms.provider, terms.fee);
-        _save(terms, id, deal);
+        if (deal.round == deal.rounds) _close(terms, id, deal);
     }
 
-    /// Stores a deal whose rounds moved on, and closes it if they were its last.
-    function _save(Terms calldata terms, bytes32 id, Deal memory deal) private {
-        if (terms.isOver(deal)) {
-            deal.state = State.CLOSED;
+    /// Returns what is left of each deposit.
+    function _close(Terms calldata terms, bytes32 id, Deal memory deal) private {
+        _deals[id].state = deal.state = State.CLOSED;
+        // No count passes its limit in the terms, and a product has at most 160 bits.
+        unchecked {
             _credit(terms.owner, uint256(terms.fee) * (terms.rounds - deal.round));
             _credit(terms.provider, uint256(terms.penalty) * (terms.strikes - deal.misses));
-            emit Closed(id);
         }
-        _deals[id] = deal;
+        emit Closed(id);
     }
 
     function _status(Terms calldata terms, uint64 current) private view returns (Status memory) {
@@ -283,22 +285,13 @@ contract Audit is Ledger {
         return IBeacon(beacon).valueAt(uint64(terms.opensAt(round)), evidence);
     }
 
-    function _statement(Terms calldata terms, bytes32 id, uint32 round, bytes32 value)
-        private
-        pure
-        returns (Statement memory)
-    {
-        bytes32 seed = keccak256(abi.encode(value, id, round));
-        return Statement({
-            epsilon: terms.epsilon,
-            delta: terms.delta,
-            name: terms.name,
-            chunks: terms.chunks,
-            samples: terms.samples,
-            c1: bytes16(seed),
-            c2: bytes16(seed << 128),
-            r: uint128(bytes16(keccak256(abi.encode(seed))))
-        });
+    /// keccak256, without keeping the memory that it copies to.
+    function _hash(bytes calldata data) private pure returns (bytes32 hash) {
+        assembly ("memory-safe") {
+            let buffer := mload(0x40)
+            calldatacopy(buffer, data.offset, data.length)
+            hash := keccak256(buffer, data.length)
+        }
     }
 
     /// The verifier's answer. Its reverts pass through, and silence is no answer: a call to a precompile that the

@@ -84,22 +84,13 @@ library Bn254 {
     }
 
     function mul(G1 memory point, uint256 scalar) internal view returns (G1 memory product) {
-        addProduct(product, point.x, point.y, scalar);
-    }
-
-    /// sum += scalar * (x, y), in place and without allocating: the verifier does this once for each sample.
-    function addProduct(G1 memory sum, uint256 x, uint256 y, uint256 scalar) internal view {
         bool ok;
         assembly ("memory-safe") {
             let input := mload(0x40)
-            mstore(input, x)
-            mstore(add(input, 0x20), y)
+            mstore(input, mload(point))
+            mstore(add(input, 0x20), mload(add(point, 0x20)))
             mstore(add(input, 0x40), scalar)
-            ok := staticcall(gas(), EC_MUL, input, 0x60, input, 0x40)
-            ok := and(ok, eq(returndatasize(), 0x40))
-            mstore(add(input, 0x40), mload(sum))
-            mstore(add(input, 0x60), mload(add(sum, 0x20)))
-            ok := and(ok, staticcall(gas(), EC_ADD, input, 0x80, sum, 0x40))
+            ok := staticcall(gas(), EC_MUL, input, 0x60, product, 0x40)
             ok := and(ok, eq(returndatasize(), 0x40))
         }
         if (!ok) revert PrecompileFailed();

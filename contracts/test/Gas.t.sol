@@ -8,10 +8,16 @@ import {TestProver} from "../src/testing/TestProver.sol";
 import {AuditFixture} from "./support/AuditFixture.sol";
 import {statementFor} from "./support/Mocks.sol";
 
-/// Writes contracts/snapshots/Gas.json, which shows any change in cost. Audit's figures are whole transactions, the
-/// mock verifier and the test beacon included. tests/contracts/gas.rs holds the limits, on real receipts.
+/// Writes contracts/snapshots/Gas.json, which shows any change in cost. Audit's figures are whole transactions, with the
+/// test beacon but no verifier. tests/contracts/gas.rs holds the limits, on real receipts.
 /// forge-config: default.isolate = true
 contract Gas is AuditFixture {
+    function setUp() public override {
+        super.setUp();
+        // MSTORE(0, 1), RETURN(0, 32): true, for next to nothing.
+        vm.etch(verifier, hex"600160005260206000f3");
+    }
+
     function test_aDealFromStartToFinish() public {
         Terms memory terms = example();
         negotiate(terms);

@@ -25,11 +25,13 @@ library Schedule {
 
     /// The round that opens at `tick`, if the terms have one.
     function roundAt(Terms calldata terms, uint64 tick) internal pure returns (bool exists, uint32 round) {
-        if (tick < terms.start) return (false, 0);
-        uint64 elapsed = tick - terms.start;
-        uint64 index = elapsed / terms.period;
-        // forge-lint: disable-next-line(unsafe-typecast)
-        return (elapsed % terms.period == 0 && index < terms.rounds, uint32(index));
+        (uint256 start, uint256 period) = (terms.start, terms.period);
+        if (tick < start) return (false, 0);
+        unchecked {
+            uint256 index = (tick - start) / period;
+            // forge-lint: disable-next-line(unsafe-typecast)
+            return (start + index * period == tick && index < terms.rounds, uint32(index));
+        }
     }
 
     /// How many rounds of a running deal are missed but not booked, up to its last strike. Takes no loop
