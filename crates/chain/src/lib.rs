@@ -1,1 +1,27 @@
 //! Bindings, bytecode and a client for the holdfast contracts.
+//!
+//! [`Contract`] reads a deployment, [`Sender`] sends transactions to it, and [`deploy`] makes one. All three reach the
+//! node through alloy's `Provider`, so an embedded devnet and a public chain look the same.
+
+pub mod abi;
+mod beacon;
+pub mod bytecode;
+mod contract;
+pub mod cost;
+mod deploy;
+mod drand;
+mod error;
+mod logs;
+mod node;
+mod sender;
+mod terms;
+
+pub use beacon::{Beacon, BeaconKind};
+pub use bytecode::AuditParameters;
+pub use contract::{Asset, Contract};
+pub use deploy::{DEVNET_AUDIT, DeployOptions, Deployment, deploy};
+pub use drand::Drand;
+pub use error::Error;
+pub use logs::{Deal, Party};
+pub use node::{connect, transaction_gas_cap};
+pub use sender::Sender;

@@ -1,0 +1,112 @@
+//! What a deal costs and what it catches. Providers quote with this, and `holdfast plan` plans with it.
+
+use std::time::Duration;
+
+use alloy::primitives::U256;
+use holdfast_protocol::Format;
+
+use crate::BeaconKind;
+
+/// Storage is priced for one GiB during one such month.
+pub const MONTH: Duration = Duration::from_secs(30 * 24 * 60 * 60);
+/// The samples of an audit, unless the owner chooses: they catch a loss of 1% with a chance of 95%.
+pub const DEFAULT_SAMPLES: u32 = 300;
+/// A provider quotes gas at this multiple of the price of the day, since the fee is fixed and the price is not.
+pub const GAS_MARGIN: u64 = 2;
+/// The gas of a provider's `ack`, and of its part in closing the deal.
+pub const PROVIDER_SETUP_GAS: u64 = 150_000;
+/// The gas of an owner's `negotiate` and `freeze`, with the Solidity verifier's dearer key check.
+pub const OWNER_SETUP_GAS: u64 = 280_000;
+
+/// A passing `prove`, besides the verifier and the beacon.
+const PROVE_GAS: u64 = 65_000;
+const PORTABLE_BASE_GAS: u64 = 260_000;
+const PORTABLE_SAMPLE_GAS: u64 = 16_000;
+/// The Solidity verifier hashes to the curve by trial, so its gas varies with the challenge: by this much for each
+/// sample, as a standard deviation.
+const PORTABLE_SAMPLE_SPREAD: u64 = 6_500;
+
+/// The gas of one passing audit, sent alone. For portable proofs it is a mean, under Osaka's prices.
+pub fn audit_gas(format: Format, beacon: BeaconKind, samples: u32, chunks: u64) -> u64 {
+    let verifier = match format {
+        Format::Private => holdfast_precompile::verify_gas(samples, chunks),
+        Format::Portable => PORTABLE_BASE_GAS + PORTABLE_SAMPLE_GAS * chunks.min(samples.into()),
+    };
+    let beacon = match beacon {
+        BeaconKind::BlockHash => 10_000,
+        BeaconKind::Randao => 25_000,
+        BeaconKind::Drand => 200_000,
+    };
+    PROVE_GAS + verifier + beacon
+}
+
+/// The most samples whose audit fits in `gas_cap` with a tenth to spare, even on an unlucky challenge.
+pub fn max_samples(format: Format, beacon: BeaconKind, gas_cap: u64) -> u32 {
+    let unlucky = |samples: u32| match format {
+        Format::Private => 0,
+        Format::Portable => 8 * PORTABLE_SAMPLE_SPREAD * (u64::from(samples.isqrt()) + 1),
+    };
+    let fits = |&samples: &u32| audit_gas(format, beacon, samples, u64::MAX) + unlucky(samples) <= gas_cap / 10 * 9;
+    (1..=holdfast_protocol::MAX_SAMPLES).rev().find(fits).unwrap_or(0)
+}
+
+/// The part of a round's fee that pays for keeping `bytes` during `period`, at `price` for a GiB-month.
+pub fn storage_fee(price: u128, bytes: u64, period: Duration) -> u128 {
+    let product = U256::from(price) * U256::from(bytes) * U256::from(period.as_millis().min(u64::MAX.into()));
+    product.div_ceil(U256::from(MONTH.as_millis()) << 30).saturating_to()
+}
+
+/// The gas that a provider spends in a round, with its set-up spread over the deal's `rounds`.
+pub fn round_gas(audit_gas: u64, rounds: u32) -> u64 {
+    audit_gas.saturating_add(PROVIDER_SETUP_GAS.div_ceil(rounds.max(1).into()))
+}
+
+/// The part of a round's fee that pays for gas, in wei, as a provider quotes it.
+pub fn gas_fee(audit_gas: u64, rounds: u32, gas_price: u128) -> u128 {
+    gas_price.saturating_mul(u128::from(round_gas(audit_gas, rounds)) * u128::from(GAS_MARGIN))
+}
+
+/// The misses that close a deal, unless the owner chooses: 3% of the rounds and at least 3, to outlast reboots.
+pub fn default_strikes(rounds: u32) -> u32 {
+    ((u64::from(rounds) * 3).div_ceil(100) as u32).max(3).min(rounds)
+}
+
+/// The chance that one audit catches the loss of a fraction `loss` of the chunks, rounded up to whole chunks.
+pub fn detection(chunks: u64, samples: u32, loss: f64) -> f64 {
+    let lost = (chunks as f64 * loss).ceil();
+    // Samples are distinct, so each one that misses leaves one good chunk fewer.
+    let all_good: f64 = (0..chunks.min(samples.into())).map(|t| (1.0 - lost / (chunks - t) as f64).max(0.0)).product();
+    1.0 - all_good
+}
+
+/// The fewest samples that catch such a loss with at least the chance `confidence`, if the protocol allows that many.
+pub fn samples_for(chunks: u64, loss: f64, confidence: f64) -> Option<u32> {
+    (1..=holdfast_protocol::MAX_SAMPLES).find(|&samples| detection(chunks, samples, loss) >= confidence)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn detection_matches_the_closed_forms() {
+        assert!((detection(1 << 40, 300, 0.01) - (1.0 - 0.99_f64.powi(300))).abs() < 1e-6);
+        assert!((detection(100, 25, 0.01) - 0.25).abs() < 1e-12);
+        assert_eq!(detection(200, 300, 0.01), 1.0);
+        assert_eq!(detection(200, 300, 0.0), 0.0);
+        assert_eq!(samples_for(1 << 40, 0.01, 0.95), Some(299));
+        assert_eq!(samples_for(1 << 40, 0.0001, 0.99), None);
+    }
+
+    #[test]
+    fn storage_is_priced_by_the_gib_month_and_rounded_up() {
+        assert_eq!(storage_fee(3000, 1 << 30, MONTH / 30), 100);
+        assert_eq!(storage_fee(3000, 1, Duration::from_secs(1)), 1);
+        assert_eq!(storage_fee(u128::MAX, u64::MAX, Duration::MAX), u128::MAX);
+    }
+
+    #[test]
+    fn strikes_are_three_percent_and_at_least_three() {
+        assert_eq!([1, 2, 3, 100, 101, 365].map(default_strikes), [1, 2, 3, 3, 4, 11]);
+    }
+}

@@ -1,0 +1,86 @@
+//! What follows from a deal's terms alone.
+
+use alloy::primitives::{Address, B256, Bytes, U256, keccak256};
+use alloy::sol_types::SolValue;
+use holdfast_protocol::{Challenge, Name, PublicKey, Statement};
+
+use crate::abi::{State, Status, Terms};
+
+impl Terms {
+    /// The deal's id in the Audit contract at `contract`.
+    pub fn id(&self, chain_id: u64, contract: Address) -> B256 {
+        keccak256((U256::from(chain_id), contract, self.clone()).abi_encode_params())
+    }
+
+    /// The owner's key, in the protocol's encoding.
+    pub fn key(&self) -> [u8; 256] {
+        let mut key = [0; 256];
+        for (bytes, word) in key.chunks_exact_mut(32).zip(self.epsilon.iter().chain(&self.delta)) {
+            bytes.copy_from_slice(&word.to_be_bytes::<32>());
+        }
+        key
+    }
+
+    /// These terms under the owner's `key`.
+    pub fn with_key(mut self, key: &PublicKey) -> Self {
+        for (word, bytes) in self.epsilon.iter_mut().chain(&mut self.delta).zip(key.to_bytes().chunks_exact(32)) {
+            *word = U256::from_be_slice(bytes);
+        }
+        self
+    }
+
+    /// The tick at which `round` opens. It can be proved from the next tick on.
+    pub fn opens(&self, round: u32) -> u64 {
+        self.start.saturating_add(self.period.saturating_mul(round.into()))
+    }
+
+    /// The last tick at which `round` can be proved.
+    pub fn deadline(&self, round: u32) -> u64 {
+        self.opens(round).saturating_add(self.window)
+    }
+
+    /// What `freeze` takes from the owner.
+    pub fn owner_deposit(&self) -> U256 {
+        U256::from(self.fee) * U256::from(self.rounds)
+    }
+
+    /// What `ack` takes from the provider.
+    pub fn provider_deposit(&self) -> U256 {
+        U256::from(self.penalty) * U256::from(self.strikes)
+    }
+
+    /// What the provider must prove in `round` of deal `id`, given the beacon's `value` at the round's opening.
+    pub fn statement(&self, id: B256, round: u32, value: B256) -> Result<Statement, holdfast_protocol::Error> {
+        let seed = keccak256((value, id, round).abi_encode_params());
+        let mut challenge = [0; 48];
+        challenge[..32].copy_from_slice(seed.as_slice());
+        challenge[32..].copy_from_slice(&keccak256(seed)[..16]);
+        let key = PublicKey::from_bytes(&self.key())?;
+        Statement::new(key, Name(self.name.0), self.chunks, self.samples, Challenge::from_bytes(&challenge))
+    }
+}
+
+/// Terms are written as the hex of their ABI encoding, since JSON numbers cannot hold their amounts.
+impl serde::Serialize for Terms {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        Bytes::from(self.abi_encode()).serialize(serializer)
+    }
+}
+
+impl<'de> serde::Deserialize<'de> for Terms {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Self::abi_decode_validate(&Bytes::deserialize(deserializer)?).map_err(serde::de::Error::custom)
+    }
+}
+
+impl Status {
+    /// Both deposits are locked and rounds remain.
+    pub fn is_live(&self) -> bool {
+        matches!(self.state, State::AUDIT | State::PROVE)
+    }
+
+    /// Negotiated, but neither funded nor cancelled.
+    pub fn is_pending(&self) -> bool {
+        matches!(self.state, State::ACK | State::FREEZE)
+    }
+}
