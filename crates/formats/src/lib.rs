@@ -1,1 +1,17 @@
-//! What holdfast owners and providers exchange and store.
+//! What holdfast owners and providers exchange and store: the tag file, the HTTP messages, and their signing.
+//!
+//! `docs/formats.md` and `docs/http.md` give the bytes.
+
+pub mod api;
+mod auth;
+mod error;
+pub mod plain;
+mod record;
+mod tag_file;
+mod version;
+
+pub use auth::{Audience, Authorization, unix_time};
+pub use error::Error;
+pub use record::{Record, share_id};
+pub use tag_file::{Header, TAG_BYTES, tags_of};
+pub use version::Version;

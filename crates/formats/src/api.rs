@@ -1,0 +1,133 @@
+//! The messages of a provider's HTTP interface, version 1. Times are in the beacon's ticks.
+
+use alloy::primitives::{B256, Bytes, U128};
+use serde::{Deserialize, Serialize};
+
+use crate::{Audience, Version};
+
+/// `POST` a [`QuoteRequest`] here for a [`Quote`].
+pub const QUOTES: &str = "/v1/quotes";
+/// `POST` an [`AckRequest`] here to have a negotiated deal acknowledged.
+pub const DEALS: &str = "/v1/deals";
+/// `PUT` an upload under this path, and `GET` the share from it.
+pub const SHARES: &str = "/v1/shares";
+
+/// The path of a share. With a `place`, an upload to it carries only tags.
+pub fn share_target(id: B256, place: Option<&Place>) -> String {
+    match place {
+        None => format!("{SHARES}/{id}"),
+        Some(place) => format!("{SHARES}/{id}?{}", place.to_query()),
+    }
+}
+
+/// Where a provider holds data that another system stores.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub enum Place {
+    /// A path with `/` between its parts, within the folder that the provider's operator has opened to audits.
+    File(String),
+}
+
+impl Place {
+    fn to_query(&self) -> String {
+        let (key, value) = match self {
+            Self::File(path) => ("file", path.clone()),
+        };
+        url::form_urlencoded::Serializer::new(String::new()).append_pair(key, &value).finish()
+    }
+
+    /// The place that an upload's query names, if it is one that this version knows.
+    pub fn from_query(query: &str) -> Option<Self> {
+        let (key, value) = url::form_urlencoded::parse(query.as_bytes()).next()?;
+        match &*key {
+            "file" => Some(Self::File(value.into_owned())),
+            _ => None,
+        }
+    }
+}
+
+/// What the provider would audit.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", rename_all_fields = "camelCase")]
+#[non_exhaustive]
+pub enum Subject {
+    /// Data that is still to be uploaded, or only tagged.
+    New {
+        /// Its length in bytes.
+        length: u64,
+        /// The blocks in one of its chunks.
+        s: usize,
+        /// Where the provider holds it already, if it does.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        place: Option<Place>,
+    },
+    /// A share that the provider has accepted, by its id.
+    Share(B256),
+}
+
+/// The terms that an owner would like, without the fee and the start.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct QuoteRequest {
+    /// The message's version.
+    pub version: Version,
+    /// The data.
+    pub subject: Subject,
+    /// The samples of each audit.
+    pub samples: u32,
+    /// The ticks from one round to the next.
+    pub period: u64,
+    /// The ticks in which a round can be proved.
+    pub window: u64,
+    /// How many audits.
+    pub rounds: u32,
+    /// The misses that close the deal.
+    pub strikes: u32,
+    /// The penalty, as a multiple of the fee.
+    pub penalty_factor: u32,
+    /// The first round opens at this tick or later.
+    pub earliest: u64,
+}
+
+/// A provider's answer. It binds nobody: the provider checks the deal again before it acknowledges.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Quote {
+    /// The message's version.
+    pub version: Version,
+    /// Who answers.
+    #[serde(flatten)]
+    pub audience: Audience,
+    /// The part of each round's fee that pays for storage.
+    pub storage_fee: U128,
+    /// The part that pays for gas.
+    pub gas_fee: U128,
+    /// The tick at which the first round opens.
+    pub start: u64,
+}
+
+impl Quote {
+    /// The whole fee for one round.
+    pub fn fee(&self) -> u128 {
+        self.storage_fee.saturating_add(self.gas_fee).to()
+    }
+}
+
+/// Asks for `ack`. It needs no signature: only the owner can have negotiated these terms.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct AckRequest {
+    /// The message's version.
+    pub version: Version,
+    /// The deal's terms, ABI-encoded.
+    pub terms: Bytes,
+}
+
+/// The body of every answer that is not a success.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Problem {
+    /// The message's version.
+    pub version: Version,
+    /// The cause, for people.
+    pub error: String,
+}

@@ -1,0 +1,103 @@
+//! The owner's signature on a request to a provider, as EIP-712 typed data.
+
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use alloy::primitives::{Address, B256, Bytes, Signature};
+use alloy::signers::SignerSync;
+use alloy::signers::local::PrivateKeySigner;
+use alloy::sol_types::{SolStruct, eip712_domain};
+
+use crate::Error;
+
+/// How long a fresh signature lasts, which is also how far the provider's clock may be ahead.
+const LIFETIME_SECONDS: u64 = 15 * 60;
+/// A provider refuses a signature that would last longer, so that a leaked one soon dies.
+const MAX_LIFETIME_SECONDS: u64 = 60 * 60;
+const MAX_HEADER_BYTES: usize = 8192;
+
+alloy::sol! {
+    struct ProviderRequest {
+        address provider;
+        string method;
+        string target;
+        uint64 expires;
+    }
+}
+
+/// Seconds since 1970 on this machine's clock.
+pub fn unix_time() -> u64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |elapsed| elapsed.as_secs())
+}
+
+/// Who a request is for. A signature is worthless with any other provider, contract or chain.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Audience {
+    /// The chain's id.
+    pub chain_id: u64,
+    /// The Audit contract.
+    pub contract: Address,
+    /// The provider's account.
+    pub provider: Address,
+}
+
+impl Audience {
+    /// What the owner signs for `method` on `target`: the path from `/v1` on, with its query.
+    pub fn digest(&self, method: &str, target: &str, expires: u64) -> B256 {
+        let domain = eip712_domain! {
+            name: "holdfast",
+            version: "1",
+            chain_id: self.chain_id,
+            verifying_contract: self.contract,
+        };
+        let request =
+            ProviderRequest { provider: self.provider, method: method.into(), target: target.into(), expires };
+        request.eip712_signing_hash(&domain)
+    }
+}
+
+/// The value of an `Authorization` header.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Authorization {
+    /// The account that claims to have signed.
+    pub owner: Address,
+    /// The Unix time from which the signature is void.
+    pub expires: u64,
+    /// 65 bytes from a key, or whatever an ERC-1271 contract takes.
+    pub signature: Bytes,
+}
+
+impl Authorization {
+    /// Signs a request.
+    pub fn sign(signer: &PrivateKeySigner, audience: &Audience, method: &str, target: &str) -> Result<Self, Error> {
+        let expires = unix_time() + LIFETIME_SECONDS;
+        let signature = signer.sign_hash_sync(&audience.digest(method, target, expires))?;
+        Ok(Self { owner: signer.address(), expires, signature: signature.as_bytes().into() })
+    }
+
+    /// Reads a header's value, and checks its time against `now`. The signature is still to be checked.
+    pub fn parse(value: &str, now: u64) -> Result<Self, Error> {
+        let fields = || {
+            let mut fields =
+                value.strip_prefix("Holdfast ").filter(|_| value.len() <= MAX_HEADER_BYTES)?.splitn(3, ':');
+            let (owner, expires) = (fields.next()?.parse().ok()?, fields.next()?.parse().ok()?);
+            Some(Self { owner, expires, signature: fields.next()?.parse().ok()? })
+        };
+        let parsed = fields().ok_or(Error::MalformedAuthorization)?;
+        if parsed.expires <= now || parsed.expires - now > MAX_LIFETIME_SECONDS {
+            return Err(Error::Stale);
+        }
+        Ok(parsed)
+    }
+
+    /// Whether the owner's own key signed `digest`. If not, the owner may be a contract that has to be asked.
+    pub fn is_signed_by_key(&self, digest: B256) -> bool {
+        let signer = Signature::from_raw(&self.signature).and_then(|raw| raw.recover_address_from_prehash(&digest));
+        signer.is_ok_and(|signer| signer == self.owner)
+    }
+
+    /// The header's value.
+    pub fn to_header(&self) -> String {
+        format!("Holdfast {}:{}:{}", self.owner, self.expires, self.signature)
+    }
+}
