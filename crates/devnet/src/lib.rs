@@ -1,1 +1,175 @@
-//! A one-node revm chain with the holdfast precompile, behind JSON-RPC.
+//! A one-node Ethereum chain on revm, with the holdfast precompile and contracts from genesis.
+//!
+//! It speaks JSON-RPC, in process through [`Devnet::provider`] or on a socket through [`Devnet::serve`].
+//!
+//! ```
+//! use alloy::providers::Provider;
+//! use holdfast_devnet::{Config, Devnet};
+//!
+//! # #[tokio::main]
+//! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! let mut config = Config::default();
+//! config.block_time = None;
+//! let devnet = Devnet::start(config)?;
+//! devnet.mine(3).await;
+//! assert_eq!(devnet.provider().get_block_number().await?, 3);
+//! # Ok(())
+//! # }
+//! ```
+
+mod block;
+mod call;
+mod config;
+mod error;
+mod evm;
+mod genesis;
+mod limits;
+mod miner;
+mod node;
+mod pool;
+mod rpc;
+mod server;
+mod store;
+mod transport;
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::thread::JoinHandle;
+
+use alloy::providers::RootProvider;
+use holdfast_chain::Deployment;
+use jsonrpsee::server::ServerHandle;
+use parking_lot::Mutex;
+
+pub use crate::config::Config;
+pub use crate::error::Error;
+pub use crate::genesis::accounts;
+use crate::node::Node;
+use crate::rpc::{Access, Api};
+
+/// A running chain. Dropping it stops the mining and the sockets, and releases the data folder.
+pub struct Devnet {
+    api: Arc<Api>,
+    dev_methods: Option<bool>,
+    provider: RootProvider,
+    clock: Option<JoinHandle<()>>,
+    servers: Mutex<Vec<ServerHandle>>,
+}
+
+impl Devnet {
+    /// Makes a new chain, or opens the one in `config.data_dir`, and starts to mine.
+    pub fn start(config: Config) -> Result<Self, Error> {
+        config.check()?;
+        let node = Arc::new(Node::open(&config)?);
+        let api = Arc::new(Api::new(node.clone()));
+        let provider = transport::provider(api.methods(Access::new(true, config.dev_methods)));
+        let clock = std::thread::Builder::new().name("miner".into()).spawn(move || node.run_clock());
+        let clock = clock.map_err(|error| Error::Halted(format!("cannot start a thread: {error}")))?;
+        Ok(Self { api, dev_methods: config.dev_methods, provider, clock: Some(clock), servers: Mutex::default() })
+    }
+
+    /// A client that reaches the chain without a socket, with the rights of one on loopback.
+    pub fn provider(&self) -> RootProvider {
+        self.provider.clone()
+    }
+
+    /// Serves HTTP and WebSocket on `address`, and returns the address in use, which matters for port 0.
+    ///
+    /// Any address but loopback is refused if the well-known accounts were funded.
+    pub async fn serve(&self, address: SocketAddr) -> Result<SocketAddr, Error> {
+        let (bound, server) = server::start(&self.api, address, self.access_on(address)?).await?;
+        self.servers.lock().push(server);
+        Ok(bound)
+    }
+
+    fn access_on(&self, address: SocketAddr) -> Result<Access, Error> {
+        let local = address.ip().to_canonical().is_loopback();
+        if !local && self.api.node.identity.well_known_funded {
+            return Err(Error::Exposed(address));
+        }
+        Ok(Access::new(local, self.dev_methods))
+    }
+
+    /// Mines `blocks` blocks now. A failure of the disk shows in [`Self::halted`] and in later requests.
+    pub async fn mine(&self, blocks: u64) {
+        let node = self.api.node.clone();
+        match tokio::task::spawn_blocking(move || node.mine(blocks, 0)).await {
+            Err(error) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),
+            _ => {}
+        }
+    }
+
+    /// The addresses of the contracts, which are the same on every devnet.
+    pub fn deployment(&self) -> Deployment {
+        genesis::deployment()
+    }
+
+    /// Waits until the chain cannot go on, as when the disk is full, and says why.
+    pub async fn halted(&self) -> Error {
+        let mut news = self.api.node.news.subscribe();
+        let fault = news.wait_for(Option::is_some).await.ok().and_then(|fault| fault.clone());
+        Error::Halted(fault.unwrap_or_default())
+    }
+}
+
+impl Drop for Devnet {
+    fn drop(&mut self) {
+        for server in self.servers.get_mut() {
+            // This fails only if the server has stopped already.
+            let _ = server.stop();
+        }
+        self.api.node.stop();
+        if let Some(clock) = self.clock.take() {
+            // A panic there has been printed already.
+            let _ = clock.join();
+        }
+    }
+}
+
+/// The rules for other addresses are tested on loopback, so that no test opens a port to the network.
+#[cfg(test)]
+mod tests {
+    use alloy::primitives::{Address, U256};
+    use alloy::providers::Provider;
+
+    use super::*;
+
+    fn everywhere() -> SocketAddr {
+        ([0, 0, 0, 0], 8545).into()
+    }
+
+    #[test]
+    fn a_chain_that_funded_the_well_known_accounts_stays_on_loopback() {
+        let folder = tempfile::tempdir().unwrap();
+        let config = Config { data_dir: Some(folder.path().into()), ..Config::default() };
+        drop(Devnet::start(config.clone()).unwrap());
+        let devnet = Devnet::start(Config { fund_well_known: false, ..config }).unwrap();
+        assert!(matches!(devnet.access_on(everywhere()), Err(Error::Exposed(_))));
+        assert!(devnet.access_on("[::1]:8545".parse().unwrap()).unwrap().local);
+    }
+
+    #[tokio::test]
+    async fn strangers_get_no_money_no_keys_and_no_dev_methods() {
+        let funded = Address::repeat_byte(7);
+        let config = Config { fund_well_known: false, fund: vec![funded], ..Config::default() };
+        let devnet = Devnet::start(config.clone()).unwrap();
+        let access = devnet.access_on(everywhere()).unwrap();
+        let (address, _server) = server::start(&devnet.api, ([127, 0, 0, 1], 0).into(), access).await.unwrap();
+        let (url, http) = (format!("http://{address}"), reqwest::Client::builder().no_proxy().build().unwrap());
+        let preflight = http.request(reqwest::Method::OPTIONS, &url).send().await.unwrap();
+        assert!(!preflight.headers().contains_key("access-control-allow-origin"));
+
+        let client: RootProvider =
+            RootProvider::new(alloy::rpc::client::RpcClient::new_http_with_client(http, url.parse().unwrap()));
+        assert_eq!(client.get_balance(accounts()[0].address()).await.unwrap(), U256::ZERO);
+        assert_eq!(client.get_balance(funded).await.unwrap(), U256::from(10_u128.pow(22)));
+        assert!(client.get_accounts().await.unwrap().is_empty());
+        for method in ["eth_sendTransaction", "eth_sign", "anvil_setBalance", "anvil_mine", "evm_revert"] {
+            let error = client.raw_request::<_, ()>(method.into(), ()).await.unwrap_err();
+            assert_eq!(error.as_error_resp().unwrap().code, -32601);
+        }
+
+        let opened = Devnet::start(Config { dev_methods: Some(true), ..config }).unwrap();
+        assert!(opened.access_on(everywhere()).unwrap().dev_methods);
+    }
+}

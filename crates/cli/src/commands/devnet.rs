@@ -1,8 +1,202 @@
 //! `holdfast devnet`.
 
-#[derive(clap::Args)]
-pub struct Args {}
+use std::io::Write;
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
+use std::time::Duration;
 
-pub async fn run(_args: Args, _json: bool) -> anyhow::Result<()> {
-    anyhow::bail!("this build has no devnet")
+use alloy::primitives::utils::format_ether;
+use alloy::primitives::{Address, B256, U256};
+use alloy::providers::Provider;
+use anyhow::Context;
+use holdfast_chain::Deployment;
+use holdfast_devnet::{Config, Devnet};
+use serde::Serialize;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The address to listen on. On any but loopback, the well-known accounts hold nothing
+    #[arg(long, value_name = "IP", default_value = "127.0.0.1", value_parser = parse_host)]
+    host: IpAddr,
+    /// The port for HTTP and WebSocket; 0 takes a free one
+    #[arg(long, short, default_value_t = 8545)]
+    port: u16,
+    /// The chain id
+    #[arg(long, value_name = "ID", default_value_t = Config::default().chain_id)]
+    chain_id: u64,
+    /// The gas limit of a block
+    #[arg(long, value_name = "GAS", default_value_t = Config::default().gas_limit)]
+    gas_limit: u64,
+    /// Seconds between blocks, such as 1 or 0.2; 0 mines a block for each transaction
+    #[arg(long, short, value_name = "SECONDS", default_value = "1", value_parser = parse_seconds)]
+    block_time: Duration,
+    /// Keep the chain in this folder, and go on with the one that is there
+    #[arg(long, value_name = "DIR")]
+    data_dir: Option<PathBuf>,
+    /// Give this account 10,000 ether at genesis; may be repeated
+    #[arg(long, value_name = "ADDRESS", value_delimiter = ',')]
+    fund: Vec<Address>,
+    /// Answer the anvil_* and evm_* methods on any address: whoever reaches the port can then rewrite the chain
+    #[arg(long)]
+    dev_methods: bool,
+    /// Refuse the anvil_* and evm_* methods on loopback too
+    #[arg(long, conflicts_with = "dev_methods")]
+    no_dev_methods: bool,
+}
+
+impl Args {
+    fn is_local(&self) -> bool {
+        self.host.to_canonical().is_loopback()
+    }
+
+    fn config(&self) -> Config {
+        let mut config = Config::default();
+        config.chain_id = self.chain_id;
+        config.gas_limit = self.gas_limit;
+        config.block_time = Some(self.block_time);
+        config.data_dir.clone_from(&self.data_dir);
+        config.fund_well_known = self.is_local();
+        config.fund.clone_from(&self.fund);
+        config.dev_methods = (self.dev_methods || self.no_dev_methods).then_some(self.dev_methods);
+        config
+    }
+}
+
+fn parse_host(text: &str) -> Result<IpAddr, &'static str> {
+    if text == "localhost" {
+        return Ok(Ipv4Addr::LOCALHOST.into());
+    }
+    text.parse().map_err(|_| "give an IP address, such as 127.0.0.1")
+}
+
+fn parse_seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    seconds.ok_or("give a number of seconds, such as 1 or 0.2")
+}
+
+pub async fn run(args: Args, json: bool) -> anyhow::Result<()> {
+    // Before the banner, so that whoever has read it can stop the node cleanly.
+    let stop = stop_signal()?;
+    let (devnet, address) = start(&args).await?;
+    Banner::new(&args, &devnet, address).await?.print(json)?;
+    tokio::select! {
+        () = stop => Ok(()),
+        error = devnet.halted() => Err(error.into()),
+    }
+}
+
+async fn start(args: &Args) -> anyhow::Result<(Devnet, SocketAddr)> {
+    let devnet = match Devnet::start(args.config()) {
+        Err(holdfast_devnet::Error::Config(problem)) => {
+            clap::Error::raw(clap::error::ErrorKind::ValueValidation, format!("{problem}\n")).exit()
+        }
+        started => started?,
+    };
+    let address = devnet.serve(SocketAddr::new(args.host, args.port)).await?;
+    Ok((devnet, address))
+}
+
+/// Starts to listen for Ctrl-C and SIGTERM. The future ends at the first of them.
+#[cfg(unix)]
+fn stop_signal() -> anyhow::Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let mut interrupt = signal(SignalKind::interrupt()).context("cannot listen for Ctrl-C")?;
+    let mut terminate = signal(SignalKind::terminate()).context("cannot listen for SIGTERM")?;
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}
+
+#[cfg(not(unix))]
+fn stop_signal() -> anyhow::Result<impl Future<Output = ()>> {
+    let mut interrupt = tokio::signal::windows::ctrl_c().context("cannot listen for Ctrl-C")?;
+    Ok(async move { _ = interrupt.recv().await })
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Banner {
+    #[serde(skip)]
+    address: SocketAddr,
+    rpc_url: String,
+    chain_id: u64,
+    gas_limit: u64,
+    block_time: f64,
+    block_number: u64,
+    contracts: Deployment,
+    accounts: Vec<Account>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Account {
+    address: Address,
+    balance: U256,
+    /// Only for the well-known accounts, whose keys are no secret.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    private_key: Option<B256>,
+}
+
+impl Banner {
+    async fn new(args: &Args, devnet: &Devnet, address: SocketAddr) -> anyhow::Result<Self> {
+        let provider = devnet.provider();
+        let well_known = if args.is_local() { holdfast_devnet::accounts() } else { Vec::new() };
+        let well_known = well_known.iter().map(|signer| (signer.address(), Some(signer.to_bytes())));
+        let mut accounts = Vec::new();
+        for (address, private_key) in well_known.chain(args.fund.iter().map(|address| (*address, None))) {
+            accounts.push(Account { address, balance: provider.get_balance(address).await?, private_key });
+        }
+        Ok(Self {
+            address,
+            rpc_url: format!("http://{address}"),
+            chain_id: args.chain_id,
+            gas_limit: args.gas_limit,
+            block_time: args.block_time.as_secs_f64(),
+            block_number: provider.get_block_number().await?,
+            contracts: devnet.deployment(),
+            accounts,
+        })
+    }
+
+    fn print(&self, json: bool) -> anyhow::Result<()> {
+        let text = if json { serde_json::to_string(self)? } else { self.lines().join("\n") };
+        writeln!(std::io::stdout(), "{text}").context("cannot print the banner")
+    }
+
+    fn lines(&self) -> Vec<String> {
+        let mut lines = vec!["Accounts".to_owned()];
+        for (index, Account { address, balance, .. }) in self.accounts.iter().enumerate() {
+            let ether = format_ether(*balance);
+            lines.push(format!("  ({index}) {address}  {} ETH", ether.trim_end_matches('0').trim_end_matches('.')));
+        }
+        if self.accounts.is_empty() {
+            lines.push("  none given: on this address, only those named with --fund at genesis hold ether".into());
+        }
+        let keys: Vec<B256> = self.accounts.iter().filter_map(|account| account.private_key).collect();
+        if !keys.is_empty() {
+            lines.push("\nPrivate keys (everyone knows these: never use them on another chain)".into());
+            lines.extend(keys.iter().enumerate().map(|(index, key)| format!("  ({index}) {key}")));
+        }
+        let Deployment { audit, verifier, beacon, directory, .. } = self.contracts;
+        let mining = match self.block_time {
+            0.0 => "a block for each transaction".to_owned(),
+            seconds => format!("a block every {seconds} s"),
+        };
+        lines.extend([
+            "\nContracts".to_owned(),
+            format!("  Audit      {audit}"),
+            format!("  Verifier   {verifier} (precompile)"),
+            format!("  Beacon     {beacon}"),
+            format!("  Directory  {directory}"),
+            format!(
+                "\nChain id {}, gas limit {}, at block {}, {mining}",
+                self.chain_id, self.gas_limit, self.block_number
+            ),
+            format!("Listening on {}", self.address),
+        ]);
+        lines
+    }
 }

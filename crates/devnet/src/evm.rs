@@ -1,0 +1,163 @@
+//! revm over the store: Osaka's rules, and the holdfast precompile.
+
+use std::collections::{HashMap, HashSet};
+
+use alloy::consensus::{Header, Transaction};
+use alloy::primitives::{Address, B256, Bytes, KECCAK256_EMPTY, U256, keccak256};
+use holdfast_precompile::HoldfastPrecompiles;
+use revm::context::result::{EVMError, InvalidTransaction, ResultAndState};
+use revm::context::{BlockEnv, CfgEnv, DBErrorMarker, TxEnv};
+use revm::primitives::hardfork::SpecId;
+use revm::state::{AccountInfo, Bytecode, EvmState};
+use revm::{Context, Database, ExecuteEvm, MainBuilder, MainContext};
+
+use crate::Error;
+use crate::pool::Signed;
+use crate::store::{Account, View};
+
+pub const SPEC: SpecId = SpecId::OSAKA;
+
+/// State that is not in the store, or not yet.
+#[derive(Clone, Default)]
+pub struct Changes {
+    pub accounts: HashMap<Address, Account>,
+    pub storage: HashMap<(Address, U256), U256>,
+    pub code: HashMap<B256, Bytes>,
+    /// Accounts whose stored slots read as zero. Only a call's overrides do this: since Cancun, no transaction can
+    /// erase storage that an earlier one wrote.
+    pub wiped: HashSet<Address>,
+}
+
+impl Changes {
+    pub fn add_code(&mut self, code: Bytes) -> B256 {
+        let hash = keccak256(&code);
+        self.code.insert(hash, code);
+        hash
+    }
+
+    pub fn apply(&mut self, state: EvmState) {
+        for (address, account) in state.into_iter().filter(|(_, account)| account.is_touched()) {
+            if account.is_selfdestructed() {
+                self.accounts.insert(address, Account::default());
+                continue;
+            }
+            let AccountInfo { nonce, balance, code_hash, ref code, .. } = account.info;
+            self.accounts.insert(address, Account { nonce, balance, code_hash });
+            if let Some(code) = code.as_ref().filter(|_| account.is_created() && code_hash != KECCAK256_EMPTY) {
+                self.code.insert(code_hash, code.original_bytes());
+            }
+            let slots = account.changed_storage_slots();
+            self.storage.extend(slots.map(|(slot, value)| ((address, *slot), value.present_value)));
+        }
+    }
+}
+
+/// The stored state as the block of `header` left it, with `changes` on top.
+#[derive(Clone, Copy)]
+pub struct State<'a> {
+    pub view: &'a View,
+    pub header: &'a Header,
+    pub changes: &'a Changes,
+}
+
+impl State<'_> {
+    pub fn account(&self, address: Address) -> Result<Account, Error> {
+        let changed = self.changes.accounts.get(&address);
+        changed.map_or_else(|| self.view.account(address, self.header.number), |account| Ok(*account))
+    }
+
+    pub fn slot(&self, address: Address, slot: U256) -> Result<U256, Error> {
+        match self.changes.storage.get(&(address, slot)) {
+            Some(value) => Ok(*value),
+            None if self.changes.wiped.contains(&address) => Ok(U256::ZERO),
+            None => self.view.storage(address, slot, self.header.number),
+        }
+    }
+
+    pub fn code(&self, hash: B256) -> Result<Bytes, Error> {
+        self.changes.code.get(&hash).map_or_else(|| self.view.code(hash), |code| Ok(code.clone()))
+    }
+
+    /// Runs `transaction` in the block of `header`. The inner error is a transaction that no block could hold.
+    pub fn run(self, rules: CfgEnv, transaction: TxEnv) -> Result<Result<ResultAndState, InvalidTransaction>, Error> {
+        let block = BlockEnv {
+            number: U256::from(self.header.number),
+            beneficiary: self.header.beneficiary,
+            timestamp: U256::from(self.header.timestamp),
+            gas_limit: self.header.gas_limit,
+            basefee: self.header.base_fee_per_gas.unwrap_or_default(),
+            prevrandao: Some(self.header.mix_hash),
+            ..BlockEnv::default()
+        };
+        let context = Context::mainnet().with_db(self).with_cfg(rules).with_block(block);
+        match context.build_mainnet().with_precompiles(HoldfastPrecompiles::new(SPEC)).transact(transaction) {
+            Ok(outcome) => Ok(Ok(outcome)),
+            Err(EVMError::Transaction(invalid)) => Ok(Err(invalid)),
+            Err(EVMError::Database(Unreadable(error))) => Err(error),
+            // What one transaction provokes must not stop the chain.
+            Err(other) => Ok(Err(InvalidTransaction::Str(other.to_string().into()))),
+        }
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error(transparent)]
+pub struct Unreadable(#[from] Error);
+
+impl DBErrorMarker for Unreadable {}
+
+impl Database for State<'_> {
+    type Error = Unreadable;
+
+    fn basic(&mut self, address: Address) -> Result<Option<AccountInfo>, Unreadable> {
+        let account = self.account(address)?;
+        let Account { nonce, balance, code_hash } = account;
+        let info = AccountInfo { nonce, balance, code_hash, code: None, ..AccountInfo::default() };
+        Ok((account != Account::default()).then_some(info))
+    }
+
+    fn code_by_hash(&mut self, hash: B256) -> Result<Bytecode, Unreadable> {
+        Ok(Bytecode::new_legacy(self.code(hash)?))
+    }
+
+    fn storage(&mut self, address: Address, slot: U256) -> Result<U256, Unreadable> {
+        Ok(self.slot(address, slot)?)
+    }
+
+    fn block_hash(&mut self, number: u64) -> Result<B256, Unreadable> {
+        Ok(self.view.known_block(number)?.hash)
+    }
+}
+
+/// The rules for a transaction in a block.
+pub fn rules(chain_id: u64) -> CfgEnv {
+    CfgEnv::new_with_spec(SPEC).with_chain_id(chain_id)
+}
+
+/// The rules for a simulation, which has no signature, may come from a contract, and need not pay.
+pub fn call_rules(chain_id: u64) -> CfgEnv {
+    let mut rules = rules(chain_id);
+    rules.disable_nonce_check = true;
+    rules.disable_eip3607 = true;
+    rules.disable_base_fee = true;
+    rules.disable_block_gas_limit = true;
+    rules.tx_gas_limit_cap = Some(u64::MAX);
+    rules
+}
+
+pub fn environment(transaction: &Signed) -> TxEnv {
+    TxEnv {
+        tx_type: transaction.tx_type().into(),
+        caller: transaction.signer(),
+        gas_limit: transaction.gas_limit(),
+        gas_price: transaction.max_fee_per_gas(),
+        gas_priority_fee: transaction.max_priority_fee_per_gas(),
+        kind: transaction.kind(),
+        value: transaction.value(),
+        data: transaction.input().clone(),
+        nonce: transaction.nonce(),
+        chain_id: transaction.chain_id(),
+        access_list: transaction.access_list().cloned().unwrap_or_default(),
+        ..TxEnv::default()
+    }
+}

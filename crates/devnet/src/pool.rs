@@ -1,0 +1,138 @@
+//! Transactions that wait for a block.
+
+use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::sync::Arc;
+
+use alloy::consensus::transaction::Recovered;
+use alloy::consensus::{Transaction, TxEnvelope};
+use alloy::eips::Encodable2718;
+use alloy::primitives::{Address, B256};
+
+use crate::block::Draft;
+use crate::limits;
+use crate::rpc::Refusal;
+
+/// A transaction with its sender.
+pub type Signed = Recovered<TxEnvelope>;
+
+/// How many of the latest arrivals a filter can still learn of.
+const REMEMBERED_ARRIVALS: usize = 10_000;
+
+#[derive(Clone)]
+pub struct Waiting {
+    pub transaction: Arc<Signed>,
+    pub arrival: u64,
+}
+
+/// Each sender's transactions by nonce. A copy shares the queues until one changes.
+pub type Queues = HashMap<Address, Arc<BTreeMap<u64, Waiting>>>;
+
+#[derive(Default)]
+pub struct Pool {
+    queues: Queues,
+    by_hash: HashMap<B256, Arc<Signed>>,
+    bytes: usize,
+    arrivals: u64,
+    latest: VecDeque<B256>,
+}
+
+impl Pool {
+    /// Adds a valid transaction, and says whether it replaced another. `next_nonce` is its sender's on the chain.
+    pub fn add(&mut self, transaction: Signed, next_nonce: u64) -> Result<bool, Refusal> {
+        let (hash, sender, nonce) = (*transaction.tx_hash(), transaction.signer(), transaction.nonce());
+        if self.by_hash.contains_key(&hash) {
+            return Err(Refusal::rejected("already known: transaction already imported"));
+        }
+        let rival = self.get(sender, nonce).map(|waiting| &waiting.transaction);
+        if rival.is_some_and(|rival| !outbids(&transaction, rival)) {
+            return Err(Refusal::rejected("replacement transaction underpriced"));
+        }
+        // Transactions that wait behind a gap must not keep out those that can run.
+        let room = if nonce == next_nonce { 2 } else { 1 };
+        let count = self.by_hash.len() + usize::from(rival.is_none());
+        let bytes = self.bytes + transaction.encode_2718_len() - rival.map_or(0, |rival| rival.encode_2718_len());
+        if count > room * limits::POOL_TRANSACTIONS || bytes > room * limits::POOL_BYTES {
+            return Err(Refusal::rejected("txpool is full; send again after the next block"));
+        }
+
+        let replaced = self.remove(sender, nonce);
+        let transaction = Arc::new(transaction);
+        self.bytes = bytes;
+        self.by_hash.insert(hash, transaction.clone());
+        let queue = Arc::make_mut(self.queues.entry(sender).or_default());
+        queue.insert(nonce, Waiting { transaction, arrival: self.arrivals });
+        self.arrivals += 1;
+        if self.latest.len() == REMEMBERED_ARRIVALS {
+            self.latest.pop_front();
+        }
+        self.latest.push_back(hash);
+        Ok(replaced)
+    }
+
+    /// Forgets what a stored block has decided.
+    pub fn prune(&mut self, block: &Draft) {
+        // By nonce, since a replacement that came while the block was built is too late.
+        for (transaction, _) in &block.included {
+            self.remove(transaction.signer(), transaction.nonce());
+        }
+        for transaction in &block.rejected {
+            if self.by_hash.contains_key(transaction.tx_hash()) {
+                tracing::warn!(hash = %transaction.tx_hash(), "dropped a transaction that is no longer valid");
+                self.remove(transaction.signer(), transaction.nonce());
+            }
+        }
+    }
+
+    fn remove(&mut self, sender: Address, nonce: u64) -> bool {
+        let Some(queue) = self.queues.get_mut(&sender) else { return false };
+        let Some(Waiting { transaction, .. }) = Arc::make_mut(queue).remove(&nonce) else { return false };
+        if queue.is_empty() {
+            self.queues.remove(&sender);
+        }
+        self.by_hash.remove(transaction.tx_hash());
+        self.bytes -= transaction.encode_2718_len();
+        true
+    }
+
+    fn get(&self, sender: Address, nonce: u64) -> Option<&Waiting> {
+        self.queues.get(&sender)?.get(&nonce)
+    }
+
+    pub fn by_hash(&self, hash: B256) -> Option<Arc<Signed>> {
+        self.by_hash.get(&hash).cloned()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.by_hash.is_empty()
+    }
+
+    pub fn queues(&self) -> Queues {
+        self.queues.clone()
+    }
+
+    /// The first nonce from `nonce` on that no waiting transaction of `sender` has.
+    pub fn free_nonce(&self, sender: Address, mut nonce: u64) -> u64 {
+        while self.get(sender, nonce).is_some() {
+            nonce += 1;
+        }
+        nonce
+    }
+
+    /// How many transactions have ever been added.
+    pub fn arrivals(&self) -> u64 {
+        self.arrivals
+    }
+
+    /// The transactions added after the first `seen`.
+    pub fn arrived_since(&self, seen: u64) -> Vec<B256> {
+        let unseen = usize::try_from(self.arrivals - seen).unwrap_or(usize::MAX);
+        self.latest.range(self.latest.len().saturating_sub(unseen)..).copied().collect()
+    }
+}
+
+/// Whether `new` offers more in the fee cap or the tip, and less in neither.
+fn outbids(new: &Signed, old: &Signed) -> bool {
+    let offer = |transaction: &Signed| (transaction.max_fee_per_gas(), transaction.priority_fee_or_price());
+    let (new, old) = (offer(new), offer(old));
+    new != old && new.0 >= old.0 && new.1 >= old.1
+}

@@ -1,0 +1,70 @@
+//! anvil's methods for steering a chain in tests.
+
+use std::time::Duration;
+
+use alloy::primitives::U64;
+
+use super::{Answer, Api, Params, Refusal};
+use crate::limits;
+use crate::miner::Mode;
+
+pub fn mine(api: &Api, mut params: Params<'_>) -> Answer<()> {
+    let blocks = params.optional_next::<U64>()?.map_or(1, |blocks| blocks.to());
+    let seconds = params.optional_next::<U64>()?.map_or(0, |seconds| seconds.to());
+    if blocks > limits::BLOCKS_PER_MINE {
+        return Err(Refusal::limit(format!("mine at most {} blocks at a time", limits::BLOCKS_PER_MINE)));
+    }
+    check_leap(api, blocks.saturating_mul(seconds))?;
+    Ok(api.node.mine(blocks, seconds)?)
+}
+
+/// Takes an optional timestamp that the clock moves forward to.
+pub fn mine_one(api: &Api, mut params: Params<'_>) -> Answer<U64> {
+    let timestamp = params.optional_next::<U64>()?.map_or(0, |timestamp| timestamp.to::<u64>());
+    let seconds = timestamp.saturating_sub(api.node.miner.now());
+    check_leap(api, seconds)?;
+    api.node.mine(1, seconds)?;
+    Ok(U64::ZERO)
+}
+
+pub fn set_balance(api: &Api, mut params: Params<'_>) -> Answer<()> {
+    Ok(api.node.set_balance(params.next()?, params.next()?)?)
+}
+
+pub fn increase_time(api: &Api, mut params: Params<'_>) -> Answer<i64> {
+    let seconds = params.next::<U64>()?.to();
+    check_leap(api, seconds)?;
+    Ok(api.node.miner.increase_time(seconds))
+}
+
+fn check_leap(api: &Api, seconds: u64) -> Answer<()> {
+    if seconds > limits::TIMESTAMP - api.node.miner.now() {
+        return Err(Refusal::params(format!("that would move the timestamp past {}", limits::TIMESTAMP)));
+    }
+    Ok(())
+}
+
+pub fn automine(api: &Api, _: Params<'_>) -> Answer<bool> {
+    Ok(api.node.miner.mode() == Mode::Auto)
+}
+
+pub fn set_automine(api: &Api, mut params: Params<'_>) -> Answer<()> {
+    Ok(api.node.set_mode(if params.next()? { Mode::Auto } else { Mode::Manual })?)
+}
+
+pub fn set_interval_mining(api: &Api, mut params: Params<'_>) -> Answer<()> {
+    let mode = match Duration::try_from_secs_f64(params.next()?) {
+        Ok(Duration::ZERO) => Mode::Manual,
+        Ok(interval) if limits::BLOCK_TIMES.contains(&interval) => Mode::Interval(interval),
+        _ => return Err(Refusal::params("the interval must be 0, or from 0.001 to 86400 seconds")),
+    };
+    Ok(api.node.set_mode(mode)?)
+}
+
+pub fn snapshot(api: &Api, _: Params<'_>) -> Answer<U64> {
+    Ok(U64::from(api.node.snapshot()?))
+}
+
+pub fn revert(api: &Api, mut params: Params<'_>) -> Answer<bool> {
+    Ok(api.node.revert(params.next::<U64>()?.to())?)
+}

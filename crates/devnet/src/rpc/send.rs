@@ -1,0 +1,79 @@
+//! Sending, and signing with the unlocked accounts.
+
+use alloy::consensus::{SignableTransaction, TxEnvelope};
+use alloy::dyn_abi::TypedData;
+use alloy::eips::{BlockId, Decodable2718};
+use alloy::primitives::{Address, B256, Bytes, TxKind, eip191_hash_message};
+use alloy::rpc::types::TransactionRequest;
+use alloy::signers::local::PrivateKeySigner;
+use alloy::signers::{Signature, SignerSync};
+
+use super::{Answer, Api, Params, Refusal, fees, state};
+use crate::call::{self, Call};
+
+pub fn raw_transaction(api: &Api, mut params: Params<'_>) -> Answer<B256> {
+    let bytes: Bytes = params.next()?;
+    let transaction = TxEnvelope::decode_2718_exact(&bytes)
+        .map_err(|error| Refusal::params(format!("failed to decode signed transaction: {error}")))?;
+    api.node.submit(transaction)
+}
+
+/// Fills in what the request leaves out, signs and sends.
+pub fn transaction(api: &Api, mut params: Params<'_>) -> Answer<B256> {
+    let mut request: TransactionRequest = params.next()?;
+    call::check_request(&request)?;
+    let chain_id = api.node.identity.chain_id;
+    let sender = *request.from.get_or_insert(api.unlocked[0].address());
+    let signer = unlocked(api, sender)?;
+    request.chain_id.get_or_insert(chain_id);
+    request.to.get_or_insert(TxKind::Create);
+    request.authorization_list = None;
+    if request.gas.is_none() {
+        let estimate = |state: crate::evm::State<'_>| Call::new(state, chain_id, request.clone())?.estimate();
+        request.gas = Some(state::at(api, Some(BlockId::pending()), estimate)?);
+    }
+
+    let _signing = api.signing.lock();
+    let base_fee = fees::base_fee(api)?;
+    if request.gas_price.is_some() || matches!(request.transaction_type, Some(0 | 1)) && !request.has_eip1559_fields() {
+        request.gas_price.get_or_insert(base_fee + fees::TIP);
+    } else {
+        let tip = fees::TIP.min(request.max_fee_per_gas.unwrap_or(u128::MAX));
+        let tip = *request.max_priority_fee_per_gas.get_or_insert(tip);
+        request.max_fee_per_gas.get_or_insert(tip.saturating_add(2 * base_fee));
+    }
+    if request.nonce.is_none() {
+        request.nonce = Some(api.node.next_nonce(sender)?);
+    }
+    let unsigned = request.build_consensus_tx().map_err(|incomplete| Refusal::params(incomplete.error))?;
+    let signature = sign_hash(signer, unsigned.signature_hash())?;
+    api.node.submit(unsigned.into_envelope(signature))
+}
+
+pub fn sign(api: &Api, mut params: Params<'_>) -> Answer<Bytes> {
+    let (address, message): (Address, Bytes) = (params.next()?, params.next()?);
+    signature(api, address, eip191_hash_message(message))
+}
+
+pub fn personal_sign(api: &Api, mut params: Params<'_>) -> Answer<Bytes> {
+    let (message, address): (Bytes, Address) = (params.next()?, params.next()?);
+    signature(api, address, eip191_hash_message(message))
+}
+
+pub fn sign_typed_data(api: &Api, mut params: Params<'_>) -> Answer<Bytes> {
+    let (address, data): (Address, TypedData) = (params.next()?, params.next()?);
+    signature(api, address, data.eip712_signing_hash().map_err(Refusal::params)?)
+}
+
+fn signature(api: &Api, address: Address, hash: B256) -> Answer<Bytes> {
+    Ok(sign_hash(unlocked(api, address)?, hash)?.as_bytes().into())
+}
+
+fn sign_hash(signer: &PrivateKeySigner, hash: B256) -> Answer<Signature> {
+    signer.sign_hash_sync(&hash).map_err(Refusal::internal)
+}
+
+fn unlocked(api: &Api, address: Address) -> Answer<&PrivateKeySigner> {
+    let signer = api.unlocked.iter().find(|signer| signer.address() == address);
+    signer.ok_or_else(|| Refusal::params(format!("unknown account {address}: sign it yourself, or see eth_accounts")))
+}
