@@ -14,6 +14,13 @@ import {IVerifier, Statement} from "./interfaces/IVerifier.sol";
 contract Audit is Ledger {
     using Schedule for Terms;
 
+    /// What the members of a batch share.
+    struct Batch {
+        uint64 tick;
+        uint64 current;
+        bytes32 value;
+    }
+
     uint256 private constant MAX_SAMPLES = 4096;
     uint256 private constant MAX_BATCH = 256;
     uint256 private constant MAX_MEMO_BYTES = 4096;
@@ -120,26 +127,15 @@ contract Audit is Ledger {
         if (terms.length == 0 || terms.length > MAX_BATCH || terms.length != proofs.length) {
             revert InvalidBatch();
         }
-        uint64 current = IBeacon(beacon).tick();
-        if (tick >= current) revert RoundNotOpen();
-        bytes32 value = IBeacon(beacon).valueAt(tick, evidence);
+        Batch memory batch = Batch({tick: tick, current: IBeacon(beacon).tick(), value: 0});
+        if (tick >= batch.current) revert RoundNotOpen();
+        batch.value = IBeacon(beacon).valueAt(tick, evidence);
 
-        // A member that is skipped keeps the seed zero.
+        // Passing before the verdict makes a repeated member decided. A false verdict undoes it all.
         bytes32[] memory seeds = new bytes32[](terms.length);
         uint256 open = 0;
         for (uint256 i = 0; i < terms.length; ++i) {
-            Terms calldata member = terms[i];
-            bytes32 id = idOf(member);
-            Deal memory deal = _book(member, id, current);
-            (bool exists, uint32 round) = member.roundAt(tick);
-            if (!exists) revert NoRoundAtTick(i);
-            // The round opened in the past and misses are booked, so it is either open or decided.
-            if (deal.state == State.CLOSED || deal.round != round) continue;
-
-            bytes32 seed = seeds[i] = Question.seedOf(value, id, round);
-            // Passing before the verdict makes a repeated member decided. A false verdict undoes it all.
-            _pass(member, id, deal, seed, proofs[i]);
-            ++open;
+            if ((seeds[i] = _passMember(batch, i, terms[i], proofs[i])) != 0) ++open;
         }
         if (open == 0) revert RoundNotOpen();
         if (!_ask(Question.verifyBatch(terms, seeds, proofs, open))) revert WrongProof();
@@ -215,6 +211,22 @@ contract Audit is Ledger {
             if (terms.isOver(deal)) _close(terms, id, deal);
         }
         return deal;
+    }
+
+    /// The seed of the round that passed, or zero if the member is skipped.
+    function _passMember(Batch memory batch, uint256 member, Terms calldata terms, bytes calldata proof)
+        private
+        returns (bytes32 seed)
+    {
+        bytes32 id = idOf(terms);
+        Deal memory deal = _book(terms, id, batch.current);
+        (bool exists, uint32 round) = terms.roundAt(batch.tick);
+        if (!exists) revert NoRoundAtTick(member);
+        // The round opened in the past and misses are booked, so it is either open or decided.
+        if (deal.state == State.CLOSED || deal.round != round) return 0;
+
+        seed = Question.seedOf(batch.value, id, round);
+        _pass(terms, id, deal, seed, proof);
     }
 
     function _pass(Terms calldata terms, bytes32 id, Deal memory deal, bytes32 seed, bytes calldata proof) private {

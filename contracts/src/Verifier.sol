@@ -56,6 +56,8 @@ contract Verifier is IVerifier {
 
     function isValidKey(uint256[4] memory epsilon, uint256[4] memory delta) public view returns (bool valid) {
         if (_isIdentity(epsilon) || _isIdentity(delta)) return false;
+        // Only the test of the points matters here, not the product.
+        // slither-disable-next-line unused-return
         (valid,) = Bn254.pairing(abi.encode(Bn254.g1(), epsilon, Bn254.g1(), delta));
     }
 

@@ -47,6 +47,11 @@ contract Gas is AuditFixture {
         beacon.advanceTo(START + 1);
         audit.proveBatch(batch, START, "", proofs);
         vm.snapshotGasLastCall("proveBatch, 16 members");
+        for (uint64 round = 1; round < 5; ++round) {
+            beacon.advanceTo(START + 10 * round + 1);
+            audit.proveBatch(batch, START + 10 * round, "", proofs);
+        }
+        vm.snapshotGasLastCall("proveBatch, closing 16 deals");
     }
 
     function test_settlingManyRounds() public {

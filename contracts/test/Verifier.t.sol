@@ -31,9 +31,9 @@ contract VerifierTest is Test {
         vm.assertEq(met, 68);
     }
 
-    function testFuzz_acceptsAProofOfAnyShape(bytes32 seed, uint64 chunks, uint8 samples) public view {
+    function testFuzz_acceptsAProofOfAnyShape(bytes32 seed, bytes16 c1, uint64 chunks, uint8 samples) public view {
         Statement memory statement = example();
-        (statement.name, statement.c1, statement.samples) = (seed, bytes16(seed << 128), uint32(samples % 40) + 1);
+        (statement.name, statement.c1, statement.samples) = (seed, c1, uint32(samples % 40) + 1);
         statement.chunks = (chunks >> uint8(seed[0]) % 64) | 1;
         vm.assertTrue(verifier.verify(statement, TestProver.prove(statement)));
     }

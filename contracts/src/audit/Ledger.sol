@@ -45,6 +45,8 @@ abstract contract Ledger is IAudit, ReentrancyGuard {
     }
 
     /// Takes exactly `due` from the caller. The guard keeps a token's hooks from moving the balance that is measured.
+    // Only the payable `ack` and `freeze` call this; slither does not look for callers in the derived contract.
+    // slither-disable-next-line msg-value-in-nonpayable
     function _deposit(uint256 due) internal nonReentrant {
         if (_creditAndFloor[msg.sender] < FLOOR) _creditAndFloor[msg.sender] = FLOOR;
 

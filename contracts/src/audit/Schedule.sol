@@ -30,7 +30,7 @@ library Schedule {
         unchecked {
             uint256 index = (tick - start) / period;
             // forge-lint: disable-next-line(unsafe-typecast)
-            return (start + index * period == tick && index < terms.rounds, uint32(index));
+            return ((tick - start) % period == 0 && index < terms.rounds, uint32(index));
         }
     }
 

@@ -3,6 +3,9 @@ pragma solidity ^0.8.24;
 
 import {IBeacon} from "../interfaces/IBeacon.sol";
 
+// The equalities below test hashes, a length and block 0. None is a balance or a time that someone could step past.
+// slither-disable-start incorrect-equality
+
 /// What the beacons that count in blocks share: the clock, and the hashes of past blocks.
 abstract contract BlockBeacon is IBeacon {
     /// EIP-2935's history contract.
@@ -51,3 +54,4 @@ abstract contract BlockBeacon is IBeacon {
         return ok && answer.length == 32 ? abi.decode(answer, (bytes32)) : bytes32(0);
     }
 }
+// slither-disable-end incorrect-equality

@@ -18,6 +18,7 @@ contract DrandBeacon is IBeacon {
 
     /// The latest round by the block's timestamp.
     function tick() public view returns (uint64) {
+        // forge-lint: disable-next-line(block-timestamp)
         if (block.timestamp < GENESIS_TIME) return 0;
         return (uint64(block.timestamp) - GENESIS_TIME) / PERIOD_SECONDS + 1;
     }
@@ -47,8 +48,9 @@ contract DrandBeacon is IBeacon {
 
         // e(signature^-1, g2) * e(H(round), key) = 1
         G1 memory message = HashToCurve.hash(DOMAIN, keccak256(abi.encodePacked(round)));
-        (, bool holds) = Bn254.pairing(abi.encode(Bn254.negate(point), Bn254.g2(), message, _publicKey()));
-        if (!holds) revert WrongEvidence();
+        (bool wellFormed, bool holds) =
+            Bn254.pairing(abi.encode(Bn254.negate(point), Bn254.g2(), message, _publicKey()));
+        if (!wellFormed || !holds) revert WrongEvidence();
         return sha256(signature);
     }
 

@@ -17,6 +17,7 @@ function statementFor(Terms memory terms, bytes32 id, uint32 round) pure returns
     bytes32 seed = keccak256(abi.encode(value, id, round));
     (statement.epsilon, statement.delta, statement.name) = (terms.epsilon, terms.delta, terms.name);
     (statement.chunks, statement.samples) = (terms.chunks, terms.samples);
+    // forge-lint: disable-next-line(unsafe-typecast)
     (statement.c1, statement.c2) = (bytes16(seed), bytes16(seed << 128));
     statement.r = uint128(uint256(keccak256(abi.encode(seed))) >> 128);
 }

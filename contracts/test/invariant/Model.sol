@@ -1,0 +1,204 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.24;
+
+import {IAudit, Terms} from "../../src/interfaces/IAudit.sol";
+import {Statement} from "../../src/interfaces/IVerifier.sol";
+import {TestBeacon} from "../../src/testing/TestBeacon.sol";
+import {MockToken, MockVerifier, Party, statementFor} from "../support/Mocks.sol";
+import {Test, Vm} from "../support/Test.sol";
+
+/// Keeps its own books on an Audit contract, from the calls made and the events seen, and reverts with the number of
+/// the first invariant (docs/contract.md) that the contract breaks. It shares no code with the contract.
+abstract contract Model is Test {
+    enum Stage {
+        OFFERED,
+        ACCEPTED,
+        RUNNING,
+        CLOSED
+    }
+
+    struct Record {
+        Terms terms;
+        bytes32 id;
+        Stage stage;
+        /// Fewer than the terms' after `end`.
+        uint256 rounds;
+        /// The rounds that events have decided, and how many of those were missed.
+        uint256 decided;
+        uint256 missed;
+        /// What is left of each deposit.
+        uint256 fees;
+        uint256 collateral;
+    }
+
+    /// Far above the dearest call here, a batch of four, and far below a loop over thousands of rounds.
+    uint256 private constant GAS_BOUND = 400_000;
+
+    IAudit internal audit;
+    TestBeacon internal beacon = new TestBeacon();
+    address internal verifier = address(new MockVerifier());
+    MockToken internal token;
+    Party[4] internal parties;
+
+    Record[] internal records;
+    mapping(bytes32 id => uint256) private _indexOf;
+    mapping(address account => uint256) internal owed;
+
+    constructor(bool inTokens) {
+        if (inTokens) token = new MockToken();
+        audit = IAudit(deploy("Audit", abi.encode(verifier, beacon, 0, token, 300, 2)));
+        for (uint256 i = 0; i < parties.length; ++i) {
+            parties[i] = new Party();
+            vm.deal(address(parties[i]), 2 ** 128);
+            if (inTokens) token.mint(address(parties[i]), 2 ** 128);
+        }
+    }
+
+    function checkBooks() public view {
+        uint256 due = 0;
+        for (uint256 i = 0; i < records.length; ++i) {
+            Record storage record = records[i];
+            due += record.fees + record.collateral;
+            if (record.stage != Stage.RUNNING) continue;
+            uint256 misses = audit.statusOf(record.terms).misses;
+            uint256 expected = record.missed + unbooked(record);
+            check(2, misses <= expected, "a round counts as missed before its window is over");
+            check(4, misses >= expected, "a round without a proof does not count as missed");
+        }
+        for (uint256 i = 0; i < parties.length; ++i) {
+            address party = address(parties[i]);
+            check(1, audit.creditOf(party) == owed[party], "credit differs from what the deals paid out");
+            due += owed[party];
+        }
+        check(1, balanceOf(address(audit)) == due, "the balance is not the deposits plus the credit");
+    }
+
+    /// Calls the contract as `caller`, and enters its events in the books.
+    function send(address caller, uint256 deposit, bytes memory input, uint256 gasLimit) internal returns (bool ok) {
+        uint256 value = address(token) == address(0) ? deposit : 0;
+        address target = address(audit);
+        vm.recordLogs();
+        vm.prank(caller);
+        uint256 before = gasleft();
+        (ok,) = target.call{value: value, gas: gasLimit}(input);
+        check(8, before - gasleft() < GAS_BOUND, "a call took more gas than any should");
+
+        // The recording includes the events of a call that reverted.
+        Vm.Log[] memory logs = vm.getRecordedLogs();
+        for (uint256 i = 0; ok && i < logs.length; ++i) {
+            if (logs[i].emitter == target) _enter(logs[i]);
+        }
+    }
+
+    function send(address caller, uint256 deposit, bytes memory input) internal returns (bool) {
+        return send(caller, deposit, input, 30_000_000);
+    }
+
+    function _enter(Vm.Log memory log) private {
+        bytes32 kind = log.topics[0];
+        if (kind == IAudit.Withdrawn.selector) {
+            delete owed[address(uint160(uint256(log.topics[1])))];
+            return;
+        }
+        if (kind == IAudit.Negotiated.selector) return _enterOffer(log);
+
+        Record storage record = records[_indexOf[log.topics[1]] - 1];
+        Terms storage terms = record.terms;
+        if (kind == IAudit.Acked.selector) {
+            (record.stage, record.collateral) = (Stage.ACCEPTED, uint256(terms.penalty) * terms.strikes);
+        } else if (kind == IAudit.Inited.selector) {
+            check(5, beacon.tick() + beacon.lookahead() <= terms.start, "locked when a challenge may be known");
+            (record.stage, record.fees) = (Stage.RUNNING, uint256(terms.fee) * terms.rounds);
+        } else if (kind == IAudit.Challenged.selector) {
+            uint32 round = abi.decode(log.data, (uint32));
+            Statement memory fair = statementFor(terms, record.id, round);
+            check(5, keccak256(log.data) == keccak256(abi.encode(round, fair.c1, fair.c2, fair.r)), "another challenge");
+        } else if (kind == IAudit.Pass.selector) {
+            _enterPass(record, abi.decode(log.data, (uint256)));
+        } else if (kind == IAudit.Fail.selector) {
+            (uint256 first, uint256 count) = abi.decode(log.data, (uint256, uint256));
+            _enterMisses(record, first, count);
+        } else if (kind == IAudit.Ending.selector) {
+            uint256 notice = roundsOpened(terms, beacon.tick()) + 1;
+            if (notice < record.rounds) record.rounds = notice;
+            check(3, abi.decode(log.data, (uint256)) == record.rounds, "`end` gave the wrong notice");
+        } else if (kind == IAudit.Closed.selector || kind == IAudit.Cancelled.selector) {
+            bool over = record.decided == record.rounds || record.missed == terms.strikes;
+            check(3, record.stage != Stage.RUNNING || over, "a running deal closed early");
+            owed[terms.owner] += record.fees;
+            owed[terms.provider] += record.collateral;
+            (record.stage, record.fees, record.collateral) = (Stage.CLOSED, 0, 0);
+        }
+    }
+
+    function _enterOffer(Vm.Log memory log) private {
+        check(5, _indexOf[log.topics[1]] == 0, "an id was used twice");
+        Record storage record = records.push();
+        record.terms = abi.decode(log.data, (Terms));
+        (record.id, record.rounds) = (log.topics[1], record.terms.rounds);
+        _indexOf[record.id] = records.length;
+    }
+
+    function _enterPass(Record storage record, uint256 round) private {
+        check(2, record.stage == Stage.RUNNING && round == record.decided, "a round passed twice, or out of turn");
+        check(2, inWindow(record.terms, round), "a round passed outside its window");
+        ++record.decided;
+        record.fees -= record.terms.fee;
+        owed[record.terms.provider] += record.terms.fee;
+    }
+
+    function _enterMisses(Record storage record, uint256 first, uint256 count) private {
+        Terms storage terms = record.terms;
+        check(2, record.stage == Stage.RUNNING && first == record.decided, "a round failed twice, or out of turn");
+        check(2, beacon.tick() > opensAt(terms, first + count - 1) + terms.window, "a round failed in its window");
+        check(4, record.missed + count <= terms.strikes, "the provider lost more than its deposit");
+        record.decided += count;
+        record.missed += count;
+        record.fees -= count * terms.fee;
+        record.collateral -= count * terms.penalty;
+        owed[terms.owner] += count * (uint256(terms.fee) + terms.penalty);
+    }
+
+    /// The rounds whose windows are over and that no event has decided yet.
+    function unbooked(Record storage record) internal view returns (uint256 count) {
+        uint256 tick = beacon.tick();
+        uint256 over = tick > record.terms.window ? roundsOpened(record.terms, tick - record.terms.window) : 0;
+        if (over > record.rounds) over = record.rounds;
+        count = over > record.decided ? over - record.decided : 0;
+        if (record.missed + count > record.terms.strikes) count = record.terms.strikes - record.missed;
+    }
+
+    /// The next undecided round, and whether a right proof of it must pass now.
+    function nextRound(Record storage record) internal view returns (uint32 round, bool isOpen) {
+        if (record.stage != Stage.RUNNING) return (0, false);
+        uint256 late = unbooked(record);
+        // forge-lint: disable-next-line(unsafe-typecast)
+        round = uint32(record.decided + late);
+        isOpen = round < record.rounds && record.missed + late < record.terms.strikes && inWindow(record.terms, round);
+    }
+
+    /// How many rounds open before `tick`. By bisection, where the contract divides.
+    function roundsOpened(Terms storage terms, uint256 tick) internal view returns (uint256 low) {
+        for (uint256 high = terms.rounds; low < high;) {
+            uint256 middle = (low + high) / 2;
+            if (opensAt(terms, middle) < tick) low = middle + 1;
+            else high = middle;
+        }
+    }
+
+    function inWindow(Terms storage terms, uint256 round) internal view returns (bool) {
+        return opensAt(terms, round) < beacon.tick() && beacon.tick() <= opensAt(terms, round) + terms.window;
+    }
+
+    function opensAt(Terms storage terms, uint256 round) internal view returns (uint256) {
+        return terms.start + round * terms.period;
+    }
+
+    function balanceOf(address account) internal view returns (uint256) {
+        return address(token) == address(0) ? account.balance : token.balanceOf(account);
+    }
+
+    function check(uint256 invariant, bool holds, string memory breach) internal pure {
+        if (!holds) revert(string.concat("invariant ", vm.toString(invariant), ": ", breach));
+    }
+}

@@ -1,0 +1,84 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.24;
+
+import {Audit} from "holdfast/Audit.sol";
+import {Verifier} from "holdfast/Verifier.sol";
+import {Terms} from "holdfast/interfaces/IAudit.sol";
+import {PRECOMPILE, Statement} from "holdfast/interfaces/IVerifier.sol";
+import {TestBeacon} from "holdfast/testing/TestBeacon.sol";
+import {TestProver} from "holdfast/testing/TestProver.sol";
+import {Archive} from "../src/Archive.sol";
+import {Witness} from "../src/Witness.sol";
+
+/// With forge-std, inherit `Test` instead.
+interface Vm {
+    function etch(address account, bytes calldata code) external;
+    function expectRevert(bytes4 selector) external;
+    function assertEq(uint256 left, uint256 right) external pure;
+    function assertEq(bool left, bool right) external pure;
+}
+
+/// This contract plays the archive's curator and the provider.
+contract ExampleTest {
+    Vm private constant VM = Vm(address(uint160(uint256(keccak256("hevm cheat code")))));
+
+    TestBeacon private beacon;
+    Audit private audit;
+    Archive private archive;
+    Terms private terms;
+
+    function setUp() public {
+        // forge cannot reach the precompile, so the Solidity verifier stands in for it.
+        VM.etch(PRECOMPILE, type(Verifier).runtimeCode);
+        beacon = new TestBeacon();
+        audit = new Audit(PRECOMPILE, address(beacon), address(0), address(0), 300, 1);
+        archive = new Archive{value: 3 ether}(audit);
+
+        terms = Terms({
+            owner: address(archive),
+            provider: address(this),
+            epsilon: TestProver.key(),
+            delta: TestProver.key(),
+            name: keccak256("an archive"),
+            chunks: 1000,
+            samples: 10,
+            start: 100,
+            period: 10,
+            window: 5,
+            rounds: 3,
+            fee: 1 ether,
+            penalty: 5 ether,
+            strikes: 1,
+            salt: 0
+        });
+        archive.offer(terms);
+        audit.ack{value: 5 ether}(terms);
+        archive.fund();
+        beacon.advanceTo(101);
+    }
+
+    function test_theArchivePaysForAPassAndIsPaidForAMiss() public {
+        (uint32 round, Statement memory statement) = audit.statementOf(terms, "");
+        audit.prove(terms, round, "", TestProver.prove(statement));
+        VM.assertEq(audit.creditOf(address(this)), 1 ether);
+        VM.assertEq(archive.isHealthy(), true);
+
+        beacon.advanceTo(116);
+        VM.assertEq(archive.isHealthy(), false);
+        archive.collect(address(0xBEEF));
+        VM.assertEq(address(0xBEEF).balance, 2 ether + 5 ether);
+    }
+
+    function test_theWitnessTakesOnlyAProofOfTheOpenRound() public {
+        Witness witness = new Witness(audit);
+        (, Statement memory statement) = audit.statementOf(terms, "");
+        bytes memory proof = TestProver.prove(statement);
+        statement.c2 = ~statement.c2;
+        bytes memory ofAnotherChallenge = TestProver.prove(statement);
+
+        VM.expectRevert(Witness.WrongProof.selector);
+        witness.attest(terms, "", ofAnotherChallenge);
+        witness.attest(terms, "", proof);
+        VM.assertEq(witness.lastSeen(audit.idOf(terms)), block.timestamp);
+    }
+}
