@@ -6,6 +6,7 @@ use ark_bn254::{Fr, G1Affine, G2Affine};
 
 use crate::{Powers, PublicKey, SecretKey, Statement};
 pub use crate::{
+    arith::{uses_avx2, without_avx2},
     encoding::{decode_field, decode_g1, decode_g2, decode_gt, encode_field, encode_g1, encode_g2, encode_gt},
     hash::chunk_points,
     proof::{Commitment, Proof},

@@ -117,7 +117,7 @@ impl Tagger {
     fn tags(&self, first: u64, values: &[Fr]) -> Vec<Tag> {
         let indices: Vec<u64> = (first..).take(values.len()).collect();
         let hashes = hash::chunk_points(&self.name, &indices);
-        arith::tag_points(values, hashes, &self.secret.x).iter().map(|point| Tag(encoding::encode_g1(point))).collect()
+        arith::tag_points(values, &hashes, &self.secret.x).iter().map(|point| Tag(encoding::encode_g1(point))).collect()
     }
 }
 

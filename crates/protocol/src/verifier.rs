@@ -66,13 +66,13 @@ impl<'a> Claim<'a> {
         }
     }
 
-    /// χ · ψ^−r, where χ = Π H(name, i)^c. Nearly all of a verification's time is spent here.
-    fn sampled_point(&self) -> G1Affine {
-        let mut points = hash::chunk_points(&self.statement.name(), &self.statement.indices());
-        let mut scalars = self.statement.coefficients();
-        points.push(-self.proof.psi);
-        scalars.push(self.statement.challenge().r);
-        arith::msm_128(&points, &scalars).into_affine()
+    /// χ = Π H(name, i)^c.
+    ///
+    /// ψ^−r must stay out of this sum, though it would fit: a prover could choose ψ to collide with a hash, and so
+    /// force the largest part of the work onto the slower general code at the same price in gas.
+    fn chi(&self) -> G1Affine {
+        let points = hash::chunk_points(&self.statement.name(), &self.statement.indices());
+        arith::msm_128(&points, &self.statement.coefficients()).into_affine()
     }
 }
 
@@ -90,7 +90,8 @@ fn holds(claims: &[Claim], weights: &[u128]) -> bool {
         let (terms, w) = (&mut keys[at], Fr::from(weight));
         with_g2.push(-claim.proof.sigma, w * claim.zeta);
         terms.y += w * claim.proof.y;
-        terms.with_epsilon.push(claim.sampled_point(), w * claim.zeta);
+        terms.with_epsilon.push(claim.chi(), w * claim.zeta);
+        terms.with_epsilon.push(-claim.proof.psi, w * claim.zeta * Fr::from(claim.statement.challenge().r));
         terms.with_delta.push(claim.proof.psi, w * claim.zeta);
         match claim.proof.commitment {
             Commitment::Private(r) => right.push((r, weight)),

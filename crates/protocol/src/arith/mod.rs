@@ -1,100 +1,114 @@
-//! The arithmetic under the protocol.
+//! The tuned arithmetic under the protocol.
+//!
+//! Each routine gives exactly what plain arkworks gives, and `tests.rs` holds it to that. None runs in constant time.
 
-use ark_bn254::{Bn254, Fq, Fq12, Fr, G1Affine, G1Projective, G2Affine};
-use ark_ec::{AffineRepr, CurveGroup, PrimeGroup, VariableBaseMSM, pairing::Pairing};
-use ark_ff::{AdditiveGroup, BigInteger, Field, PrimeField};
-use zeroize::Zeroizing;
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+mod blocks;
+mod field;
+mod gcd;
+mod msm;
+mod pairing;
+mod scalar;
+mod slots;
+mod tags;
+#[cfg(test)]
+mod tests;
 
-use crate::{BLOCK_BYTES, ChunkSize, PublicKey};
+use std::{cell::Cell, sync::LazyLock};
+
+use ark_bn254::{Fq, G1Affine, g1};
+use ark_ec::short_weierstrass::SWCurveConfig;
+use ark_ff::{BigInteger, PrimeField};
+#[cfg(target_arch = "x86_64")]
+use avx2::Avx2;
+pub(crate) use blocks::{ChunkSum, Evaluator};
+pub(crate) use msm::{msm, msm_128};
+pub(crate) use pairing::{gt_product, is_in_g2, is_in_gt, pairing};
+pub(crate) use tags::{generator_multiples, tag_points};
+
+thread_local! {
+    static SCALAR_ONLY: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Runs `work` without the vector code, on this thread.
+#[cfg(any(test, feature = "internals"))]
+pub fn without_avx2<T>(work: impl FnOnce() -> T) -> T {
+    let before = SCALAR_ONLY.replace(true);
+    let result = work();
+    SCALAR_ONLY.set(before);
+    result
+}
+
+/// Whether this thread uses the vector code: the CPU has AVX2, and `HOLDFAST_NO_AVX2` is unset, empty or 0.
+#[cfg(any(test, feature = "internals"))]
+pub fn uses_avx2() -> bool {
+    vectors().is_some()
+}
+
+fn vectors() -> Option<Avx2> {
+    static CHOICE: LazyLock<Option<Avx2>> = LazyLock::new(|| {
+        let off = std::env::var_os("HOLDFAST_NO_AVX2").is_some_and(|value| !value.is_empty() && value != "0");
+        Avx2::detect().filter(|_| !off)
+    });
+    CHOICE.filter(|_| !SCALAR_ONLY.get())
+}
+
+/// Other CPUs have no vector code.
+#[cfg(not(target_arch = "x86_64"))]
+#[derive(Clone, Copy)]
+enum Avx2 {}
+
+#[cfg(not(target_arch = "x86_64"))]
+impl Avx2 {
+    fn detect() -> Option<Self> {
+        None
+    }
+}
+
+/// keccak(prefix ‖ suffix) for each suffix. A message must be under 136 bytes.
+pub(crate) fn keccak_each<const N: usize>(prefix: &[u8], suffixes: impl Iterator<Item = [u8; N]>) -> Vec<[u8; 32]> {
+    match vectors() {
+        #[cfg(target_arch = "x86_64")]
+        Some(avx2) => avx2.keccak_each(prefix, &suffixes.collect::<Vec<_>>()),
+        _ => suffixes.map(|suffix| crate::hash::keccak(&[prefix, &suffix])).collect(),
+    }
+}
+
+/// For each x, whether the curve has a point there. This is much cheaper than finding the point.
+pub(crate) fn have_points(xs: impl Iterator<Item = Fq>) -> Vec<bool> {
+    let squares: Vec<Fq> = xs.map(|x| y_squared(&x)).collect();
+    match vectors() {
+        #[cfg(target_arch = "x86_64")]
+        Some(avx2) if squares.len() > 4 => avx2.are_squares(&squares),
+        _ => squares.iter().map(gcd::is_square).collect(),
+    }
+}
+
+/// For each x and parity of y, the point, if the curve has one.
+pub(crate) fn decompress(points: &[(Fq, bool)]) -> Vec<Option<G1Affine>> {
+    let squares: Vec<Fq> = points.iter().map(|(x, _)| y_squared(x)).collect();
+    let point = |((&(x, odd), square), y): ((&(Fq, bool), &Fq), Fq)| {
+        let y = field::negate_if(&y, is_odd(&y) != odd);
+        (field::square(&y) == *square).then(|| G1Affine::new_unchecked(x, y))
+    };
+    points.iter().zip(&squares).zip(roots(&squares)).map(point).collect()
+}
 
 pub(crate) fn is_odd(y: &Fq) -> bool {
     y.into_bigint().is_odd()
 }
 
-pub(crate) fn keccak_each<const N: usize>(prefix: &[u8], suffixes: impl Iterator<Item = [u8; N]>) -> Vec<[u8; 32]> {
-    suffixes.map(|suffix| crate::hash::keccak(&[prefix, &suffix])).collect()
-}
-
-pub(crate) fn have_points(xs: impl Iterator<Item = Fq>) -> Vec<bool> {
-    xs.map(|x| (x.square() * x + Fq::from(3)).legendre().is_qr()).collect()
-}
-
-pub(crate) fn decompress(points: &[(Fq, bool)]) -> Vec<Option<G1Affine>> {
-    let point = |&(x, odd): &(Fq, bool)| {
-        let y = (x.square() * x + Fq::from(3)).sqrt()?;
-        Some(G1Affine::new_unchecked(x, if is_odd(&y) == odd { y } else { -y }))
-    };
-    points.iter().map(point).collect()
-}
-
-pub(crate) fn is_in_g2(point: &G2Affine) -> bool {
-    point.is_in_correct_subgroup_assuming_on_curve()
-}
-
-pub(crate) fn is_in_gt(element: &Fq12) -> bool {
-    element.pow(Fr::MODULUS) == Fq12::ONE
-}
-
-pub(crate) fn gt_product(terms: &[(Fq12, u128)]) -> Fq12 {
-    terms.iter().map(|(base, exponent)| base.pow([*exponent as u64, (exponent >> 64) as u64])).product()
-}
-
-pub(crate) fn msm(points: &[G1Affine], scalars: &[Fr]) -> G1Projective {
-    G1Projective::msm_unchecked(points, scalars)
-}
-
-pub(crate) fn msm_128(points: &[G1Affine], scalars: &[u128]) -> G1Projective {
-    msm(points, &scalars.iter().map(|&scalar| scalar.into()).collect::<Vec<_>>())
-}
-
-pub(crate) fn generator_multiples(scalars: &[Fr]) -> Vec<G1Affine> {
-    G1Projective::normalize_batch(&scalars.iter().map(|s| G1Projective::generator() * s).collect::<Vec<_>>())
-}
-
-pub(crate) fn tag_points(values: &[Fr], hashes: Vec<G1Affine>, x: &Fr) -> Vec<G1Affine> {
-    let tags: Vec<_> = values.iter().zip(hashes).map(|(m, h)| (G1Projective::generator() * m + h) * x).collect();
-    G1Projective::normalize_batch(&tags)
-}
-
-pub(crate) fn pairing(with_g2: G1Projective, keyed: &[(&PublicKey, G1Projective, G1Projective)]) -> Fq12 {
-    let pairs = keyed.iter().flat_map(|(key, a, b)| [(*a, key.epsilon), (*b, key.delta)]);
-    let (g1, g2): (Vec<_>, Vec<_>) = pairs.chain([(with_g2, G2Affine::generator())]).unzip();
-    Bn254::multi_pairing(g1, g2).0
-}
-
-fn blocks(chunk: &[u8]) -> impl Iterator<Item = Fr> {
-    chunk.chunks(BLOCK_BYTES).map(|block| {
-        let mut word = [0; 32];
-        word[1..=block.len()].copy_from_slice(block);
-        Fr::new(crate::encoding::integer(&word))
-    })
-}
-
-pub(crate) struct Evaluator(Zeroizing<Vec<Fr>>);
-
-impl Evaluator {
-    pub(crate) fn new(powers: &[Fr]) -> Self {
-        Self(Zeroizing::new(powers.to_vec()))
-    }
-
-    pub(crate) fn evaluate(&self, chunk: &[u8]) -> Fr {
-        blocks(chunk).zip(self.0.iter()).map(|(block, power)| block * power).sum()
+/// Each value to the power (p + 1)/4: a square root, if it has one.
+fn roots(values: &[Fq]) -> Vec<Fq> {
+    match vectors() {
+        #[cfg(target_arch = "x86_64")]
+        Some(avx2) if values.len() > 4 => avx2.roots(values),
+        _ => field::roots(values),
     }
 }
 
-pub(crate) struct ChunkSum(Vec<Fr>);
-
-impl ChunkSum {
-    pub(crate) fn new(size: ChunkSize) -> Self {
-        Self(vec![Fr::ZERO; size.s()])
-    }
-
-    pub(crate) fn add(&mut self, chunk: &[u8], weight: u128) {
-        let weight = Fr::from(weight);
-        self.0.iter_mut().zip(blocks(chunk)).for_each(|(sum, block)| *sum += block * weight);
-    }
-
-    pub(crate) fn coefficients(&self) -> Vec<Fr> {
-        self.0.clone()
-    }
+/// x³ + 3. It is never zero, since the group's order is odd.
+fn y_squared(x: &Fq) -> Fq {
+    field::add(&field::mul(&field::square(x), x), &g1::Config::COEFF_B)
 }

@@ -1,0 +1,151 @@
+//! All the vector code, and all the `unsafe` in the project's consensus code.
+//!
+//! The kernels are safe Rust: they use no pointer, and only intrinsics that map values to values. What is unsafe is to
+//! call one on a CPU without AVX2, and an [`Avx2`] exists only on a CPU that has it.
+//!
+//! Hot code here avoids `array::map` and the like: they are not compiled for AVX2, so their closures do not inline.
+
+#![allow(unsafe_code)]
+
+mod field;
+mod jacobi;
+mod keccak;
+mod slots;
+
+use std::{
+    arch::{
+        asm,
+        x86_64::{__m256i, _mm256_extract_epi64, _mm256_set_epi64x},
+    },
+    ops::Range,
+};
+
+use ark_bn254::{Fq, G1Affine};
+
+use super::{
+    field::Limbs,
+    slots::{Operation, Slot, Slots, Sum},
+};
+
+/// Proof that this CPU has AVX2.
+#[derive(Clone, Copy)]
+pub(super) struct Avx2(());
+
+impl Avx2 {
+    pub fn detect() -> Option<Self> {
+        is_x86_feature_detected!("avx2").then_some(Self(()))
+    }
+
+    pub fn keccak_each<const N: usize>(self, prefix: &[u8], suffixes: &[[u8; N]]) -> Vec<[u8; 32]> {
+        // SAFETY: `self` shows that the CPU has AVX2.
+        unsafe { keccak::hash_each(prefix, suffixes) }
+    }
+
+    pub fn are_squares(self, values: &[Fq]) -> Vec<bool> {
+        // SAFETY: `self` shows that the CPU has AVX2.
+        unsafe { jacobi::are_squares(values) }
+    }
+
+    pub fn roots(self, values: &[Fq]) -> Vec<Fq> {
+        // SAFETY: `self` shows that the CPU has AVX2.
+        unsafe { field::roots(values) }
+    }
+
+    pub fn slots(self, points: &[G1Affine], capacity: usize) -> impl Slots {
+        (self, slots::Points::new(points, capacity))
+    }
+}
+
+impl Slots for (Avx2, slots::Points) {
+    fn grow(&mut self, count: usize) -> Range<Slot> {
+        let first = self.1.slots.len();
+        self.1.slots.resize(first + count, Default::default());
+        first as Slot..(first + count) as Slot
+    }
+
+    fn run_piece(&mut self, operation: Operation, sums: &[Sum]) {
+        // SAFETY: `self.0` shows that the CPU has AVX2.
+        unsafe { self.1.run(operation, sums) }
+    }
+
+    fn get(&self, slot: Slot) -> Option<G1Affine> {
+        self.1.get(slot as usize)
+    }
+}
+
+/// The value itself, which the compiler must have in a register here. Without this it regroups the sums of a product
+/// into long dependent chains, which take twice the time.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn pin(mut value: __m256i) -> __m256i {
+    // SAFETY: the assembly is a comment, so it does nothing.
+    unsafe { asm!("/* {0} */", inout(ymm_reg) value, options(nomem, nostack, preserves_flags)) };
+    value
+}
+
+/// AVX2 multiplies 32 bits by 32. Digits of 29 bits leave room to add many products in a 64-bit lane.
+const DIGIT_BITS: i32 = 29;
+const DIGIT_MASK: u64 = (1 << DIGIT_BITS) - 1;
+const DIGITS: usize = 9;
+
+/// An integer, lowest digit first.
+type Digits = [u64; DIGITS];
+/// Four integers, one in each lane.
+type Quad = [__m256i; DIGITS];
+
+#[inline(always)]
+const fn digits(limbs: &Limbs) -> Digits {
+    let (mut digits, mut i) = ([0; DIGITS], 0);
+    while i < DIGITS {
+        let at = i * DIGIT_BITS as usize;
+        let above = if at / 64 < 3 { limbs[at / 64 + 1] } else { 0 };
+        digits[i] = (((above as u128) << 64 | limbs[at / 64] as u128) >> (at % 64)) as u64 & DIGIT_MASK;
+        i += 1;
+    }
+    digits
+}
+
+#[inline]
+#[target_feature(enable = "avx2")]
+fn quad([a, b, c, d]: &[Digits; 4]) -> Quad {
+    let mut quad = [vector([0; 4]); DIGITS];
+    for (i, digit) in quad.iter_mut().enumerate() {
+        *digit = vector([a[i], b[i], c[i], d[i]]);
+    }
+    quad
+}
+
+#[inline]
+#[target_feature(enable = "avx2")]
+fn unquad(quad: &Quad) -> [Digits; 4] {
+    let [mut a, mut b, mut c, mut d] = [[0; DIGITS]; 4];
+    for (i, &digit) in quad.iter().enumerate() {
+        [a[i], b[i], c[i], d[i]] = lanes(digit);
+    }
+    [a, b, c, d]
+}
+
+#[inline]
+#[target_feature(enable = "avx2")]
+fn vector([a, b, c, d]: [u64; 4]) -> __m256i {
+    _mm256_set_epi64x(d as i64, c as i64, b as i64, a as i64)
+}
+
+#[inline]
+#[target_feature(enable = "avx2")]
+fn lanes(v: __m256i) -> [u64; 4] {
+    [
+        _mm256_extract_epi64::<0>(v) as u64,
+        _mm256_extract_epi64::<1>(v) as u64,
+        _mm256_extract_epi64::<2>(v) as u64,
+        _mm256_extract_epi64::<3>(v) as u64,
+    ]
+}
+
+/// Repeats a block with a constant index, where the compiler would keep a loop and lose the registers.
+macro_rules! unroll {
+    ($index:ident in [$($value:literal)*] $body:block) => {
+        $({ let $index: usize = $value; $body })*
+    };
+}
+use unroll;

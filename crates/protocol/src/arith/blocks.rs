@@ -1,0 +1,84 @@
+//! Sums over a chunk's blocks, kept as plain wide integers and reduced mod q once, at the end.
+
+use ark_bn254::Fr;
+use ark_ff::{AdditiveGroup, MontFp, PrimeField};
+use zeroize::Zeroizing;
+
+use super::field::{Limbs, add_limbs};
+use crate::{BLOCK_BYTES, ChunkSize};
+
+/// Evaluates chunks, as polynomials, at one secret point.
+pub(crate) struct Evaluator(Zeroizing<Vec<Limbs>>);
+
+impl Evaluator {
+    /// Takes the point's powers, from the zeroth.
+    pub fn new(powers: &[Fr]) -> Self {
+        Self(Zeroizing::new(powers.iter().map(|power| power.into_bigint().0).collect()))
+    }
+
+    /// Σ block_j·power_j. At most 2¹² terms below 2⁵⁰² fit nine limbs.
+    pub fn evaluate(&self, chunk: &[u8]) -> Fr {
+        let mut sum = [0; 9];
+        for_each_block(chunk, self.0.iter(), |block, power| sum = add_limbs(&sum, &product(block, power)));
+        reduce(&sum)
+    }
+}
+
+/// A weighted sum of chunks, block by block. Fewer than 2⁶⁴ terms below 2³⁷⁶ fit seven limbs.
+pub(crate) struct ChunkSum(Vec<[u64; 7]>);
+
+impl ChunkSum {
+    pub fn new(size: ChunkSize) -> Self {
+        Self(vec![[0; 7]; size.s()])
+    }
+
+    pub fn add(&mut self, chunk: &[u8], weight: u128) {
+        let weight = [weight as u64, (weight >> 64) as u64];
+        for_each_block(chunk, self.0.iter_mut(), |block, sum| *sum = add_limbs(sum, &product(block, &weight)));
+    }
+
+    /// The sum as a polynomial, lowest coefficient first.
+    pub fn coefficients(&self) -> Vec<Fr> {
+        self.0.iter().map(|sum| reduce(sum)).collect()
+    }
+}
+
+/// Pairs each block with the next item. A last short block is filled with zeros on the right.
+#[inline(always)]
+fn for_each_block<T>(chunk: &[u8], mut items: impl Iterator<Item = T>, mut visit: impl FnMut(&Limbs, T)) {
+    let (blocks, rest) = chunk.as_chunks::<BLOCK_BYTES>();
+    for (block, item) in blocks.iter().zip(&mut items) {
+        visit(&integer(block), item);
+    }
+    if let Some(item) = items.next() {
+        let mut block = [0; BLOCK_BYTES];
+        block[..rest.len()].copy_from_slice(rest);
+        visit(&integer(&block), item);
+    }
+}
+
+#[inline(always)]
+fn integer(block: &[u8; BLOCK_BYTES]) -> Limbs {
+    let word = |at: usize| u64::from_be_bytes(std::array::from_fn(|i| block[at + i]));
+    [word(23), word(15), word(7), word(0) >> 8]
+}
+
+#[inline(always)]
+fn product<const N: usize, const WIDE: usize>(a: &Limbs, b: &[u64; N]) -> [u64; WIDE] {
+    let mut product = [0; WIDE];
+    for i in 0..N {
+        let mut carry = 0;
+        for j in 0..4 {
+            (product[i + j], carry) = a[j].carrying_mul_add(b[i], product[i + j], carry);
+        }
+        product[i + 4] = carry;
+    }
+    product
+}
+
+fn reduce(limbs: &[u64]) -> Fr {
+    const TWO_TO_192: Fr = MontFp!("6277101735386680763835789423207666416102355444464034512896");
+    limbs.chunks(3).rfold(Fr::ZERO, |high, low| {
+        high * TWO_TO_192 + Fr::new(ark_ff::BigInt(std::array::from_fn(|i| low.get(i).copied().unwrap_or(0))))
+    })
+}

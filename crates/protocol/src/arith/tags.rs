@@ -1,0 +1,109 @@
+//! Many multiplications that share their base, or their scalar.
+
+use std::{iter, sync::LazyLock};
+
+use ark_bn254::{Fr, G1Affine, G1Projective};
+use ark_ec::{CurveGroup, PrimeGroup};
+use ark_ff::{AdditiveGroup, PrimeField};
+use zeroize::Zeroizing;
+
+use super::{
+    msm::msm,
+    scalar::{endomorphism, naf, split},
+    slots::{EMPTY, Operation, Slot, Slots, Sum, compute, negate_if, sum_groups},
+};
+
+/// With fewer points than this, a ladder in step does not pay for its inversions.
+const LADDER_FROM: usize = 16;
+
+/// d·256^i·g1 at 32·(d − 1) + i, for d = 1 … 256 and each byte i of a scalar. It takes half a MiB, once a process.
+static GENERATOR_TABLE: LazyLock<Vec<G1Affine>> = LazyLock::new(|| {
+    let times_256 = |point: &G1Projective| Some((0..8).fold(*point, |point, _| point.double()));
+    let bases: Vec<_> = iter::successors(Some(G1Projective::generator()), times_256).take(32).collect();
+    compute(&G1Projective::normalize_batch(&bases), 32 * 256, |slots| {
+        // Adding the last row to every row doubles the table.
+        for size in (0..8).map(|doublings| 32 << doublings) {
+            let sums = slots.grow(size as usize).map(|to| Sum { to, a: to - size, b: size - 32 + to % 32 });
+            let (last_row, other_rows): (Vec<_>, Vec<_>) = sums.partition(|sum| sum.a == sum.b);
+            slots.run(Operation::Add, &other_rows);
+            slots.run(Operation::Double, &last_row);
+        }
+        (0..32 * 256).collect()
+    })
+});
+
+/// g1 times each scalar.
+pub(crate) fn generator_multiples(scalars: &[Fr]) -> Vec<G1Affine> {
+    generator_multiples_plus(scalars, &[])
+}
+
+/// scalars[i]·g1, plus addends[i] where there is one.
+fn generator_multiples_plus(scalars: &[Fr], addends: &[G1Affine]) -> Vec<G1Affine> {
+    const AT_ONCE: usize = 64;
+    let (mut addends, mut sums) = (addends.iter(), Vec::with_capacity(scalars.len()));
+    for scalars in scalars.chunks(AT_ONCE) {
+        let (mut terms, mut members) = (Vec::with_capacity(33 * AT_ONCE), Vec::with_capacity(33 * AT_ONCE));
+        for (group, scalar) in (0..).zip(scalars) {
+            let bytes = scalar.into_bigint().0.into_iter().flat_map(u64::to_le_bytes).enumerate();
+            let entries = bytes.filter(|&(_, byte)| byte != 0).map(|(i, byte)| 32 * usize::from(byte - 1) + i);
+            terms.extend(entries.map(|entry| &GENERATOR_TABLE[entry]).chain(addends.next()));
+            members.extend((members.len()..terms.len()).map(|slot| (group, slot as Slot)));
+        }
+        sums.extend(compute(&terms, 2 * terms.len(), |slots| sum_groups(slots, scalars.len(), members.clone())));
+    }
+    sums
+}
+
+/// x·(values[i]·g1 + hashes[i]) for each i.
+pub(crate) fn tag_points(values: &[Fr], hashes: &[G1Affine], x: &Fr) -> Vec<G1Affine> {
+    let points = generator_multiples_plus(values, hashes);
+    if points.len() < LADDER_FROM {
+        G1Projective::normalize_batch(&points.iter().map(|point| msm(&[*point], &[*x])).collect::<Vec<_>>())
+    } else {
+        ladder(&points, x)
+    }
+}
+
+/// Multiplies every point by one scalar. They all take the same steps, so each step is one batch.
+fn ladder(points: &[G1Affine], scalar: &Fr) -> Vec<G1Affine> {
+    const WIDTH: usize = 5;
+    const MULTIPLES: usize = 1 << (WIDTH - 2);
+    let halves = Zeroizing::new(split(scalar));
+    let digits = Zeroizing::new([naf(halves[0].0, WIDTH), naf(halves[1].0, WIDTH)]);
+    // The top digit of a non-adjacent form is positive, so the signs go into the bases.
+    let first = points.iter().map(|point| negate_if(point, halves[0].1));
+    let bases: Vec<_> = first.chain(points.iter().map(|point| negate_if(&endomorphism(point), halves[1].1))).collect();
+
+    // A row is one slot for each point, and is named by its first.
+    let row = points.len() as Slot;
+    compute(&bases, bases.len() * (MULTIPLES + 1), |slots| {
+        let step = |slots: &mut dyn Slots, operation, rows: Slot, [to, a, b]: [Slot; 3]| {
+            let sums: Vec<_> = (0..rows * row).map(|i| Sum { to: to + i, a: a + i, b: b + i }).collect();
+            slots.run(operation, &sums);
+        };
+        // Rows 2m and 2m + 1 are the two bases times 2m + 1.
+        slots.grow(bases.len() * (MULTIPLES - 1));
+        let spare = slots.grow(bases.len()).start;
+        step(slots, Operation::Double, 2, [spare, 0, 0]);
+        for m in 1..MULTIPLES as Slot {
+            step(slots, Operation::Add, 2, [2 * m * row, 2 * (m - 1) * row, spare]);
+        }
+
+        let mut sum = None;
+        for bit in (0..=128).rev() {
+            if let Some(from) = sum {
+                step(slots, Operation::Double, 1, [spare, from, from]);
+                sum = Some(spare);
+            }
+            for (half, digit) in (0..).zip([digits[0][bit], digits[1][bit]]).filter(|&(_, digit)| digit != 0) {
+                let term = (Slot::from(digit.unsigned_abs()) - 1 + half) * row;
+                let operation = if digit < 0 { Operation::Subtract } else { Operation::Add };
+                sum = Some(sum.map_or(term, |from| {
+                    step(slots, operation, 1, [spare, from, term]);
+                    spare
+                }));
+            }
+        }
+        (0..row).map(|i| sum.map_or(EMPTY, |first| first + i)).collect()
+    })
+}

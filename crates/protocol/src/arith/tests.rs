@@ -1,0 +1,287 @@
+//! Holds every tuned routine to plain arkworks, on seeded inputs, extreme limbs, and equal, opposite and zero points.
+
+use std::str::FromStr;
+
+use ark_bn254::{Bn254, Fq, Fq2, Fq12, Fr, G1Affine, G1Projective, G2Affine, g1};
+use ark_ec::{AffineRepr, CurveGroup, PrimeGroup, VariableBaseMSM, pairing::Pairing, scalar_mul::glv::GLVConfig};
+use ark_ff::{AdditiveGroup, BigInt, BigInteger, Field, PrimeField, Zero};
+use rand::{Rng, RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
+
+use super::*;
+use crate::{BLOCK_BYTES, ChunkSize, SecretKey, hash};
+
+fn seeded() -> StdRng {
+    StdRng::seed_from_u64(1)
+}
+
+fn on_both_paths(test: impl Fn()) {
+    test();
+    without_avx2(test);
+}
+
+fn random<F: PrimeField>(rng: &mut StdRng) -> F {
+    F::from_le_bytes_mod_order(&rng.random::<[u8; 48]>())
+}
+
+/// Integers below the modulus that sit at the edges of 64-bit limbs, of 29-bit digits, and of the field.
+fn extreme_integers(modulus: BigInt<4>) -> Vec<BigInt<4>> {
+    let mut integers = Vec::new();
+    for bit in 0..254 {
+        let power = BigInt::one() << bit;
+        let (mut below, mut from_top) = (power, modulus);
+        below.sub_with_borrow(&BigInt::one());
+        from_top.sub_with_borrow(&power);
+        integers.extend([power, below, from_top]);
+    }
+    for pattern in 0..256 {
+        let limb = |i: usize| [0, 1, u64::MAX, modulus.0[i]][pattern >> (2 * i) & 3];
+        integers.push(BigInt([limb(0), limb(1), limb(2), limb(3).min(modulus.0[3] - (pattern as u64 & 1))]));
+    }
+    integers.retain(|integer| *integer < modulus);
+    integers
+}
+
+/// Elements whose Montgomery limbs are extreme, and random ones.
+fn elements(count: usize) -> Vec<Fq> {
+    let rng = &mut seeded();
+    let extreme = extreme_integers(Fq::MODULUS).into_iter().map(Fq::new_unchecked);
+    extreme.chain([Fq::ONE, -Fq::ONE]).chain((0..count).map(|_| random(rng))).collect()
+}
+
+fn scalars() -> Vec<Fr> {
+    let (rng, lambda) = (&mut seeded(), g1::Config::LAMBDA);
+    let extreme = extreme_integers(Fr::MODULUS).into_iter().map(Fr::new);
+    extreme.chain([lambda, -lambda, lambda + Fr::ONE]).chain((0..1000).map(|_| random(rng))).collect()
+}
+
+/// Points drawn from so few that many are equal, opposite, zero, or sums of others.
+fn colliding_points(rng: &mut StdRng, count: usize) -> Vec<G1Affine> {
+    let base = G1Projective::generator() * random::<Fr>(rng);
+    let few = [-2, -1, 0, 1, 2].map(|k| (base * Fr::from(k)).into_affine());
+    (0..count).map(|_| *few.choose(rng).unwrap()).collect()
+}
+
+fn distinct_points(rng: &mut StdRng, count: usize) -> Vec<G1Affine> {
+    let step = G1Projective::generator() * random::<Fr>(rng);
+    let walk = std::iter::successors(Some(step), |point| Some(point.double() + step));
+    G1Projective::normalize_batch(&walk.take(count).collect::<Vec<_>>())
+}
+
+#[test]
+fn the_switch_turns_the_vector_code_off_and_on_again() {
+    let before = uses_avx2();
+    assert!(!without_avx2(uses_avx2));
+    assert_eq!(uses_avx2(), before);
+}
+
+#[test]
+fn field_operations_match() {
+    let elements = elements(100);
+    for a in &elements {
+        assert_eq!(field::square(a), a.square());
+        assert_eq!(gcd::inverse(a), a.inverse().unwrap_or_default());
+        assert_eq!([false, true].map(|negate| field::negate_if(a, negate)), [*a, -*a]);
+        for b in &elements {
+            assert_eq!([field::add(a, b), field::sub(a, b), field::mul(a, b)], [a + b, a - b, a * b]);
+        }
+    }
+}
+
+#[test]
+fn roots_match() {
+    let elements = elements(2000);
+    let mut exponent = Fq::MODULUS >> 2;
+    exponent.add_with_carry(&BigInt::one());
+    let expected: Vec<Fq> = elements.iter().map(|a| a.pow(exponent)).collect();
+    on_both_paths(|| {
+        assert_eq!(roots(&elements), expected);
+        (0..30).for_each(|count| assert_eq!(roots(&elements[9..][..count]), expected[9..][..count]));
+    });
+}
+
+#[test]
+fn jacobi_symbols_match() {
+    let elements = elements(20_000);
+    let expected: Vec<bool> = elements.iter().map(|a| !a.legendre().is_qnr()).collect();
+    assert_eq!(elements.iter().map(gcd::is_square).collect::<Vec<_>>(), expected);
+    // Zero is among the elements. It never finishes in the vector code, and so takes the way back to the scalar code.
+    #[cfg(target_arch = "x86_64")]
+    if let Some(avx2) = Avx2::detect() {
+        assert_eq!(avx2.are_squares(&elements), expected);
+        (0..40).for_each(|count| assert_eq!(avx2.are_squares(&elements[2000..][..count]), expected[2000..][..count]));
+    }
+}
+
+#[test]
+fn decompression_matches() {
+    let compressed: Vec<(Fq, bool)> = elements(200).into_iter().flat_map(|x| [(x, false), (x, true)]).collect();
+    let plain = |&(x, odd): &(Fq, bool)| {
+        let (y, minus_y) = G1Affine::get_ys_from_x_unchecked(x)?;
+        Some(G1Affine::new(x, if y.into_bigint().is_odd() == odd { y } else { minus_y }))
+    };
+    let expected: Vec<_> = compressed.iter().map(plain).collect();
+    assert_eq!(plain(&(Fq::ZERO, false)), None, "x = 0 stands for the identity");
+    on_both_paths(|| {
+        assert_eq!(decompress(&compressed), expected);
+        assert!(
+            have_points(compressed.iter().map(|point| point.0)).into_iter().eq(expected.iter().map(Option::is_some))
+        );
+    });
+}
+
+#[test]
+fn keccak_matches_at_every_length() {
+    on_both_paths(|| {
+        let rng = &mut seeded();
+        for length in 0..=126 {
+            let prefix: Vec<u8> = (0..length).map(|_| rng.random()).collect();
+            let suffixes: Vec<[u8; 9]> = (0..length % 11 + 1).map(|_| rng.random()).collect();
+            let expected: Vec<_> = suffixes.iter().map(|suffix| hash::keccak(&[&prefix, suffix])).collect();
+            assert_eq!(keccak_each(&prefix, suffixes.into_iter()), expected);
+        }
+    });
+}
+
+#[test]
+fn split_scalars_and_their_digits_add_up() {
+    for k in scalars() {
+        let halves = scalar::split(&k);
+        let [k1, k2] = halves.map(|(size, negative)| if negative { -Fr::from(size) } else { Fr::from(size) });
+        assert_eq!(k1 + g1::Config::LAMBDA * k2, k);
+        let [low, high, ..] = k.into_bigint().0;
+        for number in [halves[0].0, u128::from(high) << 64 | u128::from(low)] {
+            for width in [2, 4, 5] {
+                let sum = scalar::naf(number, width).iter().rfold(Fr::ZERO, |sum, &d| sum.double() + Fr::from(d));
+                assert_eq!(sum, Fr::from(number));
+            }
+        }
+    }
+}
+
+#[test]
+fn sums_of_multiples_match() {
+    let (rng, scalars) = (&mut seeded(), scalars());
+    let extreme = [0, 1, 2, 64, 65, 128, 1 << 127, u128::MAX >> 1, u128::MAX - 1, u128::MAX];
+    // The sizes reach every window width that the protocol can.
+    for count in (0..48).chain([64, 100, 200, 301, 513, 1024, 2000, 4097, 8192]) {
+        for points in [distinct_points(rng, count), colliding_points(rng, count)] {
+            let random: Vec<u128> = (0..count).map(|_| rng.random()).collect();
+            let extreme: Vec<u128> = (0..count).map(|_| *extreme.choose(rng).unwrap()).collect();
+            for short in [random, extreme, vec![rng.random(); count]] {
+                let wide: Vec<Fr> = short.iter().map(|&k| k.into()).collect();
+                assert_eq!(msm_128(&points, &short), G1Projective::msm(&points, &wide).unwrap(), "{count} points");
+            }
+            let wide: Vec<Fr> = (0..count).map(|_| *scalars.choose(rng).unwrap()).collect();
+            assert_eq!(msm(&points, &wide), G1Projective::msm(&points, &wide).unwrap(), "{count} points");
+        }
+    }
+}
+
+#[test]
+fn multiples_of_the_generator_match() {
+    let scalars = scalars();
+    let expected: Vec<_> = scalars.iter().map(|k| G1Projective::generator() * k).collect();
+    assert_eq!(generator_multiples(&scalars), G1Projective::normalize_batch(&expected));
+}
+
+#[test]
+fn tags_match() {
+    let (rng, scalars) = (&mut seeded(), scalars());
+    let keys: Vec<Fr> = scalars.sample(rng, 30).copied().chain([Fr::ONE, -Fr::ONE, g1::Config::LAMBDA]).collect();
+    for (x, count) in keys.into_iter().flat_map(|x| [(x, 4), (x, 40)]) {
+        let mut values: Vec<Fr> = scalars.sample(rng, count).copied().collect();
+        let mut hashes = distinct_points(rng, count);
+        hashes[0] = (G1Projective::generator() * values[0]).into_affine();
+        hashes[1] = -(G1Projective::generator() * values[1]).into_affine();
+        (hashes[2], values[3]) = (G1Affine::zero(), Fr::ZERO);
+        let expected: Vec<_> =
+            values.iter().zip(&hashes).map(|(m, h)| (G1Projective::generator() * m + h) * x).collect();
+        assert_eq!(tag_points(&values, &hashes, &x), G1Projective::normalize_batch(&expected));
+    }
+}
+
+#[test]
+fn sums_over_blocks_match() {
+    let rng = &mut seeded();
+    for (s, extreme) in [1, 2, 5, 256, 4096].into_iter().flat_map(|s| [(s, false), (s, true)]) {
+        let size = ChunkSize::new(s).unwrap();
+        let powers: Vec<Fr> = (0..s).map(|_| if extreme { -Fr::ONE } else { random(rng) }).collect();
+        let (mut sum, mut expected) = (ChunkSum::new(size), vec![Fr::ZERO; s]);
+        for length in [0, 1, 30, 31, 32, size.bytes() - 1, size.bytes()].map(|length| length.min(size.bytes())) {
+            let (mut chunk, mut weight) = (vec![0xff; length], u128::MAX);
+            if !extreme {
+                rng.fill_bytes(&mut chunk);
+                weight = rng.random();
+            }
+            let mut filled = chunk.clone();
+            filled.resize(size.bytes(), 0);
+            let blocks: Vec<Fr> = filled.chunks(BLOCK_BYTES).map(Fr::from_be_bytes_mod_order).collect();
+            let value: Fr = blocks.iter().zip(&powers).map(|(block, power)| block * power).sum();
+            assert_eq!(Evaluator::new(&powers).evaluate(&chunk), value);
+            sum.add(&chunk, weight);
+            expected.iter_mut().zip(blocks).for_each(|(sum, block)| *sum += block * Fr::from(weight));
+            assert_eq!(sum.coefficients(), expected);
+        }
+    }
+}
+
+/// The twist's group is cyclic, of order q times these primes, and the test is a homomorphism. So one point of each
+/// prime order settles it for every point.
+#[test]
+fn only_points_of_order_q_lie_in_g2() {
+    let primes = ["10069", "5864401", "1875725156269", "197620364512881247228717050342013327560683201906968909"];
+    let primes = primes.map(|prime| BigInt::<4>::from_str(prime).unwrap());
+    let cofactor = primes.iter().fold(BigInt::one(), |product, prime| product.mul_low(prime));
+    assert_eq!(cofactor.0, <ark_bn254::g2::Config as ark_ec::CurveConfig>::COFACTOR);
+
+    let rng = &mut seeded();
+    let point =
+        std::iter::repeat_with(|| G2Affine::get_point_from_x_unchecked(Fq2::new(random(rng), random(rng)), true));
+    let point = point.flatten().next().unwrap();
+    let inside = point.clear_cofactor();
+    assert!(is_in_g2(&inside) && is_in_g2(&G2Affine::generator()) && !is_in_g2(&point));
+    for prime in primes {
+        let others = primes.into_iter().filter(|other| *other != prime).chain([Fr::MODULUS]);
+        let small = others.fold(point, |point, factor| point.mul_bigint(factor).into_affine());
+        assert!(!small.is_zero() && small.mul_bigint(prime).is_zero());
+        assert!(!is_in_g2(&small) && !is_in_g2(&(small + inside).into_affine()));
+    }
+}
+
+#[test]
+fn only_elements_of_order_q_lie_in_gt() {
+    let rng = &mut seeded();
+    let generator = Bn254::pairing(G1Affine::generator(), G2Affine::generator()).0;
+    for _ in 0..8 {
+        let any = Fq12::from_base_prime_field_elems((0..12).map(|_| random(rng))).unwrap();
+        let unitary = any.frobenius_map(6) / any;
+        let cyclotomic = unitary.frobenius_map(2) * unitary;
+        let (inside, cofactor_part) = (generator.pow(random::<Fr>(rng).into_bigint()), cyclotomic.pow(Fr::MODULUS));
+        for f in [Fq12::ZERO, Fq12::ONE, -Fq12::ONE, any, unitary, cyclotomic, cofactor_part, inside, -inside] {
+            assert_eq!(is_in_gt(&f), f.pow(Fr::MODULUS) == Fq12::ONE);
+        }
+    }
+}
+
+#[test]
+fn products_in_gt_match() {
+    let rng = &mut seeded();
+    let generator = Bn254::pairing(G1Affine::generator(), G2Affine::generator()).0;
+    let terms = [1, 0, u128::MAX, 1 << 127, rng.random(), rng.random()].map(|k| (generator.pow([rng.random()]), k));
+    for terms in (0..=terms.len()).flat_map(|at| [&terms[..at], &terms[at..]]) {
+        let expected: Fq12 = terms.iter().map(|(base, k)| base.pow([*k as u64, (k >> 64) as u64])).product();
+        assert_eq!(gt_product(terms), expected);
+    }
+}
+
+#[test]
+fn pairings_match() {
+    let rng = &mut seeded();
+    for count in [0, 1, 1, 1, 2, 3, 5] {
+        let keys: Vec<_> = (0..count).map(|_| SecretKey::random(rng).public_key()).collect();
+        let left = colliding_points(rng, 2 * count + 1);
+        let keyed: Vec<_> = keys.iter().zip(left[1..].chunks(2)).map(|(k, p)| (k, p[0].into(), p[1].into())).collect();
+        let right = [G2Affine::generator()].into_iter().chain(keys.iter().flat_map(|key| [key.epsilon, key.delta]));
+        assert_eq!(pairing(left[0].into(), &keyed), Bn254::multi_pairing(left.clone(), right).0);
+    }
+}
