@@ -99,9 +99,11 @@ impl Follower {
     }
 }
 
-/// The installed filters, each with the time of its last use.
 #[derive(Default)]
-pub struct Filters(Mutex<HashMap<U128, (Instant, Arc<Mutex<Follower>>)>>);
+pub struct Filters(Mutex<HashMap<U128, Installed>>);
+
+/// A filter, after the time of its last use.
+type Installed = (Instant, Arc<Mutex<Follower>>);
 
 impl Filters {
     fn install(&self, follower: Follower) -> Answer<U128> {
