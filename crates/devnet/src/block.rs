@@ -134,6 +134,12 @@ impl Draft {
 /// A transaction under its rank, which sorts the one to run next first.
 type Ranked = ((Reverse<u128>, u64), Arc<Signed>);
 
+/// EIP-1559's rule, from block 2 on: block 1 keeps the fee of genesis, as on anvil.
 pub fn next_base_fee(parent: &Header) -> u64 {
-    parent.next_block_base_fee(BaseFeeParams::ethereum()).unwrap_or_default()
+    let fee = match parent.number {
+        0 => parent.base_fee_per_gas,
+        _ => parent.next_block_base_fee(BaseFeeParams::ethereum()),
+    };
+    // Leaves room for the next rise, which alloy adds unchecked.
+    fee.unwrap_or_default().min(u64::MAX / 2)
 }

@@ -48,3 +48,10 @@ impl Error {
         Self::Store(cause.to_string())
     }
 }
+
+/// redb trusts its file, and can panic on a damaged page. That must stop the chain with a reason, not one thread in
+/// silence.
+pub fn without_panic<T>(work: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
+    let damaged = |_| Err(Error::store("it seems to be damaged; restore the data folder from a copy"));
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(work)).unwrap_or_else(damaged)
+}

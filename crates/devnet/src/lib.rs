@@ -60,7 +60,7 @@ impl Devnet {
     /// Makes a new chain, or opens the one in `config.data_dir`, and starts to mine.
     pub fn start(config: Config) -> Result<Self, Error> {
         config.check()?;
-        let node = Arc::new(Node::open(&config)?);
+        let node = Arc::new(error::without_panic(|| Node::open(&config))?);
         let api = Arc::new(Api::new(node.clone()));
         let provider = transport::provider(api.methods(Access::new(true, config.dev_methods)));
         let clock = std::thread::Builder::new().name("miner".into()).spawn(move || node.run_clock());

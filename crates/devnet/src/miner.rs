@@ -9,6 +9,7 @@ use alloy::primitives::{Address, B256, U256};
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use crate::block::Draft;
+use crate::error::without_panic;
 use crate::node::Node;
 use crate::store::{Account, Block, Journal, Writer};
 use crate::{Error, limits};
@@ -225,7 +226,7 @@ impl Node {
     fn change<T>(&self, edit: impl FnOnce(&mut History) -> Result<T, Error>) -> Result<T, Error> {
         let mut history = self.miner.history.lock();
         self.check_running()?;
-        edit(&mut history).inspect_err(|error| self.halt(error.to_string()))
+        without_panic(|| edit(&mut history)).inspect_err(|error| self.halt(error.to_string()))
     }
 
     fn draft(&self, most: usize) -> Result<Draft, Error> {

@@ -136,3 +136,35 @@ fn outbids(new: &Signed, old: &Signed) -> bool {
     let (new, old) = (offer(new), offer(old));
     new != old && new.0 >= old.0 && new.1 >= old.1
 }
+
+#[cfg(test)]
+mod tests {
+    use alloy::consensus::TxLegacy;
+    use alloy::primitives::{Bytes, Signature};
+
+    use super::*;
+
+    fn transaction(nonce: u64, gas_price: u128, input: &Bytes) -> Signed {
+        let unsigned = TxLegacy { nonce, gas_price, input: input.clone(), ..TxLegacy::default() };
+        let hash = B256::left_padding_from(&[&nonce.to_be_bytes()[..], &gas_price.to_be_bytes()].concat());
+        let envelope = TxEnvelope::new_unchecked(unsigned.into(), Signature::test_signature(), hash);
+        Signed::new_unchecked(envelope, Address::ZERO)
+    }
+
+    #[test]
+    fn a_full_pool_still_takes_replacements_and_what_can_run() {
+        for (input, room) in [(Bytes::new(), 50_000), (vec![0; 1 << 20].into(), 63)] {
+            let mut pool = Pool::default();
+            for nonce in 1..=room {
+                pool.add(transaction(nonce, 1, &input), 0).unwrap();
+            }
+            let refusal = pool.add(transaction(room + 1, 1, &input), 0).unwrap_err();
+            assert!(refusal.0.message().starts_with("txpool is full"));
+            assert!(pool.add(transaction(1, 2, &input), 0).unwrap());
+            assert!(!pool.add(transaction(0, 1, &input), 0).unwrap());
+
+            assert!((0..=room).all(|nonce| pool.remove(Address::ZERO, nonce)));
+            assert_eq!((pool.bytes, pool.by_hash.len(), pool.queues.len()), (0, 0, 0));
+        }
+    }
+}

@@ -200,3 +200,22 @@ impl Banner {
         lines
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use clap::Parser;
+
+    #[derive(Parser)]
+    struct Command {
+        #[command(flatten)]
+        args: super::Args,
+    }
+
+    #[test]
+    fn the_well_known_accounts_are_funded_on_loopback_only() {
+        for (host, funded) in [("localhost", true), ("::1", true), ("0.0.0.0", false), ("::", false)] {
+            let config = Command::parse_from(["devnet", "--host", host]).args.config();
+            assert_eq!((config.fund_well_known, config.dev_methods), (funded, None), "{host}");
+        }
+    }
+}

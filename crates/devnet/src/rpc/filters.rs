@@ -120,7 +120,7 @@ impl Filters {
 
     fn get(&self, id: U128) -> Answer<Arc<Mutex<Follower>>> {
         let mut filters = self.0.lock();
-        let (used, follower) = filters.get_mut(&id).ok_or_else(Refusal::unknown_filter)?;
+        let (used, follower) = filters.get_mut(&id).ok_or_else(|| Refusal::unknown("filter"))?;
         *used = Instant::now();
         Ok(follower.clone())
     }
@@ -153,7 +153,7 @@ pub fn changes(api: &Api, mut params: Params<'_>) -> Answer<Vec<Item>> {
 pub fn all_logs(api: &Api, mut params: Params<'_>) -> Answer<Vec<Log>> {
     match &api.filters.get(params.next()?)?.lock().subject {
         Subject::Logs(filter) => query(api, filter),
-        _ => Err(Refusal::unknown_filter()),
+        _ => Err(Refusal::unknown("log filter")),
     }
 }
 
@@ -166,7 +166,7 @@ fn query(api: &Api, filter: &Filter) -> Answer<Vec<Log>> {
     let view = api.node.store.view()?;
     let (from, to) = match filter.block_option {
         FilterBlockOption::AtBlockHash(hash) => {
-            let number = view.block_by_hash(hash)?.ok_or_else(Refusal::unknown_block_hash)?.header.number;
+            let number = view.block_by_hash(hash)?.ok_or_else(|| Refusal::unknown("block"))?.header.number;
             (number, number)
         }
         FilterBlockOption::Range { from_block, to_block } => {

@@ -125,12 +125,13 @@ impl Api {
         table.quick("anvil_mine", dev::mine);
         table.quick("evm_mine", dev::mine_one);
         table.quick("anvil_setBalance", dev::set_balance);
-        table.quick("evm_increaseTime", dev::increase_time);
-        table.quick("evm_setAutomine", dev::set_automine);
         table.quick("anvil_getAutomine", dev::automine);
-        table.quick("evm_setIntervalMining", dev::set_interval_mining);
-        table.quick("evm_snapshot", dev::snapshot);
-        table.quick("evm_revert", dev::revert);
+        // anvil knows each of these by two names, and libraries differ in which they send.
+        table.both(["evm_increaseTime", "anvil_increaseTime"], dev::increase_time);
+        table.both(["evm_setAutomine", "anvil_setAutomine"], dev::set_automine);
+        table.both(["evm_setIntervalMining", "anvil_setIntervalMining"], dev::set_interval_mining);
+        table.both(["evm_snapshot", "anvil_snapshot"], dev::snapshot);
+        table.both(["evm_revert", "anvil_revert"], dev::revert);
         table.module.into()
     }
 }
@@ -152,6 +153,12 @@ impl Table {
 
     fn quick<T: Serialize + 'static>(&mut self, name: &'static str, handler: Handler<T>) {
         self.add(name, false, Arc::new(move |api, params| to_json(&handler(api, params)?)));
+    }
+
+    fn both<T: Serialize + 'static>(&mut self, names: [&'static str; 2], handler: Handler<T>) {
+        for name in names {
+            self.quick(name, handler);
+        }
     }
 
     fn slow<T: Serialize + 'static>(&mut self, name: &'static str, handler: Handler<T>) {

@@ -52,8 +52,8 @@ impl Refusal {
         Self::params(format!("header not found: block {number} is past the latest, {head}"))
     }
 
-    pub fn unknown_filter() -> Self {
-        Self::new(INVALID_INPUT, "filter not found")
+    pub fn unknown(what: &str) -> Self {
+        Self::new(INVALID_INPUT, format!("{what} not found"))
     }
 
     pub fn unsupported_type() -> Self {

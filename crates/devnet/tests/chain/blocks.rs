@@ -45,6 +45,9 @@ async fn a_header_commits_to_its_parent_transactions_and_receipts() {
     assert_eq!(block.header.transactions_root, calculate_transaction_root(&transactions));
     assert_eq!(block.header.receipts_root, calculate_receipt_root(&receipts));
     assert!(block.header.logs_bloom.contains_raw_log(logger, &[word(1), word(2)]));
+    assert_eq!(chain.number("eth_getBlockTransactionCountByHash", json!([block.header.hash])).await, 2);
+    let second = chain.ask("eth_getTransactionByBlockNumberAndIndex", json!(["0x2", "0x1"])).await;
+    assert_eq!(second, json!(block.transactions.txns().nth(1).unwrap()));
     for tag in ["safe", "finalized"] {
         assert_eq!(chain.block(tag).await, block);
     }
@@ -142,7 +145,7 @@ async fn fee_history_weighs_tips_by_gas() {
     assert_eq!(history.oldest_block, 0);
     assert_eq!(history.reward, Some(vec![vec![0; 4], vec![1, 2, 3, 9]]));
     let next = chain.block("0x2").await.header.base_fee_per_gas.unwrap();
-    assert_eq!(history.base_fee_per_gas, [GWEI, 875_000_000, next.into()]);
+    assert_eq!(history.base_fee_per_gas, [GWEI, GWEI, next.into()]);
     chain.refuses("eth_feeHistory", json!([1, "latest", [60, 50]]), -32602, "must rise").await;
 }
 

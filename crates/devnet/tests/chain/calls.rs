@@ -1,5 +1,6 @@
 use std::time::Duration;
 
+use alloy::dyn_abi::TypedData;
 use alloy::primitives::{Address, B256, Bytes, Signature, U64, keccak256};
 use holdfast_devnet::accounts;
 use serde_json::{Value, json};
@@ -91,11 +92,11 @@ async fn a_call_has_a_gas_limit() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn blocks_are_mined_while_a_call_runs() {
-    let chain = Chain::new();
+    let chain = Chain::with(|config| config.gas_limit = 1 << 31);
     let spinner = chain.deploy(SPINNER).await;
     chain.ask("evm_setIntervalMining", json!([0.002])).await;
     // A call that held the miner up would let through a block or two at its edges, and no more, however long it ran.
-    for gas in [1_000_000, 5_000_000, 50_000_000, 50_000_000, 50_000_000] {
+    for gas in (21..=31).map(|bits| 1_u64 << bits) {
         tokio::time::sleep(Duration::from_millis(5)).await;
         let mut call = std::pin::pin!(chain.try_ask("eth_call", json!([{"to": spinner, "gas": U64::from(gas)}])));
         let start = chain.height().await;
@@ -121,6 +122,11 @@ async fn unlocked_accounts_sign() {
     let signature: Bytes = chain.get("personal_sign", json!(["0x6869", account])).await;
     assert_eq!(Signature::from_raw(&signature).unwrap().recover_address_from_msg("hi").unwrap(), account);
     assert_eq!(chain.get::<Bytes>("eth_sign", json!([account, "0x6869"])).await, signature);
+    let types = json!({"EIP712Domain": [], "Note": [{"name": "text", "type": "string"}]});
+    let note = json!({"types": types, "primaryType": "Note", "domain": {}, "message": {"text": "hi"}});
+    let hash = serde_json::from_value::<TypedData>(note.clone()).unwrap().eip712_signing_hash().unwrap();
+    let signature: Bytes = chain.get("eth_signTypedData_v4", json!([account, note.to_string()])).await;
+    assert_eq!(Signature::from_raw(&signature).unwrap().recover_address_from_prehash(&hash).unwrap(), account);
     assert_eq!(chain.get::<B256>("web3_sha3", json!(["0x6869"])).await, keccak256("hi"));
     chain.refuses("eth_sendTransaction", json!([{"from": STRANGER, "to": account}]), -32602, "unknown account").await;
 }
