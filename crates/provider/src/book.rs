@@ -1,0 +1,74 @@
+//! The provider's shares and deals, in memory. The store's records are the durable copy.
+
+use std::collections::HashMap;
+use std::time::{Duration, Instant};
+
+use alloy::primitives::B256;
+use holdfast_chain::abi::{Status, Terms};
+
+use crate::records::{DealRecord, ShareRecord};
+
+/// What a provider files the share of these terms under.
+pub(crate) fn share_of(terms: &Terms) -> B256 {
+    holdfast_formats::share_id(terms.owner, &terms.key(), terms.name, terms.chunks)
+}
+
+#[derive(Default)]
+pub(crate) struct Book {
+    pub shares: HashMap<B256, ShareRecord>,
+    /// The shares that are being written or deleted, with the bytes set aside for each.
+    pub changing: HashMap<B256, u64>,
+    pub deals: HashMap<B256, Tracked>,
+}
+
+impl Book {
+    /// The bytes that are stored or promised.
+    pub fn used(&self) -> u64 {
+        self.shares.values().map(|share| share.stored).chain(self.changing.values().copied()).sum()
+    }
+
+    /// The deals that may still need proofs.
+    pub fn open_deals(&self) -> impl Iterator<Item = &Terms> {
+        self.deals.values().filter(|deal| deal.over_at.is_none()).map(|deal| &deal.record.terms)
+    }
+}
+
+/// A deal that is not yet over for good.
+pub(crate) struct Tracked {
+    pub record: DealRecord,
+    pub share: B256,
+    /// As last read from the chain.
+    pub status: Option<Status>,
+    /// None while a task is working on the deal.
+    pub next_look: Option<Look>,
+    /// The attempts at the current step that have failed in a row.
+    pub failures: u32,
+    /// Its last proof could not be made.
+    pub damaged: bool,
+    /// The number and hash of a block at which it was over. Once that block is final, it can be forgotten.
+    pub over_at: Option<(u64, B256)>,
+}
+
+impl Tracked {
+    pub fn new(record: DealRecord, next_look: Option<Look>) -> Self {
+        let share = share_of(&record.terms);
+        Self { record, share, status: None, next_look, failures: 0, damaged: false, over_at: None }
+    }
+}
+
+/// When to read a deal from the chain again: at a tick or a time, whichever comes first.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Look {
+    pub tick: u64,
+    pub time: Instant,
+}
+
+impl Look {
+    pub fn after(wait: Duration) -> Self {
+        Self { tick: u64::MAX, time: Instant::now() + wait }
+    }
+
+    pub fn is_due(&self, tick: u64) -> bool {
+        tick >= self.tick || Instant::now() >= self.time
+    }
+}

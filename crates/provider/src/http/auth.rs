@@ -1,0 +1,37 @@
+//! Finds out who signed a request, and which share it is about.
+
+use std::sync::Arc;
+
+use alloy::primitives::{Address, B256};
+use axum::extract::FromRequestParts;
+use axum::http::header::AUTHORIZATION;
+use axum::http::request::Parts;
+use holdfast_formats::{Authorization, unix_time};
+
+use crate::daemon::Shared;
+use crate::error::Refusal;
+
+/// A request about the share `id` that `owner` signed.
+pub(super) struct Signed {
+    pub owner: Address,
+    pub id: B256,
+}
+
+impl FromRequestParts<Arc<Shared>> for Signed {
+    type Rejection = Refusal;
+
+    async fn from_request_parts(parts: &mut Parts, shared: &Arc<Shared>) -> Result<Self, Refusal> {
+        let id = parts.uri.path().rsplit('/').next().and_then(|id| id.parse().ok());
+        let id = id.ok_or_else(|| Refusal::Malformed("a share's id is 32 bytes in hex".to_owned()))?;
+        let header = parts.headers.get(AUTHORIZATION).and_then(|value| value.to_str().ok()).unwrap_or_default();
+        let claim = Authorization::parse(header, unix_time()).map_err(|error| Refusal::Unsigned(error.to_string()))?;
+
+        let target = parts.uri.path_and_query().map_or("", |target| target.as_str());
+        let digest = shared.audience.digest(parts.method.as_str(), target, claim.expires);
+        let owner = claim.owner;
+        if claim.is_signed_by_key(digest) || shared.contract.contract_signed(owner, digest, claim.signature).await? {
+            return Ok(Self { owner, id });
+        }
+        Err(Refusal::Unsigned("the signature is not the owner's, or is for another request or provider".to_owned()))
+    }
+}

@@ -1,0 +1,88 @@
+//! The provider's HTTP interface. `docs/http.md` describes the routes.
+
+mod auth;
+mod download;
+mod monitoring;
+mod upload;
+
+use std::sync::Arc;
+
+use alloy::sol_types::SolValue;
+use axum::extract::rejection::JsonRejection;
+use axum::extract::{DefaultBodyLimit, State};
+use axum::http::StatusCode;
+use axum::response::{IntoResponse, Response};
+use axum::routing::{get, post};
+use axum::serve::ListenerExt;
+use axum::{Json, Router};
+use holdfast_chain::abi::Terms;
+use holdfast_formats::Version;
+use holdfast_formats::api::{self, AckRequest, Problem, Quote, QuoteRequest};
+use tokio::net::TcpListener;
+use tokio_util::sync::CancellationToken;
+
+use crate::daemon::Shared;
+use crate::error::Refusal;
+
+/// For JSON requests. An upload is bounded by its own header.
+const MAX_MESSAGE_BYTES: usize = 16 << 10;
+const STOPPING: Refusal = Refusal::Unavailable("the provider is stopping");
+
+pub(crate) async fn serve(shared: Arc<Shared>, listener: TcpListener, stop: CancellationToken) {
+    let routes = Router::new()
+        .route(api::QUOTES, post(quote))
+        .route(api::DEALS, post(acknowledge))
+        .route(&format!("{}/{{id}}", api::SHARES), get(download::download).put(upload::upload))
+        .route("/health", get(monitoring::health))
+        .route("/metrics", get(monitoring::metrics))
+        .fallback(async || Refusal::Missing("no such route; this provider speaks /v1"))
+        .layer(DefaultBodyLimit::max(MAX_MESSAGE_BYTES))
+        .with_state(shared);
+    // Without it, the tail of each answer waits for a delayed acknowledgement. Failing to set it only costs that.
+    let listener = listener.tap_io(|socket| drop(socket.set_nodelay(true)));
+    if let Err(error) = axum::serve(listener, routes).with_graceful_shutdown(stop.cancelled_owned()).await {
+        tracing::error!(%error, "the HTTP server stopped");
+    }
+}
+
+type Message<T> = Result<Json<T>, JsonRejection>;
+
+fn read<T>(message: Message<T>) -> Result<T, Refusal> {
+    message.map(|Json(message)| message).map_err(|rejection| Refusal::Malformed(rejection.body_text()))
+}
+
+async fn quote(State(shared): State<Arc<Shared>>, request: Message<QuoteRequest>) -> Result<Json<Quote>, Refusal> {
+    shared.quote(read(request)?).await.map(Json)
+}
+
+async fn acknowledge(State(shared): State<Arc<Shared>>, request: Message<AckRequest>) -> Result<StatusCode, Refusal> {
+    let terms = Terms::abi_decode_validate(&read(request)?.terms)
+        .map_err(|_| Refusal::Malformed("`terms` is not the ABI encoding of a deal's terms".to_owned()))?;
+    detached(&shared, shared.clone().acknowledge(terms)).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+/// Runs `work` to its end even if the client hangs up, so that it never stops between two steps.
+async fn detached(
+    shared: &Shared,
+    work: impl Future<Output = Result<(), Refusal>> + Send + 'static,
+) -> Result<(), Refusal> {
+    shared.spawn(work).await.ok().flatten().unwrap_or(Err(STOPPING))
+}
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        let status = match self {
+            Self::Malformed(_) => StatusCode::BAD_REQUEST,
+            Self::Unsigned(_) => StatusCode::UNAUTHORIZED,
+            Self::NotYours => StatusCode::FORBIDDEN,
+            Self::Missing(_) => StatusCode::NOT_FOUND,
+            Self::Conflict(_) => StatusCode::CONFLICT,
+            Self::BadRange => StatusCode::RANGE_NOT_SATISFIABLE,
+            Self::Unacceptable(_) => StatusCode::UNPROCESSABLE_ENTITY,
+            Self::Unavailable(_) => StatusCode::SERVICE_UNAVAILABLE,
+            Self::NoRoom(_) => StatusCode::INSUFFICIENT_STORAGE,
+        };
+        (status, Json(Problem { version: Version, error: self.to_string() })).into_response()
+    }
+}

@@ -1,0 +1,162 @@
+//! Takes a share: stores it and checks its tags as it arrives, and keeps it only if they all hold.
+//!
+//! The signature covers only the share's id. That is enough: the id fixes the key and the name, and nobody but the
+//! key's owner can make tags that pass the check.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use alloy::primitives::B256;
+use axum::body::Body;
+use axum::extract::{RawQuery, State};
+use axum::http::StatusCode;
+use bytes::Bytes;
+use futures::TryStreamExt;
+use holdfast_formats::api::Place;
+use holdfast_formats::{Header, Version, tags_of, unix_time};
+use holdfast_protocol::{Checker, Powers, PublicKey};
+use tokio::io::{AsyncRead, AsyncReadExt};
+use tokio_util::io::StreamReader;
+
+use super::auth::Signed;
+use crate::Error;
+use crate::admission::stored_size;
+use crate::daemon::Shared;
+use crate::error::{Refusal, blocking};
+use crate::in_place::InPlace;
+use crate::policy::check_share;
+use crate::records::ShareRecord;
+use crate::store::ShareWriter;
+
+/// The wait for a header, before the upload has a slot.
+const HEADER_TIMEOUT: Duration = Duration::from_secs(30);
+/// The wait for one group of about a MiB. An owner's line may be slow, and shared among all its providers.
+const GROUP_TIMEOUT: Duration = Duration::from_secs(300);
+
+pub(super) async fn upload(
+    State(shared): State<Arc<Shared>>,
+    signed: Signed,
+    RawQuery(query): RawQuery,
+    body: Body,
+) -> Result<StatusCode, Refusal> {
+    let unknown = || Refusal::Malformed("the query names no place that this provider knows".to_owned());
+    let place = query.map(|query| Place::from_query(&query).ok_or_else(unknown)).transpose()?;
+    let body = StreamReader::new(body.into_data_stream().map_err(std::io::Error::other));
+    super::detached(&shared, receive(shared.clone(), signed, place, body)).await?;
+    Ok(StatusCode::CREATED)
+}
+
+/// Keeps a share's id and its room for one upload.
+struct Reservation<'a>(&'a Shared, B256);
+
+impl<'a> Reservation<'a> {
+    fn take(shared: &'a Shared, id: B256, bytes: u64) -> Result<Self, Refusal> {
+        let mut book = shared.book.lock();
+        if book.shares.contains_key(&id) || book.changing.contains_key(&id) {
+            return Err(Refusal::Conflict("it has this share already, and never replaces one"));
+        }
+        shared.check_room(&book, bytes)?;
+        book.changing.insert(id, bytes);
+        Ok(Self(shared, id))
+    }
+}
+
+impl Drop for Reservation<'_> {
+    fn drop(&mut self) {
+        self.0.book.lock().changing.remove(&self.1);
+    }
+}
+
+async fn receive(
+    shared: Arc<Shared>,
+    Signed { owner, id }: Signed,
+    place: Option<Place>,
+    mut body: impl AsyncRead + Unpin,
+) -> Result<(), Refusal> {
+    let header = read_header(&mut body).await?;
+    if header.share_id(owner) != id {
+        return Err(Refusal::NotYours);
+    }
+    let (length, s) = (header.length, header.chunk_size.s());
+    let stored = stored_size(check_share(&shared.settings, length, s)?, length, place.is_some());
+    let in_place = match &place {
+        Some(place) => Some(shared.open_in_place(place.clone(), length).await?),
+        None => None,
+    };
+    let _slot = shared.uploading.try_acquire().map_err(|_| Refusal::Unavailable("it is busy with other uploads"))?;
+    let _reservation = Reservation::take(&shared, id, stored)?;
+
+    let mut writer = shared.store.begin_share(id, &header, place.is_some()).await.map_err(cannot_store)?;
+    if let Err(refusal) = copy_checked(&header, &mut body, in_place, &mut writer).await {
+        writer.abort().await;
+        tracing::info!(share = %id, %owner, why = %refusal, "refused an upload");
+        return Err(refusal);
+    }
+    let keep_until = unix_time().saturating_add(shared.settings.upload_expiry.as_secs());
+    let record = ShareRecord { version: Version, owner, length, s, place, stored, keep_until };
+    writer.commit(&record).await.map_err(cannot_store)?;
+    shared.book.lock().shares.insert(id, record);
+    tracing::info!(share = %id, %owner, length, "took a share");
+    Ok(())
+}
+
+async fn read_header(body: &mut (impl AsyncRead + Unpin)) -> Result<Header, Refusal> {
+    let malformed = |error: holdfast_formats::Error| Refusal::Malformed(format!("the upload's header: {error}"));
+    let prefix = read(body, Header::PREFIX_BYTES as u64, HEADER_TIMEOUT).await?;
+    let rest = Header::size_from(&prefix).map_err(malformed)? - prefix.len();
+    Header::decode(&[prefix, read(body, rest as u64, HEADER_TIMEOUT).await?].concat()).map_err(malformed)
+}
+
+async fn copy_checked(
+    header: &Header,
+    body: &mut (impl AsyncRead + Unpin),
+    mut in_place: Option<InPlace>,
+    writer: &mut ShareWriter,
+) -> Result<(), Refusal> {
+    let start = header.clone();
+    let mut checker = check(move || {
+        let (key, powers) = (PublicKey::from_bytes(&start.key)?, Powers::from_bytes(&start.powers)?);
+        Ok(Checker::new(&key, start.name, start.chunks(), &powers, &mut rand::rng())?)
+    })
+    .await?;
+
+    for group in header.groups() {
+        let (tag_range, data_range) = (header.tag_range(group.clone()), header.data_range(group));
+        let tags = read(body, tag_range.end - tag_range.start, GROUP_TIMEOUT).await?;
+        let sent = if in_place.is_some() { 0 } else { data_range.end - data_range.start };
+        let data = read(body, sent, GROUP_TIMEOUT).await?;
+        writer.write(tags.clone(), data.clone()).await.map_err(cannot_store)?;
+        (checker, in_place) = check(move || {
+            let data = in_place.as_mut().map_or(Ok(data), |file| file.read(data_range))?;
+            checker.update(&data, &tags_of(&tags))?;
+            Ok((checker, in_place))
+        })
+        .await?;
+    }
+    if !matches!(tokio::time::timeout(GROUP_TIMEOUT, body.read(&mut [0])).await, Ok(Ok(0))) {
+        return Err(Refusal::Malformed("the upload does not end where its header says".to_owned()));
+    }
+    check(move || Ok(checker.finish()?)).await
+}
+
+/// Runs a step of the tags' check.
+async fn check<T: Send + 'static>(step: impl FnOnce() -> Result<T, Error> + Send + 'static) -> Result<T, Refusal> {
+    blocking(step).await.map_err(|error| match error {
+        Error::Protocol(error) => Refusal::Unacceptable(error.to_string()),
+        other => other.into(),
+    })
+}
+
+async fn read(body: &mut (impl AsyncRead + Unpin), length: u64, timeout: Duration) -> Result<Bytes, Refusal> {
+    let mut bytes = vec![0; length as usize];
+    match tokio::time::timeout(timeout, body.read_exact(&mut bytes)).await {
+        Ok(Ok(_)) => Ok(bytes.into()),
+        Ok(Err(_)) => Err(Refusal::Malformed("the upload ended early".to_owned())),
+        Err(_) => Err(Refusal::Malformed("the upload stalled".to_owned())),
+    }
+}
+
+fn cannot_store(error: Error) -> Refusal {
+    tracing::error!(%error, "cannot store an upload");
+    Refusal::NoRoom("the provider cannot store the share; its disk may be full")
+}

@@ -1,0 +1,92 @@
+//! A provider's accounts, from the chain and the store. The daemon need not be running.
+
+use std::time::Duration;
+
+use alloy::primitives::{Address, U256};
+use holdfast_chain::abi::{State, Terms};
+use holdfast_chain::{Contract, Party};
+use holdfast_formats::Audience;
+
+use crate::daemon::open_store;
+use crate::{Error, StoreLocation};
+
+/// How a provider is doing. Amounts are in the contract's asset, but for gas.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Report {
+    /// The deals under audit.
+    pub live_deals: usize,
+    /// The deals under audit whose share is not in the store.
+    pub missing_shares: usize,
+    /// The shares in the store.
+    pub shares: usize,
+    /// Their size, tags included.
+    pub stored_bytes: u64,
+    /// The rounds passed, in all deals.
+    pub passes: u64,
+    /// The rounds missed.
+    pub misses: u64,
+    /// The fees earned.
+    pub fees: U256,
+    /// The penalties paid.
+    pub penalties: U256,
+    /// What gas has cost, in wei.
+    pub gas_spent: U256,
+    /// The deposits that are locked now.
+    pub deposits: U256,
+    /// What the provider can withdraw.
+    pub credit: U256,
+    /// What its account holds.
+    pub balance: U256,
+    /// The unproved round whose window closes first.
+    pub next_window: Option<NextWindow>,
+}
+
+/// A window in which a proof is due.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct NextWindow {
+    /// How long until it opens: zero if it is open.
+    pub opens_in: Duration,
+    /// How long until it closes.
+    pub closes_in: Duration,
+}
+
+/// The accounts of `provider`, whose store is at `location`.
+pub async fn report(contract: &Contract, provider: Address, location: &StoreLocation) -> Result<Report, Error> {
+    let audience = Audience { chain_id: contract.chain_id, contract: contract.address, provider };
+    let store = open_store(location, audience, false).await?;
+    let shares: std::collections::HashMap<_, _> = store.shares().await?.0.into_iter().collect();
+    let deals = contract.deals(Party::Provider(provider), 0..=contract.head().await?.number).await?;
+    let terms: Vec<Terms> = deals.into_iter().map(|deal| deal.terms).collect();
+    let (statuses, tick) = (contract.statuses(&terms).await?, contract.beacon.tick().await?);
+
+    let mut report = Report {
+        shares: shares.len(),
+        stored_bytes: shares.values().map(|share| share.stored).sum(),
+        gas_spent: store.ledger().await?.gas_spent,
+        credit: contract.credit(provider).await?,
+        balance: contract.balance(provider).await?,
+        ..Report::default()
+    };
+    for (terms, status) in terms.iter().zip(&statuses) {
+        let penalties = U256::from(terms.penalty) * U256::from(status.misses);
+        report.passes += u64::from(status.passes);
+        report.misses += u64::from(status.misses);
+        report.fees += U256::from(terms.fee) * U256::from(status.passes);
+        report.penalties += penalties;
+        if status.is_live() || status.unsettled || status.state == State::FREEZE {
+            report.deposits += terms.provider_deposit().saturating_sub(penalties);
+        }
+        if status.is_live() {
+            report.live_deals += 1;
+            report.missing_shares += usize::from(!shares.contains_key(&crate::book::share_of(terms)));
+            let until = |at: u64| contract.beacon.duration(at.saturating_sub(tick));
+            let (opens_in, closes_in) = (until(terms.opens(status.round)), until(terms.deadline(status.round)));
+            if report.next_window.is_none_or(|next| closes_in < next.closes_in) {
+                report.next_window = Some(NextWindow { opens_in, closes_in });
+            }
+        }
+    }
+    Ok(report)
+}

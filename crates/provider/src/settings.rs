@@ -1,0 +1,70 @@
+//! What a provider's operator chooses.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use url::Url;
+
+const HOUR: Duration = Duration::from_secs(60 * 60);
+const DAY: Duration = Duration::from_secs(24 * 60 * 60);
+
+/// A provider's prices and limits.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Settings {
+    /// Where owners reach it. By default, the address that it listens on.
+    pub url: Option<Url>,
+    /// The price of a GiB-month, in the smallest unit of the contract's asset. Gas comes on top.
+    pub price: u128,
+    /// What one ether is worth in that unit, to charge for gas on a contract that pays in a token.
+    pub ether_price: Option<u128>,
+    /// The most bytes that it stores.
+    pub capacity: u64,
+    /// The largest share.
+    pub max_share: u64,
+    /// How far ahead a deal may end.
+    pub max_term: Duration,
+    /// The most samples of an audit.
+    pub max_samples: u32,
+    /// The largest penalty, as a multiple of the fee.
+    pub max_penalty_factor: u32,
+    /// The shortest window. A long one outlasts reboots.
+    pub min_window: Duration,
+    /// The most uploads at a time.
+    pub max_uploads: usize,
+    /// How long a share is kept after its last deal, unless the owner ended it.
+    pub grace: Duration,
+    /// How long an upload waits for a deal.
+    pub upload_expiry: Duration,
+    /// How long an acknowledged deal waits for the owner's deposit.
+    pub ack_timeout: Duration,
+    /// How often pay is withdrawn, when it is worth the gas.
+    pub collect_every: Duration,
+    /// A folder whose files may be audited where they are.
+    pub audit_dir: Option<PathBuf>,
+    /// Start although the store is empty and the chain shows that this account has served before.
+    pub new_store: bool,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            url: None,
+            price: 5_000_000_000_000,
+            ether_price: None,
+            capacity: 100 << 30,
+            max_share: 100 << 30,
+            max_term: 5 * 365 * DAY,
+            max_samples: 1024,
+            max_penalty_factor: 10,
+            min_window: Duration::ZERO,
+            max_uploads: 16,
+            grace: 30 * DAY,
+            upload_expiry: 3 * DAY,
+            ack_timeout: HOUR,
+            collect_every: HOUR,
+            audit_dir: None,
+            new_store: false,
+        }
+    }
+}

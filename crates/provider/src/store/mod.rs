@@ -1,0 +1,137 @@
+//! Where a provider keeps shares and its records of them: a folder, or an S3 bucket.
+//!
+//! A share exists from the moment its record does. While its objects are being written or deleted it has a note under
+//! `unfinished/`, and only such a note lets a restart clean up: a lost record never costs the data.
+
+mod location;
+mod shares;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use alloy::primitives::B256;
+use futures::{StreamExt, TryStreamExt};
+use holdfast_formats::Version;
+use object_store::path::Path;
+use object_store::{ObjectStore, ObjectStoreExt};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::Error;
+use crate::records::{DealRecord, Ledger, Marker, ShareRecord};
+pub use location::StoreLocation;
+pub(crate) use shares::ShareWriter;
+
+const MARKER: &str = "store.json";
+const LEDGER: &str = "ledger.json";
+const SHARE_RECORDS: &str = "records/shares";
+const DEAL_RECORDS: &str = "records/deals";
+const UNFINISHED: &str = "unfinished";
+const PARALLEL_READS: usize = 16;
+
+/// The records that could be read, by id, and whether any could not.
+type Records<T> = (Vec<(B256, T)>, bool);
+
+/// An open store.
+#[derive(Clone, Debug)]
+pub(crate) struct Store {
+    objects: Arc<dyn ObjectStore>,
+    /// Its folder, if it is on a disk.
+    folder: Option<PathBuf>,
+}
+
+fn record_path(kind: &str, id: B256) -> Path {
+    format!("{kind}/{id:x}.json").into()
+}
+
+impl Store {
+    pub(crate) async fn marker(&self) -> Result<Option<Marker>, Error> {
+        self.read(&MARKER.into()).await
+    }
+
+    pub(crate) async fn put_marker(&self, marker: &Marker) -> Result<(), Error> {
+        self.write(&MARKER.into(), marker).await
+    }
+
+    pub(crate) async fn ledger(&self) -> Result<Ledger, Error> {
+        match self.read(&LEDGER.into()).await {
+            // It holds only a statistic, which must not keep the provider from its audits.
+            Err(Error::DamagedRecord(_)) => Ok(Ledger::default()),
+            other => Ok(other?.unwrap_or_default()),
+        }
+    }
+
+    pub(crate) async fn put_ledger(&self, ledger: &Ledger) -> Result<(), Error> {
+        self.write(&LEDGER.into(), ledger).await
+    }
+
+    pub(crate) async fn shares(&self) -> Result<Records<ShareRecord>, Error> {
+        self.read_all(SHARE_RECORDS).await
+    }
+
+    pub(crate) async fn put_share(&self, id: B256, share: &ShareRecord) -> Result<(), Error> {
+        self.write(&record_path(SHARE_RECORDS, id), share).await
+    }
+
+    pub(crate) async fn deals(&self) -> Result<Records<DealRecord>, Error> {
+        self.read_all(DEAL_RECORDS).await
+    }
+
+    pub(crate) async fn put_deal(&self, id: B256, deal: &DealRecord) -> Result<(), Error> {
+        self.write(&record_path(DEAL_RECORDS, id), deal).await
+    }
+
+    pub(crate) async fn delete_deal(&self, id: B256) -> Result<(), Error> {
+        self.delete(&record_path(DEAL_RECORDS, id)).await
+    }
+
+    async fn read<T: DeserializeOwned>(&self, path: &Path) -> Result<Option<T>, Error> {
+        let bytes = match self.objects.get(path).await {
+            Err(object_store::Error::NotFound { .. }) => return Ok(None),
+            found => found?.bytes().await?,
+        };
+        match serde_json::from_slice(&bytes) {
+            Ok(record) => Ok(Some(record)),
+            Err(_) if Version::<1>::is_newer(&bytes) => Err(Error::NewerStore(path.to_string())),
+            Err(_) => Err(Error::DamagedRecord(path.to_string())),
+        }
+    }
+
+    async fn write(&self, path: &Path, record: &impl Serialize) -> Result<(), Error> {
+        self.objects.put(path, serde_json::to_vec(record).map_err(std::io::Error::other)?.into()).await?;
+        Ok(())
+    }
+
+    async fn delete(&self, path: &Path) -> Result<(), Error> {
+        match self.objects.delete(path).await {
+            Ok(()) | Err(object_store::Error::NotFound { .. }) => Ok(()),
+            Err(error) => Err(error.into()),
+        }
+    }
+
+    /// The ids of the records of one kind. Other files, such as a backup tool's, are passed over.
+    async fn ids(&self, kind: &str) -> Result<Vec<B256>, Error> {
+        let objects: Vec<_> = self.objects.list(Some(&kind.into())).try_collect().await?;
+        Ok(objects
+            .iter()
+            .filter_map(|object| object.location.filename()?.strip_suffix(".json")?.parse().ok())
+            .collect())
+    }
+
+    async fn read_all<T: DeserializeOwned>(&self, kind: &str) -> Result<Records<T>, Error> {
+        let read = |id: B256| async move {
+            match self.read(&record_path(kind, id)).await {
+                // One damaged record costs only its own deal.
+                Err(error @ Error::DamagedRecord(_)) => {
+                    tracing::error!(%error, "passing over a record");
+                    Ok(None)
+                }
+                other => other.map(|record| record.map(|record| (id, record))),
+            }
+        };
+        let records = futures::stream::iter(self.ids(kind).await?).map(read).buffer_unordered(PARALLEL_READS);
+        let records: Vec<_> = records.try_collect().await?;
+        let damaged = records.iter().any(Option::is_none);
+        Ok((records.into_iter().flatten().collect(), damaged))
+    }
+}

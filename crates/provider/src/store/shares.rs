@@ -1,0 +1,191 @@
+//! Writes, reads and deletes the two objects of a share: its data and its tag file.
+
+use std::io;
+use std::ops::Range;
+
+use alloy::primitives::B256;
+use bytes::Bytes;
+use futures::stream::BoxStream;
+use futures::{StreamExt, TryStreamExt};
+use holdfast_formats::{Header, tags_of};
+use holdfast_protocol::{ChunkSize, Tag};
+use object_store::buffered::BufWriter;
+use object_store::path::Path;
+use object_store::{GetOptions, ObjectStoreExt};
+use tokio::io::AsyncWriteExt;
+
+use super::Store;
+use super::{PARALLEL_READS, SHARE_RECORDS, UNFINISHED, record_path};
+use crate::Error;
+use crate::records::ShareRecord;
+
+const FOLDER_PART_BYTES: u64 = 1 << 20;
+/// S3 takes at most 10,000 parts, each of at least 5 MiB.
+const S3_PART_BYTES: u64 = 5 << 20;
+const S3_MAX_PARTS: u64 = 9_000;
+/// Tags up to this size are fetched whole, which is cheaper than 300 small reads.
+const WHOLE_TAGS_BYTES: u64 = 256 << 10;
+
+fn data_path(id: B256) -> Path {
+    format!("shares/{id:x}/data").into()
+}
+
+fn tags_path(id: B256) -> Path {
+    format!("shares/{id:x}/tags").into()
+}
+
+/// A share on its way into the store. End it with `commit` or `abort`.
+pub(crate) struct ShareWriter {
+    store: Store,
+    id: B256,
+    tags: BufWriter,
+    data: Option<BufWriter>,
+}
+
+impl ShareWriter {
+    pub async fn write(&mut self, tags: Bytes, data: Bytes) -> Result<(), Error> {
+        self.tags.put(tags).await?;
+        if let Some(writer) = &mut self.data {
+            writer.put(data).await?;
+        }
+        Ok(())
+    }
+
+    /// Makes the share durable, and only then records it.
+    pub async fn commit(mut self, record: &ShareRecord) -> Result<(), Error> {
+        let committed = async {
+            for writer in self.data.iter_mut().chain([&mut self.tags]) {
+                writer.shutdown().await?;
+            }
+            self.store.put_share(self.id, record).await
+        };
+        let committed = committed.await;
+        self.store.tidy_or_warn(self.id).await;
+        committed
+    }
+
+    pub async fn abort(mut self) {
+        for writer in self.data.iter_mut().chain([&mut self.tags]) {
+            if let Err(error) = writer.abort().await {
+                tracing::warn!(%error, "cannot abort an upload");
+            }
+        }
+        self.store.tidy_or_warn(self.id).await;
+    }
+}
+
+impl Store {
+    pub(crate) async fn begin_share(&self, id: B256, header: &Header, in_place: bool) -> Result<ShareWriter, Error> {
+        self.write(&record_path(UNFINISHED, id), &()).await?;
+        let writer = |path: Path, size: u64| {
+            let part = if self.folder.is_some() { FOLDER_PART_BYTES } else { S3_PART_BYTES.max(size / S3_MAX_PARTS) };
+            BufWriter::with_capacity(self.objects.clone(), path, part as usize).with_max_concurrency(2)
+        };
+        let mut tags = writer(tags_path(id), header.file_size());
+        tags.put(header.encode().into()).await?;
+        Ok(ShareWriter {
+            store: self.clone(),
+            id,
+            tags,
+            data: (!in_place).then(|| writer(data_path(id), header.length)),
+        })
+    }
+
+    pub(crate) async fn delete_share(&self, id: B256) -> Result<(), Error> {
+        // A full disk has no room for the note, and is when deleting matters most.
+        if let Err(error) = self.write(&record_path(UNFINISHED, id), &()).await {
+            tracing::warn!(%error, "deleting a share without a note");
+        }
+        self.delete(&record_path(SHARE_RECORDS, id)).await?;
+        self.tidy(id).await
+    }
+
+    /// Finishes the uploads and deletions that a crash cut short.
+    pub(crate) async fn recover(&self) -> Result<(), Error> {
+        for id in self.ids(UNFINISHED).await? {
+            self.tidy_or_warn(id).await;
+        }
+        Ok(())
+    }
+
+    /// Deletes the objects of an unfinished share unless it has a record, then its note.
+    async fn tidy(&self, id: B256) -> Result<(), Error> {
+        match self.objects.head(&record_path(SHARE_RECORDS, id)).await {
+            Ok(_) => {}
+            Err(object_store::Error::NotFound { .. }) => match &self.folder {
+                // Half-written files are hidden from the object interface.
+                Some(folder) => match tokio::fs::remove_dir_all(folder.join(format!("shares/{id:x}"))).await {
+                    Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(error.into()),
+                    _ => {}
+                },
+                None => {
+                    self.delete(&data_path(id)).await?;
+                    self.delete(&tags_path(id)).await?;
+                }
+            },
+            Err(error) => return Err(error.into()),
+        }
+        self.delete(&record_path(UNFINISHED, id)).await
+    }
+
+    async fn tidy_or_warn(&self, id: B256) {
+        if let Err(error) = self.tidy(id).await {
+            tracing::warn!(%error, share = %id, "cannot tidy up; the next start tries again");
+        }
+    }
+
+    pub(crate) async fn header(&self, id: B256, share: &ShareRecord) -> Result<Header, Error> {
+        let size = Header::size_for(ChunkSize::new(share.s)?) as u64;
+        Ok(Header::decode(&self.objects.get_range(&tags_path(id), 0..size).await?)?)
+    }
+
+    /// The tags of the chunks `indices`.
+    pub(crate) async fn tags(&self, id: B256, header: &Header, indices: &[u64]) -> Result<Vec<Tag>, Error> {
+        let all = header.tag_range(0..header.chunks());
+        let tags: Option<Vec<Tag>> = if all.end - all.start <= WHOLE_TAGS_BYTES {
+            let tags = tags_of(&self.objects.get_range(&tags_path(id), all).await?);
+            indices.iter().map(|&index| tags.get(index as usize).copied()).collect()
+        } else {
+            let ranges: Vec<_> = indices.iter().map(|&index| header.tag_range(index..index + 1)).collect();
+            self.ranges(&tags_path(id), ranges).await?.iter().map(|tag| tags_of(tag).pop()).collect()
+        };
+        tags.ok_or(Error::DamagedShare)
+    }
+
+    /// Stretches of a share's data.
+    pub(crate) async fn data(&self, id: B256, ranges: Vec<Range<u64>>) -> Result<Vec<Bytes>, Error> {
+        // Only the one chunk of an empty share is empty, and stores refuse an empty range.
+        if ranges.iter().all(Range::is_empty) {
+            return Ok(vec![Bytes::new(); ranges.len()]);
+        }
+        self.ranges(&data_path(id), ranges).await
+    }
+
+    async fn ranges(&self, path: &Path, ranges: Vec<Range<u64>>) -> Result<Vec<Bytes>, Error> {
+        if self.folder.is_some() {
+            return Ok(self.objects.get_ranges(path, &ranges).await?);
+        }
+        // On S3, `get_ranges` would also fetch up to a MiB between each two samples.
+        let reads = futures::stream::iter(ranges).map(|range| self.objects.get_range(path, range));
+        Ok(reads.buffered(PARALLEL_READS).try_collect().await?)
+    }
+
+    /// A stream of the data in `range`, or of as much of it as is left, and the range that this is.
+    pub(crate) async fn stream(
+        &self,
+        id: B256,
+        range: Range<u64>,
+    ) -> Result<(Range<u64>, BoxStream<'static, object_store::Result<Bytes>>), Error> {
+        if range.is_empty() {
+            return Ok((range, futures::stream::empty().boxed()));
+        }
+        let options = GetOptions { range: Some(range.clone().into()), ..Default::default() };
+        let found = self.objects.get_opts(&data_path(id), options).await?;
+        // A folder's stream comes in pieces of 8 KiB, each a hop to another thread.
+        if self.folder.is_some() && range.end - range.start <= FOLDER_PART_BYTES {
+            let (range, bytes) = (found.range.clone(), found.bytes().await?);
+            return Ok((range, futures::stream::iter([Ok(bytes)]).boxed()));
+        }
+        Ok((found.range.clone(), found.into_stream()))
+    }
+}
