@@ -29,6 +29,7 @@ const GIVE_UP_AFTER: Duration = Duration::from_secs(600);
 const PATIENCE_BLOCKS: u64 = 3;
 /// Replacements never bid more than this multiple of the going fee.
 const MAX_OVERBID: u128 = 8;
+const DRAIN_FOR: Duration = Duration::from_secs(120);
 const SUBMIT_TRIES: u32 = 4;
 
 /// An account that sends transactions. Clones share its nonces.
@@ -151,6 +152,16 @@ impl Sender {
         };
         let (claim, bid, hashes) = self.submit(&payload).await?;
         self.follow(&payload, claim.nonce, bid, hashes).await
+    }
+
+    /// Waits, for two minutes at most, until the transactions that an earlier process sent from this account are mined.
+    pub async fn drain(&self) -> Result<(), Error> {
+        let count = || self.0.node.get_transaction_count(self.address());
+        let began = Instant::now();
+        while count().pending().await? > count().latest().await? && began.elapsed() < DRAIN_FOR {
+            tokio::time::sleep(Duration::from_millis(250)).await;
+        }
+        Ok(())
     }
 
     async fn gas_limit(&self, request: TransactionRequest) -> Result<u64, Error> {

@@ -1,0 +1,148 @@
+//! `get`: restores a file or a folder. The output appears under its name only once it is whole and right.
+
+use std::io::{self, BufRead};
+use std::path::{Component, Path, PathBuf};
+
+use crate::error::blocking;
+use crate::share::download::{Download, drain};
+use crate::{Error, Kind, Owner};
+
+const STAGING_PREFIX: &str = ".holdfast-partial-";
+
+impl Owner {
+    /// Restores `name` to `output`, and returns the path that it wrote.
+    ///
+    /// A file goes inside `output` if that is a folder, and replaces an existing file only if `overwrite`. A folder
+    /// needs an `output` that is new or empty.
+    pub async fn get(&self, name: &str, output: &Path, overwrite: bool) -> Result<PathBuf, Error> {
+        let catalog = self.catalog().await?;
+        let file = catalog.get(name)?;
+        let (kind, size) = (file.manifest.kind, file.manifest.size);
+        if !kind.is_stored() {
+            return Err(Error::Invalid(format!("{name:?} is only audited; fetch it from the system that stores it")));
+        }
+        let names_a_folder = output.is_dir() || output.as_os_str().as_encoded_bytes().ends_with(b"/");
+        let path = if kind == Kind::File && names_a_folder {
+            output.join(base_name(&file.manifest.name)?)
+        } else {
+            output.into()
+        };
+
+        let download = Download::new(self, file);
+        let _stop = download.stop.clone().drop_guard();
+        let (ui, target) = (self.ui.clone(), path.clone());
+        let content = download.reader(move |done| ui.progress("downloading", done, size));
+        blocking(move || match kind {
+            Kind::Folder => write_folder(content, &target).map_err(Error::at(&target)),
+            _ => write_file(content, &target, overwrite).map_err(Error::at(&target)),
+        })
+        .await?;
+        download.problems().iter().for_each(|problem| self.ui.note(&format!("worked around {problem}")));
+        Ok(path)
+    }
+}
+
+/// The last part of a stored name, which may be any text.
+fn base_name(name: &str) -> Result<&Path, Error> {
+    match Path::new(name).components().next_back() {
+        Some(Component::Normal(part)) => Ok(Path::new(part)),
+        _ => Err(Error::Invalid(format!("{name:?} cannot be a file's name; give -o a whole path"))),
+    }
+}
+
+fn parent(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+fn write_file(content: impl BufRead, path: &Path, overwrite: bool) -> io::Result<()> {
+    let exists = || Error::OutputExists(path.to_owned()).into();
+    // Replacing a device or a link is never what --force means.
+    if path.symlink_metadata().is_ok_and(|found| !overwrite || !found.is_file()) {
+        return Err(exists());
+    }
+    std::fs::create_dir_all(parent(path))?;
+    let mut staged = tempfile::Builder::new().prefix(STAGING_PREFIX).tempfile_in(parent(path))?;
+    drain(content, staged.as_file_mut())?;
+    staged.as_file().sync_all()?;
+    match if overwrite { staged.persist(path) } else { staged.persist_noclobber(path) } {
+        Err(failure) if failure.error.kind() == io::ErrorKind::AlreadyExists => Err(exists()),
+        other => other.map(drop).map_err(|failure| failure.error),
+    }
+}
+
+fn write_folder(mut content: impl BufRead, path: &Path) -> io::Result<()> {
+    let existed = path.symlink_metadata().is_ok();
+    if existed && !path.read_dir().is_ok_and(|mut entries| entries.next().is_none()) {
+        return Err(
+            Error::Invalid(format!("{} exists and is not an empty folder; choose another -o", path.display())).into()
+        );
+    }
+    let home = if existed { path } else { parent(path) };
+    std::fs::create_dir_all(home)?;
+    let staged = tempfile::Builder::new().prefix(STAGING_PREFIX).tempdir_in(home)?;
+
+    // `unpack` refuses any entry that would land outside its folder, through `..` or through a link.
+    let mut content = Remembering { inner: &mut content, failure: None };
+    let unpacked = tar::Archive::new(&mut content).unpack(staged.path());
+    content.failure.take().map_or(unpacked, Err)?;
+    drain(content.inner, &mut io::sink())?;
+
+    if !existed {
+        return std::fs::rename(staged.path(), path);
+    }
+    // The folder may be a mount point or the working directory, so it is filled rather than replaced.
+    for entry in staged.path().read_dir()? {
+        move_entry(&entry?, path)?;
+    }
+    Ok(())
+}
+
+fn move_entry(entry: &std::fs::DirEntry, folder: &Path) -> io::Result<()> {
+    let (from, to, metadata) = (entry.path(), folder.join(entry.file_name()), entry.metadata()?);
+    if !metadata.is_dir() || !metadata.permissions().readonly() {
+        return std::fs::rename(from, to);
+    }
+    // A folder moves to another parent only while it is writable.
+    std::fs::set_permissions(&from, folder.metadata()?.permissions())?;
+    std::fs::rename(from, &to)?;
+    std::fs::set_permissions(to, metadata.permissions())
+}
+
+/// Keeps a reader's own error, which `tar` would wrap in one about the entry that it was unpacking.
+struct Remembering<R> {
+    inner: R,
+    failure: Option<io::Error>,
+}
+
+impl<R: io::Read> io::Read for Remembering<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.inner.read(buffer).map_err(|failure| self.failure.get_or_insert(failure).kind().into())
+    }
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stored_name_cannot_lead_out_of_the_output_folder() {
+        assert_eq!(base_name("../../etc/passwd").unwrap(), Path::new("passwd"));
+        assert_eq!(base_name("/a/b/").unwrap(), Path::new("b"));
+        assert!(base_name("a/..").is_err() && base_name("/").is_err() && base_name(".").is_err());
+    }
+
+    #[test]
+    fn an_archive_cannot_write_through_a_link() {
+        let top = tempfile::tempdir().unwrap();
+        let mut archive = tar::Builder::new(Vec::new());
+        let mut header = tar::Header::new_gnu();
+        header.set_size(0);
+        header.set_entry_type(tar::EntryType::Symlink);
+        archive.append_link(&mut header, "out", top.path()).unwrap();
+        header.set_entry_type(tar::EntryType::Regular);
+        archive.append_data(&mut header, "out/escaped", io::empty()).unwrap();
+
+        assert!(write_folder(&archive.into_inner().unwrap()[..], &top.path().join("restored")).is_err());
+        assert_eq!(top.path().read_dir().unwrap().count(), 0);
+    }
+}

@@ -1,0 +1,139 @@
+//! What the owner writes in a deal's memo: the file's manifest, and which share the deal holds.
+//!
+//! A memo is a version byte, a random nonce, and JSON sealed with AES-256-GCM. The deal's name is authenticated with
+//! it, so it cannot be moved to another share's deal.
+
+use aes_gcm::aead::{Aead, KeyInit, Payload};
+use aes_gcm::{Aes256Gcm, Nonce};
+use alloy::primitives::{B128, B256, Bytes};
+use serde::{Deserialize, Serialize};
+use unicode_normalization::UnicodeNormalization;
+
+use crate::{Error, Secret};
+
+/// Marks a memo as ours; the last byte is the version.
+const PREFIX: [u8; 3] = *b"hf\x01";
+const NONCE_BYTES: usize = 12;
+/// The text is padded to a multiple of this, which blurs the name's length.
+const PADDING: usize = 64;
+/// Keeps a memo well within the contract's 4 KiB.
+const MAX_NAME_BYTES: usize = 1024;
+
+/// What a name stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Kind {
+    /// A file that holdfast stores.
+    File,
+    /// A folder that holdfast stores, as a tar archive.
+    Folder,
+    /// A file that a provider holds by other means, and that holdfast only audits.
+    InPlace,
+}
+
+impl Kind {
+    /// Whether holdfast made the shares, and so can restore and rebuild them.
+    pub(crate) fn is_stored(self) -> bool {
+        matches!(self, Self::File | Self::Folder)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Manifest {
+    /// Random. It tells this file from others that had or will have its name.
+    pub id: B128,
+    pub name: String,
+    pub kind: Kind,
+    pub size: u64,
+    pub needed: u16,
+    pub total: u16,
+    /// BLAKE3 of the content, once it has been read.
+    pub hash: Option<B256>,
+}
+
+impl Manifest {
+    pub fn new(name: String, kind: Kind, size: u64, needed: u16, total: u16) -> Self {
+        Self { id: rand::random::<[u8; 16]>().into(), name, kind, size, needed, total, hash: None }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) enum Memo {
+    /// The deal holds share `index` of `file`. `url` serves if the provider leaves the directory.
+    Share { file: Manifest, index: u16, url: String },
+    /// The file with this id was removed. The deal is cancelled at once; it exists only to say so.
+    Removed(B128),
+}
+
+/// Why a memo does not open.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) enum Unreadable {
+    /// Something else wrote it.
+    Foreign,
+    /// A later holdfast wrote it.
+    Newer,
+}
+
+impl Memo {
+    pub fn seal(&self, secret: &Secret, name: B256) -> Bytes {
+        let mut text = serde_json::to_vec(self).expect("a memo has only string keys");
+        text.resize(text.len().next_multiple_of(PADDING), b' ');
+        let nonce: [u8; NONCE_BYTES] = rand::random();
+        let payload = Payload { msg: &text, aad: &[&PREFIX, name.as_slice()].concat() };
+        let sealed = cipher(secret).encrypt(&Nonce::from(nonce), payload).expect("a memo is far below GCM's limit");
+        [&PREFIX[..], &nonce, &sealed].concat().into()
+    }
+
+    pub fn open(secret: &Secret, name: B256, memo: &[u8]) -> Result<Self, Unreadable> {
+        let rest = match memo.split_first_chunk() {
+            Some((&PREFIX, rest)) => rest,
+            Some(([b'h', b'f', 2..=255], _)) => return Err(Unreadable::Newer),
+            _ => return Err(Unreadable::Foreign),
+        };
+        let (nonce, sealed) = rest.split_first_chunk::<NONCE_BYTES>().ok_or(Unreadable::Foreign)?;
+        let payload = Payload { msg: sealed, aad: &[&PREFIX, name.as_slice()].concat() };
+        let text = cipher(secret).decrypt(&Nonce::from(*nonce), payload).map_err(|_| Unreadable::Foreign)?;
+        serde_json::from_slice(&text).map_err(|_| Unreadable::Newer)
+    }
+}
+
+fn cipher(secret: &Secret) -> Aes256Gcm {
+    Aes256Gcm::new((&*secret.memo_key()).into())
+}
+
+/// A file's name in its one spelling: systems differ in how they write an accent.
+pub(crate) fn normal_name(name: &str) -> Result<String, Error> {
+    let name: String = name.nfc().collect();
+    if name.trim().is_empty() || name.len() > MAX_NAME_BYTES || name.chars().any(char::is_control) {
+        let rule = format!("a name has 1 to {MAX_NAME_BYTES} bytes and no control characters; choose one with --as");
+        return Err(Error::Invalid(rule));
+    }
+    Ok(name)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_memo_opens_only_with_its_secret_and_its_deal() {
+        let (secret, name) = (Secret::generate(), B256::repeat_byte(1));
+        let file = Manifest::new("\"".repeat(MAX_NAME_BYTES), Kind::File, u64::MAX, 3, 10);
+        let memo = Memo::Share { file, index: 9, url: "\"".repeat(256) };
+        let sealed = memo.seal(&secret, name);
+        assert!(sealed.len() <= 4096);
+        assert_eq!(Memo::open(&secret, name, &sealed), Ok(memo));
+        assert_eq!(Memo::open(&secret, B256::ZERO, &sealed), Err(Unreadable::Foreign));
+        assert_eq!(Memo::open(&Secret::generate(), name, &sealed), Err(Unreadable::Foreign));
+        assert_eq!(Memo::open(&secret, name, &sealed[..10]), Err(Unreadable::Foreign));
+        assert_eq!(Memo::open(&secret, name, b"hf\x02..."), Err(Unreadable::Newer));
+    }
+
+    #[test]
+    fn an_accent_has_one_spelling() {
+        assert_eq!(normal_name("cafe\u{301} 1").unwrap(), "caf\u{e9} 1");
+        assert!(normal_name("a\nb").is_err() && normal_name(" ").is_err());
+    }
+}

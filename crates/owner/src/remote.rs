@@ -1,0 +1,186 @@
+//! A client for one provider. Nothing that it answers is trusted: not its length, and not its text.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Duration;
+
+use alloy::primitives::{Address, B256};
+use alloy::signers::local::PrivateKeySigner;
+use alloy::sol_types::SolValue;
+use holdfast_chain::abi::Terms;
+use holdfast_formats::api::{self, AckRequest, Place, Problem, Quote, QuoteRequest};
+use holdfast_formats::{Audience, Authorization, Version};
+use reqwest::header::{AUTHORIZATION, RANGE};
+use reqwest::{Body, Method, RequestBuilder, Response, StatusCode};
+use url::{Host, Url};
+
+use crate::Error;
+
+const QUOTE_TIMEOUT: Duration = Duration::from_secs(15);
+/// An acknowledgement waits for a transaction.
+const ACK_TIMEOUT: Duration = Duration::from_secs(180);
+const SILENCE_TIMEOUT: Duration = Duration::from_secs(30);
+const DOWNLOAD_TIMEOUT: Duration = Duration::from_secs(600);
+const MAX_MESSAGE_BYTES: usize = 16 << 10;
+
+pub(crate) fn client() -> Result<reqwest::Client, Error> {
+    let builder = reqwest::Client::builder().connect_timeout(Duration::from_secs(10));
+    // A redirect would let a provider point the owner's requests anywhere.
+    builder.redirect(reqwest::redirect::Policy::none()).build().map_err(|error| std::io::Error::other(error).into())
+}
+
+/// What went wrong with one provider.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{why}")]
+pub(crate) struct Trouble {
+    pub why: String,
+    /// Asking again soon may help.
+    pub passing: bool,
+}
+
+impl Trouble {
+    pub fn lasting(why: impl Into<String>) -> Self {
+        Self { why: why.into(), passing: false }
+    }
+
+    pub fn silent() -> Self {
+        Self { why: "it stopped answering".to_owned(), passing: true }
+    }
+}
+
+impl From<reqwest::Error> for Trouble {
+    fn from(error: reqwest::Error) -> Self {
+        let mut cause: &dyn std::error::Error = &error;
+        while let Some(source) = cause.source() {
+            cause = source;
+        }
+        Self { why: format!("it cannot be reached ({})", printable(&cause.to_string())), passing: true }
+    }
+}
+
+/// A stranger's text, made safe for a terminal.
+pub(crate) fn printable(text: &str) -> String {
+    text.chars().take(300).map(|c| if c.is_ascii_graphic() || c.is_alphanumeric() { c } else { ' ' }).collect()
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Remote {
+    http: reqwest::Client,
+    signer: Arc<PrivateKeySigner>,
+    audience: Audience,
+    pub url: String,
+}
+
+impl Remote {
+    pub fn new(http: reqwest::Client, signer: Arc<PrivateKeySigner>, audience: Audience, url: &str) -> Self {
+        Self { http, signer, audience, url: printable(url.trim_end_matches('/')) }
+    }
+
+    pub fn address(&self) -> Address {
+        self.audience.provider
+    }
+
+    /// A line for an error's list.
+    pub fn blame(&self, why: impl std::fmt::Display) -> String {
+        format!("{} at {}: {why}", self.address(), self.url)
+    }
+
+    pub async fn quote(&self, request: &QuoteRequest) -> Result<Quote, Trouble> {
+        let response = succeeded(self.request(Method::POST, api::QUOTES)?.json(request).timeout(QUOTE_TIMEOUT)).await?;
+        match serde_json::from_slice::<Quote>(&body(response, MAX_MESSAGE_BYTES).await?) {
+            Ok(quote) if quote.audience == self.audience => Ok(quote),
+            Ok(_) => Err(Trouble::lasting("another provider answers at its URL")),
+            Err(_) => Err(Trouble::lasting("its answer is not a quote that this holdfast reads")),
+        }
+    }
+
+    pub async fn acknowledge(&self, terms: &Terms) -> Result<(), Trouble> {
+        let request = AckRequest { version: Version, terms: terms.abi_encode().into() };
+        succeeded(self.request(Method::POST, api::DEALS)?.json(&request).timeout(ACK_TIMEOUT)).await.map(drop)
+    }
+
+    /// Has no time limit of its own: only the sender knows whether the body is moving.
+    pub async fn upload(&self, id: B256, place: Option<&Place>, body: Body) -> Result<(), Trouble> {
+        succeeded(self.signed(Method::PUT, &api::share_target(id, place))?.body(body)).await.map(drop)
+    }
+
+    /// Bytes that the provider gives for `range` of a share. They may be wrong, or too few.
+    pub async fn download(&self, id: B256, range: Range<u64>) -> Result<Vec<u8>, Trouble> {
+        let request = self.signed(Method::GET, &api::share_target(id, None))?;
+        let request = request.header(RANGE, format!("bytes={}-{}", range.start, range.end - 1));
+        let response = tokio::time::timeout(SILENCE_TIMEOUT, succeeded(request.timeout(DOWNLOAD_TIMEOUT))).await;
+        body(response.map_err(|_| Trouble::silent())??, (range.end - range.start) as usize).await
+    }
+
+    fn request(&self, method: Method, target: &str) -> Result<RequestBuilder, Trouble> {
+        if !is_reasonable(&self.url) {
+            return Err(Trouble::lasting("its URL is not one that a provider can have"));
+        }
+        Ok(self.http.request(method, format!("{}{target}", self.url)))
+    }
+
+    fn signed(&self, method: Method, target: &str) -> Result<RequestBuilder, Trouble> {
+        let signature = Authorization::sign(&self.signer, &self.audience, method.as_str(), target);
+        let signature = signature.map_err(|error| Trouble::lasting(error.to_string()))?;
+        Ok(self.request(method, target)?.header(AUTHORIZATION, signature.to_header()))
+    }
+}
+
+/// Anyone can list any URL. A query would swallow our path, and link-local addresses serve a cloud's credentials.
+fn is_reasonable(url: &str) -> bool {
+    let Ok(url) = Url::parse(url) else { return false };
+    let link_local = match url.host() {
+        Some(Host::Ipv4(ip)) => ip.is_link_local(),
+        Some(Host::Ipv6(ip)) => ip.is_unicast_link_local() || ip.to_ipv4_mapped().is_some_and(|ip| ip.is_link_local()),
+        _ => false,
+    };
+    let bare = url.query().is_none() && url.fragment().is_none() && url.username().is_empty();
+    matches!(url.scheme(), "http" | "https") && bare && !link_local
+}
+
+async fn succeeded(request: RequestBuilder) -> Result<Response, Trouble> {
+    let response = request.send().await?;
+    let status = response.status();
+    if status.is_success() {
+        return Ok(response);
+    }
+    let problem = serde_json::from_slice::<Problem>(&body(response, MAX_MESSAGE_BYTES).await.unwrap_or_default());
+    let why = problem.map_or_else(|_| format!("it answered {status}"), |problem| printable(&problem.error));
+    let busy = matches!(status, StatusCode::CONFLICT | StatusCode::TOO_MANY_REQUESTS);
+    Err(Trouble { why, passing: busy || (status.is_server_error() && status != StatusCode::INSUFFICIENT_STORAGE) })
+}
+
+/// The first `limit` bytes of a response, or fewer if it ends.
+async fn body(mut response: Response, limit: usize) -> Result<Vec<u8>, Trouble> {
+    let mut bytes = Vec::with_capacity(limit);
+    while let Some(piece) =
+        tokio::time::timeout(SILENCE_TIMEOUT, response.chunk()).await.map_err(|_| Trouble::silent())??
+    {
+        let room = limit - bytes.len();
+        bytes.extend_from_slice(&piece[..piece.len().min(room)]);
+        if piece.len() > room {
+            break;
+        }
+    }
+    Ok(bytes)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_plain_web_urls_are_contacted() {
+        assert!(is_reasonable("https://example.org/holdfast") && is_reasonable("http://127.0.0.1:7000"));
+        for url in
+            ["file:///etc", "http://a.example/x?", "http://a.example/#", "http://169.254.0.1", "http://[fe80::1]", ""]
+        {
+            assert!(!is_reasonable(url), "{url}");
+        }
+    }
+
+    #[test]
+    fn a_providers_words_cannot_drive_the_terminal() {
+        assert_eq!(printable("é\u{1b}[2J\n\u{202e}x"), "é [2J  x");
+    }
+}

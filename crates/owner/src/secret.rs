@@ -1,0 +1,112 @@
+//! The one secret, and every key that derives from it. These derivations can never change.
+
+use std::fmt;
+
+use alloy::signers::local::PrivateKeySigner;
+use bip39::Mnemonic;
+use holdfast_protocol::{Name, SecretKey};
+use zeroize::Zeroizing;
+
+use crate::Error;
+
+/// The first account of an Ethereum wallet, so that any wallet can import the phrase and move the funds.
+const ACCOUNT_PATH: &str = "m/44'/60'/0'/0/0";
+
+/// A BIP-39 phrase. Whoever has it can read the owner's files and spend the owner's money.
+#[derive(Clone)]
+pub struct Secret {
+    phrase: Mnemonic,
+    seed: Zeroizing<[u8; 64]>,
+}
+
+impl Secret {
+    /// A new phrase of 24 words.
+    pub fn generate() -> Self {
+        let entropy = Zeroizing::new(rand::random::<[u8; 32]>());
+        Self::of(Mnemonic::from_entropy(entropy.as_slice()).expect("32 bytes are a valid amount of entropy"))
+    }
+
+    /// Reads a phrase as people copy it: in any case, on several lines, with commas, or with the words numbered.
+    pub fn parse(text: &str) -> Result<Self, Error> {
+        let words: Vec<&str> = text.split(|c: char| !c.is_alphabetic()).filter(|word| !word.is_empty()).collect();
+        let mut phrase = Zeroizing::new(words.join(" "));
+        phrase.make_ascii_lowercase();
+        Mnemonic::parse_normalized(&phrase).map(Self::of).map_err(|error| {
+            Error::Secret(match error {
+                bip39::Error::UnknownWord(index) => format!("word {} is not in the BIP-39 list", index + 1),
+                bip39::Error::BadWordCount(count) => format!("it has {count} words, not 12, 15, 18, 21 or 24"),
+                _ => "a word is wrong or out of order".to_owned(),
+            })
+        })
+    }
+
+    fn of(phrase: Mnemonic) -> Self {
+        Self { seed: Zeroizing::new(phrase.to_seed_normalized("")), phrase }
+    }
+
+    /// The words, on one line.
+    pub fn reveal(&self) -> Zeroizing<String> {
+        Zeroizing::new(self.phrase.to_string())
+    }
+
+    /// The account that signs transactions and requests.
+    pub fn signer(&self) -> PrivateKeySigner {
+        let path = ACCOUNT_PATH.parse().expect("the path is well formed");
+        let key = bip32::XPrv::derive_from_path(self.seed.as_slice(), &path).expect("fails with a chance of 2^-127");
+        PrivateKeySigner::from_signing_key(key.private_key().clone())
+    }
+
+    /// The key that tags data.
+    pub fn audit_key(&self) -> SecretKey {
+        SecretKey::from_seed(&self.derive("holdfast v1 audit key", &[]))
+    }
+
+    pub(crate) fn memo_key(&self) -> Zeroizing<[u8; 32]> {
+        self.derive("holdfast v1 memo key", &[])
+    }
+
+    /// A name is drawn fresh for every attempt at a share, so no key ever encrypts two texts.
+    pub(crate) fn share_key(&self, name: Name) -> Zeroizing<[u8; 32]> {
+        self.derive("holdfast v1 share key", &name.0)
+    }
+
+    fn derive(&self, context: &str, detail: &[u8]) -> Zeroizing<[u8; 32]> {
+        Zeroizing::new(blake3::derive_key(context, &Zeroizing::new([self.seed.as_slice(), detail].concat())))
+    }
+}
+
+impl fmt::Debug for Secret {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Secret(redacted)")
+    }
+}
+
+#[cfg(test)]
+pub(crate) mod tests {
+    use super::*;
+
+    pub const PHRASE: &str = "test test test test test test test test test test test junk";
+
+    #[test]
+    fn the_account_is_the_one_that_wallets_derive() {
+        let address = Secret::parse(PHRASE).unwrap().signer().address();
+        assert_eq!(address.to_string(), "0xf39Fd6e51aad88F6F4ce6aB8827279cffFb92266");
+    }
+
+    #[test]
+    fn a_phrase_is_read_as_people_copy_it() {
+        let numbered: String =
+            PHRASE.split(' ').enumerate().map(|(i, word)| format!("{}. {word}\r\n", i + 1)).collect();
+        for text in [format!("\u{feff}{PHRASE}\r\n"), PHRASE.to_uppercase(), PHRASE.replace(' ', ", "), numbered] {
+            assert_eq!(*Secret::parse(&text).unwrap().reveal(), PHRASE);
+        }
+    }
+
+    #[test]
+    fn an_error_places_the_mistake_and_shows_no_word() {
+        let error = Secret::parse(&PHRASE.replace("junk", "junck")).unwrap_err().to_string();
+        assert!(error.contains("word 12") && !error.contains("junck"), "{error}");
+        assert!(Secret::parse(&PHRASE.replace("junk", "test")).unwrap_err().to_string().contains("out of order"));
+        assert_eq!(format!("{:?}", Secret::generate()), "Secret(redacted)");
+    }
+}

@@ -1,0 +1,90 @@
+//! Reed-Solomon coding of one stripe. Shares below `needed` hold the file's own blocks.
+
+use std::collections::BTreeMap;
+use std::io;
+
+use reed_solomon_simd::{ReedSolomonDecoder, ReedSolomonEncoder};
+
+use super::cipher::Block;
+use super::layout::{Layout, SEGMENT_BYTES};
+
+/// The `total` blocks of `stripe`, from its part of the file.
+pub(crate) fn encode(layout: Layout, stripe: u64, data: &[u8]) -> io::Result<Vec<Vec<u8>>> {
+    let size = layout.block_bytes(stripe);
+    let mut pieces = data.chunks(size);
+    let mut blocks: Vec<Vec<u8>> = (0..layout.needed).map(|_| pieces.next().unwrap_or_default().to_vec()).collect();
+    blocks.iter_mut().for_each(|block| block.resize(size, 0));
+    if layout.total > layout.needed {
+        let coded = || {
+            let mut encoder = ReedSolomonEncoder::new(layout.needed, layout.total - layout.needed, size)?;
+            blocks.iter().try_for_each(|block| encoder.add_original_shard(block))?;
+            Ok(encoder.encode()?.recovery_iter().map(<[u8]>::to_vec).collect())
+        };
+        let coded: Result<Vec<_>, reed_solomon_simd::Error> = coded();
+        blocks.extend(coded.map_err(io::Error::other)?);
+    }
+    Ok(blocks)
+}
+
+/// The good segments of one stripe, as they arrive from any shares.
+pub(crate) struct Gathered {
+    layout: Layout,
+    stripe: u64,
+    /// For each segment, its text by share.
+    segments: Vec<BTreeMap<usize, Vec<u8>>>,
+}
+
+impl Gathered {
+    pub fn new(layout: Layout, stripe: u64) -> Self {
+        Self { layout, stripe, segments: vec![BTreeMap::new(); layout.block_bytes(stripe).div_ceil(SEGMENT_BYTES)] }
+    }
+
+    pub fn add(&mut self, share: usize, block: Block) {
+        for (found, segment) in self.segments.iter_mut().zip(block) {
+            if let Some(segment) = segment.filter(|_| found.len() < self.layout.needed) {
+                found.insert(share, segment);
+            }
+        }
+    }
+
+    /// How many more shares the worst segment needs.
+    pub fn lacking(&self) -> usize {
+        self.segments.iter().map(|found| self.layout.needed - found.len()).max().unwrap_or(0)
+    }
+
+    /// The stripe's part of the file. Nothing may be lacking.
+    pub fn decode(self) -> io::Result<Vec<u8>> {
+        let size = self.layout.block_bytes(self.stripe);
+        let mut data = vec![0; self.layout.needed * size];
+        let mut offset = 0;
+        // Decoding has a high fixed cost, so neighbours that come from the same shares are decoded together.
+        for run in self.segments.chunk_by(|a, b| a.keys().eq(b.keys())) {
+            let joined = |share: &usize| run.iter().map(|found| found[share].as_slice()).collect::<Vec<_>>().concat();
+            let found: Vec<(usize, Vec<u8>)> = run[0].keys().map(|share| (*share, joined(share))).collect();
+            let mut place =
+                |share: usize, bytes: &[u8]| data[share * size + offset..][..bytes.len()].copy_from_slice(bytes);
+            decode_run(self.layout, &found, &mut place).map_err(io::Error::other)?;
+            offset += run.len() * SEGMENT_BYTES;
+        }
+        let range = self.layout.file_range(self.stripe);
+        data.truncate((range.end - range.start) as usize);
+        Ok(data)
+    }
+}
+
+/// Gives `place` the same stretch of each of the file's own blocks, from that stretch of any `needed` shares.
+fn decode_run(
+    Layout { needed, total, .. }: Layout,
+    found: &[(usize, Vec<u8>)],
+    place: &mut impl FnMut(usize, &[u8]),
+) -> Result<(), reed_solomon_simd::Error> {
+    let (own, coded) = found.split_at(found.partition_point(|(share, _)| *share < needed));
+    own.iter().for_each(|(share, bytes)| place(*share, bytes));
+    if let Some((_, first)) = coded.first() {
+        let mut decoder = ReedSolomonDecoder::new(needed, total - needed, first.len())?;
+        own.iter().try_for_each(|(share, bytes)| decoder.add_original_shard(*share, bytes))?;
+        coded.iter().try_for_each(|(share, bytes)| decoder.add_recovery_shard(share - needed, bytes))?;
+        decoder.decode()?.restored_original_iter().for_each(|(share, bytes)| place(share, bytes));
+    }
+    Ok(())
+}

@@ -1,0 +1,263 @@
+//! Restores a file stripe by stripe, from whichever providers give good segments soonest.
+
+use std::collections::VecDeque;
+use std::io::{self, BufRead, Read};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use alloy::primitives::B256;
+use futures::StreamExt;
+use futures::stream::FuturesUnordered;
+use holdfast_protocol::Name;
+use parking_lot::Mutex;
+use tokio::runtime::Handle;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::AbortOnDropHandle;
+
+use super::cipher::{Block, Cipher};
+use super::coding::Gathered;
+use super::layout::Layout;
+use crate::catalog::{File, Placement};
+use crate::error::{blocking, itemize};
+use crate::remote::{Remote, Trouble};
+use crate::{Error, Owner};
+
+/// About this much of the file is fetched ahead of the reader.
+const READ_AHEAD_BYTES: usize = 12 << 20;
+/// A further share is asked when the answers take this many times as long as usual.
+const HEDGE_FACTOR: u32 = 4;
+const MIN_HEDGE: Duration = Duration::from_millis(300);
+/// How often a provider is asked for a stripe that cannot be had without it.
+const TRIES: u32 = 4;
+
+/// One provider's copy of one share.
+struct Holder {
+    index: usize,
+    id: B256,
+    remote: Remote,
+    cipher: Cipher,
+    record: Mutex<Record>,
+}
+
+/// How a holder has done so far. Those with the fewest demerits are asked first.
+#[derive(Default)]
+struct Record {
+    demerits: u64,
+    problem: Option<String>,
+}
+
+impl Holder {
+    fn new(owner: &Owner, placement: &Placement, layout: Layout) -> Self {
+        let share = placement.share();
+        Self {
+            index: placement.index.into(),
+            id: owner.share_id(share.name, share.chunks),
+            remote: placement.remote.clone(),
+            cipher: Cipher::new(&owner.secret, Name(share.name.0), layout),
+            record: Mutex::default(),
+        }
+    }
+
+    async fn fetch(&self, layout: Layout, stripe: u64) -> Result<Block, Trouble> {
+        let block = self.remote.download(self.id, layout.share_range(stripe)).await;
+        let block = block.map(|sealed| self.cipher.open(stripe, &sealed));
+        let (demerits, problem) = match &block {
+            Ok(block) if block.iter().all(Option::is_some) => (0, None),
+            Ok(_) => (2, Some("it sent damaged data".to_owned())),
+            Err(trouble) => (16, Some(trouble.to_string())),
+        };
+        let mut record = self.record.lock();
+        record.demerits += demerits;
+        record.problem = problem.or(record.problem.take());
+        block
+    }
+}
+
+/// Every copy of every share of one file.
+pub(crate) struct Download {
+    layout: Layout,
+    hash: Option<B256>,
+    holders: Vec<Holder>,
+    /// A moving mean of the time that a block takes.
+    usual: Mutex<Duration>,
+    runtime: Handle,
+    /// Makes readers fail, so that their threads end when the command is dropped.
+    pub stop: CancellationToken,
+}
+
+impl Download {
+    pub fn new(owner: &Owner, file: &File) -> Arc<Self> {
+        let layout = Layout::of(&file.manifest);
+        // Copies that a repair has replaced come last: they may still hold what the others lack.
+        let holder = |placement: &Placement| {
+            let holder = Holder::new(owner, placement, layout);
+            holder.record.lock().demerits = if file.is_current(placement) { 0 } else { 8 };
+            holder
+        };
+        Arc::new(Self {
+            layout,
+            hash: file.manifest.hash,
+            holders: file.placements.iter().map(holder).collect(),
+            usual: Mutex::new(Duration::from_millis(250)),
+            runtime: Handle::current(),
+            stop: CancellationToken::new(),
+        })
+    }
+
+    /// The file's content. It fails at the end rather than finish with the wrong hash. Reading blocks.
+    pub fn reader(self: &Arc<Self>, progress: impl Fn(u64) + Send + 'static) -> Reader {
+        let (ahead, current) = (VecDeque::new(), io::Cursor::default());
+        Reader {
+            download: self.clone(),
+            next: 0,
+            ahead,
+            current,
+            hasher: blake3::Hasher::new(),
+            progress: Box::new(progress),
+        }
+    }
+
+    /// What has gone wrong with each holder so far.
+    pub fn problems(&self) -> Vec<String> {
+        let problem = |holder: &Holder| {
+            let problem = holder.record.lock().problem.clone()?;
+            Some(format!("share {}: {}", holder.index, holder.remote.blame(problem)))
+        };
+        self.holders.iter().filter_map(problem).collect()
+    }
+
+    async fn stripe(self: Arc<Self>, stripe: u64) -> Result<Vec<u8>, Error> {
+        let mut order: Vec<usize> = (0..self.holders.len()).collect();
+        order.sort_by_cached_key(|&at| (self.holders[at].record.lock().demerits, self.holders[at].index));
+        let mut waiting: VecDeque<(usize, u32)> = order.into_iter().map(|at| (at, 0)).collect();
+
+        let mut gathered = Gathered::new(self.layout, stripe);
+        let (mut running, mut asked, mut spare) = (FuturesUnordered::new(), Vec::new(), 0);
+        while gathered.lacking() > 0 {
+            while running.len() < gathered.lacking() + spare
+                && let Some((at, tries)) = waiting.pop_front()
+            {
+                asked.push((at, Instant::now()));
+                running.push(self.ask(at, tries, stripe));
+            }
+            let hedge = (*self.usual.lock() * HEDGE_FACTOR).max(MIN_HEDGE);
+            let Ok(answer) = tokio::time::timeout(hedge, running.next()).await else {
+                spare += 1;
+                continue;
+            };
+            let Some((at, tries, block)) = answer else { return Err(self.too_few(stripe, gathered.lacking())) };
+            asked.retain(|(other, _)| *other != at);
+            match block {
+                Ok(block) => gathered.add(self.holders[at].index, block),
+                Err(trouble) if trouble.passing && tries + 1 < TRIES => waiting.push_back((at, tries + 1)),
+                Err(_) => {}
+            }
+        }
+        drop(running);
+        for (at, _) in asked.into_iter().filter(|(_, since)| since.elapsed() > MIN_HEDGE) {
+            self.holders[at].record.lock().demerits += 4;
+        }
+        blocking(move || Ok(gathered.decode()?)).await
+    }
+
+    async fn ask(&self, at: usize, tries: u32, stripe: u64) -> (usize, u32, Result<Block, Trouble>) {
+        if tries > 0 {
+            tokio::time::sleep(Duration::from_millis(125 << tries)).await;
+        }
+        let began = Instant::now();
+        let block = self.holders[at].fetch(self.layout, stripe).await;
+        if block.is_ok() {
+            let mut usual = self.usual.lock();
+            *usual = (*usual * 7 + began.elapsed()) / 8;
+        }
+        (at, tries, block)
+    }
+
+    fn too_few(&self, stripe: u64, lacking: usize) -> Error {
+        let Layout { needed, total, .. } = self.layout;
+        let unplaced = (0..total).filter(|&index| self.holders.iter().all(|holder| holder.index != index));
+        let mut problems = self.problems();
+        problems.extend(unplaced.map(|index| format!("share {index}: it was never stored")));
+        let offset = self.layout.file_range(stripe).start;
+        Error::TooFewShares { needed, found: needed - lacking, offset, problems: itemize(&problems) }
+    }
+}
+
+/// Downloads all of one share, and says what is wrong with it, if anything.
+pub(crate) async fn inspect(owner: &Owner, file: &File, placement: &Placement) -> Option<String> {
+    let layout = Layout::of(&file.manifest);
+    let holder = Holder::new(owner, placement, layout);
+    for stripe in 0..layout.stripes() {
+        let mut block = holder.fetch(layout, stripe).await;
+        for tries in 1..TRIES {
+            if block.as_ref().is_err_and(|trouble| trouble.passing) {
+                tokio::time::sleep(Duration::from_millis(125 << tries)).await;
+                block = holder.fetch(layout, stripe).await;
+            }
+        }
+        if !block.is_ok_and(|block| block.iter().all(Option::is_some)) {
+            return holder.record.into_inner().problem;
+        }
+        let work = format!("checking share {}", placement.index);
+        owner.ui.progress(&work, layout.share_range(stripe).end, layout.share_bytes());
+    }
+    None
+}
+
+pub(crate) struct Reader {
+    download: Arc<Download>,
+    /// The first stripe that has not been asked for.
+    next: u64,
+    ahead: VecDeque<AbortOnDropHandle<Result<Vec<u8>, Error>>>,
+    current: io::Cursor<Vec<u8>>,
+    hasher: blake3::Hasher,
+    progress: Box<dyn Fn(u64) + Send>,
+}
+
+impl BufRead for Reader {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        let download = &self.download;
+        while self.current.fill_buf()?.is_empty() {
+            let depth = (READ_AHEAD_BYTES / download.layout.stripe_bytes()).clamp(2, 8);
+            while self.ahead.len() < depth && self.next < download.layout.stripes() {
+                self.ahead
+                    .push_back(AbortOnDropHandle::new(download.runtime.spawn(download.clone().stripe(self.next))));
+                self.next += 1;
+            }
+            let Some(stripe) = self.ahead.pop_front() else {
+                let hash = B256::from(self.hasher.finalize().as_bytes());
+                return if download.hash == Some(hash) { Ok(&[]) } else { Err(Error::WrongHash.into()) };
+            };
+            let stripe = download.runtime.block_on(download.stop.run_until_cancelled(stripe));
+            let bytes = stripe.ok_or_else(|| io::Error::other("the command was stopped"))???;
+            (self.progress)(self.hasher.update(&bytes).count());
+            self.current = io::Cursor::new(bytes);
+        }
+        self.current.fill_buf()
+    }
+
+    fn consume(&mut self, count: usize) {
+        self.current.consume(count);
+    }
+}
+
+impl Read for Reader {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.fill_buf()?.read(buffer)?;
+        self.consume(count);
+        Ok(count)
+    }
+}
+
+/// Copies all of `reader` to `out`, in pieces as large as they come.
+pub(crate) fn drain(mut reader: impl BufRead, out: &mut dyn io::Write) -> io::Result<()> {
+    loop {
+        let bytes = reader.fill_buf()?;
+        if bytes.is_empty() {
+            return Ok(());
+        }
+        out.write_all(bytes)?;
+        let count = bytes.len();
+        reader.consume(count);
+    }
+}

@@ -1,0 +1,134 @@
+//! Tags a share as it streams by, and sends it to one provider.
+
+use std::collections::VecDeque;
+use std::convert::Infallible;
+use std::iter::Peekable;
+use std::ops::Range;
+use std::time::Duration;
+
+use alloy::primitives::B256;
+use bytes::{Bytes, BytesMut};
+use holdfast_formats::Header;
+use holdfast_formats::api::Place;
+use holdfast_protocol::{ChunkSize, Tag, Tagger};
+use tokio::runtime::Handle;
+use tokio::sync::{mpsc, oneshot};
+
+use crate::Owner;
+use crate::remote::{Remote, Trouble};
+
+/// Small, so that a slow line still shows movement within `STALL_TIMEOUT`.
+const PIECE_BYTES: usize = 64 << 10;
+const PIECES_IN_FLIGHT: usize = 16;
+/// A provider that takes nothing for this long is given up, so that it does not hold up the others.
+const STALL_TIMEOUT: Duration = Duration::from_secs(60);
+/// After the last byte, a provider still has to drain its buffers and make the share durable.
+const FINISH_TIMEOUT: Duration = Duration::from_secs(300);
+
+/// A share that a provider has taken and checked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Share {
+    pub name: B256,
+    pub chunks: u64,
+}
+
+/// The blocking half of an upload. Dropping it before `finish` abandons the upload.
+pub(crate) struct Packer {
+    pub header: Header,
+    tagger: Option<Tagger>,
+    groups: Peekable<Box<dyn Iterator<Item = Range<u64>> + Send>>,
+    tags: VecDeque<Tag>,
+    /// Data that waits for its tags. None if only tags travel.
+    data: Option<BytesMut>,
+    /// None once the provider has failed.
+    body: Option<(mpsc::Sender<Bytes>, oneshot::Sender<()>)>,
+    runtime: Handle,
+}
+
+impl Packer {
+    /// Starts an upload of `length` bytes under a fresh name. The future is the request, and must be polled.
+    pub fn start(
+        owner: &Owner,
+        remote: Remote,
+        length: u64,
+        place: Option<Place>,
+    ) -> (Self, impl Future<Output = Result<Share, Trouble>> + use<>) {
+        let size = ChunkSize::default();
+        let tagger = Tagger::new(&owner.audit_key, size, &mut rand::rng());
+        let powers = owner.powers.get_or_init(|| owner.audit_key.powers(size));
+        let header = Header::new(&owner.public_key, powers, tagger.name(), length);
+        let share = Share { name: header.name.0.into(), chunks: header.chunks() };
+        let (id, first) = (header.share_id(owner.address()), Bytes::from(header.encode()));
+
+        let (pieces, mut receiver) = mpsc::channel(PIECES_IN_FLIGHT);
+        let (finished, on_finish) = oneshot::channel();
+        let groups: Box<dyn Iterator<Item = _> + Send> = Box::new(header.groups());
+        let packer = Self {
+            header,
+            tagger: Some(tagger),
+            groups: groups.peekable(),
+            tags: VecDeque::new(),
+            data: place.is_none().then(BytesMut::new),
+            body: Some((pieces, finished)),
+            runtime: Handle::current(),
+        };
+        let request = async move {
+            use futures::{StreamExt, stream};
+            let body = stream::iter([first]).chain(stream::poll_fn(move |context| receiver.poll_recv(context)));
+            let given_up = async {
+                let wait = if on_finish.await.is_ok() { FINISH_TIMEOUT } else { Duration::from_secs(1) };
+                tokio::time::sleep(wait).await;
+            };
+            let body = reqwest::Body::wrap_stream(body.map(Ok::<_, Infallible>));
+            tokio::select! {
+                answer = remote.upload(id, place.as_ref(), body) => answer.map(|()| share),
+                () = given_up => Err(Trouble::silent()),
+            }
+        };
+        (packer, request)
+    }
+
+    /// Whether the provider is still taking the upload.
+    pub fn is_alive(&self) -> bool {
+        self.body.is_some()
+    }
+
+    /// Tags the next bytes of the share. Only computes.
+    pub fn push(&mut self, bytes: &[u8]) {
+        self.tags.extend(self.tagger.iter_mut().flat_map(|tagger| tagger.update(bytes)));
+        if let Some(data) = &mut self.data {
+            data.extend_from_slice(bytes);
+        }
+    }
+
+    /// Sends each group that is complete. Blocks while the provider is behind.
+    pub fn flush(&mut self) {
+        while let Some(group) = self.groups.next_if(|group| group.end - group.start <= self.tags.len() as u64) {
+            let tags: Vec<u8> = self.tags.drain(..(group.end - group.start) as usize).flat_map(|tag| tag.0).collect();
+            self.send(tags.into());
+            let range = self.header.data_range(group);
+            if let Some(data) = self.data.as_mut().map(|data| data.split_to((range.end - range.start) as usize)) {
+                self.send(data.freeze());
+            }
+        }
+    }
+
+    /// Ends the upload, after exactly the promised length was pushed. Blocks.
+    pub fn finish(mut self) {
+        self.tags.extend(self.tagger.take().into_iter().flat_map(Tagger::finish));
+        self.flush();
+        if let Some((_, finished)) = self.body.take() {
+            // Nobody listens if the request has failed already.
+            let _ = finished.send(());
+        }
+    }
+
+    fn send(&mut self, mut bytes: Bytes) {
+        while let Some((pieces, _)) = self.body.as_ref().filter(|_| !bytes.is_empty()) {
+            let piece = bytes.split_to(bytes.len().min(PIECE_BYTES));
+            if self.runtime.block_on(pieces.send_timeout(piece, STALL_TIMEOUT)).is_err() {
+                self.body = None;
+            }
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! Streams a file once through coding, encryption and tagging, to many providers at a time.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use alloy::primitives::B256;
+use futures::StreamExt;
+use futures::stream::FuturesUnordered;
+use rayon::prelude::*;
+
+use super::cipher::Cipher;
+use super::coding;
+use super::layout::Layout;
+use super::packer::Packer;
+use crate::deal::job::{Delivery, Report};
+use crate::error::blocking;
+use crate::manifest::Manifest;
+use crate::remote::Remote;
+use crate::{Error, Owner, Ui};
+
+/// Writes a file's content, from the start each time it is called. Blocks.
+pub(crate) type Feed = Arc<dyn Fn(&mut dyn Write) -> Result<(), Error> + Send + Sync>;
+
+/// Makes shares from a file's content.
+pub(crate) struct Coded {
+    pub feed: Feed,
+    /// What to blame if the content is not what the manifest says.
+    pub origin: PathBuf,
+}
+
+impl Delivery for Coded {
+    async fn deliver(
+        &self,
+        owner: &Owner,
+        file: &Manifest,
+        targets: Vec<(u16, Remote)>,
+        report: Report<'_>,
+    ) -> Result<(), Error> {
+        let layout = Layout::of(file);
+        let (mut lanes, mut requests) = (Vec::new(), FuturesUnordered::new());
+        for (index, remote) in targets {
+            let (packer, request) = Packer::start(owner, remote, layout.share_bytes(), None);
+            lanes.push(Lane {
+                index: index.into(),
+                cipher: Cipher::new(&owner.secret, packer.header.name, layout),
+                packer,
+            });
+            let request = tokio::spawn(request);
+            requests.push(async move { (index, request.await) });
+        }
+        let (feed, expected) = (self.feed.clone(), file.hash);
+        let mut encoder = Encoder {
+            layout,
+            lanes,
+            stripe: 0,
+            buffer: Vec::with_capacity(layout.stripe_bytes().min(layout.size.try_into().unwrap_or(usize::MAX))),
+            hasher: blake3::Hasher::new(),
+            origin: self.origin.clone(),
+            ui: owner.ui.clone(),
+        };
+        let hash = blocking(move || match feed(&mut encoder) {
+            Err(_) if encoder.lanes.is_empty() => Ok(None),
+            fed => fed.and_then(|()| encoder.finish(expected)).map(Some),
+        });
+        let hash = hash.await?;
+        while let Some((index, outcome)) = requests.next().await {
+            report(index, hash, outcome.map_err(io::Error::other)?)?;
+        }
+        Ok(())
+    }
+}
+
+/// One share on its way to one provider.
+struct Lane {
+    index: usize,
+    cipher: Cipher,
+    packer: Packer,
+}
+
+struct Encoder {
+    layout: Layout,
+    lanes: Vec<Lane>,
+    stripe: u64,
+    buffer: Vec<u8>,
+    hasher: blake3::Hasher,
+    origin: PathBuf,
+    ui: Arc<dyn Ui>,
+}
+
+impl Encoder {
+    fn send_stripe(&mut self) -> io::Result<()> {
+        let stripe = self.stripe;
+        let blocks = coding::encode(self.layout, stripe, &self.buffer)?;
+        self.lanes.par_iter_mut().for_each(|lane| lane.packer.push(&lane.cipher.seal(stripe, &blocks[lane.index])));
+        self.lanes.retain_mut(|lane| {
+            lane.packer.flush();
+            lane.packer.is_alive()
+        });
+        self.ui.progress("uploading", self.layout.file_range(stripe).end, self.layout.size);
+        self.buffer.clear();
+        self.stripe += 1;
+        Ok(())
+    }
+
+    /// The last stripe is held back until the content proves right, so no provider ever completes a wrong share.
+    fn finish(mut self, expected: Option<B256>) -> Result<B256, Error> {
+        let hash = B256::from(self.hasher.update(&self.buffer).finalize().as_bytes());
+        if self.hasher.count() != self.layout.size || expected.is_some_and(|expected| expected != hash) {
+            return Err(Error::SourceChanged(self.origin));
+        }
+        self.send_stripe()?;
+        self.lanes.into_iter().for_each(|lane| lane.packer.finish());
+        Ok(hash)
+    }
+}
+
+impl Write for Encoder {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.buffer.len() == self.layout.stripe_bytes() && !bytes.is_empty() {
+            if self.stripe + 1 == self.layout.stripes() {
+                return Err(Error::SourceChanged(self.origin.clone()).into());
+            }
+            self.hasher.update(&self.buffer);
+            self.send_stripe()?;
+        }
+        if self.lanes.is_empty() {
+            return Err(io::Error::other("every provider has failed"));
+        }
+        let count = bytes.len().min(self.layout.stripe_bytes() - self.buffer.len());
+        self.buffer.extend_from_slice(&bytes[..count]);
+        Ok(count)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
