@@ -40,7 +40,8 @@ impl Script {
     }
 
     async fn wait(&mut self, hash: Value) {
-        while self.client.ask("eth_getTransactionReceipt", json!([hash])).await.is_null() {
+        // anvil shows a receipt a moment before it stops showing the transaction as pending.
+        while self.client.ask("eth_getTransactionByHash", json!([hash])).await["blockNumber"].is_null() {
             tokio::time::sleep(Duration::from_millis(5)).await;
         }
         self.ask("eth_getTransactionReceipt", json!([hash])).await;
