@@ -19,7 +19,10 @@ impl Evaluator {
     /// Σ block_j·power_j. At most 2¹² terms below 2⁵⁰² fit nine limbs.
     pub fn evaluate(&self, chunk: &[u8]) -> Fr {
         let mut sum = [0; 9];
-        for_each_block(chunk, self.0.iter(), |block, power| sum = add_limbs(&sum, &product(block, power)));
+        let (blocks, last) = blocks(chunk);
+        for (block, power) in blocks.iter().chain([&last]).zip(self.0.iter()) {
+            sum = add_limbs(&sum, &product(&integer(block), power));
+        }
         reduce(&sum)
     }
 }
@@ -34,7 +37,10 @@ impl ChunkSum {
 
     pub fn add(&mut self, chunk: &[u8], weight: u128) {
         let weight = [weight as u64, (weight >> 64) as u64];
-        for_each_block(chunk, self.0.iter_mut(), |block, sum| *sum = add_limbs(sum, &product(block, &weight)));
+        let (blocks, last) = blocks(chunk);
+        for (block, sum) in blocks.iter().chain([&last]).zip(&mut self.0) {
+            *sum = add_limbs(sum, &product(&integer(block), &weight));
+        }
     }
 
     /// The sum as a polynomial, lowest coefficient first.
@@ -43,18 +49,11 @@ impl ChunkSum {
     }
 }
 
-/// Pairs each block with the next item. A last short block is filled with zeros on the right.
-#[inline(always)]
-fn for_each_block<T>(chunk: &[u8], mut items: impl Iterator<Item = T>, mut visit: impl FnMut(&Limbs, T)) {
-    let (blocks, rest) = chunk.as_chunks::<BLOCK_BYTES>();
-    for (block, item) in blocks.iter().zip(&mut items) {
-        visit(&integer(block), item);
-    }
-    if let Some(item) = items.next() {
-        let mut block = [0; BLOCK_BYTES];
-        block[..rest.len()].copy_from_slice(rest);
-        visit(&integer(&block), item);
-    }
+/// The whole blocks, and one more with the rest of the bytes, filled with zeros on the right.
+fn blocks(chunk: &[u8]) -> (&[[u8; BLOCK_BYTES]], [u8; BLOCK_BYTES]) {
+    let ((blocks, rest), mut last) = (chunk.as_chunks(), [0; BLOCK_BYTES]);
+    last[..rest.len()].copy_from_slice(rest);
+    (blocks, last)
 }
 
 #[inline(always)]

@@ -160,44 +160,50 @@ fn split_scalars_and_their_digits_add_up() {
 
 #[test]
 fn sums_of_multiples_match() {
-    let (rng, scalars) = (&mut seeded(), scalars());
-    let extreme = [0, 1, 2, 64, 65, 128, 1 << 127, u128::MAX >> 1, u128::MAX - 1, u128::MAX];
-    // The sizes reach every window width that the protocol can.
-    for count in (0..48).chain([64, 100, 200, 301, 513, 1024, 2000, 4097, 8192]) {
-        for points in [distinct_points(rng, count), colliding_points(rng, count)] {
-            let random: Vec<u128> = (0..count).map(|_| rng.random()).collect();
-            let extreme: Vec<u128> = (0..count).map(|_| *extreme.choose(rng).unwrap()).collect();
-            for short in [random, extreme, vec![rng.random(); count]] {
-                let wide: Vec<Fr> = short.iter().map(|&k| k.into()).collect();
-                assert_eq!(msm_128(&points, &short), G1Projective::msm(&points, &wide).unwrap(), "{count} points");
+    on_both_paths(|| {
+        let (rng, scalars) = (&mut seeded(), scalars());
+        let extreme = [0, 1, 2, 64, 65, 128, 1 << 127, u128::MAX >> 1, u128::MAX - 1, u128::MAX];
+        // The sizes reach every window width that the protocol can.
+        for count in (0..48).chain([64, 100, 200, 301, 513, 1024, 2000, 4097, 8192]) {
+            for points in [distinct_points(rng, count), colliding_points(rng, count)] {
+                let random: Vec<u128> = (0..count).map(|_| rng.random()).collect();
+                let extreme: Vec<u128> = (0..count).map(|_| *extreme.choose(rng).unwrap()).collect();
+                for short in [random, extreme, vec![rng.random(); count]] {
+                    let wide: Vec<Fr> = short.iter().map(|&k| k.into()).collect();
+                    assert_eq!(msm_128(&points, &short), G1Projective::msm(&points, &wide).unwrap(), "{count} points");
+                }
+                let wide: Vec<Fr> = (0..count).map(|_| *scalars.choose(rng).unwrap()).collect();
+                assert_eq!(msm(&points, &wide), G1Projective::msm(&points, &wide).unwrap(), "{count} points");
             }
-            let wide: Vec<Fr> = (0..count).map(|_| *scalars.choose(rng).unwrap()).collect();
-            assert_eq!(msm(&points, &wide), G1Projective::msm(&points, &wide).unwrap(), "{count} points");
         }
-    }
+    });
 }
 
 #[test]
 fn multiples_of_the_generator_match() {
-    let scalars = scalars();
-    let expected: Vec<_> = scalars.iter().map(|k| G1Projective::generator() * k).collect();
-    assert_eq!(generator_multiples(&scalars), G1Projective::normalize_batch(&expected));
+    on_both_paths(|| {
+        let scalars = scalars();
+        let expected: Vec<_> = scalars.iter().map(|k| G1Projective::generator() * k).collect();
+        assert_eq!(generator_multiples(&scalars), G1Projective::normalize_batch(&expected));
+    });
 }
 
 #[test]
 fn tags_match() {
-    let (rng, scalars) = (&mut seeded(), scalars());
-    let keys: Vec<Fr> = scalars.sample(rng, 30).copied().chain([Fr::ONE, -Fr::ONE, g1::Config::LAMBDA]).collect();
-    for (x, count) in keys.into_iter().flat_map(|x| [(x, 4), (x, 40)]) {
-        let mut values: Vec<Fr> = scalars.sample(rng, count).copied().collect();
-        let mut hashes = distinct_points(rng, count);
-        hashes[0] = (G1Projective::generator() * values[0]).into_affine();
-        hashes[1] = -(G1Projective::generator() * values[1]).into_affine();
-        (hashes[2], values[3]) = (G1Affine::zero(), Fr::ZERO);
-        let expected: Vec<_> =
-            values.iter().zip(&hashes).map(|(m, h)| (G1Projective::generator() * m + h) * x).collect();
-        assert_eq!(tag_points(&values, &hashes, &x), G1Projective::normalize_batch(&expected));
-    }
+    on_both_paths(|| {
+        let (rng, scalars) = (&mut seeded(), scalars());
+        let keys: Vec<Fr> = scalars.sample(rng, 30).copied().chain([Fr::ONE, -Fr::ONE, g1::Config::LAMBDA]).collect();
+        for (x, count) in keys.into_iter().flat_map(|x| [(x, 4), (x, 40)]) {
+            let mut values: Vec<Fr> = scalars.sample(rng, count).copied().collect();
+            let mut hashes = distinct_points(rng, count);
+            hashes[0] = (G1Projective::generator() * values[0]).into_affine();
+            hashes[1] = -(G1Projective::generator() * values[1]).into_affine();
+            (hashes[2], values[3]) = (G1Affine::zero(), Fr::ZERO);
+            let expected: Vec<_> =
+                values.iter().zip(&hashes).map(|(m, h)| (G1Projective::generator() * m + h) * x).collect();
+            assert_eq!(tag_points(&values, &hashes, &x), G1Projective::normalize_batch(&expected));
+        }
+    });
 }
 
 #[test]
@@ -250,38 +256,93 @@ fn only_points_of_order_q_lie_in_g2() {
 
 #[test]
 fn only_elements_of_order_q_lie_in_gt() {
-    let rng = &mut seeded();
-    let generator = Bn254::pairing(G1Affine::generator(), G2Affine::generator()).0;
-    for _ in 0..8 {
-        let any = Fq12::from_base_prime_field_elems((0..12).map(|_| random(rng))).unwrap();
-        let unitary = any.frobenius_map(6) / any;
-        let cyclotomic = unitary.frobenius_map(2) * unitary;
-        let (inside, cofactor_part) = (generator.pow(random::<Fr>(rng).into_bigint()), cyclotomic.pow(Fr::MODULUS));
-        for f in [Fq12::ZERO, Fq12::ONE, -Fq12::ONE, any, unitary, cyclotomic, cofactor_part, inside, -inside] {
-            assert_eq!(is_in_gt(&f), f.pow(Fr::MODULUS) == Fq12::ONE);
+    on_both_paths(|| {
+        let rng = &mut seeded();
+        let generator = Bn254::pairing(G1Affine::generator(), G2Affine::generator()).0;
+        for _ in 0..8 {
+            let any = Fq12::from_base_prime_field_elems((0..12).map(|_| random(rng))).unwrap();
+            let unitary = any.frobenius_map(6) / any;
+            let cyclotomic = unitary.frobenius_map(2) * unitary;
+            let (inside, cofactor_part) = (generator.pow(random::<Fr>(rng).into_bigint()), cyclotomic.pow(Fr::MODULUS));
+            for f in [Fq12::ZERO, Fq12::ONE, -Fq12::ONE, any, unitary, cyclotomic, cofactor_part, inside, -inside] {
+                assert_eq!(is_in_gt(&f), f.pow(Fr::MODULUS) == Fq12::ONE);
+            }
         }
-    }
+    });
 }
 
 #[test]
 fn products_in_gt_match() {
-    let rng = &mut seeded();
-    let generator = Bn254::pairing(G1Affine::generator(), G2Affine::generator()).0;
-    let terms = [1, 0, u128::MAX, 1 << 127, rng.random(), rng.random()].map(|k| (generator.pow([rng.random()]), k));
-    for terms in (0..=terms.len()).flat_map(|at| [&terms[..at], &terms[at..]]) {
-        let expected: Fq12 = terms.iter().map(|(base, k)| base.pow([*k as u64, (k >> 64) as u64])).product();
-        assert_eq!(gt_product(terms), expected);
-    }
+    on_both_paths(|| {
+        let rng = &mut seeded();
+        let generator = Bn254::pairing(G1Affine::generator(), G2Affine::generator()).0;
+        let terms = [1, 0, u128::MAX, 1 << 127, rng.random(), rng.random()].map(|k| (generator.pow([rng.random()]), k));
+        for terms in (0..=terms.len()).flat_map(|at| [&terms[..at], &terms[at..]]) {
+            let expected: Fq12 = terms.iter().map(|(base, k)| base.pow([*k as u64, (k >> 64) as u64])).product();
+            assert_eq!(gt_product(terms), expected);
+        }
+    });
 }
 
 #[test]
 fn pairings_match() {
-    let rng = &mut seeded();
-    for count in [0, 1, 1, 1, 2, 3, 5] {
-        let keys: Vec<_> = (0..count).map(|_| SecretKey::random(rng).public_key()).collect();
-        let left = colliding_points(rng, 2 * count + 1);
-        let keyed: Vec<_> = keys.iter().zip(left[1..].chunks(2)).map(|(k, p)| (k, p[0].into(), p[1].into())).collect();
-        let right = [G2Affine::generator()].into_iter().chain(keys.iter().flat_map(|key| [key.epsilon, key.delta]));
-        assert_eq!(pairing(left[0].into(), &keyed), Bn254::multi_pairing(left.clone(), right).0);
+    on_both_paths(|| {
+        let rng = &mut seeded();
+        for count in [0, 1, 1, 1, 2, 3, 5, 12] {
+            let keys: Vec<_> = (0..count).map(|_| SecretKey::random(rng).public_key()).collect();
+            let left = colliding_points(rng, 2 * count + 1);
+            let keyed: Vec<_> =
+                keys.iter().zip(left[1..].chunks(2)).map(|(k, p)| (k, p[0].into(), p[1].into())).collect();
+            let right = [G2Affine::generator()].into_iter().chain(keys.iter().flat_map(|key| [key.epsilon, key.delta]));
+            assert_eq!(pairing(left[0].into(), &keyed), Bn254::multi_pairing(left.clone(), right).0);
+        }
+    });
+}
+
+/// Elements whose digits, in the vector code's own form, are extreme.
+#[cfg(target_arch = "x86_64")]
+fn extreme_digits() -> Vec<Fq> {
+    let over_32 = Fq::from(32).inverse().unwrap();
+    let all_ones =
+        Fq::new_unchecked(BigInt([u64::MAX, u64::MAX, u64::MAX, (Fq::MODULUS.0[3] & !(u64::MAX >> 24)) - 1]));
+    elements(0).into_iter().chain([all_ones; 500]).map(|element| element * over_32).collect()
+}
+
+/// A product with the exponents 1 and 1 is right for any elements, so it reaches the bounds of the vector code.
+#[test]
+#[cfg(target_arch = "x86_64")]
+fn products_of_extreme_elements_match() {
+    let (rng, extreme) = (&mut seeded(), extreme_digits());
+    for round in 0..2000 {
+        let from = if round == 0 { &extreme[extreme.len() - 1..] } else { &extreme };
+        let mut draw = || Fq12::from_base_prime_field_elems((0..12).map(|_| *from.choose(rng).unwrap())).unwrap();
+        let (a, b) = (draw(), draw());
+        assert_eq!(gt_product(&[(a, 1), (b, 1)]), a * b);
+    }
+}
+
+/// The formulas do not need points of the curve, so they too can take extreme coordinates.
+#[test]
+#[cfg(target_arch = "x86_64")]
+fn vector_additions_match_the_chord_and_the_tangent() {
+    use slots::{Operation, Slots, Sum};
+    let Some(avx2) = Avx2::detect() else { return };
+    let (rng, mut extreme) = (&mut seeded(), extreme_digits());
+    extreme.retain(|element| !element.is_zero());
+    for operation in [Operation::Add, Operation::Subtract, Operation::Double] {
+        let mut point = || G1Affine::new_unchecked(*extreme.choose(rng).unwrap(), *extreme.choose(rng).unwrap());
+        let pairs: Vec<_> = (0..3000).map(|_| [point(), point()]).filter(|[a, b]| a.x != b.x).collect();
+        let second = u32::from(operation != Operation::Double);
+        let sums: Vec<_> = (0..pairs.len() as u32).map(|i| Sum { to: 2 * i, a: 2 * i, b: 2 * i + second }).collect();
+        let mut slots = avx2.slots(pairs.as_flattened(), 0);
+        slots.run(operation, &sums);
+        for (sum, [a, b]) in sums.iter().zip(&pairs) {
+            let expected = match operation {
+                Operation::Add => *a + b,
+                Operation::Subtract => *a - b,
+                Operation::Double => a.into_group().double(),
+            };
+            assert_eq!(slots.get(sum.to), Some(expected.into_affine()));
+        }
     }
 }

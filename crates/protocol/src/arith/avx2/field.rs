@@ -88,7 +88,7 @@ pub(super) fn negate(a: &Quad) -> Quad {
     negative
 }
 
-/// A tight value below 2p, for one below 16p with digits below 2³².
+/// A tight value below 2p, for one below 32p with digits below 2³³.
 #[inline]
 #[target_feature(enable = "avx2")]
 pub(super) fn tighten(a: &Quad) -> Quad {
@@ -128,14 +128,37 @@ pub(super) fn square(a: &Quad) -> Quad {
 pub(super) fn mul_assign(a: &mut Quad, b: &Quad) {
     let mut columns = [splat(0); DIGITS];
     unroll!(i in [0 1 2 3 4 5 6 7 8] {
-        for j in 0..DIGITS {
-            columns[j] = pin(_mm256_add_epi64(columns[j], _mm256_mul_epu32(a[i], b[j])));
-        }
+        add_row(&mut columns, a[i], b);
         if i < DIGITS - 1 {
             drop_digit(&mut columns);
         }
     });
     *a = drop_last_digit(&columns);
+}
+
+/// Σ a·b/R over tight values, tight and below that plus 2p. A column sums at most 54 + 9 terms below 2⁵⁸ and a carry.
+#[inline(never)]
+#[target_feature(enable = "avx2")]
+pub(super) fn dot<const N: usize>(a: &[Quad; N], b: &[&Quad; N]) -> Quad {
+    const { assert!(N <= 6) };
+    let mut columns = [splat(0); DIGITS];
+    unroll!(i in [0 1 2 3 4 5 6 7 8] {
+        for (a, b) in a.iter().zip(b) {
+            add_row(&mut columns, a[i], b);
+        }
+        if i < DIGITS - 1 {
+            drop_digit(&mut columns);
+        }
+    });
+    drop_last_digit(&columns)
+}
+
+#[inline]
+#[target_feature(enable = "avx2")]
+fn add_row(columns: &mut Quad, digit: __m256i, b: &Quad) {
+    for j in 0..DIGITS {
+        columns[j] = pin(_mm256_add_epi64(columns[j], _mm256_mul_epu32(digit, b[j])));
+    }
 }
 
 #[inline(never)]

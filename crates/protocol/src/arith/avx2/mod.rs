@@ -11,6 +11,7 @@ mod field;
 mod jacobi;
 mod keccak;
 mod slots;
+mod tower;
 
 use std::{
     arch::{
@@ -20,7 +21,8 @@ use std::{
     ops::Range,
 };
 
-use ark_bn254::{Fq, G1Affine};
+use ark_bn254::{Config, Fq, Fq12, G1Affine};
+use ark_ec::bn::G2Prepared;
 
 use super::{
     field::Limbs,
@@ -49,6 +51,16 @@ impl Avx2 {
     pub fn roots(self, values: &[Fq]) -> Vec<Fq> {
         // SAFETY: `self` shows that the CPU has AVX2.
         unsafe { field::roots(values) }
+    }
+
+    pub fn miller_loop(self, pairs: &[(G1Affine, G2Prepared<Config>)]) -> Fq12 {
+        // SAFETY: `self` shows that the CPU has AVX2.
+        unsafe { tower::miller_loop(pairs) }
+    }
+
+    pub fn gt_product(self, terms: &[(Fq12, u128)]) -> Fq12 {
+        // SAFETY: `self` shows that the CPU has AVX2.
+        unsafe { tower::gt_product(terms) }
     }
 
     pub fn slots(self, points: &[G1Affine], capacity: usize) -> impl Slots {
