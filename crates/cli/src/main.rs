@@ -1,29 +1,104 @@
-//! The `holdfast` command.
+//! The `holdfast` command: arguments and printing. The work is done by the library crates.
 
 mod commands;
+mod console;
+mod home;
+mod output;
+mod signals;
+mod units;
+
+use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
+use commands::{archive, audit, demo, deploy, devnet, init, plain, plan, provider, status};
+use home::Globals;
+use output::{Failure, printable};
+
 #[derive(Parser)]
-#[command(name = "holdfast", version, about)]
+#[command(name = "holdfast", version, about, max_term_width = 120)]
 struct Cli {
-    /// Print one JSON value on stdout
-    #[arg(long, global = true)]
-    json: bool,
+    #[command(flatten)]
+    globals: Globals,
     #[command(subcommand)]
     command: Command,
 }
 
 #[derive(Subcommand)]
 enum Command {
+    /// Tell the whole story on an embedded chain: store, audit, lose, pay, repair, restore
+    Demo(demo::Args),
     /// Run a private chain that has the precompile and the contracts
-    Devnet(commands::devnet::Args),
+    Devnet(devnet::Args),
+    /// Put the contracts on any EVM chain
+    Deploy(deploy::Args),
+    /// Make a secret, or take an existing one, and print its recovery card
+    Init(init::Args),
+    /// Store a file or a folder with providers
+    Put(archive::PutArgs),
+    /// Restore a file or a folder
+    Get(archive::GetArgs),
+    /// List the files
+    Ls,
+    /// Show each share's audits, money and expiry; exit 1 if anything needs care
+    Status(status::Args),
+    /// Rebuild failed shares onto other providers
+    Repair(archive::RepairArgs),
+    /// Keep a file for longer, with no upload
+    Renew(archive::RenewArgs),
+    /// End a file's deals; its providers then delete it
+    Rm(archive::RmArgs),
+    /// Collect compensation and refunds
+    Withdraw(archive::WithdrawArgs),
+    /// Store other people's shares for pay
+    #[command(subcommand)]
+    Provider(provider::Command),
+    /// Tag a plain file, with no chain, and print its public record
+    Tag(plain::TagArgs),
+    /// Answer a challenge from a plain file and its tags
+    Prove(plain::ProveArgs),
+    /// Check a proof against a record and a challenge; exit 1 if it is wrong
+    Verify(plain::VerifyArgs),
+    /// Put a file that a provider already holds under audit
+    Audit(audit::Args),
+    /// Work out what a deal would cost and what it would catch
+    Plan(plan::Args),
+}
+
+async fn run(command: Command, globals: &Globals) -> anyhow::Result<()> {
+    match command {
+        Command::Demo(args) => demo::run(args, globals.json).await,
+        Command::Devnet(args) => devnet::run(args, globals.json).await,
+        Command::Deploy(args) => deploy::run(args, globals).await,
+        Command::Init(args) => init::run(args, globals).await,
+        Command::Put(args) => archive::put(args, globals).await,
+        Command::Get(args) => archive::get(args, globals).await,
+        Command::Ls => status::list(globals).await,
+        Command::Status(args) => status::run(args, globals).await,
+        Command::Repair(args) => archive::repair(args, globals).await,
+        Command::Renew(args) => archive::renew(args, globals).await,
+        Command::Rm(args) => archive::remove(args, globals).await,
+        Command::Withdraw(args) => archive::withdraw(args, globals).await,
+        Command::Provider(command) => provider::run(command, globals).await,
+        Command::Tag(args) => plain::tag(&args, globals.json),
+        Command::Prove(args) => plain::prove(&args, globals.json),
+        Command::Verify(args) => plain::verify(&args, globals.json),
+        Command::Audit(args) => audit::run(args, globals).await,
+        Command::Plan(args) => plan::run(&args, globals.json),
+    }
 }
 
 #[tokio::main]
-async fn main() -> anyhow::Result<()> {
-    let cli = Cli::parse();
-    match cli.command {
-        Command::Devnet(args) => commands::devnet::run(args, cli.json).await,
+async fn main() -> ExitCode {
+    let Cli { globals, command } = Cli::parse();
+    let Err(error) = run(command, &globals).await else { return ExitCode::SUCCESS };
+    let failure = error.downcast_ref::<Failure>();
+    if !matches!(failure, Some(Failure::Reported)) {
+        let message = output::explain(&error);
+        output::warn(&format!("error: {}", printable(&message)));
+        if globals.json {
+            output::say(&serde_json::json!({ "error": message }).to_string());
+        }
     }
+    ExitCode::from(if matches!(failure, Some(Failure::Usage(_))) { 2 } else { 1 })
 }

@@ -1,3 +1,12 @@
-//! One module for each command.
+//! One module for each command, or for a few that belong together.
 
+pub mod archive;
+pub mod audit;
+pub mod demo;
+pub mod deploy;
 pub mod devnet;
+pub mod init;
+pub mod plain;
+pub mod plan;
+pub mod provider;
+pub mod status;

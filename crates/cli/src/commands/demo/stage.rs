@@ -1,0 +1,213 @@
+//! The demo's chain, providers and owner, and the hand that moves its clock and destroys its data.
+
+use std::fs::File;
+use std::io::{Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use alloy::network::{ReceiptResponse, TransactionBuilder};
+use alloy::primitives::{Address, B256, U256};
+use alloy::providers::Provider;
+use alloy::rpc::types::TransactionRequest;
+use alloy::signers::local::PrivateKeySigner;
+use alloy::sol_types::{SolCall, SolError};
+use anyhow::{Context, bail, ensure};
+use holdfast_chain::abi::{IAudit, Terms};
+use holdfast_chain::{Contract, Party, Sender};
+use holdfast_devnet::{Config, Devnet};
+use holdfast_formats::plain;
+use holdfast_owner::{FileStatus, Owner, Proposal, Secret, Ui};
+use holdfast_provider::{Daemon, Settings, StoreLocation};
+
+use super::witness::{Audit, passed};
+use crate::console::Console;
+
+/// How long a provider may take to answer, on a machine that is busy with other things.
+const PATIENCE: Duration = Duration::from_secs(120);
+/// One chunk in this many is destroyed, which 300 samples miss with a chance of 2 in 10^14.
+const DESTROY_EVERY: usize = 10;
+
+/// Pays without asking, and shows only progress.
+struct Unattended(Console);
+
+impl Ui for Unattended {
+    fn confirm(&self, _: &Proposal) -> bool {
+        true
+    }
+
+    fn progress(&self, work: &str, done: u64, total: u64) {
+        self.0.progress(work, done, total);
+    }
+}
+
+pub struct Actor {
+    signer: PrivateKeySigner,
+    store: PathBuf,
+    _daemon: Daemon,
+}
+
+/// A deal, and the share that it is for.
+pub struct Deal {
+    pub share: u16,
+    pub id: B256,
+    pub terms: Terms,
+}
+
+pub struct Stage {
+    pub owner: Owner,
+    pub providers: Vec<Actor>,
+    contract: Contract,
+    devnet: Devnet,
+}
+
+impl Stage {
+    /// Blocks are mined only for transactions and by the demo, so no window closes because the machine is slow.
+    pub async fn set(folder: &Path, providers: usize) -> anyhow::Result<Self> {
+        let secret = Secret::generate();
+        let signers: Vec<PrivateKeySigner> = (0..providers).map(|_| Secret::generate().signer()).collect();
+        let mut config = Config::default();
+        config.fund = signers.iter().chain([&secret.signer()]).map(PrivateKeySigner::address).collect();
+        let devnet = Devnet::start(config)?;
+        let contract = Contract::open(devnet.provider(), devnet.deployment().audit).await?;
+
+        let mut providers = Vec::new();
+        for signer in signers {
+            let store = folder.join(signer.address().to_string());
+            let (location, mut settings) = (StoreLocation::Folder(store.clone()), Settings::default());
+            (settings.capacity, settings.max_share) = (u64::MAX, u64::MAX);
+            let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await?;
+            let daemon = Daemon::start(contract.clone(), signer.clone(), &location, listener, settings).await?;
+            providers.push(Actor { signer, store, _daemon: daemon });
+        }
+        let owner =
+            Owner::new(secret, contract.clone(), &folder.join("owner"), Arc::new(Unattended(Console::default())))?;
+        Ok(Self { owner, providers, contract, devnet })
+    }
+
+    /// The deal of each share of `file`.
+    pub async fn deals(&self, file: &FileStatus) -> anyhow::Result<Vec<Deal>> {
+        let all =
+            self.contract.deals(Party::Owner(self.owner.address()), 0..=self.contract.head().await?.number).await?;
+        let of_share = |share: &holdfast_owner::ShareStatus| {
+            let deal = all.iter().find(|deal| share.deals.contains(&deal.id)).context("a share has no deal")?;
+            Ok(Deal { share: share.index, id: deal.id, terms: deal.terms.clone() })
+        };
+        file.shares.iter().map(of_share).collect()
+    }
+
+    /// An account's ether, its credit, and its deposits as a provider less what misses have cost.
+    pub async fn worth(&self, account: Address) -> anyhow::Result<U256> {
+        let contract = &self.contract;
+        let mut worth = contract.node.get_balance(account).await?;
+        if account != self.owner.address() {
+            let report = holdfast_provider::report(
+                contract,
+                account,
+                &StoreLocation::Folder(self.actor(account)?.store.clone()),
+            )
+            .await?;
+            worth += report.credit + report.deposits;
+        }
+        Ok(worth)
+    }
+
+    /// Lets each of `deals` come to `round`, and its provider prove it.
+    pub async fn pass_round(&self, deals: &[Deal], round: u32) -> anyhow::Result<Vec<Audit>> {
+        let mut audits = Vec::new();
+        for deal in by_start(deals) {
+            audits.push(self.pass(deal, round).await?);
+        }
+        Ok(audits)
+    }
+
+    /// The same, but that the first of `deals` has lost its data. Its window has ended when this returns.
+    pub async fn fail_round(&self, deals: &[Deal], round: u32) -> anyhow::Result<Vec<Audit>> {
+        let (victim, mut audits) = (&deals[0], Vec::new());
+        for deal in by_start(deals) {
+            audits.push(if deal.id == victim.id {
+                self.reject(deal, round).await?
+            } else {
+                self.pass(deal, round).await?
+            });
+        }
+        self.mine_past(victim.terms.deadline(round)).await?;
+        ensure!(self.contract.status(&victim.terms).await?.misses == 1, "the round was not lost when its window ended");
+        Ok(audits)
+    }
+
+    async fn pass(&self, deal: &Deal, round: u32) -> anyhow::Result<Audit> {
+        self.mine_past(deal.terms.opens(round)).await?;
+        let began = Instant::now();
+        while self.contract.status(&deal.terms).await?.round <= round {
+            ensure!(began.elapsed() < PATIENCE, "the provider of share {} sent no proof", deal.share);
+            tokio::time::sleep(Duration::from_millis(10)).await;
+        }
+        passed(&self.contract, deal, round).await
+    }
+
+    /// A daemon checks its proofs and would never send this one, so the demo sends it from the provider's account.
+    async fn reject(&self, deal: &Deal, round: u32) -> anyhow::Result<Audit> {
+        let (contract, terms) = (&self.contract, &deal.terms);
+        self.mine_past(terms.opens(round)).await?;
+        let (evidence, value) = contract.beacon.evidence(terms.opens(round)).await?;
+        let statement = terms.statement(deal.id, round, value)?;
+        let folder = self.share_folder(deal)?;
+        let (mut tags, mut data) = (File::open(folder.join("tags"))?, File::open(folder.join("data"))?);
+        let proof = plain::prove(
+            &plain::read_header(&mut tags)?,
+            &mut tags,
+            &mut data,
+            &statement,
+            contract.format,
+            &mut rand::rng(),
+        )?;
+
+        let call = IAudit::proveCall { terms: terms.clone(), round, evidence, proof: proof.clone().into() };
+        let request = TransactionRequest::default().with_to(contract.address).with_input(call.abi_encode());
+        let sender = Sender::new(contract.node.clone(), contract.chain_id, self.actor(terms.provider)?.signer.clone());
+        match sender.send(request.clone()).await {
+            Err(holdfast_chain::Error::Reverted { data, .. }) if data == IAudit::WrongProof {}.abi_encode() => {}
+            other => bail!("the contract did not call the proof wrong: {other:?}"),
+        }
+        let receipt = sender.send(request.with_gas_limit(2 * contract.audit_gas(terms.samples, terms.chunks))).await?;
+        ensure!(!receipt.status(), "a proof from destroyed data passed");
+        Audit::new(deal, round, &receipt, &statement, &proof)
+    }
+
+    /// Overwrites a tenth of the chunks of `deal`'s share, and says how many that is.
+    pub fn destroy(&self, deal: &Deal) -> anyhow::Result<usize> {
+        let folder = self.share_folder(deal)?;
+        let header = plain::read_header(&mut File::open(folder.join("tags"))?)?;
+        let mut data = File::options().write(true).open(folder.join("data"))?;
+        let doomed = (0..header.chunks()).step_by(DESTROY_EVERY);
+        for range in doomed.clone().map(|index| header.data_range(index..index + 1)) {
+            data.seek(SeekFrom::Start(range.start))?;
+            data.write_all(&vec![0; (range.end - range.start) as usize])?;
+        }
+        Ok(doomed.count())
+    }
+
+    async fn mine_past(&self, tick: u64) -> anyhow::Result<()> {
+        self.devnet.mine((tick + 1).saturating_sub(self.contract.beacon.tick().await?)).await;
+        Ok(())
+    }
+
+    fn actor(&self, account: Address) -> anyhow::Result<&Actor> {
+        self.providers
+            .iter()
+            .find(|actor| actor.signer.address() == account)
+            .context("a deal names an unknown provider")
+    }
+
+    fn share_folder(&self, Deal { terms, .. }: &Deal) -> anyhow::Result<PathBuf> {
+        let id = holdfast_formats::share_id(terms.owner, &terms.key(), terms.name, terms.chunks);
+        Ok(self.actor(terms.provider)?.store.join(format!("shares/{id:x}")))
+    }
+}
+
+fn by_start(deals: &[Deal]) -> Vec<&Deal> {
+    let mut deals: Vec<&Deal> = deals.iter().collect();
+    deals.sort_by_key(|deal| deal.terms.start);
+    deals
+}

@@ -1,0 +1,117 @@
+//! `holdfast deploy`.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use alloy::primitives::Address;
+use alloy::providers::{Provider, RootProvider};
+use alloy::signers::local::PrivateKeySigner;
+use anyhow::Context;
+use holdfast_chain::{BeaconKind, Contract, DeployOptions, Error};
+use holdfast_owner::Secret;
+use holdfast_protocol::Format;
+use serde_json::json;
+
+use crate::home::{self, Globals, Home, read_text};
+use crate::output::{self, duration, row, table, warn};
+use crate::units;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Where challenges come from: blockhash (private chains), randao (Ethereum) or drand (any chain)
+    #[arg(long, default_value = "blockhash")]
+    beacon: BeaconKind,
+    /// The ERC-20 that deposits are paid in [default: ether]
+    #[arg(long, value_name = "ADDRESS", value_parser = home::address)]
+    token: Option<Address>,
+    /// A verifier that is on the chain already [default: the precompile, or a new Solidity verifier]
+    #[arg(long, value_name = "ADDRESS", value_parser = home::address)]
+    verifier: Option<Address>,
+    /// The nominal tick of a block beacon [default: the mean of the last 1,000 blocks]
+    #[arg(long, value_name = "TIME", value_parser = units::period)]
+    block_time: Option<Duration>,
+    /// The shortest window that a deal may have, in ticks
+    #[arg(long, value_name = "TICKS", default_value_t = DeployOptions::default().min_window, value_parser = clap::value_parser!(u64).range(1..=256))]
+    min_window: u64,
+    /// A file with the private key or the phrase that pays [default: this home's secret]
+    #[arg(long, value_name = "FILE")]
+    key_file: Option<PathBuf>,
+}
+
+pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
+    let mut home = Home::open(globals)?;
+    let node = home.node()?;
+    let signer = payer(&args, &home, &node).await?;
+    let mut options = DeployOptions::default();
+    (options.beacon, options.token, options.verifier) = (args.beacon, args.token, args.verifier);
+    (options.block_time, options.min_window) = (args.block_time, args.min_window);
+
+    warn(&format!("deploying from {}", signer.address()));
+    let deployment = holdfast_chain::deploy(&node, signer, &options).await?;
+    let contract = Contract::open(node, deployment.audit).await?;
+    let precompile = deployment.verifier == holdfast_precompile::ADDRESS && contract.format == Format::Private;
+    let verifier =
+        if precompile { "the precompile, with private proofs" } else { "the Solidity verifier, with portable proofs" };
+    let (tick, horizon) = (contract.beacon.tick_length, contract.beacon.horizon().await?);
+
+    let beacon = format!("{}, a tick of {}", format!("{:?}", args.beacon).to_lowercase(), duration(tick));
+    let rows = [
+        row([
+            &"audit",
+            &deployment.audit,
+            &format!("in {}, up to {} samples", contract.asset.symbol, contract.max_samples),
+        ]),
+        row([&"verifier", &deployment.verifier, &verifier]),
+        row([
+            &"beacon",
+            &deployment.beacon,
+            &format!("{beacon}, windows of up to {}", duration(contract.beacon.duration(horizon))),
+        ]),
+        row([&"directory", &deployment.directory]),
+    ];
+    let value = json!({
+        "audit": deployment.audit,
+        "verifier": deployment.verifier,
+        "beacon": deployment.beacon,
+        "directory": deployment.directory,
+        "verifierKind": if precompile { "precompile" } else { "solidity" },
+        "beaconKind": args.beacon,
+        "chainId": contract.chain_id,
+        "token": args.token,
+        "maxSamples": contract.max_samples,
+        "minWindow": contract.min_window,
+        "millisecondsPerTick": tick.as_millis(),
+    });
+    output::result(globals.json, &value, &table(&rows));
+
+    if args.beacon == BeaconKind::BlockHash {
+        warn("whoever makes this chain's blocks can choose its challenges; on a public chain, use --beacon drand");
+    }
+    // A home that has a contract may have files in it, so only `init` moves it to another.
+    if home.has_secret() && home.config.contract.is_none() {
+        (home.config.rpc_url, home.config.chain_id) = (Some(home.node_url()), Some(contract.chain_id));
+        home.config.contract = Some(deployment.audit);
+        home.save()?;
+        warn("this home now uses the new contract; `holdfast init` prints its completed recovery card");
+    } else {
+        warn(&format!("to use it: holdfast init --contract {} --rpc-url URL", deployment.audit));
+    }
+    Ok(())
+}
+
+async fn payer(args: &Args, home: &Home, node: &RootProvider) -> anyhow::Result<PrivateKeySigner> {
+    if let Some(path) = &args.key_file {
+        let text = read_text(path)?;
+        let signer = text.trim().parse().ok().or_else(|| Some(Secret::parse(&text).ok()?.signer()));
+        return signer.with_context(|| format!("{} holds neither a private key in hex nor a phrase", path.display()));
+    }
+    // Anyone may spend a development node's first account, and the contracts give their deployer no rights.
+    let development = holdfast_devnet::accounts().remove(0);
+    let chain_id = node.get_chain_id().await.map_err(Error::from)?;
+    if !home.has_secret() && chain_id == holdfast_devnet::Config::default().chain_id {
+        return Ok(development);
+    }
+    let signer = home.secret()?.signer();
+    super::init::fund(node, signer.address()).await?;
+    Ok(signer)
+}

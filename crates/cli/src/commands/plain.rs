@@ -1,0 +1,211 @@
+//! `holdfast tag`, `prove` and `verify`: the protocol on plain files, with no chain.
+
+use std::fs::File;
+use std::io::{BufWriter, Read};
+use std::path::{Path, PathBuf};
+
+use alloy::hex;
+use alloy::sol_types::SolCall;
+use anyhow::{Context, bail};
+use holdfast_chain::cost::DEFAULT_SAMPLES;
+use holdfast_formats::{Record, plain};
+use holdfast_owner::Ui;
+use holdfast_precompile::abi::IVerifier;
+use holdfast_protocol::{Challenge, ChunkSize, Format, MAX_SAMPLES, SecretKey, Statement};
+use serde_json::json;
+
+use crate::console::Console;
+use crate::home::read_text;
+use crate::output::{self, Failure};
+
+/// Hex with or without `0x`, in either case, and broken over lines or not.
+fn from_hex(text: &str) -> Option<Vec<u8>> {
+    let digits: String = text.split_whitespace().collect();
+    hex::decode(digits.to_lowercase()).ok()
+}
+
+fn challenge(text: &str) -> Result<Challenge, &'static str> {
+    let bytes = from_hex(text).and_then(|bytes| bytes.try_into().ok());
+    bytes.map(|bytes| Challenge::from_bytes(&bytes)).ok_or("a challenge is 48 bytes: 96 hex digits")
+}
+
+fn chunk_size(text: &str) -> Result<ChunkSize, &'static str> {
+    text.parse().ok().and_then(|s| ChunkSize::new(s).ok()).ok_or("give a number from 1 to 4096")
+}
+
+/// Opens a plain file, with one clear line for anything else.
+pub fn open(path: &Path) -> anyhow::Result<(File, u64)> {
+    let cannot = || format!("cannot read {}", path.display());
+    let metadata = path.metadata().with_context(cannot)?;
+    if !metadata.is_file() {
+        bail!(
+            "{} is {}; give a plain file",
+            path.display(),
+            if metadata.is_dir() { "a directory" } else { "a device or pipe" }
+        );
+    }
+    Ok((File::open(path).with_context(cannot)?, metadata.len()))
+}
+
+/// What an audit asks.
+#[derive(clap::Args)]
+struct Question {
+    /// 48 random bytes in hex, which the prover could not foresee
+    #[arg(long, value_name = "HEX", value_parser = challenge)]
+    challenge: Challenge,
+    /// The chunks to sample
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_SAMPLES, value_parser = clap::value_parser!(u32).range(1..=i64::from(MAX_SAMPLES)))]
+    samples: u32,
+}
+
+impl Question {
+    fn about(&self, record: &Record) -> anyhow::Result<Statement> {
+        Ok(record.statement(self.samples, self.challenge)?)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct TagArgs {
+    /// The data, which is only read
+    file: PathBuf,
+    /// The tag file to write
+    #[arg(short, long, value_name = "TAGS")]
+    output: PathBuf,
+    /// The 31-byte blocks in a chunk: more make fewer tags and slower proofs
+    #[arg(short, value_name = "N", default_value = "256", value_parser = chunk_size)]
+    s: ChunkSize,
+    /// Replace an existing tag file, whose record then matches nothing
+    #[arg(long)]
+    force: bool,
+}
+
+/// Reports how much has been read.
+struct Watched {
+    file: File,
+    done: u64,
+    total: u64,
+    console: Console,
+}
+
+impl Read for Watched {
+    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
+        let count = self.file.read(buffer)?;
+        self.done += count as u64;
+        self.console.progress("tagging", self.done, self.total);
+        Ok(count)
+    }
+}
+
+pub fn tag(args: &TagArgs, json: bool) -> anyhow::Result<()> {
+    let (file, length) = open(&args.file)?;
+    let output = std::path::absolute(&args.output)?;
+    if output.symlink_metadata().is_ok() {
+        // So that a slip of the arguments cannot replace the data.
+        let is_tags = |mut file| !matches!(plain::read_header(&mut file), Err(holdfast_formats::Error::Foreign));
+        let replaceable =
+            open(&output).is_ok_and(|(file, _)| is_tags(file)) && output.canonicalize()? != args.file.canonicalize()?;
+        if !(args.force && replaceable) {
+            bail!("{} exists; choose another -o, or pass --force to replace a tag file", args.output.display());
+        }
+    }
+    let cannot_write = || format!("cannot write {}", args.output.display());
+    let staged = tempfile::NamedTempFile::new_in(output.parent().unwrap_or(&output)).with_context(cannot_write)?;
+
+    // Nothing needs the secret key once the tags exist, so it is made for this file and never stored.
+    let (rng, mut out) = (&mut rand::rng(), BufWriter::new(staged.as_file()));
+    let data = Watched { file, done: 0, total: length, console: Console::default() };
+    let header = plain::tag(&SecretKey::random(rng), args.s, data, length, &mut out, rng);
+    let header = header.with_context(|| format!("cannot tag {}", args.file.display()))?;
+    out.into_inner().map_err(|failure| failure.into_error()).and_then(File::sync_all).with_context(cannot_write)?;
+    if args.force { staged.persist(&output) } else { staged.persist_noclobber(&output) }.with_context(cannot_write)?;
+
+    output::result(json, &serde_json::to_value(header.record())?, &serde_json::to_string_pretty(&header.record())?);
+    Ok(())
+}
+
+#[derive(clap::Args)]
+pub struct ProveArgs {
+    /// The data
+    file: PathBuf,
+    /// Its tag file
+    #[arg(long)]
+    tags: PathBuf,
+    #[command(flatten)]
+    question: Question,
+    /// Make the 128-byte proof that any EVM chain can check. It lets anyone test a guess of the data
+    #[arg(long)]
+    portable: bool,
+}
+
+pub fn prove(args: &ProveArgs, json: bool) -> anyhow::Result<()> {
+    let ((mut data, _), (mut tags, _)) = (open(&args.file)?, open(&args.tags)?);
+    let header = plain::read_header(&mut tags).with_context(|| args.tags.display().to_string())?;
+    let statement = args.question.about(&header.record())?;
+    let format = if args.portable { Format::Portable } else { Format::Private };
+    let proof = plain::prove(&header, &mut tags, &mut data, &statement, format, &mut rand::rng());
+    let proof = proof.with_context(|| format!("cannot prove {}", args.file.display()))?;
+
+    // The verdict is the verifier's to give, so the proof is printed even if it is wrong.
+    if !holdfast_protocol::verify(&statement, &proof) {
+        output::warn(
+            "warning: this proof will fail; a sampled chunk or tag is damaged, or the tags are another file's",
+        );
+    }
+    let proof = hex::encode_prefixed(proof);
+    output::result(json, &json!({ "proof": proof }), &proof);
+    Ok(())
+}
+
+#[derive(clap::Args)]
+pub struct VerifyArgs {
+    /// The file with the record that `tag` printed
+    #[arg(long, value_name = "FILE")]
+    record: PathBuf,
+    #[command(flatten)]
+    question: Question,
+    /// What `prove` printed, or a file with it; - reads standard input
+    #[arg(long, value_name = "HEX|FILE")]
+    proof: String,
+    /// Print the calldata that asks a verifier on a chain the same, for `cast call`
+    #[arg(long)]
+    calldata: bool,
+}
+
+fn read_proof(argument: &str) -> anyhow::Result<Vec<u8>> {
+    let path = Path::new(argument);
+    let text = if argument == "-" || path.exists() { read_text(path)?.to_string() } else { argument.to_owned() };
+    let json: serde_json::Value = serde_json::from_str(&text).unwrap_or_default();
+    from_hex(json["proof"].as_str().unwrap_or(&text))
+        .ok_or_else(|| output::usage("--proof is neither hex nor a file of hex"))
+}
+
+/// Reads a record, with its hex in any form.
+fn read_record(path: &Path) -> anyhow::Result<Record> {
+    let record = serde_json::from_str(&read_text(path)?.to_lowercase());
+    record.with_context(|| format!("{} is not a record that `holdfast tag` printed", path.display()))
+}
+
+pub fn verify(args: &VerifyArgs, json: bool) -> anyhow::Result<()> {
+    let (statement, proof) = (args.question.about(&read_record(&args.record)?)?, read_proof(&args.proof)?);
+    let valid = holdfast_protocol::verify(&statement, &proof);
+    let lengths = [Format::Private, Format::Portable].map(Format::proof_bytes);
+    if !lengths.contains(&proof.len()) {
+        output::warn(&format!(
+            "the proof has {} bytes, and a whole one has {} or {}",
+            proof.len(),
+            lengths[0],
+            lengths[1]
+        ));
+    }
+    let verdict = if valid { "valid" } else { "invalid" };
+    if args.calldata {
+        let calldata = hex::encode_prefixed(
+            IVerifier::verifyCall { statement: (&statement).into(), proof: proof.into() }.abi_encode(),
+        );
+        output::warn(verdict);
+        output::result(json, &json!({ "valid": valid, "calldata": calldata }), &calldata);
+    } else {
+        output::result(json, &json!({ "valid": valid }), verdict);
+    }
+    if valid { Ok(()) } else { Err(Failure::Reported.into()) }
+}

@@ -1,0 +1,158 @@
+//! Progress, notes and the question before paying, on the terminal.
+
+use std::io::{IsTerminal, Write};
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+use alloy::primitives::U256;
+use holdfast_chain::{Asset, Contract};
+use holdfast_owner::{Proposal, Ui};
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::output::{self, count, duration, printable, row, size, table, usage, warn};
+use crate::units::{self, Amount};
+
+/// Without a terminal, progress is a line at this interval.
+const PROGRESS_LINE_EVERY: Duration = Duration::from_secs(10);
+
+/// The flags of a command that pays.
+#[derive(clap::Args, Default)]
+pub struct Paying {
+    /// Pay without asking
+    #[arg(long, short)]
+    yes: bool,
+    /// Pay nothing if the fees come to more than this, such as 0.05ether
+    #[arg(long, value_name = "AMOUNT", value_parser = units::amount)]
+    max_cost: Option<Amount>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Consent {
+    Given,
+    #[default]
+    Ask,
+    /// Ask a person. In a script, go on if the price is much as before.
+    AskOrUsual,
+}
+
+#[derive(Default)]
+pub struct Console {
+    consent: Consent,
+    max_cost: Option<u128>,
+    progress: Mutex<Option<(ProgressBar, Instant)>>,
+}
+
+impl Paying {
+    /// For a command that makes a file's first deals.
+    pub fn console(&self, contract: &Contract) -> anyhow::Result<Console> {
+        let max_cost = self.max_cost.as_ref().map(|amount| amount.of(&contract.asset)).transpose().map_err(usage)?;
+        Ok(Console {
+            consent: if self.yes { Consent::Given } else { Consent::Ask },
+            max_cost,
+            progress: Mutex::default(),
+        })
+    }
+
+    /// For a command that follows earlier deals, and that cron may run.
+    pub fn upkeep_console(&self, contract: &Contract) -> anyhow::Result<Console> {
+        let mut console = self.console(contract)?;
+        if !self.yes {
+            console.consent = Consent::AskOrUsual;
+        }
+        Ok(console)
+    }
+}
+
+/// Asks a yes-or-no question. No answer is a no.
+pub fn ask(question: &str) -> bool {
+    // The answer decides, whether or not the question could be shown.
+    let _ = write!(std::io::stderr(), "{} [y/N] ", printable(question));
+    let mut answer = String::new();
+    if !matches!(std::io::stdin().read_line(&mut answer), Ok(1..)) {
+        warn("\nthere is no answer on standard input; in a script, pass --yes");
+    }
+    matches!(answer.trim().to_lowercase().as_str(), "y" | "yes")
+}
+
+fn describe(proposal: &Proposal) -> String {
+    let Proposal { name, needed, total, rounds, samples, strikes, penalty_factor, asset, .. } = proposal;
+    let money = |amount: U256| format!("{} ({} a year)", asset.show(amount), asset.show(proposal.yearly(amount)));
+    let (every, window) = (duration(proposal.every), duration(proposal.window));
+    let term = duration(proposal.every.saturating_mul(*rounds));
+    let caught = 100.0 * proposal.detection;
+    let rows = [
+        row([&"  providers", &proposal.providers.join(", ")]),
+        row([&"  audits", &format!("{rounds} of each share, every {every} for {term}, with {window} to answer")]),
+        row([
+            &"  detection",
+            &format!("an audit of {samples} samples catches a 1% loss with a chance of {caught:.1}%"),
+        ]),
+        row([
+            &"  a miss",
+            &format!("returns the fee and pays you {penalty_factor} times as much; {strikes} close a deal"),
+        ]),
+        row([&"  storage", &money(proposal.storage)]),
+        row([&"  gas", &money(proposal.gas)]),
+        row([&"  set-up", &format!("about {} of your own gas", Asset::ether().show(proposal.setup_wei))]),
+    ];
+    let deals = count(proposal.providers.len(), "deal");
+    format!("{name} ({}), {needed} of {total} shares needed: {deals}\n{}", size(proposal.size), table(&rows))
+}
+
+impl Console {
+    fn clear(&self) {
+        if let Some((bar, _)) = self.progress.lock().ok().and_then(|mut progress| progress.take()) {
+            bar.finish_and_clear();
+        }
+    }
+}
+
+impl Drop for Console {
+    fn drop(&mut self) {
+        self.clear();
+    }
+}
+
+impl Ui for Console {
+    fn confirm(&self, proposal: &Proposal) -> bool {
+        self.note(&describe(proposal));
+        let deposit = proposal.asset.show(proposal.deposit());
+        if self.max_cost.is_some_and(|most| proposal.deposit() > U256::from(most)) {
+            warn(&format!("{deposit} is more than --max-cost"));
+            return false;
+        }
+        match self.consent {
+            Consent::Given => true,
+            Consent::AskOrUsual if !std::io::stdin().is_terminal() => {
+                let accepted = !proposal.much_dearer || self.max_cost.is_some();
+                if !accepted {
+                    warn("this is more than twice the last fee; accept it with --yes or --max-cost");
+                }
+                accepted
+            }
+            _ => tokio::task::block_in_place(|| ask(&format!("Deposit {deposit}?"))),
+        }
+    }
+
+    fn progress(&self, work: &str, done: u64, total: u64) {
+        if done >= total {
+            return self.clear();
+        }
+        let Ok(mut progress) = self.progress.lock() else { return };
+        let (bar, last_line) = progress.get_or_insert_with(|| {
+            let style = ProgressStyle::with_template("{msg} {wide_bar} {bytes}/{total_bytes} {bytes_per_sec} {eta}");
+            let bar = ProgressBar::new(total).with_style(style.expect("the template is valid"));
+            (bar.with_message(work.to_owned()), Instant::now())
+        });
+        bar.set_position(done);
+        if bar.is_hidden() && last_line.elapsed() >= PROGRESS_LINE_EVERY {
+            *last_line = Instant::now();
+            warn(&format!("{work}: {} of {}", output::size(done), output::size(total)));
+        }
+    }
+
+    fn note(&self, message: &str) {
+        self.clear();
+        warn(&printable(message));
+    }
+}

@@ -1,0 +1,218 @@
+//! The flags that every command takes, and the home folder: the secret, and the node and contract that `init` chose.
+
+use std::io::{Read, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use alloy::primitives::Address;
+use alloy::providers::{Provider, RootProvider};
+use anyhow::{Context, bail};
+use holdfast_chain::{Contract, DEVNET_AUDIT};
+use holdfast_formats::Version;
+use holdfast_owner::{Owner, Secret};
+use serde::{Deserialize, Serialize};
+use url::Url;
+use zeroize::Zeroizing;
+
+use crate::console::Console;
+
+const DEFAULT_NODE: &str = "http://127.0.0.1:8545";
+const MAX_SECRET_FILE_BYTES: u64 = 64 << 10;
+
+#[derive(clap::Args, Clone)]
+#[command(next_help_heading = "Global options")]
+pub struct Globals {
+    /// The folder with the secret and the settings [default: ~/.holdfast]
+    #[arg(long, global = true, env = "HOLDFAST_HOME", value_name = "DIR")]
+    home: Option<PathBuf>,
+    /// The node [default: the one that `init` remembered, or http://127.0.0.1:8545]
+    #[arg(long, global = true, env = "HOLDFAST_RPC_URL", hide_env_values = true, value_name = "URL", value_parser = node_url)]
+    pub rpc_url: Option<Url>,
+    /// The Audit contract [default: the one that `init` remembered, or the devnet's]
+    #[arg(long, global = true, env = "HOLDFAST_CONTRACT", value_name = "ADDRESS", value_parser = address)]
+    pub contract: Option<Address>,
+    /// Print one JSON value on stdout
+    #[arg(long, global = true)]
+    pub json: bool,
+}
+
+/// A URL, or `host:port` for plain HTTP.
+pub fn node_url(text: &str) -> Result<Url, String> {
+    let text = text.trim();
+    let url = if text.contains("://") { text.parse() } else { format!("http://{text}").parse::<Url>() };
+    url.ok()
+        .filter(|url| matches!(url.scheme(), "http" | "https"))
+        .ok_or_else(|| "give an http or https URL".to_owned())
+}
+
+/// An address. In mixed case it must match its checksum, since a slip sends money nowhere.
+pub fn address(text: &str) -> Result<Address, String> {
+    let digits = text.trim().trim_start_matches("0x").trim_start_matches("0X");
+    let address: Address = digits.parse().map_err(|_| "an address is 40 hex digits".to_owned())?;
+    let mixed = digits.contains(char::is_uppercase) && digits.contains(char::is_lowercase);
+    if mixed && address.to_checksum(None)[2..] != *digits {
+        return Err("its capitals do not match its checksum; look for a slip".to_owned());
+    }
+    Ok(address)
+}
+
+/// What a home remembers. Flags override it.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Config {
+    pub version: Version,
+    pub rpc_url: Option<Url>,
+    pub chain_id: Option<u64>,
+    pub contract: Option<Address>,
+    /// Where `provider serve` last kept its shares.
+    pub store: Option<String>,
+}
+
+pub struct Home {
+    pub folder: PathBuf,
+    pub config: Config,
+    globals: Globals,
+}
+
+impl Home {
+    pub fn open(globals: &Globals) -> anyhow::Result<Self> {
+        let folder = globals.home.clone().or_else(|| Some(std::env::home_dir()?.join(".holdfast")));
+        let folder = folder.context("this account has no home folder; name one with --home")?;
+        let path = folder.join("config.json");
+        let config = match std::fs::read(&path) {
+            Err(error) if error.kind() == std::io::ErrorKind::NotFound => Config::default(),
+            bytes => {
+                let bytes = bytes.with_context(|| format!("cannot read {}", path.display()))?;
+                serde_json::from_str(&decode_text(&bytes))
+                    .with_context(|| format!("{} is unusable; delete it, and run `holdfast init`", path.display()))?
+            }
+        };
+        Ok(Self { folder, config, globals: globals.clone() })
+    }
+
+    pub fn save(&self) -> anyhow::Result<()> {
+        write_private(&self.folder.join("config.json"), &serde_json::to_vec_pretty(&self.config)?, true)
+    }
+
+    pub fn secret_path(&self) -> PathBuf {
+        self.folder.join("secret")
+    }
+
+    pub fn has_secret(&self) -> bool {
+        self.secret_path().symlink_metadata().is_ok()
+    }
+
+    pub fn secret(&self) -> anyhow::Result<Secret> {
+        let path = self.secret_path();
+        if !self.has_secret() {
+            bail!("there is no secret in {}; run `holdfast init`, or name another --home", self.folder.display());
+        }
+        Secret::parse(&read_text(&path)?).with_context(|| path.display().to_string())
+    }
+
+    pub fn node_url(&self) -> Url {
+        let chosen = self.globals.rpc_url.as_ref().or(self.config.rpc_url.as_ref());
+        chosen.cloned().unwrap_or_else(|| DEFAULT_NODE.parse().expect("the default is a URL"))
+    }
+
+    pub fn node(&self) -> anyhow::Result<RootProvider> {
+        Ok(holdfast_chain::connect(&self.node_url())?)
+    }
+
+    pub fn contract_address(&self) -> Address {
+        self.globals.contract.or(self.config.contract).unwrap_or(DEVNET_AUDIT)
+    }
+
+    pub async fn contract(&self) -> anyhow::Result<Contract> {
+        let node = self.node()?;
+        let found = node.get_chain_id().await.map_err(holdfast_chain::Error::from)?;
+        // The same address on another chain is another contract, in which all the owner's files seem gone.
+        if let Some(expected) = self.config.chain_id.filter(|&id| id != found && self.globals.contract.is_none()) {
+            bail!(
+                "the node is on chain {found}, and this home on chain {expected}; correct --rpc-url, or run `holdfast init`"
+            );
+        }
+        Ok(Contract::open(node, self.contract_address()).await?)
+    }
+
+    pub async fn owner(
+        &self,
+        console: impl FnOnce(&Contract) -> anyhow::Result<Console>,
+    ) -> anyhow::Result<(Owner, Contract)> {
+        let (secret, contract) = (self.secret()?, self.contract().await?);
+        let console = Arc::new(console(&contract)?);
+        Ok((Owner::new(secret, contract.clone(), &self.folder.join("cache"), console)?, contract))
+    }
+}
+
+/// Writes a file that only this user can read, whole or not at all, and durably.
+pub fn write_private(path: &Path, bytes: &[u8], replace: bool) -> anyhow::Result<()> {
+    let write = || -> std::io::Result<()> {
+        let folder = std::path::absolute(path)?.parent().map(Path::to_owned).unwrap_or_default();
+        let mut builder = std::fs::DirBuilder::new();
+        #[cfg(unix)]
+        std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+        builder.recursive(true).create(&folder)?;
+
+        // A temporary file has mode 0600 from the start.
+        let mut file = tempfile::NamedTempFile::new_in(&folder)?;
+        file.write_all(bytes)?;
+        file.as_file().sync_all()?;
+        if replace {
+            file.persist(path)?
+        } else {
+            file.persist_noclobber(path)?
+        };
+        #[cfg(unix)]
+        std::fs::File::open(folder)?.sync_all()?;
+        Ok(())
+    };
+    write().with_context(|| format!("cannot write {}", path.display()))
+}
+
+/// A small text file, or standard input for `-`. It may hold a secret.
+pub fn read_text(path: &Path) -> anyhow::Result<Zeroizing<String>> {
+    let mut bytes = Zeroizing::new(Vec::new());
+    let mut read = |source: &mut dyn Read| source.take(MAX_SECRET_FILE_BYTES + 1).read_to_end(&mut bytes);
+    let length = if path == "-" {
+        read(&mut std::io::stdin())
+    } else {
+        std::fs::File::open(path).and_then(|mut file| read(&mut file))
+    };
+    if length.with_context(|| format!("cannot read {}", path.display()))? as u64 > MAX_SECRET_FILE_BYTES {
+        bail!("{} is far too long to be the right file", path.display());
+    }
+    Ok(Zeroizing::new(decode_text(&bytes)))
+}
+
+/// Text as editors and shells save it: UTF-8, or with a byte-order mark UTF-8 or UTF-16.
+fn decode_text(bytes: &[u8]) -> String {
+    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
+        String::from_utf16_lossy(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())
+    };
+    match bytes {
+        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),
+        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
+        [0xef, 0xbb, 0xbf, rest @ ..] | rest => String::from_utf8_lossy(rest).into_owned(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_address_with_a_slip_is_refused() {
+        let right = "0xf39Fd6e51aad88F6F4ce6aB8827279cffFb92266";
+        for text in [right, &right.to_lowercase(), &right[2..], &right.to_uppercase()] {
+            assert_eq!(address(text).unwrap().to_string(), right);
+        }
+        assert!(address(&right.replace("92266", "92267")).unwrap_err().contains("checksum"));
+    }
+
+    #[test]
+    fn text_is_read_as_windows_saves_it() {
+        assert_eq!(decode_text(b"\xff\xfea\0b\0"), "ab");
+        assert_eq!(decode_text(b"\xef\xbb\xbfab"), "ab");
+    }
+}

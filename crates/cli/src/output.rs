@@ -1,0 +1,119 @@
+//! Printing: results go to stdout, and all else to stderr.
+
+use std::io::Write;
+use std::time::Duration;
+
+/// An end with an exit status of its own.
+#[derive(Debug)]
+pub enum Failure {
+    /// The result was printed, and it is bad news. Exit status 1.
+    Reported,
+    /// The arguments do not make sense together. Exit status 2.
+    Usage(String),
+}
+
+impl std::fmt::Display for Failure {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Reported => f.write_str("see the output"),
+            Self::Usage(problem) => f.write_str(problem),
+        }
+    }
+}
+
+impl std::error::Error for Failure {}
+
+pub fn usage(problem: impl ToString) -> anyhow::Error {
+    Failure::Usage(problem.to_string()).into()
+}
+
+/// An error and its causes, each said once.
+pub fn explain(error: &anyhow::Error) -> String {
+    error.chain().skip(1).map(ToString::to_string).fold(error.to_string(), |message, cause| {
+        if message.contains(&cause) { message } else { format!("{message}: {cause}") }
+    })
+}
+
+/// Prints a line of the result. A reader that has gone, such as `head`, is no failure.
+pub fn say(line: &str) {
+    if let Err(error) = writeln!(std::io::stdout(), "{line}")
+        && error.kind() != std::io::ErrorKind::BrokenPipe
+    {
+        warn(&format!("error: cannot write the result: {error}"));
+        std::process::exit(1);
+    }
+}
+
+pub fn warn(line: &str) {
+    // There is nowhere left to report a failure to.
+    let _ = writeln!(std::io::stderr(), "{line}");
+}
+
+/// Prints a command's result: `value` if `json`, and `text` if not.
+pub fn result(json: bool, value: &serde_json::Value, text: &str) {
+    say(&if json { value.to_string() } else { printable(text) });
+}
+
+/// Text that may hold a stranger's words, with nothing in it that drives a terminal.
+pub fn printable(text: &str) -> String {
+    text.chars().map(|c| if c.is_control() && c != '\n' { '\u{fffd}' } else { c }).collect()
+}
+
+/// Rows in aligned columns.
+pub fn table(rows: &[Vec<String>]) -> String {
+    let width = |column: usize| rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max();
+    let widths: Vec<usize> = (0..).map_while(width).collect();
+    let line = |row: &Vec<String>| {
+        let cells = row.iter().zip(&widths).map(|(cell, width)| format!("{cell:<width$}  "));
+        cells.collect::<String>().trim_end().to_owned()
+    };
+    rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+/// A row of [`table`].
+pub fn row<const N: usize>(cells: [&dyn ToString; N]) -> Vec<String> {
+    cells.iter().map(|cell| cell.to_string()).collect()
+}
+
+pub fn size(bytes: u64) -> String {
+    indicatif::BinaryBytes(bytes).to_string()
+}
+
+/// A duration in its two largest units, as the flags read it: `3d 4h`.
+pub fn duration(duration: Duration) -> String {
+    let units = [("y", 365 * 86_400), ("d", 86_400), ("h", 3600), ("min", 60), ("s", 1)];
+    let mut left = duration.as_secs();
+    let counts = units.map(|(unit, seconds)| {
+        let count = left / seconds;
+        left %= seconds;
+        (unit, count)
+    });
+    let shown = counts.iter().skip_while(|(_, count)| *count == 0).take(2).filter(|(_, count)| *count > 0);
+    let text = shown.map(|(unit, count)| format!("{count}{unit}")).collect::<Vec<_>>().join(" ");
+    match (text.is_empty(), duration.as_millis()) {
+        (false, _) => text,
+        (true, 0) => "0s".to_owned(),
+        (true, milliseconds) => format!("{milliseconds}ms"),
+    }
+}
+
+/// `1 share`, `2 shares`.
+pub fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+/// `1,234,567`.
+pub fn grouped(number: u64) -> String {
+    indicatif::HumanCount(number).to_string()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn durations_show_two_units() {
+        let show = |milliseconds| duration(Duration::from_millis(milliseconds));
+        assert_eq!([0, 200, 90_000, 86_401_000, 31_626_000_000].map(show), ["0s", "200ms", "1min 30s", "1d", "1y 1d"]);
+    }
+}
