@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used)]
 
+mod cast_page;
 mod clients;
 mod command;
 mod crash;
