@@ -13,17 +13,17 @@ const CALL: u64 = 200;
 /// Each word of a batch's input, before it is read.
 const BATCH_WORD: u64 = 10;
 /// Showing that a key is valid.
-const KEY_CHECK: u64 = 15_000;
+const KEY_CHECK: u64 = 12_000;
 /// A key's two pairings.
-const KEY_PAIRINGS: u64 = 55_000;
+const KEY_PAIRINGS: u64 = 45_000;
 /// The pairing with g2, and the final exponentiation.
-const EQUATION: u64 = 60_000;
-/// A proof's decoding and its own multiplications.
-const PROOF: u64 = 30_000;
+const EQUATION: u64 = 52_800;
+/// A proof's decoding and its own multiplications, and what a ground name adds.
+const PROOF: u64 = 36_000;
 /// In a batch, showing that a private proof's R lies in GT, and raising it to its weight.
-const BATCHED_PRIVATE_PROOF: u64 = 30_000;
+const BATCHED_PRIVATE_PROOF: u64 = 18_000;
 /// Each sampled chunk.
-const SAMPLE: u64 = 700;
+const SAMPLE: u64 = 680;
 
 /// The price of `isValidKey`.
 pub(crate) const IS_VALID_KEY: u64 = CALL + KEY_CHECK;

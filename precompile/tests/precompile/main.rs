@@ -1,0 +1,30 @@
+//! The precompile's consensus rules: results, revert data and gas.
+
+#![allow(clippy::unwrap_used)]
+
+mod evm;
+mod oracle;
+mod properties;
+mod rules;
+
+use std::sync::LazyLock;
+
+struct Vector {
+    name: String,
+    input: Vec<u8>,
+    expect: String,
+}
+
+static VECTORS: LazyLock<Vec<Vector>> = LazyLock::new(|| {
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/vectors/protocol.json");
+    let vectors: serde_json::Value = serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap();
+    let vector = |call: &serde_json::Value| {
+        let text = |key: &str| call[key].as_str().unwrap().to_owned();
+        Vector { name: text("name"), input: hex::decode(&text("input")[2..]).unwrap(), expect: text("expect") }
+    };
+    vectors["calls"].as_array().unwrap().iter().map(vector).collect()
+});
+
+fn input(name: &str) -> &'static [u8] {
+    &VECTORS.iter().find(|vector| vector.name == name).unwrap().input
+}
