@@ -1,1 +1,7 @@
-//! Benchmarks of holdfast's speed and gas schedule.
+//! What the benchmarks share: inputs, baselines and a stopwatch. `scripts/bench` runs them.
+
+pub mod calls;
+pub mod ethereum;
+pub mod grinding;
+pub mod plain;
+pub mod timing;
