@@ -2,8 +2,10 @@
 
 mod anvil;
 mod process;
+mod tahoe;
 mod tools;
 
 pub use anvil::Anvil;
 pub use process::{Process, free_port, wait_for};
+pub use tahoe::TahoeGrid;
 pub use tools::{foundry, install, node_modules, root};
