@@ -1,0 +1,263 @@
+//! `tahoe`: a deal for each share of an immutable Tahoe-LAFS file, with the provider beside its storage server.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+
+use alloy::primitives::Address;
+use futures::StreamExt;
+use holdfast_formats::api::Subject;
+use holdfast_protocol::ChunkSize;
+
+use crate::catalog::{Catalog, File, Placement};
+use crate::deal::job::{Job, Seat};
+use crate::deal::market::Offer;
+use crate::deal::plan::{Schedule, rounds_for};
+use crate::error::itemize;
+use crate::manifest::{Manifest, normal_name};
+use crate::remote::Remote;
+use crate::tahoe::holder::{self, Fault, Holder, SHARES_AT_ONCE, Tags};
+use crate::{Error, FileStatus, Health, Kind, Owner, Plan, TahoeCapability};
+
+const SEARCHES_AT_ONCE: usize = 64;
+
+/// What a run of [`Owner::tahoe`] did and found.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct TahoeReport {
+    /// How the file stands now.
+    pub file: FileStatus,
+    /// The shares that have a new deal.
+    pub added: Vec<u16>,
+    /// The shares whose earlier deal was ended.
+    pub ended: Vec<u16>,
+    /// A line for each server that offered wrong bytes, and for each share that is left without a sound deal.
+    pub problems: Vec<String>,
+}
+
+/// Which provider holds which shares, by their own word.
+#[derive(Default)]
+struct Survey {
+    /// Each provider that answered, with the length of each of its shares.
+    holdings: BTreeMap<Address, (Remote, BTreeMap<u8, u64>)>,
+    /// Why each of the others did not.
+    unanswered: BTreeMap<Address, String>,
+}
+
+impl Survey {
+    /// Whether the provider of `placement` still has its share. None if it did not say.
+    fn has(&self, placement: &Placement) -> Option<bool> {
+        let (_, shares) = self.holdings.get(&placement.remote.address())?;
+        Some(shares.keys().any(|number| u16::from(*number) == placement.index))
+    }
+}
+
+fn is_running(placement: &Placement) -> bool {
+    placement.live().any(|deal| !deal.status.ended)
+}
+
+impl Owner {
+    /// Puts each share of a Tahoe-LAFS file under a deal with the provider that holds it, and lists the file as `name`.
+    ///
+    /// It asks the listed `providers`, by account or URL, or all if there are none. For a file that is under audit
+    /// already, it follows the shares that have moved, on the terms of the file's other deals.
+    pub async fn tahoe(
+        &self,
+        capability: &TahoeCapability,
+        name: Option<&str>,
+        providers: &[String],
+        plan: &Plan,
+    ) -> Result<TahoeReport, Error> {
+        let (_lock, catalog) = self.begin().await?;
+        let known = catalog
+            .files
+            .iter()
+            .find(|file| file.manifest.hash == Some(capability.digest()) && file.manifest.kind == Kind::Tahoe);
+        let manifest = manifest(&catalog, known, capability, name)?;
+        let survey = self.survey(capability, known, providers).await?;
+        let current = known.map(File::current).unwrap_or_default();
+
+        let (tags, mut refusals) = (Tags::default(), Vec::new());
+        let mut sound = HashSet::new();
+        for file in self.describe(&catalog, known.as_slice()).await? {
+            for (share, placement) in file.shares.iter().filter_map(|it| Some((it, *current.get(&it.index)?))) {
+                // A provider that does not answer may only be restarting, and its audits will tell.
+                let present = is_running(placement) && survey.has(placement) != Some(false);
+                let good = match share.health {
+                    Health::Ok => present,
+                    Health::Failing if present => self.recheck(capability, &survey, placement, &tags).await?,
+                    _ => false,
+                };
+                sound.extend(good.then_some(share.index));
+            }
+        }
+
+        let schedule = self.tahoe_schedule(&catalog, known, plan).await?;
+        let mut claims = Vec::new();
+        for (remote, shares) in survey.holdings.values() {
+            let is_open = |index: u16| {
+                let under_deal = |it: &&Placement| it.remote.address() == remote.address() && is_running(it);
+                !sound.contains(&index) && !current.get(&index).is_some_and(under_deal)
+            };
+            claims.extend(shares.iter().filter(|(number, _)| is_open((**number).into())).map(|it| (remote, it)));
+        }
+        let offer = async |(remote, (&number, &length)): (&Remote, (&u8, &u64))| {
+            let holder = Holder::open(remote.clone(), capability, number, length).await?;
+            let size = ChunkSize::default();
+            let subject = Subject::New { length, s: size.s(), place: Some(holder.place()) };
+            let quote = remote.quote(&schedule.request(subject, catalog.tick)).await?;
+            let offer = Offer { remote: remote.clone(), quote };
+            Ok::<_, Fault>((holder, Seat::new(number.into(), offer, schedule, size.chunks(length))))
+        };
+        let answers: Vec<_> = futures::stream::iter(claims.clone()).map(offer).buffered(SHARES_AT_ONCE).collect().await;
+
+        let (mut tags, mut seats) = (tags, Vec::new());
+        for (answer, (remote, (&number, _))) in answers.into_iter().zip(claims) {
+            match answer {
+                Ok((holder, seat)) => {
+                    tags.holders.insert((seat.index, remote.address()), holder);
+                    seats.push(seat);
+                }
+                Err(fault) => refusals.push(remote.blame(tags.record(number.into(), remote, fault)?)),
+            }
+        }
+        let mut job = Job::new(self, manifest.clone());
+        (job.vacant, job.spares) = rank(seats);
+        job.usual_fee = current.values().map(|placement| placement.latest().terms.fee).max();
+        let outcome = job.run(&tags).await?;
+        refusals.extend(outcome.refusals);
+
+        let (mut added, mut problems) = (outcome.funded, tags.wrong.into_inner());
+        added.sort_unstable();
+        problems.sort();
+        refusals.extend(survey.unanswered.values().cloned());
+        refusals.retain(|refusal| !problems.iter().any(|problem| problem.ends_with(refusal)));
+        if known.is_none() && added.is_empty() {
+            let what = "no listed provider took a share of this file; each storage server needs `holdfast provider \
+                        serve --tahoe-dir` beside it";
+            return Err(Error::Refused { what: what.to_owned(), refusals: itemize(&[problems, refusals].concat()) });
+        }
+        let ended = self.end_departed(&manifest.name, &survey).await?;
+        let open: Vec<u16> = (0..manifest.total).filter(|it| !sound.contains(it) && !added.contains(it)).collect();
+        if !open.is_empty() {
+            problems.push(format!(
+                "no good copy is under audit for shares {open:?}; run `tahoe check --verify --repair`, see that each \
+                 storage server has its provider, and run this again{}",
+                itemize(&refusals)
+            ));
+        }
+        Ok(TahoeReport { file: self.file_status(&manifest.name).await?, added, ended, problems })
+    }
+
+    /// Asks the chosen providers, and those that have the file's deals.
+    async fn survey(
+        &self,
+        capability: &TahoeCapability,
+        known: Option<&File>,
+        providers: &[String],
+    ) -> Result<Survey, Error> {
+        let listings = self.contract.listings().await?;
+        if let Some(at) = providers.iter().position(|wanted| !listings.iter().any(|it| super::audit::names(wanted, it)))
+        {
+            let which = if providers.len() > 1 { format!(" number {}", at + 1) } else { String::new() };
+            return Err(Error::Invalid(format!(
+                "the directory does not list --provider{which}; give its account or URL"
+            )));
+        }
+        let chosen = listings
+            .iter()
+            .filter(|it| providers.is_empty() || providers.iter().any(|wanted| super::audit::names(wanted, it)));
+        let dealt = known.map(File::current).unwrap_or_default().into_values().map(|it| it.remote.clone());
+        let remotes = dealt.chain(chosen.map(|listing| self.remote(listing.provider, &listing.url)));
+        let remotes: BTreeMap<Address, Remote> = remotes.map(|remote| (remote.address(), remote)).collect();
+
+        let search = async |remote: Remote| (holder::search(&remote, capability).await, remote);
+        let mut answers = futures::stream::iter(remotes.into_values()).map(search).buffer_unordered(SEARCHES_AT_ONCE);
+        let mut survey = Survey::default();
+        while let Some((answer, remote)) = answers.next().await {
+            match answer {
+                Ok(shares) => drop(survey.holdings.insert(remote.address(), (remote, shares))),
+                Err(trouble) => drop(survey.unanswered.insert(remote.address(), remote.blame(trouble))),
+            }
+        }
+        Ok(survey)
+    }
+
+    /// Whether a share that missed its last audit is whole now. Its tags then fit it again, so its deal can go on.
+    async fn recheck(
+        &self,
+        capability: &TahoeCapability,
+        survey: &Survey,
+        placement: &Placement,
+        tags: &Tags,
+    ) -> Result<bool, Error> {
+        let Some((remote, shares)) = survey.holdings.get(&placement.remote.address()) else { return Ok(false) };
+        let Some((&number, &length)) = shares.iter().find(|(number, _)| u16::from(**number) == placement.index) else {
+            return Ok(false);
+        };
+        match async { Holder::open(remote.clone(), capability, number, length).await?.check().await }.await {
+            Ok(()) => Ok(true),
+            Err(fault) => tags.record(placement.index, remote, fault).map(|_| false),
+        }
+    }
+
+    /// New deals end with the file's running ones, so that one `renew` serves them all. Without any, `plan` decides.
+    async fn tahoe_schedule(&self, catalog: &Catalog, known: Option<&File>, plan: &Plan) -> Result<Schedule, Error> {
+        let running = known.into_iter().flat_map(|file| &file.placements).flat_map(Placement::live);
+        match running.filter(|deal| !deal.status.ended && deal.end() > catalog.tick).max_by_key(|deal| deal.end()) {
+            Some(last) => {
+                Ok(Schedule::following(&last.terms, rounds_for(last.end() - catalog.tick, last.terms.period)?))
+            }
+            None => Schedule::of(plan, &self.contract).await,
+        }
+    }
+
+    /// Ends the deals of shares that have a newer deal elsewhere, or that their provider says it no longer has.
+    async fn end_departed(&self, name: &str, survey: &Survey) -> Result<Vec<u16>, Error> {
+        let catalog = self.catalog().await?;
+        let file = catalog.get(name)?;
+        let departed = |it: &&Placement| is_running(it) && (!file.is_current(it) || survey.has(it) == Some(false));
+        self.end(file.placements.iter().filter(departed)).await?;
+        let mut ended: Vec<u16> = file.placements.iter().filter(departed).map(|it| it.index).collect();
+        ended.sort_unstable();
+        ended.dedup();
+        Ok(ended)
+    }
+}
+
+/// The manifest of the `known` file, or a new one.
+fn manifest(
+    catalog: &Catalog,
+    known: Option<&File>,
+    capability: &TahoeCapability,
+    name: Option<&str>,
+) -> Result<Manifest, Error> {
+    if name.is_some_and(|name| name.contains("URI:") || name.contains("URI%3A")) {
+        return Err(Error::Invalid("a name must not hold a capability; choose another with --as".to_owned()));
+    }
+    match (known.map(|file| &file.manifest), name.map(normal_name).transpose()?) {
+        (Some(known), Some(name)) if known.name != name => {
+            Err(Error::Invalid(format!("this file is under audit as {:?} already; leave out --as", known.name)))
+        }
+        (Some(known), _) => Ok(known.clone()),
+        (None, name) => {
+            let name = name.unwrap_or_else(|| format!("tahoe-{}", capability.storage_index));
+            if catalog.find(&name).is_some() {
+                return Err(Error::NameTaken(name));
+            }
+            let TahoeCapability { size, needed, total, .. } = *capability;
+            Ok(Manifest { hash: Some(capability.digest()), ..Manifest::new(name, Kind::Tahoe, size, needed, total) })
+        }
+    }
+}
+
+/// The shares that `seats` cover, and the seats in the order to try them.
+///
+/// Where servers hold the same share, the one with the fewest shares comes first, which spreads the deals; then the
+/// cheapest.
+fn rank(mut seats: Vec<Seat>) -> (Vec<u16>, Vec<Seat>) {
+    let mut held: HashMap<Address, usize> = HashMap::new();
+    seats.iter().for_each(|seat| *held.entry(seat.remote.address()).or_default() += 1);
+    seats.sort_by_key(|seat| (seat.index, held[&seat.remote.address()], seat.quote.fee()));
+    let mut indices: Vec<u16> = seats.iter().map(|seat| seat.index).collect();
+    indices.dedup();
+    (indices, seats)
+}

@@ -1,0 +1,153 @@
+//! Finds the providers whose storage servers hold a file's shares, and tags what they hold.
+
+use std::collections::{BTreeMap, HashMap};
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use alloy::primitives::Address;
+use futures::StreamExt;
+use holdfast_formats::Version;
+use holdfast_formats::api::Place;
+use holdfast_formats::api::tahoe::{self, Found, Read, Search, ShareRef};
+use parking_lot::Mutex;
+use tokio::runtime::Handle;
+
+use super::capability::TahoeCapability;
+pub(crate) use super::share::Fault;
+use super::share::{Outline, Source};
+use crate::deal::job::{Delivery, Report};
+use crate::manifest::Manifest;
+use crate::remote::{Remote, Trouble};
+use crate::share::packer::{Packer, Share};
+use crate::{Error, Owner};
+
+/// Each holds a few MiB.
+pub(crate) const SHARES_AT_ONCE: usize = 8;
+const MAX_FOUND_BYTES: usize = 16 << 10;
+
+/// The length of each share that `remote` says its server holds, by number.
+pub(crate) async fn search(remote: &Remote, capability: &TahoeCapability) -> Result<BTreeMap<u8, u64>, Trouble> {
+    let (index, provider) = (capability.storage_index, remote.address());
+    let search = Search { version: Version, prefix: index.prefix(), question: index.question(provider) };
+    let found = serde_json::from_slice::<Found>(&remote.ask(tahoe::SEARCHES, &search, MAX_FOUND_BYTES).await?);
+    let found = found.map_err(|_| Trouble::lasting("its answer is not one that this holdfast reads"))?;
+    if !found.shares.is_empty() && found.answer != Some(index.answer(provider)) {
+        return Err(Trouble::lasting("it claims shares of a file that it does not know"));
+    }
+    Ok(found.shares.into_iter().collect())
+}
+
+/// One share, as one provider serves it.
+#[derive(Clone)]
+struct Served {
+    remote: Remote,
+    share: ShareRef,
+    runtime: Handle,
+}
+
+impl Source for Served {
+    fn fetch(&self, range: Range<u64>) -> Result<Vec<u8>, Trouble> {
+        let read = Read { version: Version, share: self.share, offset: range.start, length: range.end - range.start };
+        self.runtime.block_on(self.remote.ask(tahoe::READS, &read, read.length as usize))
+    }
+}
+
+async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T, Fault> + Send + 'static) -> Result<T, Fault> {
+    tokio::task::spawn_blocking(work).await.map_err(std::io::Error::other)?
+}
+
+/// A provider's copy of a share, whose number and length have been checked against the capability.
+#[derive(Clone)]
+pub(crate) struct Holder {
+    served: Served,
+    outline: Outline,
+}
+
+impl Holder {
+    pub async fn open(remote: Remote, capability: &TahoeCapability, number: u8, length: u64) -> Result<Self, Fault> {
+        let share = ShareRef { storage_index: capability.storage_index, number };
+        let (served, capability) = (Served { remote, share, runtime: Handle::current() }, capability.clone());
+        blocking(move || Ok(Self { outline: Outline::check(&served, &capability, number, length)?, served })).await
+    }
+
+    pub fn length(&self) -> u64 {
+        self.outline.length
+    }
+
+    pub fn place(&self) -> Place {
+        Place::Tahoe(self.served.share)
+    }
+
+    /// Checks all of it, and tags nothing.
+    pub async fn check(self) -> Result<(), Fault> {
+        blocking(move || self.outline.check_trees(&self.served)?.stream(&self.served, |_| Ok(()))).await
+    }
+
+    /// Checks and tags it, and sends the tags. The provider keeps them only if the last byte was right too.
+    async fn tag(self, owner: &Owner, progress: impl Fn(u64) + Send + 'static) -> Result<Share, Fault> {
+        let (length, place, served) = (self.length(), self.place(), self.served.clone());
+        let trees = blocking(move || self.outline.check_trees(&self.served)).await?;
+        let (mut packer, request) = Packer::start(owner, served.remote.clone(), length, Some(place));
+        let tagging = blocking(move || {
+            let streamed = trees.stream(&served, |bytes| {
+                packer.push(bytes);
+                packer.flush();
+                progress(bytes.len() as u64);
+                if packer.is_alive() { Ok(()) } else { Err(Trouble::silent().into()) }
+            });
+            // If the upload failed, its own answer says why.
+            if packer.is_alive() { streamed.map(|()| packer.finish()) } else { Ok(()) }
+        });
+        let (tagged, share) = tokio::join!(tagging, request);
+        tagged.and(share.map_err(Fault::from))
+    }
+}
+
+/// Delivers only tags, made from the bytes that each provider serves.
+#[derive(Default)]
+pub(crate) struct Tags {
+    pub holders: HashMap<(u16, Address), Holder>,
+    /// A line for each share whose bytes were wrong.
+    pub wrong: Mutex<Vec<String>>,
+}
+
+impl Tags {
+    /// Remembers `fault` if it is a server's wrong bytes. An error is the owner's own fault.
+    pub fn record(&self, index: u16, remote: &Remote, fault: Fault) -> Result<Trouble, Error> {
+        match fault {
+            Fault::Wrong(_) => {
+                self.wrong.lock().push(format!("share {index}: {}", remote.blame(&fault)));
+                Ok(Trouble::lasting(fault.to_string()))
+            }
+            Fault::Provider(trouble) => Ok(trouble),
+            Fault::Local(cause) => Err(Error::File { path: std::env::temp_dir(), cause }),
+        }
+    }
+}
+
+impl Delivery for Tags {
+    async fn deliver(
+        &self,
+        owner: &Owner,
+        _: &Manifest,
+        targets: Vec<(u16, Remote)>,
+        report: Report<'_>,
+    ) -> Result<(), Error> {
+        let holder = |(index, remote): &(u16, Remote)| &self.holders[&(*index, remote.address())];
+        let (total, done) = (targets.iter().map(|it| holder(it).length()).sum(), Arc::new(AtomicU64::new(0)));
+        let tag = async |target: (u16, Remote)| {
+            let (ui, done) = (owner.ui.clone(), done.clone());
+            let progress = move |bytes| ui.progress("tagging", done.fetch_add(bytes, Ordering::Relaxed) + bytes, total);
+            (holder(&target).clone().tag(owner, progress).await, target)
+        };
+        let mut outcomes = futures::stream::iter(targets).map(tag).buffer_unordered(SHARES_AT_ONCE);
+        while let Some((outcome, (index, remote))) = outcomes.next().await {
+            match outcome {
+                Ok(share) => report(index, None, Ok(share))?,
+                Err(fault) => report(index, None, Err(self.record(index, &remote, fault)?))?,
+            }
+        }
+        Ok(())
+    }
+}
