@@ -11,7 +11,7 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use commands::{archive, audit, demo, deploy, devnet, init, plain, plan, provider, status};
+use commands::{archive, audit, demo, deploy, devnet, init, plain, plan, provider, status, tahoe};
 use home::Globals;
 use output::{Failure, printable};
 
@@ -61,6 +61,8 @@ enum Command {
     Verify(plain::VerifyArgs),
     /// Put a file that a provider already holds under audit
     Audit(audit::Args),
+    /// Put each share of an immutable Tahoe-LAFS file under audit
+    Tahoe(tahoe::Args),
     /// Work out what a deal would cost and what it would catch
     Plan(plan::Args),
 }
@@ -84,6 +86,7 @@ async fn run(command: Command, globals: &Globals) -> anyhow::Result<()> {
         Command::Prove(args) => plain::prove(&args, globals.json),
         Command::Verify(args) => plain::verify(&args, globals.json),
         Command::Audit(args) => audit::run(args, globals).await,
+        Command::Tahoe(args) => tahoe::run(args, globals).await,
         Command::Plan(args) => plan::run(&args, globals.json),
     }
 }

@@ -1,5 +1,7 @@
 //! The messages of a provider's HTTP interface, version 1. Times are in the beacon's ticks.
 
+pub mod tahoe;
+
 use alloy::primitives::{B256, Bytes, U128};
 use serde::{Deserialize, Serialize};
 
@@ -27,12 +29,15 @@ pub fn share_target(id: B256, place: Option<&Place>) -> String {
 pub enum Place {
     /// A path with `/` between its parts, within the folder that the provider's operator has opened to audits.
     File(String),
+    /// A share on the Tahoe-LAFS storage server that the provider runs beside.
+    Tahoe(tahoe::ShareRef),
 }
 
 impl Place {
     fn to_query(&self) -> String {
         let (key, value) = match self {
             Self::File(path) => ("file", path.clone()),
+            Self::Tahoe(share) => ("tahoe", format!("{}/{}", share.storage_index, share.number)),
         };
         url::form_urlencoded::Serializer::new(String::new()).append_pair(key, &value).finish()
     }
@@ -42,6 +47,10 @@ impl Place {
         let (key, value) = url::form_urlencoded::parse(query.as_bytes()).next()?;
         match &*key {
             "file" => Some(Self::File(value.into_owned())),
+            "tahoe" => {
+                let (index, number) = value.split_once('/')?;
+                Some(Self::Tahoe(tahoe::ShareRef { storage_index: index.parse().ok()?, number: number.parse().ok()? }))
+            }
             _ => None,
         }
     }

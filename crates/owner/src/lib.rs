@@ -14,14 +14,17 @@ mod remote;
 mod secret;
 mod share;
 mod source;
+mod tahoe;
 mod ui;
 
 pub use command::audit::Holding;
 pub use command::put::Coding;
 pub use command::status::{FileStatus, Health, Overview, ShareStatus};
+pub use command::tahoe::TahoeReport;
 pub use deal::plan::{Plan, Proposal};
 pub use error::Error;
 pub use manifest::Kind;
 pub use owner::Owner;
 pub use secret::Secret;
+pub use tahoe::capability::TahoeCapability;
 pub use ui::Ui;

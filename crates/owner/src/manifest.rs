@@ -30,6 +30,8 @@ pub enum Kind {
     Folder,
     /// A file that a provider holds by other means, and that holdfast only audits.
     InPlace,
+    /// An immutable file on a Tahoe-LAFS grid, whose shares holdfast only audits.
+    Tahoe,
 }
 
 impl Kind {
@@ -48,7 +50,7 @@ pub(crate) struct Manifest {
     pub size: u64,
     pub needed: u16,
     pub total: u16,
-    /// BLAKE3 of the content, once it has been read.
+    /// BLAKE3 of the content, once it has been read. For a Tahoe file, of its verify capability.
     pub hash: Option<B256>,
 }
 

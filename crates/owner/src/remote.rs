@@ -99,6 +99,15 @@ impl Remote {
         succeeded(self.request(Method::POST, api::DEALS)?.json(&request).timeout(ACK_TIMEOUT)).await.map(drop)
     }
 
+    /// The first `limit` bytes of the answer to a message that needs no signature.
+    pub async fn ask(&self, target: &str, message: &impl serde::Serialize, limit: usize) -> Result<Vec<u8>, Trouble> {
+        // A short answer has no excuse to be slow.
+        let patience = if limit <= MAX_MESSAGE_BYTES { QUOTE_TIMEOUT } else { DOWNLOAD_TIMEOUT };
+        let request = self.request(Method::POST, target)?.json(message).timeout(patience);
+        let response = tokio::time::timeout(SILENCE_TIMEOUT, succeeded(request)).await;
+        body(response.map_err(|_| Trouble::silent())??, limit).await
+    }
+
     /// Has no time limit of its own: only the sender knows whether the body is moving.
     pub async fn upload(&self, id: B256, place: Option<&Place>, body: Body) -> Result<(), Trouble> {
         succeeded(self.signed(Method::PUT, &api::share_target(id, place))?.body(body)).await.map(drop)

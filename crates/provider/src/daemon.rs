@@ -181,6 +181,7 @@ fn check_settings(settings: &Settings, contract: &Contract) -> Result<(), Error>
             "fees are in {symbol} and gas is in ether; give the rate with --ether-price"
         )));
     }
+    settings.tahoe_dir.as_deref().map(crate::tahoe::shares_folder).transpose()?;
     match &settings.audit_dir {
         Some(folder) if !folder.is_dir() => {
             Err(Error::Setting(format!("{} is not a folder; mount its disk or correct --audit-dir", folder.display())))

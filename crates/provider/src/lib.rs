@@ -17,6 +17,7 @@ mod records;
 mod report;
 mod settings;
 mod store;
+mod tahoe;
 
 pub use daemon::Daemon;
 pub use error::Error;

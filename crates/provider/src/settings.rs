@@ -42,6 +42,8 @@ pub struct Settings {
     pub collect_every: Duration,
     /// A folder whose files may be audited where they are.
     pub audit_dir: Option<PathBuf>,
+    /// The node or storage folder of a Tahoe-LAFS server whose shares may be audited where they are.
+    pub tahoe_dir: Option<PathBuf>,
     /// Start although the store is empty and the chain shows that this account has served before.
     pub new_store: bool,
 }
@@ -64,6 +66,7 @@ impl Default for Settings {
             ack_timeout: HOUR,
             collect_every: HOUR,
             audit_dir: None,
+            tahoe_dir: None,
             new_store: false,
         }
     }

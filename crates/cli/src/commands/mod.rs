@@ -10,3 +10,4 @@ pub mod plain;
 pub mod plan;
 pub mod provider;
 pub mod status;
+pub mod tahoe;

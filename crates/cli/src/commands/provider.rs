@@ -98,6 +98,9 @@ pub struct ServeArgs {
     /// A folder whose files owners may have audited in place
     #[arg(long, value_name = "DIR")]
     audit_dir: Option<PathBuf>,
+    /// The node folder of a Tahoe-LAFS storage server, whose shares owners may have audited in place
+    #[arg(long, value_name = "DIR")]
+    tahoe_dir: Option<PathBuf>,
     /// A drand relay; may be repeated [default: drand's public ones]
     #[arg(long, value_name = "URL", value_parser = home::node_url)]
     drand_url: Vec<Url>,
@@ -118,6 +121,7 @@ impl ServeArgs {
         let mut it = Settings::default();
         it.url.clone_from(&self.url);
         it.audit_dir.clone_from(&self.audit_dir);
+        it.tahoe_dir.clone_from(&self.tahoe_dir);
         it.new_store = self.new_store;
         it.price = amount(&self.price)?.unwrap_or(it.price);
         it.ether_price = amount(&self.ether_price)?;

@@ -97,6 +97,8 @@ fn describe(file: &FileStatus, asset: &Asset) -> String {
     if any(&[Health::Failing, Health::Lost, Health::Missing]) {
         text += if matches!(file.kind, Kind::File | Kind::Folder) {
             "\n  needs care: run `holdfast repair`"
+        } else if file.kind == Kind::Tahoe {
+            "\n  needs care: run `tahoe check --verify --repair`, then `holdfast tahoe` again"
         } else {
             "\n  needs care: mend it in the system that stores it"
         };

@@ -5,6 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use alloy::primitives::B256;
+use holdfast_chain::abi::Listing;
 use holdfast_formats::api::{Place, Subject};
 use holdfast_protocol::{ChunkSize, Format};
 
@@ -76,10 +77,7 @@ impl Owner {
 
     async fn listed(&self, wanted: Option<&str>) -> Result<Remote, Error> {
         let mut listings = self.contract.listings().await?;
-        listings.retain(|listing| {
-            let same_url = |url: &str| listing.url.trim_end_matches('/') == url.trim_end_matches('/');
-            wanted.is_none_or(|wanted| wanted.parse() == Ok(listing.provider) || same_url(wanted))
-        });
+        listings.retain(|listing| wanted.is_none_or(|wanted| names(wanted, listing)));
         match &listings[..] {
             [only] => Ok(self.remote(only.provider, &only.url)),
             [] => Err(Error::Invalid(
@@ -90,6 +88,11 @@ impl Owner {
             }
         }
     }
+}
+
+/// Whether `wanted` is the account or the URL of `listing`.
+pub(super) fn names(wanted: &str, listing: &Listing) -> bool {
+    wanted.parse() == Ok(listing.provider) || listing.url.trim_end_matches('/') == wanted.trim_end_matches('/')
 }
 
 /// Delivers only the tags of a local file.

@@ -18,6 +18,11 @@ impl Owner {
         let catalog = self.catalog().await?;
         let file = catalog.get(name)?;
         let (kind, size) = (file.manifest.kind, file.manifest.size);
+        if kind == Kind::Tahoe {
+            return Err(Error::Invalid(format!(
+                "{name:?} is only audited; fetch it with `tahoe get` and its capability"
+            )));
+        }
         if !kind.is_stored() {
             return Err(Error::Invalid(format!("{name:?} is only audited; fetch it from the system that stores it")));
         }

@@ -7,4 +7,5 @@ mod remove;
 mod renew;
 mod repair;
 pub(crate) mod status;
+pub(crate) mod tahoe;
 mod withdraw;

@@ -22,6 +22,11 @@ impl Owner {
         let status = self.describe(&catalog, &[file]).await?.remove(0);
         let mut failed: Vec<u16> =
             status.shares.iter().filter(|it| it.health != Health::Ok).map(|it| it.index).collect();
+        if file.manifest.kind == crate::Kind::Tahoe && !failed.is_empty() {
+            return Err(Error::Invalid(format!(
+                "{name:?} is only audited; run `tahoe check --verify --repair`, then `holdfast tahoe` again"
+            )));
+        }
         if !file.manifest.kind.is_stored() && !failed.is_empty() {
             return Err(Error::Invalid(format!(
                 "{name:?} is only audited; mend it in the system that stores it, and put it under audit again"

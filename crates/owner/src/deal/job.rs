@@ -87,6 +87,8 @@ pub(crate) struct Job<'a> {
     pub vacant: Vec<u16>,
     /// Providers that would take any share, best first, with the schedule and the chunk count that they quoted for.
     pub offers: VecDeque<(Offer, Schedule, u64)>,
+    /// Providers that would take only one certain share, best first.
+    pub spares: Vec<Seat>,
     /// Pay for nothing unless every share has a provider.
     pub all_or_nothing: bool,
     /// The fee of the file's last deal.
@@ -97,8 +99,19 @@ pub(crate) struct Job<'a> {
 
 impl<'a> Job<'a> {
     pub fn new(owner: &'a Owner, file: Manifest) -> Self {
-        let (seats, vacant, offers, outcome) = Default::default();
-        Self { owner, file, seats, vacant, offers, all_or_nothing: false, usual_fee: None, outcome, journaled: false }
+        let (seats, vacant, offers, spares, outcome) = Default::default();
+        Self {
+            owner,
+            file,
+            seats,
+            vacant,
+            offers,
+            spares,
+            all_or_nothing: false,
+            usual_fee: None,
+            outcome,
+            journaled: false,
+        }
     }
 
     /// A job to store the shares `wanted` of a coded file with any providers but `excluded`.
@@ -171,6 +184,11 @@ impl<'a> Job<'a> {
     }
 
     fn fill(&mut self) -> Result<(), Error> {
+        self.vacant.retain(|index| {
+            let spare = self.spares.iter().position(|seat| seat.index == *index);
+            self.seats.extend(spare.map(|at| self.spares.remove(at)));
+            spare.is_none()
+        });
         let (wanted, seated) = (usize::from(self.file.total), usize::from(self.file.total) - self.vacant.len());
         if self.all_or_nothing && self.offers.len() < self.vacant.len() {
             let refusals = itemize(&self.outcome.refusals);

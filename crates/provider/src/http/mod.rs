@@ -3,6 +3,7 @@
 mod auth;
 mod download;
 mod monitoring;
+mod tahoe;
 mod upload;
 
 use std::sync::Arc;
@@ -33,6 +34,8 @@ pub(crate) async fn serve(shared: Arc<Shared>, listener: TcpListener, stop: Canc
         .route(api::QUOTES, post(quote))
         .route(api::DEALS, post(acknowledge))
         .route(&format!("{}/{{id}}", api::SHARES), get(download::download).put(upload::upload))
+        .route(api::tahoe::SEARCHES, post(tahoe::search))
+        .route(api::tahoe::READS, post(tahoe::read))
         .route("/health", get(monitoring::health))
         .route("/metrics", get(monitoring::metrics))
         .fallback(async || Refusal::Missing("no such route; this provider speaks /v1"))
