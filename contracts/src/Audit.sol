@@ -2,9 +2,10 @@
 pragma solidity ^0.8.24;
 
 import {Bn254} from "./Bn254.sol";
+import {Deal} from "./audit/Deal.sol";
 import {Ledger} from "./audit/Ledger.sol";
 import {Question} from "./audit/Question.sol";
-import {Deal, Schedule} from "./audit/Schedule.sol";
+import {Schedule} from "./audit/Schedule.sol";
 import {State, Status, Terms} from "./interfaces/IAudit.sol";
 import {IBeacon} from "./interfaces/IBeacon.sol";
 import {IVerifier, Statement} from "./interfaces/IVerifier.sol";
@@ -65,23 +66,22 @@ contract Audit is Ledger {
         if (msg.sender != terms.owner) revert WrongCaller();
         if (memo.length > MAX_MEMO_BYTES) revert MemoTooLong();
         id = idOf(terms);
-        Deal storage deal = _deals[id];
-        if (deal.state != State.NONE) revert DealExists();
+        Deal deal = _deals[id];
+        if (deal.state() != State.NONE) revert DealExists();
         _requireFeasible(terms);
 
-        deal.state = State.ACK;
-        deal.rounds = terms.rounds;
+        _deals[id] = deal.withState(State.ACK).withRounds(terms.rounds);
         emit Negotiated(id, terms.owner, terms.provider, terms, memo);
     }
 
     function ack(Terms calldata terms) external payable {
         if (msg.sender != terms.provider) revert WrongCaller();
         bytes32 id = idOf(terms);
-        Deal storage deal = _deals[id];
-        if (deal.state != State.ACK) revert WrongState(deal.state);
+        Deal deal = _deals[id];
+        if (deal.state() != State.ACK) revert WrongState(deal.state());
         _requireUnknownChallenge(terms);
 
-        deal.state = State.FREEZE;
+        _deals[id] = deal.withState(State.FREEZE);
         emit Acked(id);
         _deposit(uint256(terms.penalty) * terms.strikes);
     }
@@ -89,12 +89,11 @@ contract Audit is Ledger {
     function freeze(Terms calldata terms) external payable {
         if (msg.sender != terms.owner) revert WrongCaller();
         bytes32 id = idOf(terms);
-        Deal storage deal = _deals[id];
-        if (deal.state != State.FREEZE) revert WrongState(deal.state);
+        Deal deal = _deals[id];
+        if (deal.state() != State.FREEZE) revert WrongState(deal.state());
         _requireUnknownChallenge(terms);
 
-        deal.state = State.AUDIT;
-        deal.funded = true;
+        _deals[id] = deal.withState(State.AUDIT).afterFunding();
         emit Inited(id);
         _deposit(uint256(terms.fee) * terms.rounds);
     }
@@ -102,10 +101,10 @@ contract Audit is Ledger {
     function cancel(Terms calldata terms) external {
         if (msg.sender != terms.owner && msg.sender != terms.provider) revert WrongCaller();
         bytes32 id = idOf(terms);
-        State state = _deals[id].state;
+        State state = _deals[id].state();
         if (state != State.ACK && state != State.FREEZE) revert WrongState(state);
 
-        _deals[id].state = State.CLOSED;
+        _deals[id] = _deals[id].withState(State.CLOSED);
         if (state == State.FREEZE) _credit(terms.provider, uint256(terms.penalty) * terms.strikes);
         emit Cancelled(id);
     }
@@ -113,8 +112,8 @@ contract Audit is Ledger {
     function prove(Terms calldata terms, uint32 round, bytes calldata evidence, bytes calldata proof) external {
         uint64 current = IBeacon(beacon).tick();
         bytes32 id = idOf(terms);
-        Deal memory deal = _book(terms, id, current);
-        if (deal.round != round || !terms.isOpen(deal, current)) revert RoundNotOpen();
+        Deal deal = _book(terms, id, current);
+        if (deal.round() != round || !terms.isOpen(deal, current)) revert RoundNotOpen();
 
         bytes32 seed = Question.seedOf(_valueAt(terms, round, evidence), id, round);
         if (!_ask(Question.verify(terms, seed, proof))) revert WrongProof();
@@ -149,14 +148,13 @@ contract Audit is Ledger {
         if (msg.sender != terms.owner) revert WrongCaller();
         uint64 current = IBeacon(beacon).tick();
         bytes32 id = idOf(terms);
-        Deal memory deal = _book(terms, id, current);
-        if (deal.state != State.AUDIT) revert WrongState(deal.state);
+        Deal deal = _book(terms, id, current);
+        if (deal.state() != State.AUDIT) revert WrongState(deal.state());
 
         uint32 notice = terms.isOpen(deal, current) ? 2 : 1;
-        if (deal.rounds - deal.round > notice) deal.rounds = deal.round + notice;
-        deal.ended = true;
-        _deals[id] = deal;
-        emit Ending(id, deal.rounds);
+        if (deal.rounds() - deal.round() > notice) deal = deal.withRounds(deal.round() + notice);
+        _deals[id] = deal.afterNotice();
+        emit Ending(id, deal.rounds());
     }
 
     function idOf(Terms calldata terms) public view returns (bytes32 id) {
@@ -195,22 +193,20 @@ contract Audit is Ledger {
     }
 
     /// Loads a deal that is running or closed, after booking its missed rounds.
-    function _book(Terms calldata terms, bytes32 id, uint64 current) private returns (Deal memory) {
-        Deal memory deal = _deals[id];
-        if (deal.state != State.AUDIT) {
-            if (deal.state != State.CLOSED) revert WrongState(deal.state);
+    function _book(Terms calldata terms, bytes32 id, uint64 current) private returns (Deal deal) {
+        deal = _deals[id];
+        if (deal.state() != State.AUDIT) {
+            if (deal.state() != State.CLOSED) revert WrongState(deal.state());
             return deal;
         }
 
         uint32 missed = terms.overdue(deal, current);
-        if (missed != 0) {
-            emit Fail(id, deal.round, missed);
-            _deals[id].round = deal.round += missed;
-            _deals[id].misses = deal.misses += missed;
-            _credit(terms.owner, (uint256(terms.fee) + terms.penalty) * missed);
-            if (terms.isOver(deal)) _close(terms, id, deal);
-        }
-        return deal;
+        if (missed == 0) return deal;
+        emit Fail(id, deal.round(), missed);
+        deal = deal.afterMisses(missed);
+        _credit(terms.owner, (uint256(terms.fee) + terms.penalty) * missed);
+        if (terms.isOver(deal)) return _close(terms, id, deal, 0);
+        _deals[id] = deal;
     }
 
     /// The seed of the round that passed, or zero if the member is skipped.
@@ -219,55 +215,61 @@ contract Audit is Ledger {
         returns (bytes32 seed)
     {
         bytes32 id = idOf(terms);
-        Deal memory deal = _book(terms, id, batch.current);
-        (bool exists, uint32 round) = terms.roundAt(batch.tick);
-        if (!exists) revert NoRoundAtTick(member);
-        // The round opened in the past and misses are booked, so it is either open or decided.
-        if (deal.state == State.CLOSED || deal.round != round) return 0;
+        Deal deal = _book(terms, id, batch.current);
+        // The tick is past and misses are booked, so a round that opens there is either the open one or decided.
+        if (deal.state() == State.CLOSED || terms.opensAt(deal.round()) != batch.tick) {
+            if (!terms.hasRoundAt(batch.tick)) revert NoRoundAtTick(member);
+            return 0;
+        }
 
-        seed = Question.seedOf(batch.value, id, round);
+        seed = Question.seedOf(batch.value, id, deal.round());
         _pass(terms, id, deal, seed, proof);
     }
 
-    function _pass(Terms calldata terms, bytes32 id, Deal memory deal, bytes32 seed, bytes calldata proof) private {
-        uint32 round = deal.round;
+    function _pass(Terms calldata terms, bytes32 id, Deal deal, bytes32 seed, bytes calldata proof) private {
+        uint32 round = deal.round();
         (bytes16 c1, bytes16 c2, uint128 r) = Question.challenge(seed);
         emit Challenged(id, round, c1, c2, r);
         emit ProofPosted(id, round, _hash(proof));
         emit Pass(id, round);
-        _deals[id].round = deal.round = round + 1;
-        _credit(terms.provider, terms.fee);
-        if (deal.round == deal.rounds) _close(terms, id, deal);
+
+        deal = deal.afterPass();
+        if (deal.round() == deal.rounds()) {
+            _close(terms, id, deal, terms.fee);
+        } else {
+            _deals[id] = deal;
+            _credit(terms.provider, terms.fee);
+        }
     }
 
-    /// Returns what is left of each deposit.
-    function _close(Terms calldata terms, bytes32 id, Deal memory deal) private {
-        _deals[id].state = deal.state = State.CLOSED;
+    /// Returns what is left of each deposit. `earned`, the fee of a last pass, joins the provider's to save a write.
+    function _close(Terms calldata terms, bytes32 id, Deal deal, uint256 earned) private returns (Deal closed) {
+        _deals[id] = closed = deal.withState(State.CLOSED);
         // No count passes its limit in the terms, and a product has at most 160 bits.
         unchecked {
-            _credit(terms.owner, uint256(terms.fee) * (terms.rounds - deal.round));
-            _credit(terms.provider, uint256(terms.penalty) * (terms.strikes - deal.misses));
+            uint256 unheld = terms.rounds - deal.round();
+            if (unheld != 0) _credit(terms.owner, terms.fee * unheld);
+            _credit(terms.provider, earned + uint256(terms.penalty) * (terms.strikes - deal.misses()));
         }
         emit Closed(id);
     }
 
     function _status(Terms calldata terms, uint64 current) private view returns (Status memory) {
-        Deal memory deal = _deals[idOf(terms)];
+        Deal deal = _deals[idOf(terms)];
         uint32 missed = 0;
-        if (deal.state == State.AUDIT) {
+        if (deal.state() == State.AUDIT) {
             missed = terms.overdue(deal, current);
-            deal.round += missed;
-            deal.misses += missed;
-            if (terms.isOver(deal)) deal.state = State.CLOSED;
+            deal = deal.afterMisses(missed);
+            if (terms.isOver(deal)) deal = deal.withState(State.CLOSED);
         }
         return Status({
-            state: terms.isOpen(deal, current) ? State.PROVE : deal.state,
-            round: deal.round,
-            rounds: deal.rounds,
-            passes: deal.round - deal.misses,
-            misses: deal.misses,
-            funded: deal.funded,
-            ended: deal.ended,
+            state: terms.isOpen(deal, current) ? State.PROVE : deal.state(),
+            round: deal.round(),
+            rounds: deal.rounds(),
+            passes: deal.round() - deal.misses(),
+            misses: deal.misses(),
+            funded: deal.funded(),
+            ended: deal.ended(),
             unsettled: missed != 0
         });
     }

@@ -20,7 +20,7 @@ contract EtherTest is AuditFixture {
     }
 
     /// Invariant 7.
-    function test_aHostilePayeeGetsItsCreditOnceOrNotAtAll() public {
+    function test_creditOutlastsAPayeeThatRefusesIt() public {
         pass(open(example()), 0);
         Party payee = new Party();
         payee.behave(true, address(0), "");
@@ -28,13 +28,44 @@ contract EtherTest is AuditFixture {
         withdrawFails(address(0), IAudit.InvalidPayee.selector);
         withdrawFails(address(audit), IAudit.InvalidPayee.selector);
 
-        payee.behave(false, address(audit), abi.encodeCall(IAudit.withdraw, (address(payee))));
+        payee.behave(false, address(0), "");
         vm.expectEmit();
         emit IAudit.Withdrawn(PROVIDER, address(payee), FEE);
         vm.prank(PROVIDER);
         audit.withdraw(address(payee));
         vm.assertEq(address(payee).balance, FEE);
         withdrawFails(STRANGER, IAudit.NoCredit.selector);
+    }
+
+    /// The payee is the account itself, so its call back asks for the very credit that is being paid.
+    function test_anAccountCannotWithdrawAgainWhileItIsPaid() public {
+        Party provider = new Party();
+        Terms memory terms = example();
+        terms.provider = address(provider);
+        vm.deal(terms.provider, 3 * PENALTY);
+        pass(open(terms), 0);
+
+        provider.behave(false, address(audit), abi.encodeCall(IAudit.withdraw, (terms.provider)));
+        vm.prank(terms.provider);
+        audit.withdraw(terms.provider);
+        vm.assertFalse(provider.gotIn());
+        vm.assertEq(terms.provider.balance, FEE);
+    }
+
+    /// The sums at the close are unchecked.
+    function test_theLargestAmountsComeOutExactly() public {
+        Terms memory terms = example();
+        (uint256 price, uint256 count) = (type(uint128).max, type(uint32).max);
+        (terms.fee, terms.penalty) = (type(uint128).max, type(uint128).max);
+        (terms.rounds, terms.strikes) = (type(uint32).max, type(uint32).max);
+        vm.deal(OWNER, price * count);
+        vm.deal(PROVIDER, price * count);
+        open(terms);
+        vm.prank(OWNER);
+        audit.end(terms);
+        pass(terms, 0);
+        assertStatus(terms, State.CLOSED, 1, 0);
+        assertCredit(price * (count - 1), price * (count + 1));
     }
 
     function withdrawFails(address to, bytes4 reason) private {

@@ -2,7 +2,7 @@
 
 use alloy::primitives::Bytes;
 use alloy::sol_types::SolCall;
-use holdfast_chain::abi::{IAudit, Terms};
+use holdfast_chain::abi::{IAudit, State, Terms};
 use holdfast_chain::{BeaconKind, bytecode};
 use holdfast_precompile::Outcome;
 use holdfast_precompile::abi::IVerifier;
@@ -39,18 +39,23 @@ async fn a_pass_costs_at_most_65_000_besides_the_verifier() {
 async fn a_member_of_a_batch_of_16_costs_at_most_30_000_besides_the_verifier() {
     let fixture = Fixture::new(Chain::devnet(), BeaconKind::BlockHash, File::new(2, 400)).await;
     let deals = fixture.open_many(16).await;
-    fixture.reach(&deals[0], 0).await;
-    let (statements, call) = fixture.answer_all(&deals, 0).await;
 
-    let statements = statements.iter().map(Into::into).collect();
-    let question = IVerifier::verifyBatchCall { statements, proofs: call.proofs.clone() }.abi_encode();
-    let Outcome::Return { gas_used: verifier, .. } = holdfast_precompile::run(&question, u64::MAX) else {
-        panic!("the precompile refused the batch");
-    };
-    let member = (fixture.gas_of(&call).await - verifier).div_ceil(16);
-    println!("a member of a batch of 16: {member}");
-    assert!(member <= 30_000);
-    assert!(fixture.contract.statuses(&deals).await.unwrap().iter().all(|status| status.passes == 1));
+    // The last round closes all 16 deals.
+    for round in 0..deals[0].rounds {
+        fixture.reach(&deals[0], round).await;
+        let (statements, call) = fixture.answer_all(&deals, round).await;
+
+        let statements = statements.iter().map(Into::into).collect();
+        let question = IVerifier::verifyBatchCall { statements, proofs: call.proofs.clone() }.abi_encode();
+        let Outcome::Return { gas_used: verifier, .. } = holdfast_precompile::run(&question, u64::MAX) else {
+            panic!("the precompile refused the batch");
+        };
+        let member = (fixture.gas_of(&call).await - verifier).div_ceil(16);
+        println!("a member of a batch of 16 in round {round}: {member}");
+        assert!(member <= 30_000);
+    }
+    let statuses = fixture.contract.statuses(&deals).await.unwrap();
+    assert!(statuses.iter().all(|status| status.state == State::CLOSED && status.passes == deals[0].rounds));
 }
 
 /// Hashing to the curve takes a number of tries that varies with the challenge, so the limit is held for the mean.

@@ -63,6 +63,9 @@ abstract contract Ledger is IAudit, ReentrancyGuard {
 
     /// `account` must have made a deposit, even of nothing.
     function _credit(address account, uint256 amount) internal {
-        if (amount != 0) _creditAndFloor[account] += amount;
+        // Credit comes out of deposits, each of at most 160 bits.
+        unchecked {
+            if (amount != 0) _creditAndFloor[account] += amount;
+        }
     }
 }

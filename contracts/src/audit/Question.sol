@@ -80,8 +80,9 @@ library Question {
             uint256 nextOffset = offsets;
             uint256 nextProof = offsets + count * 32;
             for (uint256 i = 0; i < terms.length; ++i) {
-                if (seeds[i] == 0) continue;
-                cursor = _putStatement(cursor, terms[i], seeds[i]);
+                bytes32 seed = seeds[i];
+                if (seed == 0) continue;
+                cursor = _putStatement(cursor, terms[i], seed);
                 nextOffset = _putWord(nextOffset, nextProof - offsets);
                 nextProof = _putBytes(nextProof, proofs[i]);
             }

@@ -2,17 +2,7 @@
 pragma solidity ^0.8.24;
 
 import {State, Terms} from "../interfaces/IAudit.sol";
-
-/// All that is stored of a deal, in one slot. The fields mean what they do in `Status`, as of the last booking.
-struct Deal {
-    /// Never PROVE, which only the clock tells from AUDIT.
-    State state;
-    uint32 round;
-    uint32 rounds;
-    uint32 misses;
-    bool funded;
-    bool ended;
-}
+import {Deal} from "./Deal.sol";
 
 /// When rounds open and when they are missed. Sums are in 256 bits, where 64-bit ticks and 32-bit counts cannot
 /// overflow.
@@ -23,26 +13,21 @@ library Schedule {
         }
     }
 
-    /// The round that opens at `tick`, if the terms have one.
-    function roundAt(Terms calldata terms, uint64 tick) internal pure returns (bool exists, uint32 round) {
-        (uint256 start, uint256 period) = (terms.start, terms.period);
-        if (tick < start) return (false, 0);
-        unchecked {
-            uint256 index = (tick - start) / period;
-            // forge-lint: disable-next-line(unsafe-typecast)
-            return ((tick - start) % period == 0 && index < terms.rounds, uint32(index));
-        }
+    function hasRoundAt(Terms calldata terms, uint64 tick) internal pure returns (bool) {
+        if (tick < terms.start) return false;
+        uint64 elapsed = tick - terms.start;
+        return elapsed % terms.period == 0 && elapsed / terms.period < terms.rounds;
     }
 
     /// How many rounds of a running deal are missed but not booked, up to its last strike. Takes no loop
     /// (invariant 8).
-    function overdue(Terms calldata terms, Deal memory deal, uint64 tick) internal pure returns (uint32) {
+    function overdue(Terms calldata terms, Deal deal, uint64 tick) internal pure returns (uint32) {
         unchecked {
-            uint256 deadline = opensAt(terms, deal.round) + terms.window;
+            uint256 deadline = opensAt(terms, deal.round()) + terms.window;
             if (tick <= deadline) return 0;
             uint256 late = (tick - deadline - 1) / terms.period + 1;
-            uint32 roundsLeft = deal.rounds - deal.round;
-            uint32 strikesLeft = terms.strikes - deal.misses;
+            uint32 roundsLeft = deal.rounds() - deal.round();
+            uint32 strikesLeft = terms.strikes - deal.misses();
             uint32 most = roundsLeft < strikesLeft ? roundsLeft : strikesLeft;
             // forge-lint: disable-next-line(unsafe-typecast)
             return late < most ? uint32(late) : most;
@@ -51,11 +36,11 @@ library Schedule {
 
     /// Whether the deal's next round can be proved. Overdue rounds must be counted first, so the deadline has only
     /// the one test above (invariant 2).
-    function isOpen(Terms calldata terms, Deal memory deal, uint64 tick) internal pure returns (bool) {
-        return deal.state == State.AUDIT && tick > opensAt(terms, deal.round);
+    function isOpen(Terms calldata terms, Deal deal, uint64 tick) internal pure returns (bool) {
+        return deal.state() == State.AUDIT && tick > opensAt(terms, deal.round());
     }
 
-    function isOver(Terms calldata terms, Deal memory deal) internal pure returns (bool) {
-        return deal.round == deal.rounds || deal.misses == terms.strikes;
+    function isOver(Terms calldata terms, Deal deal) internal pure returns (bool) {
+        return deal.round() == deal.rounds() || deal.misses() == terms.strikes;
     }
 }

@@ -1,0 +1,27 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.24;
+
+import {Deal} from "../src/audit/Deal.sol";
+import {State} from "../src/interfaces/IAudit.sol";
+import {Test} from "./support/Test.sol";
+
+contract DealTest is Test {
+    function test_fullFieldsLeaveTheirNeighboursAlone() public pure {
+        uint32 most = type(uint32).max;
+        Deal deal = Deal.wrap(0).withState(State.AUDIT).withRounds(most);
+        assertFields(deal, abi.encode(State.AUDIT, 0, most, 0, false, false));
+        assertFields(deal.afterMisses(most), abi.encode(State.AUDIT, most, most, most, false, false));
+        assertFields(deal.afterFunding(), abi.encode(State.AUDIT, 0, most, 0, true, false));
+        assertFields(deal.afterNotice(), abi.encode(State.AUDIT, 0, most, 0, false, true));
+
+        deal = deal.afterFunding().afterNotice().afterMisses(most - 1).afterPass();
+        assertFields(deal.withState(State.CLOSED), abi.encode(State.CLOSED, most, most, most - 1, true, true));
+        assertFields(deal.withRounds(2), abi.encode(State.AUDIT, most, 2, most - 1, true, true));
+    }
+
+    function assertFields(Deal deal, bytes memory expected) private pure {
+        vm.assertEq(
+            abi.encode(deal.state(), deal.round(), deal.rounds(), deal.misses(), deal.funded(), deal.ended()), expected
+        );
+    }
+}
