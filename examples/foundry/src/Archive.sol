@@ -3,7 +3,7 @@ pragma solidity ^0.8.24;
 
 import {IAudit, State, Status, Terms} from "holdfast/interfaces/IAudit.sol";
 
-/// Owns a storage deal, and pays for it from its own ether.
+/// Owns a storage deal for its curator. It never holds ether, so none can be stranded if the provider backs out.
 contract Archive {
     IAudit public immutable audit;
     address public immutable curator;
@@ -19,7 +19,7 @@ contract Archive {
         _;
     }
 
-    constructor(IAudit audit_) payable {
+    constructor(IAudit audit_) {
         audit = audit_;
         curator = msg.sender;
     }
@@ -31,9 +31,9 @@ contract Archive {
         audit.negotiate(terms, "");
     }
 
-    /// Starts the deal, once the provider has acknowledged it.
-    function fund() external onlyCurator {
-        audit.freeze{value: uint256(_terms.fee) * _terms.rounds}(_terms);
+    /// Starts the deal, once the provider has acknowledged it. Takes exactly fee * rounds.
+    function fund() external payable onlyCurator {
+        audit.freeze{value: msg.value}(_terms);
     }
 
     /// Books any missed rounds, and pays the compensation and refunds so far to `to`.

@@ -32,7 +32,7 @@ contract ExampleTest {
         VM.etch(PRECOMPILE, type(Verifier).runtimeCode);
         beacon = new TestBeacon();
         audit = new Audit(PRECOMPILE, address(beacon), address(0), address(0), 300, 1);
-        archive = new Archive{value: 3 ether}(audit);
+        archive = new Archive(audit);
 
         terms = Terms({
             owner: address(archive),
@@ -53,7 +53,7 @@ contract ExampleTest {
         });
         archive.offer(terms);
         audit.ack{value: 5 ether}(terms);
-        archive.fund();
+        archive.fund{value: 3 ether}();
         beacon.advanceTo(101);
     }
 
@@ -67,6 +67,7 @@ contract ExampleTest {
         VM.assertEq(archive.isHealthy(), false);
         archive.collect(address(0xBEEF));
         VM.assertEq(address(0xBEEF).balance, 2 ether + 5 ether);
+        VM.assertEq(address(archive).balance, 0);
     }
 
     function test_theWitnessTakesOnlyAProofOfTheOpenRound() public {
