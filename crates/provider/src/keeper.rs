@@ -23,7 +23,8 @@ const FUNDS_CHECK_EVERY: Duration = Duration::from_secs(30);
 fn keep_until(before: u64, status: &Status, now: u64, grace: Duration) -> u64 {
     match status {
         Status { ended: true, .. } => now,
-        Status { state: State::CLOSED | State::ACK, funded: false, .. } => before,
+        Status { funded: true, .. } => now.saturating_add(grace.as_secs()),
+        Status { state: State::CLOSED | State::ACK, .. } => before,
         // A deal that the chain does not know earns the grace too: the node may be showing another chain.
         _ => before.max(now.saturating_add(grace.as_secs())),
     }

@@ -1,5 +1,7 @@
 //! `holdfast devnet`.
 
+mod providers;
+
 use std::io::Write;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
@@ -12,6 +14,10 @@ use anyhow::Context;
 use holdfast_chain::Deployment;
 use holdfast_devnet::{Config, Devnet};
 use serde::Serialize;
+
+use crate::output::usage;
+use crate::signals::stop_signal;
+use providers::Providers;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -33,6 +39,9 @@ pub struct Args {
     /// Keep the chain in this folder, and go on with the one that is there
     #[arg(long, value_name = "DIR")]
     data_dir: Option<PathBuf>,
+    /// Also run this many storage providers, to try holdfast with
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = clap::value_parser!(u16).range(..=64))]
+    providers: u16,
     /// Give this account 10,000 ether at genesis; may be repeated
     #[arg(long, value_name = "ADDRESS", value_delimiter = ',')]
     fund: Vec<Address>,
@@ -77,43 +86,28 @@ fn parse_seconds(text: &str) -> Result<Duration, &'static str> {
 pub async fn run(args: Args, json: bool) -> anyhow::Result<()> {
     // Before the banner, so that whoever has read it can stop the node cleanly.
     let stop = stop_signal()?;
-    let (devnet, address) = start(&args).await?;
-    Banner::new(&args, &devnet, address).await?.print(json)?;
+    if args.providers > 0 && args.host.is_unspecified() {
+        return Err(usage("--providers needs a --host that owners can reach; run `holdfast provider serve` instead"));
+    }
+    let mut providers = Providers::prepare(args.providers, args.data_dir.as_deref())?;
+    let (devnet, address) = start(&args, &providers).await?;
+    let urls = providers.start(&devnet, args.host).await?;
+    Banner::new(&args, &devnet, address, urls).await?.print(json)?;
     tokio::select! {
         () = stop => Ok(()),
         error = devnet.halted() => Err(error.into()),
     }
 }
 
-async fn start(args: &Args) -> anyhow::Result<(Devnet, SocketAddr)> {
-    let devnet = match Devnet::start(args.config()) {
-        Err(holdfast_devnet::Error::Config(problem)) => {
-            clap::Error::raw(clap::error::ErrorKind::ValueValidation, format!("{problem}\n")).exit()
-        }
+async fn start(args: &Args, providers: &Providers) -> anyhow::Result<(Devnet, SocketAddr)> {
+    let mut config = args.config();
+    config.fund.extend(providers.accounts());
+    let devnet = match Devnet::start(config) {
+        Err(holdfast_devnet::Error::Config(problem)) => return Err(usage(problem)),
         started => started?,
     };
     let address = devnet.serve(SocketAddr::new(args.host, args.port)).await?;
     Ok((devnet, address))
-}
-
-/// Starts to listen for Ctrl-C and SIGTERM. The future ends at the first of them.
-#[cfg(unix)]
-fn stop_signal() -> anyhow::Result<impl Future<Output = ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let mut interrupt = signal(SignalKind::interrupt()).context("cannot listen for Ctrl-C")?;
-    let mut terminate = signal(SignalKind::terminate()).context("cannot listen for SIGTERM")?;
-    Ok(async move {
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
-        }
-    })
-}
-
-#[cfg(not(unix))]
-fn stop_signal() -> anyhow::Result<impl Future<Output = ()>> {
-    let mut interrupt = tokio::signal::windows::ctrl_c().context("cannot listen for Ctrl-C")?;
-    Ok(async move { _ = interrupt.recv().await })
 }
 
 #[derive(Serialize)]
@@ -128,6 +122,7 @@ struct Banner {
     block_number: u64,
     contracts: Deployment,
     accounts: Vec<Account>,
+    providers: Vec<String>,
 }
 
 #[derive(Serialize)]
@@ -141,7 +136,7 @@ struct Account {
 }
 
 impl Banner {
-    async fn new(args: &Args, devnet: &Devnet, address: SocketAddr) -> anyhow::Result<Self> {
+    async fn new(args: &Args, devnet: &Devnet, address: SocketAddr, providers: Vec<String>) -> anyhow::Result<Self> {
         let provider = devnet.provider();
         let well_known = if args.is_local() { holdfast_devnet::accounts() } else { Vec::new() };
         let well_known = well_known.iter().map(|signer| (signer.address(), Some(signer.to_bytes())));
@@ -158,6 +153,7 @@ impl Banner {
             block_number: provider.get_block_number().await?,
             contracts: devnet.deployment(),
             accounts,
+            providers,
         })
     }
 
@@ -179,6 +175,10 @@ impl Banner {
         if !keys.is_empty() {
             lines.push("\nPrivate keys (everyone knows these: never use them on another chain)".into());
             lines.extend(keys.iter().enumerate().map(|(index, key)| format!("  ({index}) {key}")));
+        }
+        if !self.providers.is_empty() {
+            lines.push("\nProviders".into());
+            lines.extend(self.providers.iter().enumerate().map(|(index, url)| format!("  ({index}) {url}")));
         }
         let Deployment { audit, verifier, beacon, directory, .. } = self.contracts;
         let mining = match self.block_time {
