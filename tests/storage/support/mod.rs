@@ -1,0 +1,27 @@
+//! What the tests are built from.
+
+mod by_hand;
+mod command;
+mod proxy;
+mod world;
+
+pub use by_hand::{ByHand, compile};
+pub use command::{HOLDFAST, Home, Ran, holdfast};
+pub use proxy::{Tap, Verdict, choke};
+pub use world::{Provider, World};
+
+use rand::{Rng, SeedableRng};
+
+/// `length` bytes that depend on nothing else.
+pub fn data(length: usize) -> Vec<u8> {
+    let mut bytes = vec![0; length];
+    rand::rngs::StdRng::seed_from_u64(length as u64).fill_bytes(&mut bytes);
+    bytes
+}
+
+/// Flips one bit of a file.
+pub fn flip(path: &std::path::Path, offset: usize) {
+    let mut bytes = std::fs::read(path).unwrap();
+    bytes[offset] ^= 1;
+    std::fs::write(path, bytes).unwrap();
+}

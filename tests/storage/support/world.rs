@@ -1,0 +1,214 @@
+//! A node, with providers and owners around it. Blocks come only when a test asks, so load cannot close a window.
+
+use std::path::PathBuf;
+use std::process::Command;
+
+use alloy::primitives::Address;
+use alloy::providers::{Provider as _, RootProvider};
+use holdfast_chain::abi::{Status, Terms};
+use holdfast_chain::{Contract, DEVNET_AUDIT, Party};
+use holdfast_testkit::{Anvil, Process, wait_for};
+use serde_json::{Value, json};
+use tempfile::TempDir;
+use tokio::runtime::Runtime;
+
+use super::{Home, holdfast};
+
+pub struct Provider {
+    pub home: Home,
+    pub account: Address,
+    pub url: String,
+    pub process: Process,
+}
+
+impl Provider {
+    /// Starts `provider serve` on a free port, after `adjust` has had its say.
+    pub fn start(home: Home, flags: &str, adjust: impl FnOnce(Command) -> Command) -> Self {
+        let mut process = Process::spawn(&mut adjust(home.command(&format!("provider serve --listen 0 {flags}"), &[])));
+        let account = process.wait_for_line("Provider ")[..42].parse().unwrap();
+        Self { url: format!("http://{}", process.wait_for_line("Listening on")), home, account, process }
+    }
+
+    /// `kill -9`, then a new start with `flags`.
+    pub fn restart(&mut self, flags: &str) {
+        self.process.kill();
+        *self = Self::start(Home::at(self.home.folder.clone()), flags, |command| command);
+    }
+
+    pub fn store(&self) -> PathBuf {
+        self.home.path("home/store")
+    }
+
+    /// The folders of the shares in its store, finished or not.
+    pub fn shares(&self) -> Vec<PathBuf> {
+        self.store().join("shares").read_dir().into_iter().flatten().map(|entry| entry.unwrap().path()).collect()
+    }
+
+    /// The data of its one share.
+    pub fn data(&self) -> PathBuf {
+        let [share] = self.shares().try_into().unwrap();
+        share.join("data")
+    }
+
+    pub fn wait_for_log(&self, words: &str) {
+        wait_for(words, || self.process.output().contains(words).then_some(()));
+    }
+}
+
+pub struct World {
+    pub providers: Vec<Provider>,
+    pub url: String,
+    pub audit: Address,
+    pub runtime: Runtime,
+    _node: Process,
+    folder: TempDir,
+}
+
+impl World {
+    /// The devnet, with `providers` providers.
+    pub fn new(providers: usize) -> Self {
+        let folder = TempDir::new().unwrap();
+        let mut node = Process::spawn(holdfast(folder.path()).args(["devnet", "--port", "0", "--block-time", "0"]));
+        let url = format!("http://{}", node.wait_for_line("Listening on"));
+        let mut world = Self::around(node, url, folder);
+        for _ in 0..providers {
+            world.add_provider("");
+        }
+        world
+    }
+
+    /// Stock anvil, with no contracts yet.
+    pub fn anvil(flags: &[&str]) -> Self {
+        let Anvil { url, process } = Anvil::start(flags);
+        Self::around(process, url, TempDir::new().unwrap())
+    }
+
+    fn around(node: Process, url: String, folder: TempDir) -> Self {
+        let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build().unwrap();
+        Self { providers: Vec::new(), url, audit: DEVNET_AUDIT, runtime, _node: node, folder }
+    }
+
+    /// Runs `holdfast deploy`, and uses the new contract from then on.
+    pub fn deploy(&mut self, flags: &str) -> Value {
+        let deployed =
+            self.stranger("deployer").run(&format!("deploy --json --rpc-url {} {flags}", self.url)).ok().json();
+        self.audit = deployed["audit"].as_str().unwrap().parse().unwrap();
+        deployed
+    }
+
+    /// A user who has not run `init`.
+    pub fn stranger(&self, name: &str) -> Home {
+        Home::at(self.folder.path().join(name))
+    }
+
+    pub fn user(&self, name: &str) -> Home {
+        let home = self.stranger(name);
+        home.run(&format!("init --rpc-url {} --contract {}", self.url, self.audit)).ok();
+        home
+    }
+
+    pub fn add_provider(&mut self, flags: &str) -> &mut Provider {
+        self.add_provider_with(flags, |command| command)
+    }
+
+    pub fn add_provider_with(&mut self, flags: &str, adjust: impl FnOnce(Command) -> Command) -> &mut Provider {
+        let home = self.user(&format!("provider-{}", self.providers.len()));
+        self.providers.push(Provider::start(home, flags, adjust));
+        self.providers.last_mut().unwrap()
+    }
+
+    /// The provider of one share in the output of `put` or `status`.
+    pub fn holder(&mut self, share: &Value) -> &mut Provider {
+        let account: Address = share["provider"].as_str().unwrap().parse().unwrap();
+        self.providers.iter_mut().find(|provider| provider.account == account).unwrap()
+    }
+
+    pub fn node(&self) -> RootProvider {
+        holdfast_chain::connect(&self.url.parse().unwrap()).unwrap()
+    }
+
+    pub fn contract(&self) -> Contract {
+        self.runtime.block_on(Contract::open(self.node(), self.audit)).unwrap()
+    }
+
+    pub fn rpc(&self, method: &'static str, params: Value) -> Value {
+        self.runtime.block_on(self.node().raw_request(method.into(), params)).unwrap()
+    }
+
+    /// The status and text of a GET.
+    pub fn fetch(&self, url: &str) -> (u16, String) {
+        self.runtime.block_on(async {
+            let response = reqwest::get(url).await.unwrap();
+            (response.status().as_u16(), response.text().await.unwrap())
+        })
+    }
+
+    pub fn block(&self) -> u64 {
+        self.runtime.block_on(self.node().get_block_number()).unwrap()
+    }
+
+    pub fn mine(&self, blocks: u64) {
+        self.rpc("anvil_mine", json!([format!("{blocks:#x}")]));
+    }
+
+    pub fn mine_past(&self, block: u64) {
+        self.mine((block + 1).saturating_sub(self.block()));
+    }
+
+    /// Every deal that has been funded, oldest first.
+    pub fn deals(&self) -> Vec<Terms> {
+        self.all_deals().into_iter().filter(|(_, status)| status.funded).map(|(terms, _)| terms).collect()
+    }
+
+    pub fn all_deals(&self) -> Vec<(Terms, Status)> {
+        let (contract, head) = (self.contract(), self.block());
+        let deals = self.runtime.block_on(contract.deals(Party::Anyone, 0..=head)).unwrap();
+        let terms: Vec<Terms> = deals.into_iter().map(|deal| deal.terms).collect();
+        let statuses = self.runtime.block_on(contract.statuses(&terms)).unwrap();
+        terms.into_iter().zip(statuses).collect()
+    }
+
+    pub fn status(&self, deal: &Terms) -> Status {
+        let request = holdfast_chain::abi::IAudit::statusOfCall { terms: deal.clone() };
+        let input = alloy::primitives::Bytes::from(alloy::sol_types::SolCall::abi_encode(&request));
+        let output = self.rpc("eth_call", json!([{ "to": self.audit, "input": input }, "latest"]));
+        alloy::sol_types::SolValue::abi_decode(&alloy::hex::decode(output.as_str().unwrap()).unwrap()).unwrap()
+    }
+
+    /// Opens the next round of `deal`, and returns its number.
+    pub fn open(&self, deal: &Terms) -> u32 {
+        let round = self.status(deal).round;
+        self.mine_past(deal.opens(round));
+        round
+    }
+
+    #[track_caller]
+    pub fn await_pass(&self, deal: &Terms, round: u32) {
+        let misses = self.status(deal).misses;
+        let status = wait_for("a proof", || Some(self.status(deal)).filter(|status| status.round > round));
+        assert_eq!(status.misses, misses, "round {round} was missed");
+    }
+
+    /// Takes each of `deals` through its next round, which it must pass.
+    #[track_caller]
+    pub fn pass(&self, deals: &[Terms]) {
+        let mut rounds: Vec<(&Terms, u32)> = deals.iter().map(|deal| (deal, self.status(deal).round)).collect();
+        rounds.sort_by_key(|(deal, round)| deal.opens(*round));
+        for (deal, round) in rounds {
+            self.mine_past(deal.opens(round));
+            assert!(self.block() <= deal.deadline(round), "the test let a window close");
+            self.await_pass(deal, round);
+        }
+    }
+
+    /// Moves the clock past `block`, and lets each of `honest` pass every round that opens until then.
+    pub fn run_until(&self, block: u64, honest: &[Terms]) {
+        loop {
+            let live = honest.iter().map(|deal| (deal, self.status(deal))).filter(|(_, status)| status.is_live());
+            match live.map(|(deal, status)| (deal.opens(status.round), deal)).min_by_key(|(opens, _)| *opens) {
+                Some((opens, deal)) if opens <= block => self.pass(std::slice::from_ref(deal)),
+                _ => return self.mine_past(block),
+            }
+        }
+    }
+}
