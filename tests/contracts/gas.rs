@@ -1,6 +1,8 @@
 //! The gas limits, from receipts.
 
+use alloy::network::{ReceiptResponse, TransactionBuilder};
 use alloy::primitives::Bytes;
+use alloy::rpc::types::TransactionRequest;
 use alloy::sol_types::SolCall;
 use holdfast_chain::abi::{IAudit, State, Terms};
 use holdfast_chain::{BeaconKind, bytecode};
@@ -91,7 +93,11 @@ async fn the_solidity_verifier_costs_the_same_for_each_further_sample() {
         let challenge = Challenge::from_bytes(&[7; 48]);
         let statement = Statement::new(file.key.clone(), file.name, chunks, samples, challenge).unwrap();
         let call = IVerifier::verifyCall { statement: (&statement).into(), proof: Bytes::from([0; 128]) };
-        sender.call(verifier, &call).await.unwrap().gas_used
+        // An estimate would run the call many times over.
+        let request = TransactionRequest::default().with_to(verifier).with_input(call.abi_encode());
+        let receipt = sender.send(request.with_gas_limit(16_000_000)).await.unwrap();
+        assert!(receipt.status());
+        receipt.gas_used
     };
     let base = gas_at(1, 1).await;
     for samples in [150, 300, 600, 900] {
