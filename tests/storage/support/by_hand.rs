@@ -6,8 +6,8 @@ use std::process::Command;
 use alloy::primitives::{Address, B256, Bytes, U256};
 use alloy::signers::local::PrivateKeySigner;
 use alloy::sol_types::{SolCall, SolValue};
-use holdfast_chain::Sender;
 use holdfast_chain::abi::{IAudit, Terms};
+use holdfast_chain::{Contract, Sender};
 use holdfast_formats::{Audience, Authorization, Header, api, plain};
 use holdfast_protocol::{ChunkSize, PublicKey, SecretKey};
 use serde_json::{Value, json};
@@ -38,6 +38,8 @@ pub struct Tagged {
 pub struct ByHand<'a> {
     world: &'a World,
     signer: PrivateKeySigner,
+    client: reqwest::Client,
+    contract: Contract,
     pub sender: Sender,
     /// Who it claims to be.
     pub owner: Address,
@@ -47,7 +49,14 @@ impl<'a> ByHand<'a> {
     pub fn new(world: &'a World) -> Self {
         let signer = PrivateKeySigner::from_bytes(&rand::random::<[u8; 32]>().into()).unwrap();
         world.rpc("anvil_setBalance", json!([signer.address(), U256::from(10_u128.pow(22))]));
-        Self { world, owner: signer.address(), sender: Sender::new(world.node(), 31_337, signer.clone()), signer }
+        Self {
+            world,
+            client: reqwest::Client::new(),
+            contract: world.contract(),
+            owner: signer.address(),
+            sender: Sender::new(world.node(), 31_337, signer.clone()),
+            signer,
+        }
     }
 
     pub fn tag(data: Vec<u8>, s: usize) -> Tagged {
@@ -67,7 +76,7 @@ impl<'a> ByHand<'a> {
             owner: self.owner,
             ..Authorization::sign(&self.signer, &audience, method, &target).unwrap()
         };
-        let request = reqwest::Client::new().request(method.parse().unwrap(), format!("{}{target}", to.url));
+        let request = self.client.request(method.parse().unwrap(), format!("{}{target}", to.url));
         self.exchange(request.header("authorization", signature.to_header()).body(body))
     }
 
@@ -124,7 +133,7 @@ impl<'a> ByHand<'a> {
     /// Asks for `ack`. Returns the status, and the refusal if there is one.
     pub fn ask_ack(&self, of: &Provider, terms: &Terms) -> (u16, String) {
         let message = json!({ "version": 1, "terms": Bytes::from(terms.abi_encode()) });
-        let (status, body) = self.exchange(reqwest::Client::new().post(format!("{}/v1/deals", of.url)).json(&message));
+        let (status, body) = self.exchange(self.client.post(format!("{}/v1/deals", of.url)).json(&message));
         (
             status,
             serde_json::from_slice::<Value>(&body).unwrap_or_default()["error"].as_str().unwrap_or_default().to_owned(),
@@ -135,7 +144,7 @@ impl<'a> ByHand<'a> {
     pub fn deal(&self, with: &Provider, terms: &Terms) {
         self.negotiate(terms);
         assert_eq!(self.ask_ack(with, terms), (204, String::new()));
-        let (call, contract) = (IAudit::freezeCall { terms: terms.clone() }, self.world.contract());
-        self.world.runtime.block_on(self.sender.deposit(&contract, &call, terms.owner_deposit())).unwrap();
+        let call = IAudit::freezeCall { terms: terms.clone() };
+        self.world.runtime.block_on(self.sender.deposit(&self.contract, &call, terms.owner_deposit())).unwrap();
     }
 }

@@ -1,0 +1,109 @@
+//! `put` and `get` at 3 of 10: how time and memory grow with the file, and the same beside Tahoe-LAFS.
+
+mod measure;
+#[allow(dead_code, unused_imports, clippy::unwrap_used)]
+#[path = "../../tests/storage/support/mod.rs"]
+mod support;
+
+use std::io::{self, Write};
+use std::path::Path;
+use std::process::{Command, ExitCode, Stdio};
+use std::time::{Duration, Instant};
+
+use holdfast_testkit::TahoeGrid;
+use rand::Rng;
+
+use measure::{Table, peak_memory, setting};
+use support::{Home, World};
+
+const SMALL_RUNS: usize = 3;
+const MAX_MEMORY_MIB: f64 = 256.0;
+const MAX_GROWTH: f64 = 11.0;
+
+/// Seconds, and peak MiB.
+#[derive(Clone, Copy)]
+struct Cost {
+    seconds: f64,
+    memory: f64,
+}
+
+fn fresh_file(path: &Path, mebibytes: usize) -> io::Result<()> {
+    let (mut file, mut piece) = (std::fs::File::create(path)?, vec![0; 1 << 20]);
+    for _ in 0..mebibytes {
+        rand::rng().fill_bytes(&mut piece);
+        file.write_all(&piece)?;
+    }
+    file.sync_all()
+}
+
+fn run(mut command: Command) -> io::Result<Cost> {
+    let (began, mut memory) = (Instant::now(), 0.0);
+    let mut child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn()?;
+    loop {
+        memory = peak_memory(child.id()).unwrap_or(memory);
+        if let Some(status) = child.try_wait()? {
+            assert!(status.success(), "{command:?} failed");
+            return Ok(Cost { seconds: began.elapsed().as_secs_f64(), memory });
+        }
+        std::thread::sleep(Duration::from_millis(5));
+    }
+}
+
+fn assert_same(home: &Home) -> io::Result<()> {
+    assert!(Command::new("cmp").args([home.path("file"), home.path("copy")]).status()?.success());
+    std::fs::remove_file(home.path("copy"))
+}
+
+/// One `put` and one `get` of new content.
+fn holdfast(owner: &Home, name: &str, mebibytes: usize) -> io::Result<[Cost; 2]> {
+    fresh_file(&owner.path("file"), mebibytes)?;
+    let put = run(owner.command("put file --yes --as", &[name]))?;
+    let get = run(owner.command("get -o copy", &[name]))?;
+    assert_same(owner).map(|()| [put, get])
+}
+
+fn tahoe(grid: &TahoeGrid, owner: &Home, mebibytes: usize) -> io::Result<[f64; 2]> {
+    fresh_file(&owner.path("file"), mebibytes)?;
+    let began = Instant::now();
+    let capability = grid.put(&owner.path("file"));
+    let put = began.elapsed();
+    grid.get(&capability, &owner.path("copy"));
+    let get = began.elapsed() - put;
+    assert_same(owner).map(|()| [put.as_secs_f64(), get.as_secs_f64()])
+}
+
+fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+fn main() -> io::Result<ExitCode> {
+    let (small, large) = (setting("SMALL_MIB", 200), setting("LARGE_MIB", 2048));
+    let world = World::new(10);
+    let owner = world.user("owner");
+    let smalls: Vec<_> =
+        (0..SMALL_RUNS).map(|run| holdfast(&owner, &run.to_string(), small)).collect::<Result<_, _>>()?;
+    let larges = holdfast(&owner, "large", large)?;
+    let providers =
+        world.providers.iter().filter_map(|provider| peak_memory(provider.process.id())).fold(0.0, f64::max);
+    let peer = tahoe(&TahoeGrid::start(10, 3, 10), &owner, small)?;
+
+    let mut table = Table::start();
+    for (at, command) in ["put", "get"].into_iter().enumerate() {
+        let (time, Cost { seconds, memory }) = (median(smalls.iter().map(|run| run[at].seconds).collect()), larges[at]);
+        let (growth, lead) = (seconds / time, peer[at] / time);
+        table.fact(&format!("`{command}`, {small} MiB"), &format!("{time:.2} s, {:.0} MiB/s", small as f64 / time));
+        let result = format!("{seconds:.2} s, {growth:.1} times as long");
+        table.target(&format!("`{command}`, {large} MiB"), &result, "11 times or less", growth <= MAX_GROWTH);
+        table.target(
+            &format!("`{command}`, peak memory"),
+            &format!("{memory:.0} MiB"),
+            "under 256",
+            memory < MAX_MEMORY_MIB,
+        );
+        let result = format!("{:.2} s, {lead:.1} times ours", peer[at]);
+        table.target(&format!("`tahoe {command}`, {small} MiB"), &result, "no faster than ours", lead >= 1.0);
+    }
+    table.target("A provider's peak memory", &format!("{providers:.0} MiB"), "under 256", providers < MAX_MEMORY_MIB);
+    Ok(table.status())
+}
