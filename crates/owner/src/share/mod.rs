@@ -8,4 +8,6 @@ pub(crate) mod coding;
 pub(crate) mod download;
 pub(crate) mod layout;
 pub(crate) mod packer;
+#[cfg(test)]
+mod tests;
 pub(crate) mod upload;

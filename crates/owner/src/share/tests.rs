@@ -1,0 +1,90 @@
+//! Coding and encryption together, without providers.
+
+use holdfast_protocol::Name;
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use super::cipher::Cipher;
+use super::coding::{Gathered, encode};
+use super::layout::{BLOCK_BYTES, Layout, SEAL_BYTES, SEGMENT_BYTES};
+use crate::Secret;
+use crate::secret::tests::PHRASE;
+
+static SECRET: std::sync::LazyLock<Secret> = std::sync::LazyLock::new(|| Secret::parse(PHRASE).unwrap());
+
+fn content(size: usize) -> Vec<u8> {
+    let mut bytes = vec![0; size];
+    blake3::Hasher::new().finalize_xof().fill(&mut bytes);
+    bytes
+}
+
+fn cipher(layout: Layout, share: usize) -> Cipher {
+    Cipher::new(&SECRET, Name([share as u8; 32]), layout)
+}
+
+fn shares(layout: Layout) -> Vec<Vec<u8>> {
+    let (data, mut shares) = (content(layout.size as usize), vec![Vec::new(); layout.total]);
+    for stripe in 0..layout.stripes() {
+        let range = layout.file_range(stripe);
+        let blocks = encode(layout, stripe, &data[range.start as usize..range.end as usize]).unwrap();
+        for (index, block) in blocks.iter().enumerate() {
+            shares[index].extend(cipher(layout, index).seal(stripe, block));
+        }
+    }
+    shares
+}
+
+fn restore(layout: Layout, shares: &[Vec<u8>]) -> Option<Vec<u8>> {
+    let mut data = Vec::new();
+    for stripe in 0..layout.stripes() {
+        let (range, mut gathered) = (layout.share_range(stripe), Gathered::new(layout, stripe));
+        for (index, share) in shares.iter().enumerate() {
+            gathered.add(index, cipher(layout, index).open(stripe, &share[range.start as usize..range.end as usize]));
+        }
+        data.extend((gathered.lacking() == 0).then(|| gathered.decode().unwrap())?);
+    }
+    Some(data)
+}
+
+/// Stored shares depend on every byte of this: the keys' derivation, the sizes, the code and the cipher.
+#[test]
+fn version_1_shares_never_change() {
+    let mut hasher = blake3::Hasher::new();
+    for (needed, total) in [(3, 10), (1, 3), (6, 8), (16, 32)] {
+        let size = if needed == 3 { 3 * BLOCK_BYTES as u64 + 50_000 } else { 1000 };
+        hasher.update(&shares(Layout { size, needed, total }).concat());
+    }
+    assert_eq!(hasher.finalize().to_hex().as_str(), "7304b766f2221a3f44ec63cdf69635ecdf8bd2c782066f5f220aba17b154dfc2");
+}
+
+#[test]
+fn segments_cannot_be_reordered_and_copies_differ() {
+    let layout = Layout { size: 2 * SEGMENT_BYTES as u64, needed: 1, total: 2 };
+    let mut shares = shares(layout);
+    assert_ne!(shares[0][..64], shares[1][..64]);
+    shares[0].rotate_left(SEGMENT_BYTES + SEAL_BYTES);
+    assert_eq!(restore(layout, &shares[..1]), None);
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 24, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
+    #[test]
+    fn any_needed_good_segments_restore_the_file(
+        size in prop_oneof![0..200_u64, 0..1_200_000_u64],
+        needed in 1..5_usize,
+        spare in 0..5_usize,
+        shifts in prop::collection::vec(0..9_usize, 80),
+    ) {
+        let layout = Layout { size, needed, total: needed + spare };
+        let mut shares = shares(layout);
+        prop_assert!(shares.iter().all(|share| share.len() as u64 == layout.share_bytes()));
+        for (offset, shift) in (0..shares[0].len()).step_by(SEGMENT_BYTES + SEAL_BYTES).zip(&shifts) {
+            (0..spare).for_each(|lost| shares[(shift + lost) % layout.total][offset] ^= 1);
+        }
+        prop_assert!(restore(layout, &shares) == Some(content(size as usize)));
+
+        shares[(shifts[0] + spare) % layout.total][0] ^= 1;
+        prop_assert!(restore(layout, &shares).is_none());
+    }
+}
