@@ -53,7 +53,7 @@ impl TahoeGrid {
         );
 
         for node in [grid.client(), grid.server(0)] {
-            let url = grid.wait_for_file(&node.join("node.url"));
+            let url = grid.url(&node);
             wait_for("the grid to connect", || (connected_servers(&url)? == servers).then_some(()));
         }
         grid
@@ -70,6 +70,11 @@ impl TahoeGrid {
     /// keeps for shares over 4 GiB.
     pub fn server(&self, index: usize) -> PathBuf {
         self.folder.path().join(format!("server{index}"))
+    }
+
+    /// The address of the web API of `node`, with a final `/`. It saves the second that `tahoe` takes to start.
+    pub fn url(&self, node: &Path) -> String {
+        self.wait_for_file(&node.join("node.url"))
     }
 
     /// A `tahoe` command that goes through `node`.

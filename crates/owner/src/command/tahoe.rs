@@ -7,6 +7,7 @@ use futures::StreamExt;
 use holdfast_formats::api::Subject;
 use holdfast_protocol::ChunkSize;
 
+use super::audit::names;
 use crate::catalog::{Catalog, File, Placement};
 use crate::deal::job::{Job, Seat};
 use crate::deal::market::Offer;
@@ -42,11 +43,36 @@ struct Survey {
     unanswered: BTreeMap<Address, String>,
 }
 
+/// A provider's word that it holds a share.
+#[derive(Clone, Copy)]
+struct Claim<'a> {
+    remote: &'a Remote,
+    number: u8,
+    length: u64,
+}
+
+impl Claim<'_> {
+    async fn open(self, capability: &TahoeCapability) -> Result<Holder, Fault> {
+        Holder::open(self.remote.clone(), capability, self.number, self.length).await
+    }
+}
+
 impl Survey {
-    /// Whether the provider of `placement` still has its share. None if it did not say.
-    fn has(&self, placement: &Placement) -> Option<bool> {
-        let (_, shares) = self.holdings.get(&placement.remote.address())?;
-        Some(shares.keys().any(|number| u16::from(*number) == placement.index))
+    fn claims(&self) -> impl Iterator<Item = Claim<'_>> {
+        let holdings = self.holdings.values();
+        holdings
+            .flat_map(|(remote, shares)| shares.iter().map(move |(&number, &length)| Claim { remote, number, length }))
+    }
+
+    fn claim_to(&self, placement: &Placement) -> Option<Claim<'_>> {
+        let (remote, shares) = self.holdings.get(&placement.remote.address())?;
+        let number = placement.index.try_into().ok()?;
+        Some(Claim { remote, number, length: *shares.get(&number)? })
+    }
+
+    /// Whether its provider says that it no longer has the share. One that does not answer may only be restarting.
+    fn is_gone(&self, placement: &Placement) -> bool {
+        self.holdings.contains_key(&placement.remote.address()) && self.claim_to(placement).is_none()
     }
 }
 
@@ -75,50 +101,16 @@ impl Owner {
         let survey = self.survey(capability, known, providers).await?;
         let current = known.map(File::current).unwrap_or_default();
 
-        let (tags, mut refusals) = (Tags::default(), Vec::new());
-        let mut sound = HashSet::new();
-        for file in self.describe(&catalog, known.as_slice()).await? {
-            for (share, placement) in file.shares.iter().filter_map(|it| Some((it, *current.get(&it.index)?))) {
-                // A provider that does not answer may only be restarting, and its audits will tell.
-                let present = is_running(placement) && survey.has(placement) != Some(false);
-                let good = match share.health {
-                    Health::Ok => present,
-                    Health::Failing if present => self.recheck(capability, &survey, placement, &tags).await?,
-                    _ => false,
-                };
-                sound.extend(good.then_some(share.index));
-            }
-        }
-
-        let schedule = self.tahoe_schedule(&catalog, known, plan).await?;
-        let mut claims = Vec::new();
-        for (remote, shares) in survey.holdings.values() {
-            let is_open = |index: u16| {
-                let under_deal = |it: &&Placement| it.remote.address() == remote.address() && is_running(it);
-                !sound.contains(&index) && !current.get(&index).is_some_and(under_deal)
-            };
-            claims.extend(shares.iter().filter(|(number, _)| is_open((**number).into())).map(|it| (remote, it)));
-        }
-        let offer = async |(remote, (&number, &length)): (&Remote, (&u8, &u64))| {
-            let holder = Holder::open(remote.clone(), capability, number, length).await?;
-            let size = ChunkSize::default();
-            let subject = Subject::New { length, s: size.s(), place: Some(holder.place()) };
-            let quote = remote.quote(&schedule.request(subject, catalog.tick)).await?;
-            let offer = Offer { remote: remote.clone(), quote };
-            Ok::<_, Fault>((holder, Seat::new(number.into(), offer, schedule, size.chunks(length))))
+        let mut tags = Tags::default();
+        let sound = self.sound_shares(capability, &catalog, known, &survey, &tags).await?;
+        let is_wanted = |remote: &Remote, index: u16| {
+            let under_deal = |it: &&Placement| it.remote.address() == remote.address() && is_running(it);
+            !sound.contains(&index) && !current.get(&index).is_some_and(under_deal)
         };
-        let answers: Vec<_> = futures::stream::iter(claims.clone()).map(offer).buffered(SHARES_AT_ONCE).collect().await;
+        let claims = survey.claims().filter(|claim| is_wanted(claim.remote, claim.number.into())).collect();
+        let schedule = self.tahoe_schedule(&catalog, known, plan).await?;
+        let (seats, mut refusals) = self.tahoe_seats(capability, claims, schedule, catalog.tick, &mut tags).await?;
 
-        let (mut tags, mut seats) = (tags, Vec::new());
-        for (answer, (remote, (&number, _))) in answers.into_iter().zip(claims) {
-            match answer {
-                Ok((holder, seat)) => {
-                    tags.holders.insert((seat.index, remote.address()), holder);
-                    seats.push(seat);
-                }
-                Err(fault) => refusals.push(remote.blame(tags.record(number.into(), remote, fault)?)),
-            }
-        }
         let mut job = Job::new(self, manifest.clone());
         (job.vacant, job.spares) = rank(seats);
         job.usual_fee = current.values().map(|placement| placement.latest().terms.fee).max();
@@ -155,16 +147,14 @@ impl Owner {
         providers: &[String],
     ) -> Result<Survey, Error> {
         let listings = self.contract.listings().await?;
-        if let Some(at) = providers.iter().position(|wanted| !listings.iter().any(|it| super::audit::names(wanted, it)))
-        {
+        if let Some(at) = providers.iter().position(|wanted| !listings.iter().any(|it| names(wanted, it))) {
             let which = if providers.len() > 1 { format!(" number {}", at + 1) } else { String::new() };
             return Err(Error::Invalid(format!(
                 "the directory does not list --provider{which}; give its account or URL"
             )));
         }
-        let chosen = listings
-            .iter()
-            .filter(|it| providers.is_empty() || providers.iter().any(|wanted| super::audit::names(wanted, it)));
+        let chosen =
+            listings.iter().filter(|it| providers.is_empty() || providers.iter().any(|wanted| names(wanted, it)));
         let dealt = known.map(File::current).unwrap_or_default().into_values().map(|it| it.remote.clone());
         let remotes = dealt.chain(chosen.map(|listing| self.remote(listing.provider, &listing.url)));
         let remotes: BTreeMap<Address, Remote> = remotes.map(|remote| (remote.address(), remote)).collect();
@@ -181,22 +171,63 @@ impl Owner {
         Ok(survey)
     }
 
-    /// Whether a share that missed its last audit is whole now. Its tags then fit it again, so its deal can go on.
-    async fn recheck(
+    /// The shares whose running deal needs nothing.
+    async fn sound_shares(
         &self,
         capability: &TahoeCapability,
+        catalog: &Catalog,
+        known: Option<&File>,
         survey: &Survey,
-        placement: &Placement,
         tags: &Tags,
-    ) -> Result<bool, Error> {
-        let Some((remote, shares)) = survey.holdings.get(&placement.remote.address()) else { return Ok(false) };
-        let Some((&number, &length)) = shares.iter().find(|(number, _)| u16::from(**number) == placement.index) else {
-            return Ok(false);
-        };
-        match async { Holder::open(remote.clone(), capability, number, length).await?.check().await }.await {
-            Ok(()) => Ok(true),
-            Err(fault) => tags.record(placement.index, remote, fault).map(|_| false),
+    ) -> Result<HashSet<u16>, Error> {
+        let mut sound = HashSet::new();
+        let Some(file) = known else { return Ok(sound) };
+        let (status, current) = (self.describe(catalog, &[file]).await?.remove(0), file.current());
+        for share in status.shares {
+            let Some(placement) = current.get(&share.index).filter(|it| is_running(it) && !survey.is_gone(it)) else {
+                continue;
+            };
+            match (share.health, survey.claim_to(placement)) {
+                (Health::Ok, _) => drop(sound.insert(share.index)),
+                // If it was mended where it lies, its tags fit it again.
+                (Health::Failing, Some(claim)) => match async { claim.open(capability).await?.check().await }.await {
+                    Ok(()) => drop(sound.insert(share.index)),
+                    Err(fault) => drop(tags.record(share.index, claim.remote, fault)?),
+                },
+                _ => {}
+            }
         }
+        Ok(sound)
+    }
+
+    /// A seat for each of `claims` that stands a first check and gets a quote, and why each other has none.
+    async fn tahoe_seats(
+        &self,
+        capability: &TahoeCapability,
+        claims: Vec<Claim<'_>>,
+        schedule: Schedule,
+        tick: u64,
+        tags: &mut Tags,
+    ) -> Result<(Vec<Seat>, Vec<String>), Error> {
+        let seat = async |claim: &Claim<'_>| {
+            let (holder, size) = (claim.open(capability).await?, ChunkSize::default());
+            let subject = Subject::New { length: claim.length, s: size.s(), place: Some(holder.place()) };
+            let quote = claim.remote.quote(&schedule.request(subject, tick)).await?;
+            let offer = Offer { remote: claim.remote.clone(), quote };
+            Ok::<_, Fault>((holder, Seat::new(claim.number.into(), offer, schedule, size.chunks(claim.length))))
+        };
+        let answers: Vec<_> = futures::stream::iter(&claims).map(seat).buffered(SHARES_AT_ONCE).collect().await;
+        let (mut seats, mut refusals) = (Vec::new(), Vec::new());
+        for (answer, Claim { remote, number, .. }) in answers.into_iter().zip(claims) {
+            match answer {
+                Ok((holder, seat)) => {
+                    tags.holders.insert((seat.index, remote.address()), holder);
+                    seats.push(seat);
+                }
+                Err(fault) => refusals.push(remote.blame(tags.record(number.into(), remote, fault)?)),
+            }
+        }
+        Ok((seats, refusals))
     }
 
     /// New deals end with the file's running ones, so that one `renew` serves them all. Without any, `plan` decides.
@@ -214,7 +245,7 @@ impl Owner {
     async fn end_departed(&self, name: &str, survey: &Survey) -> Result<Vec<u16>, Error> {
         let catalog = self.catalog().await?;
         let file = catalog.get(name)?;
-        let departed = |it: &&Placement| is_running(it) && (!file.is_current(it) || survey.has(it) == Some(false));
+        let departed = |it: &&Placement| is_running(it) && (!file.is_current(it) || survey.is_gone(it));
         self.end(file.placements.iter().filter(departed)).await?;
         let mut ended: Vec<u16> = file.placements.iter().filter(departed).map(|it| it.index).collect();
         ended.sort_unstable();
