@@ -1,0 +1,180 @@
+//! The gas and the bytes of real deals on a devnet, from receipts: Figures 5 and 10.
+
+use alloy::network::AnyTransactionReceipt;
+use alloy::primitives::{B256, Bytes};
+use alloy::providers::Provider;
+use anyhow::{Context, Result, ensure};
+use holdfast_chain::abi::{IAudit, Terms};
+use holdfast_chain::{Contract, DeployOptions, Sender, bytecode};
+use holdfast_devnet::{Config, Devnet, accounts};
+use holdfast_protocol::Format;
+use serde::{Deserialize, Serialize};
+
+use crate::file::{File, random_bytes, seeded};
+use crate::scale::Scale;
+use crate::{fees, paper};
+
+/// The last is near the most that the Solidity verifier can check in one transaction.
+const SAMPLES: [u32; 8] = [1, 50, 100, 240, 300, 460, 600, 800];
+/// Enough that samples seldom collide. Gas does not depend on s.
+const CHUNKS: usize = 10_000;
+pub const BATCH: usize = 16;
+
+/// With one verifier.
+#[derive(Serialize, Deserialize)]
+pub struct Gas {
+    /// `negotiate`, `ack` and `freeze` together.
+    pub opening: u64,
+    pub audits: Vec<Audit>,
+}
+
+/// The mean of some passing `prove` transactions.
+#[derive(Serialize, Deserialize)]
+pub struct Audit {
+    pub samples: u32,
+    pub gas: f64,
+    /// What the cost model expects.
+    pub model: f64,
+    /// The signed transaction.
+    pub bytes: f64,
+}
+
+/// One member's share of a `proveBatch` of private proofs, each under its own key.
+#[derive(Serialize, Deserialize)]
+pub struct Batch {
+    pub gas: f64,
+    pub bytes: f64,
+}
+
+impl Gas {
+    pub fn at(&self, samples: u32) -> Result<&Audit> {
+        self.audits
+            .iter()
+            .find(|audit| audit.samples == samples)
+            .with_context(|| format!("no audit of {samples} samples"))
+    }
+}
+
+pub async fn by_samples(scale: &Scale, format: Format) -> Result<Gas> {
+    let (chain, rng) = (Chain::start(format).await?, &mut seeded(5));
+    let file = File::random(CHUNKS, 2, rng)?;
+    let mut result = Gas { opening: 0, audits: Vec::new() };
+    for samples in SAMPLES {
+        let terms = chain.terms(&file, samples, scale.gas_rounds, 1).await?;
+        // The last deal's is kept: only an account's first deal pays to make its storage slots.
+        result.opening = chain.open(&terms).await?;
+        let (mut gas, mut bytes) = (0.0, 0.0);
+        for round in 0..scale.gas_rounds {
+            let call = chain.answer(&file, &terms, round).await?;
+            let receipt = chain.provider.call(chain.contract.address, &call).await?;
+            gas += receipt.gas_used as f64;
+            bytes += chain.size_of(&receipt).await?;
+        }
+        ensure!(chain.contract.status(&terms).await?.passes == scale.gas_rounds, "an honest proof did not pass");
+        let (rounds, model) = (f64::from(scale.gas_rounds), fees::audit_gas(format, samples) as f64);
+        result.audits.push(Audit { samples, gas: gas / rounds, model, bytes: bytes / rounds });
+    }
+    Ok(result)
+}
+
+pub async fn batch(scale: &Scale) -> Result<Batch> {
+    let (chain, rng) = (Chain::start(Format::Private).await?, &mut seeded(6));
+    let (mut files, mut terms) = (Vec::new(), Vec::new());
+    for _ in 0..BATCH {
+        let file = File::random(scale.proved_chunks, 2, rng)?;
+        terms.push(chain.terms(&file, paper::SAMPLES, 1, BATCH as u64).await?);
+        files.push(file);
+    }
+    for terms in &terms {
+        chain.open(terms).await?;
+    }
+    let (mut evidence, mut proofs) = (Bytes::new(), Vec::new());
+    for (file, terms) in files.iter().zip(&terms) {
+        let answer = chain.answer(file, terms, 0).await?;
+        evidence = answer.evidence;
+        proofs.push(answer.proof);
+    }
+    let call = IAudit::proveBatchCall { tick: terms[0].opens(0), terms, evidence, proofs };
+    let receipt = chain.provider.call(chain.contract.address, &call).await?;
+    let statuses = chain.contract.statuses(&call.terms).await?;
+    ensure!(statuses.iter().all(|status| status.passes == 1), "an honest proof did not pass");
+    Ok(Batch { gas: receipt.gas_used as f64 / BATCH as f64, bytes: chain.size_of(&receipt).await? / BATCH as f64 })
+}
+
+/// A devnet that mines one block for each transaction, with an owner and a provider.
+pub struct Chain {
+    pub devnet: Devnet,
+    pub contract: Contract,
+    pub owner: Sender,
+    pub provider: Sender,
+}
+
+impl Chain {
+    /// With contracts that take proofs of `format`, and the block-hash beacon.
+    pub async fn start(format: Format) -> Result<Self> {
+        let devnet = Devnet::start(Config::default())?;
+        let node = devnet.provider();
+        let sender =
+            |account: usize| Sender::new(node.clone(), Config::default().chain_id, accounts()[account].clone());
+        let (owner, provider) = (sender(1), sender(2));
+        let deployment = match format {
+            Format::Private => devnet.deployment(),
+            Format::Portable => {
+                let mut options = DeployOptions::default();
+                options.verifier = Some(owner.create(bytecode::verifier()).await?);
+                holdfast_chain::deploy(&node, accounts()[0].clone(), &options).await?
+            }
+        };
+        let contract = Contract::open(node, deployment.audit).await?;
+        ensure!(contract.format == format, "the contract takes {:?} proofs", contract.format);
+        Ok(Self { devnet, contract, owner, provider })
+    }
+
+    /// Terms that leave time to open `deals` deals. No field is much cheaper in calldata than a real one.
+    async fn terms(&self, file: &File, samples: u32, rounds: u32, deals: u64) -> Result<Terms> {
+        let beacon = &self.contract.beacon;
+        let terms = Terms {
+            owner: self.owner.address(),
+            provider: self.provider.address(),
+            epsilon: Default::default(),
+            delta: Default::default(),
+            name: file.name.0.into(),
+            chunks: file.chunks(),
+            samples,
+            start: beacon.tick().await? + 3 * deals + beacon.lookahead,
+            period: 4,
+            window: 4,
+            // Rounds are left over, so that no measured audit also closes the deal.
+            rounds: rounds + 3,
+            fee: 1_234_567_890_123_457,
+            penalty: 12_345_678_901_234_567,
+            strikes: 3,
+            salt: B256::from_slice(&random_bytes(32, &mut seeded(samples.into()))),
+        };
+        Ok(terms.with_key(&file.key))
+    }
+
+    /// Opens a deal, and returns the gas of its three transactions.
+    async fn open(&self, terms: &Terms) -> Result<u64> {
+        let negotiate = IAudit::negotiateCall { terms: terms.clone(), memo: Bytes::new() };
+        let (ack, freeze) = (IAudit::ackCall { terms: terms.clone() }, IAudit::freezeCall { terms: terms.clone() });
+        Ok(self.owner.call(self.contract.address, &negotiate).await?.gas_used
+            + self.provider.deposit(&self.contract, &ack, terms.provider_deposit()).await?.gas_used
+            + self.owner.deposit(&self.contract, &freeze, terms.owner_deposit()).await?.gas_used)
+    }
+
+    /// Mines until `round` can be proved, and proves it.
+    async fn answer(&self, file: &File, terms: &Terms, round: u32) -> Result<IAudit::proveCall> {
+        let (beacon, tick) = (&self.contract.beacon, terms.opens(round));
+        self.devnet.mine((tick + 1).saturating_sub(beacon.tick().await?)).await;
+        let (evidence, value) = beacon.evidence(tick).await?;
+        let statement = terms.statement(self.contract.id(terms), round, value)?;
+        let proof = file.prove(&statement, self.contract.format, &mut seeded(tick))?.into();
+        Ok(IAudit::proveCall { terms: terms.clone(), round, evidence, proof })
+    }
+
+    async fn size_of(&self, receipt: &AnyTransactionReceipt) -> Result<f64> {
+        let raw = self.contract.node.get_raw_transaction_by_hash(receipt.transaction_hash).await?;
+        Ok(raw.context("the node lost a transaction")?.len() as f64)
+    }
+}

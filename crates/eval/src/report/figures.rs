@@ -1,0 +1,156 @@
+//! The paper's Figures 4 to 10, with holdfast's numbers.
+
+use anyhow::Result;
+
+use super::plot::Style::{Dashed, Ring, Solid};
+use super::plot::{Axis, BLACK, BLUE, GREEN, ORANGE, Panel, RED, Series, svg};
+use super::tables::audit_bytes;
+use crate::fees::{self, Fee};
+use crate::gas::Gas;
+use crate::paper;
+use crate::results::Results;
+use crate::speed::{BySize, Proving};
+
+/// Each figure's file name and text.
+pub fn all(results: &Results) -> Result<[(&'static str, String); 7]> {
+    Ok([
+        ("04-key-size.svg", svg(&[key_size(results)])),
+        ("05-gas.svg", svg(&gas(results))),
+        ("06-fees.svg", svg(&[fees_by_duration(results), fees_by_frequency(results)])),
+        ("07-tagging.svg", svg(&[tagging(results)])),
+        ("08-proving-by-s.svg", svg(&[proving_by_size(results)])),
+        ("09-proving-by-confidence.svg", svg(&[proving_by_confidence(results)])),
+        ("10-users.svg", svg(&[growth(results)?, proving_by_deals(results)])),
+    ])
+}
+
+fn s_axis(results: &Results) -> Axis {
+    Axis::LogAt("s, blocks in a chunk", results.by_size.iter().map(|size| size.s as f64).collect())
+}
+
+fn against_s(results: &Results, y: fn(&BySize) -> f64) -> impl Iterator<Item = (f64, f64)> {
+    results.by_size.iter().map(move |size| (size.s as f64, y(size)))
+}
+
+fn key_size(results: &Results) -> Panel {
+    let with_powers = against_s(results, |size| (size.key_bytes + size.powers_bytes) as f64 / 1e3);
+    let series = vec![
+        Series::new("Key and powers, sent to the provider", ORANGE, Solid, with_powers),
+        Series::new("Key, on the chain", BLUE, Solid, against_s(results, |size| size.key_bytes as f64 / 1e3)),
+        Series::new("Paper: all on the chain", BLACK, Ring, [(paper::S as f64, paper::MAIN.parameter_bytes / 1e3)]),
+    ];
+    Panel { title: "Figure 4. The size of the public key", x: s_axis(results), y: Axis::Log("kB"), series }
+}
+
+fn gas(results: &Results) -> [Panel; 2] {
+    let line = |name: &str, colour: &'static str, gas: &Gas, unit: f64| {
+        Series::new(name, colour, Solid, gas.audits.iter().map(|audit| (audit.samples.into(), audit.gas / unit)))
+    };
+    let strawman = results.private.audits.iter().map(|audit| (audit.samples.into(), results.strawman.gas / 1e3));
+    let precompile = vec![
+        line("Precompile, private proof", BLUE, &results.private, 1e3),
+        Series::new("Groth16 strawman, which checks one leaf", RED, Dashed, strawman),
+        Series::new("Paper: extrapolated from a time", BLACK, Ring, [(paper::SAMPLES.into(), paper::AUDIT_GAS / 1e3)]),
+    ];
+    let both = vec![
+        line("Solidity verifier, portable proof", ORANGE, &results.portable, 1e6),
+        line("Precompile, private proof", BLUE, &results.private, 1e6),
+    ];
+    let panel = |title, y, series| Panel { title, x: Axis::Linear("Samples"), y: Axis::Linear(y), series };
+    [
+        panel("Figure 5a. The gas of an audit, with the precompile", "Thousands of gas", precompile),
+        panel("Figure 5b. The same, on a chain without it", "Millions of gas", both),
+    ]
+}
+
+fn fees_by_duration(results: &Results) -> Panel {
+    let line = |((name, period), colour): ((&str, u32), &'static str)| {
+        let fees = results.fees.iter().filter(|fee| fee.period_hours == period);
+        Series::new(name, colour, Solid, fees.map(|fee| (fee.days.into(), fee.private_usd)))
+    };
+    Panel {
+        title: "Figure 6a. The gas of one deal, with the precompile",
+        x: Axis::Linear("Length of the deal, days"),
+        y: Axis::Linear("USD, at 143 USD an ether and 5 gwei"),
+        series: fees::FREQUENCIES.into_iter().zip([BLUE, GREEN, RED]).map(line).collect(),
+    }
+}
+
+fn fees_by_frequency(results: &Results) -> Panel {
+    let yearly = || results.fees.iter().filter(|fee| fee.days == fees::YEAR);
+    let line = |usd: fn(&Fee) -> f64| yearly().map(move |fee| (fee.period_hours.into(), usd(fee)));
+    Panel {
+        title: "Figure 6b. The gas of a year at ten providers",
+        x: Axis::LogAt("Hours between audits", yearly().map(|fee| fee.period_hours.into()).collect()),
+        y: Axis::Log("USD"),
+        series: vec![
+            Series::new("Solidity verifier", ORANGE, Solid, line(|fee| paper::PROVIDERS * fee.portable_usd)),
+            Series::new("Precompile", BLUE, Solid, line(|fee| paper::PROVIDERS * fee.private_usd)),
+            Series::new("Paper: a year of cloud storage", BLACK, Dashed, line(|_| paper::CLOUD_USD)),
+        ],
+    }
+}
+
+fn tagging(results: &Results) -> Panel {
+    let (all_threads, s) = (format!("{} threads", results.machine.threads), paper::S as f64);
+    let series = vec![
+        Series::new("1 thread", ORANGE, Solid, against_s(results, |size| 1e9 / size.one_thread_rate)),
+        Series::new(&all_threads, BLUE, Solid, against_s(results, |size| 1e9 / size.all_threads_rate)),
+        Series::new("Paper, 4 cores: Table II", BLACK, Ring, [(s, paper::MAIN.setup_seconds)]),
+        Series::new("Paper, 4 cores: at the rate in its caption", RED, Ring, [(s, 1e9 / paper::TAGGING_RATE)]),
+    ];
+    Panel { title: "Figure 7. The time to tag 1 GB", x: s_axis(results), y: Axis::Log("Seconds"), series }
+}
+
+/// A line in milliseconds for each kind of answer.
+fn answers(points: &[(f64, &Proving)]) -> Vec<Series> {
+    let line = |seconds: fn(&Proving) -> f64| points.iter().map(move |(x, proving)| (*x, 1e3 * seconds(proving)));
+    vec![
+        Series::new("Private proof", BLUE, Solid, line(|proving| proving.private)),
+        Series::new("Portable proof", ORANGE, Solid, line(|proving| proving.portable)),
+        Series::new("No privacy: the bare opening", GREEN, Dashed, line(|proving| proving.opening)),
+    ]
+}
+
+fn proving_by_size(results: &Results) -> Panel {
+    let mut series = answers(&results.by_size.iter().map(|size| (size.s as f64, &size.proving)).collect::<Vec<_>>());
+    series.push(Series::new("Paper: Table II", BLACK, Ring, [(paper::S as f64, 1e3 * paper::MAIN.prove_seconds)]));
+    Panel { title: "Figure 8. The time to prove 300 samples", x: s_axis(results), y: Axis::Log("Milliseconds"), series }
+}
+
+fn proving_by_confidence(results: &Results) -> Panel {
+    let points: Vec<_> = results.by_confidence.iter().map(|row| (100.0 * row.confidence, &row.proving)).collect();
+    Panel {
+        title: "Figure 9. The time to prove, at s = 50",
+        x: Axis::LinearAt("Chance of catching a loss of 1%, in percent", (90..=100).map(f64::from).collect()),
+        y: Axis::Linear("Milliseconds"),
+        series: answers(&points),
+    }
+}
+
+fn growth(results: &Results) -> Result<Panel> {
+    let line = |((name, bytes), colour): ((String, f64), &'static str)| {
+        let year = |users: f64| (users, users * f64::from(fees::YEAR) * bytes / 1e9);
+        Series::new(&name, colour, Dashed, [0.0, paper::USERS as f64].map(year))
+    };
+    Ok(Panel {
+        title: "Figure 10a. The chain's growth in a year",
+        x: Axis::Linear("Users, each with one deal and daily audits"),
+        y: Axis::Linear("GB of transactions"),
+        series: audit_bytes(results)?.into_iter().zip([BLUE, GREEN, BLACK]).map(line).collect(),
+    })
+}
+
+fn proving_by_deals(results: &Results) -> Panel {
+    let readings = results.by_deals.iter().map(|reading| (reading.deals as f64, reading.seconds));
+    let paper = [(paper::USERS as f64, paper::PROVIDER_SECONDS)];
+    Panel {
+        title: "Figure 10b. A provider's time to prove every deal once",
+        x: Axis::Linear("Users at this provider"),
+        y: Axis::Linear("Seconds"),
+        series: vec![
+            Series::new("Private proofs, 1 thread", BLUE, Solid, readings),
+            Series::new("Paper, if all 5,000 users are at one provider", BLACK, Ring, paper),
+        ],
+    }
+}
