@@ -12,7 +12,8 @@ const DURATIONS: [u32; 6] = [30, 91, 182, YEAR, 547, 2 * YEAR];
 pub const DAILY: u32 = 24;
 const WEEKLY: u32 = 7 * DAILY;
 const MONTHLY: u32 = 30 * DAILY;
-pub const FREQUENCIES: [(&str, u32); 3] = [("Daily", DAILY), ("Weekly", WEEKLY), ("Every 30 days", MONTHLY)];
+pub const FREQUENCIES: [(&str, u32); 3] =
+    [("Audited daily", DAILY), ("Audited weekly", WEEKLY), ("Audited every 30 days", MONTHLY)];
 /// The hours between audits.
 const PERIODS: [u32; 6] = [1, 6, DAILY, 3 * DAILY, WEEKLY, MONTHLY];
 

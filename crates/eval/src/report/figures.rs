@@ -59,7 +59,7 @@ fn gas(results: &Results) -> [Panel; 2] {
     let panel = |title, y, series| Panel { title, x: Axis::Linear("Samples"), y: Axis::Linear(y), series };
     [
         panel("Figure 5a. The gas of an audit, with the precompile", "Thousands of gas", precompile),
-        panel("Figure 5b. The same, on a chain without it", "Millions of gas", both),
+        panel("Figure 5b. The Solidity verifier beside the precompile", "Millions of gas", both),
     ]
 }
 
@@ -69,9 +69,9 @@ fn fees_by_duration(results: &Results) -> Panel {
         Series::new(name, colour, Solid, fees.map(|fee| (fee.days.into(), fee.private_usd)))
     };
     Panel {
-        title: "Figure 6a. The gas of one deal, with the precompile",
+        title: "Figure 6a. The fees of one deal, with the precompile",
         x: Axis::Linear("Length of the deal, days"),
-        y: Axis::Linear("USD, at 143 USD an ether and 5 gwei"),
+        y: Axis::Linear("USD of gas"),
         series: fees::FREQUENCIES.into_iter().zip([BLUE, GREEN, RED]).map(line).collect(),
     }
 }
@@ -80,13 +80,13 @@ fn fees_by_frequency(results: &Results) -> Panel {
     let yearly = || results.fees.iter().filter(|fee| fee.days == fees::YEAR);
     let line = |usd: fn(&Fee) -> f64| yearly().map(move |fee| (fee.period_hours.into(), usd(fee)));
     Panel {
-        title: "Figure 6b. The gas of a year at ten providers",
+        title: "Figure 6b. The fees of a year at ten providers",
         x: Axis::LogAt("Hours between audits", yearly().map(|fee| fee.period_hours.into()).collect()),
-        y: Axis::Log("USD"),
+        y: Axis::Log("USD of gas"),
         series: vec![
             Series::new("Solidity verifier", ORANGE, Solid, line(|fee| paper::PROVIDERS * fee.portable_usd)),
             Series::new("Precompile", BLUE, Solid, line(|fee| paper::PROVIDERS * fee.private_usd)),
-            Series::new("Paper: a year of cloud storage", BLACK, Dashed, line(|_| paper::CLOUD_USD)),
+            Series::new("The paper's price for a year of cloud storage", BLACK, Dashed, line(|_| paper::CLOUD_USD)),
         ],
     }
 }

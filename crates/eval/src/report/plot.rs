@@ -4,7 +4,7 @@ use super::text::number;
 
 const WIDTH: f64 = 520.0;
 /// The edges of a panel's plotting area.
-const LEFT: f64 = 76.0;
+const LEFT: f64 = 84.0;
 const RIGHT: f64 = WIDTH - 28.0;
 const TOP: f64 = 44.0;
 const BOTTOM: f64 = 290.0;
@@ -63,7 +63,7 @@ impl Series {
 pub enum Axis {
     /// From zero.
     Linear(&'static str),
-    /// Over whole powers of ten.
+    /// Between the round numbers next to the values.
     Log(&'static str),
     /// From the first of these ticks to the last.
     LinearAt(&'static str, Vec<f64>),
@@ -87,8 +87,13 @@ impl Ruler {
                 (label, false, (0..=(high / step).ceil() as u32).map(|i| f64::from(i) * step).collect())
             }
             Axis::Log(label) => {
+                let steps: &[f64] = if high / low > 500.0 { &[1.0] } else { &[1.0, 2.0, 5.0] };
                 let powers = low.log10().floor() as i32..=high.log10().ceil() as i32;
-                (label, true, powers.map(|power| 10_f64.powi(power)).collect())
+                let all: Vec<f64> =
+                    powers.flat_map(|power| steps.iter().map(move |step| step * 10_f64.powi(power))).collect();
+                let first = all.iter().rposition(|&tick| tick <= low).unwrap_or(0);
+                let last = all.iter().position(|&tick| tick >= high).unwrap_or(all.len() - 1);
+                (label, true, all[first..=last].to_vec())
             }
             Axis::LinearAt(label, ticks) => (label, false, ticks),
             Axis::LogAt(label, ticks) => (label, true, ticks),
@@ -177,7 +182,7 @@ mod tests {
         assert_eq!(linear.ticks, [0.0, 10.0, 20.0, 30.0, 40.0, 50.0]);
         assert_eq!(linear.place(10.0, 100.0, 0.0), 80.0);
         let log = Ruler::new(&Axis::Log(""), [3.0, 46.0].into_iter());
-        assert_eq!(log.ticks, [1.0, 10.0, 100.0]);
+        assert_eq!(log.ticks, [2.0, 5.0, 10.0, 20.0, 50.0]);
         assert!((log.place(10.0, 0.0, 100.0) - 50.0).abs() < 1e-9);
     }
 }

@@ -40,7 +40,12 @@ pub fn against_the_paper(results: &Results) -> Result<String> {
         less("Proving", seconds, theirs.prove_seconds, ours.prove_seconds),
         less("Verifying", seconds, theirs.verify_seconds, ours.verify_seconds),
         less(&format!("Tagging {}", bytes(ours.file_bytes)), seconds, theirs.setup_seconds, ours.setup_seconds),
-        ["Tagging rate".into(), rate(paper::TAGGING_RATE), rate(tagging), verdict(tagging / paper::TAGGING_RATE)],
+        [
+            "Tagging rate, against the paper's Figure 7".into(),
+            rate(paper::TAGGING_RATE),
+            rate(tagging),
+            verdict(tagging / paper::TAGGING_RATE),
+        ],
         less(
             &format!("A provider's proving at {} users", count(all_deals.deals as f64)),
             seconds,
@@ -50,7 +55,7 @@ pub fn against_the_paper(results: &Results) -> Result<String> {
         less("Gas of an audit, precompile", count, paper::AUDIT_GAS, private.gas),
         less("Gas of an audit, Solidity verifier", count, paper::AUDIT_GAS, portable.gas),
         less(
-            "That with the precompile, over the strawman's",
+            "Gas with the precompile ÷ the strawman's gas",
             number,
             paper::GAS_OVER_STRAWMAN,
             private.gas / results.strawman.gas,

@@ -4,7 +4,7 @@ use anyhow::{Context, Result};
 use holdfast_chain::cost;
 use holdfast_protocol::{BLOCK_BYTES, Tag};
 
-use super::text::{bytes, count, percent, rate, seconds, table, usd};
+use super::text::{bytes, count, number, percent, rate, seconds, table, usd};
 use crate::detection::Rate;
 use crate::leak::{Answer, Attack, Attacks, Leak};
 use crate::results::Results;
@@ -39,7 +39,7 @@ pub fn fees(results: &Results) -> Result<String> {
         Ok([name.to_owned(), usd(private), usd(ten * private), usd(portable), usd(ten * portable)])
     };
     let rows = fees::FREQUENCIES.into_iter().map(row).collect::<Result<Vec<_>>>()?;
-    let header = ["A year of audits", "Precompile, one provider", "Ten", "Solidity verifier, one provider", "Ten"];
+    let header = ["A deal of one year", "Precompile, one provider", "Ten", "Solidity verifier, one provider", "Ten"];
     let margin = cost::GAS_MARGIN;
     let note =
         format!("A provider quotes {margin} times its part of this, since its fee is fixed and the gas price is not.");
@@ -86,7 +86,13 @@ pub fn growth(results: &Results) -> Result<String> {
         let year = audit * f64::from(fees::YEAR) * paper::USERS as f64;
         [name, format!("{} B", count(audit)), bytes(year), bytes(paper::PROVIDERS * year)]
     });
-    Ok(table(["Daily audits", "One audit", "A year of 5,000 users", "With ten providers each"], rows))
+    let audits_a_second = paper::PROVIDERS * paper::USERS as f64 / 86_400.0;
+    Ok(format!(
+        "{}\nWith ten providers each, that is {} audits a second, and {} gas a second if each is sent alone.",
+        table(["Daily audits", "One audit", "A year of 5,000 users", "With ten providers each"], rows),
+        number(audits_a_second),
+        count(audits_a_second * results.private.at(paper::SAMPLES)?.gas),
+    ))
 }
 
 pub fn deals(results: &Results) -> Result<String> {

@@ -27,7 +27,6 @@ type Groth16 = ark_groth16::Groth16<Bn254>;
 pub struct Strawman {
     pub row: Row,
     pub constraints: usize,
-    pub leaves: usize,
     /// Of one passing audit.
     pub gas: f64,
 }
@@ -80,5 +79,5 @@ pub async fn run(root: &Path, scale: &Scale) -> Result<Strawman> {
         proof_bytes: proof_bytes as f64,
         verify_seconds: median(verifying),
     };
-    Ok(Strawman { row, constraints: system.num_constraints(), leaves: tree.leaves.len(), gas: median(gas) })
+    Ok(Strawman { row, constraints: system.num_constraints(), gas: median(gas) })
 }
