@@ -1,7 +1,8 @@
 //! All the vector code, and all the `unsafe` in the project's consensus code.
 //!
 //! The kernels are safe Rust: they use no pointer, and only intrinsics that map values to values. What is unsafe is to
-//! call one on a CPU without AVX2, and an [`Avx2`] exists only on a CPU that has it.
+//! call one on a CPU without AVX2, and an [`Avx2`] exists only on a CPU that has it. The one other `unsafe` is the
+//! empty assembly in [`pin`]. Each kernel argues its bounds at its top.
 //!
 //! Hot code here avoids `array::map` and the like: they are not compiled for AVX2, so their closures do not inline.
 
@@ -86,7 +87,7 @@ impl Slots for (Avx2, slots::Points) {
 }
 
 /// The value itself, which the compiler must have in a register here. Without this it regroups the sums of a product
-/// into long dependent chains, which take twice the time.
+/// into long dependent chains, and the multipliers stand idle.
 #[inline]
 #[target_feature(enable = "avx2")]
 fn pin(mut value: __m256i) -> __m256i {
