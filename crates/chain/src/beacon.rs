@@ -85,6 +85,15 @@ impl Beacon {
         Duration::from_millis(milliseconds.try_into().unwrap_or(u64::MAX))
     }
 
+    /// A chain that has had no block for this long has stalled.
+    pub fn stall_time(&self) -> Duration {
+        match self.kind {
+            // Its ticks say nothing about how often blocks come.
+            BeaconKind::Drand => Duration::from_secs(600),
+            _ => self.duration(20).max(Duration::from_secs(60)),
+        }
+    }
+
     /// The evidence for a past tick, and the value that the contract takes from it.
     pub async fn evidence(&self, tick: u64) -> Result<(Bytes, B256), Error> {
         let value_of = |evidence| view(&self.node, self.address, IBeacon::valueAtCall { tick, evidence }, WHAT);

@@ -9,7 +9,7 @@ use alloy::sol_types::SolCall;
 use holdfast_protocol::Format;
 
 use crate::abi::{IAudit, IDirectory, IERC20, IERC1271, Listing, Status, Terms};
-use crate::node::{header, view};
+use crate::node::{header, view, view_within};
 use crate::{Beacon, Drand, Error, cost};
 
 const WHAT: &str = "a holdfast Audit contract";
@@ -17,6 +17,8 @@ const STATUSES_PER_CALL: usize = 200;
 const LISTINGS_PER_CALL: u64 = 100;
 /// Listing costs only gas, so the directory's length is a stranger's choice.
 const MAX_LISTINGS: u64 = 4096;
+/// Enough for a large multisig, or a passkey checked in Solidity.
+const SIGNATURE_GAS: u64 = 1_000_000;
 /// Stands in for finality on a node that has no `finalized` tag.
 const ASSUMED_FINAL_DEPTH: u64 = 1024;
 
@@ -194,12 +196,17 @@ impl Contract {
         }
     }
 
-    /// The directory's first 4,096 entries.
+    /// The directory's entries: all of them, or about 4,096 from random pages if there are more.
     pub async fn listings(&self) -> Result<Vec<Listing>, Error> {
         let what = "a provider directory";
         let count = view(&self.node, self.directory, IDirectory::countCall {}, what).await?;
         let mut listings = Vec::new();
-        for offset in (0..count.saturating_to::<u64>().min(MAX_LISTINGS)).step_by(LISTINGS_PER_CALL as usize) {
+        let pages = count.saturating_to::<u32>().div_ceil(LISTINGS_PER_CALL as u32) as usize;
+        let wanted = pages.min(MAX_LISTINGS.div_ceil(LISTINGS_PER_CALL) as usize);
+        for offset in rand::seq::index::sample(&mut rand::make_rng::<rand::rngs::StdRng>(), pages, wanted)
+            .into_iter()
+            .map(|page| page as u64 * LISTINGS_PER_CALL)
+        {
             let call = IDirectory::listingsCall { offset: U256::from(offset), limit: U256::from(LISTINGS_PER_CALL) };
             listings.extend(view(&self.node, self.directory, call, what).await?);
         }
@@ -215,7 +222,15 @@ impl Contract {
 
     /// Whether the contract `signer` accepts `signature` for `hash` as its own (ERC-1271).
     pub async fn contract_signed(&self, signer: Address, hash: B256, signature: Bytes) -> Result<bool, Error> {
-        match view(&self.node, signer, IERC1271::isValidSignatureCall { hash, signature }, "a signer").await {
+        match view_within(
+            &self.node,
+            signer,
+            IERC1271::isValidSignatureCall { hash, signature },
+            "a signer",
+            Some(SIGNATURE_GAS),
+        )
+        .await
+        {
             Ok(magic) => Ok(magic == IERC1271::isValidSignatureCall::SELECTOR),
             Err(error @ Error::Unreachable(_)) => Err(error),
             Err(_) => Ok(false),

@@ -44,14 +44,23 @@ impl From<TransportError> for Error {
                 None if payload.message.contains("revert") => {
                     Self::Reverted { reason: payload.message.into_owned(), data: Bytes::new() }
                 }
+                // Being told to slow down says nothing about the request.
+                None if payload.code == 429 || is_rate_limit(&payload.message) => {
+                    Self::Unreachable(payload.message.into_owned())
+                }
                 None => Self::Refused(payload.message.into_owned()),
             },
-            RpcError::Transport(TransportErrorKind::HttpError(http)) if http.status < 500 => {
+            RpcError::Transport(TransportErrorKind::HttpError(http)) if http.status < 500 && http.status != 429 => {
                 Self::Refused(format!("HTTP {}: {}", http.status, http.body.chars().take(200).collect::<String>()))
             }
             other => Self::Unreachable(root_cause(&other)),
         }
     }
+}
+
+fn is_rate_limit(message: &str) -> bool {
+    let message = message.to_lowercase();
+    ["rate limit", "rate exceeded", "too many requests"].iter().any(|words| message.contains(words))
 }
 
 /// The innermost cause. The outer ones repeat the URL, which may hold an API key.

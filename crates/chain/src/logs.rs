@@ -13,8 +13,8 @@ use crate::{Contract, Error};
 
 /// Nodes limit the alternatives for one topic.
 const TOPICS_PER_FILTER: usize = 100;
-/// How often a query for a single block is tried before its refusal stands.
-const LAST_TRIES: u32 = 3;
+/// How often a query that gets no answer, or is refused for a single block, is tried again.
+const LAST_TRIES: u32 = 5;
 
 /// A deal as `negotiate` announced it.
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -88,9 +88,10 @@ impl Contract {
                         span = span.saturating_mul(2);
                     }
                 }
-                Err(_) if to > from => (span, successes) = ((to - from).div_ceil(2), 0),
-                Err(Error::Refused(_)) if tries < LAST_TRIES => {
-                    tries += 1;
+                Err(Error::Refused(_)) if to > from => (span, successes) = ((to - from).div_ceil(2), 0),
+                // No answer may mean an outage, a rate limit, or a range that takes the node too long.
+                Err(_) if tries < LAST_TRIES => {
+                    (span, successes, tries) = ((to - from).div_ceil(4).max(1), 0, tries + 1);
                     tokio::time::sleep(Duration::from_millis(250 << tries)).await;
                 }
                 Err(error) => return Err(error),

@@ -23,7 +23,7 @@ pub fn connect(url: &Url) -> Result<RootProvider, Error> {
     }
     let client = reqwest::Client::builder()
         .connect_timeout(Duration::from_secs(10))
-        .timeout(Duration::from_secs(60))
+        .timeout(Duration::from_secs(20))
         .build()
         .map_err(|error| Error::Unreachable(crate::error::root_cause(&error)))?;
     Ok(RootProvider::new(RpcClient::new_http_with_client(client, url.clone())))
@@ -47,7 +47,19 @@ pub(crate) async fn view<C: SolCall>(
     call: C,
     what: &'static str,
 ) -> Result<C::Return, Error> {
-    let request = TransactionRequest::default().with_to(to).with_input(call.abi_encode());
+    view_within(node, to, call, what, None).await
+}
+
+/// The same with a limit on its gas, for a contract that a stranger chose.
+pub(crate) async fn view_within<C: SolCall>(
+    node: &RootProvider,
+    to: Address,
+    call: C,
+    what: &'static str,
+    gas: Option<u64>,
+) -> Result<C::Return, Error> {
+    let request = TransactionRequest { gas, ..Default::default() }.with_to(to).with_input(call.abi_encode());
     let output = node.call(request).latest().await?;
-    C::abi_decode_returns_validate(&output).map_err(|_| Error::NoContract(to, what))
+    // Not the strict decoder: one stranger's URL that is not UTF-8 would make it refuse the whole directory.
+    C::abi_decode_returns(&output).map_err(|_| Error::NoContract(to, what))
 }

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::fs::File;
 use std::net::SocketAddr;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
 use alloy::network::{ReceiptResponse, TransactionBuilder};
@@ -24,9 +25,12 @@ use url::Url;
 
 use crate::book::{Book, Look, Tracked};
 use crate::metrics::Metrics;
+use crate::policy::Conditions;
 use crate::records::{Ledger, Marker};
 use crate::store::Store;
 use crate::{Error, Settings, StoreLocation, http};
+
+const STRANGERS_CALLS: usize = 4;
 
 /// A running provider. It stops when this is dropped.
 pub struct Daemon {
@@ -42,11 +46,14 @@ pub(crate) struct Shared {
     pub audience: Audience,
     pub store: Store,
     pub book: Mutex<Book>,
-    /// Some deal's record could not be read at the start.
-    pub records_lost: bool,
     pub metrics: Metrics,
     pub proving: Semaphore,
-    pub uploading: Semaphore,
+    /// One deal is admitted at a time: each check counts on the deals before it, and takes a proof from the audits.
+    pub admitting: tokio::sync::Mutex<()>,
+    /// Bounds the calls to the node that strangers' requests cause.
+    pub asking: Semaphore,
+    pub recent_conditions: Mutex<Option<(Instant, Conditions)>>,
+    pub chain_stalled: AtomicBool,
     pub powers: Mutex<HashMap<Vec<u8>, Arc<Powers>>>,
     pub gas_spent: Mutex<U256>,
     pub last_contact: Mutex<Instant>,
@@ -72,8 +79,7 @@ impl Daemon {
         let lock = store.lock()?;
         store.recover().await?;
 
-        let (shares, _) = store.shares().await?;
-        let (deals, records_lost) = store.deals().await?;
+        let (shares, deals) = (store.shares().await?, store.deals().await?);
         let now = Some(Look::after(Duration::ZERO));
         let deals = deals.into_iter().map(|(id, record)| (id, Tracked::new(record, now))).collect();
         let book = Book { shares: shares.into_iter().collect(), deals, ..Book::default() };
@@ -85,14 +91,16 @@ impl Daemon {
             gas_spent: Mutex::new(store.ledger().await?.gas_spent),
             // Twice the cores, since a proof also waits for the store.
             proving: Semaphore::new(2 * cores),
-            uploading: Semaphore::new(settings.max_uploads.min(Semaphore::MAX_PERMITS)),
+            admitting: tokio::sync::Mutex::default(),
+            asking: Semaphore::new(STRANGERS_CALLS),
+            recent_conditions: Mutex::default(),
+            chain_stalled: AtomicBool::new(false),
             book: Mutex::new(book),
             metrics: Metrics::new(),
             powers: Mutex::default(),
             last_contact: Mutex::new(Instant::now()),
             stop: CancellationToken::new(),
             span: tracing::error_span!("provider", account = %audience.provider),
-            records_lost,
             settings,
             contract,
             audience,

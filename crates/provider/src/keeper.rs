@@ -6,17 +6,18 @@ use std::time::{Duration, Instant};
 
 use alloy::primitives::{B256, U256};
 use alloy::providers::Provider;
+use holdfast_chain::Party;
 use holdfast_chain::abi::{IAudit, State, Status, Terms};
 use holdfast_formats::{Version, unix_time};
 
 use crate::Error;
+use crate::book::{Look, Tracked};
 use crate::daemon::Shared;
-use crate::records::Ledger;
+use crate::policy::RESERVE_ROUNDS;
+use crate::records::{DealRecord, Ledger};
 
 /// Pay is withdrawn once it is worth this much gas: twenty withdrawals.
 const WORTH_COLLECTING_GAS: u64 = 20 * 50_000;
-/// The operator is warned when the account cannot pay for this many rounds of every deal.
-const LOW_FUNDS_ROUNDS: u64 = 2;
 const FUNDS_CHECK_EVERY: Duration = Duration::from_secs(30);
 
 /// Until when a share is kept, now that one of its deals is finally over with `status`.
@@ -34,6 +35,11 @@ impl Shared {
     /// Runs until the daemon stops.
     pub(crate) async fn keep(self: Arc<Self>) {
         let mut saved = *self.gas_spent.lock();
+        // Nothing is deleted before the chain has confirmed which deals there are.
+        while let Err(error) = self.adopt_from_chain().await {
+            tracing::warn!(%error, "cannot look for this provider's deals on the chain; trying again");
+            tokio::time::sleep(FUNDS_CHECK_EVERY).await;
+        }
         loop {
             tokio::time::sleep(self.poll_interval() * 5).await;
             let gas_spent = *self.gas_spent.lock();
@@ -52,6 +58,25 @@ impl Shared {
                 Err(error) => tracing::warn!(%error, "housekeeping failed; trying again"),
             }
         }
+    }
+
+    /// Takes up the deals that the store has no record of, as when it was restored from an older copy.
+    async fn adopt_from_chain(&self) -> Result<(), Error> {
+        let (contract, party) = (&self.contract, Party::Provider(self.audience.provider));
+        let mut deals = contract.deals(party, 0..=contract.head().await?.number).await?;
+        deals.retain(|deal| !self.book.lock().deals.contains_key(&deal.id));
+        let terms: Vec<Terms> = deals.into_iter().map(|deal| deal.terms).collect();
+        for (status, terms) in contract.statuses(&terms).await?.into_iter().zip(terms) {
+            if status.is_live() || status.unsettled || status.state == State::FREEZE {
+                let (id, record) =
+                    (contract.id(&terms), DealRecord { version: Version, terms, accepted_at: unix_time() });
+                let tracked = Tracked::new(record.clone(), Some(Look::after(Duration::ZERO)));
+                self.book.lock().deals.entry(id).or_insert(tracked);
+                tracing::warn!(deal = %id, "took up a deal that the store had no record of");
+                self.store.put_deal(id, &record).await?;
+            }
+        }
+        Ok(())
     }
 
     async fn forget_final(&self) -> Result<(), Error> {
@@ -101,17 +126,13 @@ impl Shared {
     }
 
     async fn delete_expired(&self) -> Result<(), Error> {
-        // A deal whose record cannot be read may hold any share.
-        if self.records_lost {
-            return Ok(());
-        }
         let now = unix_time();
         let expired: Vec<B256> = {
             let book = &mut *self.book.lock();
             let held: HashSet<B256> = book.deals.values().map(|deal| deal.share).collect();
             let expired = book.shares.extract_if(|id, share| share.keep_until <= now && !held.contains(id));
             let expired: Vec<B256> = expired.map(|(id, _)| id).collect();
-            book.changing.extend(expired.iter().map(|id| (*id, 0)));
+            book.deleting.extend(&expired);
             expired
         };
         for id in expired {
@@ -119,7 +140,7 @@ impl Shared {
                 Ok(()) => tracing::info!(share = %id, "deleted a share that has no deal left"),
                 Err(error) => tracing::warn!(share = %id, %error, "cannot delete a share; the next start tries again"),
             }
-            self.book.lock().changing.remove(&id);
+            self.book.lock().deleting.remove(&id);
         }
         Ok(())
     }
@@ -144,7 +165,7 @@ impl Shared {
         let ether = contract.node.get_balance(account).await.map_err(holdfast_chain::Error::from)?;
         let gas_price = U256::from(contract.gas_price().await?);
         let round: u64 = self.book.lock().open_deals().map(|it| contract.audit_gas(it.samples, it.chunks)).sum();
-        let short = ether < gas_price * U256::from(LOW_FUNDS_ROUNDS * round);
+        let short = ether < gas_price * U256::from(RESERVE_ROUNDS * round);
         self.metrics.balance_ether.set(f64::from(ether) / 1e18);
         if short {
             tracing::error!(%account, "the account is running out of gas money; send it ether to avoid penalties");

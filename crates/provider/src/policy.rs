@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use alloy::primitives::{Address, U256, keccak256};
 use holdfast_chain::abi::Terms;
-use holdfast_chain::{Contract, cost};
+use holdfast_chain::{Contract, DEVNET_AUDIT, cost};
 use holdfast_protocol::ChunkSize;
 
 use crate::Settings;
@@ -17,11 +17,22 @@ const ACCEPTED_S: RangeInclusive<usize> = 16..=1024;
 const WINDOW_SLACK: u64 = 3;
 /// A cautious figure for reading, proving and checking 300 samples.
 const PROOF_TIME: Duration = Duration::from_millis(25);
+/// The same from S3, where each sample is a request, with several proofs under way at a time.
+const REMOTE_PROOF_TIME: Duration = Duration::from_millis(500);
 /// drand's ticks say nothing about blocks, so assume blocks as slow as Ethereum's.
 const SLOW_BLOCK: Duration = Duration::from_secs(12);
 /// A fee must cover this percentage of today's gas cost. It is below the quoted margin, so that a quote survives
 /// the upload.
 const MIN_GAS_PERCENT: u128 = 125;
+
+/// The account keeps the gas for this many rounds of every deal. A node wants over twice a transaction's cost in hand.
+pub(crate) const RESERVE_ROUNDS: u64 = 6;
+/// The penalty's limit follows the fee only up to this multiple of the provider's own quote: the owner picks the fee.
+const MAX_FEE_COUNTED: u128 = 4;
+/// Storage is paid from a deal's start, so that may lie only two periods and this much beyond what is paid for.
+const MAX_LEAD: Duration = Duration::from_secs(2 * 60 * 60);
+const DEFAULT_MIN_WINDOW: Duration = Duration::from_secs(600);
+const DEVELOPMENT_CHAIN_ID: u64 = 31_337;
 
 /// The chain as it is now.
 #[derive(Clone, Copy, Debug)]
@@ -29,12 +40,16 @@ pub(crate) struct Conditions {
     pub tick: u64,
     pub gas_price: u128,
     pub block_gas: u64,
+    /// What the provider holds of ether, and of the contract's asset.
+    pub ether: U256,
+    pub asset: U256,
 }
 
 pub(crate) struct Policy<'a> {
     pub settings: &'a Settings,
     pub contract: &'a Contract,
     pub now: Conditions,
+    pub remote_store: bool,
 }
 
 fn require(condition: bool, why: impl FnOnce() -> String) -> Result<(), Refusal> {
@@ -71,15 +86,17 @@ impl Policy<'_> {
         }
     }
 
-    /// Checks one deal's terms, for a share of `length` bytes.
-    pub fn check_terms(&self, terms: &Terms, length: u64) -> Result<(), Refusal> {
+    /// Checks one deal's terms, for a share of `length` bytes whose other deals run to the tick `paid_until`.
+    pub fn check_terms(&self, terms: &Terms, length: u64, paid_until: u64) -> Result<(), Refusal> {
         let (settings, beacon) = (self.settings, &self.contract.beacon);
         let show = |duration: Duration| humantime::format_duration(duration).to_string();
 
         let max_samples = settings.max_samples.min(self.contract.max_samples);
         require((1..=max_samples).contains(&terms.samples), || format!("it takes 1 to {max_samples} samples"))?;
         require(terms.rounds > 0 && terms.window <= terms.period, || "the schedule is impossible".to_owned())?;
-        let min_window = beacon.ticks(settings.min_window).max(WINDOW_SLACK + 1);
+        let development = self.contract.chain_id == DEVELOPMENT_CHAIN_ID || self.contract.address == DEVNET_AUDIT;
+        let min_window = settings.min_window.or((!development).then_some(DEFAULT_MIN_WINDOW)).unwrap_or_default();
+        let min_window = beacon.ticks(min_window).max(WINDOW_SLACK + 1);
         require(terms.window >= min_window, || {
             format!("it needs a window of at least {}", show(beacon.duration(min_window)))
         })?;
@@ -87,15 +104,44 @@ impl Policy<'_> {
         require(term <= beacon.ticks(settings.max_term), || {
             format!("it takes no deal that ends more than {} from now", show(settings.max_term))
         })?;
-        let factor = settings.max_penalty_factor;
-        require(terms.penalty <= terms.fee.saturating_mul(factor.into()), || {
-            format!("it takes a penalty of at most {factor} times the fee")
+        require(terms.start >= self.now.tick + beacon.lookahead, || "the start is too soon".to_owned())?;
+        let lead = terms.start.saturating_sub(self.now.tick.max(paid_until));
+        require(lead <= terms.period.saturating_mul(2).saturating_add(beacon.ticks(MAX_LEAD)), || {
+            "the start is too far ahead".to_owned()
+        })?;
+        let (factor, quoted) =
+            (settings.max_penalty_factor, self.storage_fee(terms, length).saturating_add(self.gas_fee(terms)));
+        let counted = terms.fee.min(quoted.saturating_mul(MAX_FEE_COUNTED));
+        require(terms.penalty <= counted.saturating_mul(factor.into()), || {
+            format!("it takes a penalty of at most {factor} times its usual fee")
         })?;
 
         let gas = (self.gas_fee(terms) / u128::from(cost::GAS_MARGIN)).saturating_mul(MIN_GAS_PERCENT) / 100;
         let least = self.storage_fee(terms, length).saturating_add(gas);
         require(terms.fee >= least, || {
             format!("the fee is below {}, which storage and gas cost now", self.contract.asset.show(U256::from(least)))
+        })
+    }
+
+    /// Checks that the deposit leaves the gas reserve, since pay comes only after a proof, and that owners who never
+    /// pay can tie up no more than half of the rest. `unfunded` is from `Book::unfunded_deposits`.
+    pub fn check_funds<'t>(
+        &self,
+        terms: &'t Terms,
+        others: impl Iterator<Item = &'t Terms>,
+        unfunded: (U256, U256),
+    ) -> Result<(), Refusal> {
+        let round: u64 = others.chain([terms]).map(|it| self.contract.audit_gas(it.samples, it.chunks)).sum();
+        let gas = U256::from(self.now.gas_price) * U256::from(RESERVE_ROUNDS * round + cost::PROVIDER_SETUP_GAS);
+        let (leaving, locked) = (unfunded.0 + terms.provider_deposit(), unfunded.1);
+        let free =
+            if self.contract.asset.token.is_some() { self.now.asset } else { self.now.ether.saturating_sub(gas) };
+        require(self.now.ether >= gas && free >= leaving + leaving + locked, || {
+            tracing::warn!(
+                deposit = self.contract.asset.show(terms.provider_deposit()),
+                "refusing a deal for lack of funds"
+            );
+            "it lacks the funds for its deposit".to_owned()
         })
     }
 
@@ -109,9 +155,10 @@ impl Policy<'_> {
         let block = if beacon.kind == holdfast_chain::BeaconKind::Drand { SLOW_BLOCK.as_secs_f64() } else { tick };
         // Half of each block: more than that drives the base fee up without end.
         let gas_per_tick = self.now.block_gas as f64 / 2.0 * tick / block;
+        let proof_time = if self.remote_store { REMOTE_PROOF_TIME } else { PROOF_TIME };
         let claim = |terms: &Terms| {
             let space = self.contract.audit_gas(terms.samples, terms.chunks) as f64 / gas_per_tick;
-            let work = PROOF_TIME.as_secs_f64() * (f64::from(terms.samples) / 300.0).max(1.0) / tick;
+            let work = proof_time.as_secs_f64() * (f64::from(terms.samples) / 300.0).max(1.0) / tick;
             space.max(work) / terms.window.saturating_sub(WINDOW_SLACK).max(1) as f64
         };
         require(deals.map(claim).sum::<f64>() <= 1.0, || {

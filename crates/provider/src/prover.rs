@@ -1,7 +1,7 @@
 //! Makes a proof from the store, and checks it before anyone pays gas for it.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use alloy::primitives::B256;
 use holdfast_protocol::{Powers, Statement};
@@ -14,10 +14,18 @@ use crate::in_place::InPlace;
 /// Decoded powers are kept for this many keys: decoding them takes a square root each.
 const CACHED_POWERS: usize = 512;
 
+/// A proof may take a quarter of its window within these bounds, so that one hung read does not sink its batch.
+const PATIENCE: (Duration, Duration) = (Duration::from_secs(10), Duration::from_secs(120));
+
 impl Shared {
-    /// A proof of `statement` about the share `id` that the verifier will accept.
-    pub(crate) async fn prove(self: &Arc<Self>, id: B256, statement: Statement) -> Result<Vec<u8>, Error> {
+    /// A proof of `statement` about the share `id` that the verifier will accept, for a deal with this `window`.
+    pub(crate) async fn prove(self: &Arc<Self>, id: B256, statement: Statement, window: u64) -> Result<Vec<u8>, Error> {
         let _turn = self.proving.acquire().await.map_err(std::io::Error::other)?;
+        let patience = (self.contract.beacon.duration(window) / 4).clamp(PATIENCE.0, PATIENCE.1);
+        tokio::time::timeout(patience, self.read_and_prove(id, statement)).await.map_err(std::io::Error::from)?
+    }
+
+    async fn read_and_prove(self: &Arc<Self>, id: B256, statement: Statement) -> Result<Vec<u8>, Error> {
         let began = Instant::now();
         let share = self.book.lock().shares.get(&id).cloned().ok_or(Error::DamagedShare)?;
         let header = self.store.header(id, &share).await?;

@@ -56,7 +56,7 @@ pub struct NextWindow {
 pub async fn report(contract: &Contract, provider: Address, location: &StoreLocation) -> Result<Report, Error> {
     let audience = Audience { chain_id: contract.chain_id, contract: contract.address, provider };
     let store = open_store(location, audience, false).await?;
-    let shares: std::collections::HashMap<_, _> = store.shares().await?.0.into_iter().collect();
+    let shares: std::collections::HashMap<_, _> = store.shares().await?.into_iter().collect();
     let deals = contract.deals(Party::Provider(provider), 0..=contract.head().await?.number).await?;
     let terms: Vec<Terms> = deals.into_iter().map(|deal| deal.terms).collect();
     let (statuses, tick) = (contract.statuses(&terms).await?, contract.beacon.tick().await?);

@@ -28,8 +28,8 @@ pub struct Settings {
     pub max_samples: u32,
     /// The largest penalty, as a multiple of the fee.
     pub max_penalty_factor: u32,
-    /// The shortest window. A long one outlasts reboots.
-    pub min_window: Duration,
+    /// The shortest window. By default ten minutes, which outlasts a reboot, or four ticks on a development chain.
+    pub min_window: Option<Duration>,
     /// The most uploads at a time.
     pub max_uploads: usize,
     /// How long a share is kept after its last deal, unless the owner ended it.
@@ -59,7 +59,7 @@ impl Default for Settings {
             max_term: 5 * 365 * DAY,
             max_samples: 1024,
             max_penalty_factor: 10,
-            min_window: Duration::ZERO,
+            min_window: None,
             max_uploads: 16,
             grace: 30 * DAY,
             upload_expiry: 3 * DAY,

@@ -71,7 +71,7 @@ pub struct ServeArgs {
     /// How far ahead a deal may end [default: 5y]
     #[arg(long, value_name = "TIME", value_parser = units::period)]
     max_term: Option<Duration>,
-    /// The shortest window to take: a longer one outlasts reboots [default: 4 ticks]
+    /// The shortest window to take: a longer one outlasts reboots [default: 10min; 4 ticks on a development chain]
     #[arg(long, value_name = "TIME", value_parser = units::duration)]
     min_window: Option<Duration>,
     /// The most samples of an audit
@@ -128,7 +128,7 @@ impl ServeArgs {
         it.capacity = self.capacity.unwrap_or(it.capacity);
         it.max_share = self.max_share.unwrap_or(it.max_share);
         it.max_term = self.max_term.unwrap_or(it.max_term);
-        it.min_window = self.min_window.unwrap_or(it.min_window);
+        it.min_window = self.min_window;
         it.max_samples = self.max_samples;
         it.max_penalty_factor = self.max_penalty_factor;
         it.max_uploads = self.max_uploads;

@@ -9,6 +9,7 @@ mod step;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use alloy::primitives::{B256, U256};
@@ -29,10 +30,15 @@ const OVER_RECHECK_TICKS: u64 = 4;
 impl Shared {
     /// Runs until the daemon stops.
     pub(crate) async fn audit(self: Arc<Self>) {
-        let (mut last_tick, mut failing) = (0, false);
+        let (mut last_tick, mut last_change, mut failing) = (0, Instant::now(), false);
         loop {
+            let before = last_tick;
             match self.look(&mut last_tick).await {
                 Ok(()) => {
+                    if last_tick != before {
+                        last_change = Instant::now();
+                    }
+                    self.note_stall(last_change.elapsed());
                     *self.last_contact.lock() = Instant::now();
                     if std::mem::take(&mut failing) {
                         tracing::info!("the node is back");
@@ -44,6 +50,14 @@ impl Shared {
                 Err(_) => {}
             }
             tokio::time::sleep(self.poll_interval()).await;
+        }
+    }
+
+    /// A node that has stopped syncing still answers, while every window closes unseen.
+    fn note_stall(&self, unchanged_for: Duration) {
+        let stalled = unchanged_for > self.contract.beacon.stall_time();
+        if !self.chain_stalled.swap(stalled, Ordering::Relaxed) && stalled {
+            tracing::error!("the node shows no new blocks; if it has fallen behind the chain, audits are being missed");
         }
     }
 
@@ -83,7 +97,14 @@ impl Shared {
                 Step::AwaitOwner => Some(Look { tick: tick + 1, ..Look::after(Duration::from_secs(1)) }),
                 Step::Over => sleep_until(tick + OVER_RECHECK_TICKS),
                 Step::Prove => {
-                    let due = Due { id, share: deal.share, round: status.round, failures: deal.failures, terms };
+                    let due = Due {
+                        id,
+                        share: deal.share,
+                        round: status.round,
+                        failures: deal.failures,
+                        rejections: deal.rejections,
+                        terms,
+                    };
                     rounds.entry(due.terms.opens(due.round)).or_default().push(due);
                     None
                 }
@@ -93,7 +114,7 @@ impl Shared {
                 }
             };
             if deal.next_look.is_some() {
-                deal.failures = 0;
+                (deal.failures, deal.rejections) = (0, 0);
             }
             deal.status = Some(status);
         }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use alloy::primitives::{B256, Bytes, U256};
 use futures::StreamExt;
 use holdfast_chain::abi::{IAudit, Terms};
-use holdfast_chain::transaction_gas_cap;
+use holdfast_chain::{Error as Chain, transaction_gas_cap};
 
 use crate::Error;
 use crate::book::Look;
@@ -18,8 +18,6 @@ const MAX_MEMBERS: usize = 64;
 const BATCHES_IN_FLIGHT: usize = 4;
 /// Reads overlap with proving; `Shared::proving` bounds the work across all ticks.
 const PROOFS_AT_ONCE: usize = 8;
-/// After this many failed sends a proof goes alone, so that no other member can sink it again.
-const ALONE_AFTER: u32 = 4;
 
 /// A round that is open and not yet proved.
 pub(super) struct Due {
@@ -28,6 +26,7 @@ pub(super) struct Due {
     pub terms: Terms,
     pub round: u32,
     pub failures: u32,
+    pub rejections: u32,
 }
 
 impl Shared {
@@ -58,7 +57,9 @@ impl Shared {
 
     /// The proof for one deal. If there is none, the operator is told while there is still time to restore the share.
     async fn prove_due(self: &Arc<Self>, due: Due, value: B256) -> Option<(Due, Bytes)> {
-        let proof = async { self.prove(due.share, due.terms.statement(due.id, due.round, value)?).await }.await;
+        let proof =
+            async { self.prove(due.share, due.terms.statement(due.id, due.round, value)?, due.terms.window).await }
+                .await;
         if let Some(deal) = self.book.lock().deals.get_mut(&due.id) {
             deal.damaged = proof.is_err();
         }
@@ -93,6 +94,12 @@ impl Shared {
             }
         };
         if let Err(error) = sent {
+            if matches!(error, Error::Chain(Chain::Reverted { .. } | Chain::Failed(_) | Chain::OverGasCap { .. })) {
+                let mut book = self.book.lock();
+                for due in deals {
+                    book.deals.entry(due.id).and_modify(|deal| deal.rejections = due.rejections + 1);
+                }
+            }
             return self.retry(deals, &error);
         }
         self.metrics.proofs.inc_by(deals.len() as u64);
@@ -112,16 +119,19 @@ impl Shared {
 }
 
 /// Cuts `deals` into batches of at most `gas_limit` each, in order.
+///
+/// Each time the chain refuses a batch, its members go in batches half the size, until whichever sinks it is alone.
 fn pack(deals: Vec<Due>, gas_limit: u64, gas_of: impl Fn(&Due) -> u64) -> Vec<Vec<Due>> {
     let mut batches: Vec<Vec<Due>> = Vec::new();
-    let mut room = 0;
+    let (mut room, mut seats) = (0, 0);
     for due in deals {
-        let gas = if due.failures >= ALONE_AFTER { gas_limit } else { gas_of(&due) };
+        let (gas, most) = (gas_of(&due), MAX_MEMBERS.checked_shr(due.rejections).unwrap_or(0));
+        seats = most.min(seats);
         match batches.last_mut() {
-            Some(batch) if gas <= room && batch.len() < MAX_MEMBERS => batch.push(due),
+            Some(batch) if gas <= room && batch.len() < seats => batch.push(due),
             _ => {
                 batches.push(vec![due]);
-                room = gas_limit;
+                (room, seats) = (gas_limit, most);
             }
         }
         room = room.saturating_sub(gas);
@@ -133,17 +143,24 @@ fn pack(deals: Vec<Due>, gas_limit: u64, gas_of: impl Fn(&Due) -> u64) -> Vec<Ve
 mod tests {
     use super::*;
 
-    fn sizes(failures: &[u32], gas_limit: u64) -> Vec<usize> {
-        let due =
-            |&failures: &u32| Due { id: B256::ZERO, share: B256::ZERO, terms: Terms::default(), round: 0, failures };
-        pack(failures.iter().map(due).collect(), gas_limit, |_| 10).iter().map(Vec::len).collect()
+    fn sizes(rejections: &[u32], gas_limit: u64) -> Vec<usize> {
+        let due = |&rejections: &u32| Due {
+            id: B256::ZERO,
+            share: B256::ZERO,
+            terms: Terms::default(),
+            round: 0,
+            failures: 99,
+            rejections,
+        };
+        pack(rejections.iter().map(due).collect(), gas_limit, |_| 10).iter().map(Vec::len).collect()
     }
 
     #[test]
-    fn batches_respect_gas_size_and_repeated_failures() {
+    fn batches_shrink_for_gas_and_for_rejections_but_not_for_outages() {
         assert_eq!(sizes(&[0; 7], 35), [3, 3, 1]);
         assert_eq!(sizes(&[0; 2], 5), [1, 1]);
         assert_eq!(sizes(&[0; 70], u64::MAX), [64, 6]);
-        assert_eq!(sizes(&[0, 0, ALONE_AFTER, 0, 0], 100), [2, 1, 2]);
+        assert_eq!(sizes(&[2; 20], u64::MAX), [16, 4]);
+        assert_eq!(sizes(&[0, 0, 99, 0, 0], 100), [2, 1, 2]);
     }
 }

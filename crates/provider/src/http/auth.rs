@@ -29,7 +29,11 @@ impl FromRequestParts<Arc<Shared>> for Signed {
         let target = parts.uri.path_and_query().map_or("", |target| target.as_str());
         let digest = shared.audience.digest(parts.method.as_str(), target, claim.expires);
         let owner = claim.owner;
-        if claim.is_signed_by_key(digest) || shared.contract.contract_signed(owner, digest, claim.signature).await? {
+        let by_contract = async {
+            let _turn = shared.turn_to_ask().await?;
+            Ok::<_, Refusal>(shared.contract.contract_signed(owner, digest, claim.signature.clone()).await?)
+        };
+        if claim.is_signed_by_key(digest) || by_contract.await? {
             return Ok(Self { owner, id });
         }
         Err(Refusal::Unsigned("the signature is not the owner's, or is for another request or provider".to_owned()))

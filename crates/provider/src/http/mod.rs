@@ -2,6 +2,7 @@
 
 mod auth;
 mod download;
+mod listener;
 mod monitoring;
 mod tahoe;
 mod upload;
@@ -14,7 +15,6 @@ use axum::extract::{DefaultBodyLimit, State};
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
-use axum::serve::ListenerExt;
 use axum::{Json, Router};
 use holdfast_chain::abi::Terms;
 use holdfast_formats::Version;
@@ -41,8 +41,7 @@ pub(crate) async fn serve(shared: Arc<Shared>, listener: TcpListener, stop: Canc
         .fallback(async || Refusal::Missing("no such route; this provider speaks /v1"))
         .layer(DefaultBodyLimit::max(MAX_MESSAGE_BYTES))
         .with_state(shared);
-    // Without it, the tail of each answer waits for a delayed acknowledgement. Failing to set it only costs that.
-    let listener = listener.tap_io(|socket| drop(socket.set_nodelay(true)));
+    let listener = listener::Bounded::new(listener);
     if let Err(error) = axum::serve(listener, routes).with_graceful_shutdown(stop.cancelled_owned()).await {
         tracing::error!(%error, "the HTTP server stopped");
     }

@@ -1,6 +1,7 @@
 //! The health route and the metrics route.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use axum::Json;
@@ -21,7 +22,7 @@ fn damaged_deals(shared: &Shared) -> usize {
 /// A damaged share is no 503: a proxy would then cut off the owners of all the others.
 pub(super) async fn health(State(shared): State<Arc<Shared>>) -> impl IntoResponse {
     let (silence, damaged) = (shared.last_contact.lock().elapsed(), damaged_deals(&shared));
-    let (code, status) = match (silence > MAX_SILENCE, damaged > 0 || shared.records_lost) {
+    let (code, status) = match (silence > MAX_SILENCE, damaged > 0 || shared.chain_stalled.load(Ordering::Relaxed)) {
         (true, _) => (StatusCode::SERVICE_UNAVAILABLE, "down"),
         (false, true) => (StatusCode::OK, "degraded"),
         (false, false) => (StatusCode::OK, "ok"),
@@ -31,6 +32,7 @@ pub(super) async fn health(State(shared): State<Arc<Shared>>) -> impl IntoRespon
         "status": status,
         "provider": shared.audience.provider,
         "damagedDeals": damaged,
+        "chainStalled": shared.chain_stalled.load(Ordering::Relaxed),
         "nodeSilenceSeconds": silence.as_secs(),
     });
     (code, Json(body))

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use alloy::primitives::B256;
+use alloy::primitives::{Address, B256};
 use axum::body::Body;
 use axum::extract::{RawQuery, State};
 use axum::http::StatusCode;
@@ -50,20 +50,26 @@ pub(super) async fn upload(
 struct Reservation<'a>(&'a Shared, B256);
 
 impl<'a> Reservation<'a> {
-    fn take(shared: &'a Shared, id: B256, bytes: u64) -> Result<Self, Refusal> {
+    fn take(shared: &'a Shared, id: B256, owner: Address, bytes: u64) -> Result<Self, Refusal> {
         let mut book = shared.book.lock();
-        if book.shares.contains_key(&id) || book.changing.contains_key(&id) {
+        if book.shares.contains_key(&id) || book.uploading.contains_key(&id) || book.deleting.contains(&id) {
             return Err(Refusal::Conflict("it has this share already, and never replaces one"));
         }
+        // No owner takes more than half of the slots.
+        let (own, most) =
+            (book.uploading.values().filter(|(other, _)| *other == owner).count(), shared.settings.max_uploads);
+        if book.uploading.len() >= most || own >= most.div_ceil(2) {
+            return Err(Refusal::Unavailable("it is busy with other uploads"));
+        }
         shared.check_room(&book, bytes)?;
-        book.changing.insert(id, bytes);
+        book.uploading.insert(id, (owner, bytes));
         Ok(Self(shared, id))
     }
 }
 
 impl Drop for Reservation<'_> {
     fn drop(&mut self) {
-        self.0.book.lock().changing.remove(&self.1);
+        self.0.book.lock().uploading.remove(&self.1);
     }
 }
 
@@ -83,8 +89,8 @@ async fn receive(
         Some(place) => Some(shared.open_in_place(place.clone(), length).await?),
         None => None,
     };
-    let _slot = shared.uploading.try_acquire().map_err(|_| Refusal::Unavailable("it is busy with other uploads"))?;
-    let _reservation = Reservation::take(&shared, id, stored)?;
+    shared.check_owner_holds(owner, alloy::primitives::U256::ONE).await?;
+    let _reservation = Reservation::take(&shared, id, owner, stored)?;
 
     let mut writer = shared.store.begin_share(id, &header, place.is_some()).await.map_err(cannot_store)?;
     if let Err(refusal) = copy_checked(&header, &mut body, in_place, &mut writer).await {

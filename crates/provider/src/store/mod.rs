@@ -29,8 +29,8 @@ const DEAL_RECORDS: &str = "records/deals";
 const UNFINISHED: &str = "unfinished";
 const PARALLEL_READS: usize = 16;
 
-/// The records that could be read, by id, and whether any could not.
-type Records<T> = (Vec<(B256, T)>, bool);
+/// The records that could be read, by id.
+type Records<T> = Vec<(B256, T)>;
 
 /// An open store.
 #[derive(Clone, Debug)]
@@ -45,6 +45,10 @@ fn record_path(kind: &str, id: B256) -> Path {
 }
 
 impl Store {
+    pub(crate) fn is_remote(&self) -> bool {
+        self.folder.is_none()
+    }
+
     pub(crate) async fn marker(&self) -> Result<Option<Marker>, Error> {
         self.read(&MARKER.into()).await
     }
@@ -131,7 +135,7 @@ impl Store {
         };
         let records = futures::stream::iter(self.ids(kind).await?).map(read).buffer_unordered(PARALLEL_READS);
         let records: Vec<_> = records.try_collect().await?;
-        let damaged = records.iter().any(Option::is_none);
-        Ok((records.into_iter().flatten().collect(), damaged))
+
+        Ok(records.into_iter().flatten().collect())
     }
 }
