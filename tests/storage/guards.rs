@@ -72,11 +72,12 @@ fn a_provider_acknowledges_only_what_it_can_keep() {
     let refusals = [
         (Terms { chunks: share.header.chunks() + 1, ..fair() }, "does not hold this share"),
         (Terms { fee: 1000, penalty: 0, ..fair() }, "the fee is below"),
-        (Terms { penalty: 11 * fair().fee, ..fair() }, "at most 10 times"),
+        (Terms { penalty: fair().fee, ..fair() }, "at most 10 times its usual fee"),
+        (Terms { start: 10_000_000, ..fair() }, "too far ahead"),
+        (Terms { fee: 10_u128.pow(22), ..fair() }, "cannot pay"),
         (Terms { samples: 2000, ..fair() }, "1 to 1024 samples"),
         (Terms { window: 3, ..fair() }, "window of at least"),
         (Terms { rounds: 1 << 30, ..fair() }, "ends more than"),
-        (Terms { fee: 10_u128.pow(22), penalty: 10_u128.pow(23), ..fair() }, "lacks the funds"),
     ];
     for (terms, why) in refusals {
         owner.negotiate(&terms);
@@ -84,6 +85,10 @@ fn a_provider_acknowledges_only_what_it_can_keep() {
         assert!(said.contains(why), "{why}: {said}");
     }
     assert_eq!(owner.ask_ack(provider, &fair()).0, 409);
+    let past = Terms { start: world.block() + 3, ..fair() };
+    owner.negotiate(&past);
+    world.mine(5);
+    assert!(owner.ask_ack(provider, &past).1.contains("too soon"));
 
     // Each of these takes a twelfth of the one usable tick in its window.
     let tight = || Terms { window: 4, samples: 1000, ..fair() };
@@ -101,6 +106,8 @@ fn an_owner_may_be_a_contract() {
     let (mut owner, mut thief, provider) = (ByHand::new(&world), ByHand::new(&world), &world.providers[0]);
     owner.owner = world.runtime.block_on(owner.sender.create(compile("Wallet"))).unwrap();
     thief.owner = owner.owner;
+    assert_eq!(owner.upload(provider, &ByHand::tag(data(1), 256)), 422, "an account with nothing uploaded");
+    world.rpc("anvil_setBalance", serde_json::json!([owner.owner, "0x1"]));
     let share = ByHand::tag(data(100), 256);
     let id = share.header.share_id(owner.owner);
 
@@ -123,4 +130,44 @@ fn put_replaces_a_provider_that_does_not_acknowledge_and_believes_only_the_chain
     assert_eq!(deal.provider, world.providers[0].account);
     assert_eq!(world.all_deals().iter().filter(|(_, status)| !status.funded && !status.is_pending()).count(), 2);
     owner.assert_restores("file", 200_000);
+}
+
+#[test]
+fn deals_that_come_together_cannot_take_a_providers_gas_money() {
+    let world = World::new(1);
+    let (owner, provider, share) = (ByHand::new(&world), &world.providers[0], ByHand::tag(data(100), 256));
+    assert_eq!(owner.upload(provider, &share), 201);
+    // Each deposit is 0.45 ether.
+    let deals = [(); 4].map(|()| Terms { rounds: 450, strikes: 450, ..owner.terms(provider, &share, 1000) });
+    deals.iter().for_each(|terms| owner.negotiate(terms));
+    world.rpc("anvil_setBalance", serde_json::json!([provider.account, format!("{:#x}", 10_u64.pow(18))]));
+
+    let answers = std::thread::scope(|scope| {
+        let asking = deals.each_ref().map(|terms| scope.spawn(|| owner.ask_ack(provider, terms).1));
+        asking.map(|thread| thread.join().unwrap())
+    });
+    assert_eq!(answers.iter().filter(|said| said.contains("lacks the funds")).count(), 3, "{answers:?}");
+}
+
+#[test]
+fn hostile_listings_neither_win_a_seat_nor_lock_the_owner_out() {
+    let world = World::new(1);
+    let (owner, directory) = (world.user("owner"), world.contract().directory);
+    let list = |lister: &ByHand, url: &[u8]| {
+        use alloy::sol_types::{SolCall, SolValue};
+        let arguments = (alloy::primitives::Bytes::copy_from_slice(url), 0_u128).abi_encode_params();
+        let input = [&holdfast_chain::abi::IDirectory::listCall::SELECTOR[..], &arguments].concat();
+        let request = alloy::rpc::types::TransactionRequest::default().to(directory).input(input.into());
+        world.runtime.block_on(lister.sender.send(request)).unwrap();
+    };
+    list(&ByHand::new(&world), b"\xff\x1b[2J");
+    let (free, tap) = (ByHand::new(&world), Tap::new(&world.runtime, ""));
+    let quote = serde_json::json!({ "version": 1, "chainId": 31_337, "contract": world.audit, "provider": free.owner, "storageFee": "0x0", "gasFee": "0x0", "start": 100 });
+    tap.set(move |_, _| Verdict::Answer(quote.to_string().into()));
+    list(&free, tap.url.as_bytes());
+
+    owner.write("file", "text");
+    let said = owner.run("put file --total 2 --yes").fails(1, "too little to pay for its proofs").stderr;
+    assert!(said.contains("not one that a provider can have") && !said.contains('\x1b'), "{said}");
+    owner.put("file", 100, "--total 1");
 }

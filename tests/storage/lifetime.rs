@@ -160,3 +160,41 @@ fn an_ack_that_is_never_followed_up_is_cancelled_and_its_upload_expires() {
     wait_for("the cancel", || (world.status(&terms).state == State::CLOSED).then_some(()));
     await_deletion(provider);
 }
+
+#[test]
+fn a_store_from_before_a_renewal_takes_the_renewal_up_from_the_chain() {
+    let mut world = World::new(1);
+    let owner = world.user("owner");
+    owner.put("file", 1000, "--total 1 --every 1min --for 1min");
+    owner.run("renew file --for 10min").ok();
+    let (deals, contract) = (world.deals(), world.contract());
+    world.providers[0].process.kill();
+    std::fs::remove_file(world.providers[0].store().join(format!("records/deals/{:x}.json", contract.id(&deals[1]))))
+        .unwrap();
+
+    world.providers[0].restart("--grace 0");
+    world.run_until(deals[1].opens(1), &deals);
+    await_deals_over(&world.providers[0], 1);
+    owner.assert_restores("file", 1000);
+}
+
+#[test]
+fn a_renewal_passes_over_a_share_that_is_gone_and_one_that_is_priced_out() {
+    let mut world = World::new(4);
+    let owner = world.user("owner");
+    let file = owner.put("file", 1000, "--needed 1 --total 4 --every 1min --for 1h --strikes 1");
+    let gone = world.holder(&file["shares"][0]);
+    gone.process.kill();
+    let account = gone.account;
+    let (lost, kept): (Vec<Terms>, Vec<Terms>) = world.deals().into_iter().partition(|deal| deal.provider == account);
+    world.run_until(lost[0].deadline(0), &kept);
+
+    world.holder(&file["shares"][1]).restart("--price 5000000000ether");
+    for _ in 0..2 {
+        owner.run("renew file --for 1h --yes").fails(1, "asks far more");
+        assert_eq!(world.deals().len(), 6, "a retry paid for another term");
+    }
+    world.holder(&file["shares"][1]).restart("");
+    assert!(owner.run("renew file --for 1h").ok().stderr.contains("holdfast repair"));
+    assert_eq!(world.deals().len(), 7);
+}

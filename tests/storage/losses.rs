@@ -107,10 +107,28 @@ fn repair_can_verify_what_audits_have_not_seen_and_says_when_it_has_nowhere_to_g
     let file = owner.put("file", 50_000, "--needed 1 --total 2");
     flip(&world.holder(&file["shares"][1]).data(), 40_000);
     assert!(owner.run("repair file").ok().stdout.contains("nothing"));
+    world.holder(&file["shares"][1]).process.kill();
     owner.run("repair file --verify").fails(1, "rebuilt 0 of the 1");
 
-    world.add_provider("");
+    // With no other provider, the one that failed takes the share again.
+    world.holder(&file["shares"][1]).restart("");
     assert_eq!(owner.run("repair file --verify --json").ok().json()["files"][0]["rebuilt"], serde_json::json!([1]));
     world.holder(&file["shares"][0]).process.kill();
     owner.assert_restores("file", 50_000);
+}
+
+#[test]
+fn a_long_get_outlasts_an_outage() {
+    let mut world = World::new(0);
+    let tap = Tap::new(&world.runtime, "");
+    tap.point_at(&world.add_provider(&format!("--url {}", tap.url)).url);
+    let owner = world.user("owner");
+    owner.put("file", 4_300_000, "--total 1");
+    // The ninth stripe is asked for only once the first has come.
+    let mut requests = 0;
+    tap.set(move |_, _| {
+        requests += 1;
+        if (9..14).contains(&requests) { Verdict::Status(503) } else { Verdict::Pass }
+    });
+    owner.assert_restores("file", 4_300_000);
 }

@@ -21,7 +21,15 @@ fn the_card_alone_runs_every_command_on_a_node_that_limits_logs() {
 
     let second = world.stranger("second");
     second.run("ls").fails(1, "holdfast init");
-    second.write("card.txt", card.replace('\n', "\r\n"));
+    let second_half = card
+        .lines()
+        .find(|line| line.contains("secret:"))
+        .unwrap()
+        .split_whitespace()
+        .skip(13)
+        .collect::<Vec<_>>()
+        .join(" ");
+    second.write("card.txt", card.replace(&second_half, &format!("\n{second_half}")).replace('\n', "\r\n"));
     assert_eq!(second.run("init --secret-file card.txt").ok().stdout, card);
     assert_eq!(second.run("ls --json").ok().json().as_array().unwrap().len(), 2);
     second.assert_restores("old", 20_000);

@@ -103,7 +103,7 @@ fn put_shows_the_price_and_asks() {
     owner.write("file", "text");
     let answer = |answer| Ran::of(&mut owner.command("put file --total 2 --needed 1", &[]), answer);
 
-    let asked = answer("n\n").fails(1, "nothing was paid").stderr;
+    let asked = answer("n\n").fails(1, "none of it was paid").stderr;
     for words in
         ["storage", "gas", "a year", "365 of each share, every 1d", "chance of 100.0%", "11 close a deal", "[y/N]"]
     {
@@ -115,7 +115,7 @@ fn put_shows_the_price_and_asks() {
     owner.run("put file --total 2 --needed 3").fails(2, "--needed");
     owner.run("put file --every 30").fails(2, "needs a unit");
     owner.run("put file --for 6m").fails(2, "minutes or months");
-    owner.run("put file --total 2 --every 1s --window 1h").fails(1, "--window must be");
+    owner.run("put file --total 2 --every 1s --window 1h").fails(2, "--window must be");
     owner.run("put missing --total 2").fails(1, "missing: No such file");
     assert!(world.all_deals().is_empty() && world.providers.iter().all(|provider| provider.shares().is_empty()));
 

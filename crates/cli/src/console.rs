@@ -117,8 +117,8 @@ impl Ui for Console {
     fn confirm(&self, proposal: &Proposal) -> bool {
         self.note(&describe(proposal));
         let deposit = proposal.asset.show(proposal.deposit());
-        if self.max_cost.is_some_and(|most| proposal.deposit() > U256::from(most)) {
-            warn(&format!("{deposit} is more than --max-cost"));
+        if self.max_cost.is_some_and(|most| proposal.paid + proposal.deposit() > U256::from(most)) {
+            warn(&format!("{} is more than --max-cost", proposal.asset.show(proposal.paid + proposal.deposit())));
             return false;
         }
         match self.consent {

@@ -103,5 +103,7 @@ async fn main() -> ExitCode {
             output::say(&serde_json::json!({ "error": message }).to_string());
         }
     }
-    ExitCode::from(if matches!(failure, Some(Failure::Usage(_))) { 2 } else { 1 })
+    let usage = matches!(failure, Some(Failure::Usage(_)))
+        || matches!(error.downcast_ref(), Some(holdfast_owner::Error::Usage(_)));
+    ExitCode::from(if usage { 2 } else { 1 })
 }

@@ -11,6 +11,9 @@ pub enum Error {
     /// The request cannot be met as it was put.
     #[error("{0}")]
     Invalid(String),
+    /// A term is outside what the contract allows.
+    #[error("{0}")]
+    Usage(String),
     #[error("the secret is not a valid phrase: {0}; compare it with the recovery card")]
     Secret(String),
     #[error("{}: {cause}", path.display())]
@@ -39,8 +42,10 @@ pub enum Error {
     WrongHash,
     #[error("this needs {needed}, and the account {account} holds {held}; fund it, or run `holdfast withdraw`")]
     Funds { account: alloy::primitives::Address, needed: String, held: String },
-    #[error("the price was not accepted, and nothing was paid")]
+    #[error("the price was not accepted, and none of it was paid")]
     Declined,
+    #[error("{funded} shares are paid for and the rest are not, so run the same command again to finish: {cause}")]
+    Partial { funded: usize, cause: Box<Error> },
     #[error(transparent)]
     Chain(#[from] holdfast_chain::Error),
     #[error(transparent)]

@@ -70,11 +70,16 @@ impl Owner {
         // A deposit that is still on its way must land first, or its share would be paid for twice.
         self.sender.drain().await?;
         let catalog = self.catalog().await?;
-        if catalog.unfinished.is_empty() {
+        if !self.end_replaced(&catalog).await? && catalog.unfinished.is_empty() {
             return Ok((lock, catalog));
         }
-        self.ui.note(&format!("cancelling {} deals that an interrupted command left", catalog.unfinished.len()));
+        self.ui.note("closing deals that an interrupted command left");
         self.cancel(&catalog.unfinished).await;
         Ok((lock, self.catalog().await?))
+    }
+
+    /// Closes the deals that an interrupted command left. Every command that spends does this first.
+    pub async fn tidy(&self) -> Result<(), Error> {
+        self.begin().await.map(drop)
     }
 }

@@ -114,7 +114,7 @@ impl<'a> ByHand<'a> {
             window: 200,
             rounds: 10,
             fee: 10_u128.pow(17),
-            penalty: 10_u128.pow(17),
+            penalty: 10_u128.pow(15),
             strikes: 3,
             salt: rand::random::<[u8; 32]>().into(),
             ..Terms::default()

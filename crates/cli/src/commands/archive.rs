@@ -143,6 +143,7 @@ pub struct RepairArgs {
 
 pub async fn repair(args: RepairArgs, globals: &Globals) -> anyhow::Result<()> {
     let (owner, _) = Home::open(globals)?.owner(|contract| args.paying.upkeep_console(contract)).await?;
+    owner.tidy().await?;
     let mut files = owner.status(args.name.as_deref()).await?.files;
     files.retain(|file| {
         args.verify || args.name.is_some() || file.shares.iter().any(|share| share.health != Health::Ok)

@@ -45,8 +45,21 @@ impl Card {
             value.or(labelled.map(|(_, value)| value.trim().to_owned())).filter(|value| value != "-")
         };
         let invalid = |what: &'static str| move |why: String| anyhow::anyhow!("the card's {what} is wrong: {why}");
+        // On a card that was copied by hand, the words may go on over several lines.
+        let mut lines =
+            text.lines().skip_while(|line| !line.trim_start().to_lowercase().starts_with("secret:")).skip(1);
+        let rest: Vec<&str> =
+            lines.by_ref().take_while(|line| !line.contains(':') && !line.trim().is_empty()).collect();
+        let secret = Secret::parse(
+            &field("secret", "secret").map_or(text.to_owned(), |first| format!("{first} {}", rest.join(" "))),
+        )?;
+        if let Some(account) = field("account", "account").and_then(|it| it.to_lowercase().parse::<Address>().ok())
+            && account != secret.signer().address()
+        {
+            bail!("the card's secret does not give its account; look for a slip in either");
+        }
         Ok(Self {
-            secret: Secret::parse(field("secret", "secret").as_deref().unwrap_or(text))?,
+            secret,
             chain_id: field("chain id", "chainId")
                 .map(|id| id.parse())
                 .transpose()

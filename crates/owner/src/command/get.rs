@@ -78,9 +78,11 @@ fn write_file(content: impl BufRead, path: &Path, overwrite: bool) -> io::Result
 fn write_folder(mut content: impl BufRead, path: &Path) -> io::Result<()> {
     let existed = path.symlink_metadata().is_ok();
     if existed && !path.read_dir().is_ok_and(|mut entries| entries.next().is_none()) {
-        return Err(
-            Error::Invalid(format!("{} exists and is not an empty folder; choose another -o", path.display())).into()
-        );
+        return Err(Error::Invalid(format!(
+            "{} exists and is not an empty folder (look for hidden files); choose another -o",
+            path.display()
+        ))
+        .into());
     }
     let home = if existed { path } else { parent(path) };
     std::fs::create_dir_all(home)?;
@@ -92,6 +94,11 @@ fn write_folder(mut content: impl BufRead, path: &Path) -> io::Result<()> {
     content.failure.take().map_or(unpacked, Err)?;
     drain(content.inner, &mut io::sink())?;
 
+    // Otherwise a power cut could leave files cut short under the output's name.
+    for entry in walkdir::WalkDir::new(staged.path()).into_iter().flatten().filter(|entry| !entry.path_is_symlink()) {
+        // One that its own mode makes unreadable is left to the system.
+        std::fs::File::open(entry.path()).map_or(Ok(()), |file| file.sync_all())?;
+    }
     if !existed {
         return std::fs::rename(staged.path(), path);
     }

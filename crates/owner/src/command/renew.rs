@@ -10,6 +10,9 @@ use crate::deal::plan::{Schedule, rounds_for};
 use crate::error::itemize;
 use crate::{Error, FileStatus, Owner};
 
+/// A renewal is refused at more than this multiple of both the last fee and the other providers' fees.
+const MAX_ABOVE_OTHERS: u128 = 10;
+
 impl Owner {
     /// Keeps `name` for `duration` beyond the end of the share that runs out first, or from now if all have.
     ///
@@ -46,14 +49,30 @@ impl Owner {
                 Err(trouble) => job.outcome.refusals.push(placement.remote.blame(trouble)),
             }
         }
+        // One provider's greed must not price the others' renewals out.
+        let mut fees: Vec<u128> = job.seats.iter().map(|seat| seat.quote.fee()).chain(job.usual_fee).collect();
+        fees.sort_unstable();
+        let ceiling =
+            fees.get(fees.len() / 2).copied().max(job.usual_fee).unwrap_or(0).saturating_mul(MAX_ABOVE_OTHERS);
+        for seat in job.seats.extract_if(.., |seat| seat.quote.fee() > ceiling) {
+            job.outcome.refusals.push(seat.remote.blame("it asks far more than before, and than the others"));
+        }
         let outcome = job.run(&()).await?;
-        if outcome.funded.len() < wanted.len() {
+
+        // A share with no deal left is `repair`'s job. Failing for it would invite a retry, and buy the rest another term.
+        let left_out =
+            || wanted.iter().map(|(placement, _)| placement).filter(|it| !outcome.funded.contains(&it.index));
+        if outcome.funded.is_empty() || left_out().any(|placement| next(placement).is_some()) {
             let what = format!(
                 "renewed {} of {} shares of {name:?}; try again, or `holdfast repair` it once the others fail or run out",
                 outcome.funded.len(),
                 wanted.len()
             );
             return Err(Error::Refused { what, refusals: itemize(&outcome.refusals) });
+        }
+        if left_out().next().is_some() {
+            self.ui
+                .note(&format!("some shares are gone; `holdfast repair` rebuilds them{}", itemize(&outcome.refusals)));
         }
         self.file_status(name).await
     }

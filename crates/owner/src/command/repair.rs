@@ -1,6 +1,9 @@
 //! `repair`: rebuilds a file's failed shares from its good ones, onto other providers.
 
+use std::collections::HashSet;
 use std::sync::Arc;
+
+use alloy::primitives::Address;
 
 use crate::catalog::File;
 use crate::deal::job::Job;
@@ -12,7 +15,7 @@ use crate::share::upload::Coded;
 use crate::{Error, Health, Owner};
 
 impl Owner {
-    /// Moves each share of `name` that is not fine to a provider that has none of the file, and returns which moved.
+    /// Moves each share of `name` that is not fine to another provider, or failing that back to its own, and returns which moved.
     ///
     /// With `verify` it also downloads every share, and moves those that are damaged or withheld, which audits can miss.
     pub async fn repair(&self, name: &str, verify: bool) -> Result<Vec<u16>, Error> {
@@ -41,8 +44,8 @@ impl Owner {
             }
         }
         let moved = if failed.is_empty() { Ok(Vec::new()) } else { self.rebuild(&catalog, file, failed).await };
-        // Also after a failure, and after an interrupted repair: no share is paid for twice.
-        self.end_replaced(name).await?;
+        // Also after a failure: no share is paid for twice.
+        self.end_replaced(&self.catalog().await?).await?;
         moved
     }
 
@@ -60,11 +63,20 @@ impl Owner {
         }
         let model = &file.newest_deal().terms;
         let schedule = Schedule::following(model, rounds_for(end - catalog.tick, model.period)?);
-        let excluded = current.values().map(|placement| placement.remote.address()).collect();
+        let holders = |has_failed: bool| -> HashSet<Address> {
+            current
+                .values()
+                .filter(|it| failed.contains(&it.index) == has_failed)
+                .map(|it| it.remote.address())
+                .collect()
+        };
+        let (excluded, last_resort) = (holders(false), holders(true));
         let journal = Journal::read(&self.local, name).filter(|journal| journal.file == file.manifest);
         let count = failed.len();
         let mut job = Job::storing(self, catalog, file.manifest.clone(), schedule, failed, excluded, journal).await?;
         job.usual_fee = Some(model.fee);
+        // A provider that failed may be back with an empty disk, and is better than none.
+        job.offers.make_contiguous().sort_by_key(|(offer, ..)| last_resort.contains(&offer.remote.address()));
 
         let download = Download::new(self, file);
         let _stop = download.stop.clone().drop_guard();
@@ -72,8 +84,8 @@ impl Owner {
         let mut outcome = job.run(&Coded { feed, origin: name.into() }).await?;
         if outcome.funded.len() < count {
             let what = format!(
-                "rebuilt {} of the {count} failed shares of {name:?}; each needs a provider that holds no share of it, \
-                 so try again when there are more, or `holdfast renew` it if its providers are back",
+                "rebuilt {} of the {count} failed shares of {name:?}; each needs a provider that holds no good share of it, \
+                 so try again when there are more",
                 outcome.funded.len()
             );
             return Err(Error::Refused { what, refusals: itemize(&outcome.refusals) });
@@ -82,10 +94,11 @@ impl Owner {
         Ok(outcome.funded)
     }
 
-    /// Ends the deals of shares that have moved to another provider.
-    pub(crate) async fn end_replaced(&self, name: &str) -> Result<(), Error> {
-        let catalog = self.catalog().await?;
-        let file = catalog.get(name)?;
-        self.end(file.placements.iter().filter(|placement| !file.is_current(placement))).await
+    /// Ends the deals of shares that have moved, and says whether there were any.
+    pub(crate) async fn end_replaced(&self, catalog: &crate::catalog::Catalog) -> Result<bool, Error> {
+        let replaced = catalog.files.iter().flat_map(|file| file.placements.iter().filter(|it| !file.is_current(it)));
+        let running: Vec<_> = replaced.filter(|it| it.live().any(|deal| !deal.status.ended)).collect();
+        self.end(running.iter().copied()).await?;
+        Ok(!running.is_empty())
     }
 }

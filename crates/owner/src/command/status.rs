@@ -5,7 +5,6 @@ use std::ops::Range;
 use std::time::Duration;
 
 use alloy::primitives::{Address, B256, U256};
-use holdfast_chain::BeaconKind;
 use holdfast_formats::unix_time;
 
 use crate::catalog::{Catalog, File, Held, Placement};
@@ -14,10 +13,6 @@ use crate::{Error, Kind, Owner};
 const RECENT_ROUNDS: u32 = 10;
 /// A file needs renewing in the last tenth of its deal, and at most this long before the end.
 const MAX_NOTICE: Duration = Duration::from_secs(30 * 24 * 60 * 60);
-/// A chain has stalled when its newest block is this many ticks old, and at least a minute.
-const STALL_TICKS: u64 = 20;
-/// drand's ticks say nothing about how often blocks come.
-const DRAND_STALL: Duration = Duration::from_secs(600);
 
 /// How a share stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
@@ -135,13 +130,11 @@ impl Owner {
         let (mut files, owed) = (self.describe(&catalog, &files).await?, self.unbooked_credit(&catalog).await?);
         files.sort_by(|a, b| a.name.cmp(&b.name));
 
-        let beacon = &self.contract.beacon;
         let age = Duration::from_secs(unix_time().saturating_sub(self.contract.head().await?.timestamp));
-        let limit = if beacon.kind == BeaconKind::Drand { DRAND_STALL } else { beacon.duration(STALL_TICKS) };
         Ok(Overview {
             files,
             withdrawable: self.contract.credit(self.address()).await? + owed,
-            stalled_for: (age > limit.max(Duration::from_secs(60))).then_some(age),
+            stalled_for: (age > self.contract.beacon.stall_time()).then_some(age),
             unreadable_deals: catalog.newer,
         })
     }

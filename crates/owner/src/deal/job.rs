@@ -62,11 +62,24 @@ pub(crate) struct Seat {
     pub deal: Option<Terms>,
     /// How often its deal has come too late to be funded.
     pub late: u32,
+    /// How often its provider has raised the price or cancelled.
+    pub second_thoughts: u32,
 }
 
 impl Seat {
     pub fn new(index: u16, Offer { remote, quote }: Offer, schedule: Schedule, chunks: u64) -> Self {
-        Self { index, remote, schedule, first_fee: quote.fee(), quote, chunks, share: None, deal: None, late: 0 }
+        Self {
+            index,
+            remote,
+            schedule,
+            first_fee: quote.fee(),
+            quote,
+            chunks,
+            share: None,
+            deal: None,
+            late: 0,
+            second_thoughts: 0,
+        }
     }
 }
 
@@ -157,7 +170,11 @@ impl<'a> Job<'a> {
         if result.is_ok() && self.journaled {
             self.owner.local.remove(&Journal::path(&self.file.name));
         }
-        result.map(|()| self.outcome)
+        match result {
+            Ok(()) => Ok(self.outcome),
+            Err(cause) if self.outcome.funded.is_empty() => Err(cause),
+            Err(cause) => Err(Error::Partial { funded: self.outcome.funded.len(), cause: cause.into() }),
+        }
     }
 
     async fn drive(&mut self, delivery: &impl Delivery) -> Result<(), Error> {
@@ -167,7 +184,7 @@ impl<'a> Job<'a> {
             if self.seats.is_empty() {
                 return Ok(());
             }
-            let proposal = self.proposal().await?;
+            let proposal = self.proposal(paid).await?;
             if approved.is_none_or(|approved| paid + proposal.deposit() > approved) {
                 self.check_funds(&proposal).await?;
                 if !self.owner.ui.confirm(&proposal) {
@@ -239,7 +256,7 @@ impl<'a> Job<'a> {
         if self.journaled { self.owner.local.write(&Journal::path(&self.file.name), &journal) } else { Ok(()) }
     }
 
-    async fn proposal(&self) -> Result<Proposal, Error> {
+    async fn proposal(&self, paid: U256) -> Result<Proposal, Error> {
         let contract = &self.owner.contract;
         let longest = self.seats.iter().max_by_key(|seat| seat.schedule.rounds).unwrap_or(&self.seats[0]);
         let Schedule { period, window, rounds, samples, strikes, penalty_factor, .. } = longest.schedule;
@@ -262,6 +279,7 @@ impl<'a> Job<'a> {
             asset: contract.asset.clone(),
             storage: sum(|quote| U256::from(quote.storage_fee)),
             gas: sum(|quote| U256::from(quote.gas_fee)),
+            paid,
             setup_wei: setup_gas * U256::from(contract.gas_price().await?),
             much_dearer: self.usual_fee.is_some_and(|usual| self.seats.iter().any(|seat| seat.quote.fee() / 2 > usual)),
         })

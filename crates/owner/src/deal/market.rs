@@ -1,6 +1,7 @@
 //! Asks the directory's providers for quotes, and ranks them by record and price.
 
 use std::collections::{HashMap, HashSet};
+use std::time::Duration;
 
 use alloy::primitives::Address;
 use futures::StreamExt;
@@ -8,13 +9,15 @@ use holdfast_chain::abi::{Listing, Status, Terms};
 use holdfast_chain::{Party, cost};
 use holdfast_formats::api::{Quote, Subject};
 use holdfast_protocol::ChunkSize;
+use rand::seq::SliceRandom;
 
 use super::plan::Schedule;
 use crate::catalog::Catalog;
 use crate::remote::{Remote, Trouble};
 use crate::{Error, Owner};
 
-const QUOTES_AT_ONCE: usize = 64;
+const QUOTES_AT_ONCE: usize = 128;
+const QUOTES_WITHIN: Duration = Duration::from_secs(45);
 /// Strangers' deals are looked for this many blocks back, and only so many count for each provider.
 const RECORD_BLOCKS: u64 = 100_000;
 const RECORD_DEALS: usize = 50;
@@ -24,7 +27,7 @@ const STRANGERS_ROUNDS: f64 = 10.0;
 const PRIOR_ROUNDS: f64 = 10.0;
 /// Each percent of missed rounds counts as a fee that is this many percent higher.
 const MISS_WEIGHT: f64 = 20.0;
-/// A quote may put gas at up to this multiple of the owner's own estimate.
+/// A quote may put gas at up to this factor above or below the owner's own estimate.
 const GAS_TOLERANCE: u128 = 3;
 
 #[derive(Clone, Debug)]
@@ -65,31 +68,23 @@ impl Owner {
     ) -> Result<(Vec<Offer>, Vec<String>), Error> {
         let size = ChunkSize::default();
         let request = schedule.request(Subject::New { length, s: size.s(), place: None }, catalog.tick);
-        let audit_gas = self.contract.audit_gas(schedule.samples, size.chunks(length));
-        let fair_gas = cost::gas_fee(audit_gas, schedule.rounds, self.contract.gas_price().await?);
-        let period = self.contract.beacon.duration(schedule.period);
+        let gas_price = self.contract.gas_price().await?;
 
         let ask = |listing: Listing| {
             let (remote, request) = (self.remote(listing.provider, &listing.url), &request);
             async move {
-                let quote = remote.quote(request).await.and_then(|quote| {
-                    if quote.storage_fee.to::<u128>() > cost::storage_fee(listing.price, length, period) {
-                        return Err(Trouble::lasting("it asks more than its listed price"));
-                    }
-                    let in_ether = self.contract.asset.token.is_none();
-                    if in_ether && quote.gas_fee.to::<u128>() > fair_gas.saturating_mul(GAS_TOLERANCE) {
-                        return Err(Trouble::lasting("it asks far more for gas than gas costs"));
-                    }
-                    Ok(quote)
-                });
+                let quote = remote.quote(request).await;
+                let quote = quote.and_then(|quote| self.vet(quote, Some(listing.price), schedule, length, gas_price));
                 quote.map_err(|trouble| remote.blame(trouble)).map(|quote| Offer { remote, quote })
             }
         };
         let mut listings = self.contract.listings().await?;
         listings.retain(|listing| !excluded.contains(&listing.provider));
-        let answers: Vec<_> = futures::stream::iter(listings).map(ask).buffered(QUOTES_AT_ONCE).collect().await;
+        // So that silent listings, which cost only gas, cannot always be first in line.
+        listings.shuffle(&mut rand::rng());
+        let answers = futures::stream::iter(listings).map(ask).buffer_unordered(QUOTES_AT_ONCE);
         let (mut offers, mut refusals) = (Vec::new(), Vec::new());
-        for answer in answers {
+        for answer in answers.take_until(tokio::time::sleep(QUOTES_WITHIN)).collect::<Vec<_>>().await {
             match answer {
                 Ok(offer) => offers.push(offer),
                 Err(refusal) => refusals.push(refusal),
@@ -104,7 +99,39 @@ impl Owner {
             score(offer.quote.fee(), tally(&own), tally(&strangers))
         };
         offers.sort_by(|a, b| score_of(a).total_cmp(&score_of(b)));
+        // Many accounts at one host and port are surely one machine.
+        let mut origins = HashSet::new();
+        offers.retain(|offer| origins.insert(url::Url::parse(&offer.remote.url).map(|url| url.origin()).ok()));
         Ok((offers, refusals))
+    }
+
+    /// Checks a quote for a share of `length` bytes against the provider's listed `price` and the price of gas.
+    pub(crate) fn vet(
+        &self,
+        quote: Quote,
+        price: Option<u128>,
+        schedule: Schedule,
+        length: u64,
+        gas_price: u128,
+    ) -> Result<Quote, Trouble> {
+        let period = self.contract.beacon.duration(schedule.period);
+        if price.is_some_and(|price| quote.storage_fee.to::<u128>() > cost::storage_fee(price, length, period)) {
+            return Err(Trouble::lasting("it asks more than its listed price"));
+        }
+        // What gas is worth in a token is the provider's own figure.
+        if self.contract.asset.token.is_some() {
+            return Ok(quote);
+        }
+        let audit_gas = self.contract.audit_gas(schedule.samples, ChunkSize::default().chunks(length));
+        let fair = cost::gas_fee(audit_gas, schedule.rounds, gas_price);
+        match quote.gas_fee.to::<u128>() {
+            asked if asked > fair.saturating_mul(GAS_TOLERANCE) => {
+                Err(Trouble::lasting("it asks far more for gas than gas costs"))
+            }
+            // Its penalty is a multiple of its fee, so it would win every seat and risk nothing.
+            asked if asked < fair / GAS_TOLERANCE => Err(Trouble::lasting("it asks too little to pay for its proofs")),
+            _ => Ok(quote),
+        }
     }
 
     /// How the providers of `offers` did in other owners' recent deals, with misses counted whether booked or not.

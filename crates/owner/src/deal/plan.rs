@@ -56,24 +56,21 @@ impl Schedule {
         let show = |ticks: u64| humantime::format_duration(beacon.duration(ticks));
         let (period, shortest) = (beacon.ticks(plan.every), contract.min_window);
         if period < shortest {
-            return Err(Error::Invalid(format!("--every must be at least {} on this contract", show(shortest))));
+            return Err(Error::Usage(format!("--every must be at least {} on this contract", show(shortest))));
         }
         let longest = period.min(beacon.horizon().await?);
         let window = plan.window.map_or(longest, |window| beacon.ticks(window));
         if !(shortest..=longest).contains(&window) {
-            return Err(Error::Invalid(format!("--window must be from {} to {}", show(shortest), show(longest))));
+            return Err(Error::Usage(format!("--window must be from {} to {}", show(shortest), show(longest))));
         }
         let samples = plan.samples.unwrap_or(cost::DEFAULT_SAMPLES.min(contract.max_samples));
         if !(1..=contract.max_samples).contains(&samples) {
-            return Err(Error::Invalid(format!(
-                "--samples must be from 1 to {} on this contract",
-                contract.max_samples
-            )));
+            return Err(Error::Usage(format!("--samples must be from 1 to {} on this contract", contract.max_samples)));
         }
         let rounds = rounds_for(beacon.ticks(plan.duration), period)?;
         let strikes = plan.strikes.unwrap_or(cost::default_strikes(rounds));
         if !(1..=rounds).contains(&strikes) {
-            return Err(Error::Invalid(format!("--strikes must be from 1 to {rounds}, the number of audits")));
+            return Err(Error::Usage(format!("--strikes must be from 1 to {rounds}, the number of audits")));
         }
         Ok(Self { period, window, rounds, samples, strikes, penalty_factor: plan.penalty_factor, not_before: 0 })
     }
@@ -100,7 +97,7 @@ impl Schedule {
 /// The audits that cover `ticks`.
 pub(crate) fn rounds_for(ticks: u64, period: u64) -> Result<u32, Error> {
     let rounds = u32::try_from(ticks.div_ceil(period.max(1))).ok().filter(|&rounds| rounds > 0);
-    rounds.ok_or_else(|| Error::Invalid("--for must come to between 1 and 4 billion audits".to_owned()))
+    rounds.ok_or_else(|| Error::Usage("--for must come to between 1 and 4 billion audits".to_owned()))
 }
 
 /// What a command is about to pay for. Amounts are in `asset`, and add up all its deals.
@@ -137,6 +134,8 @@ pub struct Proposal {
     pub storage: U256,
     /// The fees for the providers' gas.
     pub gas: U256,
+    /// What this command has deposited already, in other deals.
+    pub paid: U256,
     /// About what the owner's own transactions cost, in wei.
     pub setup_wei: U256,
     /// A provider asks more than twice the fee of the file's last deal.

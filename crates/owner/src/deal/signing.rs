@@ -17,7 +17,9 @@ use crate::{Error, Owner};
 
 const MIN_LEAD: Duration = Duration::from_secs(15);
 const MAX_LEAD: Duration = Duration::from_secs(60 * 60);
-/// A provider loses its seat when its deal has come too late this often, each time with twice the lead.
+/// A provider loses its seat when it has raised its price or cancelled more often than this.
+const MAX_SECOND_THOUGHTS: u32 = 3;
+/// The job gives up when a deal has come too late this often, each time with twice the lead.
 const MAX_LATE: u32 = 4;
 /// A provider whose fee grows by more than this factor between two quotes is not following the price of gas.
 const MAX_RISE: u128 = 4;
@@ -45,6 +47,11 @@ impl Owner {
         schedule: Schedule,
     ) -> Result<Seat, Trouble> {
         let quote = self.requote(&remote, share, schedule, 0).await?;
+        let facts = futures::try_join!(self.contract.listing(remote.address()), self.contract.gas_price());
+        let (listing, gas_price) =
+            facts.map_err(|error| Trouble::lasting(format!("its price cannot be checked: {error}")))?;
+        let at_most = share.chunks.saturating_mul(holdfast_protocol::ChunkSize::default().bytes() as u64);
+        let quote = self.vet(quote, listing.map(|listing| listing.price), schedule, at_most, gas_price)?;
         Ok(Seat { share: Some(share), ..Seat::new(index, Offer { remote, quote }, schedule, share.chunks) })
     }
 
@@ -108,11 +115,15 @@ impl Job<'_> {
 
     /// Negotiates a deal for each seat that has none. False if a provider has changed its mind.
     async fn propose(&mut self) -> Result<bool, Error> {
-        let owner = self.owner;
+        let (owner, count) = (self.owner, self.seats.len());
         for index in self.indices() {
+            self.drop_if_cancelled(index).await?;
             self.drop_if_late(index).await?;
         }
-        let (tick, count) = (owner.contract.beacon.tick().await?, self.seats.len());
+        if self.seats.len() < count {
+            return Ok(false);
+        }
+        let tick = owner.contract.beacon.tick().await?;
         let late = self.seats.iter().map(|seat| seat.late).max().unwrap_or(0);
         let open = self.seats.iter().filter(|seat| seat.deal.is_none());
         let requote = async |(seat, share): (&Seat, Share)| {
@@ -130,7 +141,10 @@ impl Job<'_> {
                 Ok(quote) if quote.storage_fee <= seat.quote.storage_fee && within_margin(&seat.quote, &quote) => {
                     drafts.push((index, draft(owner, seat, share, quote.fee().min(seat.quote.fee()), quote.start)));
                 }
-                Ok(quote) => (seat.quote, unchanged) = (quote, false),
+                Ok(quote) => {
+                    (seat.quote, unchanged) = (quote, false);
+                    self.count_second_thoughts(index);
+                }
                 Err(trouble) => {
                     self.unseat(index, &trouble);
                     unchanged = false;
@@ -190,11 +204,7 @@ impl Job<'_> {
                 paid += terms.owner_deposit();
                 self.seats.retain(|seat| seat.index != index);
                 self.outcome.funded.push(index);
-            } else if self.drop_if_late(index).await? {
-                continue;
-            } else if status.state == State::CLOSED {
-                self.unseat(index, &Trouble::lasting("it cancelled the deal"));
-            } else {
+            } else if status.state != State::CLOSED && !self.drop_if_late(index).await? {
                 failure = sent.err();
             }
         }
@@ -203,6 +213,26 @@ impl Job<'_> {
 
     fn indices(&self) -> Vec<u16> {
         self.seats.iter().map(|seat| seat.index).collect()
+    }
+
+    fn count_second_thoughts(&mut self, index: u16) {
+        let Some(seat) = self.seats.iter_mut().find(|seat| seat.index == index) else { return };
+        seat.second_thoughts += 1;
+        if seat.second_thoughts > MAX_SECOND_THOUGHTS {
+            self.unseat(index, &Trouble::lasting("it keeps raising its price, or cancelling"));
+        }
+    }
+
+    /// Forgets the deal of seat `index` if its provider has cancelled, as one does when another's upload takes long.
+    async fn drop_if_cancelled(&mut self, index: u16) -> Result<(), Error> {
+        if let Some(seat) = self.seats.iter_mut().find(|seat| seat.index == index)
+            && let Some(terms) = &seat.deal
+            && self.owner.contract.status(terms).await?.state == State::CLOSED
+        {
+            seat.deal = None;
+            self.count_second_thoughts(index);
+        }
+        Ok(())
     }
 
     /// Cancels the deal of seat `index` if it can no longer be funded, and says whether it did.

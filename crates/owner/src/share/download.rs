@@ -29,6 +29,14 @@ const HEDGE_FACTOR: u32 = 4;
 const MIN_HEDGE: Duration = Duration::from_millis(300);
 /// How often a provider is asked for a stripe that cannot be had without it.
 const TRIES: u32 = 4;
+/// The same past the first stripe, where giving up would waste a long download: about two and a half minutes.
+const LATER_TRIES: u32 = 12;
+
+/// The wait before try number `tries` at `stripe`, or none if there has been the last.
+fn backoff(stripe: u64, tries: u32) -> Option<Duration> {
+    let wait = Duration::from_millis(125 * ((1 << tries) - 1)).min(Duration::from_secs(30));
+    (tries < if stripe == 0 { TRIES } else { LATER_TRIES }).then_some(wait)
+}
 
 /// One provider's copy of one share.
 struct Holder {
@@ -149,7 +157,9 @@ impl Download {
             asked.retain(|(other, _)| *other != at);
             match block {
                 Ok(block) => gathered.add(self.holders[at].index, block),
-                Err(trouble) if trouble.passing && tries + 1 < TRIES => waiting.push_back((at, tries + 1)),
+                Err(trouble) if trouble.passing && backoff(stripe, tries + 1).is_some() => {
+                    waiting.push_back((at, tries + 1))
+                }
                 Err(_) => {}
             }
         }
@@ -161,8 +171,8 @@ impl Download {
     }
 
     async fn ask(&self, at: usize, tries: u32, stripe: u64) -> (usize, u32, Result<Block, Trouble>) {
-        if tries > 0 {
-            tokio::time::sleep(Duration::from_millis(125 << tries)).await;
+        if let Some(wait) = backoff(stripe, tries).filter(|wait| !wait.is_zero()) {
+            tokio::time::sleep(wait).await;
         }
         let began = Instant::now();
         let block = self.holders[at].fetch(self.layout, stripe).await;
@@ -189,9 +199,9 @@ pub(crate) async fn inspect(owner: &Owner, file: &File, placement: &Placement) -
     let holder = Holder::new(owner, placement, layout);
     for stripe in 0..layout.stripes() {
         let mut block = holder.fetch(layout, stripe).await;
-        for tries in 1..TRIES {
+        for wait in (1..).map_while(|tries| backoff(stripe, tries)) {
             if block.as_ref().is_err_and(|trouble| trouble.passing) {
-                tokio::time::sleep(Duration::from_millis(125 << tries)).await;
+                tokio::time::sleep(wait).await;
                 block = holder.fetch(layout, stripe).await;
             }
         }

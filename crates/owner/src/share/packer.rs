@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::convert::Infallible;
 use std::iter::Peekable;
 use std::ops::Range;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use alloy::primitives::B256;
 use bytes::{Bytes, BytesMut};
@@ -17,11 +17,13 @@ use tokio::sync::{mpsc, oneshot};
 use crate::Owner;
 use crate::remote::{Remote, Trouble};
 
-/// Small, so that a slow line still shows movement within `STALL_TIMEOUT`.
 const PIECE_BYTES: usize = 64 << 10;
 const PIECES_IN_FLIGHT: usize = 16;
-/// A provider that takes nothing for this long is given up, so that it does not hold up the others.
-const STALL_TIMEOUT: Duration = Duration::from_secs(60);
+/// A provider is given up when it falls this far behind the slowest rate allowed, so that it cannot hold up the others
+/// until their own providers give up.
+const MAX_LAG: Duration = Duration::from_secs(60);
+/// The time for a piece at that rate, 32 KiB a second.
+const SLOWEST_PIECE: Duration = Duration::from_secs(2);
 /// After the last byte, a provider still has to drain its buffers and make the share durable.
 const FINISH_TIMEOUT: Duration = Duration::from_secs(300);
 
@@ -42,6 +44,8 @@ pub(crate) struct Packer {
     data: Option<BytesMut>,
     /// None once the provider has failed.
     body: Option<(mpsc::Sender<Bytes>, oneshot::Sender<()>)>,
+    /// What is left of `MAX_LAG`.
+    patience: Duration,
     runtime: Handle,
 }
 
@@ -70,6 +74,7 @@ impl Packer {
             tags: VecDeque::new(),
             data: place.is_none().then(BytesMut::new),
             body: Some((pieces, finished)),
+            patience: MAX_LAG,
             runtime: Handle::current(),
         };
         let request = async move {
@@ -126,9 +131,11 @@ impl Packer {
     fn send(&mut self, mut bytes: Bytes) {
         while let Some((pieces, _)) = self.body.as_ref().filter(|_| !bytes.is_empty()) {
             let piece = bytes.split_to(bytes.len().min(PIECE_BYTES));
-            if self.runtime.block_on(pieces.send_timeout(piece, STALL_TIMEOUT)).is_err() {
+            let (began, allowed) = (Instant::now(), self.patience + SLOWEST_PIECE);
+            if self.runtime.block_on(pieces.send_timeout(piece, allowed)).is_err() {
                 self.body = None;
             }
+            self.patience = allowed.saturating_sub(began.elapsed()).min(MAX_LAG);
         }
     }
 }
