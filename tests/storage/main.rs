@@ -12,4 +12,5 @@ mod losses;
 mod plain;
 mod recovery;
 mod roundtrip;
+mod samples;
 mod support;

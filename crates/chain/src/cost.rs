@@ -20,8 +20,8 @@ pub const OWNER_SETUP_GAS: u64 = 280_000;
 
 /// A passing `prove`, besides the verifier and the beacon.
 const PROVE_GAS: u64 = 65_000;
-const PORTABLE_BASE_GAS: u64 = 245_000;
-const PORTABLE_SAMPLE_GAS: u64 = 15_700;
+const PORTABLE_BASE_GAS: u64 = 230_000;
+const PORTABLE_SAMPLE_GAS: u64 = 15_800;
 /// The Solidity verifier hashes to the curve by trial, so its gas varies with the challenge: by this much for each
 /// sample, as a standard deviation.
 const PORTABLE_SAMPLE_SPREAD: u64 = 6_500;

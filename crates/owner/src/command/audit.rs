@@ -6,11 +6,10 @@ use std::sync::Arc;
 
 use alloy::primitives::B256;
 use holdfast_chain::abi::Listing;
-use holdfast_formats::api::{Place, Subject};
-use holdfast_protocol::{ChunkSize, Format};
+use holdfast_formats::api::Place;
+use holdfast_protocol::Format;
 
-use crate::deal::job::{Delivery, Job, Report, Seat};
-use crate::deal::market::Offer;
+use crate::deal::job::{Delivery, Job, Report};
 use crate::deal::plan::Schedule;
 use crate::error::{blocking, itemize};
 use crate::manifest::{Manifest, normal_name};
@@ -61,10 +60,8 @@ impl Owner {
             return Err(Error::NameTaken(name));
         }
         let mut job = Job::new(self, Manifest::new(name.clone(), Kind::InPlace, source.size, 1, 1));
-        let (length, size) = (source.size, ChunkSize::default());
-        let request = schedule.request(Subject::New { length, s: size.s(), place: Some(place.clone()) }, catalog.tick);
-        match remote.quote(&request).await {
-            Ok(quote) => job.seats.push(Seat::new(0, Offer { remote, quote }, schedule, size.chunks(length))),
+        match self.seat_in_place(0, remote.clone(), place.clone(), source.size, schedule).await {
+            Ok(seat) => job.seats.push(seat),
             Err(trouble) => job.outcome.refusals.push(remote.blame(trouble)),
         }
         let outcome = job.run(&Tags { source, place }).await?;

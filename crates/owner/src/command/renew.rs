@@ -32,6 +32,8 @@ impl Owner {
         let mut wanted = Vec::new();
         for placement in current.values() {
             let rounds = match next(placement) {
+                // Grids differ by up to a period, so a share that is renewed already can seem one round short.
+                Some(from) if added > 2 && periods(base, from) >= added - 1 => 0,
                 Some(from) => added.saturating_sub(periods(base, from)),
                 None => added.saturating_add(periods(catalog.tick, base)),
             };

@@ -4,13 +4,10 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use alloy::primitives::Address;
 use futures::StreamExt;
-use holdfast_formats::api::Subject;
-use holdfast_protocol::ChunkSize;
 
 use super::audit::names;
 use crate::catalog::{Catalog, File, Placement};
 use crate::deal::job::{Job, Seat};
-use crate::deal::market::Offer;
 use crate::deal::plan::{Schedule, rounds_for};
 use crate::error::itemize;
 use crate::manifest::{Manifest, normal_name};
@@ -109,7 +106,7 @@ impl Owner {
         };
         let claims = survey.claims().filter(|claim| is_wanted(claim.remote, claim.number.into())).collect();
         let schedule = self.tahoe_schedule(&catalog, known, plan).await?;
-        let (seats, mut refusals) = self.tahoe_seats(capability, claims, schedule, catalog.tick, &mut tags).await?;
+        let (seats, mut refusals) = self.tahoe_seats(capability, claims, schedule, &mut tags).await?;
 
         let mut job = Job::new(self, manifest.clone());
         (job.vacant, job.spares) = rank(seats);
@@ -206,15 +203,14 @@ impl Owner {
         capability: &TahoeCapability,
         claims: Vec<Claim<'_>>,
         schedule: Schedule,
-        tick: u64,
         tags: &mut Tags,
     ) -> Result<(Vec<Seat>, Vec<String>), Error> {
         let seat = async |claim: &Claim<'_>| {
-            let (holder, size) = (claim.open(capability).await?, ChunkSize::default());
-            let subject = Subject::New { length: claim.length, s: size.s(), place: Some(holder.place()) };
-            let quote = claim.remote.quote(&schedule.request(subject, tick)).await?;
-            let offer = Offer { remote: claim.remote.clone(), quote };
-            Ok::<_, Fault>((holder, Seat::new(claim.number.into(), offer, schedule, size.chunks(claim.length))))
+            let holder = claim.open(capability).await?;
+            let seat = self
+                .seat_in_place(claim.number.into(), claim.remote.clone(), holder.place(), claim.length, schedule)
+                .await?;
+            Ok::<_, Fault>((holder, seat))
         };
         let answers: Vec<_> = futures::stream::iter(&claims).map(seat).buffered(SHARES_AT_ONCE).collect().await;
         let (mut seats, mut refusals) = (Vec::new(), Vec::new());

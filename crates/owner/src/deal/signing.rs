@@ -5,7 +5,8 @@ use std::time::Duration;
 use alloy::primitives::U256;
 use futures::future::join_all;
 use holdfast_chain::abi::{IAudit, State, Terms};
-use holdfast_formats::api::{Quote, Subject};
+use holdfast_formats::api::{Place, Quote, Subject};
+use holdfast_protocol::ChunkSize;
 
 use super::job::{Job, Seat};
 use super::market::Offer;
@@ -46,13 +47,38 @@ impl Owner {
         share: Share,
         schedule: Schedule,
     ) -> Result<Seat, Trouble> {
+        let at_most = share.chunks.saturating_mul(ChunkSize::default().bytes() as u64);
         let quote = self.requote(&remote, share, schedule, 0).await?;
+        Ok(Seat { share: Some(share), ..self.seat(index, Offer { remote, quote }, schedule, at_most).await? })
+    }
+
+    /// A seat for `length` bytes that the provider holds at `place` by other means.
+    pub(crate) async fn seat_in_place(
+        &self,
+        index: u16,
+        remote: Remote,
+        place: Place,
+        length: u64,
+        schedule: Schedule,
+    ) -> Result<Seat, Trouble> {
+        let subject = Subject::New { length, s: ChunkSize::default().s(), place: Some(place) };
+        let quote = remote.quote(&schedule.request(subject, 0)).await?;
+        self.seat(index, Offer { remote, quote }, schedule, length).await
+    }
+
+    /// A provider with no rival for its seat is held to the same prices as one in the market.
+    async fn seat(
+        &self,
+        index: u16,
+        Offer { remote, quote }: Offer,
+        schedule: Schedule,
+        length: u64,
+    ) -> Result<Seat, Trouble> {
         let facts = futures::try_join!(self.contract.listing(remote.address()), self.contract.gas_price());
         let (listing, gas_price) =
             facts.map_err(|error| Trouble::lasting(format!("its price cannot be checked: {error}")))?;
-        let at_most = share.chunks.saturating_mul(holdfast_protocol::ChunkSize::default().bytes() as u64);
-        let quote = self.vet(quote, listing.map(|listing| listing.price), schedule, at_most, gas_price)?;
-        Ok(Seat { share: Some(share), ..Seat::new(index, Offer { remote, quote }, schedule, share.chunks) })
+        let quote = self.vet(quote, listing.map(|listing| listing.price), schedule, length, gas_price)?;
+        Ok(Seat::new(index, Offer { remote, quote }, schedule, ChunkSize::default().chunks(length)))
     }
 
     async fn requote(
