@@ -9,8 +9,9 @@ use holdfast_protocol::{Name, internals};
 
 use crate::{plain::try_point, timing::Case};
 
-/// The attacker tries 2⁶⁴ names, each at the cost of hashing all its samples.
-const ATTACK_BITS: u32 = 64;
+/// The attacker tries 2⁶⁴ names, and then 2⁶⁴ challenges to pick the best name's slowest chunks. That is no better than
+/// the best of 2¹²⁸ pairs.
+const ATTACK_BITS: u32 = 128;
 /// The chance that a try fails: 1 − p/2²⁵⁵.
 const FAILS: f64 = 0.621_938;
 /// As many chunks as make the tries of a counter run in bulk.

@@ -29,7 +29,9 @@ pub(crate) fn random_scalar(rng: &mut impl CryptoRng) -> Fr {
     let mut bytes = Zeroizing::new([0; 64]);
     loop {
         rng.fill_bytes(bytes.as_mut());
-        let scalar = Fr::from_be_bytes_mod_order(bytes.as_ref());
+        // arkworks' big-endian reader would copy the bytes to the heap, and not wipe them.
+        bytes.reverse();
+        let scalar = Fr::from_le_bytes_mod_order(bytes.as_ref());
         if !scalar.is_zero() {
             return scalar;
         }

@@ -36,13 +36,17 @@ pub fn verify_batch(members: &[(&Statement, &[u8])]) -> bool {
     let Some(claims) = claims.filter(|claims| claims.iter().filter_map(Claim::r).all(arith::is_in_gt)) else {
         return false;
     };
-    // A chain has no randomness, so the weights come from everything that the prover chose.
+    holds(&claims, &batch_weights(members))
+}
+
+/// A chain has no randomness, so the weights come from everything that the prover chose.
+fn batch_weights(members: &[(&Statement, &[u8])]) -> Vec<u128> {
     let mut transcript = b"holdfast/v1/batch".to_vec();
     for (statement, proof) in members {
         transcript.extend(statement.digest());
         transcript.extend(hash::keccak(&[proof]));
     }
-    holds(&claims, &hash::weights(&hash::keccak(&[&transcript]), 0..claims.len() as u64))
+    hash::weights(&hash::keccak(&[&transcript]), 0..members.len() as u64)
 }
 
 /// A statement with a well-formed proof.
@@ -131,5 +135,28 @@ impl Product {
 
     fn value(&self) -> G1Projective {
         arith::msm(&self.points, &self.scalars)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use sha3::{Digest, Keccak256};
+
+    use super::*;
+    use crate::{Challenge, Name, SecretKey};
+
+    /// With weights that a prover could foresee, the errors of two false proofs could be made to cancel.
+    #[test]
+    fn batch_weights_are_hashed_from_every_statement_and_proof() {
+        let key = SecretKey::from_seed(&[1; 32]).public_key();
+        let statement = |chunks| Statement::new(key.clone(), Name([2; 32]), chunks, 3, Challenge::from_bytes(&[4; 48]));
+        let (first, second) = (statement(5).unwrap(), statement(6).unwrap());
+        let keccak = |parts: &[&[u8]]| Keccak256::digest(parts.concat());
+        let seed =
+            keccak(&[b"holdfast/v1/batch", &first.digest(), &keccak(&[b"a"]), &second.digest(), &keccak(&[b"b"])]);
+        let weight = |m: u64| {
+            u128::from_be_bytes(keccak(&[b"holdfast/v1/weight", &seed, &m.to_be_bytes()])[..16].try_into().unwrap())
+        };
+        assert_eq!(batch_weights(&[(&first, b"a"), (&second, b"b")]), [weight(0), weight(1)]);
     }
 }

@@ -220,6 +220,10 @@ fn the_check_refuses_bad_powers() {
         negated[32 * at] ^= 0x80;
         assert_eq!(with(&negated), Err(Error::WrongPowers));
     }
+    // Equal weights would not see this.
+    let mut swapped = bytes.clone();
+    swapped[64..128].rotate_left(32);
+    assert_eq!(with(&swapped), Err(Error::WrongPowers));
     // The right ratios from the wrong start, another owner's powers, and identities.
     for wrong in [&bytes[32..], &Stored::random(1, 50, rng).powers.to_bytes(), &[0; 64]] {
         assert_eq!(with(wrong), Err(Error::WrongPowers));

@@ -3,6 +3,7 @@
 use ark_bn254::{Fr, G1Affine, G1Projective};
 use ark_ec::{AffineRepr, CurveGroup};
 use ark_ff::AdditiveGroup;
+use zeroize::Zeroizing;
 
 use super::{
     scalar::{endomorphism, naf, split},
@@ -18,8 +19,10 @@ pub(crate) fn msm(points: &[G1Affine], scalars: &[Fr]) -> G1Projective {
         let [(k1, negative1), (k2, negative2)] = split(scalar);
         [(negate_if(point, negative1), k1), (negate_if(&endomorphism(point), negative2), k2)]
     };
-    let (points, scalars): (Vec<_>, Vec<_>) = points.iter().zip(scalars).flat_map(halves).unzip();
-    msm_128(&points, &scalars)
+    // The scalars may be secret. A vector that grew would leave copies behind.
+    let mut split = (Vec::with_capacity(2 * points.len()), Vec::with_capacity(2 * points.len()));
+    split.extend(points.iter().zip(scalars).flat_map(halves));
+    msm_128(&split.0, &Zeroizing::new(split.1))
 }
 
 /// Σ scalars[i]·points[i], for scalars of 128 bits.
@@ -40,7 +43,7 @@ fn straus(points: &[G1Affine], scalars: &[u128]) -> G1Projective {
         }
     }
     let multiples = G1Projective::normalize_batch(&multiples);
-    let digits: Vec<_> = scalars.iter().map(|&scalar| naf(scalar, WIDTH)).collect();
+    let digits: Zeroizing<Vec<_>> = Zeroizing::new(scalars.iter().map(|&scalar| naf(scalar, WIDTH)).collect());
     let mut sum = G1Projective::ZERO;
     for bit in (0..=128).rev() {
         sum.double_in_place();

@@ -193,12 +193,15 @@ fn tags_match() {
     on_both_paths(|| {
         let (rng, scalars) = (&mut seeded(), scalars());
         let keys: Vec<Fr> = scalars.sample(rng, 30).copied().chain([Fr::ONE, -Fr::ONE, g1::Config::LAMBDA]).collect();
-        for (x, count) in keys.into_iter().flat_map(|x| [(x, 4), (x, 40)]) {
+        // An exceptional point sends the whole ladder to the scalar code, so the vector ladder needs a case without.
+        for (x, count, exceptional) in keys.into_iter().flat_map(|x| [(x, 4, true), (x, 40, true), (x, 41, false)]) {
             let mut values: Vec<Fr> = scalars.sample(rng, count).copied().collect();
             let mut hashes = distinct_points(rng, count);
-            hashes[0] = (G1Projective::generator() * values[0]).into_affine();
-            hashes[1] = -(G1Projective::generator() * values[1]).into_affine();
-            (hashes[2], values[3]) = (G1Affine::zero(), Fr::ZERO);
+            if exceptional {
+                hashes[0] = (G1Projective::generator() * values[0]).into_affine();
+                hashes[1] = -(G1Projective::generator() * values[1]).into_affine();
+                (hashes[2], values[3]) = (G1Affine::zero(), Fr::ZERO);
+            }
             let expected: Vec<_> =
                 values.iter().zip(&hashes).map(|(m, h)| (G1Projective::generator() * m + h) * x).collect();
             assert_eq!(tag_points(&values, &hashes, &x), G1Projective::normalize_batch(&expected));
