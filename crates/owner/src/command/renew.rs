@@ -10,7 +10,7 @@ use crate::deal::plan::{Schedule, rounds_for};
 use crate::error::itemize;
 use crate::{Error, FileStatus, Owner};
 
-/// A renewal is refused at more than this multiple of both the last fee and the other providers' fees.
+/// A renewal is refused if storage alone costs over this multiple of both the last fee and the other providers' fees.
 const MAX_ABOVE_OTHERS: u128 = 10;
 
 impl Owner {
@@ -54,9 +54,13 @@ impl Owner {
         // One provider's greed must not price the others' renewals out.
         let mut fees: Vec<u128> = job.seats.iter().map(|seat| seat.quote.fee()).chain(job.usual_fee).collect();
         fees.sort_unstable();
-        let ceiling =
-            fees.get(fees.len() / 2).copied().max(job.usual_fee).unwrap_or(0).saturating_mul(MAX_ABOVE_OTHERS);
-        for seat in job.seats.extract_if(.., |seat| seat.quote.fee() > ceiling) {
+        let ceiling = fees
+            .get(fees.len().saturating_sub(1) / 2)
+            .copied()
+            .max(job.usual_fee)
+            .unwrap_or(0)
+            .saturating_mul(MAX_ABOVE_OTHERS);
+        for seat in job.seats.extract_if(.., |seat| seat.quote.storage_fee.to::<u128>() > ceiling) {
             job.outcome.refusals.push(seat.remote.blame("it asks far more than before, and than the others"));
         }
         let outcome = job.run(&()).await?;
