@@ -19,7 +19,7 @@ const KEY_PAIRINGS: u64 = 45_000;
 /// The pairing with g2, and the final exponentiation.
 const EQUATION: u64 = 52_800;
 /// A proof's decoding and its own multiplications, and what a ground name adds.
-const PROOF: u64 = 36_000;
+const PROOF: u64 = 46_000;
 /// In a batch, showing that a private proof's R lies in GT, and raising it to its weight.
 const BATCHED_PRIVATE_PROOF: u64 = 18_000;
 /// Each sampled chunk.

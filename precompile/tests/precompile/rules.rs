@@ -47,19 +47,19 @@ fn batch(statements: &[&Statement], proofs: &[&[u8]]) -> Vec<u8> {
 #[test]
 fn the_gas_schedule_is_version_1() {
     assert_eq!(GAS_SCHEDULE_VERSION, 1);
-    assert_eq!([verify_gas(1, 1), verify_gas(300, 9), verify_gas(4096, u64::MAX)], [146_680, 152_120, 2_931_280]);
-    assert_eq!(returned(input("private/valid, 300 of a million chunks")), (true, 350_000));
-    assert_eq!(returned(input("portable/valid, 300 of a million chunks")), (true, 350_000));
-    assert_eq!(returned(&verifyCall { proof: vec![0; 100_000].into(), ..valid() }.abi_encode()), (false, 350_000));
+    assert_eq!([verify_gas(1, 1), verify_gas(300, 9), verify_gas(4096, u64::MAX)], [156_680, 162_120, 2_941_280]);
+    assert_eq!(returned(input("private/valid, 300 of a million chunks")), (true, 360_000));
+    assert_eq!(returned(input("portable/valid, 300 of a million chunks")), (true, 360_000));
+    assert_eq!(returned(&verifyCall { proof: vec![0; 100_000].into(), ..valid() }.abi_encode()), (false, 360_000));
     assert_eq!(returned(input("any/key: valid")), (true, 12_200));
     assert_eq!(returned(input("any/key: delta is the identity")), (false, 12_200));
 
     let verifyCall { statement, proof } = valid();
     let other_key = Statement { epsilon: statement.delta, ..statement.clone() };
-    assert_eq!(returned(&batch(&[&statement], &[&proof])), (true, 368_300));
-    assert_eq!(returned(&batch(&[&statement; 2], &[&proof, &proof])), (true, 626_550));
-    assert_eq!(returned(&batch(&[&statement; 2], &[&proof, &[0; 128]])), (false, 608_500));
-    assert_eq!(returned(&batch(&[&statement, &other_key], &[&proof, &proof])), (false, 683_550));
+    assert_eq!(returned(&batch(&[&statement], &[&proof])), (true, 378_300));
+    assert_eq!(returned(&batch(&[&statement; 2], &[&proof, &proof])), (true, 646_550));
+    assert_eq!(returned(&batch(&[&statement; 2], &[&proof, &[0; 128]])), (false, 628_500));
+    assert_eq!(returned(&batch(&[&statement, &other_key], &[&proof, &proof])), (false, 703_550));
 }
 
 #[test]
@@ -71,7 +71,7 @@ fn each_refusal_has_its_error_and_its_price() {
     assert_eq!(reverted(input("any/empty batch")), (INVALID_BATCH, 250));
     let mut call = valid();
     call.statement.delta = [U256::ZERO; 4];
-    assert_eq!(reverted(&call.abi_encode()), (INVALID_KEY, 350_000));
+    assert_eq!(reverted(&call.abi_encode()), (INVALID_KEY, 360_000));
 }
 
 #[test]
