@@ -1,10 +1,11 @@
 //! revm over the store: Osaka's rules, and the holdfast precompile.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use alloy::consensus::{Header, Transaction};
 use alloy::primitives::{Address, B256, Bytes, KECCAK256_EMPTY, U256, keccak256};
 use holdfast_precompile::HoldfastPrecompiles;
+use parking_lot::Mutex;
 use revm::context::result::{EVMError, InvalidTransaction, ResultAndState};
 use revm::context::{BlockEnv, CfgEnv, DBErrorMarker, TxEnv};
 use revm::primitives::hardfork::SpecId;
@@ -106,6 +107,10 @@ pub struct Unreadable(#[from] Error);
 
 impl DBErrorMarker for Unreadable {}
 
+/// Code with its jump table, by its hash, which means the same on every chain and at every block.
+static ANALYSED: Mutex<BTreeMap<B256, Bytecode>> = Mutex::new(BTreeMap::new());
+const MAX_ANALYSED: usize = 256;
+
 impl Database for State<'_> {
     type Error = Unreadable;
 
@@ -117,7 +122,17 @@ impl Database for State<'_> {
     }
 
     fn code_by_hash(&mut self, hash: B256) -> Result<Bytecode, Unreadable> {
-        Ok(Bytecode::new_legacy(self.code(hash)?))
+        if let Some(code) = ANALYSED.lock().get(&hash) {
+            return Ok(code.clone());
+        }
+        let (code, mut analysed) = (Bytecode::new_legacy(self.code(hash)?), ANALYSED.lock());
+        if analysed.len() >= MAX_ANALYSED {
+            analysed.clear();
+        }
+        if code.len() <= revm::primitives::eip170::MAX_CODE_SIZE {
+            analysed.insert(hash, code.clone());
+        }
+        Ok(code)
     }
 
     fn storage(&mut self, address: Address, slot: U256) -> Result<U256, Unreadable> {

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use alloy::primitives::{B256, U64, U256};
-use alloy::sol_types::SolCall;
+use alloy::sol_types::{SolCall, SolEvent};
 use holdfast_chain::DEVNET_AUDIT;
 use holdfast_chain::abi::{IAudit, Terms};
 use holdfast_devnet::Config;
@@ -36,8 +36,9 @@ pub fn terms(secret: &SecretKey, salt: u64, start: u64) -> Terms {
     terms.with_key(&secret.public_key())
 }
 
-/// Each run proves one round of `count` deals: one transaction and one block each, awaiting each receipt.
-pub async fn measure(count: u64) -> Row {
+/// Each run proves one round of `count` deals, a transaction each. They go `at_once` to a request and a block, and the
+/// next wait for the last one's receipt.
+pub async fn measure(count: u64, at_once: usize) -> Row {
     let (rng, size) = (&mut rand::rng(), ChunkSize::default());
     let secret = SecretKey::random(rng);
     let mut data = vec![0_u8; CHUNKS * size.bytes()];
@@ -64,9 +65,11 @@ pub async fn measure(count: u64) -> Row {
     let opening = node.ask("eth_getBlockByNumber", json!([U64::from(start), false])).await;
     let value: B256 = serde_json::from_value(opening["hash"].clone()).unwrap();
 
+    node.ask("evm_setAutomine", json!([at_once == 1])).await;
+
     let mut runs = Vec::new();
     for deals in deals.chunks(count as usize) {
-        let (mut alone, mut on_chain) = (0.0, 0.0);
+        let (mut alone, mut on_chain, mut ready) = (0.0, 0.0, Vec::new());
         for terms in deals {
             let statement = terms.statement(terms.id(Config::default().chain_id, DEVNET_AUDIT), 0, value).unwrap();
             let sampled: Vec<_> = statement.indices().into_iter().map(|index| stored[index as usize]).collect();
@@ -78,12 +81,27 @@ pub async fn measure(count: u64) -> Row {
             let clock = Instant::now();
             assert!(verify(&statement, &call.proof));
             alone += clock.elapsed().as_secs_f64();
+            ready.push(transaction);
+            if ready.len() < at_once {
+                continue;
+            }
             let clock = Instant::now();
-            node.send(&transaction).await;
+            match &ready[..] {
+                [only] => node.send(only).await,
+                all => {
+                    let last = node.offer(all).await;
+                    node.ask("evm_mine", json!([])).await;
+                    node.wait(&last).await;
+                }
+            }
             on_chain += clock.elapsed().as_secs_f64();
+            ready.clear();
         }
         runs.push((count as f64 / on_chain, count as f64 / alone));
     }
-    let what = format!("{count} audits of {SAMPLES} samples, each awaiting its receipt, against the verifier alone");
+    let passed = json!([{ "fromBlock": "0x0", "topics": [IAudit::Pass::SIGNATURE_HASH] }]);
+    assert_eq!(node.ask("eth_getLogs", passed).await.as_array().unwrap().len() as u64, total);
+    let how = if at_once == 1 { "each awaiting its own block".to_owned() } else { format!("{at_once} to a block") };
+    let what = format!("{count} audits of {SAMPLES} samples, {how}, against the verifier alone");
     Row { what, unit: "/s", runs, target: Target::AtLeast(0.7) }
 }

@@ -60,7 +60,8 @@ async fn main() -> ExitCode {
     let scale = if in_earnest { 10 } else { 1 };
 
     println!("| What | Measured | Baseline | Ratio | Target |\n|---|---|---|---|---|");
-    let mut met = audits::measure(20 * scale).await.report();
+    let mut met = audits::measure(20 * scale, 20).await.report();
+    met &= audits::measure(20 * scale, 1).await.report();
     for row in transfers::measure(100 * scale).await.into_iter().chain(history::measure(200 * scale).await) {
         met &= row.report();
     }

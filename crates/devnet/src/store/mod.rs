@@ -70,6 +70,9 @@ impl Store {
         let mut transaction = open.database.begin_write().map_err(Error::store)?;
         // Without this, the first start after a crash reads the whole file.
         transaction.set_quick_repair(open.lock.is_some());
+        if open.lock.is_none() {
+            transaction.set_durability(redb::Durability::None).map_err(Error::store)?;
+        }
         edit(&mut Writer { table: transaction.open_table(TABLE).map_err(Error::store)?, journal })?;
         transaction.commit().map_err(Error::store)
     }
