@@ -106,7 +106,7 @@ fn main() {
         Case::new("prove", |run| file.prove(PIECE as u64, run)),
         Case::new("tag plainly", |_| file.tag_plainly()),
         Case::new("tag", |_| file.tag(1, &one)),
-        Case::parallel("tag on two threads", |_| file.tag(1, &two)),
+        Case::parallel("tag on two threads", |_| file.tag(10, &two)),
         Case::new("tag ten times the size", |_| file.tag(10, &one)),
         Case::new("check", |_| file.check(1)),
         Case::new("check ten times the size", |_| file.check(10)),
@@ -165,9 +165,9 @@ fn print_table(times: &HashMap<&str, f64>, file: &File, pool: &ThreadPool) {
         row(label, format!("{rate:.0} MB/s"), rate / than, unit, ("≥", target));
     };
     faster("tag", tag, plain, "× plain", 3.0);
-    faster("tag on two threads", rate("tag on two threads", PIECE), tag, "× one", 1.8);
-    // A check has a fixed cost of two pairings, so the rates are those of the larger file.
+    // A check has a fixed cost of two pairings, and a second thread takes time to wake, so the rates are those of the larger file.
     let [large_tag, large_check] = ["tag", "check"].map(|job| rate(&format!("{job} ten times the size"), 10 * PIECE));
+    faster("tag on two threads", rate("tag on two threads", 10 * PIECE), large_tag, "× one", 1.8);
     faster("the provider's check", large_check, large_tag, "× tag", 2.0);
     let heaps =
         [[1, 10].map(|pieces| memory(|| file.tag(pieces, pool))), [1, 10].map(|pieces| memory(|| file.check(pieces)))];
