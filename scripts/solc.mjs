@@ -4,12 +4,16 @@ import { readFileSync } from "node:fs";
 import { text } from "node:stream/consumers";
 import solc from "solc";
 
-// forge leaves it to the compiler to read imports from outside the project.
+/**
+ * forge leaves it to the compiler to read imports from outside the project.
+ * @param {string} path
+ * @returns {{ contents: string } | { error: string }}
+ */
 function read(path) {
   try {
     return { contents: readFileSync(path, "utf8") };
   } catch (error) {
-    return { error: error.message };
+    return { error: String(error) };
   }
 }
 
