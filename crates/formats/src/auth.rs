@@ -101,3 +101,32 @@ impl Authorization {
         format!("Holdfast {}:{}:{}", self.owner, self.expires, self.signature)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_signature_serves_one_request_to_one_provider_for_a_while() {
+        let signer = PrivateKeySigner::from_bytes(&B256::repeat_byte(1)).unwrap();
+        let audience = Audience { chain_id: 1, contract: Address::repeat_byte(2), provider: Address::repeat_byte(3) };
+        let header = Authorization::sign(&signer, &audience, "GET", "/v1/shares/a").unwrap().to_header();
+        let claim = Authorization::parse(&header, unix_time()).unwrap();
+        let expires = claim.expires;
+        assert!(claim.is_signed_by_key(audience.digest("GET", "/v1/shares/a", expires)));
+
+        let others = [
+            audience.digest("PUT", "/v1/shares/a", expires),
+            audience.digest("GET", "/v1/shares/b", expires),
+            audience.digest("GET", "/v1/shares/a", expires + 1),
+            Audience { chain_id: 2, ..audience }.digest("GET", "/v1/shares/a", expires),
+            Audience { contract: Address::ZERO, ..audience }.digest("GET", "/v1/shares/a", expires),
+            Audience { provider: Address::ZERO, ..audience }.digest("GET", "/v1/shares/a", expires),
+        ];
+        assert!(others.into_iter().all(|digest| !claim.is_signed_by_key(digest)));
+        for now in [expires, expires - MAX_LIFETIME_SECONDS - 1] {
+            assert!(matches!(Authorization::parse(&header, now), Err(Error::Stale)));
+        }
+        assert!(matches!(Authorization::parse("Bearer x", 0), Err(Error::MalformedAuthorization)));
+    }
+}
