@@ -75,11 +75,27 @@ impl Source {
         io::copy(&mut file, out).map(drop).map_err(Error::at(&self.path))
     }
 
-    /// Blocks.
-    pub fn hash(&self) -> Result<B256, Error> {
-        let mut hasher = blake3::Hasher::new();
-        self.write_to(&mut hasher)?;
-        Ok(B256::from(hasher.finalize().as_bytes()))
+    /// Blocks, and tells `progress` how many bytes it has read.
+    pub fn hash(&self, progress: impl Fn(u64)) -> Result<B256, Error> {
+        let mut hashing = Hashing { hasher: blake3::Hasher::new(), progress };
+        self.write_to(&mut hashing)?;
+        Ok(B256::from(hashing.hasher.finalize().as_bytes()))
+    }
+}
+
+struct Hashing<P> {
+    hasher: blake3::Hasher,
+    progress: P,
+}
+
+impl<P: Fn(u64)> Write for Hashing<P> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        (self.progress)(self.hasher.update(bytes).count());
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }
 
@@ -180,7 +196,9 @@ mod tests {
         let mut bytes = Vec::new();
         source.write_to(&mut bytes).unwrap();
         assert_eq!(bytes.len() as u64, source.size);
-        assert_eq!(source.hash().unwrap(), blake3::hash(&bytes).as_bytes());
+        let done = std::cell::Cell::new(0);
+        assert_eq!(source.hash(|bytes| done.set(bytes)).unwrap(), blake3::hash(&bytes).as_bytes());
+        assert_eq!(done.get(), source.size);
     }
 
     #[test]
@@ -190,7 +208,7 @@ mod tests {
             std::fs::write(file.path(), [0; 10]).unwrap();
             let source = Source::open(file.path(), &Quiet).unwrap();
             std::fs::write(file.path(), vec![0; size]).unwrap();
-            assert!(matches!(source.hash(), Err(Error::SourceChanged(_))));
+            assert!(matches!(source.hash(drop), Err(Error::SourceChanged(_))));
         }
     }
 }

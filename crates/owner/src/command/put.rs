@@ -93,8 +93,9 @@ impl Owner {
         let alike = Manifest { id: journal.file.id, hash: journal.file.hash, ..fresh.clone() } == journal.file;
         if alike && journal.file.hash.is_some() {
             self.ui.note("checking that the source is unchanged since the interrupted run");
-            let source = source.clone();
-            if journal.file.hash == Some(blocking(move || source.hash()).await?) {
+            let (source, ui) = (source.clone(), self.ui.clone());
+            let hash = blocking(move || source.hash(|done| ui.progress("checking", done, source.size))).await?;
+            if journal.file.hash == Some(hash) {
                 return Ok((Some(journal), existing));
             }
         }
