@@ -113,7 +113,8 @@ fn put_shows_the_price_and_asks() {
     owner.run("put file --total 2 --yes --max-cost 5gwei").fails(1, "more than --max-cost");
     owner.run("put file --yes").fails(1, "only 2 can take one; lower --total (and --needed)");
     owner.run("put file --total 2 --needed 3").fails(2, "--needed");
-    owner.run("put file --every 30").fails(2, "needs a unit");
+    let bare = owner.run("put file --every 30 --json").fails(2, "needs a unit").json();
+    assert!(bare["error"].as_str().unwrap().starts_with("invalid value '30'"), "{bare}");
     owner.run("put file --for 6m").fails(2, "minutes or months");
     owner.run("put file --total 2 --every 1s --window 1h").fails(2, "--window must be");
     owner.run("put missing --total 2").fails(1, "missing: No such file");

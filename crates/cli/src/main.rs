@@ -91,16 +91,31 @@ async fn run(command: Command, globals: &Globals) -> anyhow::Result<()> {
     }
 }
 
+fn say_error(message: &str) {
+    output::say(&serde_json::json!({ "error": message }).to_string());
+}
+
+fn parse() -> Cli {
+    Cli::try_parse().unwrap_or_else(|error| {
+        let mut flags = std::env::args_os().take_while(|argument| argument != "--");
+        if error.use_stderr() && flags.any(|flag| flag == "--json") {
+            let text = error.to_string();
+            say_error(text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: "));
+        }
+        error.exit()
+    })
+}
+
 #[tokio::main]
 async fn main() -> ExitCode {
-    let Cli { globals, command } = Cli::parse();
+    let Cli { globals, command } = parse();
     let Err(error) = run(command, &globals).await else { return ExitCode::SUCCESS };
     let failure = error.downcast_ref::<Failure>();
     if !matches!(failure, Some(Failure::Reported)) {
         let message = output::explain(&error);
         output::warn(&format!("error: {}", printable(&message)));
         if globals.json {
-            output::say(&serde_json::json!({ "error": message }).to_string());
+            say_error(&message);
         }
     }
     let usage = matches!(failure, Some(Failure::Usage(_)))
