@@ -90,7 +90,11 @@ fn a_bad_file_is_named_for_what_it_is() {
 
     home.run("tag file -o tags").fails(1, "--force");
     home.run("tag tags -o file --force").fails(1, "exists");
+    // Unlike a file without permissions, root cannot read this one either.
+    std::os::unix::fs::symlink("loop", home.path("loop")).unwrap();
     for (line, words) in [
+        ("tag loop -o t", "symbolic links"),
+        ("demo loop", "symbolic links"),
         ("tag . -o t", "a directory"),
         ("tag gone -o t", "No such file"),
         ("demo .", "a directory"),
