@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 
 use holdfast_testkit::TahoeGrid;
 use rand::Rng;
+use serde_json::json;
 
 use measure::{Table, peak_memory, setting};
 use support::{Home, World};
@@ -72,6 +73,20 @@ fn tahoe(grid: &TahoeGrid, owner: &Home, mebibytes: usize) -> io::Result<[f64; 2
     assert_same(owner).map(|()| [put.as_secs_f64(), get.as_secs_f64()])
 }
 
+/// The passes and misses of audits that fall due every ten one-second blocks, while a `put` keeps every core busy.
+fn audits_under_load(world: &World, owner: &Home, mebibytes: usize) -> io::Result<(u32, u32)> {
+    fresh_file(&owner.path("file"), mebibytes)?;
+    let earlier = world.deals().len();
+    owner.put("audited", 10_000_000, "--needed 3 --every 10s");
+    let deals = world.deals().split_off(earlier);
+    world.mine_past(deals.iter().map(|deal| deal.start).min().expect("the file has shares") - 3);
+    world.rpc("evm_setIntervalMining", json!([1]));
+    run(owner.command("put file --yes --as load", &[]))?;
+    world.rpc("evm_setAutomine", json!([false]));
+    let statuses: Vec<_> = deals.iter().map(|deal| world.status(deal)).collect();
+    Ok((statuses.iter().map(|status| status.passes).sum(), statuses.iter().map(|status| status.misses).sum()))
+}
+
 fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     values[values.len() / 2]
@@ -86,6 +101,8 @@ fn main() -> io::Result<ExitCode> {
     let larges = holdfast(&owner, "large", large)?;
     let providers =
         world.providers.iter().filter_map(|provider| peak_memory(provider.process.id())).fold(0.0, f64::max);
+    let node = peak_memory(world.node_process.id()).unwrap_or(f64::NAN);
+    let (passes, misses) = audits_under_load(&world, &owner, large / 2)?;
     let peer = tahoe(&TahoeGrid::start(10, 3, 10), &owner, small)?;
 
     let mut table = Table::start();
@@ -105,5 +122,8 @@ fn main() -> io::Result<ExitCode> {
         table.target(&format!("`tahoe {command}`, {small} MiB"), &result, "no faster than ours", lead >= 1.0);
     }
     table.target("A provider's peak memory", &format!("{providers:.0} MiB"), "under 256", providers < MAX_MEMORY_MIB);
+    table.target("The node's peak memory", &format!("{node:.0} MiB"), "under 256", node < MAX_MEMORY_MIB);
+    let what = format!("Audits with a window of 10 s during a `put` of {} MiB", large / 2);
+    table.target(&what, &format!("{passes} passed, {misses} missed"), "none missed", passes > 0 && misses == 0);
     Ok(table.status())
 }

@@ -60,7 +60,8 @@ pub struct World {
     pub url: String,
     pub audit: Address,
     pub runtime: Runtime,
-    _node: Process,
+    #[allow(dead_code, reason = "only a benchmark reads it")]
+    pub node_process: Process,
     folder: TempDir,
 }
 
@@ -85,7 +86,7 @@ impl World {
 
     fn around(node: Process, url: String, folder: TempDir) -> Self {
         let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build().unwrap();
-        Self { providers: Vec::new(), url, audit: DEVNET_AUDIT, runtime, _node: node, folder }
+        Self { providers: Vec::new(), url, audit: DEVNET_AUDIT, runtime, node_process: node, folder }
     }
 
     /// Runs `holdfast deploy`, and uses the new contract from then on.
