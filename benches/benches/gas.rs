@@ -135,5 +135,8 @@ fn main() -> ExitCode {
         return ExitCode::FAILURE;
     }
     println!("\nEvery call is within its limit.");
+    if !paths.contains(&true) {
+        println!("AVX2 is missing or switched off, so the rule for it was not checked.");
+    }
     ExitCode::SUCCESS
 }
