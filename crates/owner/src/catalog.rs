@@ -147,8 +147,7 @@ impl Owner {
         }
         catalog.files.retain(|file| !catalog.removed.contains(&file.manifest.id));
         if catalog.newer > 0 {
-            self.ui
-                .note(&format!("{} deals were made by a newer holdfast; update this one to see them", catalog.newer));
+            self.ui.note(&format!("a newer holdfast made {} of the deals; update this one to see all", catalog.newer));
         }
         Ok(catalog)
     }

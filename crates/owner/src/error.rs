@@ -27,8 +27,8 @@ pub enum Error {
     #[error("{} exists; choose another -o, or pass --force to replace a file", .0.display())]
     OutputExists(PathBuf),
     #[error(
-        "{wanted} shares need {wanted} providers, and only {found} can take one; lower --total (and --needed), or \
-         wait for more providers{refusals}"
+        "each share needs its own provider: {wanted} wanted, and only {found} can take one; lower --total (and \
+         --needed), or wait for more providers{refusals}"
     )]
     TooFewProviders { wanted: usize, found: usize, refusals: String },
     #[error("{what}{refusals}")]
@@ -44,7 +44,7 @@ pub enum Error {
     Funds { account: alloy::primitives::Address, needed: String, held: String },
     #[error("the price was not accepted, and none of it was paid")]
     Declined,
-    #[error("{funded} shares are paid for and the rest are not, so run the same command again to finish: {cause}")]
+    #[error("the shares are only partly paid for ({funded} so far), so run the same command again to finish: {cause}")]
     Partial { funded: usize, cause: Box<Error> },
     #[error(transparent)]
     Chain(#[from] holdfast_chain::Error),

@@ -13,3 +13,8 @@ pub trait Ui: Send + Sync {
     /// Something worth telling that is not the command's result.
     fn note(&self, _message: &str) {}
 }
+
+/// `1 share`, `2 shares`.
+pub(crate) fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}

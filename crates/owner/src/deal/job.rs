@@ -21,6 +21,7 @@ use crate::manifest::Manifest;
 use crate::remote::{Remote, Trouble};
 use crate::share::layout::Layout;
 use crate::share::packer::Share;
+use crate::ui::count;
 use crate::{Error, Owner};
 
 /// Takes the outcome for one share, with the file's hash if the delivery computed it.
@@ -153,7 +154,7 @@ impl<'a> Job<'a> {
             }
         }
         if !job.seats.is_empty() {
-            owner.ui.note(&format!("keeping {} shares from the interrupted run", job.seats.len()));
+            owner.ui.note(&format!("keeping {} from the interrupted run", count(job.seats.len(), "share")));
         }
         let (offers, refusals) = owner.offers(catalog, schedule, length, &excluded).await?;
         let chunks = holdfast_protocol::ChunkSize::default().chunks(length);

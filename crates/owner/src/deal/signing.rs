@@ -14,6 +14,7 @@ use super::plan::Schedule;
 use crate::manifest::Memo;
 use crate::remote::{Remote, Trouble};
 use crate::share::packer::Share;
+use crate::ui::count;
 use crate::{Error, Owner};
 
 const MIN_LEAD: Duration = Duration::from_secs(15);
@@ -190,7 +191,7 @@ impl Job<'_> {
                 other => other,
             }
         };
-        owner.ui.note(&format!("making {} deals", drafts.len()));
+        owner.ui.note(&format!("making {}", count(drafts.len(), "deal")));
         join_all(self.seats.iter_mut().map(negotiate)).await.into_iter().collect::<Result<(), Error>>()?;
         Ok(true)
     }
