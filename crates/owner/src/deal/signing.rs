@@ -14,8 +14,7 @@ use super::plan::Schedule;
 use crate::manifest::Memo;
 use crate::remote::{Remote, Trouble};
 use crate::share::packer::Share;
-use crate::ui::count;
-use crate::{Error, Owner};
+use crate::{Error, Owner, ui};
 
 const MIN_LEAD: Duration = Duration::from_secs(15);
 const MAX_LEAD: Duration = Duration::from_secs(60 * 60);
@@ -191,7 +190,7 @@ impl Job<'_> {
                 other => other,
             }
         };
-        owner.ui.note(&format!("making {}", count(drafts.len(), "deal")));
+        owner.ui.note(&format!("making {}", ui::count(drafts.len(), "deal")));
         join_all(self.seats.iter_mut().map(negotiate)).await.into_iter().collect::<Result<(), Error>>()?;
         Ok(true)
     }
