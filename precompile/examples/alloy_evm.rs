@@ -4,7 +4,6 @@ use alloy_evm::{
     EthEvmFactory, Evm, EvmEnv, EvmFactory,
     revm::{context::TxEnv, database::EmptyDB},
 };
-use alloy_primitives::U256;
 use alloy_sol_types::SolCall;
 use holdfast_precompile::{ADDRESS, abi::IVerifier::isValidKeyCall};
 use holdfast_protocol::SecretKey;
@@ -14,9 +13,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     // This is all that a node adds, in its own `EvmFactory::create_evm`.
     holdfast_precompile::install(evm.precompiles_mut());
 
-    let key = SecretKey::from_seed(&[7; 32]).public_key().to_bytes();
-    let point = |bytes: &[u8]| std::array::from_fn(|i| U256::from_be_slice(&bytes[32 * i..][..32]));
-    let call = isValidKeyCall { epsilon: point(&key[..128]), delta: point(&key[128..]) };
+    let call = isValidKeyCall::from(&SecretKey::from_seed(&[7; 32]).public_key());
     let result = evm.transact(TxEnv::builder().to(ADDRESS).data(call.abi_encode().into()).build_fill())?.result;
 
     let valid = isValidKeyCall::abi_decode_returns(result.output().ok_or("the call halted")?)?;

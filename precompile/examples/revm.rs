@@ -3,19 +3,13 @@
 use alloy_sol_types::SolCall;
 use holdfast_precompile::{ADDRESS, HoldfastPrecompiles, abi::IVerifier::isValidKeyCall};
 use holdfast_protocol::SecretKey;
-use revm::{
-    Context, ExecuteEvm, MainBuilder, MainContext,
-    context::TxEnv,
-    primitives::{U256, hardfork::SpecId},
-};
+use revm::{Context, ExecuteEvm, MainBuilder, MainContext, context::TxEnv, primitives::hardfork::SpecId};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     // This is all that a node adds.
     let mut evm = Context::mainnet().build_mainnet().with_precompiles(HoldfastPrecompiles::new(SpecId::default()));
 
-    let key = SecretKey::from_seed(&[7; 32]).public_key().to_bytes();
-    let point = |bytes: &[u8]| std::array::from_fn(|i| U256::from_be_slice(&bytes[32 * i..][..32]));
-    let call = isValidKeyCall { epsilon: point(&key[..128]), delta: point(&key[128..]) };
+    let call = isValidKeyCall::from(&SecretKey::from_seed(&[7; 32]).public_key());
     let result = evm.transact(TxEnv::builder().to(ADDRESS).data(call.abi_encode().into()).build_fill())?.result;
 
     let valid = isValidKeyCall::abi_decode_returns(result.output().ok_or("the call halted")?)?;

@@ -40,14 +40,25 @@ alloy_sol_types::sol! {
     }
 }
 
+/// A point of G2 in the protocol's encoding, as the ABI has it.
+pub fn g2_words(point: &[u8; 128]) -> [U256; 4] {
+    std::array::from_fn(|i| U256::from_be_bytes(point.as_chunks::<32>().0[i]))
+}
+
+impl From<&holdfast_protocol::PublicKey> for IVerifier::isValidKeyCall {
+    fn from(key: &holdfast_protocol::PublicKey) -> Self {
+        let bytes = key.to_bytes();
+        let (points, _) = bytes.as_chunks();
+        Self { epsilon: g2_words(&points[0]), delta: g2_words(&points[1]) }
+    }
+}
+
 impl From<&holdfast_protocol::Statement> for Statement {
     fn from(statement: &holdfast_protocol::Statement) -> Self {
-        let (key, challenge) = (statement.key().to_bytes(), statement.challenge());
-        let (words, _) = key.as_chunks::<32>();
-        let point = |first: usize| std::array::from_fn(|i| U256::from_be_bytes(words[first + i]));
+        let (IVerifier::isValidKeyCall { epsilon, delta }, challenge) = (statement.key().into(), statement.challenge());
         Self {
-            epsilon: point(0),
-            delta: point(4),
+            epsilon,
+            delta,
             name: statement.name().0.into(),
             chunks: statement.chunks(),
             samples: statement.samples(),

@@ -1,11 +1,12 @@
 //! A deployment, an owner, a provider and a tagged file.
 
 use alloy::network::{AnyTransactionReceipt, TransactionBuilder};
-use alloy::primitives::{Address, B256, Bytes, U64, keccak256};
+use alloy::primitives::{Address, B256, Bytes, U64};
 use alloy::providers::{Provider, RootProvider};
 use alloy::rpc::types::TransactionRequest;
 use alloy::sol_types::SolCall;
 use holdfast_chain::abi::{IAudit, Terms};
+use holdfast_chain::internals::typical_terms;
 use holdfast_chain::{BeaconKind, Contract, DeployOptions, Error, Sender};
 use holdfast_devnet::{Config, Devnet, accounts};
 use holdfast_protocol::{ChunkSize, Format, Name, Powers, PublicKey, SecretKey, Statement, Tag, Tagger};
@@ -104,27 +105,10 @@ impl Fixture {
         Self { owner: chain.sender(1), provider: chain.sender(2), chain, contract, file }
     }
 
-    /// Terms that leave time to open `deals` deals. No field is much cheaper in calldata than a real one.
+    /// Terms that leave time to open `deals` deals.
     pub async fn terms(&self, deals: u64) -> Terms {
-        let beacon = &self.contract.beacon;
-        let terms = Terms {
-            owner: self.owner.address(),
-            provider: self.provider.address(),
-            epsilon: Default::default(),
-            delta: Default::default(),
-            name: self.file.name.0.into(),
-            chunks: self.file.chunks(),
-            samples: 300,
-            start: beacon.tick().await.unwrap() + 3 * deals + beacon.lookahead,
-            period: 8,
-            window: 8,
-            rounds: 5,
-            fee: 1_234_567_890_123_457,
-            penalty: 12_345_678_901_234_567,
-            strikes: 3,
-            salt: keccak256("salt"),
-        };
-        terms.with_key(&self.file.key)
+        let terms = typical_terms(&self.contract, self.owner.address(), self.provider.address(), deals).await.unwrap();
+        Terms { name: self.file.name.0.into(), chunks: self.file.chunks(), ..terms }.with_key(&self.file.key)
     }
 
     pub async fn open(&self, terms: &Terms) {

@@ -91,6 +91,8 @@ alloy::sol! {
     }
 
     interface IDirectory {
+        event Listed(address indexed provider, string url, uint128 price);
+
         function list(string url, uint128 price) external;
         function delist() external;
         function count() external view returns (uint256);
@@ -111,12 +113,9 @@ alloy::sol! {
     }
 }
 
-/// The compiled Audit contract's ABI.
-pub(crate) fn compiled() -> &'static alloy::json_abi::JsonAbi {
-    static ABI: std::sync::LazyLock<alloy::json_abi::JsonAbi> = std::sync::LazyLock::new(|| {
-        serde_json::from_str(include_str!("../artifacts/Audit.abi.json")).expect("solc writes a valid ABI")
-    });
-    &ABI
+/// The errors of every contract that holdfast deploys.
+pub(crate) fn known_errors() -> impl Iterator<Item = alloy::json_abi::Error> {
+    include_str!("../artifacts/errors.txt").lines().filter_map(|signature| signature.parse().ok())
 }
 
 #[cfg(test)]
@@ -126,17 +125,19 @@ mod tests {
     #[test]
     fn bindings_match_the_compiled_contract() {
         let bound = IAudit::abi::contract();
+        let compiled: alloy::json_abi::JsonAbi =
+            serde_json::from_str(include_str!("../artifacts/Audit.abi.json")).unwrap();
         for function in bound.functions() {
             let signature = function.signature_with_outputs();
-            assert!(compiled().functions().any(|f| f.signature_with_outputs() == signature), "{signature}");
+            assert!(compiled.functions().any(|f| f.signature_with_outputs() == signature), "{signature}");
         }
         let indexed = |event: &alloy::json_abi::Event| event.inputs.iter().map(|i| i.indexed).collect::<Vec<_>>();
         for event in bound.events() {
             let same = |e: &alloy::json_abi::Event| e.selector() == event.selector() && indexed(e) == indexed(event);
-            assert!(compiled().events().any(same), "{}", event.name);
+            assert!(compiled.events().any(same), "{}", event.name);
         }
         for error in bound.errors() {
-            assert!(compiled().errors().any(|e| e.selector() == error.selector()), "{}", error.name);
+            assert!(compiled.errors().any(|e| e.selector() == error.selector()), "{}", error.name);
         }
     }
 }

@@ -2,11 +2,12 @@
 
 use std::time::Duration;
 
+use alloy::eips::{BlockId, BlockNumberOrTag};
 use alloy::primitives::{Address, B256, Bytes, keccak256};
 use alloy::providers::{Provider, RootProvider};
 
 use crate::abi::IBeacon;
-use crate::node::{header, view};
+use crate::node::{Reader, by_hash, header};
 use crate::{Drand, Error};
 
 const WHAT: &str = "a holdfast beacon";
@@ -41,6 +42,7 @@ impl std::str::FromStr for BeaconKind {
 #[derive(Clone, Debug)]
 pub struct Beacon {
     node: RootProvider,
+    pub(crate) block: BlockId,
     pub(crate) drand: Drand,
     /// Its address.
     pub address: Address,
@@ -56,22 +58,31 @@ impl Beacon {
     /// Reads the beacon at `address`.
     pub async fn open(node: RootProvider, address: Address) -> Result<Self, Error> {
         let (kind, lookahead, milliseconds) = futures::try_join!(
-            view(&node, address, IBeacon::kindCall {}, WHAT),
-            view(&node, address, IBeacon::lookaheadCall {}, WHAT),
-            view(&node, address, IBeacon::millisecondsPerTickCall {}, WHAT),
+            Reader::latest(&node).view(address, IBeacon::kindCall {}, WHAT),
+            Reader::latest(&node).view(address, IBeacon::lookaheadCall {}, WHAT),
+            Reader::latest(&node).view(address, IBeacon::millisecondsPerTickCall {}, WHAT),
         )?;
         let tick_length = Duration::from_millis(milliseconds.max(1));
-        Ok(Self { node, drand: Drand::default(), address, kind: kind.parse()?, lookahead, tick_length })
+        let (block, drand) = (BlockId::latest(), Drand::default());
+        Ok(Self { node, block, drand, address, kind: kind.parse()?, lookahead, tick_length })
     }
 
-    /// The tick at the latest block.
+    pub(crate) fn at(&self, block: B256) -> Self {
+        Self { block: by_hash(block), ..self.clone() }
+    }
+
+    fn reader(&self) -> Reader<'_> {
+        Reader { node: &self.node, block: self.block }
+    }
+
+    /// The current tick.
     pub async fn tick(&self) -> Result<u64, Error> {
-        view(&self.node, self.address, IBeacon::tickCall {}, WHAT).await
+        self.reader().view(self.address, IBeacon::tickCall {}, WHAT).await
     }
 
     /// For how many ticks a value can be proved: the longest window.
     pub async fn horizon(&self) -> Result<u64, Error> {
-        view(&self.node, self.address, IBeacon::horizonCall {}, WHAT).await
+        self.reader().view(self.address, IBeacon::horizonCall {}, WHAT).await
     }
 
     /// The ticks that cover `duration`.
@@ -96,18 +107,57 @@ impl Beacon {
 
     /// The evidence for a past tick, and the value that the contract takes from it.
     pub async fn evidence(&self, tick: u64) -> Result<(Bytes, B256), Error> {
-        let value_of = |evidence| view(&self.node, self.address, IBeacon::valueAtCall { tick, evidence }, WHAT);
-        let evidence = match self.kind {
-            BeaconKind::Drand => return self.drand.fetch(tick, value_of).await,
-            BeaconKind::BlockHash => header(&self.node, tick.into()).await?.hash.into(),
-            BeaconKind::Randao => rlp_header(&self.node, tick).await?,
-        };
+        let value_of = |evidence| self.reader().view(self.address, IBeacon::valueAtCall { tick, evidence }, WHAT);
+        if self.kind == BeaconKind::Drand {
+            return self.drand.fetch(tick, value_of).await;
+        }
+        let evidence = block_evidence(&self.node, self.kind, tick).await?;
         Ok((evidence.clone(), value_of(evidence).await?))
+    }
+
+    /// Has the beacon check one real evidence, as each proof will. False if the chain is too young to have any.
+    ///
+    /// Rollups differ in their block numbers and hashes, and a provider whose proofs cannot pass loses its deposit.
+    pub async fn try_evidence(&self) -> Result<bool, Error> {
+        let Some((block, call)) = trial(&self.node, self.kind).await? else { return Ok(false) };
+        Reader { node: &self.node, block }.view(self.address, call, WHAT).await.map_err(unusable)?;
+        Ok(true)
+    }
+}
+
+/// A question that a working beacon of this kind answers, and the block at which to ask it.
+pub(crate) async fn trial(
+    node: &RootProvider,
+    kind: BeaconKind,
+) -> Result<Option<(BlockId, IBeacon::valueAtCall)>, Error> {
+    let head = header(node, BlockNumberOrTag::Latest).await?;
+    // The genesis is unlike other blocks.
+    let Some(tick) = head.number.checked_sub(1).filter(|tick| *tick > 0) else { return Ok(None) };
+    if kind == BeaconKind::Drand {
+        return Ok(Some((by_hash(head.hash), crate::drand::FIRST_ROUND.into())));
+    }
+    let evidence = block_evidence(node, kind, tick).await.map_err(unusable)?;
+    Ok(Some((by_hash(head.hash), IBeacon::valueAtCall { tick, evidence })))
+}
+
+/// Tells a beacon that fails its trial from a node that fails.
+pub(crate) fn unusable(error: Error) -> Error {
+    match error {
+        Error::Reverted { .. } | Error::NoEvidence { .. } => Error::BeaconUnusable(error.into()),
+        other => other,
+    }
+}
+
+async fn block_evidence(node: &RootProvider, kind: BeaconKind, number: u64) -> Result<Bytes, Error> {
+    if kind == BeaconKind::Randao {
+        rlp_header(node, number).await
+    } else {
+        Ok(header(node, number.into()).await?.hash.into())
     }
 }
 
 /// The bytes whose hash is the hash of block `number`.
-pub(crate) async fn rlp_header(node: &RootProvider, number: u64) -> Result<Bytes, Error> {
+async fn rlp_header(node: &RootProvider, number: u64) -> Result<Bytes, Error> {
     let header = header(node, number.into()).await?;
     let encoded = alloy::rlp::encode(&header.inner);
     if keccak256(&encoded) == header.hash {

@@ -56,3 +56,8 @@ pub fn randao_beacon(milliseconds_per_tick: u64) -> Bytes {
 pub fn drand_beacon() -> Bytes {
     creation(include_str!("../artifacts/DrandBeacon.bin"), &[])
 }
+
+/// Creates a contract from `code` and asks it `question`. It is only ever called, never sent.
+pub(crate) fn rehearsal(code: &[u8], question: &[u8]) -> Bytes {
+    creation(include_str!("../artifacts/Rehearsal.bin"), &(code, question).abi_encode_params())
+}

@@ -1,16 +1,26 @@
 //! Reads one Audit deployment.
 
-use alloy::eips::BlockNumberOrTag;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
+
+use alloy::eips::{BlockId, BlockNumHash, BlockNumberOrTag};
+use alloy::network::TransactionBuilder;
 use alloy::primitives::utils::format_units;
-use alloy::primitives::{Address, B256, Bytes, U256};
+use alloy::primitives::{Address, B256, Bytes, U64, U256};
 use alloy::providers::{Provider, RootProvider};
-use alloy::rpc::types::Header;
+use alloy::rpc::types::{Header, TransactionRequest};
 use alloy::sol_types::SolCall;
 use holdfast_protocol::Format;
+use parking_lot::Mutex;
+use tokio::sync::OnceCell;
 
 use crate::abi::{IAudit, IDirectory, IERC20, IERC1271, Listing, Status, Terms};
-use crate::node::{header, view, view_within};
-use crate::{Beacon, Drand, Error, cost};
+use crate::node::{Reader, find_block, header};
+use crate::pager::Width;
+use crate::transport::backoff;
+use crate::verifier::probe;
+use crate::{Beacon, Drand, Error};
 
 const WHAT: &str = "a holdfast Audit contract";
 const STATUSES_PER_CALL: usize = 200;
@@ -19,6 +29,8 @@ const LISTINGS_PER_CALL: u64 = 100;
 const MAX_LISTINGS: u64 = 4096;
 /// Enough for a large multisig, or a passkey checked in Solidity.
 const SIGNATURE_GAS: u64 = 1_000_000;
+/// Behind one URL, some backends may lag. For this long, another answer is awaited.
+const STALE_HEAD_PATIENCE: Duration = Duration::from_secs(1);
 /// Stands in for finality on a node that has no `finalized` tag.
 const ASSUMED_FINAL_DEPTH: u64 = 1024;
 
@@ -52,8 +64,9 @@ impl Asset {
         if token.is_zero() {
             return Ok(Self::ether());
         }
-        let decimals = view(node, token, IERC20::decimalsCall {}, "an ERC-20 token").await?;
-        let symbol = view(node, token, IERC20::symbolCall {}, "an ERC-20 token").await.unwrap_or_default();
+        let decimals = Reader::latest(node).view(token, IERC20::decimalsCall {}, "an ERC-20 token").await?;
+        let symbol =
+            Reader::latest(node).view(token, IERC20::symbolCall {}, "an ERC-20 token").await.unwrap_or_default();
         let symbol: String = symbol.chars().filter(char::is_ascii_alphanumeric).take(16).collect();
         Ok(Self { token: Some(token), symbol: if symbol.is_empty() { "tokens".to_owned() } else { symbol }, decimals })
     }
@@ -83,31 +96,52 @@ pub struct Contract {
     pub max_samples: u32,
     /// The shortest window, in ticks.
     pub min_window: u64,
-    /// The block where its logs start.
+    /// The `block.number` of its creation. On Arbitrum's stack that is the parent chain's.
     pub deployed_at: u64,
+    pub(crate) learnt: Arc<Learnt>,
+}
+
+/// What asking the node has taught. Clones of a contract share it.
+#[derive(Debug, Default)]
+pub(crate) struct Learnt {
+    pub width: Mutex<Width>,
+    pub repricing: Mutex<Repricing>,
+    first_block: OnceCell<u64>,
+    highest_block: AtomicU64,
+}
+
+/// What this chain charges, in percent of what [`cost`](crate::cost) expects.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Repricing {
+    pub audit: u64,
+    pub setup: u64,
+    pub estimated_at: Option<Instant>,
+}
+
+impl Default for Repricing {
+    fn default() -> Self {
+        Self { audit: 100, setup: 100, estimated_at: None }
+    }
 }
 
 impl Contract {
     /// Reads the deployment at `address`.
     pub async fn open(node: RootProvider, address: Address) -> Result<Self, Error> {
-        let chain_id = node.get_chain_id().await?;
+        let (chain_id, reader) = (node.get_chain_id().await?, Reader::latest(&node));
         let (verifier, beacon, directory, token, max_samples, min_window, deployed_at) = futures::try_join!(
-            view(&node, address, IAudit::verifierCall {}, WHAT),
-            view(&node, address, IAudit::beaconCall {}, WHAT),
-            view(&node, address, IAudit::directoryCall {}, WHAT),
-            view(&node, address, IAudit::tokenCall {}, WHAT),
-            view(&node, address, IAudit::maxSamplesCall {}, WHAT),
-            view(&node, address, IAudit::minWindowCall {}, WHAT),
-            view(&node, address, IAudit::deployedAtCall {}, WHAT),
+            reader.view(address, IAudit::verifierCall {}, WHAT),
+            reader.view(address, IAudit::beaconCall {}, WHAT),
+            reader.view(address, IAudit::directoryCall {}, WHAT),
+            reader.view(address, IAudit::tokenCall {}, WHAT),
+            reader.view(address, IAudit::maxSamplesCall {}, WHAT),
+            reader.view(address, IAudit::minWindowCall {}, WHAT),
+            reader.view(address, IAudit::deployedAtCall {}, WHAT),
         )
         .map_err(|error| {
             if matches!(error, Error::Reverted { .. }) { Error::NoContract(address, WHAT) } else { error }
         })?;
-        let (beacon, asset, format) = futures::try_join!(
-            Beacon::open(node.clone(), beacon),
-            Asset::read(&node, token),
-            crate::deploy::probe(&node, verifier),
-        )?;
+        let (beacon, asset, format) =
+            futures::try_join!(Beacon::open(node.clone(), beacon), Asset::read(&node, token), probe(&node, verifier),)?;
         let format = format.ok_or(Error::NoContract(verifier, "a holdfast verifier"))?;
         Ok(Self {
             node,
@@ -121,7 +155,78 @@ impl Contract {
             max_samples,
             min_window,
             deployed_at,
+            learnt: Arc::default(),
         })
+    }
+
+    /// The same contract, read at the block with this hash and no longer at the latest.
+    ///
+    /// Its answers then agree with each other, and a node that lacks the block fails rather than answers from another.
+    /// Nodes keep the state of only the last hundred blocks or so.
+    pub fn at(&self, block: B256) -> Self {
+        Self { beacon: self.beacon.at(block), ..self.clone() }
+    }
+
+    /// The newest block, and the contract as it stands there.
+    ///
+    /// A block that is older than one seen before is taken only when the node insists, as after a reorg.
+    pub async fn at_head(&self) -> Result<(Header, Self), Error> {
+        let (began, highest, mut rounds) = (Instant::now(), &self.learnt.highest_block, 0);
+        loop {
+            let seen = highest.load(Ordering::Relaxed);
+            let head = self.head().await?;
+            if head.number >= seen {
+                highest.fetch_max(head.number, Ordering::Relaxed);
+            } else if began.elapsed() > STALE_HEAD_PATIENCE {
+                highest.store(head.number, Ordering::Relaxed);
+            } else {
+                rounds += 1;
+                tokio::time::sleep(backoff(rounds / 4)).await;
+                continue;
+            }
+            let contract = self.at(head.hash);
+            return Ok((head, contract));
+        }
+    }
+
+    fn block(&self) -> BlockId {
+        self.beacon.block
+    }
+
+    pub(crate) fn reader(&self) -> Reader<'_> {
+        Reader { node: &self.node, block: self.block() }
+    }
+
+    /// The block where its logs start, in the node's own numbering.
+    pub(crate) async fn first_block(&self) -> Result<u64, Error> {
+        #[derive(Debug, serde::Deserialize)]
+        #[serde(rename_all = "camelCase")]
+        struct Numbers {
+            number: U64,
+            l1_block_number: Option<U64>,
+        }
+        let numbers = async |block: BlockNumberOrTag| {
+            let found: Option<Numbers> = find_block(&self.node, block).await?;
+            found.ok_or_else(|| Error::Refused(format!("it does not have block {block}")))
+        };
+        let find = async || {
+            let head = numbers(BlockNumberOrTag::Latest).await?;
+            if head.l1_block_number.is_none() {
+                return Ok(if self.deployed_at <= head.number.to() { self.deployed_at } else { 0 });
+            }
+            // The parent's number never falls, so the last block before it reached `deployed_at` can be bisected.
+            let (mut before, mut after) = (0, head.number.to::<u64>());
+            while after - before > 1 {
+                let middle = before.midpoint(after);
+                match numbers(middle.into()).await {
+                    Ok(Numbers { l1_block_number: Some(parent), .. }) if parent < self.deployed_at => before = middle,
+                    Err(error @ Error::Unreachable(_)) => return Err(error),
+                    _ => after = middle,
+                }
+            }
+            Ok(before)
+        };
+        self.learnt.first_block.get_or_try_init(find).await.copied()
     }
 
     /// Fetches drand's signatures from other relays than the public ones.
@@ -135,9 +240,10 @@ impl Contract {
         terms.id(self.chain_id, self.address)
     }
 
-    /// The gas of one passing audit, sent alone.
-    pub fn audit_gas(&self, samples: u32, chunks: u64) -> u64 {
-        cost::audit_gas(self.format, self.beacon.kind, samples, chunks)
+    /// A transaction that makes `call` with a `deposit`. In a token, that needs [`Sender::approve`](crate::Sender::approve).
+    pub fn request(&self, call: &impl SolCall, deposit: U256) -> TransactionRequest {
+        let value = if self.asset.token.is_none() { deposit } else { U256::ZERO };
+        TransactionRequest::default().with_to(self.address).with_input(call.abi_encode()).with_value(value)
     }
 
     /// The price of gas now, in wei.
@@ -150,11 +256,36 @@ impl Contract {
         header(&self.node, BlockNumberOrTag::Latest).await
     }
 
+    /// How far this machine's clock is ahead of the chain's, if new blocks keep coming and all seem that old.
+    ///
+    /// It waits a few blocks' time, to tell that from a chain that has stalled and from a node that is catching up.
+    pub async fn clock_offset(&self) -> Result<Option<Duration>, Error> {
+        let age = |head: &Header| {
+            SystemTime::now().duration_since(UNIX_EPOCH + Duration::from_secs(head.timestamp.min(1 << 40)))
+        };
+        let (began, first) = (Instant::now(), self.head().await?);
+        let (Ok(first_age), patience) = (age(&first), self.beacon.stall_time() / 20) else { return Ok(None) };
+        tokio::time::sleep(patience.min(Duration::from_secs(1))).await;
+        loop {
+            let head = self.head().await?;
+            if head.number > first.number {
+                return Ok(age(&head).ok().filter(|age| age.abs_diff(first_age) < self.beacon.stall_time() / 2));
+            }
+            if began.elapsed() > patience.min(Duration::from_secs(30)) {
+                return Ok(None);
+            }
+            tokio::time::sleep(patience / 10).await;
+        }
+    }
+
     /// The hash of block `number`, or none if the chain is shorter.
     pub async fn block_hash(&self, number: u64) -> Result<Option<B256>, Error> {
-        let parameters = (BlockNumberOrTag::Number(number), false);
-        let header: Option<Header> = self.node.client().request("eth_getBlockByNumber", parameters).await?;
-        Ok(header.map(|header| header.hash))
+        Ok(find_block::<Header>(&self.node, number.into()).await?.map(|header| header.hash))
+    }
+
+    /// Whether `block` is part of the node's chain, or none if the node does not have a block of that number.
+    pub async fn has_block(&self, block: BlockNumHash) -> Result<Option<bool>, Error> {
+        Ok(self.block_hash(block.number).await?.map(|hash| hash == block.hash))
     }
 
     /// The number of the newest block that can no longer change.
@@ -165,16 +296,17 @@ impl Contract {
         }
     }
 
-    /// A deal at the latest block.
+    /// How a deal stands.
     pub async fn status(&self, terms: &Terms) -> Result<Status, Error> {
-        view(&self.node, self.address, IAudit::statusOfCall { terms: terms.clone() }, WHAT).await
+        self.reader().view(self.address, IAudit::statusOfCall { terms: terms.clone() }, WHAT).await
     }
 
-    /// Many deals at the latest block, in order.
+    /// How each of many deals stands, in order.
     pub async fn statuses(&self, terms: &[Terms]) -> Result<Vec<Status>, Error> {
         let mut statuses = Vec::with_capacity(terms.len());
         for page in terms.chunks(STATUSES_PER_CALL) {
-            let answer = view(&self.node, self.address, IAudit::statusesOfCall { terms: page.to_vec() }, WHAT).await?;
+            let answer =
+                self.reader().view(self.address, IAudit::statusesOfCall { terms: page.to_vec() }, WHAT).await?;
             if answer.len() != page.len() {
                 return Err(Error::NoContract(self.address, WHAT));
             }
@@ -185,21 +317,31 @@ impl Contract {
 
     /// What `withdraw` would pay `account`.
     pub async fn credit(&self, account: Address) -> Result<U256, Error> {
-        view(&self.node, self.address, IAudit::creditOfCall { account }, WHAT).await
+        self.reader().view(self.address, IAudit::creditOfCall { account }, WHAT).await
     }
 
     /// How much of the deployment's asset `account` holds.
     pub async fn balance(&self, account: Address) -> Result<U256, Error> {
         match self.asset.token {
-            Some(token) => view(&self.node, token, IERC20::balanceOfCall { account }, "an ERC-20 token").await,
-            None => Ok(self.node.get_balance(account).await?),
+            Some(token) => self.reader().view(token, IERC20::balanceOfCall { account }, "an ERC-20 token").await,
+            None => self.ether(account).await,
         }
+    }
+
+    /// How much ether `account` holds.
+    pub async fn ether(&self, account: Address) -> Result<U256, Error> {
+        Ok(self.node.get_balance(account).block_id(self.block()).await?)
+    }
+
+    /// How many transactions `account` has sent.
+    pub async fn nonce(&self, account: Address) -> Result<u64, Error> {
+        Ok(self.node.get_transaction_count(account).block_id(self.block()).await?)
     }
 
     /// The directory's entries: all of them, or about 4,096 from random pages if there are more.
     pub async fn listings(&self) -> Result<Vec<Listing>, Error> {
         let what = "a provider directory";
-        let count = view(&self.node, self.directory, IDirectory::countCall {}, what).await?;
+        let count = self.reader().view(self.directory, IDirectory::countCall {}, what).await?;
         let mut listings = Vec::new();
         let pages = count.saturating_to::<u32>().div_ceil(LISTINGS_PER_CALL as u32) as usize;
         let wanted = pages.min(MAX_LISTINGS.div_ceil(LISTINGS_PER_CALL) as usize);
@@ -208,7 +350,7 @@ impl Contract {
             .map(|page| page as u64 * LISTINGS_PER_CALL)
         {
             let call = IDirectory::listingsCall { offset: U256::from(offset), limit: U256::from(LISTINGS_PER_CALL) };
-            listings.extend(view(&self.node, self.directory, call, what).await?);
+            listings.extend(self.reader().view(self.directory, call, what).await?);
         }
         Ok(listings)
     }
@@ -216,20 +358,16 @@ impl Contract {
     /// A provider's entry in the directory.
     pub async fn listing(&self, provider: Address) -> Result<Option<Listing>, Error> {
         let call = IDirectory::listingOfCall { provider };
-        let listing = view(&self.node, self.directory, call, "a provider directory").await?;
+        let listing = self.reader().view(self.directory, call, "a provider directory").await?;
         Ok((!listing.provider.is_zero()).then_some(listing))
     }
 
     /// Whether the contract `signer` accepts `signature` for `hash` as its own (ERC-1271).
     pub async fn contract_signed(&self, signer: Address, hash: B256, signature: Bytes) -> Result<bool, Error> {
-        match view_within(
-            &self.node,
-            signer,
-            IERC1271::isValidSignatureCall { hash, signature },
-            "a signer",
-            Some(SIGNATURE_GAS),
-        )
-        .await
+        match self
+            .reader()
+            .view_within(signer, IERC1271::isValidSignatureCall { hash, signature }, "a signer", Some(SIGNATURE_GAS))
+            .await
         {
             Ok(magic) => Ok(magic == IERC1271::isValidSignatureCall::SELECTOR),
             Err(error @ Error::Unreachable(_)) => Err(error),

@@ -3,19 +3,25 @@
 use std::time::Duration;
 
 use alloy::eips::BlockNumberOrTag;
-use alloy::primitives::{Address, B256, address};
+use alloy::network::TransactionBuilder;
+use alloy::primitives::{Address, B256, Bytes, U256, address};
 use alloy::providers::{Provider, RootProvider};
+use alloy::rpc::types::TransactionRequest;
 use alloy::signers::local::PrivateKeySigner;
-use holdfast_precompile::abi::IVerifier;
-use holdfast_protocol::{Challenge, Format, Name, SecretKey, Statement};
+use alloy::sol_types::SolCall;
+use holdfast_protocol::Format;
 
 use crate::abi::IERC20;
-use crate::node::{header, view};
-use crate::{AuditParameters, Beacon, BeaconKind, Error, Sender, bytecode, cost, transaction_gas_cap};
+use crate::beacon::{trial, unusable};
+use crate::node::{Reader, header};
+use crate::verifier::probe;
+use crate::{Asset, AuditParameters, Beacon, BeaconKind, Error, Sender, bytecode, cost, transaction_gas_cap};
 
 /// The Audit contract on every devnet.
 pub const DEVNET_AUDIT: Address = address!("0x555Afb3aEDE62c0Aa4fcEAfE9D9Fa0269cc21A12");
 
+/// EIP-170's limit on a contract.
+const MAX_CODE_BYTES: usize = 24_576;
 /// How many blocks the block time is averaged over.
 const BLOCKS_MEASURED: u64 = 1000;
 /// A window of fewer ticks could pass before a proof can be made and mined.
@@ -58,21 +64,21 @@ impl Default for DeployOptions {
 }
 
 /// Deploys the contracts from `signer`'s account, on the precompile if the node has it.
+///
+/// Whatever can be refused is refused before any gas is spent.
 pub async fn deploy(
     node: &RootProvider,
     signer: PrivateKeySigner,
     options: &DeployOptions,
 ) -> Result<Deployment, Error> {
     let sender = Sender::new(node.clone(), node.get_chain_id().await?, signer);
-
-    // Whatever can be refused is refused before any gas is spent.
     let existing = options.verifier.unwrap_or(holdfast_precompile::ADDRESS);
     let answer = probe(node, existing).await?;
     if answer.is_none() && options.verifier.is_some() {
         return Err(Error::NoContract(existing, "a holdfast verifier"));
     }
     if let Some(token) = options.token {
-        view(node, token, IERC20::decimalsCall {}, "an ERC-20 token").await?;
+        Reader::latest(node).view(token, IERC20::decimalsCall {}, "an ERC-20 token").await?;
     }
     let gas_cap = transaction_gas_cap(node).await?;
     let max_samples = cost::max_samples(answer.unwrap_or(Format::Portable), options.beacon, gas_cap);
@@ -80,6 +86,16 @@ pub async fn deploy(
         return Err(Error::Unsupported(format!("no audit fits in {gas_cap} gas; raise the chain's gas limit")));
     }
     let beacon_code = beacon_code(node, options).await?;
+    let rehearsed = rehearse(node, options.beacon, &beacon_code).await?;
+
+    let (token, min_window) = (options.token.unwrap_or_default(), options.min_window);
+    let audit_code = |verifier, beacon, directory| {
+        bytecode::audit(&AuditParameters { verifier, beacon, directory, token, max_samples, min_window })
+    };
+    let audit = stand_in(&audit_code(existing, existing, existing));
+    let mut creations = vec![beacon_code.clone(), bytecode::directory(), audit];
+    creations.extend(answer.is_none().then(bytecode::verifier));
+    check_affordable(node, &sender, creations).await?;
 
     let verifier = if answer.is_some() { existing } else { sender.create(bytecode::verifier()).await? };
     if probe(node, verifier).await?.is_none() {
@@ -88,14 +104,14 @@ pub async fn deploy(
         )));
     }
     let beacon = sender.create(beacon_code).await?;
-    Beacon::open(node.clone(), beacon).await?.tick().await?;
     let directory = sender.create(bytecode::directory()).await?;
-    let (token, min_window) = (options.token.unwrap_or_default(), options.min_window);
-    let parameters = AuditParameters { verifier, beacon, directory, token, max_samples, min_window };
-    Ok(Deployment { audit: sender.create(bytecode::audit(&parameters)).await?, verifier, beacon, directory })
+    if !rehearsed {
+        Beacon::open(node.clone(), beacon).await?.try_evidence().await?;
+    }
+    Ok(Deployment { audit: sender.create(audit_code(verifier, beacon, directory)).await?, verifier, beacon, directory })
 }
 
-async fn beacon_code(node: &RootProvider, options: &DeployOptions) -> Result<alloy::primitives::Bytes, Error> {
+async fn beacon_code(node: &RootProvider, options: &DeployOptions) -> Result<Bytes, Error> {
     let milliseconds = match options.block_time {
         Some(time) => time.as_millis().clamp(1, u64::MAX.into()) as u64,
         None => milliseconds_per_block(node).await?,
@@ -105,13 +121,41 @@ async fn beacon_code(node: &RootProvider, options: &DeployOptions) -> Result<all
         BeaconKind::Drand => bytecode::drand_beacon(),
         BeaconKind::Randao => {
             let head = header(node, BlockNumberOrTag::Latest).await?;
-            crate::beacon::rlp_header(node, head.number).await?;
             if head.number > 0 && (head.mix_hash == B256::ZERO || !head.difficulty.is_zero()) {
-                return Err(Error::Unsupported("this chain's blocks carry no RANDAO; use --beacon drand".to_owned()));
+                return Err(Error::NoRandao);
             }
             bytecode::randao_beacon(milliseconds)
         }
     })
+}
+
+/// Creates the beacon and gives it one real evidence, in a call. False if the chain is too young to have any.
+async fn rehearse(node: &RootProvider, kind: BeaconKind, code: &Bytes) -> Result<bool, Error> {
+    let Some((block, question)) = trial(node, kind).await? else { return Ok(false) };
+    let request = TransactionRequest::default().with_deploy_code(bytecode::rehearsal(code, &question.abi_encode()));
+    node.call(request).block(block).await.map_err(|error| unusable(error.into()))?;
+    Ok(true)
+}
+
+/// Creation code that costs what `code` does, for a constructor that needs contracts which do not exist yet.
+fn stand_in(code: &Bytes) -> Bytes {
+    // PUSH4 length, PUSH1 0, RETURN: a contract of zeros. It is longer than the real one by the constructor, whose
+    // bytes cost more to store than it costs to run.
+    [&[0x63], &(code.len().min(MAX_CODE_BYTES) as u32).to_be_bytes()[..], &[0x60, 0x00, 0xf3], code].concat().into()
+}
+
+/// Checks that each of `creations` fits a transaction, and that the account can pay for them all.
+async fn check_affordable(node: &RootProvider, sender: &Sender, creations: Vec<Bytes>) -> Result<(), Error> {
+    let mut gas = 0;
+    for code in creations {
+        gas += sender.gas_limit(TransactionRequest::default().with_deploy_code(code)).await?;
+    }
+    let (account, ether) = (sender.address(), Asset::ether());
+    let (needed, held) = (U256::from(gas) * U256::from(node.get_gas_price().await?), node.get_balance(account).await?);
+    if held < needed {
+        return Err(Error::CannotPayForDeployment { account, needed: ether.show(needed), held: ether.show(held) });
+    }
+    Ok(())
 }
 
 /// The mean time between recent blocks. A chain too young to tell gets a second.
@@ -124,29 +168,4 @@ async fn milliseconds_per_block(node: &RootProvider) -> Result<u64, Error> {
     }
     let seconds = head.timestamp.saturating_sub(header(node, first.into()).await?.timestamp);
     Ok(if seconds == 0 { 1000 } else { (seconds.saturating_mul(1000) / (head.number - first)).max(1) })
-}
-
-/// The best format that the verifier at `address` takes, or none if no verifier answers there.
-pub(crate) async fn probe(node: &RootProvider, address: Address) -> Result<Option<Format>, Error> {
-    let key = SecretKey::from_seed(&[0; 32]).public_key();
-    let statement = Statement::new(key, Name([0; 32]), 1, 1, Challenge::from_bytes(&[0; 48]))
-        .map_err(|error| Error::Unsupported(error.to_string()))?;
-    let statement = holdfast_precompile::abi::Statement::from(&statement);
-    let answered = |answer: Result<bool, Error>| match answer {
-        Ok(verdict) => Ok(Some(verdict)),
-        Err(Error::Reverted { .. } | Error::NoContract(..)) => Ok(None),
-        Err(error) => Err(error),
-    };
-
-    let valid_key = IVerifier::isValidKeyCall { epsilon: statement.epsilon, delta: statement.delta };
-    if answered(view(node, address, valid_key, "a verifier").await)? != Some(true) {
-        return Ok(None);
-    }
-    // A verifier that can judge a private proof calls this one false. The Solidity verifier reverts.
-    let junk = IVerifier::verifyCall { statement, proof: vec![0xff; Format::Private.proof_bytes()].into() };
-    Ok(match answered(view(node, address, junk, "a verifier").await)? {
-        Some(true) => None,
-        Some(false) => Some(Format::Private),
-        None => Some(Format::Portable),
-    })
 }

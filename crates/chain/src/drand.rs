@@ -2,16 +2,26 @@
 
 use std::time::Duration;
 
-use alloy::primitives::{Bytes, FixedBytes};
+use alloy::primitives::{Bytes, FixedBytes, bytes};
 use url::Url;
 
 use crate::Error;
 use crate::error::root_cause;
+use crate::node::http_client;
 
 /// The chain hash of drand's `evmnet`.
 const EVMNET: &str = "04f1e9062b8a81f848fded9c12306733282b2727ecced50032187751166ec8c3";
 const PUBLIC_RELAYS: [&str; 4] =
     ["https://api.drand.sh", "https://api2.drand.sh", "https://api3.drand.sh", "https://drand.cloudflare.com"];
+/// The first round of `evmnet` and its signature, to try a beacon without a relay.
+#[allow(clippy::declare_interior_mutable_const, reason = "static bytes are never written to")]
+pub(crate) const FIRST_ROUND: (u64, Bytes) = (
+    1,
+    bytes!(
+        "11f812d738a36b2210dc88c2d635ad8039588205f42445d6de09e6530165c346"
+        "2a23aca348c84badcf8df5321ac24577b7963d5b0d780bc4626baedb45cde373"
+    ),
+);
 const TIMEOUT: Duration = Duration::from_secs(5);
 const MAX_ANSWER_BYTES: usize = 4096;
 
@@ -56,14 +66,14 @@ impl Drand {
             };
             failures.push(format!("{}: {why}", relay.origin().ascii_serialization()));
         }
-        let why = format!("no drand relay has it ({}); name another with --drand-url", failures.join("; "));
+        let why = format!("no drand relay has it ({})", failures.join("; "));
         Err(Error::NoEvidence { tick: round, why })
     }
 }
 
 async fn ask(relay: &Url, round: u64) -> Result<Bytes, String> {
     let url = format!("{}/{EVMNET}/public/{round}", relay.as_str().trim_end_matches('/'));
-    let client = reqwest::Client::builder().timeout(TIMEOUT).build().map_err(|error| root_cause(&error))?;
+    let client = http_client(relay).timeout(TIMEOUT).build().map_err(|error| root_cause(&error))?;
     let mut response = client.get(url).send().await.map_err(|error| root_cause(&error))?;
     if !response.status().is_success() {
         return Err(response.status().to_string());

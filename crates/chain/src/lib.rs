@@ -6,15 +6,25 @@
 pub mod abi;
 mod beacon;
 pub mod bytecode;
+mod complaint;
 mod contract;
 pub mod cost;
 mod deploy;
 mod drand;
+mod endpoint;
 mod error;
+mod gas;
+mod history;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals;
 mod logs;
 mod node;
+mod pager;
 mod sender;
 mod terms;
+mod transport;
+mod verifier;
 
 pub use beacon::{Beacon, BeaconKind};
 pub use bytecode::AuditParameters;
@@ -22,6 +32,7 @@ pub use contract::{Asset, Contract};
 pub use deploy::{DEVNET_AUDIT, DeployOptions, Deployment, deploy};
 pub use drand::Drand;
 pub use error::Error;
+pub use history::{History, View};
 pub use logs::{Deal, Party};
-pub use node::{connect, transaction_gas_cap};
+pub use node::{connect, connect_any, is_loopback, transaction_gas_cap};
 pub use sender::Sender;

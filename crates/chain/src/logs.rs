@@ -1,20 +1,21 @@
 //! Finds deals and their history in the contract's logs.
 
 use std::ops::RangeInclusive;
-use std::time::Duration;
 
-use alloy::primitives::{Address, B256, Bytes};
+use alloy::primitives::{Address, B256, Bloom, Bytes, U64};
 use alloy::providers::Provider;
-use alloy::rpc::types::{Filter, Log};
+use alloy::rpc::types::{Filter, Header, Log};
 use alloy::sol_types::SolEvent;
 
-use crate::abi::{IAudit, Terms};
+use crate::abi::{IAudit, IDirectory, Terms};
+use crate::node::header;
+use crate::pager::Pager;
 use crate::{Contract, Error};
 
 /// Nodes limit the alternatives for one topic.
 const TOPICS_PER_FILTER: usize = 100;
-/// How often a query that gets no answer, or is refused for a single block, is tried again.
-const LAST_TRIES: u32 = 5;
+/// How far a block with logs is looked for, to see whether the node still has them.
+const WITNESS_BLOCKS: u64 = 32;
 
 /// A deal as `negotiate` announced it.
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -40,25 +41,51 @@ pub enum Party {
     Anyone,
 }
 
-impl Contract {
-    /// The deals that were negotiated in `blocks`, oldest first.
-    pub async fn deals(&self, party: Party, blocks: RangeInclusive<u64>) -> Result<Vec<Deal>, Error> {
+impl Party {
+    pub(crate) fn filter(self) -> Filter {
         let filter = Filter::new().event_signature(IAudit::Negotiated::SIGNATURE_HASH);
-        let filter = match party {
-            Party::Owner(owner) => filter.topic2(owner.into_word()),
-            Party::Provider(provider) => filter.topic3(provider.into_word()),
-            Party::Anyone => filter,
-        };
-        let logs = self.logs(filter, blocks).await?;
-        logs.iter()
-            .map(|log| {
-                let IAudit::Negotiated { id, terms, memo, .. } = self.decode(log)?;
-                Ok(Deal { id, block: log.block_number.unwrap_or_default(), terms, memo })
-            })
-            .collect()
+        match self {
+            Self::Owner(owner) => filter.topic2(owner.into_word()),
+            Self::Provider(provider) => filter.topic3(provider.into_word()),
+            Self::Anyone => filter,
+        }
+    }
+}
+
+impl Contract {
+    /// The deals that the node shows in `blocks`, oldest first. [`History`](crate::History) checks that they are all.
+    pub async fn deals(&self, party: Party, blocks: RangeInclusive<u64>) -> Result<Vec<Deal>, Error> {
+        self.logs(party.filter(), blocks).await?.iter().map(|log| self.deal(log)).collect()
     }
 
-    /// The booked misses of the deals `ids`, in `blocks`.
+    /// Anyone's deals in as many of the newest of `blocks` as `queries` to the node can cover, oldest first.
+    pub async fn recent_deals(&self, blocks: RangeInclusive<u64>, queries: u64) -> Result<Vec<Deal>, Error> {
+        let pager = self.pager(Party::Anyone.filter().address(self.address), self.since_deployment(blocks).await?);
+        let (mut pager, mut pages) = (pager.newest_first(queries), Vec::new());
+        while let Some(page) = unless_pruned(pager.next().await)? {
+            pages.push(page.iter().map(|log| self.deal(log)).collect::<Result<Vec<_>, _>>()?);
+        }
+        Ok(pages.into_iter().rev().flatten().collect())
+    }
+
+    /// The last URL that `provider` listed in as many of the newest of `blocks` as `queries` can cover.
+    pub async fn last_listed_url(
+        &self,
+        provider: Address,
+        blocks: RangeInclusive<u64>,
+        queries: u64,
+    ) -> Result<Option<String>, Error> {
+        let filter = Filter::new().event_signature(IDirectory::Listed::SIGNATURE_HASH).topic1(provider.into_word());
+        let mut pager = self.pager(filter.address(self.directory), blocks).newest_first(queries);
+        while let Some(page) = unless_pruned(pager.next().await)? {
+            if let Some(log) = page.last() {
+                return Ok(Some(self.decode::<IDirectory::Listed>(log)?.url));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The booked misses of the deals `ids` that the node shows in `blocks`.
     pub async fn failures(&self, ids: &[B256], blocks: RangeInclusive<u64>) -> Result<Vec<IAudit::Fail>, Error> {
         let mut failures = Vec::new();
         for page in ids.chunks(TOPICS_PER_FILTER) {
@@ -71,36 +98,88 @@ impl Contract {
     }
 
     /// The contract's logs that match `filter` in `blocks`, however narrow a range the node allows.
-    ///
-    /// Nodes word their limits in many ways, so any refusal halves the range, and a run of successes doubles it.
     pub async fn logs(&self, filter: Filter, blocks: RangeInclusive<u64>) -> Result<Vec<Log>, Error> {
-        let filter = filter.address(self.address);
-        let (mut from, last) = (self.deployed_at.max(*blocks.start()), *blocks.end());
-        let (mut span, mut successes, mut tries) = (u64::MAX, 0_u32, 0);
+        let mut pager = self.pager(filter.address(self.address), self.since_deployment(blocks).await?);
         let mut logs = Vec::new();
-        while from <= last {
-            let to = from.saturating_add(span - 1).min(last);
-            match self.node.get_logs(&filter.clone().from_block(from).to_block(to)).await.map_err(Error::from) {
-                Ok(page) => {
-                    logs.extend(page.into_iter().filter(|log| !log.removed));
-                    (from, successes, tries) = (to + 1, successes + 1, 0);
-                    if successes % 8 == 0 {
-                        span = span.saturating_mul(2);
-                    }
-                }
-                Err(Error::Refused(_)) if to > from => (span, successes) = ((to - from).div_ceil(2), 0),
-                // No answer may mean an outage, a rate limit, or a range that takes the node too long.
-                Err(_) if tries < LAST_TRIES => {
-                    (span, successes, tries) = ((to - from).div_ceil(4).max(1), 0, tries + 1);
-                    tokio::time::sleep(Duration::from_millis(250 << tries)).await;
-                }
-                Err(error) => return Err(error),
-            }
+        while let Some(page) = pager.next().await? {
+            logs.extend(page);
         }
         Ok(logs)
+    }
+
+    /// The oldest of `blocks` whose logs the node does not say that it has pruned.
+    pub async fn oldest_served(&self, blocks: RangeInclusive<u64>) -> Result<u64, Error> {
+        let (first, last) = self.since_deployment(blocks).await?.into_inner();
+        let mut pager = self.pager(Party::Anyone.filter().address(self.address), first..=first.min(last));
+        match pager.next().await {
+            Err(Error::Pruned(_)) => {
+                pager.left = first..=last;
+                pager.skip_pruned().await.map(|()| *pager.left.start())
+            }
+            other => other.map(|_| first),
+        }
+    }
+
+    /// Whether the node still has the logs from `block` on, or none if nothing tells.
+    ///
+    /// Some nodes answer for pruned blocks with no logs and no error. They prune from the oldest block on, so it is
+    /// enough that the first block with logs from `block` on still gives them, or an earlier one that `hint` names.
+    pub async fn keeps_logs_from(&self, block: u64, hint: Option<u64>) -> Result<Option<bool>, Error> {
+        let (first, head) = (self.first_block().await?, self.at_head().await?.0.number);
+        let block = block.max(first);
+        let witness = async {
+            for number in (block..block.saturating_add(WITNESS_BLOCKS)).chain(hint) {
+                if number > head {
+                    return Ok(Some(true));
+                }
+                let header = header(&self.node, number.into()).await?;
+                if header.logs_bloom != Bloom::ZERO {
+                    match self.logs_of(&header).await? {
+                        Some(logs) => return Ok(Some(!logs.is_empty())),
+                        None => break,
+                    }
+                }
+            }
+            // On a quiet chain the contract's creation serves, unless it is part of the genesis.
+            let receipts = self.node.client().request("eth_getBlockReceipts", (U64::from(first),));
+            let receipts: Option<Vec<serde::de::IgnoredAny>> =
+                if first > 0 { receipts.await? } else { return Ok(None) };
+            Ok(Some(receipts.is_some_and(|receipts| !receipts.is_empty())))
+        };
+        match witness.await {
+            Err(Error::Pruned(_)) => Ok(Some(false)),
+            Err(Error::Refused(_)) => Ok(None),
+            other => other,
+        }
+    }
+
+    /// Every log of one block, whichever contract made it. None if the node takes no such query.
+    pub(crate) async fn logs_of(&self, block: &Header) -> Result<Option<Vec<Log>>, Error> {
+        match self.node.get_logs(&Filter::new().at_block_hash(block.hash)).await.map_err(Error::from) {
+            Err(Error::Refused(_)) => Ok(None),
+            other => other.map(Some),
+        }
+    }
+
+    pub(crate) fn pager(&self, filter: Filter, blocks: RangeInclusive<u64>) -> Pager<'_> {
+        Pager::new(&self.node, &self.learnt.width, filter, blocks)
+    }
+
+    pub(crate) fn deal(&self, log: &Log) -> Result<Deal, Error> {
+        let IAudit::Negotiated { id, terms, memo, .. } = self.decode(log)?;
+        Ok(Deal { id, block: log.block_number.unwrap_or_default(), terms, memo })
+    }
+
+    async fn since_deployment(&self, blocks: RangeInclusive<u64>) -> Result<RangeInclusive<u64>, Error> {
+        Ok(self.first_block().await?.max(*blocks.start())..=*blocks.end())
     }
 
     fn decode<E: SolEvent>(&self, log: &Log) -> Result<E, Error> {
         E::decode_log_data(log.data()).map_err(|_| Error::NoContract(self.address, "a holdfast Audit contract"))
     }
+}
+
+/// For a search from the newest block back, which ends where the node's history does.
+fn unless_pruned<T>(page: Result<Option<T>, Error>) -> Result<Option<T>, Error> {
+    if matches!(page, Err(Error::Pruned(_))) { Ok(None) } else { page }
 }

@@ -1,32 +1,56 @@
 //! Questions to a node that concern no particular contract.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use alloy::eips::BlockNumberOrTag;
+use alloy::eips::{BlockId, BlockNumberOrTag, RpcBlockHash};
 use alloy::network::TransactionBuilder;
-use alloy::primitives::Address;
+use alloy::primitives::{Address, B256};
 use alloy::providers::{Provider, RootProvider};
 use alloy::rpc::client::RpcClient;
 use alloy::rpc::types::{Header, TransactionRequest};
 use alloy::sol_types::SolCall;
-use url::Url;
+use url::{Host, Url};
 
 use crate::Error;
+use crate::endpoint::Endpoint;
+use crate::error::root_cause;
+use crate::transport::{Nodes, backoff};
 
 /// EIP-7825's limit on one transaction. Applied on every chain, so that a deal survives its chain's upgrade to Osaka.
-const OSAKA_GAS_CAP: u64 = 1 << 24;
+pub(crate) const OSAKA_GAS_CAP: u64 = 1 << 24;
+/// Behind one URL, one backend may lack a block that another has shown.
+const MISSING_BLOCK_PATIENCE: Duration = Duration::from_secs(10);
 
-/// A connection to the node at `url`, whose requests time out rather than hang.
+/// A connection to the node at `url`. Its requests time out rather than hang, and are repeated while a failure may pass.
 pub fn connect(url: &Url) -> Result<RootProvider, Error> {
-    if !matches!(url.scheme(), "http" | "https") {
+    connect_any(std::slice::from_ref(url))
+}
+
+/// Like [`connect`], to several nodes of one chain: when one fails, the next is asked.
+pub fn connect_any(urls: &[Url]) -> Result<RootProvider, Error> {
+    if urls.is_empty() || !urls.iter().all(|url| matches!(url.scheme(), "http" | "https")) {
         return Err(Error::Unsupported("the node's URL must start with http:// or https://".to_owned()));
     }
-    let client = reqwest::Client::builder()
-        .connect_timeout(Duration::from_secs(10))
-        .timeout(Duration::from_secs(20))
-        .build()
-        .map_err(|error| Error::Unreachable(crate::error::root_cause(&error)))?;
-    Ok(RootProvider::new(RpcClient::new_http_with_client(client, url.clone())))
+    let endpoint = |url: &Url| {
+        let client = http_client(url).connect_timeout(Duration::from_secs(10)).timeout(Duration::from_secs(20));
+        Ok(Endpoint::new(client.build().map_err(|error| Error::Unreachable(root_cause(&error)))?, url.clone()))
+    };
+    let nodes = Nodes::new(urls.iter().map(endpoint).collect::<Result<_, Error>>()?);
+    Ok(RootProvider::new(RpcClient::new(nodes, urls.iter().all(is_loopback))))
+}
+
+/// Whether `url` names this machine. Such a URL must not go through `http_proxy`, where it names the proxy's.
+pub fn is_loopback(url: &Url) -> bool {
+    match url.host() {
+        Some(Host::Domain(name)) => name.trim_end_matches('.').rsplit('.').next() == Some("localhost"),
+        Some(Host::Ipv4(ip)) => ip.is_loopback(),
+        Some(Host::Ipv6(ip)) => ip.to_canonical().is_loopback(),
+        None => false,
+    }
+}
+
+pub(crate) fn http_client(url: &Url) -> reqwest::ClientBuilder {
+    if is_loopback(url) { reqwest::Client::builder().no_proxy() } else { reqwest::Client::builder() }
 }
 
 /// The most gas that one transaction may use on this chain.
@@ -34,32 +58,74 @@ pub async fn transaction_gas_cap(node: &RootProvider) -> Result<u64, Error> {
     Ok(header(node, BlockNumberOrTag::Latest).await?.gas_limit.min(OSAKA_GAS_CAP))
 }
 
-/// A block's header, without its transactions: rollups add kinds that Ethereum's types cannot read.
+/// A block without its transactions, if the node has it. Rollups add kinds that Ethereum's types cannot read.
+pub(crate) async fn find_block<T: alloy::rpc::json_rpc::RpcRecv>(
+    node: &RootProvider,
+    block: BlockNumberOrTag,
+) -> Result<Option<T>, Error> {
+    Ok(node.client().request("eth_getBlockByNumber", (block, false)).await?)
+}
+
+/// The header of a block that is known to exist.
 pub(crate) async fn header(node: &RootProvider, block: BlockNumberOrTag) -> Result<Header, Error> {
-    let header: Option<Header> = node.client().request("eth_getBlockByNumber", (block, false)).await?;
-    header.ok_or_else(|| Error::Refused(format!("it does not have block {block}")))
+    let (began, mut rounds) = (Instant::now(), 0);
+    loop {
+        match find_block(node, block).await? {
+            Some(header) => return Ok(header),
+            None if block.is_number() && began.elapsed() < MISSING_BLOCK_PATIENCE => rounds += 1,
+            None => return Err(Error::Refused(format!("it does not have block {block}"))),
+        }
+        tokio::time::sleep(backoff(rounds)).await;
+    }
 }
 
-/// Calls a view at the latest block. `what` names the contract, in case `to` is something else.
-pub(crate) async fn view<C: SolCall>(
-    node: &RootProvider,
-    to: Address,
-    call: C,
-    what: &'static str,
-) -> Result<C::Return, Error> {
-    view_within(node, to, call, what, None).await
+/// A block by its hash, in EIP-1898's form. Not every node takes a bare hash.
+pub(crate) fn by_hash(hash: B256) -> BlockId {
+    BlockId::Hash(RpcBlockHash::from_hash(hash, Some(false)))
 }
 
-/// The same with a limit on its gas, for a contract that a stranger chose.
-pub(crate) async fn view_within<C: SolCall>(
-    node: &RootProvider,
-    to: Address,
-    call: C,
-    what: &'static str,
-    gas: Option<u64>,
-) -> Result<C::Return, Error> {
-    let request = TransactionRequest { gas, ..Default::default() }.with_to(to).with_input(call.abi_encode());
-    let output = node.call(request).latest().await?;
-    // Not the strict decoder: one stranger's URL that is not UTF-8 would make it refuse the whole directory.
-    C::abi_decode_returns(&output).map_err(|_| Error::NoContract(to, what))
+/// A node, and the block at which it is read.
+#[derive(Clone, Copy)]
+pub(crate) struct Reader<'a> {
+    pub node: &'a RootProvider,
+    pub block: BlockId,
+}
+
+impl<'a> Reader<'a> {
+    pub fn latest(node: &'a RootProvider) -> Self {
+        Self { node, block: BlockId::latest() }
+    }
+
+    /// Calls a view. `what` names the contract, in case `to` is something else.
+    pub async fn view<C: SolCall>(self, to: Address, call: C, what: &'static str) -> Result<C::Return, Error> {
+        self.view_within(to, call, what, None).await
+    }
+
+    /// The same with a limit on its gas, for a contract that a stranger chose.
+    pub async fn view_within<C: SolCall>(
+        self,
+        to: Address,
+        call: C,
+        what: &'static str,
+        gas: Option<u64>,
+    ) -> Result<C::Return, Error> {
+        let request = TransactionRequest { gas, ..Default::default() }.with_to(to).with_input(call.abi_encode());
+        let output = self.node.call(request).block(self.block).await?;
+        // Not the strict decoder: one stranger's URL that is not UTF-8 would make it refuse the whole directory.
+        C::abi_decode_returns(&output).map_err(|_| Error::NoContract(to, what))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn loopback_has_several_spellings() {
+        let is = |host: &str| is_loopback(&format!("http://{host}:1").parse().unwrap());
+        assert!(
+            ["localhost", "LOCALHOST.", "a.localhost", "127.9.0.1", "[::1]", "[::ffff:127.0.0.1]"].map(is) == [true; 6]
+        );
+        assert!(!is("localhost.example") && !is("notlocalhost") && !is("192.0.2.1"));
+    }
 }

@@ -2,6 +2,7 @@
 
 use alloy::primitives::{Address, B256, Bytes, U256, keccak256};
 use alloy::sol_types::SolValue;
+use holdfast_precompile::abi::IVerifier::isValidKeyCall;
 use holdfast_protocol::{Challenge, Name, PublicKey, Statement};
 
 use crate::abi::{State, Status, Terms};
@@ -22,11 +23,9 @@ impl Terms {
     }
 
     /// These terms under the owner's `key`.
-    pub fn with_key(mut self, key: &PublicKey) -> Self {
-        for (word, bytes) in self.epsilon.iter_mut().chain(&mut self.delta).zip(key.to_bytes().chunks_exact(32)) {
-            *word = U256::from_be_slice(bytes);
-        }
-        self
+    pub fn with_key(self, key: &PublicKey) -> Self {
+        let isValidKeyCall { epsilon, delta } = key.into();
+        Self { epsilon, delta, ..self }
     }
 
     /// The tick at which `round` opens. It can be proved from the next tick on.
@@ -70,6 +69,14 @@ impl serde::Serialize for Terms {
 impl<'de> serde::Deserialize<'de> for Terms {
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         Self::abi_decode_validate(&Bytes::deserialize(deserializer)?).map_err(serde::de::Error::custom)
+    }
+}
+
+/// The status of a deal that the contract does not know.
+impl Default for Status {
+    fn default() -> Self {
+        let (round, rounds, passes, misses, funded, ended, unsettled) = Default::default();
+        Self { state: State::NONE, round, rounds, passes, misses, funded, ended, unsettled }
     }
 }
 

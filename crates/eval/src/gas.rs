@@ -5,6 +5,7 @@ use alloy::primitives::{B256, Bytes};
 use alloy::providers::Provider;
 use anyhow::{Context, Result, ensure};
 use holdfast_chain::abi::{IAudit, Terms};
+use holdfast_chain::internals::typical_terms;
 use holdfast_chain::{Contract, DeployOptions, Sender, bytecode};
 use holdfast_devnet::{Config, Devnet, accounts};
 use holdfast_protocol::Format;
@@ -130,26 +131,18 @@ impl Chain {
         Ok(Self { devnet, contract, owner, provider })
     }
 
-    /// Terms that leave time to open `deals` deals. No field is much cheaper in calldata than a real one.
+    /// Terms that leave time to open `deals` deals.
     async fn terms(&self, file: &File, samples: u32, rounds: u32, deals: u64) -> Result<Terms> {
-        let beacon = &self.contract.beacon;
         let terms = Terms {
-            owner: self.owner.address(),
-            provider: self.provider.address(),
-            epsilon: Default::default(),
-            delta: Default::default(),
             name: file.name.0.into(),
             chunks: file.chunks(),
             samples,
-            start: beacon.tick().await? + 3 * deals + beacon.lookahead,
             period: 4,
             window: 4,
             // Rounds are left over, so that no measured audit also closes the deal.
             rounds: rounds + 3,
-            fee: 1_234_567_890_123_457,
-            penalty: 12_345_678_901_234_567,
-            strikes: 3,
             salt: B256::from_slice(&random_bytes(32, &mut seeded(samples.into()))),
+            ..typical_terms(&self.contract, self.owner.address(), self.provider.address(), deals).await?
         };
         Ok(terms.with_key(&file.key))
     }

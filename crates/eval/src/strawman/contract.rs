@@ -111,6 +111,5 @@ fn g1(point: &G1Affine) -> abi::G1 {
 }
 
 fn g2(point: &G2Affine) -> [U256; 4] {
-    let bytes = encode_g2(point);
-    std::array::from_fn(|i| U256::from_be_slice(&bytes[32 * i..][..32]))
+    holdfast_precompile::abi::g2_words(&encode_g2(point))
 }

@@ -1,0 +1,217 @@
+//! Sends transactions from one account, many at a time, and sees each into a block.
+//!
+//! No count of nonces is kept, so a dropped transaction or a reorg leaves no stale one behind.
+
+mod account;
+mod bid;
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use alloy::eips::BlockNumberOrTag;
+use alloy::network::{AnyTransactionReceipt, ReceiptResponse, TransactionBuilder};
+use alloy::primitives::{Address, Bytes, TxKind, U256};
+use alloy::providers::{Provider, RootProvider};
+use alloy::rpc::types::TransactionRequest;
+use alloy::signers::local::PrivateKeySigner;
+use alloy::sol_types::SolCall;
+use futures::StreamExt;
+
+use crate::abi::IERC20;
+use crate::node::{OSAKA_GAS_CAP, Reader, header};
+use crate::{Contract, Error};
+use account::{Account, Payload};
+
+/// Added to an estimate, with a fifth of it, for storage that another transaction changes first.
+const GAS_MARGIN: u64 = 60_000;
+const DRAIN_FOR: Duration = Duration::from_secs(120);
+/// Nodes limit how many transactions of one account may wait.
+const IN_FLIGHT: usize = 16;
+
+/// An account that sends transactions. Clones share its nonces.
+#[derive(Clone, Debug)]
+pub struct Sender {
+    account: Arc<Account>,
+    approving: Arc<tokio::sync::Mutex<()>>,
+}
+
+/// Where a run of transactions with consecutive nonces stands.
+struct Run {
+    next: u64,
+    /// One of them is mined, so nothing else came before the run.
+    begun: bool,
+    broken: bool,
+}
+
+/// The gas limit for a transaction that the node estimates at `needed`, in blocks of `block_limit`.
+///
+/// A call stays within Osaka's cap on every chain. A creation may pass it where the node's estimate does, as under
+/// EIP-8037: the cap then leaves out the gas for storing code.
+fn gas_limit(needed: u64, block_limit: u64, creates: bool) -> Result<u64, Error> {
+    let cap = if creates && needed > OSAKA_GAS_CAP { block_limit } else { block_limit.min(OSAKA_GAS_CAP) };
+    if needed > cap {
+        return Err(Error::OverGasCap { needed, cap });
+    }
+    Ok(needed.saturating_add(needed / 5 + GAS_MARGIN).min(cap))
+}
+
+impl Sender {
+    /// A sender for `signer`'s account on the chain `chain_id`.
+    pub fn new(node: RootProvider, chain_id: u64, signer: PrivateKeySigner) -> Self {
+        Self { account: Arc::new(Account::new(node, chain_id, signer)), approving: Arc::default() }
+    }
+
+    /// The account.
+    pub fn address(&self) -> Address {
+        self.account.signer.address()
+    }
+
+    /// Sends `call` to the contract `to`. Fails unless it is mined and succeeds.
+    pub async fn call(&self, to: Address, call: &impl SolCall) -> Result<AnyTransactionReceipt, Error> {
+        succeeded(self.send(TransactionRequest::default().with_to(to).with_input(call.abi_encode())).await?)
+    }
+
+    /// Sends `call` to the Audit contract with a deposit of `amount`, in ether or in the contract's token.
+    pub async fn deposit(
+        &self,
+        contract: &Contract,
+        call: &impl SolCall,
+        amount: U256,
+    ) -> Result<AnyTransactionReceipt, Error> {
+        self.approve(contract, amount).await?;
+        succeeded(self.send(contract.request(call, amount)).await?)
+    }
+
+    /// Lets the Audit contract take deposits of `amount` in its token, if it has one.
+    pub async fn approve(&self, contract: &Contract, amount: U256) -> Result<(), Error> {
+        let (Some(token), spender) = (contract.asset.token, contract.address) else { return Ok(()) };
+        // An allowance that never runs out, since deposits race for it. Audit pulls only from its caller.
+        let _approving = self.approving.lock().await;
+        let allowance = IERC20::allowanceCall { owner: self.address(), spender };
+        let allowed = Reader::latest(&self.account.node).view(token, allowance, "an ERC-20 token").await?;
+        if allowed < amount {
+            if !allowed.is_zero() {
+                // Some tokens change an allowance only from zero.
+                self.call(token, &IERC20::approveCall { spender, amount: U256::ZERO }).await?;
+            }
+            self.call(token, &IERC20::approveCall { spender, amount: U256::MAX }).await?;
+        }
+        Ok(())
+    }
+
+    /// Creates a contract, and returns its address.
+    pub async fn create(&self, code: Bytes) -> Result<Address, Error> {
+        let receipt = succeeded(self.send(TransactionRequest::default().with_deploy_code(code)).await?)?;
+        receipt.contract_address.ok_or(Error::Failed(receipt.transaction_hash))
+    }
+
+    /// Sends `request` and returns its receipt, which may show a revert.
+    ///
+    /// Without a gas limit it is estimated first, and a call that would revert is not sent.
+    pub async fn send(&self, request: TransactionRequest) -> Result<AnyTransactionReceipt, Error> {
+        let payload = self.payload(request).await?;
+        self.account.follow(&payload, self.account.submit(&payload).await?).await
+    }
+
+    /// Sends `requests` as the account's very next transactions after the `nonce` that it has sent, or not at all.
+    ///
+    /// So what was decided at a block with that nonce cannot take effect after a transaction that the block lacks,
+    /// whether the node was behind or another program has the same key. Each request gets its receipt or its failure,
+    /// and `nonce` moves past those that are known to be used.
+    pub async fn send_next(
+        &self,
+        nonce: &mut u64,
+        requests: Vec<TransactionRequest>,
+    ) -> Vec<Result<AnyTransactionReceipt, Error>> {
+        let run = tokio::sync::Mutex::new(Run { next: *nonce, begun: false, broken: false });
+        let sends: Vec<_> = requests.into_iter().map(|request| self.send_in(&run, request)).collect();
+        let outcomes: Vec<_> = futures::stream::iter(sends).buffered(IN_FLIGHT).collect().await;
+        for (own, outcome) in &outcomes {
+            if let (Some(own), Ok(_) | Err(Error::NonceTaken(_) | Error::Replaced(_))) = (own, outcome) {
+                *nonce = (*nonce).max(own + 1);
+            }
+        }
+        outcomes.into_iter().map(|(_, outcome)| outcome.and_then(succeeded)).collect()
+    }
+
+    /// Sends one transaction of `run`, and returns its nonce if it got one.
+    async fn send_in(
+        &self,
+        run: &tokio::sync::Mutex<Run>,
+        request: TransactionRequest,
+    ) -> (Option<u64>, Result<AnyTransactionReceipt, Error>) {
+        let payload = match self.payload(request).await {
+            Ok(payload) => payload,
+            Err(error) => return (None, Err(error)),
+        };
+        let mut run = run.lock().await;
+        let nonce = run.next;
+        if run.broken {
+            return (None, Err(Error::NonceTaken(nonce)));
+        }
+        let outcome = match self.account.submit_at(&payload, nonce).await {
+            Ok(submitted) if submitted.accepted && run.begun => {
+                run.next += 1;
+                drop(run);
+                return (Some(nonce), self.account.follow(&payload, submitted).await);
+            }
+            // A node that lags accepts a nonce that is used, so the others wait until this one is mined.
+            Ok(submitted) => self.account.follow(&payload, submitted).await,
+            Err(error) => Err(error),
+        };
+        match &outcome {
+            Ok(_) => (run.next, run.begun) = (nonce + 1, true),
+            Err(Error::NonceTaken(_) | Error::Replaced(_) | Error::NotMined(_)) => run.broken = true,
+            Err(_) => {}
+        }
+        (Some(nonce), outcome)
+    }
+
+    /// Waits, for two minutes at most, until the transactions that an earlier process sent from this account are mined.
+    pub async fn drain(&self) -> Result<(), Error> {
+        let count = || self.account.node.get_transaction_count(self.address());
+        let began = Instant::now();
+        while count().pending().await? > count().latest().await? && began.elapsed() < DRAIN_FOR {
+            tokio::time::sleep(Duration::from_millis(250)).await;
+        }
+        Ok(())
+    }
+
+    async fn payload(&self, request: TransactionRequest) -> Result<Payload, Error> {
+        Ok(Payload {
+            gas_limit: match request.gas {
+                Some(gas) => gas,
+                None => self.gas_limit(request.clone()).await?,
+            },
+            to: request.to.unwrap_or(TxKind::Create),
+            value: request.value.unwrap_or_default(),
+            input: request.input.into_input().unwrap_or_default(),
+        })
+    }
+
+    pub(crate) async fn gas_limit(&self, request: TransactionRequest) -> Result<u64, Error> {
+        let (node, creates) = (&self.account.node, request.to.is_none_or(|to| to.is_create()));
+        let needed = node.estimate_gas(request.with_from(self.address())).pending().await;
+        let needed = needed.map_err(|error| self.account.explain(error))?;
+        gas_limit(needed, header(node, BlockNumberOrTag::Latest).await?.gas_limit, creates)
+    }
+}
+
+fn succeeded(receipt: AnyTransactionReceipt) -> Result<AnyTransactionReceipt, Error> {
+    if receipt.status() { Ok(receipt) } else { Err(Error::Failed(receipt.transaction_hash)) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_creation_passes_osakas_cap_and_only_where_the_node_says_that_it_must() {
+        let limit = |needed, creates| gas_limit(needed, 60_000_000, creates).ok();
+        assert_eq!(limit(100_000, false), Some(180_000));
+        assert_eq!(limit(16_000_000, true), Some(OSAKA_GAS_CAP));
+        assert_eq!(limit(26_000_000, false), None);
+        assert_eq!(limit(26_000_000, true), Some(31_260_000));
+        assert_eq!(limit(61_000_000, true), None);
+    }
+}
