@@ -1,65 +1,43 @@
-//! Starts a provider, and holds what its tasks share.
+//! Starts a provider: builds its parts, and gives each its task.
 
-use std::collections::HashMap;
+use std::collections::HashSet;
 use std::fs::File;
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
-use std::time::{Duration, Instant};
 
-use alloy::network::{ReceiptResponse, TransactionBuilder};
-use alloy::primitives::U256;
-use alloy::rpc::types::TransactionRequest;
+use alloy::primitives::B256;
 use alloy::signers::local::PrivateKeySigner;
-use alloy::sol_types::SolCall;
+use holdfast_chain::Contract;
 use holdfast_chain::abi::IDirectory;
-use holdfast_chain::{Contract, Sender};
-use holdfast_formats::{Audience, Version};
-use holdfast_protocol::Powers;
-use parking_lot::Mutex;
 use tokio::net::TcpListener;
-use tokio::sync::Semaphore;
 use tokio_util::sync::{CancellationToken, DropGuard};
-use tracing::Instrument;
 use url::Url;
 
-use crate::book::{Book, Look, Tracked};
+use crate::account::{Account, audience};
+use crate::admission::Admission;
+use crate::auditor::{Answerer, Auditor};
+use crate::book::Book;
+use crate::bookmark::Bookmark;
+use crate::collector::Collector;
+use crate::health::Health;
+use crate::keeper::Keeper;
 use crate::metrics::Metrics;
-use crate::policy::Conditions;
-use crate::records::{Ledger, Marker};
+use crate::prover::Prover;
+use crate::records::ChainRecord;
+use crate::search::{Doubts, Search};
+use crate::settings::MAX_OWNER_PERCENT;
+use crate::shelf::Shelf;
 use crate::store::Store;
+use crate::tasks::Tasks;
 use crate::{Error, Settings, StoreLocation, http};
-
-const STRANGERS_CALLS: usize = 4;
 
 /// A running provider. It stops when this is dropped.
 pub struct Daemon {
-    shared: Arc<Shared>,
+    account: Arc<Account>,
+    store: Store,
     url: Url,
-    _stop: DropGuard,
+    stop: DropGuard,
     _lock: Option<File>,
-}
-
-pub(crate) struct Shared {
-    pub settings: Settings,
-    pub contract: Contract,
-    pub audience: Audience,
-    pub store: Store,
-    pub book: Mutex<Book>,
-    pub metrics: Metrics,
-    pub proving: Semaphore,
-    /// One deal is admitted at a time: each check counts on the deals before it, and takes a proof from the audits.
-    pub admitting: tokio::sync::Mutex<()>,
-    /// Bounds the calls to the node that strangers' requests cause.
-    pub asking: Semaphore,
-    pub recent_conditions: Mutex<Option<(Instant, Conditions)>>,
-    pub chain_stalled: AtomicBool,
-    pub powers: Mutex<HashMap<Vec<u8>, Arc<Powers>>>,
-    pub gas_spent: Mutex<U256>,
-    pub last_contact: Mutex<Instant>,
-    sender: Sender,
-    stop: CancellationToken,
-    span: tracing::Span,
 }
 
 impl Daemon {
@@ -73,57 +51,61 @@ impl Daemon {
     ) -> Result<Self, Error> {
         let url = public_url(&settings, listener.local_addr()?)?;
         check_settings(&settings, &contract)?;
-        let audience = Audience { chain_id: contract.chain_id, contract: contract.address, provider: signer.address() };
-        let listing = contract.listing(audience.provider).await?;
-        let store = open_store(location, audience, listing.is_none() || settings.new_store).await?;
+        let (audience, (head, now)) = (audience(&contract, signer.address()), contract.at_head().await?);
+        let (listing, sent) = futures::try_join!(now.listing(audience.provider), now.nonce(audience.provider))?;
+        let store = match location.open_for(audience).await? {
+            Some(store) => store,
+            None if listing.is_some() && !settings.new_store => return Err(Error::MissingStore(location.to_string())),
+            None => {
+                let store = location.create_for(audience).await?;
+                // No earlier deal can be about a share of this store.
+                store
+                    .put_chain(&ChainRecord {
+                        has_deals_until: head.number,
+                        transactions: Some(sent),
+                        ..ChainRecord::default()
+                    })
+                    .await?;
+                store
+            }
+        };
         let lock = store.lock()?;
         store.recover().await?;
 
-        let (shares, deals) = (store.shares().await?, store.deals().await?);
-        let now = Some(Look::after(Duration::ZERO));
-        let deals = deals.into_iter().map(|(id, record)| (id, Tracked::new(record, now))).collect();
-        let book = Book { shares: shares.into_iter().collect(), deals, ..Book::default() };
-        tracing::info!(shares = book.shares.len(), deals = book.deals.len(), %location, "opened the store");
+        let (shares, deals, mut place) = (store.shares().await?, store.deals().await?, store.chain().await?);
+        tracing::info!(shares = shares.len(), deals = deals.len(), %location, "opened the store");
+        let made_on = deals.iter().filter_map(|(_, deal)| Some(deal.made_on?.number));
+        let highest_block = made_on.fold(place.has_deals_until, u64::max);
+        let (readable, mut damaged): (HashSet<B256>, _) =
+            (deals.iter().map(|(id, _)| *id).collect(), store.deal_ids().await?);
+        damaged.retain(|id| !readable.contains(id));
+        if !damaged.is_empty() {
+            place.has_deals_until = 0;
+        }
+        let doubts = Doubts { uncounted_transactions: place.transactions != Some(sent), damaged };
+        // With deals to answer it starts all the same, and takes no new ones until the beacon has passed.
+        if deals.is_empty() {
+            contract.beacon.try_evidence().await?;
+        }
 
-        let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        let shared = Arc::new(Shared {
-            sender: Sender::new(contract.node.clone(), contract.chain_id, signer),
-            gas_spent: Mutex::new(store.ledger().await?.gas_spent),
-            // Twice the cores, since a proof also waits for the store.
-            proving: Semaphore::new(2 * cores),
-            admitting: tokio::sync::Mutex::default(),
-            asking: Semaphore::new(STRANGERS_CALLS),
-            recent_conditions: Mutex::default(),
-            chain_stalled: AtomicBool::new(false),
-            book: Mutex::new(book),
-            metrics: Metrics::new(),
-            powers: Mutex::default(),
-            last_contact: Mutex::new(Instant::now()),
-            stop: CancellationToken::new(),
-            span: tracing::error_span!("provider", account = %audience.provider),
-            settings,
-            contract,
-            audience,
-            store,
-        });
-        let daemon = Self { _stop: shared.stop.clone().drop_guard(), _lock: lock, shared: shared.clone(), url };
+        let (metrics, health) = (Arc::new(Metrics::new()), Arc::new(Health::new()));
+        let account = Arc::new(Account::new(contract, signer, store.ledger().await?.gas_spent, metrics.clone()));
+        let call = IDirectory::listCall { url: url.to_string(), price: settings.price };
+        let shelf =
+            Arc::new(Shelf { settings: Arc::new(settings), store: store.clone(), book: Book::new(shares, deals) });
+        let span = tracing::error_span!("provider", account = %audience.provider);
+        let parts = Parts { account, shelf, health, metrics, tasks: Tasks { stop: CancellationToken::new(), span } };
+        let stop = parts.tasks.stop.clone().drop_guard();
+        parts.spawn(place, doubts, highest_block, listener);
 
-        // Audits first: a round may be open already.
-        shared.spawn(shared.clone().audit());
-        shared.spawn(shared.clone().keep());
-        shared.spawn(shared.clone().collect());
-        shared.spawn(http::serve(shared.clone(), listener, shared.stop.clone()));
-
-        let call = IDirectory::listCall { url: daemon.url.to_string(), price: shared.settings.price };
         if listing.as_ref().is_none_or(|listed| listed.url != call.url || listed.price != call.price) {
-            match shared.sender.call(shared.contract.directory, &call).await {
-                Ok(receipt) => shared.count_gas(&receipt),
+            match parts.account.list(&call).await {
                 // A stale entry is no reason to miss audits.
                 Err(error) if listing.is_some() => tracing::error!(%error, "cannot update the directory's entry"),
-                Err(error) => return Err(error.into()),
+                other => other?,
             }
         }
-        Ok(daemon)
+        Ok(Self { account: parts.account, store, url, stop, _lock: lock })
     }
 
     /// Where owners reach it.
@@ -133,87 +115,83 @@ impl Daemon {
 
     /// Stops it, and saves its count of the gas spent.
     pub async fn stop(self) -> Result<(), Error> {
-        self.shared.stop.cancel();
-        let gas_spent = *self.shared.gas_spent.lock();
-        self.shared.store.put_ledger(&Ledger { version: Version, gas_spent }).await
+        drop(self.stop);
+        self.store.put_ledger(self.account.gas_spent()).await
     }
 }
 
-impl Shared {
-    /// Runs `task` until it ends or the daemon stops.
-    pub fn spawn<T: Send + 'static>(
-        &self,
-        task: impl Future<Output = T> + Send + 'static,
-    ) -> tokio::task::JoinHandle<Option<T>> {
-        tokio::spawn(self.stop.clone().run_until_cancelled_owned(task).instrument(self.span.clone()))
-    }
+/// What several tasks have in common.
+#[derive(Clone)]
+struct Parts {
+    account: Arc<Account>,
+    shelf: Arc<Shelf>,
+    health: Arc<Health>,
+    metrics: Arc<Metrics>,
+    tasks: Tasks,
+}
 
-    /// Sends `call` to the Audit contract, with a `deposit` unless that is zero.
-    pub async fn send(&self, call: &impl SolCall, deposit: U256) -> Result<(), Error> {
-        let receipt = if deposit.is_zero() {
-            let request = TransactionRequest::default().with_to(self.contract.address).with_input(call.abi_encode());
-            self.sender.send(request).await?
-        } else {
-            self.sender.deposit(&self.contract, call, deposit).await?
-        };
-        self.count_gas(&receipt);
-        if receipt.status() { Ok(()) } else { Err(holdfast_chain::Error::Failed(receipt.transaction_hash).into()) }
-    }
+impl Parts {
+    fn spawn(&self, place: ChainRecord, doubts: Doubts, highest_block: u64, listener: TcpListener) {
+        let prover = Arc::new(Prover::new(self.account.contract.clone(), self.shelf.clone(), self.metrics.clone()));
+        let bookmark = Arc::new(Bookmark::new(self.account.clone(), self.shelf.clone(), self.health.clone(), place));
 
-    fn count_gas(&self, receipt: &impl ReceiptResponse) {
-        self.metrics.gas.inc_by(receipt.gas_used());
-        *self.gas_spent.lock() += U256::from(receipt.gas_used()) * U256::from(receipt.effective_gas_price());
+        // Audits first: a round may be open already.
+        let Self { account, shelf, metrics, .. } = self.clone();
+        let answerer = Arc::new(Answerer { account, shelf, prover: prover.clone(), metrics });
+        let Self { account, shelf, health, metrics, tasks } = self.clone();
+        self.tasks.spawn(Arc::new(Auditor { account, shelf, answerer, health, metrics, tasks }).run(highest_block));
+
+        let Self { account, shelf, health, .. } = self.clone();
+        self.tasks.spawn(Search { account, shelf, bookmark: bookmark.clone(), health, doubts }.run());
+        let Self { account, shelf, .. } = self.clone();
+        self.tasks.spawn(Keeper { account, shelf, bookmark: bookmark.clone() }.run());
+        let Self { account, shelf, metrics, .. } = self.clone();
+        self.tasks.spawn(Collector { account, shelf, metrics }.run());
+        self.tasks.spawn(save_ledger(self.account.clone(), self.shelf.store.clone()));
+
+        let Self { account, shelf, health, metrics, tasks } = self.clone();
+        let admission = Admission::new(account.clone(), shelf.clone(), prover, bookmark);
+        self.tasks.spawn(http::serve(http::Context { account, shelf, admission, health, metrics, tasks }, listener));
+    }
+}
+
+/// Runs until the daemon stops.
+async fn save_ledger(account: Arc<Account>, store: Store) {
+    let mut saved = account.gas_spent();
+    loop {
+        tokio::time::sleep(account.poll_interval() * 5).await;
+        let spent = account.gas_spent();
+        if std::mem::replace(&mut saved, spent) != spent
+            && let Err(error) = store.put_ledger(spent).await
+        {
+            tracing::warn!(%error, "cannot save the count of gas spent");
+        }
     }
 }
 
 fn public_url(settings: &Settings, address: SocketAddr) -> Result<Url, Error> {
-    let invalid = |why: &str| Error::Setting(why.to_owned());
     let url = match &settings.url {
         Some(url) => url.clone(),
-        None if address.ip().is_unspecified() => {
-            return Err(invalid("listening on every interface needs --url, the address that owners should use"));
-        }
-        None => format!("http://{address}").parse().map_err(|_| invalid("this address needs --url"))?,
+        None if address.ip().is_unspecified() => return Err(Error::NoUrl(address)),
+        None => format!("http://{address}").parse().map_err(|_| Error::NoUrl(address))?,
     };
     let plain = url.username().is_empty() && url.password().is_none() && url.query().is_none();
     if !matches!(url.scheme(), "http" | "https") || !plain || url.as_str().len() > 256 {
-        return Err(invalid("--url must be http or https, with no password or query, and at most 256 bytes"));
+        return Err(Error::BadUrl);
     }
     Ok(url)
 }
 
 fn check_settings(settings: &Settings, contract: &Contract) -> Result<(), Error> {
     if contract.asset.token.is_some() && settings.ether_price.is_none() {
-        let symbol = &contract.asset.symbol;
-        return Err(Error::Setting(format!(
-            "fees are in {symbol} and gas is in ether; give the rate with --ether-price"
-        )));
+        return Err(Error::NoEtherPrice(contract.asset.symbol.clone()));
     }
-    settings.tahoe_dir.as_deref().map(crate::tahoe::shares_folder).transpose()?;
-    match &settings.audit_dir {
-        Some(folder) if !folder.is_dir() => {
-            Err(Error::Setting(format!("{} is not a folder; mount its disk or correct --audit-dir", folder.display())))
-        }
+    if !(1..=MAX_OWNER_PERCENT).contains(&settings.max_owner_percent) {
+        return Err(Error::BadOwnerPercent(settings.max_owner_percent));
+    }
+    match (&settings.tahoe_dir, &settings.audit_dir) {
+        (Some(folder), _) if crate::tahoe::shares_folder(folder).is_err() => Err(Error::NoTahoeShares(folder.clone())),
+        (_, Some(folder)) if !folder.is_dir() => Err(Error::NoAuditFolder(folder.clone())),
         _ => Ok(()),
     }
-}
-
-/// Opens the store at `location` if it is `audience`'s. An empty location becomes a store only if `may_create`.
-pub(crate) async fn open_store(location: &StoreLocation, audience: Audience, may_create: bool) -> Result<Store, Error> {
-    if let Some(store) = location.open()?
-        && let Some(Marker { audience: found, .. }) = store.marker().await?
-    {
-        if found != audience {
-            let belongs_to =
-                format!("{} under contract {} on chain {}", found.provider, found.contract, found.chain_id);
-            return Err(Error::ForeignStore { location: location.to_string(), belongs_to });
-        }
-        return Ok(store);
-    }
-    if !may_create {
-        return Err(Error::MissingStore(location.to_string()));
-    }
-    let store = location.create()?;
-    store.put_marker(&Marker { version: Version, audience }).await?;
-    Ok(store)
 }

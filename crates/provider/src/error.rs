@@ -1,25 +1,36 @@
 //! Why a provider cannot start, or cannot do a piece of work.
 
-/// A provider's failure.
+use std::path::PathBuf;
+
+/// A provider's failure. Its text names the cause.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 #[allow(missing_docs)]
 pub enum Error {
-    #[error(
-        "there is no store at {0}, yet this account has served before; mount its disk or correct --store, or pass \
-         --new-store to start empty and fail the audits of any shares that it held"
-    )]
+    #[error("there is no store at {0}, yet this account has served before")]
     MissingStore(String),
-    #[error("the store at {location} belongs to {belongs_to}; use that home and contract, or another --store")]
+    #[error("the store at {location} belongs to {belongs_to}")]
     ForeignStore { location: String, belongs_to: String },
-    #[error("another provider is running on the store at {0}; stop it first")]
+    #[error("another provider is running on the store at {0}")]
     StoreInUse(String),
-    #[error("the store's {0} was written by a newer holdfast; update this one")]
+    #[error("the store's {0} was written by a newer holdfast")]
     NewerStore(String),
-    #[error("the store's {0} is damaged; restore it from a copy")]
+    #[error("the store's {0} is damaged")]
     DamagedRecord(String),
     #[error("{0}")]
     Setting(String),
+    #[error("it listens on {0}, which is no address that owners can use")]
+    NoUrl(std::net::SocketAddr),
+    #[error("its URL must be http or https, with no password or query, and at most 256 bytes")]
+    BadUrl,
+    #[error("fees are in {0} and gas is in ether, and the rate between them is not set")]
+    NoEtherPrice(String),
+    #[error("one owner's part of the funds is set to {0}%, and must be from 1% to 50%")]
+    BadOwnerPercent(u8),
+    #[error("{} is not a folder", .0.display())]
+    NoAuditFolder(PathBuf),
+    #[error("{} has no storage/shares or shares folder", .0.display())]
+    NoTahoeShares(PathBuf),
     #[error("the share or its tags are damaged, and no right proof can be made")]
     DamagedShare,
     #[error("the store failed: {0}")]
@@ -62,6 +73,10 @@ pub(crate) enum Refusal {
     Unavailable(&'static str),
     #[error("{0}")]
     NoRoom(&'static str),
+}
+
+impl Refusal {
+    pub const NO_SUCH_SHARE: Self = Self::Missing("it does not hold this share");
 }
 
 impl From<Error> for Refusal {

@@ -2,11 +2,15 @@
 //!
 //! [`Daemon::start`] runs one. Its whole state is its store and the chain, so it can be killed at any moment.
 
+mod account;
 mod admission;
 mod auditor;
 mod book;
+mod bookmark;
+mod collector;
 mod daemon;
 mod error;
+mod health;
 mod http;
 mod in_place;
 mod keeper;
@@ -15,9 +19,12 @@ mod policy;
 mod prover;
 mod records;
 mod report;
+mod search;
 mod settings;
+mod shelf;
 mod store;
 mod tahoe;
+mod tasks;
 
 pub use daemon::Daemon;
 pub use error::Error;

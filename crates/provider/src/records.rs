@@ -1,5 +1,6 @@
 //! The JSON records in a store. Times are Unix seconds.
 
+use alloy::eips::BlockNumHash;
 use alloy::primitives::{Address, U256};
 use holdfast_chain::abi::Terms;
 use holdfast_formats::api::Place;
@@ -37,6 +38,22 @@ pub(crate) struct DealRecord {
     pub version: Version,
     pub terms: Terms,
     pub accepted_at: u64,
+    /// A final block of the chain that it was made on. Without one, the store's `origin` serves.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub made_on: Option<BlockNumHash>,
+}
+
+/// The store's place on the chain.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct ChainRecord {
+    pub version: Version,
+    /// A final block of the chain that the store belongs to.
+    pub origin: Option<BlockNumHash>,
+    /// The store has a record of each open deal that it acknowledged up to this block.
+    pub has_deals_until: u64,
+    /// The same for the account's first so many transactions.
+    pub transactions: Option<u64>,
 }
 
 /// What the chain does not add up for the provider.

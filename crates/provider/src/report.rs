@@ -1,13 +1,14 @@
 //! A provider's accounts, from the chain and the store. The daemon need not be running.
 
+use std::collections::HashMap;
 use std::time::Duration;
 
 use alloy::primitives::{Address, U256};
 use holdfast_chain::abi::{State, Terms};
 use holdfast_chain::{Contract, Party};
-use holdfast_formats::Audience;
 
-use crate::daemon::open_store;
+use crate::account::audience;
+use crate::book::shares_of;
 use crate::{Error, StoreLocation};
 
 /// How a provider is doing. Amounts are in the contract's asset, but for gas.
@@ -54,11 +55,15 @@ pub struct NextWindow {
 
 /// The accounts of `provider`, whose store is at `location`.
 pub async fn report(contract: &Contract, provider: Address, location: &StoreLocation) -> Result<Report, Error> {
-    let audience = Audience { chain_id: contract.chain_id, contract: contract.address, provider };
-    let store = open_store(location, audience, false).await?;
-    let shares: std::collections::HashMap<_, _> = store.shares().await?.into_iter().collect();
-    let deals = contract.deals(Party::Provider(provider), 0..=contract.head().await?.number).await?;
-    let terms: Vec<Terms> = deals.into_iter().map(|deal| deal.terms).collect();
+    let store = location.open_for(audience(contract, provider)).await?;
+    let store = store.ok_or_else(|| Error::MissingStore(location.to_string()))?;
+    let shares: HashMap<_, _> = store.shares().await?.into_iter().collect();
+    // The store has the open deals, also where the node has pruned their logs.
+    let mut deals: HashMap<_, _> = store.deals().await?.into_iter().map(|(id, deal)| (id, deal.terms)).collect();
+    let head = contract.head().await?.number;
+    let logged = contract.deals(Party::Provider(provider), contract.oldest_served(0..=head).await?..=head).await?;
+    deals.extend(logged.into_iter().map(|deal| (deal.id, deal.terms)));
+    let (terms, (_, contract)): (Vec<Terms>, _) = (deals.into_values().collect(), contract.at_head().await?);
     let (statuses, tick) = (contract.statuses(&terms).await?, contract.beacon.tick().await?);
 
     let mut report = Report {
@@ -80,7 +85,7 @@ pub async fn report(contract: &Contract, provider: Address, location: &StoreLoca
         }
         if status.is_live() {
             report.live_deals += 1;
-            report.missing_shares += usize::from(!shares.contains_key(&crate::book::share_of(terms)));
+            report.missing_shares += usize::from(shares_of(terms).iter().any(|id| !shares.contains_key(id)));
             let until = |at: u64| contract.beacon.duration(at.saturating_sub(tick));
             let (opens_in, closes_in) = (until(terms.opens(status.round)), until(terms.deadline(status.round)));
             if report.next_window.is_none_or(|next| closes_in < next.closes_in) {

@@ -7,6 +7,9 @@ use url::Url;
 
 const HOUR: Duration = Duration::from_secs(60 * 60);
 const DAY: Duration = Duration::from_secs(24 * 60 * 60);
+const DEFAULT_MIN_WINDOW: Duration = Duration::from_secs(600);
+const DEVELOPMENT_CHAIN_ID: u64 = 31_337;
+pub(crate) const MAX_OWNER_PERCENT: u8 = 50;
 
 /// A provider's prices and limits.
 #[derive(Clone, Debug)]
@@ -28,8 +31,12 @@ pub struct Settings {
     pub max_samples: u32,
     /// The largest penalty, as a multiple of the fee.
     pub max_penalty_factor: u32,
-    /// The shortest window. By default ten minutes, which outlasts a reboot, or four ticks on a development chain.
+    /// The shortest window. By default ten minutes, which outlasts a reboot, or four ticks on chain 31337.
     pub min_window: Option<Duration>,
+    /// The deposits in one owner's deals stay under this percentage of the provider's funds. At most 50.
+    pub max_owner_percent: u8,
+    /// What it costs to fill one block, in the contract's asset. By default, its gas limit at the price of gas.
+    pub block_cost: Option<u128>,
     /// The most uploads at a time.
     pub max_uploads: usize,
     /// How long a share is kept after its last deal, unless the owner ended it.
@@ -60,6 +67,8 @@ impl Default for Settings {
             max_samples: 1024,
             max_penalty_factor: 10,
             min_window: None,
+            max_owner_percent: MAX_OWNER_PERCENT,
+            block_cost: None,
             max_uploads: 16,
             grace: 30 * DAY,
             upload_expiry: 3 * DAY,
@@ -69,5 +78,12 @@ impl Default for Settings {
             tahoe_dir: None,
             new_store: false,
         }
+    }
+}
+
+impl Settings {
+    /// The shortest window that it takes on this chain, if that is over four ticks.
+    pub fn min_window_on(&self, chain_id: u64) -> Duration {
+        self.min_window.unwrap_or(if chain_id == DEVELOPMENT_CHAIN_ID { Duration::ZERO } else { DEFAULT_MIN_WINDOW })
     }
 }

@@ -18,10 +18,7 @@ const LEASE_BYTES: u64 = 72;
 /// The folder of shares under `folder`, which is a node's folder or its storage folder.
 pub(crate) fn shares_folder(folder: &Path) -> io::Result<PathBuf> {
     let found = ["storage/shares", "shares"].iter().map(|below| folder.join(below)).find(|path| path.is_dir());
-    found.ok_or_else(|| {
-        let remedy = "mount its disk, run the Tahoe storage server once, or correct --tahoe-dir";
-        io::Error::other(format!("{} has no storage/shares or shares folder; {remedy}", folder.display()))
-    })
+    found.ok_or_else(|| io::Error::other(format!("{} has no storage/shares or shares folder", folder.display())))
 }
 
 /// A share's file, and the part of it that leases do not change. Blocks.

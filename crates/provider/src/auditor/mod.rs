@@ -9,37 +9,61 @@ mod step;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
+use alloy::eips::BlockNumHash;
 use alloy::primitives::{B256, U256};
-use holdfast_chain::abi::{IAudit, Status, Terms};
+use holdfast_chain::abi::{IAudit, State, Status, Terms};
 use holdfast_formats::unix_time;
 
 use crate::Error;
-use crate::book::Look;
-use crate::daemon::Shared;
-use rounds::Due;
+use crate::account::Account;
+use crate::book::{Attempts, Due, Wake};
+use crate::health::{Health, is_old};
+use crate::metrics::Metrics;
+use crate::records::DealRecord;
+use crate::shelf::Shelf;
+use crate::tasks::Tasks;
+pub(crate) use rounds::Answerer;
+use rounds::Round;
 use step::Step;
 
 /// Even a deal with nothing due is read this often.
 const LONGEST_SLEEP: Duration = Duration::from_secs(300);
+/// A deal that the node shows without a deposit is read this often: the node may come back to its chain at any tick.
+const UNKNOWN_SLEEP: Duration = Duration::from_secs(2);
 /// A deal that is over is read at this many ticks' distance until that is final, in case a reorg revives it.
 const OVER_RECHECK_TICKS: u64 = 4;
+/// After this many ticks' time without a block, other nodes are asked for one.
+const OVERDUE_TICKS: u64 = 5;
 
-impl Shared {
-    /// Runs until the daemon stops.
-    pub(crate) async fn audit(self: Arc<Self>) {
-        let (mut last_tick, mut last_change, mut failing) = (0, Instant::now(), false);
+pub(crate) struct Auditor {
+    pub account: Arc<Account>,
+    pub shelf: Arc<Shelf>,
+    pub answerer: Arc<Answerer>,
+    pub health: Arc<Health>,
+    pub metrics: Arc<Metrics>,
+    pub tasks: Tasks,
+}
+
+/// What the node has shown so far.
+struct Seen {
+    block: BlockNumHash,
+    tick: u64,
+    since: Instant,
+    highest_block: u64,
+}
+
+impl Auditor {
+    /// Runs until the daemon stops. The store has seen the chain reach `highest_block`.
+    pub async fn run(self: Arc<Self>, highest_block: u64) {
+        let mut seen = Seen { block: BlockNumHash::default(), tick: 0, since: Instant::now(), highest_block };
+        let mut failing = false;
         loop {
-            let before = last_tick;
-            match self.look(&mut last_tick).await {
+            match self.follow(&mut seen).await {
                 Ok(()) => {
-                    if last_tick != before {
-                        last_change = Instant::now();
-                    }
-                    self.note_stall(last_change.elapsed());
-                    *self.last_contact.lock() = Instant::now();
+                    self.health.note_contact();
+                    self.health.stalled.set(seen.since.elapsed() > self.account.contract.beacon.stall_time());
                     if std::mem::take(&mut failing) {
                         tracing::info!("the node is back");
                     }
@@ -49,109 +73,93 @@ impl Shared {
                 }
                 Err(_) => {}
             }
-            tokio::time::sleep(self.poll_interval()).await;
+            tokio::time::sleep(self.account.poll_interval()).await;
         }
     }
 
-    /// A node that has stopped syncing still answers, while every window closes unseen.
-    fn note_stall(&self, unchanged_for: Duration) {
-        let stalled = unchanged_for > self.contract.beacon.stall_time();
-        if !self.chain_stalled.swap(stalled, Ordering::Relaxed) && stalled {
-            tracing::error!("the node shows no new blocks; if it has fallen behind the chain, audits are being missed");
+    /// Reads the deals that are due, all at one block, and starts their next steps.
+    async fn follow(self: &Arc<Self>, seen: &mut Seen) -> Result<(), Error> {
+        let (head, contract) = self.account.contract.at_head().await?;
+        let (block, beacon) = (BlockNumHash::new(head.number, head.hash), &contract.beacon);
+        let tick = if block == seen.block { seen.tick } else { beacon.tick().await? };
+        if block == seen.block && seen.since.elapsed() > beacon.duration(OVERDUE_TICKS) {
+            // Among several nodes, this turns to one that is further along.
+            contract.block_hash(block.number + 1).await?;
         }
-    }
+        let rewound = block != seen.block && block.number <= seen.block.number;
+        let due = self.shelf.book.due((!rewound).then_some(tick));
+        let terms: Vec<Terms> = due.iter().map(|deal| deal.record.terms.clone()).collect();
+        let statuses = contract.statuses(&terms).await?;
 
-    pub(crate) fn poll_interval(&self) -> Duration {
-        (self.contract.beacon.tick_length / 5).clamp(Duration::from_millis(20), Duration::from_secs(2))
-    }
-
-    /// Reads the deals that are due a look, and starts their next steps.
-    async fn look(self: &Arc<Self>, last_tick: &mut u64) -> Result<(), Error> {
-        let tick = self.contract.beacon.tick().await?;
-        let rewound = tick < *last_tick;
-        let (ids, terms): (Vec<B256>, Vec<Terms>) = {
-            let book = self.book.lock();
-            let due = book.deals.iter().filter(|(_, deal)| deal.next_look.is_some_and(|at| rewound || at.is_due(tick)));
-            due.map(|(id, deal)| (*id, deal.record.terms.clone())).unzip()
+        let since = if block == seen.block { seen.since } else { Instant::now() };
+        // Another chain's height says nothing about this one's.
+        let highest_block = match self.health.other_chain.is_on() {
+            true => 0,
+            false => seen.highest_block.max(block.number),
         };
-        let statuses = self.contract.statuses(&terms).await?;
-        // Read after the statuses, so that this block's finality implies theirs.
-        let head = if ids.is_empty() { None } else { Some(self.contract.head().await?) };
-        *last_tick = tick;
+        *seen = Seen { block, tick, since, highest_block };
+        self.health.behind.set(block.number < highest_block || is_old(&head));
 
-        let mut rounds: BTreeMap<u64, Vec<Due>> = BTreeMap::new();
-        let mut book = self.book.lock();
-        for ((id, terms), status) in ids.into_iter().zip(terms).zip(statuses) {
-            let Some(deal) = book.deals.get_mut(&id) else { continue };
-            self.note_misses(id, &terms, deal.status.as_ref(), &status);
-            let waited = Duration::from_secs(unix_time().saturating_sub(deal.record.accepted_at));
-            let patient = waited < self.settings.ack_timeout;
-            let step = Step::choose(&terms, &status, tick, self.contract.beacon.lookahead, patient);
-
-            let here = head.as_ref().map(|head| (head.number, head.hash));
-            deal.over_at = if step == Step::Over { deal.over_at.or(here) } else { None };
-            let sleep_until = |tick: u64| Some(Look { tick, ..Look::after(LONGEST_SLEEP) });
-            deal.next_look = match step {
-                Step::Wait(until) => sleep_until(until),
-                // On a chain that mines on demand, no tick may come before the owner's time is up.
-                Step::AwaitOwner => Some(Look { tick: tick + 1, ..Look::after(Duration::from_secs(1)) }),
-                Step::Over => sleep_until(tick + OVER_RECHECK_TICKS),
-                Step::Prove => {
-                    let due = Due {
-                        id,
-                        share: deal.share,
-                        round: status.round,
-                        failures: deal.failures,
-                        rejections: deal.rejections,
-                        terms,
-                    };
-                    rounds.entry(due.terms.opens(due.round)).or_default().push(due);
-                    None
-                }
-                Step::Ack | Step::Cancel | Step::Settle => {
-                    self.spawn(self.clone().transact(id, terms, step));
-                    None
-                }
-            };
-            if deal.next_look.is_some() {
-                (deal.failures, deal.rejections) = (0, 0);
+        let mut rounds: BTreeMap<u64, Vec<Round>> = BTreeMap::new();
+        for (deal, status) in due.into_iter().zip(statuses) {
+            if let Some(round) = self.advance(deal, &status, block, tick) {
+                rounds.entry(round.terms.opens(round.number)).or_default().push(round);
             }
-            deal.status = Some(status);
         }
-        for (opened, deals) in rounds {
-            self.spawn(self.clone().answer(opened, deals));
+        for (opened, rounds) in rounds {
+            self.tasks.spawn(self.answerer.clone().answer(opened, rounds));
         }
         Ok(())
+    }
+
+    /// Takes the step that `deal` needs, or returns its open round.
+    fn advance(self: &Arc<Self>, deal: Due, status: &Status, block: BlockNumHash, tick: u64) -> Option<Round> {
+        let Due { id, record: DealRecord { terms, accepted_at, .. }, last_status, attempts } = deal;
+        self.note_misses(id, &terms, last_status.as_ref(), status);
+        let waited = Duration::from_secs(unix_time().saturating_sub(accepted_at));
+        let patient = waited < self.shelf.settings.ack_timeout;
+        let step = Step::choose(&terms, status, tick, self.account.contract.beacon.lookahead, patient);
+
+        let sleep =
+            Wake::after(if matches!(status.state, State::NONE | State::ACK) { UNKNOWN_SLEEP } else { LONGEST_SLEEP });
+        let wake = match step {
+            Step::Wait(until) => Some(sleep.or_at(until)),
+            // On a chain that mines on demand, no tick may come before the owner's time is up.
+            Step::AwaitOwner => Some(Wake::after(Duration::from_secs(1)).or_at(tick + 1)),
+            Step::Over => Some(sleep.or_at(tick + OVER_RECHECK_TICKS)),
+            Step::Prove | Step::Ack | Step::Cancel | Step::Settle => None,
+        };
+        self.shelf.book.observe(id, status, (step == Step::Over).then_some(block), wake);
+        match step {
+            Step::Prove => return Some(Round { id, terms, number: status.round, attempts }),
+            Step::Ack | Step::Cancel | Step::Settle => {
+                drop(self.tasks.spawn(self.clone().transact(id, terms, step, attempts)))
+            }
+            Step::Wait(_) | Step::AwaitOwner | Step::Over => {}
+        }
+        None
     }
 
     fn note_misses(&self, id: B256, terms: &Terms, before: Option<&Status>, now: &Status) {
         let missed = before.map_or(0, |before| now.misses.saturating_sub(before.misses));
         if missed > 0 {
             self.metrics.misses.inc_by(missed.into());
-            let lost = self.contract.asset.show(U256::from(terms.penalty) * U256::from(missed));
+            let lost = self.account.contract.asset.show(U256::from(terms.penalty) * U256::from(missed));
             tracing::error!(deal = %id, lost, strikes_left = terms.strikes.saturating_sub(now.misses), "missed an audit");
         }
     }
 
-    async fn transact(self: Arc<Self>, id: B256, terms: Terms, step: Step) {
+    async fn transact(self: Arc<Self>, id: B256, terms: Terms, step: Step, attempts: Attempts) {
         let result = match step {
-            Step::Ack => self.ack(&terms).await,
-            Step::Cancel => self.send(&IAudit::cancelCall { terms }, U256::ZERO).await,
-            _ => self.send(&IAudit::settleCall { terms }, U256::ZERO).await,
+            Step::Ack => self.account.ack(&terms).await,
+            Step::Cancel => self.account.send(&IAudit::cancelCall { terms }, U256::ZERO).await,
+            _ => self.account.send(&IAudit::settleCall { terms }, U256::ZERO).await,
         };
         match &result {
             Ok(()) => tracing::info!(deal = %id, ?step, "sent"),
             Err(error) => tracing::warn!(deal = %id, ?step, %error, "a transaction failed; trying again"),
         }
-        let failures = self.book.lock().deals.get(&id).map_or(0, |deal| deal.failures);
-        self.release(id, Look::after(self.poll_interval() * (1 << failures.min(7))), result.is_ok());
-    }
-
-    /// Hands a deal back to the loop when a task is done with it.
-    pub(crate) fn release(&self, id: B256, next_look: Look, succeeded: bool) {
-        if let Some(deal) = self.book.lock().deals.get_mut(&id) {
-            deal.next_look = Some(next_look);
-            deal.failures = if succeeded { 0 } else { deal.failures.saturating_add(1) };
-        }
+        let wake = Wake::after(self.account.poll_interval() * (1 << attempts.failures.min(7)));
+        self.shelf.book.release(id, wake, if result.is_ok() { Attempts::default() } else { attempts.failed(false) });
     }
 }

@@ -1,98 +1,288 @@
 //! The provider's shares and deals, in memory. The store's records are the durable copy.
+//!
+//! Everything that keeps a share from deletion is decided here, by the rules in `retention`.
+
+mod deals;
+mod retention;
 
 use std::collections::{HashMap, HashSet};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use alloy::primitives::{Address, B256, U256};
-use holdfast_chain::abi::{State, Status, Terms};
+use alloy::eips::BlockNumHash;
+use alloy::primitives::{Address, B256};
+use holdfast_chain::abi::Terms;
+use parking_lot::Mutex;
 
+use crate::error::Refusal;
 use crate::records::{DealRecord, ShareRecord};
-
-/// What a provider files the share of these terms under.
-pub(crate) fn share_of(terms: &Terms) -> B256 {
-    holdfast_formats::share_id(terms.owner, &terms.key(), terms.name, terms.chunks)
-}
+use deals::Entry;
+pub(crate) use deals::{Attempts, Commitment, Deposit, Due, Wake};
+pub(crate) use retention::{Ending, Sighting, grace_left};
 
 /// Even an empty share takes a folder, three files and memory.
 const MIN_SHARE_BYTES: u64 = 64 << 10;
+/// Left free on the disk, so that records can still be written when uploads have filled the rest.
+const DISK_RESERVE: u64 = 16 << 20;
 
-#[derive(Default)]
-pub(crate) struct Book {
-    pub shares: HashMap<B256, ShareRecord>,
-    /// The shares that are being uploaded, with each one's owner and the bytes set aside for it.
-    pub uploading: HashMap<B256, (Address, u64)>,
-    pub deleting: HashSet<B256>,
-    pub deals: HashMap<B256, Tracked>,
+/// What a provider files the shares of these terms under. A deal of the paper's scheme covers one.
+pub(crate) fn shares_of(terms: &Terms) -> Vec<B256> {
+    vec![holdfast_formats::share_id(terms.owner, &terms.key(), terms.name, terms.chunks)]
 }
 
-impl Book {
-    /// The bytes that are stored or promised.
-    pub fn used(&self) -> u64 {
-        self.shares.values().map(|share| share.stored.max(MIN_SHARE_BYTES)).sum::<u64>() + self.arriving()
-    }
+#[derive(Default)]
+pub(crate) struct Book(Mutex<Pages>);
 
-    pub fn arriving(&self) -> u64 {
+#[derive(Default)]
+struct Pages {
+    shares: HashMap<B256, ShareRecord>,
+    /// The shares that are being uploaded, with each one's owner and the bytes set aside for it.
+    uploading: HashMap<B256, (Address, u64)>,
+    deleting: HashSet<B256>,
+    deals: HashMap<B256, Entry>,
+    /// The chain has been searched for deals that the store has no record of.
+    has_all_deals: bool,
+}
+
+/// What there is room for.
+#[derive(Clone, Copy)]
+pub(crate) struct Room {
+    pub capacity: u64,
+    pub free_on_disk: Option<u64>,
+    pub max_uploads: usize,
+}
+
+/// Keeps a share's id and its room for one upload.
+pub(crate) struct Reservation<'a>(&'a Book, B256);
+
+impl Reservation<'_> {
+    pub fn complete(self, record: ShareRecord) {
+        self.0.0.lock().shares.insert(self.1, record);
+    }
+}
+
+impl Drop for Reservation<'_> {
+    fn drop(&mut self) {
+        self.0.0.lock().uploading.remove(&self.1);
+    }
+}
+
+/// A deal whose end may be final.
+pub(crate) struct Closing {
+    pub id: B256,
+    pub terms: Terms,
+    pub made_on: Option<BlockNumHash>,
+    pub sighting: Sighting,
+}
+
+/// A share whose time has changed with the end of a deal.
+pub(crate) struct Retimed {
+    pub id: B256,
+    pub record: ShareRecord,
+    /// Without this record, a restart would delete the share too soon.
+    pub must_be_saved: bool,
+}
+
+impl Pages {
+    fn arriving(&self) -> u64 {
         self.uploading.values().map(|(_, bytes)| bytes).sum()
     }
 
-    /// The deposits of deals that their owners have not funded: those that may not have left the account, and those
-    /// that have.
-    pub fn unfunded_deposits(&self) -> (U256, U256) {
-        let (mut promised, mut locked) = (U256::ZERO, U256::ZERO);
-        for deal in self.deals.values().filter(|deal| deal.over_at.is_none()) {
-            match deal.status.as_ref().map(|status| status.state) {
-                None | Some(State::NONE | State::ACK) => promised += deal.record.terms.provider_deposit(),
-                Some(State::FREEZE) => locked += deal.record.terms.provider_deposit(),
-                Some(_) => {}
-            }
+    fn used(&self) -> u64 {
+        self.shares.values().map(|share| share.stored.max(MIN_SHARE_BYTES)).sum::<u64>() + self.arriving()
+    }
+
+    fn knows(&self, id: B256) -> bool {
+        self.shares.contains_key(&id) || self.uploading.contains_key(&id) || self.deleting.contains(&id)
+    }
+
+    fn check_room(&self, bytes: u64, room: Room) -> Result<(), Refusal> {
+        if self.used().saturating_add(bytes) > room.capacity {
+            return Err(Refusal::NoRoom("the share does not fit this provider's capacity"));
         }
-        (promised, locked)
-    }
-
-    /// The deals that may still need proofs.
-    pub fn open_deals(&self) -> impl Iterator<Item = &Terms> {
-        self.deals.values().filter(|deal| deal.over_at.is_none()).map(|deal| &deal.record.terms)
-    }
-}
-
-/// A deal that is not yet over for good.
-pub(crate) struct Tracked {
-    pub record: DealRecord,
-    pub share: B256,
-    /// As last read from the chain.
-    pub status: Option<Status>,
-    /// None while a task is working on the deal.
-    pub next_look: Option<Look>,
-    /// The attempts at the current step that have failed in a row.
-    pub failures: u32,
-    /// How many of them were batches that the chain refused.
-    pub rejections: u32,
-    /// Its last proof could not be made.
-    pub damaged: bool,
-    /// The number and hash of a block at which it was over. Once that block is final, it can be forgotten.
-    pub over_at: Option<(u64, B256)>,
-}
-
-impl Tracked {
-    pub fn new(record: DealRecord, next_look: Option<Look>) -> Self {
-        let share = share_of(&record.terms);
-        Self { record, share, status: None, next_look, failures: 0, rejections: 0, damaged: false, over_at: None }
+        let needed = self.arriving().saturating_add(bytes).saturating_add(DISK_RESERVE);
+        if room.free_on_disk.is_some_and(|free| free < needed) {
+            return Err(Refusal::NoRoom("the provider's disk is full"));
+        }
+        Ok(())
     }
 }
 
-/// When to read a deal from the chain again: at a tick or a time, whichever comes first.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Look {
-    pub tick: u64,
-    pub time: Instant,
-}
-
-impl Look {
-    pub fn after(wait: Duration) -> Self {
-        Self { tick: u64::MAX, time: Instant::now() + wait }
+impl Book {
+    pub fn new(shares: Vec<(B256, ShareRecord)>, deals: Vec<(B256, DealRecord)>) -> Self {
+        let deals = deals.into_iter().map(|(id, record)| (id, Entry::new(record, Some(Wake::now())))).collect();
+        Self(Mutex::new(Pages { shares: shares.into_iter().collect(), deals, ..Pages::default() }))
     }
 
-    pub fn is_due(&self, tick: u64) -> bool {
-        tick >= self.tick || Instant::now() >= self.time
+    pub fn share(&self, id: B256) -> Option<ShareRecord> {
+        self.0.lock().shares.get(&id).cloned()
+    }
+
+    /// The bytes that are stored or promised.
+    pub fn used(&self) -> u64 {
+        self.0.lock().used()
+    }
+
+    pub fn check_room(&self, bytes: u64, room: Room) -> Result<(), Refusal> {
+        self.0.lock().check_room(bytes, room)
+    }
+
+    pub fn reserve(&self, id: B256, owner: Address, bytes: u64, room: Room) -> Result<Reservation<'_>, Refusal> {
+        let mut pages = self.0.lock();
+        if pages.knows(id) {
+            return Err(Refusal::Conflict("it has this share already, and never replaces one"));
+        }
+        // No owner takes more than half of the slots.
+        let own = pages.uploading.values().filter(|(other, _)| *other == owner).count();
+        if pages.uploading.len() >= room.max_uploads || own >= room.max_uploads.div_ceil(2) {
+            return Err(Refusal::Unavailable("it is busy with other uploads"));
+        }
+        pages.check_room(bytes, room)?;
+        pages.uploading.insert(id, (owner, bytes));
+        Ok(Reservation(self, id))
+    }
+
+    /// Takes back a share whose record was lost, unless it is arriving or being deleted. Says whether it did.
+    pub fn restore(&self, id: B256, record: ShareRecord) -> bool {
+        let mut pages = self.0.lock();
+        !pages.knows(id) && pages.shares.insert(id, record).is_none()
+    }
+
+    /// Enters a deal that is about to be acknowledged. From here on it holds its shares.
+    pub fn admit(&self, id: B256, record: DealRecord) -> Result<(), Refusal> {
+        let (mut pages, entry) = (self.0.lock(), Entry::new(record, None));
+        if !entry.shares.iter().all(|share| pages.shares.contains_key(share)) {
+            return Err(Refusal::NO_SUCH_SHARE);
+        }
+        pages.deals.insert(id, entry);
+        Ok(())
+    }
+
+    /// Takes back `admit`, before anything was sent.
+    pub fn withdraw(&self, id: B256) {
+        self.0.lock().deals.remove(&id);
+    }
+
+    /// Enters a deal that the chain has and the store lacked.
+    pub fn adopt(&self, id: B256, record: DealRecord) {
+        self.0.lock().deals.entry(id).or_insert_with(|| Entry::new(record, Some(Wake::now())));
+    }
+
+    /// Keeps a share until `time` at least.
+    pub fn keep(&self, id: B256, time: u64) {
+        self.0.lock().shares.entry(id).and_modify(|share| share.keep_until = share.keep_until.max(time));
+    }
+
+    /// Says that no deal on the chain is missing here. Until then, nothing is deleted.
+    pub fn confirm_all_deals(&self) {
+        self.0.lock().has_all_deals = true;
+    }
+
+    pub fn has_all_deals(&self) -> bool {
+        self.0.lock().has_all_deals
+    }
+
+    /// The deals that were last seen to be over, the earliest start first: the latest has the last word on the grace.
+    pub fn closing(&self) -> Vec<Closing> {
+        let pages = self.0.lock();
+        let mut over: Vec<_> =
+            pages.deals.iter().filter_map(|(id, deal)| Some((id, deal, deal.over.clone()?))).collect();
+        over.sort_by_key(|(_, deal, _)| deal.record.terms.start);
+        over.into_iter()
+            .map(|(&id, deal, sighting)| Closing {
+                id,
+                terms: deal.record.terms.clone(),
+                made_on: deal.record.made_on,
+                sighting,
+            })
+            .collect()
+    }
+
+    /// Acts on what the chain says of a deal's end. If the deal is forgotten, returns its shares' new records.
+    pub fn conclude(&self, closing: &Closing, ending: Ending, now: u64, grace: Duration) -> Option<Vec<Retimed>> {
+        let pages = &mut *self.0.lock();
+        // The auditor may have seen it alive since.
+        let deal = pages.deals.get_mut(&closing.id).filter(|deal| deal.over.as_ref() == Some(&closing.sighting))?;
+        deal.on_other_chain = ending == Ending::OtherChain;
+        match ending {
+            Ending::NotYet | Ending::OtherChain => return None,
+            Ending::Undone => {
+                deal.look_again();
+                return None;
+            }
+            Ending::Final => {}
+        }
+        let retime = |id: B256| {
+            let share = pages.shares.get_mut(&id)?;
+            let before = share.keep_until;
+            share.keep_until = retention::keep_until(before, &closing.sighting.status, now, grace);
+            Some(Retimed { id, must_be_saved: share.keep_until > before.max(now), record: share.clone() })
+        };
+        Some(pages.deals.remove(&closing.id)?.shares.into_iter().filter_map(retime).collect())
+    }
+
+    /// Takes out the shares that nothing holds any more. Call `deleted` for each when the store is done with it.
+    pub fn take_expired(&self, now: u64) -> Vec<B256> {
+        let pages = &mut *self.0.lock();
+        let in_deals: HashSet<B256> = pages.deals.values().flat_map(|deal| deal.shares.iter().copied()).collect();
+        let has_all_deals = pages.has_all_deals;
+        let expired = pages
+            .shares
+            .extract_if(|id, share| retention::may_delete(share.keep_until, now, in_deals.contains(id), has_all_deals));
+        let expired: Vec<B256> = expired.map(|(id, _)| id).collect();
+        pages.deleting.extend(&expired);
+        expired
+    }
+
+    pub fn deleted(&self, id: B256) {
+        self.0.lock().deleting.remove(&id);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use holdfast_chain::abi::{State, Status};
+    use holdfast_formats::Version;
+
+    use super::*;
+
+    const DEAL: B256 = B256::repeat_byte(1);
+    const GRACE: Duration = Duration::from_secs(50);
+
+    /// A book with one share, long past its time, and one deal on it that was seen closed.
+    fn closed(ended: bool) -> (Book, B256) {
+        let (terms, owner) = (Terms::default(), Address::ZERO);
+        let id = shares_of(&terms)[0];
+        let share = ShareRecord { version: Version, owner, length: 1, s: 16, place: None, stored: 1, keep_until: 0 };
+        let deal = DealRecord { version: Version, terms, accepted_at: 0, made_on: None };
+        let book = Book::new(vec![(id, share)], vec![(DEAL, deal)]);
+        let status = Status { state: State::CLOSED, funded: true, ended, ..Status::default() };
+        book.observe(DEAL, &status, Some(BlockNumHash::default()), Some(Wake::now()));
+        (book, id)
+    }
+
+    #[test]
+    fn a_share_goes_only_after_a_final_end_its_grace_and_a_search_of_the_chain() {
+        let (book, id) = closed(false);
+        book.confirm_all_deals();
+        assert!(book.conclude(&book.closing()[0], Ending::OtherChain, 100, GRACE).is_none());
+        assert!(book.take_expired(1000).is_empty());
+        assert!(book.conclude(&book.closing()[0], Ending::Final, 100, GRACE).unwrap()[0].must_be_saved);
+        assert_eq!((book.take_expired(149), book.take_expired(150)), (vec![], vec![id]));
+
+        let (book, id) = closed(true);
+        assert!(!book.conclude(&book.closing()[0], Ending::Final, 100, GRACE).unwrap()[0].must_be_saved);
+        assert!(book.take_expired(100).is_empty());
+        book.confirm_all_deals();
+        let record = book.share(id).unwrap();
+        assert_eq!(book.take_expired(100), [id]);
+        assert!(!book.restore(id, record), "a share came back while it was being deleted");
+    }
+
+    #[test]
+    fn a_deal_that_is_seen_alive_again_is_not_forgotten() {
+        let (book, _) = closed(true);
+        let closing = book.closing().remove(0);
+        book.observe(DEAL, &Status { state: State::AUDIT, funded: true, ..Status::default() }, None, None);
+        assert!(book.conclude(&closing, Ending::Final, 100, GRACE).is_none() && book.has_deal(DEAL));
     }
 }

@@ -8,7 +8,7 @@ use axum::http::header::AUTHORIZATION;
 use axum::http::request::Parts;
 use holdfast_formats::{Authorization, unix_time};
 
-use crate::daemon::Shared;
+use super::context::Context;
 use crate::error::Refusal;
 
 /// A request about the share `id` that `owner` signed.
@@ -17,21 +17,21 @@ pub(super) struct Signed {
     pub id: B256,
 }
 
-impl FromRequestParts<Arc<Shared>> for Signed {
+impl FromRequestParts<Arc<Context>> for Signed {
     type Rejection = Refusal;
 
-    async fn from_request_parts(parts: &mut Parts, shared: &Arc<Shared>) -> Result<Self, Refusal> {
+    async fn from_request_parts(parts: &mut Parts, context: &Arc<Context>) -> Result<Self, Refusal> {
         let id = parts.uri.path().rsplit('/').next().and_then(|id| id.parse().ok());
         let id = id.ok_or_else(|| Refusal::Malformed("a share's id is 32 bytes in hex".to_owned()))?;
         let header = parts.headers.get(AUTHORIZATION).and_then(|value| value.to_str().ok()).unwrap_or_default();
         let claim = Authorization::parse(header, unix_time()).map_err(|error| Refusal::Unsigned(error.to_string()))?;
 
         let target = parts.uri.path_and_query().map_or("", |target| target.as_str());
-        let digest = shared.audience.digest(parts.method.as_str(), target, claim.expires);
+        let digest = context.account.audience().digest(parts.method.as_str(), target, claim.expires);
         let owner = claim.owner;
         let by_contract = async {
-            let _turn = shared.turn_to_ask().await?;
-            Ok::<_, Refusal>(shared.contract.contract_signed(owner, digest, claim.signature.clone()).await?)
+            let _turn = context.admission.turn_to_ask().await?;
+            Ok::<_, Refusal>(context.account.contract.contract_signed(owner, digest, claim.signature.clone()).await?)
         };
         if claim.is_signed_by_key(digest) || by_contract.await? {
             return Ok(Self { owner, id });

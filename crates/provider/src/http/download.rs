@@ -10,17 +10,16 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::response::{AppendHeaders, IntoResponse, Response};
 
 use super::auth::Signed;
+use super::context::Context;
 use crate::Error;
-use crate::admission::NO_SUCH_SHARE;
-use crate::daemon::Shared;
 use crate::error::Refusal;
 
 pub(super) async fn download(
-    State(shared): State<Arc<Shared>>,
+    State(context): State<Arc<Context>>,
     Signed { owner, id }: Signed,
     headers: HeaderMap,
 ) -> Result<Response, Refusal> {
-    let share = shared.book.lock().shares.get(&id).cloned().ok_or(NO_SUCH_SHARE)?;
+    let share = context.shelf.share(id, owner).await.ok_or(Refusal::NO_SUCH_SHARE)?;
     if share.owner != owner {
         return Err(Refusal::NotYours);
     }
@@ -30,7 +29,7 @@ pub(super) async fn download(
     }
     let asked = headers.get(RANGE).map(|range| parse_range(range.to_str().unwrap_or_default(), share.length));
     let asked = asked.map(|range| range.ok_or(Refusal::BadRange)).transpose()?;
-    let (range, stream) = match shared.store.stream(id, asked.clone().unwrap_or(0..share.length)).await {
+    let (range, stream) = match context.shelf.store.stream(id, asked.clone().unwrap_or(0..share.length)).await {
         Err(Error::Store(object_store::Error::NotFound { .. })) => {
             return Err(Refusal::Missing("it has lost this share"));
         }

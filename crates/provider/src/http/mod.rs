@@ -1,6 +1,7 @@
 //! The provider's HTTP interface. `docs/http.md` describes the routes.
 
 mod auth;
+mod context;
 mod download;
 mod listener;
 mod monitoring;
@@ -20,16 +21,15 @@ use holdfast_chain::abi::Terms;
 use holdfast_formats::Version;
 use holdfast_formats::api::{self, AckRequest, Problem, Quote, QuoteRequest};
 use tokio::net::TcpListener;
-use tokio_util::sync::CancellationToken;
 
-use crate::daemon::Shared;
 use crate::error::Refusal;
+pub(crate) use context::Context;
 
 /// For JSON requests. An upload is bounded by its own header.
 const MAX_MESSAGE_BYTES: usize = 16 << 10;
-const STOPPING: Refusal = Refusal::Unavailable("the provider is stopping");
 
-pub(crate) async fn serve(shared: Arc<Shared>, listener: TcpListener, stop: CancellationToken) {
+pub(crate) async fn serve(context: Context, listener: TcpListener) {
+    let stop = context.tasks.stop.clone();
     let routes = Router::new()
         .route(api::QUOTES, post(quote))
         .route(api::DEALS, post(acknowledge))
@@ -40,7 +40,7 @@ pub(crate) async fn serve(shared: Arc<Shared>, listener: TcpListener, stop: Canc
         .route("/metrics", get(monitoring::metrics))
         .fallback(async || Refusal::Missing("no such route; this provider speaks /v1"))
         .layer(DefaultBodyLimit::max(MAX_MESSAGE_BYTES))
-        .with_state(shared);
+        .with_state(Arc::new(context));
     let listener = listener::Bounded::new(listener);
     if let Err(error) = axum::serve(listener, routes).with_graceful_shutdown(stop.cancelled_owned()).await {
         tracing::error!(%error, "the HTTP server stopped");
@@ -53,23 +53,16 @@ fn read<T>(message: Message<T>) -> Result<T, Refusal> {
     message.map(|Json(message)| message).map_err(|rejection| Refusal::Malformed(rejection.body_text()))
 }
 
-async fn quote(State(shared): State<Arc<Shared>>, request: Message<QuoteRequest>) -> Result<Json<Quote>, Refusal> {
-    shared.quote(read(request)?).await.map(Json)
+async fn quote(State(context): State<Arc<Context>>, request: Message<QuoteRequest>) -> Result<Json<Quote>, Refusal> {
+    context.admission.quote(read(request)?).await.map(Json)
 }
 
-async fn acknowledge(State(shared): State<Arc<Shared>>, request: Message<AckRequest>) -> Result<StatusCode, Refusal> {
+async fn acknowledge(State(context): State<Arc<Context>>, request: Message<AckRequest>) -> Result<StatusCode, Refusal> {
     let terms = Terms::abi_decode_validate(&read(request)?.terms)
         .map_err(|_| Refusal::Malformed("`terms` is not the ABI encoding of a deal's terms".to_owned()))?;
-    detached(&shared, shared.clone().acknowledge(terms)).await?;
+    let own = context.clone();
+    context.detached(async move { own.admission.acknowledge(terms).await }).await?;
     Ok(StatusCode::NO_CONTENT)
-}
-
-/// Runs `work` to its end even if the client hangs up, so that it never stops between two steps.
-async fn detached(
-    shared: &Shared,
-    work: impl Future<Output = Result<(), Refusal>> + Send + 'static,
-) -> Result<(), Refusal> {
-    shared.spawn(work).await.ok().flatten().unwrap_or(Err(STOPPING))
 }
 
 impl IntoResponse for Refusal {

@@ -9,25 +9,25 @@ use holdfast_formats::api::Place;
 use holdfast_formats::api::tahoe::{Found, Read, Search};
 
 use super::Message;
+use super::context::Context;
 use crate::Error;
-use crate::daemon::Shared;
 use crate::error::{Refusal, blocking};
-use crate::in_place::InPlace;
 
 const PIECE_BYTES: u64 = 128 << 10;
 
 pub(super) async fn search(
-    State(shared): State<Arc<Shared>>,
+    State(context): State<Arc<Context>>,
     request: Message<Search>,
 ) -> Result<Json<Found>, Refusal> {
-    let (request, provider) = (super::read(request)?, shared.audience.provider);
-    let folder = shared.settings.tahoe_dir.clone().ok_or(Refusal::Missing("it runs without --tahoe-dir"))?;
+    let (request, provider) = (super::read(request)?, context.account.address());
+    let folder =
+        context.shelf.settings.tahoe_dir.clone().ok_or(Refusal::Missing("it runs beside no Tahoe-LAFS server"))?;
     Ok(Json(blocking(move || Ok(crate::tahoe::search(&folder, provider, &request)?)).await?))
 }
 
-pub(super) async fn read(State(shared): State<Arc<Shared>>, request: Message<Read>) -> Result<Body, Refusal> {
+pub(super) async fn read(State(context): State<Arc<Context>>, request: Message<Read>) -> Result<Body, Refusal> {
     let Read { share, offset, length, .. } = super::read(request)?;
-    let data = blocking(move || Ok(InPlace::open(&shared.settings, &Place::Tahoe(share))?)).await;
+    let data = context.shelf.open_in_place(Place::Tahoe(share)).await;
     let data = data.map_err(|_| Refusal::Missing("it has no such Tahoe share"))?;
     let end = offset.checked_add(length).filter(|end| *end <= data.length).ok_or(Refusal::BadRange)?;
 

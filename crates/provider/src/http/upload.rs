@@ -6,7 +6,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use alloy::primitives::{Address, B256};
+use alloy::primitives::U256;
 use axum::body::Body;
 use axum::extract::{RawQuery, State};
 use axum::http::StatusCode;
@@ -19,22 +19,22 @@ use tokio::io::{AsyncRead, AsyncReadExt};
 use tokio_util::io::StreamReader;
 
 use super::auth::Signed;
+use super::context::Context;
 use crate::Error;
-use crate::admission::stored_size;
-use crate::daemon::Shared;
 use crate::error::{Refusal, blocking};
 use crate::in_place::InPlace;
 use crate::policy::check_share;
 use crate::records::ShareRecord;
+use crate::shelf::stored_size;
 use crate::store::ShareWriter;
 
 /// The wait for a header, before the upload has a slot.
 const HEADER_TIMEOUT: Duration = Duration::from_secs(30);
-/// The wait for one group of about a MiB. An owner's line may be slow, and shared among all its providers.
+/// The wait for one group of about a MiB. An owner's line may be slow, and context among all its providers.
 const GROUP_TIMEOUT: Duration = Duration::from_secs(300);
 
 pub(super) async fn upload(
-    State(shared): State<Arc<Shared>>,
+    State(context): State<Arc<Context>>,
     signed: Signed,
     RawQuery(query): RawQuery,
     body: Body,
@@ -42,39 +42,12 @@ pub(super) async fn upload(
     let unknown = || Refusal::Malformed("the query names no place that this provider knows".to_owned());
     let place = query.map(|query| Place::from_query(&query).ok_or_else(unknown)).transpose()?;
     let body = StreamReader::new(body.into_data_stream().map_err(std::io::Error::other));
-    super::detached(&shared, receive(shared.clone(), signed, place, body)).await?;
+    context.detached(receive(context.clone(), signed, place, body)).await?;
     Ok(StatusCode::CREATED)
 }
 
-/// Keeps a share's id and its room for one upload.
-struct Reservation<'a>(&'a Shared, B256);
-
-impl<'a> Reservation<'a> {
-    fn take(shared: &'a Shared, id: B256, owner: Address, bytes: u64) -> Result<Self, Refusal> {
-        let mut book = shared.book.lock();
-        if book.shares.contains_key(&id) || book.uploading.contains_key(&id) || book.deleting.contains(&id) {
-            return Err(Refusal::Conflict("it has this share already, and never replaces one"));
-        }
-        // No owner takes more than half of the slots.
-        let (own, most) =
-            (book.uploading.values().filter(|(other, _)| *other == owner).count(), shared.settings.max_uploads);
-        if book.uploading.len() >= most || own >= most.div_ceil(2) {
-            return Err(Refusal::Unavailable("it is busy with other uploads"));
-        }
-        shared.check_room(&book, bytes)?;
-        book.uploading.insert(id, (owner, bytes));
-        Ok(Self(shared, id))
-    }
-}
-
-impl Drop for Reservation<'_> {
-    fn drop(&mut self) {
-        self.0.book.lock().uploading.remove(&self.1);
-    }
-}
-
 async fn receive(
-    shared: Arc<Shared>,
+    context: Arc<Context>,
     Signed { owner, id }: Signed,
     place: Option<Place>,
     mut body: impl AsyncRead + Unpin,
@@ -84,24 +57,26 @@ async fn receive(
         return Err(Refusal::NotYours);
     }
     let (length, s) = (header.length, header.chunk_size.s());
-    let stored = stored_size(check_share(&shared.settings, length, s)?, length, place.is_some());
+    let stored = stored_size(check_share(&context.shelf.settings, length, s)?, length, place.is_some());
     let in_place = match &place {
-        Some(place) => Some(shared.open_in_place(place.clone(), length).await?),
+        Some(place) => Some(context.admission.open_in_place(place.clone(), length).await?),
         None => None,
     };
-    shared.check_owner_holds(owner, alloy::primitives::U256::ONE).await?;
-    let _reservation = Reservation::take(&shared, id, owner, stored)?;
+    context.admission.check_owner_holds(owner, U256::ONE).await?;
+    // An upload must not replace, or take with it when it fails, a share that has only lost its record.
+    context.shelf.share(id, owner).await;
+    let reservation = context.shelf.book.reserve(id, owner, stored, context.shelf.room())?;
 
-    let mut writer = shared.store.begin_share(id, &header, place.is_some()).await.map_err(cannot_store)?;
+    let mut writer = context.shelf.store.begin_share(id, &header, place.is_some()).await.map_err(cannot_store)?;
     if let Err(refusal) = copy_checked(&header, &mut body, in_place, &mut writer).await {
         writer.abort().await;
         tracing::info!(share = %id, %owner, why = %refusal, "refused an upload");
         return Err(refusal);
     }
-    let keep_until = unix_time().saturating_add(shared.settings.upload_expiry.as_secs());
+    let keep_until = unix_time().saturating_add(context.shelf.settings.upload_expiry.as_secs());
     let record = ShareRecord { version: Version, owner, length, s, place, stored, keep_until };
     writer.commit(&record).await.map_err(cannot_store)?;
-    shared.book.lock().shares.insert(id, record);
+    reservation.complete(record);
     tracing::info!(share = %id, %owner, length, "took a share");
     Ok(())
 }

@@ -1,15 +1,21 @@
 //! Which deals a provider can safely take, and at what fee. Quotes and acknowledgements share these rules.
 
+mod limits;
+mod start;
+
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use alloy::primitives::{Address, U256, keccak256};
+use alloy::primitives::{Address, U256};
 use holdfast_chain::abi::Terms;
-use holdfast_chain::{Contract, DEVNET_AUDIT, cost};
+use holdfast_chain::{BeaconKind, Contract, cost};
 use holdfast_protocol::ChunkSize;
 
 use crate::Settings;
+use crate::book::Commitment;
 use crate::error::Refusal;
+use limits::Addition;
+use start::Starts;
 
 /// Smaller chunks make tags bulky and slow to check; larger ones make each proof read too much.
 const ACCEPTED_S: RangeInclusive<usize> = 16..=1024;
@@ -26,13 +32,15 @@ const SLOW_BLOCK: Duration = Duration::from_secs(12);
 const MIN_GAS_PERCENT: u128 = 125;
 
 /// The account keeps the gas for this many rounds of every deal. A node wants over twice a transaction's cost in hand.
-pub(crate) const RESERVE_ROUNDS: u64 = 6;
+const RESERVE_ROUNDS: u64 = 6;
 /// The penalty's limit follows the fee only up to this multiple of the provider's own quote: the owner picks the fee.
 const MAX_FEE_COUNTED: u128 = 4;
-/// Storage is paid from a deal's start, so that may lie only two periods and this much beyond what is paid for.
-const MAX_LEAD: Duration = Duration::from_secs(2 * 60 * 60);
-const DEFAULT_MIN_WINDOW: Duration = Duration::from_secs(600);
-const DEVELOPMENT_CHAIN_ID: u64 = 31_337;
+/// A first round waits at most this long for the provider's grid.
+const LONGEST_GRID_STEP: Duration = Duration::from_secs(24 * 60 * 60);
+/// A start may lie two steps of the grid and this much beyond what is paid for.
+const LEAD_SLACK: Duration = Duration::from_secs(2 * 60 * 60);
+/// Filling blocks to keep proofs out must cost this many times the penalties that it can win.
+const CENSORSHIP_MARGIN: f64 = 4.0;
 
 /// The chain as it is now.
 #[derive(Clone, Copy, Debug)]
@@ -40,9 +48,10 @@ pub(crate) struct Conditions {
     pub tick: u64,
     pub gas_price: u128,
     pub block_gas: u64,
-    /// What the provider holds of ether, and of the contract's asset.
+    /// What the provider holds of ether and of the contract's asset, and what it can withdraw.
     pub ether: U256,
     pub asset: U256,
+    pub credit: U256,
 }
 
 pub(crate) struct Policy<'a> {
@@ -64,29 +73,44 @@ pub(crate) fn check_share(settings: &Settings, length: u64, s: usize) -> Result<
     size.ok_or_else(|| Refusal::Unacceptable(format!("s is {s}, and this provider takes {ACCEPTED_S:?}")))
 }
 
-/// The first tick from `earliest` on that lies on the provider's grid, so that its deals of one period open together.
-/// Each provider has its own offset, so that they do not all crowd into one block.
-pub(crate) fn start_on_grid(provider: Address, period: u64, earliest: u64) -> u64 {
-    let period = u128::from(period.max(1));
-    let offset = (U256::from_be_bytes(keccak256(provider).0) % U256::from(period)).to::<u128>();
-    earliest.saturating_add(((offset + period - u128::from(earliest) % period) % period) as u64)
+/// The gas that the account keeps in hand, for the deals that run together at the busiest time.
+pub(crate) fn gas_reserve(contract: &Contract, deals: &[Commitment]) -> u64 {
+    let round = limits::peak(deals, (0, u64::MAX), |deal| contract.audit_gas(deal.samples, deal.chunks) as f64);
+    RESERVE_ROUNDS.saturating_mul(round as u64)
 }
 
 impl Policy<'_> {
+    fn starts(&self) -> Starts {
+        let beacon = &self.contract.beacon;
+        // The beacon's lookahead is no choice of the owner's.
+        Starts {
+            longest_step: beacon.ticks(LONGEST_GRID_STEP),
+            slack: beacon.ticks(LEAD_SLACK).max(2 * beacon.lookahead),
+        }
+    }
+
+    /// The start that `provider` quotes, for a share whose deals pay for the time until `paid_until`.
+    pub fn start(&self, provider: Address, period: u64, earliest: u64, paid_until: u64) -> u64 {
+        self.starts().first(provider, period, earliest.max(self.now.tick + self.contract.beacon.lookahead), paid_until)
+    }
+
     pub fn storage_fee(&self, terms: &Terms, length: u64) -> u128 {
         cost::storage_fee(self.settings.price, length, self.contract.beacon.duration(terms.period))
     }
 
     /// The gas part of a quote, in the contract's asset.
     pub fn gas_fee(&self, terms: &Terms) -> u128 {
-        let wei = cost::gas_fee(self.contract.audit_gas(terms.samples, terms.chunks), terms.rounds, self.now.gas_price);
+        self.in_asset(self.contract.gas_fee(terms.samples, terms.chunks, terms.rounds, self.now.gas_price))
+    }
+
+    fn in_asset(&self, wei: u128) -> u128 {
         match self.settings.ether_price.filter(|_| self.contract.asset.token.is_some()) {
             Some(price) => (U256::from(wei) * U256::from(price)).div_ceil(U256::from(10_u64.pow(18))).saturating_to(),
             None => wei,
         }
     }
 
-    /// Checks one deal's terms, for a share of `length` bytes whose other deals run to the tick `paid_until`.
+    /// Checks one deal's terms, for a share of `length` bytes whose other deals pay for the time until `paid_until`.
     pub fn check_terms(&self, terms: &Terms, length: u64, paid_until: u64) -> Result<(), Refusal> {
         let (settings, beacon) = (self.settings, &self.contract.beacon);
         let show = |duration: Duration| humantime::format_duration(duration).to_string();
@@ -94,9 +118,7 @@ impl Policy<'_> {
         let max_samples = settings.max_samples.min(self.contract.max_samples);
         require((1..=max_samples).contains(&terms.samples), || format!("it takes 1 to {max_samples} samples"))?;
         require(terms.rounds > 0 && terms.window <= terms.period, || "the schedule is impossible".to_owned())?;
-        let development = self.contract.chain_id == DEVELOPMENT_CHAIN_ID || self.contract.address == DEVNET_AUDIT;
-        let min_window = settings.min_window.or((!development).then_some(DEFAULT_MIN_WINDOW)).unwrap_or_default();
-        let min_window = beacon.ticks(min_window).max(WINDOW_SLACK + 1);
+        let min_window = beacon.ticks(settings.min_window_on(self.contract.chain_id)).max(WINDOW_SLACK + 1);
         require(terms.window >= min_window, || {
             format!("it needs a window of at least {}", show(beacon.duration(min_window)))
         })?;
@@ -105,8 +127,7 @@ impl Policy<'_> {
             format!("it takes no deal that ends more than {} from now", show(settings.max_term))
         })?;
         require(terms.start >= self.now.tick + beacon.lookahead, || "the start is too soon".to_owned())?;
-        let lead = terms.start.saturating_sub(self.now.tick.max(paid_until));
-        require(lead <= terms.period.saturating_mul(2).saturating_add(beacon.ticks(MAX_LEAD)), || {
+        require(terms.start <= self.starts().last(terms.period, self.now.tick.max(paid_until)), || {
             "the start is too far ahead".to_owned()
         })?;
         let (factor, quoted) =
@@ -123,66 +144,68 @@ impl Policy<'_> {
         })
     }
 
-    /// Checks that the deposit leaves the gas reserve, since pay comes only after a proof, and that owners who never
-    /// pay can tie up no more than half of the rest. `unfunded` is from `Book::unfunded_deposits`.
-    pub fn check_funds<'t>(
-        &self,
-        terms: &'t Terms,
-        others: impl Iterator<Item = &'t Terms>,
-        unfunded: (U256, U256),
-    ) -> Result<(), Refusal> {
-        let round: u64 = others.chain([terms]).map(|it| self.contract.audit_gas(it.samples, it.chunks)).sum();
-        let gas = U256::from(self.now.gas_price) * U256::from(RESERVE_ROUNDS * round + cost::PROVIDER_SETUP_GAS);
-        let (leaving, locked) = (unfunded.0 + terms.provider_deposit(), unfunded.1);
-        let free =
-            if self.contract.asset.token.is_some() { self.now.asset } else { self.now.ether.saturating_sub(gas) };
-        require(self.now.ether >= gas && free >= leaving + leaving + locked, || {
-            tracing::warn!(
-                deposit = self.contract.asset.show(terms.provider_deposit()),
-                "refusing a deal for lack of funds"
-            );
+    /// Checks that a deal with `terms` fits beside the provider's `others`. `paid_until` is as for `check_terms`.
+    pub fn check_beside(&self, terms: &Terms, others: &[Commitment], paid_until: u64) -> Result<(), Refusal> {
+        let new = Commitment::of(terms, None);
+        let addition = Addition { new: &new, others, is_renewal: (1..=terms.start).contains(&paid_until) };
+        self.check_load(addition)?;
+        self.check_funds(&new, others)?;
+        self.check_exposure(addition)
+    }
+
+    /// Checks that the deposit leaves the gas reserve, since pay comes only after a proof, and that neither owners who
+    /// never pay nor any one owner can tie up more than half.
+    fn check_funds(&self, new: &Commitment, others: &[Commitment]) -> Result<(), Refusal> {
+        let (contract, now) = (self.contract, self.now);
+        let gas = gas_reserve(contract, &[others, &[*new]].concat()).saturating_add(contract.provider_setup_gas());
+        let gas = U256::from(now.gas_price) * U256::from(gas);
+        let free = if contract.asset.token.is_some() { now.asset } else { now.ether.saturating_sub(gas) };
+        require(now.ether >= gas && limits::can_deposit(others, new, free), || {
+            tracing::warn!(deposit = contract.asset.show(new.amount), "refusing a deal for lack of funds");
             "it lacks the funds for its deposit".to_owned()
+        })?;
+        let percent = self.settings.max_owner_percent;
+        require(limits::is_within_owners_part(others, new, now.asset.saturating_add(now.credit), percent), || {
+            format!("it locks under {percent}% of its funds for one owner; ask for fewer strikes or a lower penalty")
         })
     }
 
-    /// Checks that every proof of `deals` fits its window, even if they all fall due together.
+    /// The blocks in one tick.
+    fn blocks_per_tick(&self) -> f64 {
+        let beacon = &self.contract.beacon;
+        if beacon.kind == BeaconKind::Drand { beacon.tick_length.div_duration_f64(SLOW_BLOCK) } else { 1.0 }
+    }
+
+    /// Checks that every proof fits its window, even if they all fall due together.
     ///
     /// Each deal claims the part of its window that its proof takes, in block space or in work. When those parts add up
     /// to no more than one, the earliest deadline can always be served first.
-    pub fn check_load<'t>(&self, deals: impl Iterator<Item = &'t Terms>) -> Result<(), Refusal> {
-        let beacon = &self.contract.beacon;
-        let tick = beacon.tick_length.as_secs_f64();
-        let block = if beacon.kind == holdfast_chain::BeaconKind::Drand { SLOW_BLOCK.as_secs_f64() } else { tick };
+    fn check_load(&self, addition: Addition) -> Result<(), Refusal> {
+        let tick = self.contract.beacon.tick_length.as_secs_f64();
         // Half of each block: more than that drives the base fee up without end.
-        let gas_per_tick = self.now.block_gas as f64 / 2.0 * tick / block;
+        let gas_per_tick = self.now.block_gas as f64 / 2.0 * self.blocks_per_tick();
         let proof_time = if self.remote_store { REMOTE_PROOF_TIME } else { PROOF_TIME };
-        let claim = |terms: &Terms| {
-            let space = self.contract.audit_gas(terms.samples, terms.chunks) as f64 / gas_per_tick;
-            let work = proof_time.as_secs_f64() * (f64::from(terms.samples) / 300.0).max(1.0) / tick;
-            space.max(work) / terms.window.saturating_sub(WINDOW_SLACK).max(1) as f64
+        let claim = |deal: &Commitment| {
+            let space = self.contract.audit_gas(deal.samples, deal.chunks) as f64 / gas_per_tick;
+            let work = proof_time.as_secs_f64() * (f64::from(deal.samples) / 300.0).max(1.0) / tick;
+            space.max(work) / deal.window.saturating_sub(WINDOW_SLACK).max(1) as f64
         };
-        require(deals.map(claim).sum::<f64>() <= 1.0, || {
+        require(addition.fits(claim), || {
             "its proofs would not all fit their windows; ask for a longer window or fewer samples".to_owned()
         })
     }
-}
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn starts_of_one_period_share_a_grid() {
-        let provider = Address::repeat_byte(7);
-        for period in [1, 30, 7200] {
-            let first = start_on_grid(provider, period, 0);
-            for earliest in [1, 29, 30, 31, 1_000_003] {
-                let start = start_on_grid(provider, period, earliest);
-                assert!((earliest..earliest + period).contains(&start));
-                assert_eq!(start % period, first);
-            }
-        }
-        assert_eq!(start_on_grid(provider, u64::MAX, u64::MAX), u64::MAX);
-        assert_eq!(start_on_grid(provider, 0, 5), 5);
+    /// Checks that nobody gains by filling blocks until the provider's windows have closed.
+    fn check_exposure(&self, addition: Addition) -> Result<(), Refusal> {
+        let at_gas_price = self.now.gas_price.saturating_mul(self.now.block_gas.into());
+        let block_cost = self.settings.block_cost.unwrap_or(self.in_asset(at_gas_price));
+        let per_tick = block_cost as f64 * self.blocks_per_tick() / CENSORSHIP_MARGIN;
+        // Where gas is free no penalty is safe, and it is the chain's permissions that keep a censor out.
+        require(block_cost == 0 || addition.is_safe_from_censors(per_tick), || {
+            let block_cost = self.contract.asset.show(U256::from(block_cost));
+            tracing::warn!(block_cost, "refusing a deal whose penalties would pay for filling the chain's blocks");
+            "its penalties would make it pay to keep its proofs out of blocks; ask for a longer window or a lower penalty"
+                .to_owned()
+        })
     }
 }

@@ -6,13 +6,16 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use object_store::aws::AmazonS3Builder;
+use holdfast_formats::{Audience, Version};
+use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey};
 use object_store::local::LocalFileSystem;
 use object_store::prefix::PrefixStore;
-use object_store::{ObjectStore, RetryConfig};
+use object_store::{ClientConfigKey, ObjectStore, RetryConfig};
+use url::Url;
 
 use super::Store;
 use crate::Error;
+use crate::records::Marker;
 
 /// A folder, or `s3://BUCKET/PREFIX`. S3's keys, region and endpoint come from the usual `AWS_` variables.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -47,32 +50,63 @@ impl fmt::Display for StoreLocation {
     }
 }
 
+/// Sets what the environment has not.
+fn s3(mut builder: AmazonS3Builder) -> AmazonS3Builder {
+    let endpoint = [AmazonS3ConfigKey::S3Endpoint, AmazonS3ConfigKey::Endpoint];
+    let endpoint = endpoint.iter().find_map(|key| builder.get_config_value(key)?.parse::<Url>().ok());
+    let is_set = |variable: &str| std::env::var_os(variable).is_some();
+    if let Some(endpoint) = endpoint.filter(|url| holdfast_chain::is_loopback(url) && !is_set("AWS_PROXY_URL")) {
+        // The one way to turn the environment's proxy off is to name a proxy, and except every host from it.
+        builder = builder.with_proxy_url(endpoint).with_proxy_excludes("*,127.0.0.0/8,::1");
+    }
+    // A download takes as long as its reader does, so it is silence that is limited.
+    let limits =
+        [("AWS_TIMEOUT", ClientConfigKey::Timeout, "1year"), ("AWS_READ_TIMEOUT", ClientConfigKey::ReadTimeout, "30s")];
+    for (_, key, value) in limits.into_iter().filter(|(variable, ..)| !is_set(variable)) {
+        builder = builder.with_config(AmazonS3ConfigKey::Client(key), value);
+    }
+    // The time counts from the first attempt, so it must outlast several silences. A proof has a limit of its own.
+    builder.with_retry(RetryConfig { max_retries: 4, retry_timeout: Duration::from_secs(150), ..Default::default() })
+}
+
 impl StoreLocation {
     /// Opens the location, which may be empty. None if it is a folder that does not exist.
-    pub(crate) fn open(&self) -> Result<Option<Store>, Error> {
+    fn open(&self) -> Result<Option<Store>, Error> {
         let (objects, folder): (Arc<dyn ObjectStore>, _) = match self {
             Self::Folder(folder) if !folder.try_exists()? => return Ok(None),
             Self::Folder(folder) => {
                 (Arc::new(LocalFileSystem::new_with_prefix(folder)?.with_fsync(true)), Some(folder.clone()))
             }
             Self::S3 { bucket, prefix } => {
-                // The default retries for minutes, which may be longer than a window.
-                let retry =
-                    RetryConfig { max_retries: 4, retry_timeout: Duration::from_secs(20), ..Default::default() };
-                let bucket = AmazonS3Builder::from_env().with_bucket_name(bucket).with_retry(retry).build()?;
+                let bucket = s3(AmazonS3Builder::from_env()).with_bucket_name(bucket).build()?;
                 (Arc::new(PrefixStore::new(bucket, prefix.as_str())), None)
             }
         };
         Ok(Some(Store { objects, folder }))
     }
 
-    /// Opens the location, making its folder if need be.
-    pub(crate) fn create(&self) -> Result<Store, Error> {
+    /// Opens the store if it is `audience`'s. None if the location is empty.
+    pub(crate) async fn open_for(&self, audience: Audience) -> Result<Option<Store>, Error> {
+        let Some(store) = self.open()? else { return Ok(None) };
+        match store.marker().await? {
+            Some(Marker { audience: found, .. }) if found != audience => {
+                let belongs_to =
+                    format!("{} under contract {} on chain {}", found.provider, found.contract, found.chain_id);
+                Err(Error::ForeignStore { location: self.to_string(), belongs_to })
+            }
+            marker => Ok(marker.map(|_| store)),
+        }
+    }
+
+    /// Makes an empty location `audience`'s store.
+    pub(crate) async fn create_for(&self, audience: Audience) -> Result<Store, Error> {
         if let Self::Folder(folder) = self {
             std::fs::create_dir_all(folder)
                 .map_err(|error| Error::Setting(format!("cannot make the store at {self}: {error}")))?;
         }
-        self.open()?.ok_or_else(|| Error::MissingStore(self.to_string()))
+        let store = self.open()?.ok_or_else(|| Error::MissingStore(self.to_string()))?;
+        store.put_marker(&Marker { version: Version, audience }).await?;
+        Ok(store)
     }
 }
 

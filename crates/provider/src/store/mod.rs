@@ -9,7 +9,7 @@ mod shares;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use alloy::primitives::B256;
+use alloy::primitives::{B256, U256};
 use futures::{StreamExt, TryStreamExt};
 use holdfast_formats::Version;
 use object_store::path::Path;
@@ -18,11 +18,12 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::Error;
-use crate::records::{DealRecord, Ledger, Marker, ShareRecord};
+use crate::records::{ChainRecord, DealRecord, Ledger, Marker, ShareRecord};
 pub use location::StoreLocation;
 pub(crate) use shares::ShareWriter;
 
 const MARKER: &str = "store.json";
+const CHAIN: &str = "chain.json";
 const LEDGER: &str = "ledger.json";
 const SHARE_RECORDS: &str = "records/shares";
 const DEAL_RECORDS: &str = "records/deals";
@@ -57,16 +58,20 @@ impl Store {
         self.write(&MARKER.into(), marker).await
     }
 
-    pub(crate) async fn ledger(&self) -> Result<Ledger, Error> {
-        match self.read(&LEDGER.into()).await {
-            // It holds only a statistic, which must not keep the provider from its audits.
-            Err(Error::DamagedRecord(_)) => Ok(Ledger::default()),
-            other => Ok(other?.unwrap_or_default()),
-        }
+    pub(crate) async fn chain(&self) -> Result<ChainRecord, Error> {
+        self.read_or_default(CHAIN).await
     }
 
-    pub(crate) async fn put_ledger(&self, ledger: &Ledger) -> Result<(), Error> {
-        self.write(&LEDGER.into(), ledger).await
+    pub(crate) async fn put_chain(&self, record: &ChainRecord) -> Result<(), Error> {
+        self.write(&CHAIN.into(), record).await
+    }
+
+    pub(crate) async fn ledger(&self) -> Result<Ledger, Error> {
+        self.read_or_default(LEDGER).await
+    }
+
+    pub(crate) async fn put_ledger(&self, gas_spent: U256) -> Result<(), Error> {
+        self.write(&LEDGER.into(), &Ledger { version: Version, gas_spent }).await
     }
 
     pub(crate) async fn shares(&self) -> Result<Records<ShareRecord>, Error> {
@@ -79,6 +84,11 @@ impl Store {
 
     pub(crate) async fn deals(&self) -> Result<Records<DealRecord>, Error> {
         self.read_all(DEAL_RECORDS).await
+    }
+
+    /// The ids of all records of deals, damaged ones included.
+    pub(crate) async fn deal_ids(&self) -> Result<Vec<B256>, Error> {
+        self.ids(DEAL_RECORDS).await
     }
 
     pub(crate) async fn put_deal(&self, id: B256, deal: &DealRecord) -> Result<(), Error> {
@@ -98,6 +108,14 @@ impl Store {
             Ok(record) => Ok(Some(record)),
             Err(_) if Version::<1>::is_newer(&bytes) => Err(Error::NewerStore(path.to_string())),
             Err(_) => Err(Error::DamagedRecord(path.to_string())),
+        }
+    }
+
+    /// For a record whose loss must not keep the provider from its audits.
+    async fn read_or_default<T: DeserializeOwned + Default>(&self, path: &str) -> Result<T, Error> {
+        match self.read(&path.into()).await {
+            Err(Error::DamagedRecord(_)) => Ok(T::default()),
+            other => Ok(other?.unwrap_or_default()),
         }
     }
 

@@ -139,6 +139,15 @@ impl Store {
         Ok(Header::decode(&self.objects.get_range(&tags_path(id), 0..size).await?)?)
     }
 
+    /// The header of a share that may have no record, if its tags and its data have the lengths that it gives.
+    pub(crate) async fn whole_share(&self, id: B256) -> Result<Header, Error> {
+        let (tags, data) = (tags_path(id), data_path(id));
+        let size = Header::size_from(&self.objects.get_range(&tags, 0..Header::PREFIX_BYTES as u64).await?)?;
+        let header = Header::decode(&self.objects.get_range(&tags, 0..size as u64).await?)?;
+        let sizes = (self.objects.head(&tags).await?.size, self.objects.head(&data).await?.size);
+        if sizes == (header.file_size(), header.length) { Ok(header) } else { Err(Error::DamagedShare) }
+    }
+
     /// The tags of the chunks `indices`.
     pub(crate) async fn tags(&self, id: B256, header: &Header, indices: &[u64]) -> Result<Vec<Tag>, Error> {
         let all = header.tag_range(0..header.chunks());

@@ -1,0 +1,88 @@
+//! The provider on the chain: its contract, its transactions, and what their gas has cost.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use alloy::eips::BlockNumHash;
+use alloy::network::ReceiptResponse;
+use alloy::primitives::{Address, U256};
+use alloy::signers::local::PrivateKeySigner;
+use alloy::sol_types::SolCall;
+use holdfast_chain::abi::{IAudit, IDirectory, Terms};
+use holdfast_chain::{Contract, Sender};
+use holdfast_formats::Audience;
+use parking_lot::Mutex;
+
+use crate::Error;
+use crate::metrics::Metrics;
+
+pub(crate) fn audience(contract: &Contract, provider: Address) -> Audience {
+    Audience { chain_id: contract.chain_id, contract: contract.address, provider }
+}
+
+pub(crate) struct Account {
+    pub contract: Contract,
+    sender: Sender,
+    /// In wei.
+    gas_spent: Mutex<U256>,
+    metrics: Arc<Metrics>,
+}
+
+impl Account {
+    pub fn new(contract: Contract, signer: PrivateKeySigner, gas_spent: U256, metrics: Arc<Metrics>) -> Self {
+        let sender = Sender::new(contract.node.clone(), contract.chain_id, signer);
+        Self { contract, sender, gas_spent: Mutex::new(gas_spent), metrics }
+    }
+
+    pub fn address(&self) -> Address {
+        self.sender.address()
+    }
+
+    pub fn audience(&self) -> Audience {
+        audience(&self.contract, self.address())
+    }
+
+    pub fn gas_spent(&self) -> U256 {
+        *self.gas_spent.lock()
+    }
+
+    pub fn poll_interval(&self) -> Duration {
+        (self.contract.beacon.tick_length / 5).clamp(Duration::from_millis(20), Duration::from_secs(2))
+    }
+
+    /// A block by which to know this chain again: the last final one before `head`, if there is one past the genesis,
+    /// which chains may share.
+    pub async fn landmark(&self, head: u64) -> Result<Option<BlockNumHash>, Error> {
+        if head < 2 {
+            return Ok(None);
+        }
+        let number = self.contract.finalized().await?.clamp(1, head - 1);
+        Ok(self.contract.block_hash(number).await?.map(|hash| BlockNumHash { number, hash }))
+    }
+
+    /// Sends `call` to the Audit contract, with a `deposit` unless that is zero.
+    pub async fn send(&self, call: &impl SolCall, deposit: U256) -> Result<(), Error> {
+        if !deposit.is_zero() {
+            self.sender.approve(&self.contract, deposit).await?;
+        }
+        let receipt = self.sender.send(self.contract.request(call, deposit)).await?;
+        self.count_gas(&receipt);
+        if receipt.status() { Ok(()) } else { Err(holdfast_chain::Error::Failed(receipt.transaction_hash).into()) }
+    }
+
+    pub async fn ack(&self, terms: &Terms) -> Result<(), Error> {
+        self.send(&IAudit::ackCall { terms: terms.clone() }, terms.provider_deposit()).await?;
+        tracing::info!(deal = %self.contract.id(terms), owner = %terms.owner, rounds = terms.rounds, "acknowledged");
+        Ok(())
+    }
+
+    pub async fn list(&self, call: &IDirectory::listCall) -> Result<(), Error> {
+        self.count_gas(&self.sender.call(self.contract.directory, call).await?);
+        Ok(())
+    }
+
+    fn count_gas(&self, receipt: &impl ReceiptResponse) {
+        self.metrics.gas.inc_by(receipt.gas_used());
+        *self.gas_spent.lock() += U256::from(receipt.gas_used()) * U256::from(receipt.effective_gas_price());
+    }
+}

@@ -1,0 +1,60 @@
+//! Collects the provider's pay, and watches its gas money.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use alloy::primitives::U256;
+use holdfast_chain::abi::IAudit;
+
+use crate::Error;
+use crate::account::Account;
+use crate::metrics::Metrics;
+use crate::policy::gas_reserve;
+use crate::shelf::Shelf;
+
+/// Pay is withdrawn once it is worth this much gas: twenty withdrawals.
+const WORTH_COLLECTING_GAS: u64 = 20 * 50_000;
+const FUNDS_CHECK_EVERY: Duration = Duration::from_secs(30);
+
+pub(crate) struct Collector {
+    pub account: Arc<Account>,
+    pub shelf: Arc<Shelf>,
+    pub metrics: Arc<Metrics>,
+}
+
+impl Collector {
+    /// Runs until the daemon stops.
+    pub async fn run(self) {
+        let (every, mut collected) = (self.shelf.settings.collect_every, None::<Instant>);
+        loop {
+            match self.mind_funds(collected.is_none_or(|at| at.elapsed() >= every)).await {
+                Ok(true) => collected = Some(Instant::now()),
+                Ok(false) | Err(Error::Chain(holdfast_chain::Error::Unreachable(_))) => {}
+                Err(error) => tracing::warn!(%error, "cannot collect pay; trying again"),
+            }
+            tokio::time::sleep(every.clamp(self.account.poll_interval(), FUNDS_CHECK_EVERY)).await;
+        }
+    }
+
+    /// Withdraws the provider's credit if that is `due` or gas money is short. Says whether it did.
+    async fn mind_funds(&self, due: bool) -> Result<bool, Error> {
+        let ((_, contract), account) = (self.account.contract.at_head().await?, self.account.address());
+        let (ether, gas_price) = (contract.ether(account).await?, U256::from(contract.gas_price().await?));
+        let short = ether < gas_price * U256::from(gas_reserve(&contract, &self.shelf.book.commitments()));
+        self.metrics.balance_ether.set(f64::from(ether) / 1e18);
+        if short {
+            tracing::error!(%account, "the account is running out of gas money; send it ether to avoid penalties");
+        }
+
+        let credit = contract.credit(account).await?;
+        let worth_it = match contract.asset.token {
+            None => (due || short) && credit > gas_price * U256::from(WORTH_COLLECTING_GAS),
+            Some(_) => due && !short && !credit.is_zero(),
+        };
+        if worth_it {
+            self.account.send(&IAudit::withdrawCall { to: account }, U256::ZERO).await?;
+            tracing::info!(amount = contract.asset.show(credit), "collected");
+        }
+        Ok(worth_it)
+    }
+}
