@@ -21,7 +21,7 @@ pub struct Paying {
     /// Pay without asking
     #[arg(long, short)]
     yes: bool,
-    /// Pay nothing if the fees come to more than this, such as 0.05ether
+    /// Pay no more than this in fees, in the whole command, such as 0.05ether
     #[arg(long, value_name = "AMOUNT", value_parser = units::amount)]
     max_cost: Option<Amount>,
 }
@@ -100,6 +100,24 @@ fn describe(proposal: &Proposal) -> String {
 }
 
 impl Console {
+    /// Shows a bar with `figures` in indicatif's notation, or now and then a line with amounts as `show` gives them.
+    fn advance(&self, work: &str, figures: &str, show: fn(u64) -> String, done: u64, total: u64) {
+        if done >= total {
+            return self.clear();
+        }
+        let Ok(mut progress) = self.progress.lock() else { return };
+        let (bar, last_line) = progress.get_or_insert_with(|| {
+            let style = ProgressStyle::with_template(&format!("{{msg}} {{wide_bar}} {figures} {{eta}}"));
+            let bar = ProgressBar::new(total).with_style(style.expect("the template is valid"));
+            (bar.with_message(work.to_owned()), Instant::now())
+        });
+        bar.set_position(done);
+        if bar.is_hidden() && last_line.elapsed() >= PROGRESS_LINE_EVERY {
+            *last_line = Instant::now();
+            warn(&format!("{work}: {} of {}", show(done), show(total)));
+        }
+    }
+
     fn clear(&self) {
         if let Some((bar, _)) = self.progress.lock().ok().and_then(|mut progress| progress.take()) {
             bar.finish_and_clear();
@@ -135,20 +153,12 @@ impl Ui for Console {
     }
 
     fn progress(&self, work: &str, done: u64, total: u64) {
-        if done >= total {
-            return self.clear();
-        }
-        let Ok(mut progress) = self.progress.lock() else { return };
-        let (bar, last_line) = progress.get_or_insert_with(|| {
-            let style = ProgressStyle::with_template("{msg} {wide_bar} {bytes}/{total_bytes} {bytes_per_sec} {eta}");
-            let bar = ProgressBar::new(total).with_style(style.expect("the template is valid"));
-            (bar.with_message(work.to_owned()), Instant::now())
-        });
-        bar.set_position(done);
-        if bar.is_hidden() && last_line.elapsed() >= PROGRESS_LINE_EVERY {
-            *last_line = Instant::now();
-            warn(&format!("{work}: {} of {}", output::size(done), output::size(total)));
-        }
+        self.advance(work, "{bytes}/{total_bytes} {bytes_per_sec}", output::size, done, total);
+    }
+
+    fn scanning(&self, done: u64, total: u64) {
+        let blocks = |number| format!("{} blocks", output::grouped(number));
+        self.advance("reading the chain's logs", "{human_pos}/{human_len} blocks", blocks, done, total);
     }
 
     fn note(&self, message: &str) {

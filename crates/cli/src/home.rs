@@ -17,6 +17,7 @@ use zeroize::Zeroizing;
 use crate::console::Console;
 
 const DEFAULT_NODE: &str = "http://127.0.0.1:8545";
+const NOT_A_URL: &str = "give an http or https URL";
 const MAX_SECRET_FILE_BYTES: u64 = 64 << 10;
 
 #[derive(clap::Args, Clone)]
@@ -25,9 +26,9 @@ pub struct Globals {
     /// The folder with the secret and the settings [default: ~/.holdfast]
     #[arg(long, global = true, env = "HOLDFAST_HOME", value_name = "DIR")]
     home: Option<PathBuf>,
-    /// The node [default: the one that `init` remembered, or http://127.0.0.1:8545]
-    #[arg(long, global = true, env = "HOLDFAST_RPC_URL", hide_env_values = true, value_name = "URL", value_parser = node_url)]
-    pub rpc_url: Option<Url>,
+    /// The node; repeat it for others to fall back on [default: what `init` remembered, or http://127.0.0.1:8545]
+    #[arg(long, global = true, env = "HOLDFAST_RPC_URL", hide_env_values = true, value_name = "URL", value_parser = node_urls)]
+    rpc_url: Vec<Urls>,
     /// The Audit contract [default: the one that `init` remembered, or the devnet's]
     #[arg(long, global = true, env = "HOLDFAST_CONTRACT", value_name = "ADDRESS", value_parser = address)]
     pub contract: Option<Address>,
@@ -36,13 +37,34 @@ pub struct Globals {
     pub json: bool,
 }
 
+/// The URLs in one flag or variable, where spaces part them.
+#[derive(Clone)]
+struct Urls(Vec<Url>);
+
+fn node_urls(text: &str) -> Result<Urls, String> {
+    let urls: Vec<Url> = text.split_whitespace().map(node_url).collect::<Result<_, _>>()?;
+    if urls.is_empty() { Err(NOT_A_URL.to_owned()) } else { Ok(Urls(urls)) }
+}
+
+impl Globals {
+    /// The nodes that were named, in order.
+    pub fn nodes(&self) -> Vec<Url> {
+        self.rpc_url.iter().flat_map(|urls| urls.0.clone()).collect()
+    }
+
+    /// Takes `nodes` if none were named.
+    pub fn default_to(&mut self, nodes: Vec<Url>) {
+        if self.rpc_url.is_empty() {
+            self.rpc_url.push(Urls(nodes));
+        }
+    }
+}
+
 /// A URL, or `host:port` for plain HTTP.
 pub fn node_url(text: &str) -> Result<Url, String> {
     let text = text.trim();
     let url = if text.contains("://") { text.parse() } else { format!("http://{text}").parse::<Url>() };
-    url.ok()
-        .filter(|url| matches!(url.scheme(), "http" | "https"))
-        .ok_or_else(|| "give an http or https URL".to_owned())
+    url.ok().filter(|url| matches!(url.scheme(), "http" | "https")).ok_or_else(|| NOT_A_URL.to_owned())
 }
 
 /// An address. In mixed case it must match its checksum, since a slip sends money nowhere.
@@ -62,10 +84,19 @@ pub fn address(text: &str) -> Result<Address, String> {
 pub struct Config {
     pub version: Version,
     pub rpc_url: Option<Url>,
+    /// The nodes to fall back on.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub more_rpc_urls: Vec<Url>,
     pub chain_id: Option<u64>,
     pub contract: Option<Address>,
     /// Where `provider serve` last kept its shares.
     pub store: Option<String>,
+}
+
+impl Config {
+    pub fn nodes(&self) -> Vec<Url> {
+        self.rpc_url.iter().chain(&self.more_rpc_urls).cloned().collect()
+    }
 }
 
 pub struct Home {
@@ -110,13 +141,21 @@ impl Home {
         Secret::parse(&read_text(&path)?).with_context(|| path.display().to_string())
     }
 
-    pub fn node_url(&self) -> Url {
-        let chosen = self.globals.rpc_url.as_ref().or(self.config.rpc_url.as_ref());
-        chosen.cloned().unwrap_or_else(|| DEFAULT_NODE.parse().expect("the default is a URL"))
+    /// Never empty.
+    fn node_urls(&self) -> Vec<Url> {
+        let urls = [self.globals.nodes(), self.config.nodes()].into_iter().find(|urls| !urls.is_empty());
+        urls.unwrap_or_else(|| vec![DEFAULT_NODE.parse().expect("the default is a URL")])
     }
 
     pub fn node(&self) -> anyhow::Result<RootProvider> {
-        Ok(holdfast_chain::connect(&self.node_url())?)
+        Ok(holdfast_chain::connect_any(&self.node_urls())?)
+    }
+
+    /// Puts the nodes in use, which are on the chain `chain_id`, into the settings.
+    pub fn remember_nodes(&mut self, chain_id: u64) {
+        let mut urls = self.node_urls().into_iter();
+        (self.config.rpc_url, self.config.more_rpc_urls) = (urls.next(), urls.collect());
+        self.config.chain_id = Some(chain_id);
     }
 
     pub fn contract_address(&self) -> Address {

@@ -4,6 +4,8 @@ mod commands;
 mod console;
 mod home;
 mod output;
+mod payer;
+mod remedy;
 mod signals;
 mod units;
 
@@ -112,13 +114,17 @@ async fn main() -> ExitCode {
     let Err(error) = run(command, &globals).await else { return ExitCode::SUCCESS };
     let failure = error.downcast_ref::<Failure>();
     if !matches!(failure, Some(Failure::Reported)) {
-        let message = output::explain(&error);
+        let message = remedy::explain(&error);
         output::warn(&format!("error: {}", printable(&message)));
-        if globals.json {
-            say_error(&message);
+        match failure {
+            _ if !globals.json => {}
+            Some(Failure::AfterPaying { paid, .. }) => {
+                output::say(&serde_json::json!({ "error": message, "paid": paid.to_string() }).to_string());
+            }
+            _ => say_error(&message),
         }
     }
     let usage = matches!(failure, Some(Failure::Usage(_)))
-        || matches!(error.downcast_ref(), Some(holdfast_owner::Error::Usage(_)));
+        || matches!(error.downcast_ref(), Some(holdfast_owner::Error::OutOfRange { .. }));
     ExitCode::from(if usage { 2 } else { 1 })
 }

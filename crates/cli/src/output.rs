@@ -3,6 +3,9 @@
 use std::io::Write;
 use std::time::Duration;
 
+use alloy::primitives::U256;
+pub use holdfast_owner::count;
+
 /// An end with an exit status of its own.
 #[derive(Debug)]
 pub enum Failure {
@@ -10,13 +13,15 @@ pub enum Failure {
     Reported,
     /// The arguments do not make sense together. Exit status 2.
     Usage(String),
+    /// The command failed when it had deposited something. Exit status 1.
+    AfterPaying { message: String, paid: U256 },
 }
 
 impl std::fmt::Display for Failure {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::Reported => f.write_str("see the output"),
-            Self::Usage(problem) => f.write_str(problem),
+            Self::Usage(message) | Self::AfterPaying { message, .. } => f.write_str(message),
         }
     }
 }
@@ -25,13 +30,6 @@ impl std::error::Error for Failure {}
 
 pub fn usage(problem: impl ToString) -> anyhow::Error {
     Failure::Usage(problem.to_string()).into()
-}
-
-/// An error and its causes, each said once.
-pub fn explain(error: &anyhow::Error) -> String {
-    error.chain().skip(1).map(ToString::to_string).fold(error.to_string(), |message, cause| {
-        if message.contains(&cause) { message } else { format!("{message}: {cause}") }
-    })
 }
 
 /// Prints a line of the result. A reader that has gone, such as `head`, is no failure.
@@ -95,11 +93,6 @@ pub fn duration(duration: Duration) -> String {
         (true, 0) => "0s".to_owned(),
         (true, milliseconds) => format!("{milliseconds}ms"),
     }
-}
-
-/// `1 share`, `2 shares`.
-pub fn count(number: usize, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
 /// `1,234,567`.

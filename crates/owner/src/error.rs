@@ -3,53 +3,124 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-/// The failure of an owner's command. Its text names the cause and the remedy.
+use crate::Kind;
+
+/// The failure of an owner's command. Its text names the cause on its first line, and any details on further ones.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 #[allow(missing_docs)]
 pub enum Error {
-    /// The request cannot be met as it was put.
+    /// The request cannot be met as it was put, and no other variant says why.
     #[error("{0}")]
     Invalid(String),
-    /// A term is outside what the contract allows.
+    /// A term is outside what the contract allows, and no other variant says which.
     #[error("{0}")]
     Usage(String),
-    #[error("the secret is not a valid phrase: {0}; compare it with the recovery card")]
+    #[error("the secret is not a valid phrase: {0}")]
     Secret(String),
     #[error("{}: {cause}", path.display())]
     File { path: PathBuf, cause: io::Error },
-    #[error("{} changed while it was being read; try again when nothing writes to it", .0.display())]
+    #[error("{} changed while it was being read", .0.display())]
     SourceChanged(PathBuf),
-    #[error("nothing is stored as {0:?}; `holdfast ls` lists the names")]
+    #[error("nothing is stored as {0:?}")]
     NoSuchFile(String),
-    #[error("{0:?} is stored already; choose another name with --as, or `holdfast rm` it first")]
+    #[error("{0:?} is stored already")]
     NameTaken(String),
-    #[error("{} exists; choose another -o, or pass --force to replace a file", .0.display())]
+    #[error("{} exists", .0.display())]
     OutputExists(PathBuf),
-    #[error(
-        "each share needs its own provider: {wanted} wanted, and only {found} can take one; lower --total (and \
-         --needed), or wait for more providers{refusals}"
-    )]
+    #[error("each share needs its own provider: {wanted} wanted, and only {found} can take one{refusals}")]
     TooFewProviders { wanted: usize, found: usize, refusals: String },
     #[error("{what}{refusals}")]
     Refused { what: String, refusals: String },
-    #[error(
-        "{needed} good shares are needed at byte {offset}, and only {found} could be had; try again when more \
-         providers are back{problems}"
-    )]
+    #[error("{needed} good shares are needed at byte {offset}, and only {found} could be had{problems}")]
     TooFewShares { needed: usize, found: usize, offset: u64, problems: String },
     #[error("the restored bytes do not match the file's hash; nothing was written")]
     WrongHash,
-    #[error("this needs {needed}, and the account {account} holds {held}; fund it, or run `holdfast withdraw`")]
+    #[error("this needs {needed}, and the account {account} holds {held}")]
     Funds { account: alloy::primitives::Address, needed: String, held: String },
     #[error("the price was not accepted, and none of it was paid")]
     Declined,
-    #[error("the shares are only partly paid for ({funded} so far), so run the same command again to finish: {cause}")]
+    /// [`Owner::deposited`](crate::Owner::deposited) has the amount.
+    #[error("the command failed after paying for {funded} of its deals: {cause}")]
     Partial { funded: usize, cause: Box<Error> },
     #[error(transparent)]
     Chain(#[from] holdfast_chain::Error),
     #[error(transparent)]
     Io(io::Error),
+    #[error("{setting} must be {allowed}")]
+    OutOfRange { setting: Setting, allowed: String },
+    #[error("a name has 1 to {most_bytes} bytes and no control characters")]
+    BadName { most_bytes: usize },
+    #[error("{} has no usable name", .0.display())]
+    NoUsableName(PathBuf),
+    /// Why a text is no capability of a file that can be audited, and what to do in Tahoe-LAFS.
+    #[error("{0}")]
+    Capability(&'static str),
+    #[error("a name must not hold a capability")]
+    NameIsCapability,
+    #[error("this file is under audit as {0:?} already")]
+    AuditedAs(String),
+    #[error("{} is neither a file nor a folder", .0.display())]
+    NotFileOrFolder(PathBuf),
+    #[error("{} is a folder", .0.display())]
+    IsFolder(PathBuf),
+    #[error("a share holds at most 64 TiB")]
+    ShareTooLarge,
+    #[error("{name:?} is only audited, and another system stores it")]
+    OnlyAudited { name: String, kind: Kind },
+    #[error("{0:?} cannot be a file's name")]
+    NotAFileName(String),
+    #[error("{} exists and is not an empty folder (look for hidden files)", .0.display())]
+    OutputNotEmpty(PathBuf),
+    #[error("this chain takes only portable proofs, which let anyone test a guess of the data")]
+    PortableProofsOnly,
+    /// Its position among those that were named, from 0. The text is not repeated, since a slip may be a secret.
+    #[error("the directory does not list the provider that was named as number {}", .0 + 1)]
+    ProviderNotListed(usize),
+    #[error("{0} providers are listed that could be meant")]
+    ProviderUnclear(usize),
+    #[error("the deals of {0:?} have run out")]
+    Expired(String),
+    #[error("the deals keep coming too late to be funded")]
+    TooLate,
+    #[error("another command with the same secret has changed {0:?} meanwhile")]
+    Overtaken(String),
+    #[error("the account may have deals in blocks whose logs the node no longer has")]
+    HistoryIncomplete,
+    /// `cache` is the file in which the home remembers them.
+    #[error(
+        "this home has stored files whose deals the node does not show, so it is on another chain or blocks were lost{}",
+        itemize(names)
+    )]
+    Vanished { names: Vec<String>, cache: PathBuf },
+}
+
+/// A number or a time that an owner chooses.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub enum Setting {
+    #[error("the number of shares")]
+    Total,
+    #[error("the number of shares that restore a file")]
+    Needed,
+    #[error("the time between audits")]
+    Every,
+    #[error("the term")]
+    Duration,
+    #[error("the window")]
+    Window,
+    #[error("the samples")]
+    Samples,
+    #[error("the strikes")]
+    Strikes,
+}
+
+impl Setting {
+    /// Fails unless the setting `is_allowed`, and says what is.
+    pub(crate) fn require(self, is_allowed: bool, allowed: impl FnOnce() -> String) -> Result<(), Error> {
+        if is_allowed { Ok(()) } else { Err(Error::OutOfRange { setting: self, allowed: allowed() }) }
+    }
 }
 
 impl Error {

@@ -4,8 +4,11 @@ use std::fs::{File, TryLockError};
 use std::io::Write;
 use std::path::PathBuf;
 
-use serde::Serialize;
+use alloy::primitives::B256;
+use holdfast_formats::Version;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
 
 use crate::error::blocking;
 use crate::{Error, Ui};
@@ -15,7 +18,30 @@ pub(crate) struct Local {
     pub folder: PathBuf,
 }
 
+/// A file whose damage could pass for the truth, such as a list with an entry gone.
+#[derive(Serialize, Deserialize)]
+struct Checked<const N: u32> {
+    version: Version<N>,
+    /// BLAKE3 of `content`, as it is written.
+    checksum: B256,
+    content: Box<RawValue>,
+}
+
+fn checksum(content: &RawValue) -> B256 {
+    blake3::hash(content.get().as_bytes()).as_bytes().into()
+}
+
 impl Local {
+    pub fn read_checked<const N: u32, T: DeserializeOwned>(&self, name: &str) -> Option<T> {
+        let file = self.read::<Checked<N>>(name).filter(|file| file.checksum == checksum(&file.content))?;
+        serde_json::from_str(file.content.get()).ok()
+    }
+
+    pub fn write_checked<const N: u32>(&self, name: &str, value: &impl Serialize) -> Result<(), Error> {
+        let content = serde_json::value::to_raw_value(value).map_err(std::io::Error::from)?;
+        self.write(name, &Checked::<N> { version: Version, checksum: checksum(&content), content })
+    }
+
     pub fn read<T: DeserializeOwned>(&self, name: &str) -> Option<T> {
         serde_json::from_slice(&std::fs::read(self.folder.join(name)).ok()?).ok()
     }
@@ -27,6 +53,7 @@ impl Local {
             std::fs::create_dir_all(&self.folder)?;
             let mut file = tempfile::NamedTempFile::new_in(&self.folder)?;
             file.write_all(&serde_json::to_vec(value)?)?;
+            file.as_file().sync_all()?;
             file.persist(&path).map(drop).map_err(|failure| failure.error)
         };
         write().map_err(Error::at(&path))
@@ -37,7 +64,7 @@ impl Local {
         let _ = std::fs::remove_file(self.folder.join(name));
     }
 
-    /// Waits for other commands that spend from this home. They would cancel each other's unfinished deals.
+    /// Waits for other commands that spend from this home. They would take each other's deals for abandoned ones.
     pub async fn lock(&self, ui: &dyn Ui) -> Result<File, Error> {
         let path = self.folder.join("lock");
         let file =

@@ -60,6 +60,13 @@ impl Manifest {
     }
 }
 
+/// A share that a provider has taken and checked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Share {
+    pub name: B256,
+    pub chunks: u64,
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub(crate) enum Memo {
@@ -70,7 +77,7 @@ pub(crate) enum Memo {
 }
 
 /// Why a memo does not open.
-#[derive(Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Unreadable {
     /// Something else wrote it.
     Foreign,
@@ -109,8 +116,7 @@ fn cipher(secret: &Secret) -> Aes256Gcm {
 pub(crate) fn normal_name(name: &str) -> Result<String, Error> {
     let name: String = name.nfc().collect();
     if name.trim().is_empty() || name.len() > MAX_NAME_BYTES || name.chars().any(char::is_control) {
-        let rule = format!("a name has 1 to {MAX_NAME_BYTES} bytes and no control characters; choose one with --as");
-        return Err(Error::Invalid(rule));
+        return Err(Error::BadName { most_bytes: MAX_NAME_BYTES });
     }
     Ok(name)
 }

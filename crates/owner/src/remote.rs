@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use alloy::primitives::{Address, B256};
 use alloy::signers::local::PrivateKeySigner;
@@ -11,50 +11,100 @@ use holdfast_chain::abi::Terms;
 use holdfast_formats::api::{self, AckRequest, Place, Problem, Quote, QuoteRequest};
 use holdfast_formats::{Audience, Authorization, Version};
 use reqwest::header::{AUTHORIZATION, RANGE};
+use reqwest::redirect::Policy;
 use reqwest::{Body, Method, RequestBuilder, Response, StatusCode};
 use url::{Host, Url};
 
 use crate::Error;
 
 const QUOTE_TIMEOUT: Duration = Duration::from_secs(15);
-/// An acknowledgement waits for a transaction.
-const ACK_TIMEOUT: Duration = Duration::from_secs(180);
+/// These two, for a provider that holds a share, leave it under three minutes before it is replaced.
+const QUOTE_PATIENCE: Duration = Duration::from_secs(45);
+const ACK_PATIENCE: Duration = Duration::from_secs(100);
+/// How long a provider is asked again that cannot be reached, and one that is busy or whose node is behind.
+const UNREACHABLE_PATIENCE: Duration = Duration::from_secs(2);
+const BUSY_PATIENCE: Duration = Duration::from_secs(30);
 const SILENCE_TIMEOUT: Duration = Duration::from_secs(30);
 const DOWNLOAD_TIMEOUT: Duration = Duration::from_secs(600);
 const MAX_MESSAGE_BYTES: usize = 16 << 10;
 
-pub(crate) fn client() -> Result<reqwest::Client, Error> {
-    let builder = reqwest::Client::builder().connect_timeout(Duration::from_secs(10));
-    // A redirect would let a provider point the owner's requests anywhere.
-    builder.redirect(reqwest::redirect::Policy::none()).build().map_err(|error| std::io::Error::other(error).into())
+/// One client that follows the environment's proxy settings, and one for this machine.
+#[derive(Clone)]
+pub(crate) struct Clients {
+    proxied: reqwest::Client,
+    direct: reqwest::Client,
+}
+
+impl Clients {
+    pub fn new() -> Result<Self, Error> {
+        // A redirect would let a provider point the owner's requests anywhere.
+        let builder = || reqwest::Client::builder().connect_timeout(Duration::from_secs(10)).redirect(Policy::none());
+        let build = |builder: reqwest::ClientBuilder| builder.build().map_err(std::io::Error::other);
+        Ok(Self { proxied: build(builder())?, direct: build(builder().no_proxy())? })
+    }
 }
 
 /// What went wrong with one provider.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{why}")]
-pub(crate) struct Trouble {
-    pub why: String,
-    /// Asking again soon may help.
-    pub passing: bool,
+pub(crate) struct ProviderError {
+    why: String,
+    cause: Cause,
 }
 
-impl Trouble {
-    pub fn lasting(why: impl Into<String>) -> Self {
-        Self { why: why.into(), passing: false }
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Cause {
+    Lasting,
+    Unreachable,
+    Busy,
+    Silent,
+}
+
+impl ProviderError {
+    pub fn lasting(why: impl ToString) -> Self {
+        Self { why: why.to_string(), cause: Cause::Lasting }
     }
 
     pub fn silent() -> Self {
-        Self { why: "it stopped answering".to_owned(), passing: true }
+        Self { why: "it stopped answering".to_owned(), cause: Cause::Silent }
+    }
+
+    /// Whether asking again soon may help.
+    pub fn may_pass(&self) -> bool {
+        self.cause != Cause::Lasting
+    }
+
+    pub fn is_silence(&self) -> bool {
+        self.cause == Cause::Silent
     }
 }
 
-impl From<reqwest::Error> for Trouble {
+/// Asks again, a little later each time, while the failure may pass. It all ends within `patience`.
+async fn insist<T, F>(patience: Duration, ask: impl Fn() -> F) -> Result<T, ProviderError>
+where
+    F: Future<Output = Result<T, ProviderError>>,
+{
+    let began = Instant::now();
+    let asking = async {
+        loop {
+            match ask().await {
+                Err(error) if error.cause == Cause::Busy && began.elapsed() < BUSY_PATIENCE => {}
+                Err(error) if error.may_pass() && began.elapsed() < UNREACHABLE_PATIENCE => {}
+                answer => return answer,
+            }
+            tokio::time::sleep((began.elapsed() / 2).clamp(Duration::from_millis(100), Duration::from_secs(3))).await;
+        }
+    };
+    tokio::time::timeout(patience, asking).await.unwrap_or_else(|_| Err(ProviderError::silent()))
+}
+
+impl From<reqwest::Error> for ProviderError {
     fn from(error: reqwest::Error) -> Self {
         let mut cause: &dyn std::error::Error = &error;
         while let Some(source) = cause.source() {
             cause = source;
         }
-        Self { why: format!("it cannot be reached ({})", printable(&cause.to_string())), passing: true }
+        Self { why: format!("it cannot be reached ({})", printable(&cause.to_string())), cause: Cause::Unreachable }
     }
 }
 
@@ -72,8 +122,18 @@ pub(crate) struct Remote {
 }
 
 impl Remote {
-    pub fn new(http: reqwest::Client, signer: Arc<PrivateKeySigner>, audience: Audience, url: &str) -> Self {
+    pub fn new(http: &Clients, signer: Arc<PrivateKeySigner>, audience: Audience, url: &str) -> Self {
+        let is_local = Url::parse(url).is_ok_and(|url| holdfast_chain::is_loopback(&url));
+        let http = if is_local { &http.direct } else { &http.proxied }.clone();
         Self { http, signer, audience, url: printable(url.trim_end_matches('/')) }
+    }
+
+    /// A provider with no URL, which no request can go to.
+    #[cfg(test)]
+    pub fn nowhere(provider: Address) -> Self {
+        static CLIENTS: std::sync::LazyLock<Clients> = std::sync::LazyLock::new(|| Clients::new().unwrap());
+        let signer = PrivateKeySigner::from_bytes(&B256::repeat_byte(1)).unwrap();
+        Self::new(&CLIENTS, Arc::new(signer), Audience { chain_id: 1, contract: Address::ZERO, provider }, "")
     }
 
     pub fn address(&self) -> Address {
@@ -85,52 +145,63 @@ impl Remote {
         format!("{} at {}: {why}", self.address(), self.url)
     }
 
-    pub async fn quote(&self, request: &QuoteRequest) -> Result<Quote, Trouble> {
+    pub async fn quote(&self, request: &QuoteRequest) -> Result<Quote, ProviderError> {
         let response = succeeded(self.request(Method::POST, api::QUOTES)?.json(request).timeout(QUOTE_TIMEOUT)).await?;
         match serde_json::from_slice::<Quote>(&body(response, MAX_MESSAGE_BYTES).await?) {
             Ok(quote) if quote.audience == self.audience => Ok(quote),
-            Ok(_) => Err(Trouble::lasting("another provider answers at its URL")),
-            Err(_) => Err(Trouble::lasting("its answer is not a quote that this holdfast reads")),
+            Ok(_) => Err(ProviderError::lasting("another provider answers at its URL")),
+            Err(_) => Err(ProviderError::lasting("its answer is not a quote that this holdfast reads")),
         }
     }
 
-    pub async fn acknowledge(&self, terms: &Terms) -> Result<(), Trouble> {
+    /// A quote from a provider that is worth waiting for, since it holds the share.
+    pub async fn insist_on_quote(&self, request: &QuoteRequest) -> Result<Quote, ProviderError> {
+        insist(QUOTE_PATIENCE, || self.quote(request)).await
+    }
+
+    pub async fn acknowledge(&self, terms: &Terms) -> Result<(), ProviderError> {
         let request = AckRequest { version: Version, terms: terms.abi_encode().into() };
-        succeeded(self.request(Method::POST, api::DEALS)?.json(&request).timeout(ACK_TIMEOUT)).await.map(drop)
+        let ask = async || succeeded(self.request(Method::POST, api::DEALS)?.json(&request)).await.map(drop);
+        insist(ACK_PATIENCE, ask).await
     }
 
     /// The first `limit` bytes of the answer to a message that needs no signature.
-    pub async fn ask(&self, target: &str, message: &impl serde::Serialize, limit: usize) -> Result<Vec<u8>, Trouble> {
+    pub async fn ask(
+        &self,
+        target: &str,
+        message: &impl serde::Serialize,
+        limit: usize,
+    ) -> Result<Vec<u8>, ProviderError> {
         // A short answer has no excuse to be slow.
         let patience = if limit <= MAX_MESSAGE_BYTES { QUOTE_TIMEOUT } else { DOWNLOAD_TIMEOUT };
         let request = self.request(Method::POST, target)?.json(message).timeout(patience);
         let response = tokio::time::timeout(SILENCE_TIMEOUT, succeeded(request)).await;
-        body(response.map_err(|_| Trouble::silent())??, limit).await
+        body(response.map_err(|_| ProviderError::silent())??, limit).await
     }
 
     /// Has no time limit of its own: only the sender knows whether the body is moving.
-    pub async fn upload(&self, id: B256, place: Option<&Place>, body: Body) -> Result<(), Trouble> {
+    pub async fn upload(&self, id: B256, place: Option<&Place>, body: Body) -> Result<(), ProviderError> {
         succeeded(self.signed(Method::PUT, &api::share_target(id, place))?.body(body)).await.map(drop)
     }
 
     /// Bytes that the provider gives for `range` of a share. They may be wrong, or too few.
-    pub async fn download(&self, id: B256, range: Range<u64>) -> Result<Vec<u8>, Trouble> {
+    pub async fn download(&self, id: B256, range: Range<u64>) -> Result<Vec<u8>, ProviderError> {
         let request = self.signed(Method::GET, &api::share_target(id, None))?;
         let request = request.header(RANGE, format!("bytes={}-{}", range.start, range.end - 1));
         let response = tokio::time::timeout(SILENCE_TIMEOUT, succeeded(request.timeout(DOWNLOAD_TIMEOUT))).await;
-        body(response.map_err(|_| Trouble::silent())??, (range.end - range.start) as usize).await
+        body(response.map_err(|_| ProviderError::silent())??, (range.end - range.start) as usize).await
     }
 
-    fn request(&self, method: Method, target: &str) -> Result<RequestBuilder, Trouble> {
+    fn request(&self, method: Method, target: &str) -> Result<RequestBuilder, ProviderError> {
         if !is_reasonable(&self.url) {
-            return Err(Trouble::lasting("its URL is not one that a provider can have"));
+            return Err(ProviderError::lasting("its URL is not one that a provider can have"));
         }
         Ok(self.http.request(method, format!("{}{target}", self.url)))
     }
 
-    fn signed(&self, method: Method, target: &str) -> Result<RequestBuilder, Trouble> {
+    fn signed(&self, method: Method, target: &str) -> Result<RequestBuilder, ProviderError> {
         let signature = Authorization::sign(&self.signer, &self.audience, method.as_str(), target);
-        let signature = signature.map_err(|error| Trouble::lasting(error.to_string()))?;
+        let signature = signature.map_err(ProviderError::lasting)?;
         Ok(self.request(method, target)?.header(AUTHORIZATION, signature.to_header()))
     }
 }
@@ -147,7 +218,7 @@ fn is_reasonable(url: &str) -> bool {
     matches!(url.scheme(), "http" | "https") && bare && !link_local
 }
 
-async fn succeeded(request: RequestBuilder) -> Result<Response, Trouble> {
+async fn succeeded(request: RequestBuilder) -> Result<Response, ProviderError> {
     let response = request.send().await?;
     let status = response.status();
     if status.is_success() {
@@ -155,15 +226,19 @@ async fn succeeded(request: RequestBuilder) -> Result<Response, Trouble> {
     }
     let problem = serde_json::from_slice::<Problem>(&body(response, MAX_MESSAGE_BYTES).await.unwrap_or_default());
     let why = problem.map_or_else(|_| format!("it answered {status}"), |problem| printable(&problem.error));
-    let busy = matches!(status, StatusCode::CONFLICT | StatusCode::TOO_MANY_REQUESTS);
-    Err(Trouble { why, passing: busy || (status.is_server_error() && status != StatusCode::INSUFFICIENT_STORAGE) })
+    let cause = match status {
+        StatusCode::CONFLICT | StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE => Cause::Busy,
+        _ if status.is_server_error() && status != StatusCode::INSUFFICIENT_STORAGE => Cause::Unreachable,
+        _ => Cause::Lasting,
+    };
+    Err(ProviderError { why, cause })
 }
 
 /// The first `limit` bytes of a response, or fewer if it ends.
-async fn body(mut response: Response, limit: usize) -> Result<Vec<u8>, Trouble> {
+async fn body(mut response: Response, limit: usize) -> Result<Vec<u8>, ProviderError> {
     let mut bytes = Vec::with_capacity(limit);
     while let Some(piece) =
-        tokio::time::timeout(SILENCE_TIMEOUT, response.chunk()).await.map_err(|_| Trouble::silent())??
+        tokio::time::timeout(SILENCE_TIMEOUT, response.chunk()).await.map_err(|_| ProviderError::silent())??
     {
         let room = limit - bytes.len();
         bytes.extend_from_slice(&piece[..piece.len().min(room)]);

@@ -19,14 +19,12 @@ pub(crate) struct Source {
     pub size: u64,
 }
 
-/// Counts what is written to it.
-#[derive(Default)]
-struct Counter(u64);
+/// Hands what is written to a function.
+struct Sink<F>(F);
 
-impl Write for Counter {
+impl<F: FnMut(&[u8]) -> io::Result<()>> Write for Sink<F> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0 += bytes.len() as u64;
-        Ok(bytes.len())
+        (self.0)(bytes).map(|()| bytes.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -43,26 +41,27 @@ impl Source {
             return Ok(Self { path: path.to_owned(), kind: Kind::File, size: metadata.len() });
         }
         if !metadata.is_dir() {
-            return Err(Error::Invalid(format!(
-                "{} is neither a file nor a folder; save it to a file",
-                path.display()
-            )));
+            return Err(Error::NotFileOrFolder(path.to_owned()));
         }
         // The archive with every file left empty, plus the files' sizes.
-        let (mut frame, mut contents) = (Counter::default(), 0);
+        let (mut frame, mut contents) = (0, 0);
+        let mut counter = Sink(|bytes: &[u8]| {
+            frame += bytes.len() as u64;
+            Ok(())
+        });
         let skipped = |path: &Path| ui.note(&format!("leaving out {path:?}: it is not a file, a folder or a link"));
-        archive(path, &mut frame, skipped, |_, size| {
+        archive(path, &mut counter, skipped, |_, size| {
             contents += size.next_multiple_of(TAR_BLOCK);
             io::empty()
         })?;
-        Ok(Self { path: path.to_owned(), kind: Kind::Folder, size: frame.0 + contents })
+        Ok(Self { path: path.to_owned(), kind: Kind::Folder, size: frame + contents })
     }
 
     /// The name that it is stored under by default.
     pub fn default_name(&self) -> Result<String, Error> {
         let resolved = self.path.canonicalize().map_err(Error::at(&self.path))?;
         let name = self.path.file_name().or(resolved.file_name()).and_then(|name| name.to_str());
-        name.map(str::to_owned).ok_or_else(|| Error::Invalid("this path has no usable name; give one with --as".into()))
+        name.map(str::to_owned).ok_or_else(|| Error::NoUsableName(self.path.clone()))
     }
 
     /// Blocks.
@@ -75,27 +74,11 @@ impl Source {
         io::copy(&mut file, out).map(drop).map_err(Error::at(&self.path))
     }
 
-    /// Blocks, and tells `progress` how many bytes it has read.
-    pub fn hash(&self, progress: impl Fn(u64)) -> Result<B256, Error> {
-        let mut hashing = Hashing { hasher: blake3::Hasher::new(), progress };
-        self.write_to(&mut hashing)?;
-        Ok(B256::from(hashing.hasher.finalize().as_bytes()))
-    }
-}
-
-struct Hashing<P> {
-    hasher: blake3::Hasher,
-    progress: P,
-}
-
-impl<P: Fn(u64)> Write for Hashing<P> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        (self.progress)(self.hasher.update(bytes).count());
-        Ok(bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
+    /// Reads all of it for its hash, and gives `take` each piece with the count of bytes so far. Blocks.
+    pub fn hash(&self, mut take: impl FnMut(&[u8], u64) -> io::Result<()>) -> Result<B256, Error> {
+        let mut hasher = blake3::Hasher::new();
+        self.write_to(&mut Sink(|bytes: &[u8]| take(bytes, hasher.update(bytes).count())))?;
+        Ok(B256::from(hasher.finalize().as_bytes()))
     }
 }
 
@@ -197,7 +180,11 @@ mod tests {
         source.write_to(&mut bytes).unwrap();
         assert_eq!(bytes.len() as u64, source.size);
         let done = std::cell::Cell::new(0);
-        assert_eq!(source.hash(|bytes| done.set(bytes)).unwrap(), blake3::hash(&bytes).as_bytes());
+        let take = |_: &[u8], count| {
+            done.set(count);
+            Ok(())
+        };
+        assert_eq!(source.hash(take).unwrap(), blake3::hash(&bytes).as_bytes());
         assert_eq!(done.get(), source.size);
     }
 
@@ -208,7 +195,7 @@ mod tests {
             std::fs::write(file.path(), [0; 10]).unwrap();
             let source = Source::open(file.path(), &Quiet).unwrap();
             std::fs::write(file.path(), vec![0; size]).unwrap();
-            assert!(matches!(source.hash(drop), Err(Error::SourceChanged(_))));
+            assert!(matches!(source.hash(|_, _| Ok(())), Err(Error::SourceChanged(_))));
         }
     }
 }

@@ -1,6 +1,11 @@
 //! How a command talks to whoever runs it.
 
+use std::time::Duration;
+
 use crate::Proposal;
+
+/// A wait that is longer than this is explained.
+const QUIET_WAIT: Duration = Duration::from_secs(5);
 
 /// Receives a command's progress and answers its one question.
 pub trait Ui: Send + Sync {
@@ -10,11 +15,24 @@ pub trait Ui: Send + Sync {
     /// A long piece of work has got through `done` of `total` bytes.
     fn progress(&self, _work: &str, _done: u64, _total: u64) {}
 
+    /// A long search of the chain's logs has got through `done` of `total` blocks.
+    fn scanning(&self, _done: u64, _total: u64) {}
+
     /// Something worth telling that is not the command's result.
     fn note(&self, _message: &str) {}
 }
 
+/// Runs `work`, and notes `message` if it takes long.
+pub(crate) async fn awaiting<T>(ui: &dyn Ui, message: &str, work: impl Future<Output = T>) -> T {
+    tokio::pin!(work);
+    if let Ok(done) = tokio::time::timeout(QUIET_WAIT, &mut work).await {
+        return done;
+    }
+    ui.note(message);
+    work.await
+}
+
 /// `1 share`, `2 shares`.
-pub(crate) fn count(number: usize, noun: &str) -> String {
+pub fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }

@@ -6,19 +6,20 @@ use std::time::Duration;
 
 use alloy::primitives::Address;
 use holdfast_chain::Asset;
-use holdfast_owner::{Coding, FileStatus, Health, Plan};
+use holdfast_owner::{Coding, FileStatus, Plan, Repair};
 use serde_json::json;
 
-use super::status::file_json;
+use super::status::{file_json, funds_json, locked_money};
 use crate::console::{Console, Paying, ask};
 use crate::home::{self, Globals, Home};
-use crate::output::{self, Failure, count, duration, usage};
+use crate::output::{self, Failure, count, duration};
+use crate::payer::Payer;
 use crate::signals::interruptible;
 use crate::units;
 
 /// The terms of new deals.
 #[derive(clap::Args)]
-pub struct Terms {
+pub struct PlanArgs {
     /// The time from one audit to the next
     #[arg(long, value_name = "TIME", default_value = "1d", value_parser = units::period)]
     every: Duration,
@@ -39,7 +40,7 @@ pub struct Terms {
     penalty_factor: u32,
 }
 
-impl Terms {
+impl PlanArgs {
     pub fn plan(&self) -> Plan {
         let mut plan = Plan::default();
         // Audits that frequent are a trial, and a year of them would cost a fortune in gas.
@@ -67,7 +68,7 @@ impl Shares {
     }
 
     pub fn coding(&self) -> anyhow::Result<Coding> {
-        Coding::new(self.needed(), self.total).map_err(usage)
+        Ok(Coding::new(self.needed(), self.total)?)
     }
 }
 
@@ -81,19 +82,20 @@ pub struct PutArgs {
     #[command(flatten)]
     shares: Shares,
     #[command(flatten)]
-    terms: Terms,
+    terms: PlanArgs,
     #[command(flatten)]
     paying: Paying,
 }
 
 pub async fn put(args: PutArgs, globals: &Globals) -> anyhow::Result<()> {
     let coding = args.shares.coding()?;
-    let (owner, contract) = Home::open(globals)?.owner(|contract| args.paying.console(contract)).await?;
-    let file = owner.put(&args.path, args.name.as_deref(), coding, &args.terms.plan()).await?;
+    let payer = Payer::open(globals, |contract| args.paying.console(contract), "try again").await?;
+    let file = payer.owner.put(&args.path, args.name.as_deref(), coding, &args.terms.plan()).await;
+    let file = file.map_err(|error| payer.fail(error))?;
     if file.shares.len() > 1 && file.shares.len() == usize::from(file.needed) {
         output::warn("every share is needed, so the loss of any one provider loses the file; --needed sets this");
     }
-    report_deals("stored", &file, &contract.asset, globals.json);
+    report_deals("stored", &file, &payer.asset, globals.json);
     Ok(())
 }
 
@@ -142,17 +144,13 @@ pub struct RepairArgs {
 }
 
 pub async fn repair(args: RepairArgs, globals: &Globals) -> anyhow::Result<()> {
-    let (owner, _) = Home::open(globals)?.owner(|contract| args.paying.upkeep_console(contract)).await?;
-    owner.tidy().await?;
-    let mut files = owner.status(args.name.as_deref()).await?.files;
-    files.retain(|file| {
-        args.verify || args.name.is_some() || file.shares.iter().any(|share| share.health != Health::Ok)
-    });
+    let if_refused = "each needs a provider that holds no good share of it, so try again when there are more";
+    let payer = Payer::open(globals, |contract| args.paying.upkeep_console(contract), if_refused).await?;
+    let repairs = payer.owner.repair_all(args.name.as_deref(), args.verify).await?;
 
     let (mut values, mut lines, mut failed) = (Vec::new(), Vec::new(), false);
-    for FileStatus { name, .. } in files {
-        // One file's trouble does not keep the others from their repair.
-        match owner.repair(&name, args.verify).await {
+    for Repair { name, rebuilt, .. } in repairs {
+        match rebuilt {
             Ok(moved) => {
                 lines.extend(
                     (!moved.is_empty()).then(|| format!("repaired {name}: {} rebuilt", count(moved.len(), "share"))),
@@ -160,15 +158,23 @@ pub async fn repair(args: RepairArgs, globals: &Globals) -> anyhow::Result<()> {
                 values.push(json!({ "name": name, "rebuilt": moved }));
             }
             Err(error) => {
+                let error = payer.explain(error);
                 output::warn(&output::printable(&format!("error: {name}: {error}")));
-                values.push(json!({ "name": name, "error": error.to_string() }));
+                values.push(json!({ "name": name, "error": error }));
                 failed = true;
             }
         }
     }
+    if let Some(receipt) = payer.receipt().filter(|_| failed) {
+        output::warn(&receipt);
+    }
     if globals.json || !lines.is_empty() || !failed {
         let text = if lines.is_empty() { "nothing needs repair".to_owned() } else { lines.join("\n") };
-        output::result(globals.json, &json!({ "files": values }), &text);
+        output::result(
+            globals.json,
+            &json!({ "files": values, "paid": payer.owner.deposited().amount.to_string() }),
+            &text,
+        );
     }
     if failed { Err(Failure::Reported.into()) } else { Ok(()) }
 }
@@ -185,8 +191,10 @@ pub struct RenewArgs {
 }
 
 pub async fn renew(args: RenewArgs, globals: &Globals) -> anyhow::Result<()> {
-    let (owner, contract) = Home::open(globals)?.owner(|contract| args.paying.upkeep_console(contract)).await?;
-    report_deals("renewed", &owner.renew(&args.name, args.duration).await?, &contract.asset, globals.json);
+    let if_refused = "try again, or `holdfast repair` it once the others fail or run out";
+    let payer = Payer::open(globals, |contract| args.paying.upkeep_console(contract), if_refused).await?;
+    let file = payer.owner.renew(&args.name, args.duration).await.map_err(|error| payer.fail(error))?;
+    report_deals("renewed", &file, &payer.asset, globals.json);
     Ok(())
 }
 
@@ -223,7 +231,14 @@ pub async fn withdraw(args: WithdrawArgs, globals: &Globals) -> anyhow::Result<(
     let to = args.to.unwrap_or(owner.address());
     let amount = owner.withdraw(to).await?;
     let shown = contract.asset.show(amount);
-    let text = if amount.is_zero() { "nothing to withdraw".to_owned() } else { format!("withdrew {shown} to {to}") };
-    output::result(globals.json, &json!({ "amount": amount.to_string(), "to": to }), &text);
+    let mut text =
+        if amount.is_zero() { "nothing to withdraw".to_owned() } else { format!("withdrew {shown} to {to}") };
+    let mut value = json!({ "amount": amount.to_string(), "to": to });
+    // The money has moved, so a node that fails now must not hide that.
+    if let Ok(overview) = owner.status(None).await {
+        text.extend(locked_money(&overview.funds, &contract.asset).map(|locked| format!("\n{locked}")));
+        value["funds"] = funds_json(&overview.funds);
+    }
+    output::result(globals.json, &value, &text);
     Ok(())
 }

@@ -4,9 +4,10 @@ use std::path::PathBuf;
 
 use holdfast_owner::Holding;
 
-use super::archive::{Terms, report_deals};
+use super::archive::{PlanArgs, report_deals};
 use crate::console::Paying;
-use crate::home::{Globals, Home};
+use crate::home::Globals;
+use crate::payer::Payer;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -25,17 +26,19 @@ pub struct Args {
     #[arg(long)]
     encrypted_or_public: bool,
     #[command(flatten)]
-    terms: Terms,
+    terms: PlanArgs,
     #[command(flatten)]
     paying: Paying,
 }
 
 pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
-    let (owner, contract) = Home::open(globals)?.owner(|contract| args.paying.console(contract)).await?;
+    let if_refused = "check --path, and that its copy is the same";
+    let payer = Payer::open(globals, |contract| args.paying.console(contract), if_refused).await?;
     let mut holding = Holding::default();
     (holding.provider, holding.path, holding.encrypted_or_public) =
         (args.provider, args.path, args.encrypted_or_public);
-    let file = owner.audit(&args.file, args.name.as_deref(), &holding, &args.terms.plan()).await?;
-    report_deals("auditing", &file, &contract.asset, globals.json);
+    let file = payer.owner.audit(&args.file, args.name.as_deref(), &holding, &args.terms.plan()).await;
+    let file = file.map_err(|error| payer.fail(error))?;
+    report_deals("auditing", &file, &payer.asset, globals.json);
     Ok(())
 }

@@ -89,7 +89,7 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     }
     // A home that has a contract may have files in it, so only `init` moves it to another.
     if home.has_secret() && home.config.contract.is_none() {
-        (home.config.rpc_url, home.config.chain_id) = (Some(home.node_url()), Some(contract.chain_id));
+        home.remember_nodes(contract.chain_id);
         home.config.contract = Some(deployment.audit);
         home.save()?;
         warn("this home now uses the new contract; `holdfast init` prints its completed recovery card");

@@ -28,7 +28,7 @@ struct Card {
     secret: Secret,
     chain_id: Option<u64>,
     contract: Option<Address>,
-    node: Option<Url>,
+    nodes: Vec<Url>,
 }
 
 impl Card {
@@ -58,6 +58,9 @@ impl Card {
         {
             bail!("the card's secret does not give its account; look for a slip in either");
         }
+        let named = field("node", "rpcUrl").unwrap_or_default();
+        let more = json["moreRpcUrls"].as_array().into_iter().flatten().filter_map(|url| url.as_str());
+        let nodes = named.split_whitespace().chain(more);
         Ok(Self {
             secret,
             chain_id: field("chain id", "chainId")
@@ -68,7 +71,7 @@ impl Card {
                 .map(|it| home::address(&it))
                 .transpose()
                 .map_err(invalid("contract"))?,
-            node: field("node", "rpcUrl").map(|it| home::node_url(&it)).transpose().map_err(invalid("node"))?,
+            nodes: nodes.map(home::node_url).collect::<Result<_, _>>().map_err(invalid("node"))?,
         })
     }
 }
@@ -76,7 +79,7 @@ impl Card {
 pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     let card = args.secret_file.map(|path| Card::parse(&read_text(&path)?)).transpose()?;
     let mut globals = globals.clone();
-    globals.rpc_url = globals.rpc_url.or(card.as_ref().and_then(|card| card.node.clone()));
+    globals.default_to(card.as_ref().map(|card| card.nodes.clone()).unwrap_or_default());
     globals.contract = globals.contract.or(card.as_ref().and_then(|card| card.contract));
     let mut home = Home::open(&globals)?;
 
@@ -100,10 +103,10 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
                 bail!("the card is for chain {expected}, and the node is on chain {found}; correct --rpc-url");
             }
             home.config.contract = find_contract(&home, &node, globals.contract.is_some()).await?;
-            (home.config.rpc_url, home.config.chain_id) = (Some(home.node_url()), Some(found));
+            home.remember_nodes(found);
             fund(&node, account).await?;
         }
-        Err(error) if globals.rpc_url.is_some() || globals.contract.is_some() => return Err(error.into()),
+        Err(error) if !globals.nodes().is_empty() || globals.contract.is_some() => return Err(error.into()),
         Err(_) => warn("no node answers, so the card is not complete; run `holdfast init --rpc-url URL` once one does"),
     }
     match existing {
@@ -154,7 +157,7 @@ fn print_card(secret: &Secret, home: &Home, json: bool) {
         *phrase,
         known(config.chain_id.map(|id| id.to_string())),
         known(config.contract.map(|address| address.to_string())),
-        known(config.rpc_url.as_ref().map(Url::to_string)),
+        known(config.nodes().iter().map(Url::to_string).reduce(|all, url| format!("{all} {url}"))),
     );
     let value = json!({
         "secret": *phrase,
@@ -162,6 +165,7 @@ fn print_card(secret: &Secret, home: &Home, json: bool) {
         "chainId": config.chain_id,
         "contract": config.contract,
         "rpcUrl": config.rpc_url,
+        "moreRpcUrls": config.more_rpc_urls,
     });
     output::result(json, &value, &text);
 }

@@ -8,11 +8,12 @@ use holdfast_owner::{TahoeCapability, TahoeReport};
 use serde_json::json;
 use zeroize::Zeroizing;
 
-use super::archive::Terms;
+use super::archive::PlanArgs;
 use super::status::file_json;
 use crate::console::Paying;
-use crate::home::{Globals, Home, read_text};
+use crate::home::{Globals, read_text};
 use crate::output::{self, Failure, count, usage};
+use crate::payer::Payer;
 
 const MAX_LINE_BYTES: u64 = 4096;
 
@@ -31,7 +32,7 @@ pub struct Args {
     #[arg(long = "provider", value_name = "PROVIDER")]
     providers: Vec<String>,
     #[command(flatten)]
-    terms: Terms,
+    terms: PlanArgs,
     #[command(flatten)]
     paying: Paying,
 }
@@ -57,14 +58,15 @@ fn capability(given: Option<String>, file: Option<&Path>) -> anyhow::Result<Taho
 
 pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     let capability = capability(args.capability, args.cap_file.as_deref())?;
-    let (owner, contract) = Home::open(globals)?.owner(|contract| args.paying.console(contract)).await?;
-    let TahoeReport { file, added, ended, problems, .. } =
-        owner.tahoe(&capability, args.name.as_deref(), &args.providers, &args.terms.plan()).await?;
+    let if_refused = "each storage server needs `holdfast provider serve --tahoe-dir` beside it";
+    let payer = Payer::open(globals, |contract| args.paying.console(contract), if_refused).await?;
+    let report = payer.owner.tahoe(&capability, args.name.as_deref(), &args.providers, &args.terms.plan()).await;
+    let TahoeReport { file, added, ended, problems, .. } = report.map_err(|error| payer.fail(error))?;
 
     for problem in &problems {
         output::warn(&output::printable(&format!("error: {problem}")));
     }
-    let mut value = file_json(&file, &contract.asset);
+    let mut value = file_json(&file, &payer.asset);
     (value["added"], value["ended"], value["problems"]) = (json!(added), json!(ended), json!(problems));
     let audited = file.shares.iter().filter(|share| share.expires_in.is_some()).count();
     let text = format!(

@@ -1,22 +1,26 @@
 //! `audit`: a deal over a file that a provider holds already, so that only the tags travel.
 
-use std::io::{self, Write};
+use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
-use alloy::primitives::B256;
 use holdfast_chain::abi::Listing;
 use holdfast_formats::api::Place;
 use holdfast_protocol::Format;
 
-use crate::deal::job::{Delivery, Job, Report};
+use crate::catalog::Placement;
+use crate::deal::market::Market;
+use crate::deal::order::{Order, Purpose};
+use crate::deal::placing::{Offer, Placing};
 use crate::deal::plan::Schedule;
+use crate::deal::session::Session;
 use crate::error::{blocking, itemize};
 use crate::manifest::{Manifest, normal_name};
 use crate::remote::Remote;
+use crate::share::delivery::{Delivery, Report, Shipment};
 use crate::share::packer::Packer;
 use crate::source::Source;
-use crate::{Error, FileStatus, Kind, Owner, Plan, Ui};
+use crate::{Error, FileStatus, Kind, Owner, Plan};
 
 /// Which provider holds a file, and where.
 #[derive(Clone, Debug, Default)]
@@ -40,49 +44,52 @@ impl Owner {
         plan: &Plan,
     ) -> Result<FileStatus, Error> {
         if self.contract.format == Format::Portable && !holding.encrypted_or_public {
-            return Err(Error::Invalid(
-                "this chain takes only portable proofs, which let anyone test a guess of the data; if the file is \
-                 encrypted or public, say so with --encrypted-or-public"
-                    .to_owned(),
-            ));
+            return Err(Error::PortableProofsOnly);
         }
         if path.is_dir() {
-            return Err(Error::Invalid(format!("{} is a folder; audit each file in it", path.display())));
+            return Err(Error::IsFolder(path.to_owned()));
         }
         let source = Arc::new(Source::open(path, &*self.ui)?);
         let given_or_own = |text: Option<&str>| text.map_or_else(|| source.default_name(), |text| Ok(text.to_owned()));
         let (name, place) = (normal_name(&given_or_own(name)?)?, Place::File(given_or_own(holding.path.as_deref())?));
         let schedule = Schedule::of(plan, &self.contract).await?;
-        let remote = self.listed(holding.provider.as_deref()).await?;
+        let (remote, price) = self.listed(holding.provider.as_deref()).await?;
 
-        let (_lock, catalog) = self.begin().await?;
-        if catalog.find(&name).is_some() {
-            return Err(Error::NameTaken(name));
+        let mut session = Session::begin(self, None).await?;
+        if let Some(file) = session.catalog.find(&name) {
+            // As after an interrupted run, which another name would pay for a second time.
+            let is_running = |it: &Placement| it.remote.address() == remote.address() && it.running().next().is_some();
+            let is_alike = file.manifest.kind == Kind::InPlace && file.placements.iter().any(is_running);
+            if !is_alike || file.manifest.hash != Some(blocking(move || source.hash(|_, _| Ok(()))).await?) {
+                return Err(Error::NameTaken(name));
+            }
+            self.ui.note("this file is under audit there already, so nothing was paid");
+            return self.file_status(&session.catalog, &name).await;
         }
-        let mut job = Job::new(self, Manifest::new(name.clone(), Kind::InPlace, source.size, 1, 1));
-        match self.seat_in_place(0, remote.clone(), place.clone(), source.size, schedule).await {
-            Ok(seat) => job.seats.push(seat),
-            Err(trouble) => job.outcome.refusals.push(remote.blame(trouble)),
-        }
-        let outcome = job.run(&Tags { source, place }).await?;
+        let (market, held) = (Market::open(self).await?, (place.clone(), source.size));
+        let (offers, refusals) = match market.ask_in_place(remote.clone(), Some(price), held, schedule).await {
+            Ok(candidate) => (vec![Offer { candidate, index: Some(0), holds: None }], Vec::new()),
+            Err(error) => (Vec::new(), vec![remote.blame(error)]),
+        };
+        let placing = Placing::among(Manifest::new(name.clone(), Kind::InPlace, source.size, 1, 1), offers, refusals);
+        let order = Order::new(&session, Purpose::Keep { usual_fee: None }, vec![0], placing);
+        let outcome = order.run(&mut session, &Tags { source, place }).await;
+        let outcome = outcome.map_err(|error| session.after_paying(error))?;
         if outcome.funded.is_empty() {
-            let what = "the provider did not take the deal; check --path, and that its copy is the same".to_owned();
+            let what = "the provider did not take the deal".to_owned();
             return Err(Error::Refused { what, refusals: itemize(&outcome.refusals) });
         }
-        self.file_status(&name).await
+        self.file_status(&session.catalog, &name).await
     }
 
-    async fn listed(&self, wanted: Option<&str>) -> Result<Remote, Error> {
+    /// The one provider that `wanted` names, and its price.
+    async fn listed(&self, wanted: Option<&str>) -> Result<(Remote, u128), Error> {
         let mut listings = self.contract.listings().await?;
         listings.retain(|listing| wanted.is_none_or(|wanted| names(wanted, listing)));
         match &listings[..] {
-            [only] => Ok(self.remote(only.provider, &only.url)),
-            [] => Err(Error::Invalid(
-                "the directory lists no such provider; give --provider its account or URL".to_owned(),
-            )),
-            _ => {
-                Err(Error::Invalid("several providers are listed; name the account of one with --provider".to_owned()))
-            }
+            [only] => Ok((self.remote(only.provider, &only.url), only.price)),
+            [] if wanted.is_some() => Err(Error::ProviderNotListed(0)),
+            others => Err(Error::ProviderUnclear(others.len())),
         }
     }
 }
@@ -99,47 +106,23 @@ struct Tags {
 }
 
 impl Delivery for Tags {
-    async fn deliver(
-        &self,
-        owner: &Owner,
-        _: &Manifest,
-        targets: Vec<(u16, Remote)>,
-        report: Report<'_>,
-    ) -> Result<(), Error> {
-        for (index, remote) in targets {
-            let (packer, request) = Packer::start(owner, remote, self.source.size, Some(self.place.clone()));
-            let (source, mut sink) =
-                (self.source.clone(), Sink { packer, hasher: blake3::Hasher::new(), ui: owner.ui.clone() });
-            let tagging = blocking(move || match source.write_to(&mut sink) {
-                Err(_) if !sink.packer.is_alive() => Ok(None),
-                written => {
-                    written?;
-                    sink.packer.finish();
-                    Ok(Some(B256::from(sink.hasher.finalize().as_bytes())))
-                }
+    async fn deliver(&self, shipment: Shipment<'_>, report: Report<'_>) -> Result<(), Error> {
+        for (index, remote) in shipment.targets {
+            let (source, ui, place) = (self.source.clone(), shipment.ui.clone(), Some(self.place.clone()));
+            let (mut packer, request) = Packer::start(shipment.keys, ui.clone(), remote, source.size, place);
+            let tagging = blocking(move || {
+                let hash = source.hash(|bytes, done| {
+                    packer.push(bytes);
+                    packer.flush();
+                    ui.progress("tagging", done, source.size);
+                    if packer.is_alive() { Ok(()) } else { Err(io::ErrorKind::BrokenPipe.into()) }
+                });
+                // If the upload failed, its own answer says why.
+                if packer.is_alive() { hash.inspect(|_| packer.finish()).map(Some) } else { Ok(None) }
             });
             let (hash, outcome) = tokio::join!(tagging, request);
             report(index, hash?, outcome)?;
         }
-        Ok(())
-    }
-}
-
-struct Sink {
-    packer: Packer,
-    hasher: blake3::Hasher,
-    ui: Arc<dyn Ui>,
-}
-
-impl Write for Sink {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.packer.push(bytes);
-        self.packer.flush();
-        self.ui.progress("tagging", self.hasher.update(bytes).count(), self.packer.header.length);
-        if self.packer.is_alive() { Ok(bytes.len()) } else { Err(io::ErrorKind::BrokenPipe.into()) }
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }
 }

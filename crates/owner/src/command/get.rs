@@ -2,9 +2,11 @@
 
 use std::io::{self, BufRead};
 use std::path::{Component, Path, PathBuf};
+use std::sync::Arc;
 
+use crate::catalog::{File, Loader, Placement};
 use crate::error::blocking;
-use crate::share::download::{Download, drain};
+use crate::share::download::{Download, ShareCopy, drain};
 use crate::{Error, Kind, Owner};
 
 const STAGING_PREFIX: &str = ".holdfast-partial-";
@@ -15,25 +17,17 @@ impl Owner {
     /// A file goes inside `output` if that is a folder, and replaces an existing file only if `overwrite`. A folder
     /// needs an `output` that is new or empty.
     pub async fn get(&self, name: &str, output: &Path, overwrite: bool) -> Result<PathBuf, Error> {
-        let catalog = self.catalog().await?;
+        let catalog = Loader::tolerant(self).first(Some(name)).await?;
         let file = catalog.get(name)?;
         let (kind, size) = (file.manifest.kind, file.manifest.size);
-        if kind == Kind::Tahoe {
-            return Err(Error::Invalid(format!(
-                "{name:?} is only audited; fetch it with `tahoe get` and its capability"
-            )));
-        }
         if !kind.is_stored() {
-            return Err(Error::Invalid(format!("{name:?} is only audited; fetch it from the system that stores it")));
+            return Err(Error::OnlyAudited { name: file.name.clone(), kind });
         }
         let names_a_folder = output.is_dir() || output.as_os_str().as_encoded_bytes().ends_with(b"/");
-        let path = if kind == Kind::File && names_a_folder {
-            output.join(base_name(&file.manifest.name)?)
-        } else {
-            output.into()
-        };
+        let path =
+            if kind == Kind::File && names_a_folder { output.join(base_name(&file.name)?) } else { output.into() };
 
-        let download = Download::new(self, file);
+        let download = download(self, file);
         let _stop = download.stop.clone().drop_guard();
         let (ui, target) = (self.ui.clone(), path.clone());
         let content = download.reader(move |done| ui.progress("downloading", done, size));
@@ -47,11 +41,21 @@ impl Owner {
     }
 }
 
+pub(super) fn copy_of(file: &File, placement: &Placement) -> ShareCopy {
+    let (share, remote) = (placement.roster().first(), placement.remote.clone());
+    ShareCopy { index: placement.index, share, remote, is_replaced: !file.is_current(placement) }
+}
+
+/// A download from every copy of every share of `file`.
+pub(super) fn download(owner: &Owner, file: &File) -> Arc<Download> {
+    Download::new(&owner.keys, &file.manifest, file.placements.iter().map(|placement| copy_of(file, placement)))
+}
+
 /// The last part of a stored name, which may be any text.
 fn base_name(name: &str) -> Result<&Path, Error> {
     match Path::new(name).components().next_back() {
         Some(Component::Normal(part)) => Ok(Path::new(part)),
-        _ => Err(Error::Invalid(format!("{name:?} cannot be a file's name; give -o a whole path"))),
+        _ => Err(Error::NotAFileName(name.to_owned())),
     }
 }
 
@@ -78,11 +82,7 @@ fn write_file(content: impl BufRead, path: &Path, overwrite: bool) -> io::Result
 fn write_folder(mut content: impl BufRead, path: &Path) -> io::Result<()> {
     let existed = path.symlink_metadata().is_ok();
     if existed && !path.read_dir().is_ok_and(|mut entries| entries.next().is_none()) {
-        return Err(Error::Invalid(format!(
-            "{} exists and is not an empty folder (look for hidden files); choose another -o",
-            path.display()
-        ))
-        .into());
+        return Err(Error::OutputNotEmpty(path.to_owned()).into());
     }
     let home = if existed { path } else { parent(path) };
     std::fs::create_dir_all(home)?;

@@ -1,11 +1,36 @@
 //! The owner's commands, one to a module.
 
 pub(crate) mod audit;
+pub(crate) mod funds;
 mod get;
 pub(crate) mod put;
 mod remove;
 mod renew;
-mod repair;
+pub(crate) mod repair;
 pub(crate) mod status;
 pub(crate) mod tahoe;
+mod verdicts;
 mod withdraw;
+
+#[cfg(test)]
+mod tests {
+    use std::path::Path;
+
+    use crate::{Coding, Holding, Owner, Plan, TahoeCapability};
+
+    /// Programs spawn commands on a runtime with threads. This fails to compile if one can no longer be.
+    #[allow(dead_code)]
+    fn commands_are_send(owner: &Owner, path: &Path, plan: &Plan, holding: &Holding, capability: &TahoeCapability) {
+        fn send(_: impl Send) {}
+        send(owner.put(path, None, Coding::default(), plan));
+        send(owner.get("", path, false));
+        send(owner.status(None));
+        send(owner.renew("", plan.every));
+        send(owner.repair("", false));
+        send(owner.remove(""));
+        send(owner.withdraw(owner.address()));
+        send(owner.tidy());
+        send(owner.audit(path, None, holding, plan));
+        send(owner.tahoe(capability, None, &[], plan));
+    }
+}

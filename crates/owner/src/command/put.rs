@@ -3,16 +3,19 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::catalog::{Catalog, File};
-use crate::deal::job::Job;
+use super::remove::retire;
+use crate::catalog::File;
 use crate::deal::journal::Journal;
+use crate::deal::order::{Order, Purpose};
+use crate::deal::placing::{Eligible, Placing};
 use crate::deal::plan::Schedule;
+use crate::deal::session::Session;
 use crate::error::blocking;
 use crate::manifest::{Manifest, normal_name};
 use crate::share::layout::Layout;
 use crate::share::upload::Coded;
 use crate::source::Source;
-use crate::{Error, FileStatus, Owner, Plan};
+use crate::{Error, FileStatus, Owner, Plan, Setting};
 
 /// How many shares a file has, and how many of them restore it. The default is 3 of 10.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,14 +30,9 @@ impl Coding {
 
     /// Any `needed` of `total` shares.
     pub fn new(needed: u16, total: u16) -> Result<Self, Error> {
-        if !(1..=Self::MAX_TOTAL).contains(&total) {
-            return Err(Error::Invalid(format!("--total must be from 1 to {}", Self::MAX_TOTAL)));
-        }
-        if !(1..=total).contains(&needed) {
-            return Err(Error::Invalid(format!(
-                "--needed is {needed}, and must be from 1 to --total, which is {total}"
-            )));
-        }
+        Setting::Total.require((1..=Self::MAX_TOTAL).contains(&total), || format!("from 1 to {}", Self::MAX_TOTAL))?;
+        Setting::Needed
+            .require((1..=total).contains(&needed), || format!("from 1 to {total}, the number of shares"))?;
         Ok(Self { needed, total })
     }
 
@@ -56,45 +54,72 @@ impl Owner {
         let (path, ui) = (path.to_owned(), self.ui.clone());
         let source = Arc::new(blocking(move || Source::open(&path, &*ui)).await?);
         let name = normal_name(&name.map_or_else(|| source.default_name(), |name| Ok(name.to_owned()))?)?;
-        let fresh = Manifest::new(name.clone(), source.kind, source.size, coding.needed, coding.total);
+        let fresh = Manifest::new(name, source.kind, source.size, coding.needed, coding.total);
         if !Layout::of(&fresh).fits() {
-            return Err(Error::Invalid("a share holds at most 64 TiB; raise --needed, or split the data".to_owned()));
+            return Err(Error::ShareTooLarge);
         }
         let schedule = Schedule::of(plan, &self.contract).await?;
 
-        let (_lock, catalog) = self.begin().await?;
-        let (journal, paid_for) = self.resume(&catalog, &fresh, &source).await?;
-        let file = journal.as_ref().map_or(fresh, |journal| journal.file.clone());
-        let held = paid_for.map(File::current).unwrap_or_default();
-        let wanted = (0..file.total).filter(|index| !held.contains_key(index)).collect();
-        let excluded = held.values().map(|placement| placement.remote.address()).collect();
+        let mut session = Session::begin(self, None).await?;
+        let stored = self.store(&mut session, source, fresh, schedule).await;
+        stored.map_err(|error| session.after_paying(error))
+    }
 
-        let mut job = Job::storing(self, &catalog, file, schedule, wanted, excluded, journal).await?;
-        job.all_or_nothing = true;
-        let origin = source.path.clone();
-        job.run(&Coded { feed: Arc::new(move |out| source.write_to(out)), origin }).await?;
-        self.file_status(&name).await
+    async fn store(
+        &self,
+        session: &mut Session<'_>,
+        source: Arc<Source>,
+        fresh: Manifest,
+        schedule: Schedule,
+    ) -> Result<FileStatus, Error> {
+        let (journal, paid_for) = self.resume(session, &fresh, &source).await?;
+        let file = journal.as_ref().map_or(fresh, |journal| journal.file.clone());
+        let (name, placed) = (file.name.clone(), paid_for.as_ref().map(File::current).unwrap_or_default());
+        let wanted: Vec<u16> = (0..file.total).filter(|index| !placed.contains_key(index)).collect();
+        if !wanted.is_empty() {
+            let excluded = placed.values().map(|placement| placement.remote.address()).collect();
+            let eligible = Eligible { excluded, ..Eligible::default() };
+            let placing =
+                Placing::in_market(self, &session.catalog, file, (&wanted, schedule), eligible, journal).await?;
+            let delivery = Coded { origin: source.path.clone(), feed: Arc::new(move |out| source.write_to(out)) };
+            Order::new(session, Purpose::Store, wanted, placing).run(session, &delivery).await?;
+        }
+        let status = self.file_status(&session.catalog, &name).await?;
+        // Last, so that the same command finishes after any failure.
+        Journal::remove(&self.local, &name);
+        Ok(status)
     }
 
     /// What an interrupted `put` of this name left that still serves: its journal, and the deals that it funded.
-    async fn resume<'c>(
+    async fn resume(
         &self,
-        catalog: &'c Catalog,
+        session: &mut Session<'_>,
         fresh: &Manifest,
         source: &Arc<Source>,
-    ) -> Result<(Option<Journal>, Option<&'c File>), Error> {
+    ) -> Result<(Option<Journal>, Option<File>), Error> {
+        let catalog = &session.catalog;
         let journal = Journal::read(&self.local, &fresh.name).filter(|it| !catalog.removed.contains(&it.file.id));
-        let existing = catalog.find(&fresh.name);
+        let existing = catalog.find(&fresh.name).cloned();
         let taken = || Error::NameTaken(fresh.name.clone());
-        let Some(journal) = journal.filter(|it| existing.is_none_or(|file| file.manifest.id == it.file.id)) else {
+        let Some(journal) = journal.filter(|it| existing.as_ref().is_none_or(|file| file.manifest.id == it.file.id))
+        else {
             return if existing.is_some() { Err(taken()) } else { Ok((None, None)) };
         };
 
+        // A journal can outlive its deals, and then there is nothing left to finish.
+        if existing.as_ref().is_some_and(|file| file.current().values().any(|it| it.running().next().is_none())) {
+            return Err(taken());
+        }
         let alike = Manifest { id: journal.file.id, hash: journal.file.hash, ..fresh.clone() } == journal.file;
         if alike && journal.file.hash.is_some() {
             self.ui.note("checking that the source is unchanged since the interrupted run");
             let (source, ui) = (source.clone(), self.ui.clone());
-            let hash = blocking(move || source.hash(|done| ui.progress("checking", done, source.size))).await?;
+            let size = source.size;
+            let progress = move |_: &[u8], done| {
+                ui.progress("checking", done, size);
+                Ok(())
+            };
+            let hash = blocking(move || source.hash(progress)).await?;
             if journal.file.hash == Some(hash) {
                 return Ok((Some(journal), existing));
             }
@@ -102,7 +127,7 @@ impl Owner {
         match existing {
             // Enough was paid for to restore the older content, which may be its only copy.
             Some(file) if file.current().len() >= file.manifest.needed.into() => return Err(taken()),
-            Some(file) => self.retire(file).await?,
+            Some(file) => retire(session, &file).await?,
             None => {}
         }
         Ok((None, None))

@@ -1,11 +1,12 @@
 //! `rm`: ends a file's deals, and takes it off the list.
 
-use futures::future::join_all;
-use holdfast_chain::abi::{IAudit, Terms};
+use holdfast_chain::abi::Terms;
 
-use crate::catalog::{File, Held, Placement};
+use crate::catalog::{Catalog, File, OwnDeal};
 use crate::deal::journal::Journal;
-use crate::manifest::Memo;
+use crate::deal::renewal::Renewal;
+use crate::deal::session::Session;
+use crate::manifest::{Memo, normal_name};
 use crate::{Error, Owner};
 
 /// The deal that records a removal starts this many ticks ahead, so that it cannot come too late.
@@ -14,38 +15,40 @@ const NEVER: u64 = 1 << 40;
 impl Owner {
     /// Removes `name`. Each deal has one more round, then refunds the rest, and its provider deletes the share.
     pub async fn remove(&self, name: &str) -> Result<(), Error> {
-        let (_lock, catalog) = self.begin().await?;
-        self.retire(catalog.get(name)?).await
+        let mut session = Session::begin_on_any_node(self, Some(name)).await?;
+        match session.catalog.get(name).cloned() {
+            Ok(file) => retire(&mut session, &file).await,
+            Err(_) if was_being_removed(&session, name) => Ok(()),
+            Err(error) => Err(error),
+        }
     }
+}
 
-    pub(crate) async fn retire(&self, file: &File) -> Result<(), Error> {
-        self.end(file.placements.iter()).await?;
-        // Deals that have closed cannot be ended, and `repair` ends deals too. So the removal is stated outright, and
-        // last: until then, running the command again finishes the job.
-        let marker = Terms {
-            start: self.contract.beacon.tick().await?.saturating_add(NEVER),
-            window: self.contract.min_window,
-            rounds: 1,
-            strikes: 1,
-            salt: rand::random::<[u8; 32]>().into(),
-            ..file.newest_deal().terms.clone()
-        };
-        self.negotiate(&marker, &Memo::Removed(file.manifest.id)).await?;
-        self.cancel(&[marker]).await;
-        self.local.remove(&Journal::path(&file.manifest.name));
-        Ok(())
-    }
+/// Whether an interrupted command had got as far as recording the removal of `name`.
+fn was_being_removed(session: &Session, name: &str) -> bool {
+    let (name, files) = (normal_name(name).ok(), session.catalog.deals.iter().filter_map(OwnDeal::file));
+    let mut removals = files.filter(|file| Some(&file.name) == name.as_ref()).map(|file| Ok(Memo::Removed(file.id)));
+    removals.any(|removal| session.interrupted.iter().any(|deal| deal.memo == removal))
+}
 
-    /// Ends every running deal of `placements`.
-    pub(crate) async fn end(&self, placements: impl Iterator<Item = &Placement>) -> Result<(), Error> {
-        let end = async |deal: &Held| {
-            match self.sender.call(self.contract.address, &IAudit::endCall { terms: deal.terms.clone() }).await {
-                // It closed by itself meanwhile.
-                Err(_) if !self.contract.status(&deal.terms).await?.is_live() => Ok(()),
-                other => other.map(drop).map_err(Error::from),
-            }
-        };
-        let running = placements.flat_map(Placement::live).filter(|deal| !deal.status.ended);
-        join_all(running.map(end)).await.into_iter().collect()
-    }
+pub(super) async fn retire(session: &mut Session<'_>, file: &File) -> Result<(), Error> {
+    let (owner, id) = (session.owner, file.manifest.id);
+    session.end(file.deals().map(|deal| deal.id).collect()).await?;
+    // Deals that have closed cannot be ended, and `repair` ends deals too. So the removal is stated outright, and
+    // last: until then, running the command again finishes the job.
+    let marker = Terms {
+        start: session.catalog.now.tick.saturating_add(NEVER),
+        window: owner.contract.min_window,
+        rounds: 1,
+        strikes: 1,
+        salt: rand::random::<[u8; 32]>().into(),
+        ..file.newest_deal().terms.clone()
+    };
+    let request = session.negotiation(&marker, &Memo::Removed(id))?;
+    session.send_all(vec![(id, request)], |catalog: &Catalog, id| !catalog.removed.contains(id)).await?;
+    Journal::remove(&owner.local, &file.manifest.name);
+    Renewal::remove(&owner.local, id);
+    session.cancel(vec![owner.contract.id(&marker)]).await?;
+    // Another home may have renewed it meanwhile.
+    session.end_surplus().await
 }

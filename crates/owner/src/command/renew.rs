@@ -2,84 +2,81 @@
 
 use std::time::Duration;
 
-use futures::future::join_all;
+use futures::future::try_join_all;
 
-use crate::catalog::Placement;
-use crate::deal::job::Job;
+use crate::catalog::{File, Placement};
+use crate::deal::market::Market;
+use crate::deal::order::{Order, Purpose};
+use crate::deal::placing::{Offer, Placing};
 use crate::deal::plan::{Schedule, rounds_for};
+use crate::deal::price::renewal_ceiling;
+use crate::deal::renewal::{Renewal, paid_until};
+use crate::deal::session::Session;
 use crate::error::itemize;
 use crate::{Error, FileStatus, Owner};
-
-/// A renewal is refused if storage alone costs over this multiple of both the last fee and the other providers' fees.
-const MAX_ABOVE_OTHERS: u128 = 10;
 
 impl Owner {
     /// Keeps `name` for `duration` beyond the end of the share that runs out first, or from now if all have.
     ///
-    /// So after a renewal that some providers refused, the same call adds nothing to the shares that were renewed.
+    /// After a renewal that was interrupted, or that some providers refused, the same call adds nothing to the shares
+    /// that were renewed.
     pub async fn renew(&self, name: &str, duration: Duration) -> Result<FileStatus, Error> {
-        let (_lock, catalog) = self.begin().await?;
-        let file = catalog.get(name)?;
-        let (current, model) = (file.current(), &file.newest_deal().terms);
+        let mut session = Session::begin(self, Some(name)).await?;
+        let renewed = self.renew_in(&mut session, name, duration).await;
+        renewed.map_err(|error| session.after_paying(error))
+    }
 
-        // The tick at which a round after the last one would open.
-        let next = |placement: &Placement| placement.live().last().map(|deal| deal.terms.opens(deal.status.rounds));
-        let base = current.values().filter_map(|placement| next(placement)).min().unwrap_or(catalog.tick);
-        let added = rounds_for(self.contract.beacon.ticks(duration), model.period)?;
-        let periods = |from: u64, to: u64| u32::try_from(to.saturating_sub(from) / model.period).unwrap_or(u32::MAX);
-        let longest_window = self.contract.beacon.horizon().await?;
+    async fn renew_in(&self, session: &mut Session<'_>, name: &str, duration: Duration) -> Result<FileStatus, Error> {
+        let (file, now) = (session.catalog.get(name)?.clone(), session.catalog.now);
+        let (id, rounds) =
+            (file.manifest.id, rounds_for(self.contract.beacon.ticks(duration), file.newest_deal().terms.period)?);
+        let renewal = Renewal::decide(&file, rounds, now, Renewal::read(&self.local, id));
+        let (wanted, is_resumed) = (renewal.lacking(&file, now.tick), renewal.is_resumed(now));
+        if is_resumed {
+            self.ui.note("finishing an earlier renewal, and not paying again for the shares that it renewed");
+        }
+        let placing = self.renewal_offers(&file, &wanted).await?;
+        renewal.write(&self.local, id)?;
+        let (purpose, indices) = (Purpose::Keep { usual_fee: file.usual_fee() }, wanted.iter().map(|(it, _)| it.index));
+        let outcome = Order::new(session, purpose, indices.collect(), placing).run(session, &()).await?;
 
-        let mut wanted = Vec::new();
-        for placement in current.values() {
-            let rounds = match next(placement) {
-                // Grids differ by up to a period, so a share that is renewed already can seem one round short.
-                Some(from) if added > 2 && periods(base, from) >= added - 1 => 0,
-                Some(from) => added.saturating_sub(periods(base, from)),
-                None => added.saturating_add(periods(catalog.tick, base)),
-            };
-            let schedule = Schedule::following(model, rounds);
-            let (window, not_before) = (schedule.window.min(longest_window), next(placement).unwrap_or(0));
-            wanted.extend((rounds > 0).then_some((*placement, Schedule { window, not_before, ..schedule })));
-        }
-        let reseat =
-            |(it, schedule): &(&Placement, Schedule)| self.reseat(it.index, it.remote.clone(), it.share(), *schedule);
-        let mut job = Job::new(self, file.manifest.clone());
-        job.usual_fee = current.values().map(|placement| placement.latest().terms.fee).max();
-        for (seat, (placement, _)) in join_all(wanted.iter().map(reseat)).await.into_iter().zip(&wanted) {
-            match seat {
-                Ok(seat) => job.seats.push(seat),
-                Err(trouble) => job.outcome.refusals.push(placement.remote.blame(trouble)),
-            }
-        }
-        // One provider's greed must not price the others' renewals out.
-        let mut fees: Vec<u128> = job.seats.iter().map(|seat| seat.quote.fee()).chain(job.usual_fee).collect();
-        fees.sort_unstable();
-        let ceiling = fees
-            .get(fees.len().saturating_sub(1) / 2)
-            .copied()
-            .max(job.usual_fee)
-            .unwrap_or(0)
-            .saturating_mul(MAX_ABOVE_OTHERS);
-        for seat in job.seats.extract_if(.., |seat| seat.quote.storage_fee.to::<u128>() > ceiling) {
-            job.outcome.refusals.push(seat.remote.blame("it asks far more than before, and than the others"));
-        }
-        let outcome = job.run(&()).await?;
-
-        // A share with no deal left is `repair`'s job. Failing for it would invite a retry, and buy the rest another term.
-        let left_out =
-            || wanted.iter().map(|(placement, _)| placement).filter(|it| !outcome.funded.contains(&it.index));
-        if outcome.funded.is_empty() || left_out().any(|placement| next(placement).is_some()) {
-            let what = format!(
-                "renewed {} of {} shares of {name:?}; try again, or `holdfast repair` it once the others fail or run out",
-                outcome.funded.len(),
-                wanted.len()
-            );
+        // A share with no deal left is `repair`'s job, and no reason to keep this renewal open.
+        let left_out = || wanted.iter().map(|(it, _)| it).filter(|it| !outcome.funded.contains(&it.index));
+        if (outcome.funded.is_empty() && !is_resumed) || left_out().any(|placement| paid_until(placement).is_some()) {
+            let what = format!("renewed {} of {} shares of {name:?}", outcome.funded.len(), wanted.len());
             return Err(Error::Refused { what, refusals: itemize(&outcome.refusals) });
         }
         if left_out().next().is_some() {
             self.ui
                 .note(&format!("some shares are gone; `holdfast repair` rebuilds them{}", itemize(&outcome.refusals)));
         }
-        self.file_status(name).await
+        let status = self.file_status(&session.catalog, name).await?;
+        Renewal::remove(&self.local, id);
+        Ok(status)
+    }
+
+    /// Asks each provider to go on for its share's rounds.
+    async fn renewal_offers(&self, file: &File, wanted: &[(&Placement, u32)]) -> Result<Placing, Error> {
+        let (market, longest_window) = (Market::open(self).await?, self.contract.beacon.horizon().await?);
+        let ask = async |&(placement, rounds): &(&Placement, u32)| {
+            let schedule = Schedule::following(&file.newest_deal().terms, rounds);
+            let (window, not_before) = (schedule.window.min(longest_window), paid_until(placement).unwrap_or(0));
+            let (remote, schedule) = (placement.remote.clone(), Schedule { window, not_before, ..schedule });
+            let price = market.listed_price(&remote).await?;
+            Ok::<_, Error>(market.ask_holder(remote, price, &placement.roster(), schedule).await)
+        };
+        let answers = try_join_all(wanted.iter().map(ask)).await?;
+        let ceiling = renewal_ceiling(answers.iter().flatten().map(|it| it.fee), file.usual_fee().unwrap_or(0));
+
+        let (mut offers, mut refusals) = (Vec::new(), Vec::new());
+        for (answer, (placement, _)) in answers.into_iter().zip(wanted) {
+            match answer.and_then(|candidate| market.cap(candidate, ceiling)) {
+                Ok(candidate) => {
+                    offers.push(Offer { candidate, index: Some(placement.index), holds: Some(placement.roster()) })
+                }
+                Err(error) => refusals.push(placement.remote.blame(error)),
+            }
+        }
+        Ok(Placing::among(file.manifest.clone(), offers, refusals))
     }
 }

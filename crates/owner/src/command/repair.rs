@@ -1,104 +1,135 @@
-//! `repair`: rebuilds a file's failed shares from its good ones, onto other providers.
+//! `repair`: rebuilds failed shares from good ones, onto other providers.
 
-use std::collections::HashSet;
 use std::sync::Arc;
 
-use alloy::primitives::Address;
-
+use super::get::{copy_of, download};
 use crate::catalog::File;
-use crate::deal::job::Job;
 use crate::deal::journal::Journal;
+use crate::deal::order::{Order, Purpose};
+use crate::deal::placing::{Eligible, Placing};
 use crate::deal::plan::{Schedule, rounds_for};
+use crate::deal::session::Session;
 use crate::error::itemize;
-use crate::share::download::{Download, drain, inspect};
+use crate::share::download::{drain, inspect};
 use crate::share::upload::Coded;
-use crate::{Error, Health, Owner};
+use crate::{Error, FileStatus, Health, Owner};
+
+/// What a repair did with one file.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Repair {
+    /// The file's name.
+    pub name: String,
+    /// The shares that moved, or why not all that had to did.
+    pub rebuilt: Result<Vec<u16>, Error>,
+}
+
+fn failed_shares(status: &FileStatus) -> Vec<u16> {
+    status.shares.iter().filter(|share| share.health != Health::Ok).map(|share| share.index).collect()
+}
 
 impl Owner {
     /// Moves each share of `name` that is not fine to another provider, or failing that back to its own, and returns which moved.
     ///
     /// With `verify` it also downloads every share, and moves those that are damaged or withheld, which audits can miss.
     pub async fn repair(&self, name: &str, verify: bool) -> Result<Vec<u16>, Error> {
-        let (_lock, catalog) = self.begin().await?;
-        let file = catalog.get(name)?;
-        let current = file.current();
-        let status = self.describe(&catalog, &[file]).await?.remove(0);
-        let mut failed: Vec<u16> =
-            status.shares.iter().filter(|it| it.health != Health::Ok).map(|it| it.index).collect();
-        if file.manifest.kind == crate::Kind::Tahoe && !failed.is_empty() {
-            return Err(Error::Invalid(format!(
-                "{name:?} is only audited; run `tahoe check --verify --repair`, then `holdfast tahoe` again"
-            )));
-        }
-        if !file.manifest.kind.is_stored() && !failed.is_empty() {
-            return Err(Error::Invalid(format!(
-                "{name:?} is only audited; mend it in the system that stores it, and put it under audit again"
-            )));
-        }
-        for placement in current.values().filter(|_| verify && file.manifest.kind.is_stored()) {
-            if !failed.contains(&placement.index)
-                && let Some(problem) = inspect(self, file, placement).await
-            {
-                self.ui.note(&format!("share {}: {}", placement.index, placement.remote.blame(problem)));
-                failed.push(placement.index);
-            }
-        }
-        let moved = if failed.is_empty() { Ok(Vec::new()) } else { self.rebuild(&catalog, file, failed).await };
-        // Also after a failure: no share is paid for twice.
-        self.end_replaced(&self.catalog().await?).await?;
-        moved
+        self.repair_all(Some(name), verify).await?.pop().map_or(Ok(Vec::new()), |repair| repair.rebuilt)
     }
 
-    async fn rebuild(
-        &self,
-        catalog: &crate::catalog::Catalog,
-        file: &File,
-        failed: Vec<u16>,
-    ) -> Result<Vec<u16>, Error> {
-        let (name, current) = (&file.manifest.name, file.current());
+    /// Like [`repair`](Self::repair), for the file `name` or for every file that needs it, and ends surplus deals.
+    ///
+    /// It is one command, so each [`Proposal`](crate::Proposal) counts what the files before it have cost. One file's
+    /// failure does not keep the others from their repair.
+    pub async fn repair_all(&self, name: Option<&str>, verify: bool) -> Result<Vec<Repair>, Error> {
+        let mut session = Session::begin(self, name).await?;
+        let mut files: Vec<File> = session.catalog.select(name)?.into_iter().cloned().collect();
+        files.sort_by(|a, b| a.name.cmp(&b.name));
+        let statuses = self.describe(&session.catalog, &files.iter().collect::<Vec<_>>()).await?;
+
+        let mut repairs = Vec::new();
+        for (file, failed) in files.into_iter().zip(statuses.iter().map(failed_shares)) {
+            let damaged =
+                if verify && file.manifest.kind.is_stored() { self.damaged(&file, &failed).await } else { Vec::new() };
+            if !failed.is_empty() || !damaged.is_empty() {
+                repairs.push(Repair { rebuilt: self.repair_file(&mut session, &file, damaged).await, name: file.name });
+            } else if verify || name.is_some() {
+                repairs.push(Repair { name: file.name, rebuilt: Ok(Vec::new()) });
+            }
+        }
+        Ok(repairs)
+    }
+
+    /// The shares besides the `failed` ones that do not download whole.
+    async fn damaged(&self, file: &File, failed: &[u16]) -> Vec<u16> {
+        let mut damaged = Vec::new();
+        for placement in file.current().into_values().filter(|placement| !failed.contains(&placement.index)) {
+            if let Some(problem) = inspect(&self.keys, &*self.ui, &file.manifest, copy_of(file, placement)).await {
+                self.ui.note(&format!("share {}: {}", placement.index, placement.remote.blame(problem)));
+                damaged.push(placement.index);
+            }
+        }
+        damaged
+    }
+
+    async fn repair_file(&self, session: &mut Session<'_>, seen: &File, damaged: Vec<u16>) -> Result<Vec<u16>, Error> {
+        if !seen.manifest.kind.is_stored() {
+            return Err(Error::OnlyAudited { name: seen.name.clone(), kind: seen.manifest.kind });
+        }
+        // The files before it may have taken hours.
+        session.focus_on(&seen.manifest.name);
+        session.refresh().await?;
+        let file = session.catalog.get(&seen.name)?.clone();
+        if file.manifest != seen.manifest || file.placements.len() != seen.placements.len() {
+            return Err(Error::Overtaken(file.name));
+        }
+        let mut failed = [failed_shares(&self.file_status(&session.catalog, &file.name).await?), damaged].concat();
+        failed.sort_unstable();
+        failed.dedup();
+        if failed.is_empty() {
+            return Ok(failed);
+        }
+        let moved = self.rebuild(session, &file, failed).await;
+        // Also after a failure: no share is paid for twice.
+        let ended = session.end_surplus().await;
+        moved.and_then(|moved| ended.map(|()| moved))
+    }
+
+    async fn rebuild(&self, session: &mut Session<'_>, file: &File, failed: Vec<u16>) -> Result<Vec<u16>, Error> {
+        let (name, current, tick) = (&file.name, file.current(), session.catalog.now.tick);
         // New deals last as long as the file was paid for, also where a deal has closed early.
         let end = current.values().map(|placement| placement.latest().end()).max().unwrap_or(0);
-        if end <= catalog.tick {
-            return Err(Error::Invalid(format!("the deals of {name:?} have run out; `holdfast renew` it first")));
+        if end <= tick {
+            return Err(Error::Expired(name.clone()));
         }
         let model = &file.newest_deal().terms;
-        let schedule = Schedule::following(model, rounds_for(end - catalog.tick, model.period)?);
-        let holders = |has_failed: bool| -> HashSet<Address> {
+        let schedule = Schedule::following(model, rounds_for(end - tick, model.period)?);
+        let holders = |has_failed: bool| {
             current
                 .values()
                 .filter(|it| failed.contains(&it.index) == has_failed)
                 .map(|it| it.remote.address())
                 .collect()
         };
-        let (excluded, last_resort) = (holders(false), holders(true));
-        let journal = Journal::read(&self.local, name).filter(|journal| journal.file == file.manifest);
-        let count = failed.len();
-        let mut job = Job::storing(self, catalog, file.manifest.clone(), schedule, failed, excluded, journal).await?;
-        job.usual_fee = Some(model.fee);
         // A provider that failed may be back with an empty disk, and is better than none.
-        job.offers.make_contiguous().sort_by_key(|(offer, ..)| last_resort.contains(&offer.remote.address()));
+        let eligible = Eligible { excluded: holders(false), last_resort: holders(true) };
+        let mut journal = Journal::read(&self.local, &file.manifest.name).filter(|it| it.file == file.manifest);
+        // A copy that has had a deal is no unfinished upload, and may be the very one that failed.
+        let is_placed = |share| file.placements.iter().any(|placement| placement.roster().first() == share);
+        journal.iter_mut().for_each(|journal| journal.shares.retain(|uploaded| !is_placed(uploaded.share)));
+        let (manifest, count) = (file.manifest.clone(), failed.len());
+        let placing =
+            Placing::in_market(self, &session.catalog, manifest, (&failed, schedule), eligible, journal).await?;
 
-        let download = Download::new(self, file);
+        let download = download(self, file);
         let _stop = download.stop.clone().drop_guard();
         let feed = Arc::new(move |out: &mut dyn std::io::Write| Ok(drain(download.reader(drop), out)?));
-        let mut outcome = job.run(&Coded { feed, origin: name.into() }).await?;
+        let order = Order::new(session, Purpose::Keep { usual_fee: Some(model.fee) }, failed, placing);
+        let outcome = order.run(session, &Coded { feed, origin: name.into() }).await?;
+        Journal::remove(&self.local, &file.manifest.name);
         if outcome.funded.len() < count {
-            let what = format!(
-                "rebuilt {} of the {count} failed shares of {name:?}; each needs a provider that holds no good share of it, \
-                 so try again when there are more",
-                outcome.funded.len()
-            );
+            let what = format!("rebuilt {} of the {count} failed shares of {name:?}", outcome.funded.len());
             return Err(Error::Refused { what, refusals: itemize(&outcome.refusals) });
         }
-        outcome.funded.sort_unstable();
         Ok(outcome.funded)
-    }
-
-    /// Ends the deals of shares that have moved, and says whether there were any.
-    pub(crate) async fn end_replaced(&self, catalog: &crate::catalog::Catalog) -> Result<bool, Error> {
-        let replaced = catalog.files.iter().flat_map(|file| file.placements.iter().filter(|it| !file.is_current(it)));
-        let running: Vec<_> = replaced.filter(|it| it.live().any(|deal| !deal.status.ended)).collect();
-        self.end(running.iter().copied()).await?;
-        Ok(!running.is_empty())
     }
 }

@@ -1,13 +1,14 @@
 //! `status` and `ls`: how each file and share stands.
 
-use std::collections::HashMap;
-use std::ops::Range;
 use std::time::Duration;
 
 use alloy::primitives::{Address, B256, U256};
 use holdfast_formats::unix_time;
 
-use crate::catalog::{Catalog, File, Held, Placement};
+use super::funds::{Funds, fees_from};
+use super::verdicts::Misses;
+use crate::catalog::{Catalog, File, Loader, OwnDeal, Placement};
+use crate::deal::plan::lead;
 use crate::{Error, Kind, Owner};
 
 const RECENT_ROUNDS: u32 = 10;
@@ -75,6 +76,8 @@ pub struct FileStatus {
     pub shares: Vec<ShareStatus>,
     /// The first of its deals to run out will do so soon.
     pub expiring: bool,
+    /// How many running deals pay for what another pays for too. A repair ends them.
+    pub surplus_deals: usize,
 }
 
 impl FileStatus {
@@ -90,7 +93,7 @@ impl FileStatus {
 
     /// Whether it should be repaired or renewed.
     pub fn needs_care(&self) -> bool {
-        self.expiring || self.healthy_shares() < self.shares.len()
+        self.expiring || self.surplus_deals > 0 || self.healthy_shares() < self.shares.len()
     }
 }
 
@@ -106,70 +109,53 @@ pub struct Overview {
     pub stalled_for: Option<Duration>,
     /// The deals that only a newer holdfast can read, and so are not shown.
     pub unreadable_deals: usize,
-}
-
-/// The booked misses of each deal.
-type Misses = HashMap<B256, Vec<Range<u32>>>;
-
-/// Whether `deal` passed `round`, which is decided.
-fn passed(deal: &Held, round: u32, misses: &Misses) -> bool {
-    let booked = misses.get(&deal.id).map_or(&[][..], Vec::as_slice);
-    // Misses that nobody has booked are the latest rounds: any later pass would have booked them.
-    let unbooked = deal.status.misses.saturating_sub(booked.iter().map(|run| run.end - run.start).sum());
-    round < deal.status.round - unbooked && !booked.iter().any(|run| run.contains(&round))
+    /// The rest of its money.
+    pub funds: Funds,
+    /// How many running deals pay for what another pays for too, or for a file that was removed.
+    pub surplus_deals: usize,
+    /// There may be further files, in blocks whose logs the node does not have.
+    pub incomplete: bool,
 }
 
 impl Owner {
     /// How the file `name` stands, or every file.
     pub async fn status(&self, name: Option<&str>) -> Result<Overview, Error> {
-        let catalog = self.catalog().await?;
-        let files: Vec<&File> = match name {
-            Some(name) => vec![catalog.get(name)?],
-            None => catalog.files.iter().collect(),
-        };
-        let (mut files, owed) = (self.describe(&catalog, &files).await?, self.unbooked_credit(&catalog).await?);
+        let catalog = Loader::new(self).first(name).await?;
+        let mut files = self.describe(&catalog, &catalog.select(name)?).await?;
         files.sort_by(|a, b| a.name.cmp(&b.name));
 
-        let age = Duration::from_secs(unix_time().saturating_sub(self.contract.head().await?.timestamp));
+        let (beacon, age) =
+            (&self.contract.beacon, Duration::from_secs(unix_time().saturating_sub(catalog.now.timestamp)));
         Ok(Overview {
+            withdrawable: catalog.money.credit + self.unbooked_credit(&catalog).await?,
+            stalled_for: (age > beacon.stall_time()).then_some(age),
+            unreadable_deals: catalog.newer(),
+            funds: Funds::of(&catalog, |ticks| beacon.duration(ticks)),
+            surplus_deals: if name.is_some() { files[0].surplus_deals } else { catalog.surplus().len() },
+            incomplete: catalog.incomplete,
             files,
-            withdrawable: self.contract.credit(self.address()).await? + owed,
-            stalled_for: (age > self.contract.beacon.stall_time()).then_some(age),
-            unreadable_deals: catalog.newer,
         })
     }
 
-    pub(crate) async fn file_status(&self, name: &str) -> Result<FileStatus, Error> {
-        let catalog = self.catalog().await?;
-        Ok(self.describe(&catalog, &[catalog.get(name)?]).await?.remove(0))
+    pub(crate) async fn file_status(&self, catalog: &Catalog, name: &str) -> Result<FileStatus, Error> {
+        Ok(self.describe(catalog, &[catalog.get(name)?]).await?.remove(0))
     }
 
     pub(crate) async fn describe(&self, catalog: &Catalog, files: &[&File]) -> Result<Vec<FileStatus>, Error> {
         let deals = files.iter().flat_map(|file| file.current().into_values()).flat_map(|placement| &placement.deals);
         // Only a deal with both passes and misses needs its logs.
-        let misses = self.booked_misses(deals.filter(|deal| deal.status.passes > 0 && deal.status.misses > 0)).await?;
-        Ok(files.iter().map(|file| self.describe_file(file, catalog.tick, &misses)).collect())
-    }
-
-    async fn booked_misses(&self, deals: impl Iterator<Item = &Held>) -> Result<Misses, Error> {
-        let (ids, blocks): (Vec<B256>, Vec<u64>) = deals.map(|deal| (deal.id, deal.block)).unzip();
-        let mut misses = Misses::new();
-        if let Some(&first) = blocks.iter().min() {
-            for fail in self.contract.failures(&ids, first..=self.contract.head().await?.number).await? {
-                misses.entry(fail.id).or_default().push(fail.firstRound..fail.firstRound.saturating_add(fail.count));
-            }
-        }
-        Ok(misses)
+        let mixed = deals.filter(|deal| deal.status.passes > 0 && deal.status.misses > 0).collect();
+        let misses = Misses::read(&self.contract, catalog.now.block, mixed).await?;
+        Ok(files.iter().map(|file| self.describe_file(file, catalog.now.tick, &misses)).collect())
     }
 
     /// What settling every deal would credit the owner.
     async fn unbooked_credit(&self, catalog: &Catalog) -> Result<U256, Error> {
         let unsettled = || catalog.deals.iter().filter(|deal| deal.status.unsettled);
-        let misses = self.booked_misses(unsettled()).await?;
-        let owed = |Held { id, terms, status, .. }: &Held| {
-            let booked: u32 = misses.get(id).into_iter().flatten().map(|run| run.end - run.start).sum();
-            let unspent = if status.is_live() { 0 } else { terms.rounds - status.round };
-            compensation(terms, status.misses.saturating_sub(booked)) + U256::from(terms.fee) * U256::from(unspent)
+        let misses = Misses::read(&self.contract, catalog.now.block, unsettled().collect()).await?;
+        let owed = |deal: &OwnDeal| {
+            let unspent = if deal.status.is_live() { U256::ZERO } else { fees_from(deal, deal.status.round) };
+            compensation(&deal.terms, misses.unshown(deal)) + unspent
         };
         Ok(unsettled().map(owed).sum())
     }
@@ -178,32 +164,31 @@ impl Owner {
         let (manifest, current) = (&file.manifest, file.current());
         let shares =
             (0..manifest.total).map(|index| self.describe_share(index, current.get(&index).copied(), tick, misses));
-        let ends_soon = |deal: &Held| {
+        let ends_soon = |deal: &OwnDeal| {
             let term = deal.terms.period.saturating_mul(deal.terms.rounds.into());
             deal.end().saturating_sub(tick) < (term / 10).min(self.contract.beacon.ticks(MAX_NOTICE))
         };
         FileStatus {
-            name: manifest.name.clone(),
+            name: file.name.clone(),
             kind: manifest.kind,
             size: manifest.size,
             needed: manifest.needed,
             shares: shares.collect(),
-            expiring: current.values().filter_map(|placement| placement.live().last()).any(ends_soon),
+            surplus_deals: file.surplus().len(),
+            expiring: current
+                .values()
+                .filter_map(|placement| placement.live().max_by_key(|deal| deal.end()))
+                .any(ends_soon),
         }
     }
 
     fn describe_share(&self, index: u16, placement: Option<&Placement>, tick: u64, misses: &Misses) -> ShareStatus {
         let deals = placement.map_or(&[][..], |placement| &placement.deals);
-        let live: Vec<&Held> = deals.iter().filter(|deal| deal.status.is_live()).collect();
-        let rounds = deals.iter().flat_map(|deal| {
-            (deal.status.round.saturating_sub(RECENT_ROUNDS)..deal.status.round)
-                .map(|round| passed(deal, round, misses))
-        });
-        let mut recent: Vec<bool> = rounds.collect();
+        let live: Vec<&OwnDeal> = deals.iter().filter(|deal| deal.status.is_live()).collect();
+        let mut recent: Vec<bool> = deals.iter().flat_map(|deal| misses.recent(deal, RECENT_ROUNDS)).collect();
         recent.drain(..recent.len().saturating_sub(RECENT_ROUNDS as usize));
 
         let until = |at: u64| self.contract.beacon.duration(at.saturating_sub(tick));
-        let fees_left = |deal: &&Held| U256::from(deal.terms.fee) * U256::from(deal.terms.rounds - deal.status.round);
         ShareStatus {
             index,
             health: self.health(deals, recent.last().copied(), tick),
@@ -212,23 +197,24 @@ impl Owner {
             recent,
             passes: deals.iter().map(|deal| u64::from(deal.status.passes)).sum(),
             misses: deals.iter().map(|deal| u64::from(deal.status.misses)).sum(),
-            money_left: live.iter().map(fees_left).sum(),
+            money_left: live.iter().map(|deal| fees_from(deal, deal.status.round)).sum(),
             compensation: deals.iter().map(|deal| compensation(&deal.terms, deal.status.misses)).sum(),
             next_audit: live.first().map(|deal| until(deal.terms.opens(deal.status.round))),
-            expires_in: live.last().map(|deal| until(deal.end())),
+            expires_in: live.iter().map(|deal| until(deal.end())).max(),
         }
     }
 
-    fn health(&self, deals: &[Held], last_passed: Option<bool>, tick: u64) -> Health {
-        let struck_out = |deal: &Held| deal.status.misses >= deal.terms.strikes;
+    fn health(&self, deals: &[OwnDeal], last_passed: Option<bool>, tick: u64) -> Health {
+        let struck_out = |deal: &OwnDeal| deal.status.misses >= deal.terms.strikes;
         let Some(latest) = deals.last() else { return Health::Missing };
         let Some(at) = deals.iter().position(|deal| deal.status.is_live()) else {
             return if struck_out(latest) { Health::Lost } else { Health::Expired };
         };
-        let Held { terms, status, .. } = &deals[at];
+        let OwnDeal { terms, status, .. } = &deals[at];
         if status.round == 0 && deals[..at].last().is_some_and(struck_out) {
             // A renewal after the last strike starts soon. One made before it leaves the share unaudited until then.
-            let soon = tick.saturating_add(terms.period.saturating_mul(2)) + 16 * self.lead(terms.period, 1);
+            let soon =
+                tick.saturating_add(terms.period.saturating_mul(2)) + 16 * lead(&self.contract.beacon, terms.period, 1);
             return if terms.start <= soon { Health::Ok } else { Health::Lost };
         }
         if last_passed == Some(false) { Health::Failing } else { Health::Ok }

@@ -1,18 +1,21 @@
 //! `tahoe`: a deal for each share of an immutable Tahoe-LAFS file, with the provider beside its storage server.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use alloy::primitives::Address;
 use futures::StreamExt;
 
 use super::audit::names;
 use crate::catalog::{Catalog, File, Placement};
-use crate::deal::job::{Job, Seat};
+use crate::deal::market::Market;
+use crate::deal::order::{Order, Purpose};
+use crate::deal::placing::{Offer, Placing};
 use crate::deal::plan::{Schedule, rounds_for};
+use crate::deal::session::Session;
 use crate::error::itemize;
 use crate::manifest::{Manifest, normal_name};
 use crate::remote::Remote;
-use crate::tahoe::holder::{self, Fault, Holder, SHARES_AT_ONCE, Tags};
+use crate::tahoe::served::{self, Fault, SHARES_AT_ONCE, ServedShare, Tags};
 use crate::{Error, FileStatus, Health, Kind, Owner, Plan, TahoeCapability};
 
 const SEARCHES_AT_ONCE: usize = 64;
@@ -49,8 +52,8 @@ struct Claim<'a> {
 }
 
 impl Claim<'_> {
-    async fn open(self, capability: &TahoeCapability) -> Result<Holder, Fault> {
-        Holder::open(self.remote.clone(), capability, self.number, self.length).await
+    async fn open(self, capability: &TahoeCapability) -> Result<ServedShare, Fault> {
+        ServedShare::open(self.remote.clone(), capability, self.number, self.length).await
     }
 }
 
@@ -74,7 +77,7 @@ impl Survey {
 }
 
 fn is_running(placement: &Placement) -> bool {
-    placement.live().any(|deal| !deal.status.ended)
+    placement.running().next().is_some()
 }
 
 impl Owner {
@@ -89,42 +92,39 @@ impl Owner {
         providers: &[String],
         plan: &Plan,
     ) -> Result<TahoeReport, Error> {
-        let (_lock, catalog) = self.begin().await?;
-        let known = catalog
-            .files
-            .iter()
-            .find(|file| file.manifest.hash == Some(capability.digest()) && file.manifest.kind == Kind::Tahoe);
-        let manifest = manifest(&catalog, known, capability, name)?;
+        let mut session = Session::begin(self, None).await?;
+        let catalog = &session.catalog;
+        let is_it = |file: &&File| file.manifest.hash == Some(capability.digest()) && file.manifest.kind == Kind::Tahoe;
+        let known = catalog.files.iter().find(is_it).cloned();
+        let known = known.as_ref();
+        let manifest = manifest(catalog, known, capability, name)?;
         let survey = self.survey(capability, known, providers).await?;
         let current = known.map(File::current).unwrap_or_default();
 
         let mut tags = Tags::default();
-        let sound = self.sound_shares(capability, &catalog, known, &survey, &tags).await?;
+        let sound = self.sound_shares(capability, catalog, known, &survey, &tags).await?;
         let is_wanted = |remote: &Remote, index: u16| {
             let under_deal = |it: &&Placement| it.remote.address() == remote.address() && is_running(it);
             !sound.contains(&index) && !current.get(&index).is_some_and(under_deal)
         };
         let claims = survey.claims().filter(|claim| is_wanted(claim.remote, claim.number.into())).collect();
-        let schedule = self.tahoe_schedule(&catalog, known, plan).await?;
-        let (seats, mut refusals) = self.tahoe_seats(capability, claims, schedule, &mut tags).await?;
+        let schedule = self.tahoe_schedule(catalog, known, plan).await?;
+        let (mut offers, refusals) = self.tahoe_offers(capability, claims, schedule, &mut tags).await?;
 
-        let mut job = Job::new(self, manifest.clone());
-        (job.vacant, job.spares) = rank(seats);
-        job.usual_fee = current.values().map(|placement| placement.latest().terms.fee).max();
-        let outcome = job.run(&tags).await?;
-        refusals.extend(outcome.refusals);
+        let (wanted, purpose) = (rank(&mut offers), Purpose::Keep { usual_fee: known.and_then(File::usual_fee) });
+        let order = Order::new(&session, purpose, wanted, Placing::among(manifest.clone(), offers, refusals));
+        let outcome = order.run(&mut session, &tags).await.map_err(|error| session.after_paying(error))?;
 
-        let (mut added, mut problems) = (outcome.funded, tags.wrong.into_inner());
-        added.sort_unstable();
+        let (added, mut refusals, mut problems) = (outcome.funded, outcome.refusals, tags.wrong.into_inner());
         problems.sort();
         refusals.extend(survey.unanswered.values().cloned());
         refusals.retain(|refusal| !problems.iter().any(|problem| problem.ends_with(refusal)));
         if known.is_none() && added.is_empty() {
-            let what = "no listed provider took a share of this file; each storage server needs `holdfast provider \
-                        serve --tahoe-dir` beside it";
+            let what = "no listed provider took a share of this file";
             return Err(Error::Refused { what: what.to_owned(), refusals: itemize(&[problems, refusals].concat()) });
         }
-        let ended = self.end_departed(&manifest.name, &survey).await?;
+        let name = known.map_or(&manifest.name, |file| &file.name);
+        let ended = end_departed(&mut session, name, &survey).await?;
         let open: Vec<u16> = (0..manifest.total).filter(|it| !sound.contains(it) && !added.contains(it)).collect();
         if !open.is_empty() {
             problems.push(format!(
@@ -133,7 +133,7 @@ impl Owner {
                 itemize(&refusals)
             ));
         }
-        Ok(TahoeReport { file: self.file_status(&manifest.name).await?, added, ended, problems })
+        Ok(TahoeReport { file: self.file_status(&session.catalog, name).await?, added, ended, problems })
     }
 
     /// Asks the chosen providers, and those that have the file's deals.
@@ -145,10 +145,7 @@ impl Owner {
     ) -> Result<Survey, Error> {
         let listings = self.contract.listings().await?;
         if let Some(at) = providers.iter().position(|wanted| !listings.iter().any(|it| names(wanted, it))) {
-            let which = if providers.len() > 1 { format!(" number {}", at + 1) } else { String::new() };
-            return Err(Error::Invalid(format!(
-                "the directory does not list --provider{which}; give its account or URL"
-            )));
+            return Err(Error::ProviderNotListed(at));
         }
         let chosen =
             listings.iter().filter(|it| providers.is_empty() || providers.iter().any(|wanted| names(wanted, it)));
@@ -156,13 +153,13 @@ impl Owner {
         let remotes = dealt.chain(chosen.map(|listing| self.remote(listing.provider, &listing.url)));
         let remotes: BTreeMap<Address, Remote> = remotes.map(|remote| (remote.address(), remote)).collect();
 
-        let search = async |remote: Remote| (holder::search(&remote, capability).await, remote);
+        let search = async |remote: Remote| (served::search(&remote, capability).await, remote);
         let mut answers = futures::stream::iter(remotes.into_values()).map(search).buffer_unordered(SEARCHES_AT_ONCE);
         let mut survey = Survey::default();
         while let Some((answer, remote)) = answers.next().await {
             match answer {
                 Ok(shares) => drop(survey.holdings.insert(remote.address(), (remote, shares))),
-                Err(trouble) => drop(survey.unanswered.insert(remote.address(), remote.blame(trouble))),
+                Err(error) => drop(survey.unanswered.insert(remote.address(), remote.blame(error))),
             }
         }
         Ok(survey)
@@ -197,57 +194,58 @@ impl Owner {
         Ok(sound)
     }
 
-    /// A seat for each of `claims` that stands a first check and gets a quote, and why each other has none.
-    async fn tahoe_seats(
+    /// An offer for each of `claims` that stands a first check and gets a quote, and why each other has none.
+    async fn tahoe_offers(
         &self,
         capability: &TahoeCapability,
         claims: Vec<Claim<'_>>,
         schedule: Schedule,
         tags: &mut Tags,
-    ) -> Result<(Vec<Seat>, Vec<String>), Error> {
-        let seat = async |claim: &Claim<'_>| {
-            let holder = claim.open(capability).await?;
-            let seat = self
-                .seat_in_place(claim.number.into(), claim.remote.clone(), holder.place(), claim.length, schedule)
-                .await?;
-            Ok::<_, Fault>((holder, seat))
+    ) -> Result<(Vec<Offer>, Vec<String>), Error> {
+        let market = Market::open(self).await?;
+        let ask = async |claim: &Claim<'_>| {
+            let price = market.listed_price(claim.remote).await?;
+            let answer = async {
+                let share = claim.open(capability).await?;
+                let held = (share.place(), claim.length);
+                Ok::<_, Fault>((share, market.ask_in_place(claim.remote.clone(), price, held, schedule).await?))
+            };
+            Ok::<_, Error>(answer.await)
         };
-        let answers: Vec<_> = futures::stream::iter(&claims).map(seat).buffered(SHARES_AT_ONCE).collect().await;
-        let (mut seats, mut refusals) = (Vec::new(), Vec::new());
+        let answers: Vec<_> = futures::stream::iter(&claims).map(ask).buffered(SHARES_AT_ONCE).collect().await;
+        let (mut offers, mut refusals) = (Vec::new(), Vec::new());
         for (answer, Claim { remote, number, .. }) in answers.into_iter().zip(claims) {
-            match answer {
-                Ok((holder, seat)) => {
-                    tags.holders.insert((seat.index, remote.address()), holder);
-                    seats.push(seat);
+            match answer? {
+                Ok((share, candidate)) => {
+                    tags.shares.insert((number.into(), remote.address()), share);
+                    offers.push(Offer { candidate, index: Some(number.into()), holds: None });
                 }
                 Err(fault) => refusals.push(remote.blame(tags.record(number.into(), remote, fault)?)),
             }
         }
-        Ok((seats, refusals))
+        Ok((offers, refusals))
     }
 
     /// New deals end with the file's running ones, so that one `renew` serves them all. Without any, `plan` decides.
     async fn tahoe_schedule(&self, catalog: &Catalog, known: Option<&File>, plan: &Plan) -> Result<Schedule, Error> {
         let running = known.into_iter().flat_map(|file| &file.placements).flat_map(Placement::live);
-        match running.filter(|deal| !deal.status.ended && deal.end() > catalog.tick).max_by_key(|deal| deal.end()) {
+        match running.filter(|deal| !deal.status.ended && deal.end() > catalog.now.tick).max_by_key(|deal| deal.end()) {
             Some(last) => {
-                Ok(Schedule::following(&last.terms, rounds_for(last.end() - catalog.tick, last.terms.period)?))
+                Ok(Schedule::following(&last.terms, rounds_for(last.end() - catalog.now.tick, last.terms.period)?))
             }
             None => Schedule::of(plan, &self.contract).await,
         }
     }
+}
 
-    /// Ends the deals of shares that have a newer deal elsewhere, or that their provider says it no longer has.
-    async fn end_departed(&self, name: &str, survey: &Survey) -> Result<Vec<u16>, Error> {
-        let catalog = self.catalog().await?;
-        let file = catalog.get(name)?;
-        let departed = |it: &&Placement| is_running(it) && (!file.is_current(it) || survey.is_gone(it));
-        self.end(file.placements.iter().filter(departed)).await?;
-        let mut ended: Vec<u16> = file.placements.iter().filter(departed).map(|it| it.index).collect();
-        ended.sort_unstable();
-        ended.dedup();
-        Ok(ended)
-    }
+/// Ends the deals of shares that have a newer deal elsewhere, or that their provider says it no longer has.
+async fn end_departed(session: &mut Session<'_>, name: &str, survey: &Survey) -> Result<Vec<u16>, Error> {
+    let file = session.catalog.get(name)?;
+    let departed =
+        || file.placements.iter().filter(|it| is_running(it) && (!file.is_current(it) || survey.is_gone(it)));
+    let ended: BTreeSet<u16> = departed().map(|placement| placement.index).collect();
+    session.end(departed().flat_map(Placement::running).map(|deal| deal.id).collect()).await?;
+    Ok(ended.into_iter().collect())
 }
 
 /// The manifest of the `known` file, or a new one.
@@ -258,12 +256,10 @@ fn manifest(
     name: Option<&str>,
 ) -> Result<Manifest, Error> {
     if name.is_some_and(|name| name.contains("URI:") || name.contains("URI%3A")) {
-        return Err(Error::Invalid("a name must not hold a capability; choose another with --as".to_owned()));
+        return Err(Error::NameIsCapability);
     }
     match (known.map(|file| &file.manifest), name.map(normal_name).transpose()?) {
-        (Some(known), Some(name)) if known.name != name => {
-            Err(Error::Invalid(format!("this file is under audit as {:?} already; leave out --as", known.name)))
-        }
+        (Some(known), Some(name)) if known.name != name => Err(Error::AuditedAs(known.name.clone())),
         (Some(known), _) => Ok(known.clone()),
         (None, name) => {
             let name = name.unwrap_or_else(|| format!("tahoe-{}", capability.storage_index));
@@ -276,15 +272,17 @@ fn manifest(
     }
 }
 
-/// The shares that `seats` cover, and the seats in the order to try them.
+/// Puts `offers` in the order to try them, and returns the shares that they cover.
 ///
 /// Where servers hold the same share, the one with the fewest shares comes first, which spreads the deals; then the
 /// cheapest.
-fn rank(mut seats: Vec<Seat>) -> (Vec<u16>, Vec<Seat>) {
+fn rank(offers: &mut [Offer]) -> Vec<u16> {
     let mut held: HashMap<Address, usize> = HashMap::new();
-    seats.iter().for_each(|seat| *held.entry(seat.remote.address()).or_default() += 1);
-    seats.sort_by_key(|seat| (seat.index, held[&seat.remote.address()], seat.quote.fee()));
-    let mut indices: Vec<u16> = seats.iter().map(|seat| seat.index).collect();
+    offers.iter().for_each(|offer| *held.entry(offer.candidate.remote.address()).or_default() += 1);
+    offers.sort_by_key(|Offer { candidate, index, .. }| {
+        (*index, held[&candidate.remote.address()], candidate.fee.total())
+    });
+    let mut indices: Vec<u16> = offers.iter().filter_map(|offer| offer.index).collect();
     indices.dedup();
-    (indices, seats)
+    indices
 }

@@ -1,30 +1,36 @@
 //! `withdraw`: collects compensation and refunds.
 
 use alloy::primitives::{Address, U256};
-use futures::{StreamExt, TryStreamExt};
-use holdfast_chain::abi::{IAudit, Terms};
+use alloy::rpc::types::{Filter, Log};
+use alloy::sol_types::SolEvent;
+use holdfast_chain::abi::IAudit;
 
+use crate::deal::session::Session;
 use crate::{Error, Owner};
-
-/// Nodes limit how many transactions of one account may wait.
-const SETTLES_AT_ONCE: usize = 16;
 
 impl Owner {
     /// Books every missed round, sends all the owner's credit to `to`, and returns the amount.
     pub async fn withdraw(&self, to: Address) -> Result<U256, Error> {
-        let (_lock, catalog) = self.begin().await?;
-        let contract = self.contract.address;
-        let unsettled: Vec<Terms> =
-            catalog.deals.into_iter().filter(|deal| deal.status.unsettled).map(|deal| deal.terms).collect();
-        let settle = async |terms: Terms| self.sender.call(contract, &IAudit::settleCall { terms }).await.map(drop);
-        futures::stream::iter(unsettled).map(settle).buffer_unordered(SETTLES_AT_ONCE).try_collect::<()>().await?;
+        let mut session = Session::begin_on_any_node(self, None).await?;
+        let deals = session.catalog.deals.iter().map(|deal| deal.id).collect();
+        session.call_on(deals, |deal| deal.status.unsettled, |terms| IAudit::settleCall { terms }).await?;
 
-        if self.contract.credit(self.address()).await?.is_zero() {
-            return Ok(U256::ZERO);
+        let (since, has_credit) = (session.catalog.now.block + 1, !session.catalog.money.credit.is_zero());
+        let request = self.contract.request(&IAudit::withdrawCall { to }, U256::ZERO);
+        let receipts = session.send_all(vec![((), request)], |catalog, ()| !catalog.money.credit.is_zero()).await?;
+        let mut logs: Vec<Log> = receipts.iter().flat_map(|receipt| receipt.inner.logs()).cloned().collect();
+        if has_credit && logs.is_empty() {
+            // The credit is gone, and the node gave no receipt.
+            let filter = Filter::new().event_signature(IAudit::Withdrawn::SIGNATURE_HASH);
+            logs = self.contract.logs(filter, since..=session.catalog.now.block).await?;
         }
-        let receipt = self.sender.call(contract, &IAudit::withdrawCall { to }).await?;
-        let own_logs = receipt.inner.logs().iter().filter(|log| log.address() == contract);
-        let withdrawals = own_logs.filter_map(|log| log.log_decode::<IAudit::Withdrawn>().ok());
-        Ok(withdrawals.filter(|log| log.inner.account == self.address()).map(|log| log.inner.amount).sum())
+        let own_logs = logs.iter().filter(|log| log.address() == self.contract.address);
+        let withdrawals = own_logs.filter_map(|log| Some(log.log_decode::<IAudit::Withdrawn>().ok()?.inner.data));
+        Ok(withdrawals.filter(|it| it.account == self.address() && it.to == to).map(|it| it.amount).sum())
+    }
+
+    /// Closes the deals that an interrupted command left, and ends surplus ones. Every command that spends does this first.
+    pub async fn tidy(&self) -> Result<(), Error> {
+        Session::begin(self, None).await.map(drop)
     }
 }

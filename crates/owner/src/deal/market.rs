@@ -1,171 +1,178 @@
-//! Asks the directory's providers for quotes, and ranks them by record and price.
+//! Asks providers for quotes. Each answer goes through `price::judge` before anything else sees it.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::time::Duration;
 
 use alloy::primitives::Address;
 use futures::StreamExt;
-use holdfast_chain::abi::{Listing, Status, Terms};
-use holdfast_chain::{Party, cost};
-use holdfast_formats::api::{Quote, Subject};
+use holdfast_chain::abi::Listing;
+use holdfast_chain::cost;
+use holdfast_formats::api::{Place, Quote, Subject};
 use holdfast_protocol::ChunkSize;
 use rand::seq::SliceRandom;
 
 use super::plan::Schedule;
+use super::price::{Bounds, Fee, judge};
+use super::records::Records;
+use super::slot::Candidate;
 use crate::catalog::Catalog;
-use crate::remote::{Remote, Trouble};
+use crate::remote::{ProviderError, Remote};
+use crate::roster::Roster;
+use crate::ui::awaiting;
 use crate::{Error, Owner};
 
 const QUOTES_AT_ONCE: usize = 128;
 const QUOTES_WITHIN: Duration = Duration::from_secs(45);
-/// Strangers' deals are looked for this many blocks back, and only so many count for each provider.
-const RECORD_BLOCKS: u64 = 100_000;
-const RECORD_DEALS: usize = 50;
-/// Strangers' passes can be bought for the price of gas, so together they weigh no more than this many of one's own.
-const STRANGERS_ROUNDS: f64 = 10.0;
-/// A provider with no record is taken to have passed this many rounds and to have missed half of one.
-const PRIOR_ROUNDS: f64 = 10.0;
-/// Each percent of missed rounds counts as a fee that is this many percent higher.
-const MISS_WEIGHT: f64 = 20.0;
-/// A quote may put gas at up to this factor above or below the owner's own estimate.
-const GAS_TOLERANCE: u128 = 3;
 
-#[derive(Clone, Debug)]
-pub(crate) struct Offer {
-    pub remote: Remote,
-    pub quote: Quote,
+/// The prices of the moment.
+pub(crate) struct Market<'a> {
+    owner: &'a Owner,
+    gas_price: u128,
 }
 
-#[derive(Clone, Copy, Default)]
-struct Tally {
-    rounds: f64,
-    misses: f64,
-}
-
-impl Tally {
-    fn add(&mut self, status: &Status) {
-        self.rounds += f64::from(status.round);
-        self.misses += f64::from(status.misses);
+impl<'a> Market<'a> {
+    pub async fn open(owner: &'a Owner) -> Result<Self, Error> {
+        owner.contract.estimate_costs().await?;
+        Ok(Self { owner, gas_price: owner.contract.gas_price().await? })
     }
-}
 
-/// The fee, raised for the share of rounds that the provider is expected to miss.
-fn score(fee: u128, own: Tally, strangers: Tally) -> f64 {
-    let weight = (STRANGERS_ROUNDS / strangers.rounds.max(1.0)).min(1.0);
-    let misses = own.misses + weight * strangers.misses + 0.5;
-    let rounds = own.rounds + weight * strangers.rounds + PRIOR_ROUNDS;
-    (fee as f64 + 1.0) * (1.0 + MISS_WEIGHT * misses / rounds)
-}
-
-impl Owner {
-    /// The offers to take a new share of `length` bytes, best first, and why each other provider made none.
-    pub(crate) async fn offers(
+    /// The providers that would take a new share of `length` bytes, best first, and why each other would not.
+    pub async fn ask_all(
         &self,
         catalog: &Catalog,
         schedule: Schedule,
         length: u64,
         excluded: &HashSet<Address>,
-    ) -> Result<(Vec<Offer>, Vec<String>), Error> {
-        let size = ChunkSize::default();
-        let request = schedule.request(Subject::New { length, s: size.s(), place: None }, catalog.tick);
-        let gas_price = self.contract.gas_price().await?;
-
+    ) -> Result<(Vec<Candidate>, Vec<String>), Error> {
+        let subject = Subject::New { length, s: ChunkSize::default().s(), place: None };
+        let request = schedule.request(subject, catalog.now.tick);
         let ask = |listing: Listing| {
-            let (remote, request) = (self.remote(listing.provider, &listing.url), &request);
+            let (remote, request) = (self.owner.remote(listing.provider, &listing.url), &request);
             async move {
                 let quote = remote.quote(request).await;
-                let quote = quote.and_then(|quote| self.vet(quote, Some(listing.price), schedule, length, gas_price));
-                quote.map_err(|trouble| remote.blame(trouble)).map(|quote| Offer { remote, quote })
+                let candidate =
+                    quote.and_then(|it| self.first(remote.clone(), &it, Some(listing.price), length, schedule));
+                candidate.map_err(|error| remote.blame(error))
             }
         };
-        let mut listings = self.contract.listings().await?;
+        let mut listings = self.owner.contract.at_head().await?.1.listings().await?;
+        let listed: HashSet<Address> = listings.iter().map(|listing| listing.provider).collect();
         listings.retain(|listing| !excluded.contains(&listing.provider));
         // So that silent listings, which cost only gas, cannot always be first in line.
         listings.shuffle(&mut rand::rng());
         let answers = futures::stream::iter(listings).map(ask).buffer_unordered(QUOTES_AT_ONCE);
-        let (mut offers, mut refusals) = (Vec::new(), Vec::new());
-        for answer in answers.take_until(tokio::time::sleep(QUOTES_WITHIN)).collect::<Vec<_>>().await {
+        let answers = answers.take_until(tokio::time::sleep(QUOTES_WITHIN)).collect::<Vec<_>>();
+        let (mut candidates, mut refusals) = (Vec::new(), Vec::new());
+        for answer in awaiting(&*self.owner.ui, "waiting for providers' quotes", answers).await {
             match answer {
-                Ok(offer) => offers.push(offer),
+                Ok(candidate) => candidates.push(candidate),
                 Err(refusal) => refusals.push(refusal),
             }
         }
 
-        let mut own: HashMap<Address, Tally> = HashMap::new();
-        catalog.deals.iter().for_each(|deal| own.entry(deal.terms.provider).or_default().add(&deal.status));
-        let strangers = self.strangers_records(&offers).await?;
-        let score_of = |offer: &Offer| {
-            let tally = |of: &HashMap<Address, Tally>| of.get(&offer.remote.address()).copied().unwrap_or_default();
-            score(offer.quote.fee(), tally(&own), tally(&strangers))
-        };
-        offers.sort_by(|a, b| score_of(a).total_cmp(&score_of(b)));
+        let records = Records::read(self.owner, catalog, &listed).await?;
+        let score = |candidate: &Candidate| records.score(candidate.remote.address(), candidate.fee.total());
+        candidates.sort_by(|a, b| score(a).total_cmp(&score(b)));
         // Many accounts at one host and port are surely one machine.
         let mut origins = HashSet::new();
-        offers.retain(|offer| origins.insert(url::Url::parse(&offer.remote.url).map(|url| url.origin()).ok()));
-        Ok((offers, refusals))
+        candidates.retain(|it| origins.insert(url::Url::parse(&it.remote.url).map(|url| url.origin()).ok()));
+        Ok((candidates, refusals))
     }
 
-    /// Checks a quote for a share of `length` bytes against the provider's listed `price` and the price of gas.
-    pub(crate) fn vet(
+    /// A provider's price in the directory, if it is listed.
+    pub async fn listed_price(&self, remote: &Remote) -> Result<Option<u128>, Error> {
+        Ok(self.owner.contract.listing(remote.address()).await?.map(|listing| listing.price))
+    }
+
+    /// A provider, listed at `price`, that holds `roster` already.
+    pub async fn ask_holder(
         &self,
-        quote: Quote,
+        remote: Remote,
         price: Option<u128>,
+        roster: &Roster,
         schedule: Schedule,
+    ) -> Result<Candidate, ProviderError> {
+        let quote = self.quote_held(&remote, roster, schedule, 0).await?;
+        self.first(remote, &quote, price, roster.chunks().saturating_mul(ChunkSize::default().bytes() as u64), schedule)
+    }
+
+    /// A provider, listed at `price`, that holds `length` bytes at `place` by other means.
+    pub async fn ask_in_place(
+        &self,
+        remote: Remote,
+        price: Option<u128>,
+        (place, length): (Place, u64),
+        schedule: Schedule,
+    ) -> Result<Candidate, ProviderError> {
+        let subject = Subject::New { length, s: ChunkSize::default().s(), place: Some(place) };
+        let quote = remote.quote(&schedule.request(subject, 0)).await?;
+        self.first(remote, &quote, price, length, schedule)
+    }
+
+    /// A `candidate` that now holds `roster`, with the fee and the start of a deal from `earliest` on.
+    pub(super) async fn ask_again(
+        &self,
+        candidate: &Candidate,
+        roster: &Roster,
+        earliest: u64,
+    ) -> Result<(Candidate, u64), ProviderError> {
+        let Candidate { remote, schedule, bounds, chunks, .. } = candidate;
+        let earliest = earliest.max(schedule.not_before);
+        let quote = self.quote_held(remote, roster, *schedule, earliest).await?;
+        // The provider's node may be ahead of the owner's, so allow one period more than its grid needs.
+        let starts = Some(earliest..=earliest.saturating_add(schedule.period.saturating_mul(2)));
+        let fee =
+            self.judge(&quote, &Bounds { fair_gas: self.fair_gas(*schedule, *chunks), starts, ..bounds.clone() })?;
+        Ok((Candidate { fee, ..candidate.clone() }, quote.start))
+    }
+
+    /// Holds `candidate` to a `ceiling` from now on.
+    pub fn cap(&self, mut candidate: Candidate, ceiling: u128) -> Result<Candidate, ProviderError> {
+        candidate.bounds.ceiling = Some(ceiling);
+        judge(candidate.fee, 0, &candidate.bounds, self.gas_price).map_err(ProviderError::lasting)?;
+        Ok(candidate)
+    }
+
+    async fn quote_held(
+        &self,
+        remote: &Remote,
+        roster: &Roster,
+        schedule: Schedule,
+        earliest: u64,
+    ) -> Result<Quote, ProviderError> {
+        let request = schedule.request(Subject::Share(self.owner.keys.share_id(roster.first())), earliest);
+        awaiting(&*self.owner.ui, &format!("waiting for a quote from {}", remote.url), remote.insist_on_quote(&request))
+            .await
+    }
+
+    /// Takes a provider's first quote, for `length` bytes.
+    fn first(
+        &self,
+        remote: Remote,
+        quote: &Quote,
+        listed_price: Option<u128>,
         length: u64,
-        gas_price: u128,
-    ) -> Result<Quote, Trouble> {
-        let period = self.contract.beacon.duration(schedule.period);
-        if price.is_some_and(|price| quote.storage_fee.to::<u128>() > cost::storage_fee(price, length, period)) {
-            return Err(Trouble::lasting("it asks more than its listed price"));
-        }
-        // What gas is worth in a token is the provider's own figure.
-        if self.contract.asset.token.is_some() {
-            return Ok(quote);
-        }
-        let audit_gas = self.contract.audit_gas(schedule.samples, ChunkSize::default().chunks(length));
-        let fair = cost::gas_fee(audit_gas, schedule.rounds, gas_price);
-        match quote.gas_fee.to::<u128>() {
-            asked if asked > fair.saturating_mul(GAS_TOLERANCE) => {
-                Err(Trouble::lasting("it asks far more for gas than gas costs"))
-            }
-            // Its penalty is a multiple of its fee, so it would win every seat and risk nothing.
-            asked if asked < fair / GAS_TOLERANCE => Err(Trouble::lasting("it asks too little to pay for its proofs")),
-            _ => Ok(quote),
-        }
+        schedule: Schedule,
+    ) -> Result<Candidate, ProviderError> {
+        let (period, chunks) =
+            (self.owner.contract.beacon.duration(schedule.period), ChunkSize::default().chunks(length));
+        let listed_storage = listed_price.map(|price| cost::storage_fee(price, length, period));
+        let mut bounds = Bounds { listed_storage, fair_gas: self.fair_gas(schedule, chunks), ..Bounds::default() };
+        let fee = self.judge(quote, &bounds)?;
+        bounds.first = Some((fee, self.gas_price));
+        Ok(Candidate { remote, schedule, fee, bounds, listed_price, chunks, cancels: 0 })
     }
 
-    /// How the providers of `offers` did in other owners' recent deals, with misses counted whether booked or not.
-    async fn strangers_records(&self, offers: &[Offer]) -> Result<HashMap<Address, Tally>, Error> {
-        let head = self.contract.head().await?.number;
-        let deals = self.contract.deals(Party::Anyone, head.saturating_sub(RECORD_BLOCKS)..=head).await?;
-        let mut room: HashMap<Address, usize> = offers.iter().map(|it| (it.remote.address(), RECORD_DEALS)).collect();
-        let counts = |terms: &Terms| {
-            let left = room.get_mut(&terms.provider).filter(|left| **left > 0 && terms.owner != self.address());
-            left.map(|left| *left -= 1).is_some()
-        };
-        // Oldest first: they have had the most rounds.
-        let terms: Vec<Terms> = deals.into_iter().map(|deal| deal.terms).filter(counts).collect();
-        let mut records: HashMap<Address, Tally> = HashMap::new();
-        for (terms, status) in terms.iter().zip(self.contract.statuses(&terms).await?) {
-            records.entry(terms.provider).or_default().add(&status);
-        }
-        Ok(records)
+    fn judge(&self, quote: &Quote, bounds: &Bounds) -> Result<Fee, ProviderError> {
+        judge(Fee::of(quote), quote.start, bounds, self.gas_price).map_err(ProviderError::lasting)
     }
-}
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_owners_own_history_weighs_most() {
-        let tally = |rounds, misses| Tally { rounds, misses };
-        let none = Tally::default();
-        assert!(score(100, none, none) < score(101, none, none));
-        assert!(score(120, tally(100.0, 0.0), none) < score(100, none, none));
-        assert!(score(100, none, tally(20.0, 0.0)) < score(100, none, tally(20.0, 5.0)));
-        // A million bought passes neither outweigh one's own misses nor beat a long record of one's own.
-        assert!(score(100, none, none) < score(100, tally(10.0, 3.0), tally(1e6, 0.0)));
-        assert!(score(100, tally(100.0, 0.0), none) < score(100, none, tally(1e6, 0.0)));
+    fn fair_gas(&self, schedule: Schedule, chunks: u64) -> Option<u128> {
+        let contract = &self.owner.contract;
+        contract
+            .asset
+            .token
+            .is_none()
+            .then(|| contract.gas_fee(schedule.samples, chunks, schedule.rounds, self.gas_price))
     }
 }

@@ -1,17 +1,19 @@
-//! The terms that an owner wants, and the price that it is shown.
+//! The terms that an owner wants.
 
 use std::time::Duration;
 
-use alloy::primitives::U256;
+use alloy::primitives::Address;
 use holdfast_chain::abi::Terms;
-use holdfast_chain::{Asset, Contract, cost};
+use holdfast_chain::{Beacon, Contract, cost};
 use holdfast_formats::Version;
 use holdfast_formats::api::{QuoteRequest, Subject};
 
-use crate::Error;
+use crate::proposal::YEAR;
+use crate::{Error, Setting};
 
 const DAY: Duration = Duration::from_secs(24 * 60 * 60);
-const YEAR: Duration = Duration::from_secs(365 * 24 * 60 * 60);
+const MIN_LEAD: Duration = Duration::from_secs(15);
+const MAX_LEAD: Duration = Duration::from_secs(60 * 60);
 
 /// How a file is to be audited. The default is daily for a year.
 #[derive(Clone, Debug)]
@@ -50,28 +52,41 @@ pub(crate) struct Schedule {
     pub not_before: u64,
 }
 
+/// What a contract allows.
+#[derive(Clone, Copy)]
+struct Limits {
+    min_window: u64,
+    horizon: u64,
+    max_samples: u32,
+    tick: Duration,
+}
+
 impl Schedule {
     pub async fn of(plan: &Plan, contract: &Contract) -> Result<Self, Error> {
-        let beacon = &contract.beacon;
-        let show = |ticks: u64| humantime::format_duration(beacon.duration(ticks));
-        let (period, shortest) = (beacon.ticks(plan.every), contract.min_window);
-        if period < shortest {
-            return Err(Error::Usage(format!("--every must be at least {} on this contract", show(shortest))));
-        }
-        let longest = period.min(beacon.horizon().await?);
-        let window = plan.window.map_or(longest, |window| beacon.ticks(window));
-        if !(shortest..=longest).contains(&window) {
-            return Err(Error::Usage(format!("--window must be from {} to {}", show(shortest), show(longest))));
-        }
-        let samples = plan.samples.unwrap_or(cost::DEFAULT_SAMPLES.min(contract.max_samples));
-        if !(1..=contract.max_samples).contains(&samples) {
-            return Err(Error::Usage(format!("--samples must be from 1 to {} on this contract", contract.max_samples)));
-        }
-        let rounds = rounds_for(beacon.ticks(plan.duration), period)?;
+        let Contract { min_window, max_samples, ref beacon, .. } = *contract;
+        Self::within(
+            plan,
+            Limits { min_window, horizon: beacon.horizon().await?, max_samples, tick: beacon.tick_length },
+        )
+    }
+
+    fn within(plan: &Plan, Limits { min_window, horizon, max_samples, tick }: Limits) -> Result<Self, Error> {
+        let ticks = |time: Duration| time.as_millis().div_ceil(tick.as_millis()).try_into().unwrap_or(u64::MAX);
+        let show = |ticks: u64| humantime::format_duration(tick.saturating_mul(ticks.try_into().unwrap_or(u32::MAX)));
+        let period = ticks(plan.every);
+        Setting::Every.require(period >= min_window, || format!("at least {} on this contract", show(min_window)))?;
+        let longest = period.min(horizon);
+        let window = plan.window.map_or(longest, ticks);
+        Setting::Window.require((min_window..=longest).contains(&window), || {
+            format!("from {} to {}", show(min_window), show(longest))
+        })?;
+        let samples = plan.samples.unwrap_or(cost::DEFAULT_SAMPLES.min(max_samples));
+        Setting::Samples
+            .require((1..=max_samples).contains(&samples), || format!("from 1 to {max_samples} on this contract"))?;
+        let rounds = rounds_for(ticks(plan.duration), period)?;
         let strikes = plan.strikes.unwrap_or(cost::default_strikes(rounds));
-        if !(1..=rounds).contains(&strikes) {
-            return Err(Error::Usage(format!("--strikes must be from 1 to {rounds}, the number of audits")));
-        }
+        Setting::Strikes
+            .require((1..=rounds).contains(&strikes), || format!("from 1 to {rounds}, the number of audits"))?;
         Ok(Self { period, window, rounds, samples, strikes, penalty_factor: plan.penalty_factor, not_before: 0 })
     }
 
@@ -87,6 +102,26 @@ impl Schedule {
         Self { period, window, rounds, samples, strikes, penalty_factor, not_before: 0 }
     }
 
+    /// Terms with a fresh salt, and without a key or shares.
+    pub fn terms(&self, owner: Address, provider: Address, fee: u128, start: u64) -> Terms {
+        let Self { period, window, rounds, samples, strikes, penalty_factor, .. } = *self;
+        let (penalty, salt) = (fee.saturating_mul(penalty_factor.into()), rand::random::<[u8; 32]>().into());
+        Terms {
+            owner,
+            provider,
+            samples,
+            start,
+            period,
+            window,
+            rounds,
+            fee,
+            penalty,
+            strikes,
+            salt,
+            ..Terms::default()
+        }
+    }
+
     pub fn request(&self, subject: Subject, earliest: u64) -> QuoteRequest {
         let Self { period, window, rounds, samples, strikes, penalty_factor, not_before } = *self;
         let earliest = earliest.max(not_before);
@@ -97,60 +132,55 @@ impl Schedule {
 /// The audits that cover `ticks`.
 pub(crate) fn rounds_for(ticks: u64, period: u64) -> Result<u32, Error> {
     let rounds = u32::try_from(ticks.div_ceil(period.max(1))).ok().filter(|&rounds| rounds > 0);
-    rounds.ok_or_else(|| Error::Usage("--for must come to between 1 and 4 billion audits".to_owned()))
+    rounds.ok_or_else(|| Error::OutOfRange {
+        setting: Setting::Duration,
+        allowed: "from 1 to 4 billion audits".to_owned(),
+    })
 }
 
-/// What a command is about to pay for. Amounts are in `asset`, and add up all its deals.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Proposal {
-    /// The file's name.
-    pub name: String,
-    /// Its size in bytes.
-    pub size: u64,
-    /// How many shares restore it.
-    pub needed: u16,
-    /// How many shares it has.
-    pub total: u16,
-    /// The URL of the provider of each deal.
-    pub providers: Vec<String>,
-    /// The time from one audit to the next.
-    pub every: Duration,
-    /// How long a provider has to answer.
-    pub window: Duration,
-    /// The audits of the longest deal.
-    pub rounds: u32,
-    /// The chunks that an audit samples.
-    pub samples: u32,
-    /// The misses that close that deal.
-    pub strikes: u32,
-    /// What a miss costs a provider, as a multiple of the fee.
-    pub penalty_factor: u32,
-    /// The chance that one audit catches the loss of 1% of a share.
-    pub detection: f64,
-    /// What the fees are paid in.
-    pub asset: Asset,
-    /// The fees for storage.
-    pub storage: U256,
-    /// The fees for the providers' gas.
-    pub gas: U256,
-    /// What this command has deposited already, in other deals.
-    pub paid: U256,
-    /// About what the owner's own transactions cost, in wei.
-    pub setup_wei: U256,
-    /// A provider asks more than twice the fee of the file's last deal.
-    pub much_dearer: bool,
+/// The ticks to leave for making `deals` deals at once. A chain may mine a block for each transaction.
+pub(crate) fn lead(beacon: &Beacon, period: u64, deals: usize) -> u64 {
+    let spare = (period / 4).min(beacon.ticks(MAX_LEAD));
+    beacon.lookahead + (3 * deals as u64 + 8).max(beacon.ticks(MIN_LEAD)).max(spare)
 }
 
-impl Proposal {
-    /// What the owner deposits.
-    pub fn deposit(&self) -> U256 {
-        self.storage + self.gas
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const LIMITS: Limits = Limits { min_window: 4, horizon: 256, max_samples: 200, tick: Duration::from_secs(10) };
+
+    fn schedule(change: impl FnOnce(&mut Plan)) -> Result<Schedule, Setting> {
+        let mut plan = Plan::default();
+        change(&mut plan);
+        Schedule::within(&plan, LIMITS).map_err(|error| match error {
+            Error::OutOfRange { setting, .. } => setting,
+            other => panic!("{other}"),
+        })
     }
 
-    /// What `amount` comes to in a year, at this rate.
-    pub fn yearly(&self, amount: U256) -> U256 {
-        let term = U256::from(self.every.as_millis()) * U256::from(self.rounds);
-        (amount * U256::from(YEAR.as_millis())).checked_div(term).unwrap_or_default()
+    #[test]
+    fn the_defaults_are_cut_to_what_the_contract_allows() {
+        let Schedule { period, window, rounds, samples, strikes, .. } = schedule(|_| ()).unwrap();
+        assert_eq!((period, window, rounds, samples, strikes), (8640, 256, 365, 200, 11));
+        assert_eq!(schedule(|plan| plan.duration = DAY + Duration::from_secs(1)).unwrap().rounds, 2);
+    }
+
+    #[test]
+    fn a_choice_that_is_not_allowed_is_named() {
+        assert_eq!(schedule(|plan| plan.every = Duration::from_secs(30)).err(), Some(Setting::Every));
+        assert_eq!(schedule(|plan| plan.window = Some(DAY)).err(), Some(Setting::Window));
+        assert_eq!(schedule(|plan| plan.samples = Some(201)).err(), Some(Setting::Samples));
+        assert_eq!(schedule(|plan| plan.strikes = Some(366)).err(), Some(Setting::Strikes));
+        assert_eq!(schedule(|plan| plan.duration = Duration::ZERO).err(), Some(Setting::Duration));
+    }
+
+    #[test]
+    fn later_deals_keep_the_penalty_and_the_share_of_strikes() {
+        let terms =
+            |strikes| Schedule { strikes, ..schedule(|_| ()).unwrap() }.terms(Address::ZERO, Address::ZERO, 7, 0);
+        let strikes = |earlier, rounds| Schedule::following(&terms(earlier), rounds).strikes;
+        assert_eq!([strikes(11, 730), strikes(11, 2), strikes(365, 10), strikes(1, 10)], [22, 2, 10, 1]);
+        assert_eq!((terms(11).penalty, Schedule::following(&terms(11), 1).penalty_factor), (70, 10));
     }
 }

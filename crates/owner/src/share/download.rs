@@ -17,10 +17,11 @@ use tokio_util::task::AbortOnDropHandle;
 use super::cipher::{Block, Cipher};
 use super::coding::Gathered;
 use super::layout::Layout;
-use crate::catalog::{File, Placement};
 use crate::error::{blocking, itemize};
-use crate::remote::{Remote, Trouble};
-use crate::{Error, Owner};
+use crate::keys::Keys;
+use crate::manifest::{Manifest, Share};
+use crate::remote::{ProviderError, Remote};
+use crate::{Error, Ui};
 
 /// About this much of the file is fetched ahead of the reader.
 const READ_AHEAD_BYTES: usize = 12 << 20;
@@ -39,7 +40,16 @@ fn backoff(stripe: u64, tries: u32) -> Option<Duration> {
 }
 
 /// One provider's copy of one share.
-struct Holder {
+pub(crate) struct ShareCopy {
+    pub index: u16,
+    pub share: Share,
+    pub remote: Remote,
+    /// A repair has replaced it. It is asked last, and may still hold what the others lack.
+    pub is_replaced: bool,
+}
+
+/// A copy that is being read.
+struct Supplier {
     index: usize,
     id: B256,
     remote: Remote,
@@ -47,32 +57,30 @@ struct Holder {
     record: Mutex<Record>,
 }
 
-/// How a holder has done so far. Those with the fewest demerits are asked first.
-#[derive(Default)]
+/// How a supplier has done so far. Those with the fewest demerits are asked first.
 struct Record {
     demerits: u64,
     problem: Option<String>,
 }
 
-impl Holder {
-    fn new(owner: &Owner, placement: &Placement, layout: Layout) -> Self {
-        let share = placement.share();
+impl Supplier {
+    fn new(keys: &Keys, copy: ShareCopy, layout: Layout) -> Self {
         Self {
-            index: placement.index.into(),
-            id: owner.share_id(share.name, share.chunks),
-            remote: placement.remote.clone(),
-            cipher: Cipher::new(&owner.secret, Name(share.name.0), layout),
-            record: Mutex::default(),
+            index: copy.index.into(),
+            id: keys.share_id(copy.share),
+            remote: copy.remote,
+            cipher: Cipher::new(&keys.secret, Name(copy.share.name.0), layout),
+            record: Mutex::new(Record { demerits: if copy.is_replaced { 8 } else { 0 }, problem: None }),
         }
     }
 
-    async fn fetch(&self, layout: Layout, stripe: u64) -> Result<Block, Trouble> {
+    async fn fetch(&self, layout: Layout, stripe: u64) -> Result<Block, ProviderError> {
         let block = self.remote.download(self.id, layout.share_range(stripe)).await;
         let block = block.map(|sealed| self.cipher.open(stripe, &sealed));
         let (demerits, problem) = match &block {
             Ok(block) if block.iter().all(Option::is_some) => (0, None),
             Ok(_) => (2, Some("it sent damaged data".to_owned())),
-            Err(trouble) => (16, Some(trouble.to_string())),
+            Err(error) => (16, Some(error.to_string())),
         };
         let mut record = self.record.lock();
         record.demerits += demerits;
@@ -85,7 +93,7 @@ impl Holder {
 pub(crate) struct Download {
     layout: Layout,
     hash: Option<B256>,
-    holders: Vec<Holder>,
+    suppliers: Vec<Supplier>,
     /// A moving mean of the time that a block takes.
     usual: Mutex<Duration>,
     runtime: Handle,
@@ -94,18 +102,12 @@ pub(crate) struct Download {
 }
 
 impl Download {
-    pub fn new(owner: &Owner, file: &File) -> Arc<Self> {
-        let layout = Layout::of(&file.manifest);
-        // Copies that a repair has replaced come last: they may still hold what the others lack.
-        let holder = |placement: &Placement| {
-            let holder = Holder::new(owner, placement, layout);
-            holder.record.lock().demerits = if file.is_current(placement) { 0 } else { 8 };
-            holder
-        };
+    pub fn new(keys: &Keys, file: &Manifest, copies: impl Iterator<Item = ShareCopy>) -> Arc<Self> {
+        let layout = Layout::of(file);
         Arc::new(Self {
             layout,
-            hash: file.manifest.hash,
-            holders: file.placements.iter().map(holder).collect(),
+            hash: file.hash,
+            suppliers: copies.map(|copy| Supplier::new(keys, copy, layout)).collect(),
             usual: Mutex::new(Duration::from_millis(250)),
             runtime: Handle::current(),
             stop: CancellationToken::new(),
@@ -125,18 +127,18 @@ impl Download {
         }
     }
 
-    /// What has gone wrong with each holder so far.
+    /// What has gone wrong with each supplier so far.
     pub fn problems(&self) -> Vec<String> {
-        let problem = |holder: &Holder| {
-            let problem = holder.record.lock().problem.clone()?;
-            Some(format!("share {}: {}", holder.index, holder.remote.blame(problem)))
+        let problem = |supplier: &Supplier| {
+            let problem = supplier.record.lock().problem.clone()?;
+            Some(format!("share {}: {}", supplier.index, supplier.remote.blame(problem)))
         };
-        self.holders.iter().filter_map(problem).collect()
+        self.suppliers.iter().filter_map(problem).collect()
     }
 
     async fn stripe(self: Arc<Self>, stripe: u64) -> Result<Vec<u8>, Error> {
-        let mut order: Vec<usize> = (0..self.holders.len()).collect();
-        order.sort_by_cached_key(|&at| (self.holders[at].record.lock().demerits, self.holders[at].index));
+        let mut order: Vec<usize> = (0..self.suppliers.len()).collect();
+        order.sort_by_cached_key(|&at| (self.suppliers[at].record.lock().demerits, self.suppliers[at].index));
         let mut waiting: VecDeque<(usize, u32)> = order.into_iter().map(|at| (at, 0)).collect();
 
         let mut gathered = Gathered::new(self.layout, stripe);
@@ -156,8 +158,8 @@ impl Download {
             let Some((at, tries, block)) = answer else { return Err(self.too_few(stripe, gathered.lacking())) };
             asked.retain(|(other, _)| *other != at);
             match block {
-                Ok(block) => gathered.add(self.holders[at].index, block),
-                Err(trouble) if trouble.passing && backoff(stripe, tries + 1).is_some() => {
+                Ok(block) => gathered.add(self.suppliers[at].index, block),
+                Err(error) if error.may_pass() && backoff(stripe, tries + 1).is_some() => {
                     waiting.push_back((at, tries + 1))
                 }
                 Err(_) => {}
@@ -165,17 +167,17 @@ impl Download {
         }
         drop(running);
         for (at, _) in asked.into_iter().filter(|(_, since)| since.elapsed() > MIN_HEDGE) {
-            self.holders[at].record.lock().demerits += 4;
+            self.suppliers[at].record.lock().demerits += 4;
         }
         blocking(move || Ok(gathered.decode()?)).await
     }
 
-    async fn ask(&self, at: usize, tries: u32, stripe: u64) -> (usize, u32, Result<Block, Trouble>) {
+    async fn ask(&self, at: usize, tries: u32, stripe: u64) -> (usize, u32, Result<Block, ProviderError>) {
         if let Some(wait) = backoff(stripe, tries).filter(|wait| !wait.is_zero()) {
             tokio::time::sleep(wait).await;
         }
         let began = Instant::now();
-        let block = self.holders[at].fetch(self.layout, stripe).await;
+        let block = self.suppliers[at].fetch(self.layout, stripe).await;
         if block.is_ok() {
             let mut usual = self.usual.lock();
             *usual = (*usual * 7 + began.elapsed()) / 8;
@@ -185,7 +187,7 @@ impl Download {
 
     fn too_few(&self, stripe: u64, lacking: usize) -> Error {
         let Layout { needed, total, .. } = self.layout;
-        let unplaced = (0..total).filter(|&index| self.holders.iter().all(|holder| holder.index != index));
+        let unplaced = (0..total).filter(|&index| self.suppliers.iter().all(|supplier| supplier.index != index));
         let mut problems = self.problems();
         problems.extend(unplaced.map(|index| format!("share {index}: it was never stored")));
         let offset = self.layout.file_range(stripe).start;
@@ -194,22 +196,22 @@ impl Download {
 }
 
 /// Downloads all of one share, and says what is wrong with it, if anything.
-pub(crate) async fn inspect(owner: &Owner, file: &File, placement: &Placement) -> Option<String> {
-    let layout = Layout::of(&file.manifest);
-    let holder = Holder::new(owner, placement, layout);
+pub(crate) async fn inspect(keys: &Keys, ui: &dyn Ui, file: &Manifest, copy: ShareCopy) -> Option<String> {
+    let layout = Layout::of(file);
+    let supplier = Supplier::new(keys, copy, layout);
     for stripe in 0..layout.stripes() {
-        let mut block = holder.fetch(layout, stripe).await;
+        let mut block = supplier.fetch(layout, stripe).await;
         for wait in (1..).map_while(|tries| backoff(stripe, tries)) {
-            if block.as_ref().is_err_and(|trouble| trouble.passing) {
+            if block.as_ref().is_err_and(|error| error.may_pass()) {
                 tokio::time::sleep(wait).await;
-                block = holder.fetch(layout, stripe).await;
+                block = supplier.fetch(layout, stripe).await;
             }
         }
         if !block.is_ok_and(|block| block.iter().all(Option::is_some)) {
-            return holder.record.into_inner().problem;
+            return supplier.record.into_inner().problem;
         }
-        let work = format!("checking share {}", placement.index);
-        owner.ui.progress(&work, layout.share_range(stripe).end, layout.share_bytes());
+        let work = format!("checking share {}", supplier.index);
+        ui.progress(&work, layout.share_range(stripe).end, layout.share_bytes());
     }
     None
 }

@@ -5,6 +5,7 @@
 
 pub(crate) mod cipher;
 pub(crate) mod coding;
+pub(crate) mod delivery;
 pub(crate) mod download;
 pub(crate) mod layout;
 pub(crate) mod packer;

@@ -4,9 +4,9 @@ use std::collections::VecDeque;
 use std::convert::Infallible;
 use std::iter::Peekable;
 use std::ops::Range;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use alloy::primitives::B256;
 use bytes::{Bytes, BytesMut};
 use holdfast_formats::Header;
 use holdfast_formats::api::Place;
@@ -14,8 +14,11 @@ use holdfast_protocol::{ChunkSize, Tag, Tagger};
 use tokio::runtime::Handle;
 use tokio::sync::{mpsc, oneshot};
 
-use crate::Owner;
-use crate::remote::{Remote, Trouble};
+use crate::Ui;
+use crate::keys::Keys;
+use crate::manifest::Share;
+use crate::remote::{ProviderError, Remote};
+use crate::ui::awaiting;
 
 const PIECE_BYTES: usize = 64 << 10;
 const PIECES_IN_FLIGHT: usize = 16;
@@ -25,14 +28,7 @@ const MAX_LAG: Duration = Duration::from_secs(60);
 /// The time for a piece at that rate, 32 KiB a second.
 const SLOWEST_PIECE: Duration = Duration::from_secs(2);
 /// After the last byte, a provider still has to drain its buffers and make the share durable.
-const FINISH_TIMEOUT: Duration = Duration::from_secs(300);
-
-/// A share that a provider has taken and checked.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-pub(crate) struct Share {
-    pub name: B256,
-    pub chunks: u64,
-}
+const FINISH_TIMEOUT: Duration = Duration::from_secs(170);
 
 /// The blocking half of an upload. Dropping it before `finish` abandons the upload.
 pub(crate) struct Packer {
@@ -52,17 +48,16 @@ pub(crate) struct Packer {
 impl Packer {
     /// Starts an upload of `length` bytes under a fresh name. The future is the request, and must be polled.
     pub fn start(
-        owner: &Owner,
+        keys: &Keys,
+        ui: Arc<dyn Ui>,
         remote: Remote,
         length: u64,
         place: Option<Place>,
-    ) -> (Self, impl Future<Output = Result<Share, Trouble>> + use<>) {
-        let size = ChunkSize::default();
-        let tagger = Tagger::new(&owner.audit_key, size, &mut rand::rng());
-        let powers = owner.powers.get_or_init(|| owner.audit_key.powers(size));
-        let header = Header::new(&owner.public_key, powers, tagger.name(), length);
+    ) -> (Self, impl Future<Output = Result<Share, ProviderError>> + use<>) {
+        let tagger = Tagger::new(&keys.audit, ChunkSize::default(), &mut rand::rng());
+        let header = Header::new(&keys.public, keys.powers(), tagger.name(), length);
         let share = Share { name: header.name.0.into(), chunks: header.chunks() };
-        let (id, first) = (header.share_id(owner.address()), Bytes::from(header.encode()));
+        let (id, first) = (header.share_id(keys.account), Bytes::from(header.encode()));
 
         let (pieces, mut receiver) = mpsc::channel(PIECES_IN_FLIGHT);
         let (finished, on_finish) = oneshot::channel();
@@ -82,12 +77,13 @@ impl Packer {
             let body = stream::iter([first]).chain(stream::poll_fn(move |context| receiver.poll_recv(context)));
             let given_up = async {
                 let wait = if on_finish.await.is_ok() { FINISH_TIMEOUT } else { Duration::from_secs(1) };
-                tokio::time::sleep(wait).await;
+                let waiting = format!("waiting for {} to confirm its share", remote.url);
+                awaiting(&*ui, &waiting, tokio::time::sleep(wait)).await;
             };
             let body = reqwest::Body::wrap_stream(body.map(Ok::<_, Infallible>));
             tokio::select! {
                 answer = remote.upload(id, place.as_ref(), body) => answer.map(|()| share),
-                () = given_up => Err(Trouble::silent()),
+                () = given_up => Err(ProviderError::silent()),
             }
         };
         (packer, request)

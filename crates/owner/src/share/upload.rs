@@ -11,13 +11,11 @@ use rayon::prelude::*;
 
 use super::cipher::Cipher;
 use super::coding;
+use super::delivery::{Delivery, Report, Shipment};
 use super::layout::Layout;
 use super::packer::Packer;
-use crate::deal::job::{Delivery, Report};
 use crate::error::blocking;
-use crate::manifest::Manifest;
-use crate::remote::Remote;
-use crate::{Error, Owner, Ui};
+use crate::{Error, Ui};
 
 /// Writes a file's content, from the start each time it is called. Blocks.
 pub(crate) type Feed = Arc<dyn Fn(&mut dyn Write) -> Result<(), Error> + Send + Sync>;
@@ -30,20 +28,15 @@ pub(crate) struct Coded {
 }
 
 impl Delivery for Coded {
-    async fn deliver(
-        &self,
-        owner: &Owner,
-        file: &Manifest,
-        targets: Vec<(u16, Remote)>,
-        report: Report<'_>,
-    ) -> Result<(), Error> {
-        let layout = Layout::of(file);
+    async fn deliver(&self, shipment: Shipment<'_>, report: Report<'_>) -> Result<(), Error> {
+        let Shipment { keys, ui, file, targets } = shipment;
+        let layout = Layout::of(&file);
         let (mut lanes, mut requests) = (Vec::new(), FuturesUnordered::new());
         for (index, remote) in targets {
-            let (packer, request) = Packer::start(owner, remote, layout.share_bytes(), None);
+            let (packer, request) = Packer::start(keys, ui.clone(), remote, layout.share_bytes(), None);
             lanes.push(Lane {
                 index: index.into(),
-                cipher: Cipher::new(&owner.secret, packer.header.name, layout),
+                cipher: Cipher::new(&keys.secret, packer.header.name, layout),
                 packer,
             });
             let request = tokio::spawn(request);
@@ -57,7 +50,7 @@ impl Delivery for Coded {
             buffer: Vec::with_capacity(layout.stripe_bytes().min(layout.size.try_into().unwrap_or(usize::MAX))),
             hasher: blake3::Hasher::new(),
             origin: self.origin.clone(),
-            ui: owner.ui.clone(),
+            ui: ui.clone(),
         };
         let hash = blocking(move || match feed(&mut encoder) {
             Err(_) if encoder.lanes.is_empty() => Ok(None),

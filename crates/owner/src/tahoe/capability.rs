@@ -76,7 +76,7 @@ impl FromStr for TahoeCapability {
             _ => Err("this is not a Tahoe capability; give one that starts with URI:CHK: or URI:CHK-Verifier:, as \
                       `tahoe put` and `tahoe ls --uri` print them"),
         };
-        capability.map_err(|why| Error::Invalid(why.to_owned()))
+        capability.map_err(Error::Capability)
     }
 }
 

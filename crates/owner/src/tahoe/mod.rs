@@ -2,6 +2,6 @@
 
 pub(crate) mod capability;
 mod hash;
-pub(crate) mod holder;
 mod layout;
+pub(crate) mod served;
 mod share;

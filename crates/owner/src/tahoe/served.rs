@@ -16,24 +16,25 @@ use tokio::runtime::Handle;
 use super::capability::TahoeCapability;
 pub(crate) use super::share::Fault;
 use super::share::{Outline, Source};
-use crate::deal::job::{Delivery, Report};
-use crate::manifest::Manifest;
-use crate::remote::{Remote, Trouble};
-use crate::share::packer::{Packer, Share};
-use crate::{Error, Owner};
+use crate::keys::Keys;
+use crate::manifest::Share;
+use crate::remote::{ProviderError, Remote};
+use crate::share::delivery::{Delivery, Report, Shipment};
+use crate::share::packer::Packer;
+use crate::{Error, Ui};
 
 /// Each holds a few MiB.
 pub(crate) const SHARES_AT_ONCE: usize = 8;
 const MAX_FOUND_BYTES: usize = 16 << 10;
 
 /// The length of each share that `remote` says its server holds, by number.
-pub(crate) async fn search(remote: &Remote, capability: &TahoeCapability) -> Result<BTreeMap<u8, u64>, Trouble> {
+pub(crate) async fn search(remote: &Remote, capability: &TahoeCapability) -> Result<BTreeMap<u8, u64>, ProviderError> {
     let (index, provider) = (capability.storage_index, remote.address());
     let search = Search { version: Version, prefix: index.prefix(), question: index.question(provider) };
     let found = serde_json::from_slice::<Found>(&remote.ask(tahoe::SEARCHES, &search, MAX_FOUND_BYTES).await?);
-    let found = found.map_err(|_| Trouble::lasting("its answer is not one that this holdfast reads"))?;
+    let found = found.map_err(|_| ProviderError::lasting("its answer is not one that this holdfast reads"))?;
     if !found.shares.is_empty() && found.answer != Some(index.answer(provider)) {
-        return Err(Trouble::lasting("it claims shares of a file that it does not know"));
+        return Err(ProviderError::lasting("it claims shares of a file that it does not know"));
     }
     Ok(found.shares.into_iter().collect())
 }
@@ -47,7 +48,7 @@ struct Served {
 }
 
 impl Source for Served {
-    fn fetch(&self, range: Range<u64>) -> Result<Vec<u8>, Trouble> {
+    fn fetch(&self, range: Range<u64>) -> Result<Vec<u8>, ProviderError> {
         let read = Read { version: Version, share: self.share, offset: range.start, length: range.end - range.start };
         self.runtime.block_on(self.remote.ask(tahoe::READS, &read, read.length as usize))
     }
@@ -59,12 +60,12 @@ async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T, Fault> + S
 
 /// A provider's copy of a share, whose number and length have been checked against the capability.
 #[derive(Clone)]
-pub(crate) struct Holder {
+pub(crate) struct ServedShare {
     served: Served,
     outline: Outline,
 }
 
-impl Holder {
+impl ServedShare {
     pub async fn open(remote: Remote, capability: &TahoeCapability, number: u8, length: u64) -> Result<Self, Fault> {
         let share = ShareRef { storage_index: capability.storage_index, number };
         let (served, capability) = (Served { remote, share, runtime: Handle::current() }, capability.clone());
@@ -85,16 +86,16 @@ impl Holder {
     }
 
     /// Checks and tags it, and sends the tags. The provider keeps them only if the last byte was right too.
-    async fn tag(self, owner: &Owner, progress: impl Fn(u64) + Send + 'static) -> Result<Share, Fault> {
+    async fn tag(self, keys: &Keys, ui: Arc<dyn Ui>, progress: impl Fn(u64) + Send + 'static) -> Result<Share, Fault> {
         let (length, place, served) = (self.length(), self.place(), self.served.clone());
         let trees = blocking(move || self.outline.check_trees(&self.served)).await?;
-        let (mut packer, request) = Packer::start(owner, served.remote.clone(), length, Some(place));
+        let (mut packer, request) = Packer::start(keys, ui, served.remote.clone(), length, Some(place));
         let tagging = blocking(move || {
             let streamed = trees.stream(&served, |bytes| {
                 packer.push(bytes);
                 packer.flush();
                 progress(bytes.len() as u64);
-                if packer.is_alive() { Ok(()) } else { Err(Trouble::silent().into()) }
+                if packer.is_alive() { Ok(()) } else { Err(ProviderError::silent().into()) }
             });
             // If the upload failed, its own answer says why.
             if packer.is_alive() { streamed.map(|()| packer.finish()) } else { Ok(()) }
@@ -107,39 +108,35 @@ impl Holder {
 /// Delivers only tags, made from the bytes that each provider serves.
 #[derive(Default)]
 pub(crate) struct Tags {
-    pub holders: HashMap<(u16, Address), Holder>,
+    pub shares: HashMap<(u16, Address), ServedShare>,
     /// A line for each share whose bytes were wrong.
     pub wrong: Mutex<Vec<String>>,
 }
 
 impl Tags {
     /// Remembers `fault` if it is a server's wrong bytes. An error is the owner's own fault.
-    pub fn record(&self, index: u16, remote: &Remote, fault: Fault) -> Result<Trouble, Error> {
+    pub fn record(&self, index: u16, remote: &Remote, fault: Fault) -> Result<ProviderError, Error> {
         match fault {
             Fault::Wrong(_) => {
                 self.wrong.lock().push(format!("share {index}: {}", remote.blame(&fault)));
-                Ok(Trouble::lasting(fault.to_string()))
+                Ok(ProviderError::lasting(fault))
             }
-            Fault::Provider(trouble) => Ok(trouble),
+            Fault::Provider(error) => Ok(error),
             Fault::Local(cause) => Err(Error::File { path: std::env::temp_dir(), cause }),
         }
     }
 }
 
 impl Delivery for Tags {
-    async fn deliver(
-        &self,
-        owner: &Owner,
-        _: &Manifest,
-        targets: Vec<(u16, Remote)>,
-        report: Report<'_>,
-    ) -> Result<(), Error> {
-        let holder = |(index, remote): &(u16, Remote)| &self.holders[&(*index, remote.address())];
-        let (total, done) = (targets.iter().map(|it| holder(it).length()).sum(), Arc::new(AtomicU64::new(0)));
+    async fn deliver(&self, shipment: Shipment<'_>, report: Report<'_>) -> Result<(), Error> {
+        let Shipment { keys, ui, targets, .. } = shipment;
+        let share = |(index, remote): &(u16, Remote)| &self.shares[&(*index, remote.address())];
+        let (total, done) = (targets.iter().map(|it| share(it).length()).sum(), Arc::new(AtomicU64::new(0)));
         let tag = async |target: (u16, Remote)| {
-            let (ui, done) = (owner.ui.clone(), done.clone());
-            let progress = move |bytes| ui.progress("tagging", done.fetch_add(bytes, Ordering::Relaxed) + bytes, total);
-            (holder(&target).clone().tag(owner, progress).await, target)
+            let (shown, done) = (ui.clone(), done.clone());
+            let progress =
+                move |bytes| shown.progress("tagging", done.fetch_add(bytes, Ordering::Relaxed) + bytes, total);
+            (share(&target).clone().tag(keys, ui.clone(), progress).await, target)
         };
         let mut outcomes = futures::stream::iter(targets).map(tag).buffer_unordered(SHARES_AT_ONCE);
         while let Some((outcome, (index, remote))) = outcomes.next().await {

@@ -14,7 +14,7 @@ use holdfast_formats::plain::read_range;
 use super::capability::TahoeCapability;
 use super::hash::{self, HASH_BYTES, Hash};
 use super::layout::{CHAIN_ENTRY_BYTES, Layout, Version};
-use crate::remote::Trouble;
+use crate::remote::ProviderError;
 
 const FETCH_BYTES: u64 = 4 << 20;
 /// Real extension blocks have under 500 bytes.
@@ -30,7 +30,7 @@ pub(crate) enum Fault {
     #[error("it offers wrong bytes: {0}")]
     Wrong(String),
     #[error(transparent)]
-    Provider(#[from] Trouble),
+    Provider(#[from] ProviderError),
     /// The owner's own machine failed.
     #[error(transparent)]
     Local(#[from] io::Error),
@@ -43,7 +43,7 @@ fn ensure(holds: bool, otherwise: &str) -> Result<(), Fault> {
 /// What a server says is a share.
 pub(super) trait Source {
     /// Bytes for `range`: they may be wrong, or too few. Blocks.
-    fn fetch(&self, range: Range<u64>) -> Result<Vec<u8>, Trouble>;
+    fn fetch(&self, range: Range<u64>) -> Result<Vec<u8>, ProviderError>;
 }
 
 fn fetch(source: &impl Source, range: Range<u64>) -> Result<Vec<u8>, Fault> {
@@ -96,7 +96,7 @@ impl Outline {
 
         // The block is the one that the capability names, so this is not the server's doing.
         let unusable = "the file's own URI extension block contradicts the capability, or is beyond this holdfast";
-        let layout = Layout::of(capability, extension, version).ok_or_else(|| Trouble::lasting(unusable))?;
+        let layout = Layout::of(capability, extension, version).ok_or_else(|| ProviderError::lasting(unusable))?;
         ensure(layout.header().as_ref() == Some(&header), "its header does not match the capability")?;
         let chain = fetch(source, layout.chain.clone())?;
         let block_root = follow_chain(&chain, number, capability.total, &layout.share_root);

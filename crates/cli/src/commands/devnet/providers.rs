@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use alloy::primitives::Address;
 use alloy::signers::local::PrivateKeySigner;
@@ -51,12 +52,15 @@ impl Providers {
         }
         provider::start_logging("warn", false);
         let contract = Contract::open(devnet.provider(), devnet.deployment().audit).await?;
+        // They are for trying holdfast out, whatever the chain's id.
+        let mut settings = Settings::default();
+        settings.min_window = Some(Duration::ZERO);
         let start = async |(home, signer): &(PathBuf, PrivateKeySigner)| {
             // One that joins a kept chain has missed genesis.
             init::fund(&contract.node, signer.address()).await?;
             let (store, listener) =
                 (StoreLocation::Folder(home.join("store")), tokio::net::TcpListener::bind((host, 0)).await?);
-            anyhow::Ok(Daemon::start(contract.clone(), signer.clone(), &store, listener, Settings::default()).await?)
+            anyhow::Ok(Daemon::start(contract.clone(), signer.clone(), &store, listener, settings.clone()).await?)
         };
         self.daemons = futures::future::try_join_all(self.homes.iter().map(start)).await?;
         Ok(self.daemons.iter().map(|daemon| daemon.url().to_string()).collect())

@@ -31,7 +31,7 @@ fn shares() -> Vec<(TahoeCapability, u8, Vec<u8>)> {
 }
 
 impl Source for Vec<u8> {
-    fn fetch(&self, range: Range<u64>) -> Result<Vec<u8>, Trouble> {
+    fn fetch(&self, range: Range<u64>) -> Result<Vec<u8>, ProviderError> {
         Ok(self.iter().skip(range.start as usize).take((range.end - range.start) as usize).copied().collect())
     }
 }

@@ -1,0 +1,232 @@
+//! The settings of `provider serve`. Each one that is given is remembered, so that a restart changes nothing by omission.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use alloy::primitives::{Address, U128};
+use anyhow::Context;
+use holdfast_chain::Contract;
+use holdfast_formats::Version;
+use holdfast_provider::Settings;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use url::Url;
+
+use crate::home::{self, Home, read_text, write_private};
+use crate::output::{duration, size, usage};
+use crate::units::{self, Amount};
+
+const FILE: &str = "provider.json";
+const DEFAULT_LISTEN: ([u8; 4], u16) = ([127, 0, 0, 1], 7420);
+
+#[derive(clap::Args)]
+pub struct Flags {
+    /// The price of a GiB-month; gas comes on top [default: 0.000005ether]
+    #[arg(long, value_name = "AMOUNT", value_parser = units::amount)]
+    price: Option<Amount>,
+    /// What one ether is worth in the contract's token, to charge for gas
+    #[arg(long, value_name = "AMOUNT", value_parser = units::amount)]
+    ether_price: Option<Amount>,
+    /// What filling one block costs a censor [default: its gas limit at the price of gas]
+    #[arg(long, value_name = "AMOUNT", value_parser = units::amount)]
+    block_cost: Option<Amount>,
+    #[command(flatten)]
+    options: Options,
+    /// Forget the settings of earlier starts, but for the store
+    #[arg(long)]
+    reset: bool,
+}
+
+/// The settings that mean the same on any contract.
+#[derive(clap::Args, Clone, Default, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+struct Options {
+    /// The address to listen on; a bare port is on 127.0.0.1 [default: 127.0.0.1:7420]
+    #[arg(long, value_name = "ADDRESS", value_parser = socket_address)]
+    listen: Option<SocketAddr>,
+    /// The URL that owners use [default: http:// and the address]
+    #[arg(long)]
+    url: Option<Url>,
+    /// The most to store [default: 100GiB]
+    #[arg(long, value_name = "SIZE", value_parser = units::size)]
+    capacity: Option<u64>,
+    /// The largest share [default: 100GiB]
+    #[arg(long, value_name = "SIZE", value_parser = units::size)]
+    max_share: Option<u64>,
+    /// How far ahead a deal may end [default: 5y]
+    #[arg(long, value_name = "TIME", value_parser = units::period)]
+    max_term: Option<Duration>,
+    /// The shortest window to take: a longer one outlasts reboots [default: 10min; 4 ticks on chain 31337]
+    #[arg(long, value_name = "TIME", value_parser = units::duration)]
+    min_window: Option<Duration>,
+    /// The most samples of an audit [default: 1024]
+    #[arg(long, value_name = "N")]
+    max_samples: Option<u32>,
+    /// The largest penalty, as a multiple of the fee [default: 10]
+    #[arg(long, value_name = "N")]
+    max_penalty_factor: Option<u32>,
+    /// The part of the provider's funds that one owner's deals can lock, from 1% to 50% [default: 50%]
+    #[arg(long, value_name = "PERCENT", value_parser = percent)]
+    max_owner_percent: Option<u8>,
+    /// The most uploads at a time [default: 16]
+    #[arg(long, value_name = "N")]
+    max_uploads: Option<usize>,
+    /// How long to keep a share after its last deal [default: 30d]
+    #[arg(long, value_name = "TIME", value_parser = units::duration)]
+    grace: Option<Duration>,
+    /// How long an upload waits for a deal [default: 3d]
+    #[arg(long, value_name = "TIME", value_parser = units::period)]
+    upload_expiry: Option<Duration>,
+    /// How long an acknowledged deal waits for the owner's deposit [default: 1h]
+    #[arg(long, value_name = "TIME", value_parser = units::period)]
+    ack_timeout: Option<Duration>,
+    /// How often to withdraw the pay [default: 1h]
+    #[arg(long, value_name = "TIME", value_parser = units::period)]
+    collect_every: Option<Duration>,
+    /// A folder whose files owners may have audited in place
+    #[arg(long, value_name = "DIR", value_parser = absolute)]
+    audit_dir: Option<PathBuf>,
+    /// The node folder of a Tahoe-LAFS storage server, whose shares owners may have audited in place
+    #[arg(long, value_name = "DIR", value_parser = absolute)]
+    tahoe_dir: Option<PathBuf>,
+    /// A drand relay; may be repeated [default: drand's public ones]
+    #[arg(long, value_name = "URL", value_parser = home::node_url)]
+    drand_url: Option<Vec<Url>>,
+}
+
+fn socket_address(text: &str) -> Result<SocketAddr, &'static str> {
+    let port = text.strip_prefix("localhost").unwrap_or(text).trim_start_matches(':').parse::<u16>();
+    port.map(|port| SocketAddr::from(([127, 0, 0, 1], port))).or(text.parse()).map_err(|_| "give IP:PORT, or a port")
+}
+
+fn percent(text: &str) -> Result<u8, &'static str> {
+    let number = text.trim().trim_end_matches('%').trim_end().parse().ok();
+    number.filter(|percent| (1..=50).contains(percent)).ok_or("give a whole percentage from 1 to 50")
+}
+
+/// The next start may be in another folder.
+fn absolute(text: &str) -> std::io::Result<PathBuf> {
+    std::path::absolute(text)
+}
+
+/// Amounts in the smallest unit of one contract's asset.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+struct Amounts {
+    /// That contract's token, or none for ether.
+    token: Option<Address>,
+    price: Option<U128>,
+    ether_price: Option<U128>,
+    block_cost: Option<U128>,
+}
+
+/// What the operator has chosen, at this start or at an earlier one.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Choices {
+    version: Version,
+    amounts: Amounts,
+    options: Options,
+}
+
+/// `earlier`, with each field that `given` sets.
+fn overlay<T: Serialize + for<'de> Deserialize<'de>>(earlier: &T, given: &T) -> serde_json::Result<T> {
+    let mut merged = serde_json::to_value(earlier)?;
+    if let Value::Object(given) = serde_json::to_value(given)? {
+        given.into_iter().filter(|(_, value)| !value.is_null()).for_each(|(key, value)| merged[key] = value);
+    }
+    serde_json::from_value(merged)
+}
+
+impl Choices {
+    /// `listed_price` is the provider's in the directory, which stands in for a price that the home does not have.
+    pub fn of(flags: &Flags, home: &Home, contract: &Contract, listed_price: Option<u128>) -> anyhow::Result<Self> {
+        let (path, asset) = (home.folder.join(FILE), &contract.asset);
+        let mut earlier = Self::default();
+        if !flags.reset && path.try_exists()? {
+            earlier = serde_json::from_str(&read_text(&path)?)
+                .with_context(|| format!("{} is unusable; give the settings again, with --reset", path.display()))?;
+        }
+        if earlier.amounts.token != asset.token {
+            earlier.amounts = Amounts { token: asset.token, ..Amounts::default() };
+        }
+        earlier.amounts.price = earlier.amounts.price.or(listed_price.filter(|_| !flags.reset).map(U128::from));
+
+        let amount =
+            |flag: &Option<Amount>| flag.as_ref().map(|it| it.of(asset).map(U128::from)).transpose().map_err(usage);
+        let given = Amounts {
+            token: asset.token,
+            price: amount(&flags.price)?,
+            ether_price: amount(&flags.ether_price)?,
+            block_cost: amount(&flags.block_cost)?,
+        };
+        let amounts = overlay(&earlier.amounts, &given)?;
+        if asset.token.is_some() && (amounts.price.is_none() || amounts.ether_price.is_none()) {
+            return Err(usage(format!("this contract pays in {}; give --price and --ether-price in it", asset.symbol)));
+        }
+        Ok(Self { version: Version, amounts, options: overlay(&earlier.options, &flags.options)? })
+    }
+
+    pub fn save(&self, home: &Home) -> anyhow::Result<()> {
+        write_private(&home.folder.join(FILE), &serde_json::to_vec_pretty(self)?, true)
+    }
+
+    pub fn listen(&self) -> SocketAddr {
+        self.options.listen.unwrap_or(DEFAULT_LISTEN.into())
+    }
+
+    pub fn drand_relays(&self) -> Option<Vec<Url>> {
+        self.options.drand_url.clone()
+    }
+
+    pub fn settings(&self) -> Settings {
+        let (mut it, Amounts { price, ether_price, block_cost, .. }, own) =
+            (Settings::default(), self.amounts, self.options.clone());
+        (it.url, it.audit_dir, it.tahoe_dir, it.min_window) = (own.url, own.audit_dir, own.tahoe_dir, own.min_window);
+        it.price = price.map_or(it.price, |price| price.to());
+        (it.ether_price, it.block_cost) = (ether_price.map(|price| price.to()), block_cost.map(|cost| cost.to()));
+        it.capacity = own.capacity.unwrap_or(it.capacity);
+        it.max_share = own.max_share.unwrap_or(it.max_share);
+        it.max_term = own.max_term.unwrap_or(it.max_term);
+        it.max_samples = own.max_samples.unwrap_or(it.max_samples);
+        it.max_penalty_factor = own.max_penalty_factor.unwrap_or(it.max_penalty_factor);
+        it.max_owner_percent = own.max_owner_percent.unwrap_or(it.max_owner_percent);
+        it.max_uploads = own.max_uploads.unwrap_or(it.max_uploads);
+        it.grace = own.grace.unwrap_or(it.grace);
+        it.upload_expiry = own.upload_expiry.unwrap_or(it.upload_expiry);
+        it.ack_timeout = own.ack_timeout.unwrap_or(it.ack_timeout);
+        it.collect_every = own.collect_every.unwrap_or(it.collect_every);
+        it
+    }
+}
+
+/// Each setting that is in force: its flag, its value for people, and its key and value for JSON.
+pub fn describe(it: &Settings, contract: &Contract) -> Vec<(&'static str, String, &'static str, Value)> {
+    let money =
+        |flag, key, amount: u128| (flag, contract.asset.show(U128::from(amount).to()), key, json!(amount.to_string()));
+    let bytes = |flag, key, bytes: u64| (flag, size(bytes), key, json!(bytes));
+    let time = |flag, key, time: Duration| (flag, duration(time), key, json!(time.as_secs()));
+    let number = |flag, key, number: u64| (flag, number.to_string(), key, json!(number));
+    let folder = |flag, key, path: &PathBuf| (flag, path.display().to_string(), key, json!(path.to_string_lossy()));
+
+    let mut rows = vec![money("--price", "price", it.price)];
+    rows.extend(it.ether_price.map(|price| money("--ether-price", "etherPrice", price)));
+    rows.extend(it.block_cost.map(|cost| money("--block-cost", "blockCost", cost)));
+    rows.extend([
+        bytes("--capacity", "capacity", it.capacity),
+        bytes("--max-share", "maxShare", it.max_share),
+        time("--max-term", "maxTermSeconds", it.max_term),
+        time("--min-window", "minWindowSeconds", it.min_window_on(contract.chain_id)),
+        number("--max-samples", "maxSamples", it.max_samples.into()),
+        number("--max-penalty-factor", "maxPenaltyFactor", it.max_penalty_factor.into()),
+        number("--max-owner-percent", "maxOwnerPercent", it.max_owner_percent.into()),
+        number("--max-uploads", "maxUploads", it.max_uploads as u64),
+        time("--grace", "graceSeconds", it.grace),
+        time("--upload-expiry", "uploadExpirySeconds", it.upload_expiry),
+        time("--ack-timeout", "ackTimeoutSeconds", it.ack_timeout),
+        time("--collect-every", "collectEverySeconds", it.collect_every),
+    ]);
+    rows.extend(it.audit_dir.as_ref().map(|path| folder("--audit-dir", "auditDir", path)));
+    rows.extend(it.tahoe_dir.as_ref().map(|path| folder("--tahoe-dir", "tahoeDir", path)));
+    rows
+}

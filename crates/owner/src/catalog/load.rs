@@ -1,0 +1,146 @@
+//! Reads the catalog from the chain, all at one block.
+
+use std::collections::{BTreeMap, HashMap};
+
+use alloy::primitives::Address;
+use holdfast_chain::abi::Terms;
+use holdfast_chain::{Contract, History, View};
+
+use super::cache::{self, Cache};
+use super::{Catalog, Moment, Money, OwnDeal};
+use crate::manifest::Memo;
+use crate::{Error, Owner};
+
+/// The log queries that a command spends on providers that have left the directory: from a new home, and later.
+const FIRST_URL_QUERIES: u64 = 2000;
+const URL_QUERIES: u64 = 40;
+
+pub(crate) struct Loader<'a> {
+    owner: &'a Owner,
+    cache: Cache,
+    /// This command has read the logs from the first block on.
+    is_fresh: bool,
+    /// Files that the node does not show are no obstacle, if it shows others.
+    tolerates_loss: bool,
+    /// The providers that this command has looked up.
+    urls: HashMap<Address, String>,
+}
+
+impl<'a> Loader<'a> {
+    pub fn new(owner: &'a Owner) -> Self {
+        let cache = Cache::read(&owner.local, &owner.keys.secret);
+        Self { owner, is_fresh: cache.history.is_unchecked(), cache, tolerates_loss: false, urls: HashMap::new() }
+    }
+
+    /// For a command that only fetches or takes back: the loss of one file must not lock up the others.
+    pub fn tolerant(owner: &'a Owner) -> Self {
+        Self { tolerates_loss: true, ..Self::new(owner) }
+    }
+
+    /// The catalog, after a second look through all the logs if it lacks `name`.
+    pub async fn first(&mut self, name: Option<&str>) -> Result<Catalog, Error> {
+        let mut catalog = self.load(0, None).await?;
+        if name.is_some_and(|name| catalog.get(name).is_err()) && !self.is_fresh {
+            let (owner, mut history) = (self.owner, History::of(self.cache.history.deals().to_vec()));
+            let progress = |_: &History, done, total| owner.ui.scanning(done, total);
+            let view = history.update(&owner.contract, owner.address(), catalog.now.nonce, &progress).await?;
+            if !view.incomplete {
+                (self.cache.history, self.is_fresh) = (history, true);
+                catalog = self.read(view, None).await?;
+            }
+        }
+        if !self.cache.vanished_from(&catalog).is_empty() {
+            if name.is_some_and(|name| catalog.get(name).is_err()) {
+                return Err(self.vanished(&catalog));
+            }
+            self.owner.ui.note(&self.vanished(&catalog).to_string());
+        }
+        if catalog.newer() > 0 {
+            self.owner
+                .ui
+                .note(&format!("a newer holdfast made {} of the deals; update this one to see all", catalog.newer()));
+        }
+        Ok(catalog)
+    }
+
+    /// The catalog at a block where the account has `sent` transactions or more.
+    ///
+    /// With an `earlier` one and a name, the deals of other files are not read again.
+    pub async fn load(&mut self, sent: u64, earlier: Option<(&Catalog, &str)>) -> Result<Catalog, Error> {
+        let (owner, Cache { history, files, urls }) = (self.owner, &mut self.cache);
+        let progress = |history: &History, done, total| {
+            Cache { history: history.clone(), files: files.clone(), urls: urls.clone() }.write(&owner.local);
+            owner.ui.scanning(done, total);
+        };
+        let view = history.update(&owner.contract, owner.address(), sent, &progress).await?;
+        self.read(view, earlier).await
+    }
+
+    async fn read(&mut self, view: View, earlier: Option<(&Catalog, &str)>) -> Result<Catalog, Error> {
+        let (owner, View { head, contract, nonce, incomplete, .. }) = (self.owner, view);
+        let unchanged = |id| {
+            let (catalog, name) = earlier?;
+            catalog.deal(id).filter(|deal| !deal.status.is_pending() && deal.file().is_none_or(|it| it.name != name))
+        };
+        let all = self.cache.history.deals();
+        let terms: Vec<Terms> = all.iter().filter(|it| unchanged(it.id).is_none()).map(|it| it.terms.clone()).collect();
+        let account = owner.address();
+        let (statuses, tick, balance, credit) = futures::try_join!(
+            contract.statuses(&terms),
+            contract.beacon.tick(),
+            contract.balance(account),
+            contract.credit(account)
+        )?;
+        let (mut statuses, mut deals) = (statuses.into_iter(), Vec::with_capacity(all.len()));
+        for deal in all {
+            let memo = || Memo::open(&owner.keys.secret, deal.terms.name, &deal.memo);
+            let read = || Some(OwnDeal::new(deal.clone(), memo(), statuses.next()?));
+            deals.extend(unchanged(deal.id).cloned().or_else(read));
+        }
+
+        self.find_providers(&contract, head.number, &deals).await?;
+        let now = Moment { block: head.number, timestamp: head.timestamp, tick, nonce };
+        let remote = |provider| owner.remote(provider, &self.urls[&provider]);
+        let catalog = Catalog { incomplete, money: Money { balance, credit }, ..Catalog::new(deals, now, remote) };
+        if self.cache.vanished_from(&catalog).is_empty() {
+            self.cache.remember(&catalog);
+            self.cache.write(&owner.local);
+        } else if !self.tolerates_loss || catalog.files.is_empty() {
+            return Err(self.vanished(&catalog));
+        }
+        Ok(catalog)
+    }
+
+    fn vanished(&self, catalog: &Catalog) -> Error {
+        Error::Vanished { names: self.cache.vanished_from(catalog), cache: self.owner.local.folder.join(cache::FILE) }
+    }
+
+    /// Finds the URL of each provider of a funded deal: its listing, its last one, or else its newest memo's.
+    async fn find_providers(&mut self, contract: &Contract, head: u64, deals: &[OwnDeal]) -> Result<(), Error> {
+        let mut wanted = BTreeMap::new();
+        for deal in deals.iter().filter(|deal| deal.status.funded && !self.urls.contains_key(&deal.terms.provider)) {
+            if let Ok(Memo::Share { url, .. }) = &deal.memo {
+                // A renewal's memo may repeat an old URL, so listings count from the first deal on.
+                wanted.entry(deal.terms.provider).or_insert((String::new(), deal.block)).0.clone_from(url);
+            }
+        }
+        let mut delisted = Vec::new();
+        for (provider, from_memos) in wanted {
+            match contract.listing(provider).await? {
+                Some(listing) => self.note_url(provider, listing.url, head),
+                None => delisted.push((provider, self.cache.urls.get(&provider).cloned().unwrap_or(from_memos))),
+            }
+        }
+        let queries = if self.is_fresh { FIRST_URL_QUERIES } else { URL_QUERIES } / delisted.len().max(1) as u64;
+        for (provider, (url, block)) in delisted {
+            let listed = contract.last_listed_url(provider, block..=head, queries).await?;
+            self.note_url(provider, listed.unwrap_or(url), block);
+        }
+        Ok(())
+    }
+
+    fn note_url(&mut self, provider: Address, url: String, block: u64) {
+        self.cache.urls.insert(provider, (url.clone(), block));
+        self.urls.insert(provider, url);
+    }
+}

@@ -1,0 +1,87 @@
+//! Which rounds of a deal were missed. Its status has only their number, and the logs say which.
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::time::Duration;
+
+use alloy::primitives::B256;
+use holdfast_chain::Contract;
+use holdfast_chain::abi::Status;
+
+use crate::Error;
+use crate::catalog::OwnDeal;
+
+/// How often the logs are read when they do not add up, in case the node lagged.
+const READS: u32 = 3;
+
+/// The booked misses that the node shows, by deal.
+#[derive(Default)]
+pub(super) struct Misses(HashMap<B256, Vec<Range<u32>>>);
+
+impl Misses {
+    /// Reads them for `deals`, up to block `head`.
+    pub async fn read(contract: &Contract, head: u64, deals: Vec<&OwnDeal>) -> Result<Self, Error> {
+        let (mut misses, ids): (Self, Vec<B256>) = (Self::default(), deals.iter().map(|deal| deal.id).collect());
+        let Some(first) = deals.iter().map(|deal| deal.block).min() else { return Ok(misses) };
+        let from = contract.oldest_served(first..=head).await?;
+        for read in 1..=READS {
+            misses.0.clear();
+            for fail in contract.failures(&ids, from..=head).await? {
+                misses.0.entry(fail.id).or_default().push(fail.firstRound..fail.firstRound.saturating_add(fail.count));
+            }
+            if from > first || read == READS || deals.iter().all(|it| it.status.unsettled || misses.unshown(it) == 0) {
+                break;
+            }
+            tokio::time::sleep(Duration::from_millis(200)).await;
+        }
+        Ok(misses)
+    }
+
+    fn booked(&self, deal: &OwnDeal) -> &[Range<u32>] {
+        self.0.get(&deal.id).map_or(&[], Vec::as_slice)
+    }
+
+    /// The misses of `deal` that have no log: nobody has booked them, or the node has pruned it.
+    pub fn unshown(&self, deal: &OwnDeal) -> u32 {
+        deal.status.misses.saturating_sub(self.booked(deal).iter().map(|run| run.end - run.start).sum())
+    }
+
+    /// Whether `deal` passed each of its last `count` rounds, oldest first, as far back as that is known.
+    pub fn recent(&self, deal: &OwnDeal, count: u32) -> Vec<bool> {
+        let (Status { round, passes, unsettled, .. }, booked, unshown) =
+            (&deal.status, self.booked(deal), self.unshown(deal));
+        // Misses that nobody has booked are the latest rounds: any later pass would have booked them. Other misses
+        // without a log are older than those with one, and must not be taken for a failure now.
+        let (known_from, passes_before) = match unshown {
+            _ if *unsettled || *passes == 0 => (0, round - unshown),
+            0 => (0, *round),
+            _ => (booked.first().map_or(*round, |run| run.start), *round),
+        };
+        let passed = |number: u32| number < passes_before && !booked.iter().any(|run| run.contains(&number));
+        (round.saturating_sub(count).max(known_from)..*round).map(passed).collect()
+    }
+}
+
+#[cfg(test)]
+#[allow(clippy::single_range_in_vec_init)]
+mod tests {
+    use super::*;
+    use crate::catalog::fixture::deal;
+
+    fn recent(misses: u32, unsettled: bool, booked: &[Range<u32>]) -> String {
+        let mut deal = deal(1, 0, 1, 0, 9);
+        deal.status = Status { round: 5, passes: 5 - misses, misses, unsettled, ..deal.status };
+        let misses = Misses(HashMap::from([(deal.id, booked.to_vec())]));
+        misses.recent(&deal, 4).iter().map(|passed| if *passed { '+' } else { '-' }).collect()
+    }
+
+    #[test]
+    fn a_miss_whose_log_is_gone_is_not_taken_for_the_latest_round() {
+        assert_eq!(recent(0, false, &[]), "++++");
+        assert_eq!(recent(1, false, &[2..3]), "+-++");
+        assert_eq!(recent(2, true, &[2..3]), "+-+-");
+        assert_eq!(recent(5, false, &[]), "----");
+        assert_eq!(recent(2, false, &[3..4]), "-+");
+        assert_eq!(recent(1, false, &[]), "");
+    }
+}
