@@ -46,7 +46,9 @@ fn populate(world: &World, provider: &Provider, count: usize, start: u64, rushed
         let terms = Terms { period: WINDOW, window: WINDOW, ..owner.terms(provider, &share, start) };
         owner.deal(provider, &terms);
         if index < rushed {
-            rush.push(Terms { start: start + WINDOW + WINDOW / 2, window: RUSH_WINDOW, ..terms.clone() });
+            // A provider takes only small penalties on so short a window.
+            let (start, penalty) = (start + WINDOW + WINDOW / 2, terms.penalty / 10);
+            rush.push(Terms { start, window: RUSH_WINDOW, penalty, ..terms.clone() });
             owner.deal(provider, &rush[index]);
         }
         deals.push(terms);

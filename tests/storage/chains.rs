@@ -1,6 +1,7 @@
 //! The same binaries on stock anvil, with each beacon, with a token, and on S3.
 
 use std::process::Command;
+use std::time::Duration;
 
 use alloy::primitives::{Address, U256};
 use holdfast_testkit::{Process, free_port, install, wait_for};
@@ -69,6 +70,9 @@ fn deposits_in_a_token() {
 
     give(owner.run("status --json").json()["account"].as_str().unwrap().parse().unwrap());
     owner.put("file", 1000, "--total 1 --every 1min --for 5min");
+    // In a token, only the provider says what gas is worth.
+    world.providers[0].restart("--ether-price 300000TST");
+    owner.run("renew file --for 5min --yes").fails(1, "asks far more");
     owner.run("rm file").ok();
     let deals = world.deals();
     world.pass(&deals);
@@ -154,10 +158,19 @@ fn a_provider_keeps_its_shares_in_s3() {
     });
     wait_for("S3", || answers(client.get(&s3)));
 
+    let (tap, proxy) = (Tap::new(&world.runtime, &s3), Tap::new(&world.runtime, ""));
+    proxy.set(|_, _| Verdict::Status(403));
+    let s3 = &tap.url;
+
     // Explicit keys and an explicit endpoint, so that the client never looks for a cloud's metadata service.
     let with_s3 = |mut command: Command| {
         command.envs([("AWS_ACCESS_KEY_ID", "key"), ("AWS_SECRET_ACCESS_KEY", "secret"), ("AWS_ALLOW_HTTP", "true")]);
         command.envs([("AWS_ENDPOINT", s3.as_str()), ("AWS_ENDPOINT_URL", s3.as_str()), ("AWS_REGION", "us-east-1")]);
+        command
+            .env("http_proxy", &proxy.url)
+            .env("HTTP_PROXY", &proxy.url)
+            .env_remove("no_proxy")
+            .env_remove("NO_PROXY");
         command
     };
     world.add_provider_with("--store s3://archive/mine", with_s3);
@@ -175,6 +188,16 @@ fn a_provider_keeps_its_shares_in_s3() {
     let deals = world.deals();
     world.pass(&deals);
     owner.assert_restores("file", 11_000_000);
+
+    // One read gets no answer, and one takes longer than any silence may.
+    let mut faults = vec![Verdict::Hang, Verdict::Trickle(11, Duration::from_secs(3))];
+    tap.set(move |what, _| if what.ends_with("/data") { faults.pop().unwrap_or(Verdict::Pass) } else { Verdict::Pass });
+    let (by_hand, provider, deal) = (ByHand::with_secret_of(&world, &owner), &world.providers[0], &deals[0]);
+    let id = holdfast_formats::share_id(deal.owner, &deal.key(), deal.name, deal.chunks);
+    let download = || by_hand.request(provider, provider.account, "GET", id, vec![]);
+    let [one, other] =
+        std::thread::scope(|scope| [scope.spawn(download), scope.spawn(download)].map(|it| it.join().unwrap()));
+    assert!(one.0 == 200 && one.1.len() > 11_000_000 && one == other);
 
     owner.run("rm file").ok();
     world.pass(&deals);

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use holdfast_chain::abi::State;
 use holdfast_testkit::{Process, free_port, wait_for};
 
-use crate::support::{HOLDFAST, Tap, Verdict, World, choke, data};
+use crate::support::{Tap, Verdict, World, choke, data, with_limits};
 
 #[test]
 fn a_provider_killed_in_an_upload_loses_only_that_upload() {
@@ -32,7 +32,7 @@ fn a_provider_killed_in_an_upload_loses_only_that_upload() {
     assert!(put.wait().success() && put.output().contains("passing over"));
     assert_eq!(world.holder(&owner.shares("big")[0]).account, spare);
 
-    world.providers[0].restart("");
+    world.providers[0].restart("--reset");
     assert_eq!(world.providers[0].shares().len(), 1);
     world.pass(&world.deals()[..1]);
     owner.assert_restores("kept", 100_000);
@@ -58,13 +58,7 @@ fn a_provider_killed_between_audits_answers_the_round_that_it_is_back_for() {
 #[test]
 fn a_disk_that_fills_refuses_the_upload() {
     let mut world = World::new(0);
-    // A limit on file size fails a write as a full disk does, and needs no privileges.
-    world.add_provider_with("", |serve| {
-        let mut limited = Command::new("sh");
-        limited.args(["-c", "trap '' XFSZ; ulimit -f 400; exec \"$@\"", "sh", HOLDFAST]).args(serve.get_args());
-        limited.envs(serve.get_envs().filter_map(|(name, value)| Some((name, value?))));
-        limited
-    });
+    world.add_provider_with("", |serve| with_limits(serve, "ulimit -f 400"));
     let owner = world.user("owner");
     owner.write("big", data(900_000));
     owner.run("put big --total 1 --yes").fails(1, "disk may be full");

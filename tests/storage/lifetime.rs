@@ -189,12 +189,12 @@ fn a_renewal_passes_over_a_share_that_is_gone_and_one_that_is_priced_out() {
     let (lost, kept): (Vec<Terms>, Vec<Terms>) = world.deals().into_iter().partition(|deal| deal.provider == account);
     world.run_until(lost[0].deadline(0), &kept);
 
-    world.holder(&file["shares"][1]).restart("--price 5000000000ether");
+    world.holder(&file["shares"][1]).restart("--price 1000000000ether");
     for _ in 0..2 {
         owner.run("renew file --for 1h --yes").fails(1, "asks far more");
         assert_eq!(world.deals().len(), 6, "a retry paid for another term");
     }
-    world.holder(&file["shares"][1]).restart("");
+    world.holder(&file["shares"][1]).restart("--reset");
     assert!(owner.run("renew file --for 1h").ok().stderr.contains("holdfast repair"));
     assert_eq!(world.deals().len(), 7);
 }

@@ -1,7 +1,6 @@
 //! Providers that are gone, slow, lying or forgetful.
 
 use alloy::primitives::U256;
-use alloy::providers::Provider as _;
 
 use crate::support::{Tap, Verdict, World, flip};
 
@@ -81,7 +80,7 @@ fn a_lost_share_pays_the_owner_and_is_repaired() {
     assert_eq!(owner.run("status --json").json()["withdrawable"], due.to_string());
     let payee = alloy::primitives::Address::repeat_byte(0x11);
     assert_eq!(owner.run(&format!("withdraw --json --to {payee}")).ok().json()["amount"], due.to_string());
-    assert_eq!(world.runtime.block_on(world.node().get_balance(payee).into_future()).unwrap(), due);
+    assert_eq!(world.balance(payee), due);
 
     assert!(owner.run("repair").ok().stdout.contains("1 share rebuilt"));
     assert!(world.status(&lost).ended);

@@ -11,10 +11,11 @@ pub struct Anvil {
 }
 
 impl Anvil {
-    /// Starts anvil under Osaka rules, with further `flags`.
+    /// Starts anvil with `flags`, under Osaka rules unless they name others.
     pub fn start(flags: &[&str]) -> Self {
-        let fixed = ["--host", "127.0.0.1", "--port", "0", "--hardfork", "osaka"];
-        let mut process = Process::spawn(foundry("anvil").args(fixed).args(flags));
+        let fork: &[&str] = if flags.contains(&"--hardfork") { &[] } else { &["--hardfork", "osaka"] };
+        let mut process =
+            Process::spawn(foundry("anvil").args(["--host", "127.0.0.1", "--port", "0"]).args(fork).args(flags));
         let url = format!("http://{}", process.wait_for_line("Listening on"));
         Self { url, process }
     }

@@ -63,7 +63,12 @@ impl Process {
 
     /// Waits for the program to end by itself.
     pub fn wait(&mut self) -> ExitStatus {
-        wait_for("the program to end", || self.child.try_wait().expect("the child can be polled"))
+        wait_for("the program to end", || self.status())
+    }
+
+    /// How the program has ended, if it has.
+    pub fn status(&mut self) -> Option<ExitStatus> {
+        self.child.try_wait().expect("the child can be polled")
     }
 
     /// Ends the program as `kill -9` does.

@@ -12,7 +12,7 @@ use holdfast_formats::{Audience, Authorization, Header, api, plain};
 use holdfast_protocol::{ChunkSize, PublicKey, SecretKey};
 use serde_json::{Value, json};
 
-use super::{Provider, Ran, World};
+use super::{Home, Provider, Ran, World};
 
 /// The creation code of a contract in `Fixtures.sol`.
 pub fn compile(contract: &str) -> Bytes {
@@ -49,6 +49,16 @@ impl<'a> ByHand<'a> {
     pub fn new(world: &'a World) -> Self {
         let signer = PrivateKeySigner::from_bytes(&rand::random::<[u8; 32]>().into()).unwrap();
         world.rpc("anvil_setBalance", json!([signer.address(), U256::from(10_u128.pow(22))]));
+        Self::with_signer(world, signer)
+    }
+
+    /// The account of `home`.
+    pub fn with_secret_of(world: &'a World, home: &Home) -> Self {
+        let phrase = String::from_utf8(home.read("home/secret")).unwrap();
+        Self::with_signer(world, holdfast_owner::Secret::parse(&phrase).unwrap().signer())
+    }
+
+    fn with_signer(world: &'a World, signer: PrivateKeySigner) -> Self {
         Self {
             world,
             client: reqwest::Client::new(),
@@ -143,6 +153,11 @@ impl<'a> ByHand<'a> {
     /// Takes `terms` all the way to a funded deal.
     pub fn deal(&self, with: &Provider, terms: &Terms) {
         self.negotiate(terms);
+        self.fund(with, terms);
+    }
+
+    /// The same for a deal that is negotiated.
+    pub fn fund(&self, with: &Provider, terms: &Terms) {
         assert_eq!(self.ask_ack(with, terms), (204, String::new()));
         let call = IAudit::freezeCall { terms: terms.clone() };
         self.world.runtime.block_on(self.sender.deposit(&self.contract, &call, terms.owner_deposit())).unwrap();

@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 
 use serde_json::Value;
 
-pub const HOLDFAST: &str = env!("CARGO_BIN_EXE_holdfast");
+const HOLDFAST: &str = env!("CARGO_BIN_EXE_holdfast");
 
 /// A command that has ended.
 #[derive(Debug)]
@@ -121,4 +121,12 @@ impl Home {
     pub fn shares(&self, name: &str) -> Vec<Value> {
         self.run(&format!("status {name} --json")).json()["files"][0]["shares"].as_array().unwrap().clone()
     }
+}
+
+/// `command` under the shell's `limits`. A limit on file size then fails a write as a full disk does, without privileges.
+pub fn with_limits(command: Command, limits: &str) -> Command {
+    let mut limited = Command::new("sh");
+    limited.args(["-c", &format!("trap '' XFSZ\n{limits}\nexec \"$@\""), "sh", HOLDFAST]).args(command.get_args());
+    limited.envs(command.get_envs().filter_map(|(name, value)| Some((name, value?))));
+    limited
 }

@@ -1,13 +1,15 @@
 //! What the tests are built from.
 
+mod backend;
 mod by_hand;
 mod command;
 mod proxy;
 mod world;
 
+pub use backend::{Backend, log_range, number};
 pub use by_hand::{ByHand, compile};
-pub use command::{HOLDFAST, Home, Ran, holdfast};
-pub use proxy::{Tap, Verdict, choke};
+pub use command::{Home, Ran, holdfast, with_limits};
+pub use proxy::{Tap, Verdict, age_blocks, choke, refusal, sends};
 pub use world::{Provider, World};
 
 use rand::{Rng, SeedableRng};

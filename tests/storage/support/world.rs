@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 use std::process::Command;
 
-use alloy::primitives::Address;
+use alloy::primitives::{Address, U256};
 use alloy::providers::{Provider as _, RootProvider};
 use holdfast_chain::abi::{Status, Terms};
-use holdfast_chain::{Contract, DEVNET_AUDIT, Party};
+use holdfast_chain::{Contract, DEVNET_AUDIT, Deal, Party};
 use holdfast_testkit::{Anvil, Process, wait_for};
 use serde_json::{Value, json};
 use tempfile::TempDir;
@@ -19,6 +19,7 @@ pub struct Provider {
     pub account: Address,
     pub url: String,
     pub process: Process,
+    flags: String,
 }
 
 impl Provider {
@@ -26,13 +27,18 @@ impl Provider {
     pub fn start(home: Home, flags: &str, adjust: impl FnOnce(Command) -> Command) -> Self {
         let mut process = Process::spawn(&mut adjust(home.command(&format!("provider serve --listen 0 {flags}"), &[])));
         let account = process.wait_for_line("Provider ")[..42].parse().unwrap();
-        Self { url: format!("http://{}", process.wait_for_line("Listening on")), home, account, process }
+        let url = format!("http://{}", process.wait_for_line("Listening on"));
+        Self { url, home, account, process, flags: flags.to_owned() }
     }
 
     /// `kill -9`, then a new start with `flags`.
     pub fn restart(&mut self, flags: &str) {
         self.process.kill();
         *self = Self::start(Home::at(self.home.folder.clone()), flags, |command| command);
+    }
+
+    pub fn restart_as_before(&mut self) {
+        self.restart(&self.flags.clone());
     }
 
     pub fn store(&self) -> PathBuf {
@@ -68,14 +74,19 @@ pub struct World {
 impl World {
     /// The devnet, with `providers` providers.
     pub fn new(providers: usize) -> Self {
-        let folder = TempDir::new().unwrap();
-        let mut node = Process::spawn(holdfast(folder.path()).args(["devnet", "--port", "0", "--block-time", "0"]));
-        let url = format!("http://{}", node.wait_for_line("Listening on"));
-        let mut world = Self::around(node, url, folder);
+        let mut world = Self::on_devnet("");
         for _ in 0..providers {
             world.add_provider("");
         }
         world
+    }
+
+    pub fn on_devnet(flags: &str) -> Self {
+        let folder = TempDir::new().unwrap();
+        let line = format!("devnet --port 0 --block-time 0 {flags}");
+        let mut node = Process::spawn(holdfast(folder.path()).args(line.split_whitespace()));
+        let url = format!("http://{}", node.wait_for_line("Listening on"));
+        Self::around(node, url, folder)
     }
 
     /// Stock anvil, with no contracts yet.
@@ -106,6 +117,13 @@ impl World {
         let home = self.stranger(name);
         home.run(&format!("init --rpc-url {} --contract {}", self.url, self.audit)).ok();
         home
+    }
+
+    /// A new home with the secret of `home`, on the node at `url`.
+    pub fn twin(&self, home: &Home, url: &str) -> Home {
+        let (twin, secret) = (self.stranger(&format!("twin-{}", rand::random::<u64>())), home.path("home/secret"));
+        twin.run(&format!("init --secret-file {} --rpc-url {url} --contract {}", secret.display(), self.audit)).ok();
+        twin
     }
 
     pub fn add_provider(&mut self, flags: &str) -> &mut Provider {
@@ -148,6 +166,10 @@ impl World {
         self.runtime.block_on(self.node().get_block_number()).unwrap()
     }
 
+    pub fn balance(&self, account: Address) -> U256 {
+        self.runtime.block_on(self.node().get_balance(account).into_future()).unwrap()
+    }
+
     pub fn mine(&self, blocks: u64) {
         self.rpc("anvil_mine", json!([format!("{blocks:#x}")]));
     }
@@ -161,10 +183,13 @@ impl World {
         self.all_deals().into_iter().filter(|(_, status)| status.funded).map(|(terms, _)| terms).collect()
     }
 
+    pub fn logged_deals(&self) -> Vec<Deal> {
+        self.runtime.block_on(self.contract().deals(Party::Anyone, 0..=self.block())).unwrap()
+    }
+
     pub fn all_deals(&self) -> Vec<(Terms, Status)> {
-        let (contract, head) = (self.contract(), self.block());
-        let deals = self.runtime.block_on(contract.deals(Party::Anyone, 0..=head)).unwrap();
-        let terms: Vec<Terms> = deals.into_iter().map(|deal| deal.terms).collect();
+        let (contract, terms): (_, Vec<Terms>) =
+            (self.contract(), self.logged_deals().into_iter().map(|it| it.terms).collect());
         let statuses = self.runtime.block_on(contract.statuses(&terms)).unwrap();
         terms.into_iter().zip(statuses).collect()
     }

@@ -1,0 +1,167 @@
+//! A file's whole life, with every party behind a node that fails at random, and the owner killed along the way.
+//!
+//! `HOLDFAST_STORIES=FIRST..END` runs other seeds. A seed fixes the faults' sequence; which request meets which fault
+//! still depends on timing.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicI64, Ordering};
+
+use alloy::primitives::{Address, U256};
+use holdfast_chain::abi::Terms;
+use holdfast_testkit::{Process, wait_for};
+use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
+use serde_json::json;
+
+use crate::support::{Backend, Home, Tap, Verdict, World, data, number, refusal};
+
+/// A faulty node. It stops answering for good when the returned count of requests has run down.
+fn faulty(world: &World, seed: u64) -> (Tap, Arc<AtomicI64>) {
+    let (tap, mut rng) = (Tap::new(&world.runtime, &world.url), StdRng::seed_from_u64(seed));
+    let left = Arc::new(AtomicI64::new(i64::MAX));
+    let countdown = left.clone();
+    tap.set(move |what, _| match rng.random_range(0..100) {
+        _ if countdown.fetch_sub(1, Ordering::SeqCst) <= 0 => Verdict::Hang,
+        0..10 => Verdict::As(Backend { lag: rng.random_range(1..10), ..Backend::WHOLE }),
+        10..15 => refusal(&mut rng),
+        15..18 => Verdict::LoseAnswer,
+        18..45 if what == "eth_getLogs" => {
+            Verdict::As(Backend { cuts_logs: rng.random_range(1..50), ..Backend::WHOLE })
+        }
+        _ => Verdict::Pass,
+    });
+    (tap, left)
+}
+
+struct Story {
+    world: World,
+    owner: Home,
+    requests_left: Arc<AtomicI64>,
+    rng: StdRng,
+    kills: u32,
+}
+
+impl Story {
+    /// Runs `line` until it succeeds, and kills it at random up to three times.
+    fn run(&mut self, line: &str) {
+        for attempt in 0.. {
+            self.audit_until(self.world.block());
+            let requests = if attempt < 3 { self.rng.random_range(20..250) } else { i64::MAX };
+            self.requests_left.store(requests, Ordering::SeqCst);
+            let mut command = Process::spawn(&mut self.owner.command(line, &[]));
+            let is_cut_off = || self.requests_left.load(Ordering::SeqCst) < 0;
+            match wait_for(line, || command.status().map(Some).or(is_cut_off().then_some(None))) {
+                Some(status) => {
+                    // It was killed when nothing was left to do but say so.
+                    let was_done =
+                        attempt > 0 && line.starts_with("rm") && command.output().contains("nothing is stored");
+                    assert!(status.success() || was_done, "{line}: {}", command.output());
+                    return self.requests_left.store(i64::MAX, Ordering::SeqCst);
+                }
+                None => self.kills += 1,
+            }
+        }
+    }
+
+    fn audit_until(&self, block: u64) {
+        self.world.run_until(block, &self.world.deals());
+    }
+
+    fn gas_paid_by(&self, account: Address) -> U256 {
+        let blocks = (1..=self.world.block())
+            .map(|block| self.world.rpc("eth_getBlockReceipts", json!([format!("{block:#x}")])));
+        let receipts = blocks.flat_map(|receipts| receipts.as_array().unwrap().clone());
+        let own = receipts.filter(|receipt| receipt["from"] == json!(account));
+        own.map(|it| {
+            U256::from(number(&it["gasUsed"]).unwrap()) * U256::from(number(&it["effectiveGasPrice"]).unwrap())
+        })
+        .sum()
+    }
+}
+
+fn tell(seed: u64) {
+    eprintln!("the story of seed {seed}");
+    let mut world = World::new(0);
+    for provider in 1..=4 {
+        let (tap, _) = faulty(&world, 10 * seed + provider);
+        world.add_provider(&format!("--rpc-url {} --grace 0", tap.url));
+    }
+    let ((tap, requests_left), owner) = (faulty(&world, 10 * seed), world.user("owner"));
+    let account: Address = owner.run("status --json").json()["account"].as_str().unwrap().parse().unwrap();
+    owner.run(&format!("init --rpc-url {}", tap.url)).ok();
+    // Beyond any lag, so that every backend knows that the accounts hold ether.
+    world.mine(10);
+    let (before, rng) = (world.balance(account), StdRng::seed_from_u64(seed));
+    let mut story = Story { world, owner, requests_left, rng, kills: 0 };
+
+    let terms = "--needed 2 --total 3 --every 200s --for 800s --yes";
+    story.owner.write("kept", data(30_000));
+    story.run(&format!("put kept {terms}"));
+    let first_share = story.owner.shares("kept").remove(0);
+    let damaged = story.world.holder(&first_share).data();
+    story.owner.write("removed", data(20_000));
+    story.run(&format!("put removed {terms}"));
+    story.audit_until(story.world.block() + 250);
+    story.run("renew kept --for 400s --yes");
+
+    // Unreadable to its owner, and not to its provider's proofs, so that no round is missed.
+    let holder = story.world.holder(&first_share);
+    let record = holder
+        .store()
+        .join(format!("records/shares/{}.json", damaged.parent().unwrap().file_name().unwrap().display()));
+    let text = std::fs::read_to_string(&record).unwrap();
+    std::fs::write(&record, text.replace(&format!("{account:#x}"), &format!("{:#x}", Address::ZERO))).unwrap();
+    holder.restart_as_before();
+    story.run("repair --verify --yes");
+    story.owner.assert_restores("removed", 20_000);
+    story.run("rm removed");
+    story.audit_until(story.world.block() + 250);
+    story.run("withdraw");
+
+    story.owner.assert_restores("kept", 30_000);
+    let fresh = story.world.twin(&story.owner, &tap.url);
+    fresh.assert_restores("kept", 30_000);
+    let status = fresh.run("status --json").ok().json();
+    assert_eq!((status["files"].as_array().unwrap().len(), &status["surplusDeals"]), (1, &json!(0)));
+
+    let deals = story.world.deals();
+    story.audit_until(deals.iter().map(|deal| deal.opens(deal.rounds)).max().unwrap());
+    story.run("withdraw");
+    check_books(&story, account, before);
+}
+
+fn check_books(story: &Story, account: Address, before: U256) {
+    let world = &story.world;
+    let (funded, unfunded): (Vec<_>, Vec<_>) = world.all_deals().into_iter().partition(|(_, status)| status.funded);
+    assert!(story.kills > 0 && unfunded.iter().all(|(_, status)| !status.is_pending()));
+    assert!(funded.iter().all(|(_, status)| !status.is_live() && status.misses == 0), "a round was missed");
+    // Two files, one renewal of one, and one repair.
+    let rounds: Vec<u32> = funded.iter().map(|(terms, _)| terms.rounds).collect();
+    assert_eq!((rounds.len(), &rounds[..9]), (10, &[4, 4, 4, 4, 4, 4, 2, 2, 2][..]));
+
+    let earned =
+        |(terms, status): &(Terms, holdfast_chain::abi::Status)| U256::from(terms.fee) * U256::from(status.passes);
+    let fees: U256 = funded.iter().map(earned).sum();
+    assert_eq!(before - world.balance(account), fees + story.gas_paid_by(account));
+    let contract = world.contract();
+    let credit =
+        |provider: &crate::support::Provider| world.runtime.block_on(contract.credit(provider.account)).unwrap();
+    assert_eq!(world.balance(world.audit), world.providers.iter().map(credit).sum::<U256>());
+}
+
+/// Every second seed, so that two tests share the work.
+fn tell_half(parity: u64) {
+    let seeds = std::env::var("HOLDFAST_STORIES").unwrap_or("0..4".to_owned());
+    let (first, end) = seeds.split_once("..").unwrap();
+    (first.parse::<u64>().unwrap()..end.parse().unwrap()).filter(|seed| seed % 2 == parity).for_each(tell);
+}
+
+#[test]
+fn even_seeds() {
+    tell_half(0);
+}
+
+#[test]
+fn odd_seeds() {
+    tell_half(1);
+}
