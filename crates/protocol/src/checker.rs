@@ -6,12 +6,11 @@ use ark_bn254::{Fq12, G1Affine, G1Projective};
 use ark_ec::AffineRepr;
 use ark_ff::{AdditiveGroup, Field};
 use rand_core::CryptoRng;
-use zeroize::Zeroizing;
 
-use crate::{Error, Name, Powers, PublicKey, Tag, arith, encoding, hash};
-
-/// Tags wait until there are this many, since a large sum of points costs less for each.
-const GROUP: usize = 1024;
+use crate::{
+    Error, Name, Powers, PublicKey, Tag, arith, hash,
+    intake::{Fold, Intake},
+};
 
 /// Checks a stream of chunks and tags against a key, a name and a chunk count, in constant memory.
 ///
@@ -23,18 +22,8 @@ const GROUP: usize = 1024;
 /// ```
 pub struct Checker {
     key: PublicKey,
-    name: Name,
-    chunks: u64,
     powers: Powers,
-    seed: Zeroizing<[u8; 32]>,
-    seen: u64,
-    /// The last chunks seen, whose tags and weights are not in the products yet.
-    waiting: (Vec<Tag>, Vec<u128>),
-    data: arith::ChunkSum,
-    tags: G1Projective,
-    hashes: G1Projective,
-    /// The first refusal. It stands, so that a caller who carries on cannot get a pass.
-    refusal: Option<Error>,
+    intake: Intake<Products>,
 }
 
 impl Checker {
@@ -51,22 +40,12 @@ impl Checker {
         if chunks == 0 {
             return Err(Error::NoChunks);
         }
-        let mut seeds = [Zeroizing::new([0; 32]), Zeroizing::new([0; 32])];
-        seeds.iter_mut().for_each(|seed| rng.fill_bytes(seed.as_mut()));
-        let [for_powers, seed] = seeds;
-        check_powers(key, &powers.0, &for_powers)?;
+        check_powers(key, &powers.0, &hash::random_seed(rng))?;
+        let products = Products { name, tags: G1Projective::ZERO, hashes: G1Projective::ZERO };
         Ok(Self {
             key: key.clone(),
-            name,
-            chunks,
             powers: powers.clone(),
-            seed,
-            seen: 0,
-            waiting: Default::default(),
-            data: arith::ChunkSum::new(powers.chunk_size()),
-            tags: G1Projective::ZERO,
-            hashes: G1Projective::ZERO,
-            refusal: None,
+            intake: Intake::new(products, chunks, powers.chunk_size(), rng),
         })
     }
 
@@ -74,64 +53,31 @@ impl Checker {
     ///
     /// A malformed tag may be reported by a later call. After an error, every later call repeats it.
     pub fn update(&mut self, data: &[u8], tags: &[Tag]) -> Result<(), Error> {
-        if self.refusal.is_none() {
-            self.refusal = self.take(data, tags).err();
-        }
-        self.refusal.clone().map_or(Ok(()), Err)
+        self.intake.update(data, tags.iter().map(|tag| tag.0))
     }
 
     /// Passes only if every chunk came, and every tag fits its chunk.
-    pub fn finish(mut self) -> Result<(), Error> {
-        if let Some(refusal) = self.refusal {
-            return Err(refusal);
-        }
-        if self.seen != self.chunks {
-            return Err(Error::WrongChunkCount { expected: self.chunks, actual: self.seen });
-        }
-        self.fold_waiting()?;
-        let committed = arith::msm(&self.powers.0, &self.data.coefficients()) + self.hashes;
-        let holds = arith::pairing(-self.tags, &[(&self.key, committed, G1Projective::ZERO)]) == Fq12::ONE;
+    pub fn finish(self) -> Result<(), Error> {
+        let (Products { tags, hashes, .. }, data) = self.intake.finish()?;
+        let committed = arith::msm(&self.powers.0, &data) + hashes;
+        let holds = arith::pairing(-tags, &[(&self.key, committed, G1Projective::ZERO)]) == Fq12::ONE;
         holds.then_some(()).ok_or(Error::WrongTags)
     }
+}
 
-    fn take(&mut self, data: &[u8], mut tags: &[Tag]) -> Result<(), Error> {
-        let size = self.powers.chunk_size();
-        let end = self.seen.saturating_add(tags.len() as u64);
-        if end > self.chunks {
-            return Err(Error::WrongChunkCount { expected: self.chunks, actual: end });
-        }
-        let whole = tags.len().checked_mul(size.bytes()) == Some(data.len());
-        let last = end == self.chunks && size.chunks(data.len() as u64) == tags.len() as u64;
-        if !(whole || last && (!data.is_empty() || self.chunks == 1)) {
-            return Err(Error::WrongDataLength { bytes: data.len(), chunks: tags.len() });
-        }
+struct Products {
+    name: Name,
+    /// Π σ_i^w.
+    tags: G1Projective,
+    /// Π H(name, i)^w.
+    hashes: G1Projective,
+}
 
-        let mut chunks = data.chunks(size.bytes());
-        while !tags.is_empty() {
-            let (now, later) = tags.split_at(tags.len().min(GROUP - self.waiting.0.len()));
-            let weights = hash::weights(&self.seed, self.seen..self.seen + now.len() as u64);
-            for (&weight, chunk) in weights.iter().zip(&mut chunks) {
-                self.data.add(chunk, weight);
-            }
-            self.waiting.0.extend(now);
-            self.waiting.1.extend(weights);
-            self.seen += now.len() as u64;
-            if self.waiting.0.len() == GROUP {
-                self.fold_waiting()?;
-            }
-            tags = later;
-        }
-        Ok(())
-    }
-
-    fn fold_waiting(&mut self) -> Result<(), Error> {
-        let (tags, weights) = std::mem::take(&mut self.waiting);
-        let indices: Vec<u64> = (self.seen - tags.len() as u64..self.seen).collect();
-        let tags = encoding::decode_g1(tags.iter().map(|tag| &tag.0))
-            .map_err(|at| Error::MalformedTag { index: indices[at] })?;
-        self.tags += arith::msm_128(&tags, &weights);
-        self.hashes += arith::msm_128(&hash::chunk_points(&self.name, &indices), &weights);
-        Ok(())
+impl Fold for Products {
+    fn fold(&mut self, first: u64, tags: &[G1Affine], weights: &[u128]) {
+        let indices: Vec<u64> = (first..).take(tags.len()).collect();
+        self.tags += arith::msm_128(tags, weights);
+        self.hashes += arith::msm_128(&hash::chunk_points(&self.name, &indices), weights);
     }
 }
 
@@ -147,6 +93,7 @@ fn check_powers(key: &PublicKey, powers: &[G1Affine], seed: &[u8; 32]) -> Result
 
 impl fmt::Debug for Checker {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Checker").field("name", &self.name).field("seen", &self.seen).finish_non_exhaustive()
+        let (name, seen) = (self.intake.products.name, self.intake.seen());
+        f.debug_struct("Checker").field("name", &name).field("seen", &seen).finish_non_exhaustive()
     }
 }

@@ -15,6 +15,12 @@ pub(crate) fn integer(bytes: &[u8; 32]) -> BigInt<4> {
     BigInt(std::array::from_fn(|i| u64::from_be_bytes(limbs[3 - i])))
 }
 
+/// A big-endian word, as an integer, modulo a number that is not zero.
+pub(crate) fn remainder(word: &[u8; 32], modulus: u64) -> u64 {
+    let limbs = integer(word).0;
+    limbs.iter().rfold(0, |high, &low| ((u128::from(high) << 64 | u128::from(low)) % u128::from(modulus)) as u64)
+}
+
 /// A scalar or a coordinate as a big-endian word.
 pub fn encode_field<F: PrimeField<BigInt = BigInt<4>>>(value: &F) -> [u8; 32] {
     let mut bytes = [0; 32];
@@ -53,6 +59,21 @@ pub fn decode_g1<'a>(encodings: impl IntoIterator<Item = &'a [u8; 32]>) -> Resul
         .collect();
     let points = arith::decompress(&compressed).into_iter().zip(encodings).enumerate();
     points.map(|(i, (point, bytes))| point.or((*bytes == [0; 32]).then(G1Affine::identity)).ok_or(i)).collect()
+}
+
+/// x, then y. The identity is zero.
+pub(crate) fn encode_wide(point: &G1Affine) -> [u8; 64] {
+    let (x, y) = point.xy().unwrap_or_default();
+    encode_words([x, y])
+}
+
+/// A point of the curve, or the identity.
+pub(crate) fn decode_wide(bytes: &[u8; 64]) -> Option<G1Affine> {
+    if *bytes == [0; 64] {
+        return Some(G1Affine::identity());
+    }
+    let [x, y] = decode_words(bytes)?;
+    Some(G1Affine::new_unchecked(x, y)).filter(G1Affine::is_on_curve)
 }
 
 /// EIP-197's order: x.c1, x.c0, y.c1, y.c0.

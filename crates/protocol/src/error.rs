@@ -45,4 +45,30 @@ pub enum Error {
         /// The number of tags that came with it.
         chunks: usize,
     },
+    /// A vault proof hides the data behind two powers, so s cannot be 1.
+    #[error("a vault's chunk holds 2 to 4096 blocks, not {0}")]
+    InvalidVaultChunkSize(usize),
+    /// A vault's powers are not 2 to 4096 well-encoded points and the mask.
+    #[error("the powers are not 2 to 4096 encoded G1 points and a mask, of 32 bytes each")]
+    MalformedVaultPowers,
+    /// A vault's share would have more than 2³² − 1 chunks.
+    #[error("a share holds at most 4,294,967,295 chunks; split the data, or raise s")]
+    ShareTooLarge,
+    /// A roster has no shares, or over 1024.
+    #[error("a roster lists 1 to 1024 shares, not {0}")]
+    InvalidRosterSize(usize),
+    /// A roster is cut short, out of order, or lists a name twice.
+    #[error("a roster is whole entries of 20 bytes, in ascending order of their names and with no name twice")]
+    MalformedRoster,
+    /// The roster does not hash to the statement's name, or does not add up to its chunks.
+    #[error("the roster is not the one that the statement names")]
+    WrongRoster,
+    /// A tag that a vault's prover was given is not the encoding of a point.
+    #[error("the tag of chunk {chunk} of the roster's share {share} is not an encoded G1 point")]
+    MalformedVaultTag {
+        /// The share's place in the roster.
+        share: usize,
+        /// The chunk's index in that share.
+        chunk: u32,
+    },
 }

@@ -24,6 +24,23 @@ pub(crate) fn weights(seed: &[u8; 32], positions: std::ops::Range<u64>) -> Vec<u
     arith::keccak_each(&prefix, positions.map(u64::to_be_bytes)).iter().map(first_half).collect()
 }
 
+/// A weight for each digest and proof of a batch. A chain has no randomness, so they come from all that the prover chose.
+pub(crate) fn batch_weights<'a>(members: impl ExactSizeIterator<Item = ([u8; 32], &'a [u8])>) -> Vec<u128> {
+    let (count, mut transcript) = (members.len() as u64, b"holdfast/v1/batch".to_vec());
+    for (digest, proof) in members {
+        transcript.extend(digest);
+        transcript.extend(keccak(&[proof]));
+    }
+    weights(&keccak(&[&transcript]), 0..count)
+}
+
+/// A secret seed for [`weights`].
+pub(crate) fn random_seed(rng: &mut impl CryptoRng) -> Zeroizing<[u8; 32]> {
+    let mut seed = Zeroizing::new([0; 32]);
+    rng.fill_bytes(seed.as_mut());
+    seed
+}
+
 /// A uniform non-zero scalar.
 pub(crate) fn random_scalar(rng: &mut impl CryptoRng) -> Fr {
     let mut bytes = Zeroizing::new([0; 64]);
@@ -34,6 +51,19 @@ pub(crate) fn random_scalar(rng: &mut impl CryptoRng) -> Fr {
         let scalar = Fr::from_le_bytes_mod_order(bytes.as_ref());
         if !scalar.is_zero() {
             return scalar;
+        }
+    }
+}
+
+/// The first of keccak(label ‖ seed ‖ u32 counter) mod 2²⁵⁴ that lies between 1 and q − 1.
+pub(crate) fn derive_scalar(label: &[u8], seed: &[u8; 32]) -> Fr {
+    let mut counter = 0u32;
+    loop {
+        let mut bytes = Zeroizing::new(keccak(&[label, seed, &counter.to_be_bytes()]));
+        bytes[0] &= 0x3f;
+        match encoding::decode_field::<Fr>(&bytes) {
+            Some(scalar) if !scalar.is_zero() => return scalar,
+            _ => counter += 1,
         }
     }
 }

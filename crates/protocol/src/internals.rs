@@ -42,3 +42,36 @@ pub fn digest(statement: &Statement) -> [u8; 32] {
 pub fn zeta(statement: &Statement, proof: &[u8]) -> Option<Fr> {
     Proof::decode(proof).map(|_| crate::proof::zeta(statement, proof))
 }
+
+/// The same for vault proofs.
+pub mod vault {
+    use ark_bn254::{Fr, G1Affine};
+
+    use crate::Error;
+    use crate::vault::{Draw, Opener, Powers, Prover, SecretKey};
+    pub use crate::vault::{
+        keys::generator,
+        proof::{Point, Proof},
+        prover::Blinding,
+    };
+
+    /// The key with these scalars, which must not be zero.
+    pub fn secret_key(gamma: Fr, alpha: Fr) -> SecretKey {
+        SecretKey { gamma, alpha }
+    }
+
+    /// g1^(α^j) for each j, and Γ.
+    pub fn power_points(powers: &Powers) -> (&[G1Affine], G1Affine) {
+        (&powers.powers.0, powers.mask)
+    }
+
+    /// t and c_t.
+    pub fn position_and_coefficient(draw: &Draw) -> (Fr, u128) {
+        (draw.position(), draw.coefficient)
+    }
+
+    /// [`Prover::commit`] with chosen scalars. With zeros, the proof lets anyone test a guess of the data.
+    pub fn commit(prover: Prover, mut blinding: impl FnMut() -> Blinding) -> Result<Opener, Error> {
+        prover.commit_with(&mut blinding)
+    }
+}

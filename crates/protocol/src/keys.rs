@@ -2,9 +2,9 @@
 
 use std::{fmt, iter, sync::Arc};
 
-use ark_bn254::{Fr, G1Affine, G2Affine};
+use ark_bn254::{Fr, G1Affine, G1Projective, G2Affine};
 use ark_ec::{AffineRepr, CurveGroup};
-use ark_ff::{Field, Zero};
+use ark_ff::{AdditiveGroup, Field};
 use rand_core::CryptoRng;
 use zeroize::{ZeroizeOnDrop, Zeroizing};
 
@@ -28,17 +28,7 @@ impl SecretKey {
     /// Each scalar is the first of `keccak(label ‖ seed ‖ u32 counter) mod 2²⁵⁴`, for counter = 0, 1, …, that lies
     /// between 1 and q − 1. The labels are `holdfast/v1/secret/x` and `holdfast/v1/secret/alpha`.
     pub fn from_seed(seed: &[u8; 32]) -> Self {
-        let derive = |label: &[u8]| {
-            let mut counter = 0u32;
-            loop {
-                let mut bytes = Zeroizing::new(hash::keccak(&[label, seed, &counter.to_be_bytes()]));
-                bytes[0] &= 0x3f;
-                match encoding::decode_field::<Fr>(&bytes) {
-                    Some(scalar) if !scalar.is_zero() => return scalar,
-                    _ => counter += 1,
-                }
-            }
-        };
+        let derive = |label: &[u8]| hash::derive_scalar(label, seed);
         Self { x: derive(b"holdfast/v1/secret/x"), alpha: derive(b"holdfast/v1/secret/alpha") }
     }
 
@@ -50,15 +40,16 @@ impl SecretKey {
 
     /// g1^(α^j) for j = 0 … s − 1.
     pub fn powers(&self, size: ChunkSize) -> Powers {
-        Powers(arith::generator_multiples(&self.alpha_powers(size)).into())
+        Powers(arith::generator_multiples(&alpha_powers(&self.alpha, size)).into())
     }
+}
 
-    pub(crate) fn alpha_powers(&self, size: ChunkSize) -> Zeroizing<Vec<Fr>> {
-        // Sized at once: a vector that grows leaves copies behind that nothing wipes.
-        let mut powers = Zeroizing::new(Vec::with_capacity(size.s()));
-        powers.extend(iter::successors(Some(Fr::ONE), |power| Some(*power * self.alpha)).take(size.s()));
-        powers
-    }
+/// α^j for j = 0 … s − 1.
+pub(crate) fn alpha_powers(alpha: &Fr, size: ChunkSize) -> Zeroizing<Vec<Fr>> {
+    // Sized at once: a vector that grows leaves copies behind that nothing wipes.
+    let mut powers = Zeroizing::new(Vec::with_capacity(size.s()));
+    powers.extend(iter::successors(Some(Fr::ONE), |power| Some(*power * alpha)).take(size.s()));
+    powers
 }
 
 impl fmt::Debug for SecretKey {
@@ -115,6 +106,17 @@ impl Powers {
     /// The chunk size that these powers serve.
     pub fn chunk_size(&self) -> ChunkSize {
         ChunkSize(self.0.len())
+    }
+
+    /// P(at), and g1^Q(α) for Q = (P − P(at))/(X − at). Takes P's s coefficients, lowest first, and overwrites them.
+    pub(crate) fn open(&self, polynomial: &mut [Fr], at: Fr) -> (Fr, G1Projective) {
+        // Horner's rule in place leaves the value, followed by the coefficients of Q.
+        let mut value = Fr::ZERO;
+        for coefficient in polynomial.iter_mut().rev() {
+            value = value * at + *coefficient;
+            *coefficient = value;
+        }
+        (value, arith::msm(&self.0[..self.0.len() - 1], &polynomial[1..]))
     }
 }
 

@@ -1,6 +1,7 @@
 //! The holdfast audit protocol, version 1: keys, tags, proofs and their verification on BN254.
 //!
 //! The crate does no I/O and the caller brings the randomness. `docs/protocol.md` fixes every byte.
+//! The items at this level are the paper's scheme; [`vault`] has a second one, whose proofs cover many files.
 //!
 //! ```
 //! use holdfast_protocol::{Challenge, Checker, ChunkSize, Format, SecretKey, Statement, Tagger, prove, verify};
@@ -38,13 +39,17 @@ mod chunk;
 mod encoding;
 mod error;
 mod hash;
+mod intake;
 #[cfg(feature = "internals")]
 pub mod internals;
 mod keys;
+mod product;
 mod proof;
 mod prover;
 mod statement;
+mod stream;
 mod tagger;
+pub mod vault;
 mod verifier;
 
 pub use checker::Checker;

@@ -75,14 +75,7 @@ impl Opening {
             combined.add(chunk, coefficient);
         }
 
-        // Horner's rule in place leaves y, followed by the coefficients of Q.
-        let mut polynomial = combined.coefficients();
-        let (r, mut y) = (Fr::from(statement.challenge().r), Fr::ZERO);
-        for coefficient in polynomial.iter_mut().rev() {
-            y = y * r + *coefficient;
-            *coefficient = y;
-        }
-        let psi = arith::msm(&powers.0[..size.s() - 1], &polynomial[1..]);
+        let (y, psi) = powers.open(&mut combined.coefficients(), Fr::from(statement.challenge().r));
         Ok(Self { sigma: arith::msm_128(&tags, &coefficients).into_affine(), y, psi: psi.into_affine() })
     }
 

@@ -86,7 +86,7 @@ impl Statement {
         // Floyd's sampling: `top` cannot have been chosen yet, so it stands in for a repeated draw.
         let tops = self.chunks - u64::from(self.sampled())..self.chunks;
         let pick = |(top, draw)| {
-            let draw = remainder(draw, top + 1);
+            let draw = encoding::remainder(draw, top + 1);
             if chosen.insert(draw) {
                 draw
             } else {
@@ -120,9 +120,4 @@ impl Statement {
     fn derive(&self, label: &[u8], seed: &[u8; 16]) -> Vec<[u8; 32]> {
         arith::keccak_each(&[label, seed].concat(), (0..self.sampled()).map(u32::to_be_bytes))
     }
-}
-
-fn remainder(word: &[u8; 32], modulus: u64) -> u64 {
-    let limbs = encoding::integer(word).0;
-    limbs.iter().rfold(0, |high, &low| ((u128::from(high) << 64 | u128::from(low)) % u128::from(modulus)) as u64)
 }

@@ -1,119 +1,56 @@
 //! The owner's tags: σ_i = (g1^M_i(α) · H(name, i))^x.
 
-use std::{fmt, mem};
+use std::fmt;
 
 use ark_bn254::Fr;
 use rand_core::CryptoRng;
-use rayon::prelude::*;
-use zeroize::Zeroizing;
 
-use crate::{ChunkSize, Name, SecretKey, Tag, arith, encoding, hash};
-
-/// Chunks wait until there are this many, since the curve arithmetic shares its inversions among them.
-const GROUP: usize = 512;
-/// A thread's share of a group is not cut smaller than this.
-const SMALLEST_SHARE: usize = 64;
-/// Less data than this is not worth handing to another thread.
-const SMALLEST_TASK_BYTES: usize = 128 << 10;
+use crate::{
+    ChunkSize, Name, SecretKey, Tag, arith, encoding, hash,
+    keys::alpha_powers,
+    stream::{Scheme, Stream},
+};
 
 /// Tags one stream of bytes under a fresh name, on the current rayon pool.
 ///
 /// Two taggings under one name would let a provider forge proofs for every file under the key. So a tagger draws its
 /// own name, and cannot be cloned.
-pub struct Tagger {
-    secret: SecretKey,
-    name: Name,
-    size: ChunkSize,
-    evaluator: arith::Evaluator,
-    /// The start of a chunk whose end has not come yet.
-    partial: Vec<u8>,
-    /// M_i(α) for the chunks that wait for their tags. With the data, these would give α away.
-    waiting: Zeroizing<Vec<Fr>>,
-    tagged: u64,
-}
+pub struct Tagger(Stream<Signer>);
 
 impl Tagger {
     /// Starts a stream, and draws its name.
     pub fn new(secret: &SecretKey, size: ChunkSize, rng: &mut impl CryptoRng) -> Self {
         let mut name = Name([0; 32]);
         rng.fill_bytes(&mut name.0);
-        let evaluator = arith::Evaluator::new(&secret.alpha_powers(size));
-        let waiting = Zeroizing::new(Vec::with_capacity(GROUP));
-        Self { secret: secret.clone(), name, size, evaluator, partial: Vec::new(), waiting, tagged: 0 }
+        Self(Stream::new(Signer { secret: secret.clone(), name }, &alpha_powers(&secret.alpha, size)))
     }
 
     /// The name under which this stream is tagged.
     pub fn name(&self) -> Name {
-        self.name
+        self.0.scheme.name
     }
 
     /// Takes the next bytes, split anywhere, and returns the next tags. Fewer than 512 chunks are left waiting.
     #[must_use = "each tag is returned once"]
-    pub fn update(&mut self, mut data: &[u8]) -> Vec<Tag> {
-        let bytes = self.size.bytes();
-        let mut tags = Vec::new();
-        if !self.partial.is_empty() {
-            let (head, rest) = data.split_at(data.len().min(bytes - self.partial.len()));
-            self.partial.extend_from_slice(head);
-            if self.partial.len() < bytes {
-                return tags;
-            }
-            let chunk = mem::take(&mut self.partial);
-            tags = self.take_chunks(&chunk);
-            data = rest;
-        }
-        let (whole, tail) = data.split_at(data.len() - data.len() % bytes);
-        tags.extend(self.take_chunks(whole));
-        self.partial.extend_from_slice(tail);
-        tags
+    pub fn update(&mut self, data: &[u8]) -> Vec<Tag> {
+        self.0.update(data)
     }
 
     /// Ends the stream, and returns the remaining tags. An empty stream has one.
     #[must_use = "each tag is returned once"]
-    pub fn finish(mut self) -> Vec<Tag> {
-        if !self.partial.is_empty() || (self.tagged == 0 && self.waiting.is_empty()) {
-            self.waiting.push(self.evaluator.evaluate(&self.partial));
-        }
-        self.tag_waiting()
+    pub fn finish(self) -> Vec<Tag> {
+        self.0.finish()
     }
+}
 
-    fn take_chunks(&mut self, data: &[u8]) -> Vec<Tag> {
-        let bytes = self.size.bytes();
-        let group_bytes = GROUP * bytes;
+struct Signer {
+    secret: SecretKey,
+    name: Name,
+}
 
-        // Top up the chunks that wait, then give each thread whole groups, and leave the rest waiting.
-        let missing = (GROUP - self.waiting.len()) % GROUP;
-        let (head, data) = data.split_at(data.len().min(missing * bytes));
-        let (groups, tail) = data.split_at(data.len() - data.len() % group_bytes);
-        self.enqueue(head);
-        let mut tags = if self.waiting.len() == GROUP { self.tag_waiting() } else { Vec::new() };
+impl Scheme for Signer {
+    type Tag = Tag;
 
-        let share = share(groups.len() / bytes);
-        let shares = groups.par_chunks(share * bytes).enumerate().flat_map_iter(|(i, chunks)| {
-            let values = Zeroizing::new(chunks.chunks(bytes).map(|c| self.evaluator.evaluate(c)).collect::<Vec<_>>());
-            self.tags(self.tagged + (i * share) as u64, &values)
-        });
-        tags.par_extend(shares);
-        self.tagged += (groups.len() / bytes) as u64;
-        self.enqueue(tail);
-        tags
-    }
-
-    fn enqueue(&mut self, data: &[u8]) {
-        let chunks = data.par_chunks(self.size.bytes()).with_min_len(SMALLEST_TASK_BYTES.div_ceil(self.size.bytes()));
-        self.waiting.par_extend(chunks.map(|chunk| self.evaluator.evaluate(chunk)));
-    }
-
-    fn tag_waiting(&mut self) -> Vec<Tag> {
-        let share = share(self.waiting.len());
-        let shares = self.waiting.par_chunks(share).enumerate();
-        let tags = shares.flat_map_iter(|(i, values)| self.tags(self.tagged + (i * share) as u64, values)).collect();
-        self.tagged += self.waiting.len() as u64;
-        self.waiting.clear();
-        tags
-    }
-
-    /// The tags of consecutive chunks from `first` on, given each M_i(α).
     fn tags(&self, first: u64, values: &[Fr]) -> Vec<Tag> {
         let indices: Vec<u64> = (first..).take(values.len()).collect();
         let hashes = hash::chunk_points(&self.name, &indices);
@@ -121,14 +58,8 @@ impl Tagger {
     }
 }
 
-/// How many of these chunks one task takes: at most a group, and an equal number of tasks for each thread.
-fn share(chunks: usize) -> usize {
-    let tasks = chunks.div_ceil(GROUP).max(1).next_multiple_of(rayon::current_num_threads());
-    chunks.div_ceil(tasks).max(SMALLEST_SHARE)
-}
-
 impl fmt::Debug for Tagger {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Tagger").field("name", &self.name).field("size", &self.size).finish_non_exhaustive()
+        f.debug_struct("Tagger").field("name", &self.name()).field("size", &self.0.size).finish_non_exhaustive()
     }
 }

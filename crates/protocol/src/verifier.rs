@@ -4,12 +4,13 @@
 //! e(σ^−ζ, g2) · e(g1^y′ · T^−1 · (χ · ψ^−r)^ζ, ε) · e(ψ^ζ, δ) = R
 //! ```
 
-use ark_bn254::{Fq12, Fr, G1Affine, G1Projective};
+use ark_bn254::{Fq12, Fr, G1Affine};
 use ark_ec::{AffineRepr, CurveGroup};
 use ark_ff::{AdditiveGroup, Zero};
 
 use crate::{
     PublicKey, Statement, arith, hash,
+    product::Product,
     proof::{Commitment, Proof, zeta},
 };
 
@@ -39,14 +40,8 @@ pub fn verify_batch(members: &[(&Statement, &[u8])]) -> bool {
     holds(&claims, &batch_weights(members))
 }
 
-/// A chain has no randomness, so the weights come from everything that the prover chose.
 fn batch_weights(members: &[(&Statement, &[u8])]) -> Vec<u128> {
-    let mut transcript = b"holdfast/v1/batch".to_vec();
-    for (statement, proof) in members {
-        transcript.extend(statement.digest());
-        transcript.extend(hash::keccak(&[proof]));
-    }
-    hash::weights(&hash::keccak(&[&transcript]), 0..members.len() as u64)
+    hash::batch_weights(members.iter().map(|&(statement, proof)| (statement.digest(), proof)))
 }
 
 /// A statement with a well-formed proof.
@@ -118,24 +113,6 @@ struct KeyTerms<'a> {
     y: Fr,
     with_epsilon: Product,
     with_delta: Product,
-}
-
-/// A product of powers in G1, gathered so that it is computed in one pass.
-#[derive(Default)]
-struct Product {
-    points: Vec<G1Affine>,
-    scalars: Vec<Fr>,
-}
-
-impl Product {
-    fn push(&mut self, point: G1Affine, scalar: Fr) {
-        self.points.push(point);
-        self.scalars.push(scalar);
-    }
-
-    fn value(&self) -> G1Projective {
-        arith::msm(&self.points, &self.scalars)
-    }
 }
 
 #[cfg(test)]

@@ -1,4 +1,4 @@
-//! Every intermediate value of the vectors' worked example, with and without the vector code.
+//! Every intermediate value of the vectors' worked examples, with and without the vector code.
 
 use std::convert::Infallible;
 
@@ -7,7 +7,7 @@ use ark_ec::{AffineRepr, CurveGroup, pairing::Pairing};
 use holdfast_protocol::{
     Challenge, ChunkSize, Format, Powers, PublicKey, SecretKey, Statement, Tagger,
     internals::{self, Mask, Opening, decode_field, decode_gt, encode_field, encode_g1, encode_gt},
-    verify,
+    vault, verify,
 };
 use rand_core::{TryCryptoRng, TryRng};
 use serde_json::Value;
@@ -34,8 +34,8 @@ impl TryRng for Fixed {
 
 impl TryCryptoRng for Fixed {}
 
-fn vectors() -> Value {
-    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/vectors/protocol.json");
+fn vectors(file: &str) -> Value {
+    let path = format!("{}/../../tests/vectors/{file}.json", env!("CARGO_MANIFEST_DIR"));
     serde_json::from_slice(&std::fs::read(path).expect("the vectors are there")).expect("the vectors are JSON")
 }
 
@@ -47,9 +47,16 @@ fn bytes(value: &Value) -> Vec<u8> {
     }
 }
 
+/// On a pool of one thread, the switch reaches the tagger too.
+fn on_both_paths(check: impl Fn() + Sync) {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().expect("a thread starts");
+    pool.install(&check);
+    pool.install(|| internals::without_avx2(&check));
+}
+
 #[test]
 fn the_pairing_of_the_generators_is_the_pinned_one() {
-    let expected = bytes(&vectors()["pairingOfGenerators"]);
+    let expected = bytes(&vectors("protocol")["pairingOfGenerators"]);
     let pairing = Bn254::pairing(G1Affine::generator(), G2Affine::generator()).0;
     assert_eq!(encode_gt(&pairing).unwrap().to_vec(), expected);
     assert_eq!(decode_gt(&expected.try_into().unwrap()), Some(pairing));
@@ -57,7 +64,7 @@ fn the_pairing_of_the_generators_is_the_pinned_one() {
 
 #[test]
 fn the_worked_example_is_reproduced() {
-    let worked = &vectors()["worked"];
+    let worked = &vectors("protocol")["worked"];
     let field = |name: &str| bytes(&worked[name]);
     let scalar = |name: &str| decode_field::<Fr>(&field(name).try_into().unwrap()).unwrap();
     let check = || {
@@ -101,10 +108,61 @@ fn the_worked_example_is_reproduced() {
             assert!(verify(&statement, &field(expected)));
         }
     };
-    // On a pool of one thread, the switch reaches the tagger too.
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
-    pool.install(check);
-    pool.install(|| internals::without_avx2(check));
+    on_both_paths(check);
+}
+
+#[test]
+fn the_worked_vault_is_reproduced() {
+    use internals::vault::{Blinding, Point, Proof, commit, generator, position_and_coefficient, secret_key};
+    let worked = &vectors("vault")["worked"];
+    let field = |name: &str| bytes(&worked[name]);
+    let scalar = |name: &str| decode_field::<Fr>(&field(name).try_into().unwrap()).unwrap();
+    on_both_paths(|| {
+        assert_eq!([generator().x, generator().y].map(|value| encode_field(&value)).concat(), field("U"));
+        let secret = secret_key(scalar("gamma"), scalar("alpha"));
+        let size = ChunkSize::new(worked["s"].as_u64().unwrap() as usize).unwrap();
+        let (key, powers) = (secret.public_key(), secret.powers(size).unwrap());
+        assert_eq!(key.to_bytes().to_vec(), [field("epsilon"), field("delta")].concat());
+        assert_eq!(powers.to_bytes(), [field("powers"), field("mask")].concat());
+        assert_eq!(vault::Powers::from_bytes(&powers.to_bytes()).unwrap(), powers);
+
+        let (mut shares, mut stored) = (Vec::new(), Vec::new());
+        for share in worked["shares"].as_array().unwrap() {
+            let mut tagger = vault::Tagger::new(&secret, size, &mut Fixed(bytes(&share["name"]))).unwrap();
+            let (name, data) = (tagger.name(), bytes(&share["data"]));
+            let tags = [tagger.update(&data).unwrap(), tagger.finish()].concat();
+            assert_eq!(tags.iter().flat_map(|tag| tag.0).collect::<Vec<_>>(), bytes(&share["tags"]));
+            shares.push(vault::Share::new(name, share["chunks"].as_u64().unwrap()).unwrap());
+            stored.push(data.chunks(size.bytes()).map(<[u8]>::to_vec).zip(tags).collect::<Vec<_>>());
+        }
+        let roster = vault::Roster::new(shares.into_iter().rev()).unwrap();
+        assert_eq!((roster.to_bytes(), roster.name().to_vec()), (field("roster"), field("name")));
+        assert_eq!(worked["chunks"], roster.chunks());
+
+        let challenge = Challenge::from_bytes(&[field("c1"), field("c2"), field("r")].concat().try_into().unwrap());
+        let samples = worked["samples"].as_u64().unwrap() as u32;
+        let statement = vault::Statement::new(key, &roster, samples, challenge).unwrap();
+        assert_eq!(internals::digest(statement.on_chain()).to_vec(), field("digest"));
+        let draws = statement.draws(&roster).unwrap();
+        let drawn = draws.clone().map(|draw| position_and_coefficient(&draw));
+        let drawn: Vec<_> = drawn.map(|(t, c)| (encode_field(&t)[12..].to_vec(), c.to_be_bytes().to_vec())).collect();
+        let expected = worked["draws"].as_array().unwrap().iter();
+        assert_eq!(
+            drawn,
+            expected.map(|draw| (bytes(&draw["position"]), bytes(&draw["coefficient"]))).collect::<Vec<_>>()
+        );
+
+        let read = draws.clone().map(|draw| &stored[draw.share][draw.chunk as usize]);
+        let mut prover = vault::Prover::new(&statement, &roster, &powers).unwrap();
+        read.clone().for_each(|(_, tag)| prover.add(*tag).unwrap());
+        let mut opener = commit(prover, || Blinding { a: scalar("a"), b: scalar("b"), d: scalar("d") }).unwrap();
+        read.for_each(|(chunk, tag)| opener.add(chunk, *tag).unwrap());
+        let proof = opener.finish().unwrap();
+        assert_eq!(proof, field("proof"));
+        let point = Point::new(&statement, &Proof::decode(&proof).unwrap().sigma);
+        assert_eq!((point.rho, point.z, point.fractions(draws)), (scalar("rho"), scalar("z"), Some(scalar("F"))));
+        assert!(vault::verify(&statement, &proof));
+    });
 }
 
 /// Users' keys come from their recovery phrases, so these values can never change. They were computed apart from this
@@ -138,5 +196,35 @@ fn a_seed_gives_the_same_key_for_ever() {
             SecretKey::from_seed(&seed).public_key(),
             internals::secret_key(scalar(x), scalar(alpha)).public_key()
         );
+    }
+}
+
+/// Likewise, from the rules in `docs/vault-proofs.md`.
+#[test]
+fn a_seed_gives_the_same_vault_key_and_names_for_ever() {
+    let scalar = |text: &str| decode_field(&hex::decode(text).unwrap().try_into().unwrap()).unwrap();
+    for (seed, gamma, alpha, name) in [
+        (
+            [0; 32],
+            "0bfe79eca657e96774d5217b6cdf8b6bb59ea95c95a7a83df91214e8f34dca86",
+            "00fbddcf3018a70370af792ac42987fe491f44d16f70a52ff1d82c57adb5c2a4",
+            "23dda7ddeac97584ec77f6629b8e3c34",
+        ),
+        (
+            [1; 32],
+            "02eb227d694d965fb06203424b23344737a6c610415d75163c3bf38053f92dc5",
+            "2a1968efa6f597a76425a50755448f91ca6f0b27202af202300f15737c03af17",
+            "48484ef8a3c179d852d0c835b17f65c6",
+        ),
+        (
+            [2; 32],
+            "13ca326f1fe6c5fc4e8117f7f81fd64876b02f1f338baf70fa175a645ac94bab",
+            "22b1a08ef8e0b2154655418df12864bc28317623f53a6c2f24725de719a9819c",
+            "1e0cc3d27f6795a4960a158a9820550f",
+        ),
+    ] {
+        let secret = vault::SecretKey::from_seed(&seed);
+        assert_eq!(secret.public_key(), internals::vault::secret_key(scalar(gamma), scalar(alpha)).public_key());
+        assert_eq!(hex::encode(secret.name_for(ChunkSize::default(), b"content").0), name);
     }
 }

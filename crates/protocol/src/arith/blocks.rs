@@ -36,16 +36,37 @@ impl ChunkSum {
     }
 
     pub fn add(&mut self, chunk: &[u8], weight: u128) {
-        let weight = [weight as u64, (weight >> 64) as u64];
-        let (blocks, last) = blocks(chunk);
-        for (block, sum) in blocks.iter().chain([&last]).zip(&mut self.0) {
-            *sum = add_limbs(sum, &product(&integer(block), &weight));
-        }
+        add_multiple(&mut self.0, chunk, &[weight as u64, (weight >> 64) as u64]);
     }
 
     /// The sum as a polynomial, lowest coefficient first.
     pub fn coefficients(&self) -> Vec<Fr> {
         self.0.iter().map(|sum| reduce(sum)).collect()
+    }
+}
+
+/// A [`ChunkSum`] whose weights are whole scalars. Fewer than 2⁶⁴ terms below 2⁵⁰² fit nine limbs.
+pub(crate) struct ScalarChunkSum(Vec<[u64; 9]>);
+
+impl ScalarChunkSum {
+    pub fn new(size: ChunkSize) -> Self {
+        Self(vec![[0; 9]; size.s()])
+    }
+
+    pub fn add(&mut self, chunk: &[u8], weight: &Fr) {
+        add_multiple(&mut self.0, chunk, &weight.into_bigint().0);
+    }
+
+    /// The sum as a polynomial, lowest coefficient first.
+    pub fn coefficients(&self) -> Vec<Fr> {
+        self.0.iter().map(|sum| reduce(sum)).collect()
+    }
+}
+
+fn add_multiple<const N: usize, const WIDE: usize>(sums: &mut [[u64; WIDE]], chunk: &[u8], weight: &[u64; N]) {
+    let (blocks, last) = blocks(chunk);
+    for (block, sum) in blocks.iter().chain([&last]).zip(sums) {
+        *sum = add_limbs(sum, &product(&integer(block), weight));
     }
 }
 

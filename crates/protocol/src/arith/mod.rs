@@ -6,6 +6,7 @@
 mod avx2;
 mod blocks;
 mod field;
+mod fixed;
 mod gcd;
 mod msm;
 mod pairing;
@@ -22,9 +23,11 @@ use ark_ec::short_weierstrass::SWCurveConfig;
 use ark_ff::{BigInteger, PrimeField};
 #[cfg(target_arch = "x86_64")]
 use avx2::Avx2;
-pub(crate) use blocks::{ChunkSum, Evaluator};
+pub(crate) use blocks::{ChunkSum, Evaluator, ScalarChunkSum};
+pub(crate) use fixed::FixedBases;
 pub(crate) use msm::{msm, msm_128};
 pub(crate) use pairing::{gt_product, is_in_g2, is_in_gt, pairing};
+pub(crate) use scalar::inverses;
 pub(crate) use tags::{generator_multiples, tag_points};
 
 thread_local! {

@@ -1,8 +1,9 @@
-//! Ways to write a scalar so that multiplying by it takes fewer additions.
+//! Scalars: ways to write one so that multiplying by it takes fewer additions, and inverses in bulk.
 
 use ark_bn254::{Fq, Fr, G1Affine, g1};
 use ark_ec::scalar_mul::glv::GLVConfig;
-use ark_ff::{BigInt, BigInteger, MontFp, PrimeField};
+use ark_ff::{AdditiveGroup, BigInt, BigInteger, Field, MontFp, PrimeField, Zero};
+use zeroize::Zeroizing;
 
 use super::field;
 
@@ -51,4 +52,20 @@ pub(super) fn split(scalar: &Fr) -> [Half; 2] {
 pub(super) fn endomorphism(point: &G1Affine) -> G1Affine {
     const BETA: Fq = g1::Config::ENDO_COEFFS[0];
     G1Affine::new_unchecked(field::mul(&point.x, &BETA), point.y)
+}
+
+/// The inverse of each value, or zero for zero, for one inversion in all. Unlike arkworks' routine, it wipes what it
+/// allocates: 1/(γ + t) gives γ away.
+pub(crate) fn inverses(values: &[Fr]) -> Zeroizing<Vec<Fr>> {
+    let (mut inverses, mut product) = (Zeroizing::new(vec![Fr::ZERO; values.len()]), Fr::ONE);
+    for (value, before) in values.iter().zip(inverses.iter_mut()).filter(|(value, _)| !value.is_zero()) {
+        *before = product;
+        product *= value;
+    }
+    let mut inverse = product.inverse().unwrap_or_default();
+    for (value, before) in values.iter().zip(inverses.iter_mut()).rev().filter(|(value, _)| !value.is_zero()) {
+        *before *= inverse;
+        inverse *= value;
+    }
+    inverses
 }

@@ -1,13 +1,14 @@
 //! Many multiplications that share their base, or their scalar.
 
-use std::{iter, sync::LazyLock};
+use std::sync::LazyLock;
 
 use ark_bn254::{Fr, G1Affine, G1Projective};
 use ark_ec::{CurveGroup, PrimeGroup};
-use ark_ff::{AdditiveGroup, PrimeField};
+use ark_ff::PrimeField;
 use zeroize::Zeroizing;
 
 use super::{
+    fixed::table,
     msm::msm,
     scalar::{endomorphism, naf, split},
     slots::{EMPTY, Operation, Slot, Slots, Sum, compute, negate_if, sum_groups},
@@ -17,20 +18,7 @@ use super::{
 const LADDER_FROM: usize = 16;
 
 /// d·256^i·g1 at 32·(d − 1) + i, for d = 1 … 256 and each byte i of a scalar. It takes half a MiB, once a process.
-static GENERATOR_TABLE: LazyLock<Vec<G1Affine>> = LazyLock::new(|| {
-    let times_256 = |point: &G1Projective| Some((0..8).fold(*point, |point, _| point.double()));
-    let bases: Vec<_> = iter::successors(Some(G1Projective::generator()), times_256).take(32).collect();
-    compute(&G1Projective::normalize_batch(&bases), 32 * 256, |slots| {
-        // Adding the last row to every row doubles the table.
-        for size in (0..8).map(|doublings| 32 << doublings) {
-            let sums = slots.grow(size as usize).map(|to| Sum { to, a: to - size, b: size - 32 + to % 32 });
-            let (last_row, other_rows): (Vec<_>, Vec<_>) = sums.partition(|sum| sum.a == sum.b);
-            slots.run(Operation::Add, &other_rows);
-            slots.run(Operation::Double, &last_row);
-        }
-        (0..32 * 256).collect()
-    })
-});
+static GENERATOR_TABLE: LazyLock<Vec<G1Affine>> = LazyLock::new(|| table(G1Projective::generator(), 8, 32, 8));
 
 /// g1 times each scalar.
 pub(crate) fn generator_multiples(scalars: &[Fr]) -> Vec<G1Affine> {

@@ -189,6 +189,32 @@ fn multiples_of_the_generator_match() {
 }
 
 #[test]
+fn sums_of_two_fixed_bases_match() {
+    let (rng, scalars) = (&mut seeded(), scalars());
+    let pairs: Vec<[Fr; 2]> = scalars.iter().flat_map(|&k| [[k, k], [k, *scalars.choose(rng).unwrap()]]).collect();
+    let [a, b] = distinct_points(rng, 2).try_into().unwrap();
+    // With equal or opposite bases, the two halves of a sum collide.
+    for (bases, pairs) in [([a, b], &pairs[..]), ([a, a], &pairs[..200]), ([a, -a], &pairs[..200])] {
+        let expected: Vec<_> = pairs.iter().map(|[k, l]| bases[0] * k + bases[1] * l).collect();
+        let expected = G1Projective::normalize_batch(&expected);
+        on_both_paths(|| {
+            let tables = FixedBases::new(bases);
+            assert_eq!(tables.combine(pairs), expected);
+            (0..9).for_each(|count| assert_eq!(tables.combine(&pairs[..count]), expected[..count]));
+        });
+    }
+}
+
+#[test]
+fn inverses_match() {
+    let scalars = [scalars(), vec![Fr::ZERO]].concat();
+    for values in [&scalars[..], &[], &[Fr::ZERO]] {
+        let expected: Vec<Fr> = values.iter().map(|value| value.inverse().unwrap_or_default()).collect();
+        assert_eq!(*inverses(values), expected);
+    }
+}
+
+#[test]
 fn tags_match() {
     on_both_paths(|| {
         let (rng, scalars) = (&mut seeded(), scalars());
@@ -216,6 +242,7 @@ fn sums_over_blocks_match() {
         let size = ChunkSize::new(s).unwrap();
         let powers: Vec<Fr> = (0..s).map(|_| if extreme { -Fr::ONE } else { random(rng) }).collect();
         let (mut sum, mut expected) = (ChunkSum::new(size), vec![Fr::ZERO; s]);
+        let (mut by_scalars, mut expected_by_scalars) = (ScalarChunkSum::new(size), vec![Fr::ZERO; s]);
         for length in [0, 1, 30, 31, 32, size.bytes() - 1, size.bytes()].map(|length| length.min(size.bytes())) {
             let (mut chunk, mut weight) = (vec![0xff; length], u128::MAX);
             if !extreme {
@@ -227,6 +254,9 @@ fn sums_over_blocks_match() {
             let blocks: Vec<Fr> = filled.chunks(BLOCK_BYTES).map(Fr::from_be_bytes_mod_order).collect();
             let value: Fr = blocks.iter().zip(&powers).map(|(block, power)| block * power).sum();
             assert_eq!(Evaluator::new(&powers).evaluate(&chunk), value);
+            by_scalars.add(&chunk, &powers[0]);
+            expected_by_scalars.iter_mut().zip(&blocks).for_each(|(sum, block)| *sum += block * &powers[0]);
+            assert_eq!(by_scalars.coefficients(), expected_by_scalars);
             sum.add(&chunk, weight);
             expected.iter_mut().zip(blocks).for_each(|(sum, block)| *sum += block * Fr::from(weight));
             assert_eq!(sum.coefficients(), expected);

@@ -1,0 +1,80 @@
+//! Multiples of points that never change, from tables: one addition for each digit of the scalar, and no doubling.
+
+use std::iter;
+
+use ark_bn254::{Fr, G1Affine, G1Projective};
+use ark_ec::CurveGroup;
+use ark_ff::{AdditiveGroup, PrimeField};
+use zeroize::Zeroizing;
+
+use super::slots::{Operation, Slot, Sum, compute, negate_if, sum_groups};
+
+/// The bits in a signed digit.
+const WIDTH: u32 = 12;
+/// A signed top digit needs a 255th bit.
+const DIGITS: u32 = 255_u32.div_ceil(WIDTH);
+/// This many sums share their inversions, and their terms still fit the cache.
+const AT_ONCE: usize = 64;
+
+/// d·2^(width·i)·base at digits·(d − 1) + i, for d = 1 … 2^doublings and each digit i.
+pub(super) fn table(base: G1Projective, width: u32, digits: u32, doublings: u32) -> Vec<G1Affine> {
+    let next = |point: &G1Projective| Some((0..width).fold(*point, |point, _| point.double()));
+    let bases: Vec<_> = iter::successors(Some(base), next).take(digits as usize).collect();
+    compute(&G1Projective::normalize_batch(&bases), (digits << doublings) as usize, |slots| {
+        // Adding the last row to every row doubles the table.
+        for size in (0..doublings).map(|done| digits << done) {
+            let sums = slots.grow(size as usize).map(|to| Sum { to, a: to - size, b: size - digits + to % digits });
+            let (last_row, other_rows): (Vec<_>, Vec<_>) = sums.partition(|sum| sum.a == sum.b);
+            slots.run(Operation::Add, &other_rows);
+            slots.run(Operation::Double, &last_row);
+        }
+        (0..digits << doublings).collect()
+    })
+}
+
+/// The tables of two points, 5.5 MiB in all.
+pub(crate) struct FixedBases([Vec<G1Affine>; 2]);
+
+impl FixedBases {
+    pub fn new(bases: [G1Affine; 2]) -> Self {
+        Self(bases.map(|base| table(base.into(), WIDTH, DIGITS, WIDTH - 1)))
+    }
+
+    /// a·first + b·second, for each pair [a, b].
+    pub fn combine(&self, pairs: &[[Fr; 2]]) -> Vec<G1Affine> {
+        let most = 2 * DIGITS as usize * pairs.len().min(AT_ONCE);
+        let (mut sums, mut terms) = (Vec::with_capacity(pairs.len()), Vec::with_capacity(most));
+        let mut entries = Zeroizing::new(Vec::with_capacity(most));
+        for pairs in pairs.chunks(AT_ONCE) {
+            let mut members = Vec::with_capacity(most);
+            entries.clear();
+            for (group, pair) in (0..).zip(pairs) {
+                for (base, scalar) in (0..).zip(pair) {
+                    entries.extend(entries_of(scalar).map(|(entry, negative)| (base, entry, negative)));
+                }
+                members.extend((members.len()..entries.len()).map(|slot| (group, slot as Slot)));
+            }
+            // The look-ups miss the cache. In a loop of their own, many are under way at once.
+            terms.clear();
+            terms.extend(
+                entries.iter().map(|&(base, entry, _): &(u8, u32, bool)| self.0[usize::from(base)][entry as usize]),
+            );
+            terms.iter_mut().zip(entries.iter()).for_each(|(term, entry)| *term = negate_if(term, entry.2));
+            sums.extend(compute(&terms, 2 * terms.len(), |slots| sum_groups(slots, pairs.len(), members.clone())));
+        }
+        sums
+    }
+}
+
+/// For each digit that is not zero, its size's place in the table and whether it is negative.
+fn entries_of(scalar: &Fr) -> impl Iterator<Item = (u32, bool)> {
+    let (limbs, mut carry) = (scalar.into_bigint().0, 0);
+    (0..DIGITS).filter_map(move |i| {
+        let (limb, shift) = ((i * WIDTH / 64) as usize, i * WIDTH % 64);
+        let bits = u128::from(limbs.get(limb + 1).copied().unwrap_or(0)) << 64 | u128::from(limbs[limb]);
+        let digit = ((bits >> shift) as u32 & ((1 << WIDTH) - 1)) + carry;
+        carry = u32::from(digit > 1 << (WIDTH - 1));
+        let size = digit.min((1 << WIDTH) - digit);
+        (size != 0).then(|| (DIGITS * (size - 1) + i, carry == 1))
+    })
+}
