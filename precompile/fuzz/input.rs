@@ -1,4 +1,4 @@
-//! Any bytes as the precompile's input.
+//! Any bytes as the precompile's input, under both schedules.
 
 #![no_main]
 

@@ -3,9 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use alloy_sol_types::SolError;
-use holdfast_protocol::{MAX_BATCH, MAX_SAMPLES, PublicKey, Statement};
+use holdfast_protocol::{MAX_BATCH, MAX_SAMPLES, PublicKey, Statement, vault};
 
 use crate::{
+    Schedule,
     abi::IVerifier::{InvalidBatch, InvalidKey, InvalidSamples, MalformedInput, NoChunks},
     call::{Call, RawStatement},
     gas,
@@ -32,10 +33,15 @@ pub enum Outcome {
     OutOfGas,
 }
 
-/// Runs the precompile on one thread. The outcome depends on the two arguments alone, and no input panics.
+/// [`run_with`] under schedule 1.
 pub fn run(input: &[u8], gas_limit: u64) -> Outcome {
+    run_with(Schedule::V1, input, gas_limit)
+}
+
+/// Runs the precompile on one thread. The outcome depends on the arguments alone, and no input panics.
+pub fn run_with(schedule: Schedule, input: &[u8], gas_limit: u64) -> Outcome {
     let mut meter = Meter { limit: gas_limit, used: 0 };
-    match answer(input, &mut meter) {
+    match answer(schedule, input, &mut meter) {
         Ok(verdict) => {
             let mut output = [0; 32];
             output[31] = verdict.into();
@@ -64,7 +70,7 @@ impl Meter {
     }
 }
 
-fn answer(input: &[u8], meter: &mut Meter) -> Result<bool, Stop> {
+fn answer(schedule: Schedule, input: &[u8], meter: &mut Meter) -> Result<bool, Stop> {
     meter.raise_to(gas::decoding(input))?;
     match Call::decode(input).ok_or(Stop::Revert(MalformedInput::SELECTOR))? {
         Call::IsValidKey(key) => {
@@ -73,24 +79,46 @@ fn answer(input: &[u8], meter: &mut Meter) -> Result<bool, Stop> {
         }
         Call::Verify(raw, proof) => {
             check_bounds(&raw)?;
-            meter.raise_to(gas::verify_gas(raw.samples, raw.chunks))?;
-            Ok(holdfast_protocol::verify(&statement(&raw, key(raw.key)?)?, proof))
+            if let Some(shares) = vault_shares(schedule, proof) {
+                meter.raise_to(gas::vault_gas(raw.samples, raw.chunks, shares))?;
+                Ok(vault::verify(&vault::Statement::from_chain(statement(&raw, key(raw.key)?)?), proof))
+            } else {
+                meter.raise_to(gas::verify_gas(raw.samples, raw.chunks))?;
+                Ok(holdfast_protocol::verify(&statement(&raw, key(raw.key)?)?, proof))
+            }
         }
-        Call::VerifyBatch(raws, proofs) => verify_batch(&raws, &proofs, meter),
+        Call::VerifyBatch(raws, proofs) => verify_batch(schedule, &raws, &proofs, meter),
     }
 }
 
-fn verify_batch(raws: &[RawStatement], proofs: &[&[u8]], meter: &mut Meter) -> Result<bool, Stop> {
+/// The shares of a proof that has a vault proof's length, if the schedule has such proofs. Any other bytes are the
+/// paper's scheme's to judge and to price.
+fn vault_shares(schedule: Schedule, proof: &[u8]) -> Option<usize> {
+    vault::shares_in(proof.len()).filter(|_| schedule >= Schedule::V2)
+}
+
+/// Each scheme's members make a batch of their own, with its own price and its own equation.
+fn verify_batch(schedule: Schedule, raws: &[RawStatement], proofs: &[&[u8]], meter: &mut Meter) -> Result<bool, Stop> {
     if !(1..=MAX_BATCH).contains(&raws.len()) || raws.len() != proofs.len() {
         return Err(Stop::Revert(InvalidBatch::SELECTOR));
     }
     raws.iter().try_for_each(check_bounds)?;
-    let distinct: BTreeSet<&[u8; 256]> = raws.iter().map(|raw| raw.key).collect();
-    meter.raise_to(meter.used.saturating_add(gas::batch(raws, proofs, distinct.len())))?;
+    let members = raws.iter().zip(proofs.iter().copied());
+    let (vaults, papers): (Vec<_>, Vec<_>) = members.partition(|(_, proof)| vault_shares(schedule, proof).is_some());
+    meter.raise_to(meter.used.saturating_add(gas::batch(&papers) + gas::vault_batch(&vaults)))?;
 
+    let distinct: BTreeSet<&[u8; 256]> = raws.iter().map(|raw| raw.key).collect();
     let keys = distinct.into_iter().map(|bytes| Ok((bytes, key(bytes)?))).collect::<Result<BTreeMap<_, _>, _>>()?;
-    let statements = raws.iter().map(|raw| statement(raw, keys[raw.key].clone())).collect::<Result<Vec<_>, _>>()?;
-    Ok(holdfast_protocol::verify_batch(&statements.iter().zip(proofs.iter().copied()).collect::<Vec<_>>()))
+    let statement = |raw: &RawStatement| statement(raw, keys[raw.key].clone());
+    let papers = papers.into_iter().map(|(raw, proof)| Ok((statement(raw)?, proof))).collect::<Result<Vec<_>, _>>()?;
+    let vaults = vaults.into_iter().map(|(raw, proof)| Ok((vault::Statement::from_chain(statement(raw)?), proof)));
+    let vaults = vaults.collect::<Result<Vec<_>, _>>()?;
+    Ok(all_pass(&papers, holdfast_protocol::verify_batch) && all_pass(&vaults, vault::verify_batch))
+}
+
+fn all_pass<S>(members: &[(S, &[u8])], verify_batch: impl Fn(&[(&S, &[u8])]) -> bool) -> bool {
+    members.is_empty()
+        || verify_batch(&members.iter().map(|(statement, proof)| (statement, *proof)).collect::<Vec<_>>())
 }
 
 fn check_bounds(raw: &RawStatement) -> Result<(), Stop> {

@@ -1,7 +1,8 @@
 //! The holdfast verifier as an EVM precompile: `verify`, `verifyBatch` and `isValidKey` at [`ADDRESS`].
 //!
-//! [`run`] is the whole precompile, and uses no type of any EVM. The feature `revm` adds `HoldfastPrecompiles` for
-//! plain revm, and `alloy-evm` adds `install` for a `PrecompilesMap`; `examples/` shows both.
+//! [`run_with`] is the whole precompile under a [`Schedule`], and uses no type of any EVM. The feature `revm` adds
+//! `HoldfastPrecompiles` for plain revm, and `alloy-evm` adds `install_with` for a `PrecompilesMap`; `examples/` shows
+//! both. Whatever takes no schedule or [`Activation`] keeps schedule 1, which has no vault proofs.
 //!
 //! Results, revert data and gas are consensus rules. `docs/precompile.md` states them.
 
@@ -11,14 +12,16 @@ mod execute;
 mod gas;
 #[cfg(any(feature = "revm", feature = "alloy-evm"))]
 mod node;
+mod schedule;
 
 use alloy_primitives::{Address, address};
-pub use execute::{Outcome, run};
-pub use gas::{GAS_SCHEDULE_VERSION, verify_gas};
+pub use execute::{Outcome, run, run_with};
+pub use gas::{GAS_SCHEDULE_VERSION, vault_gas, verify_gas};
 #[cfg(feature = "revm")]
 pub use node::HoldfastPrecompiles;
 #[cfg(feature = "alloy-evm")]
-pub use node::install;
+pub use node::{install, install_with};
+pub use schedule::{Activation, Schedule};
 
 /// Where the precompile is served.
 pub const ADDRESS: Address = address!("0x0000000000000000000000000000000000A0D170");

@@ -4,20 +4,33 @@
 pub use provider::HoldfastPrecompiles;
 use revm_precompile::{PrecompileHalt, PrecompileOutput};
 
-use crate::{ADDRESS, Outcome, run};
+use crate::{ADDRESS, Outcome, Schedule, run_with};
 
-/// Adds the precompile to an alloy-evm node's precompiles, in place of anything else at [`ADDRESS`].
+/// Adds the precompile, under schedule 1, to an alloy-evm node's precompiles, in place of anything else at [`ADDRESS`].
 #[cfg(feature = "alloy-evm")]
 pub fn install(precompiles: &mut alloy_evm::precompiles::PrecompilesMap) {
     let id = revm_precompile::PrecompileId::custom("holdfast");
-    let precompile =
-        alloy_evm::precompiles::DynPrecompile::new(id, |call| Ok(execute(call.data, call.gas, call.reservoir)));
+    let precompile = alloy_evm::precompiles::DynPrecompile::new(id, |call| {
+        Ok(execute(Schedule::V1, call.data, call.gas, call.reservoir))
+    });
+    precompiles.apply_precompile(&ADDRESS, |_| Some(precompile));
+}
+
+/// [`install`], under the schedule that `activation` gives each block.
+#[cfg(feature = "alloy-evm")]
+pub fn install_with(precompiles: &mut alloy_evm::precompiles::PrecompilesMap, activation: crate::Activation) {
+    let id = revm_precompile::PrecompileId::custom("holdfast");
+    // A node that caches a precompile's results by their input would carry them across the activation.
+    let precompile = alloy_evm::precompiles::DynPrecompile::new_stateful(id, move |call| {
+        let schedule = activation.schedule_at(call.internals.block_number(), call.internals.block_timestamp());
+        Ok(execute(schedule, call.data, call.gas, call.reservoir))
+    });
     precompiles.apply_precompile(&ADDRESS, |_| Some(precompile));
 }
 
 /// Every outcome is an output: an error would abort the node's execution of the whole block.
-fn execute(input: &[u8], gas_limit: u64, reservoir: u64) -> PrecompileOutput {
-    match run(input, gas_limit) {
+fn execute(schedule: Schedule, input: &[u8], gas_limit: u64, reservoir: u64) -> PrecompileOutput {
+    match run_with(schedule, input, gas_limit) {
         Outcome::Return { gas_used, output } => PrecompileOutput::new(gas_used, output.into(), reservoir),
         Outcome::Revert { gas_used, output } => PrecompileOutput::revert(gas_used, output.into(), reservoir),
         Outcome::OutOfGas => PrecompileOutput::halt(PrecompileHalt::OutOfGas, reservoir),
@@ -27,28 +40,36 @@ fn execute(input: &[u8], gas_limit: u64, reservoir: u64) -> PrecompileOutput {
 #[cfg(feature = "revm")]
 mod provider {
     use revm::{
-        context::{Cfg, ContextTr},
+        context::{Block, Cfg, ContextTr},
         handler::{EthPrecompiles, PrecompileProvider, precompile_output_to_interpreter_result},
         interpreter::{CallInputs, InterpreterResult},
         primitives::{AddressSet, hardfork::SpecId},
     };
 
     use super::{ADDRESS, execute};
+    use crate::Activation;
 
     /// Ethereum's precompiles and holdfast's, for revm's `Evm::with_precompiles`. It follows changes of spec.
     #[derive(Debug, Clone)]
     pub struct HoldfastPrecompiles {
         ethereum: EthPrecompiles,
         addresses: AddressSet,
+        activation: Activation,
     }
 
     impl HoldfastPrecompiles {
-        /// The precompiles of `spec`, and holdfast's.
+        /// The precompiles of `spec`, and holdfast's under schedule 1.
         pub fn new(spec: SpecId) -> Self {
             let ethereum = EthPrecompiles::new(spec);
             let mut addresses = ethereum.warm_addresses().clone();
             addresses.insert(ADDRESS);
-            Self { ethereum, addresses }
+            Self { ethereum, addresses, activation: Activation::default() }
+        }
+
+        /// Runs each call under the schedule that `activation` gives its block.
+        #[must_use]
+        pub fn with_activation(self, activation: Activation) -> Self {
+            Self { activation, ..self }
         }
     }
 
@@ -59,7 +80,7 @@ mod provider {
             let spec = spec.into();
             let changed = spec != self.ethereum.spec;
             if changed {
-                *self = Self::new(spec);
+                *self = Self::new(spec).with_activation(self.activation);
             }
             changed
         }
@@ -68,7 +89,8 @@ mod provider {
             if inputs.bytecode_address != ADDRESS {
                 return self.ethereum.run(context, inputs);
             }
-            let output = execute(&inputs.input.as_bytes(context), inputs.gas_limit, inputs.reservoir);
+            let schedule = self.activation.schedule_at(context.block().number(), context.block().timestamp());
+            let output = execute(schedule, &inputs.input.as_bytes(context), inputs.gas_limit, inputs.reservoir);
             Ok(Some(precompile_output_to_interpreter_result(output, inputs.gas_limit)))
         }
 

@@ -1,9 +1,9 @@
 //! The precompile inside revm and alloy-evm.
 
-use alloy_evm::{EthEvmFactory, Evm, EvmEnv, EvmFactory};
-use alloy_primitives::{Address, hex};
+use alloy_evm::{EthEvmFactory, Evm, EvmEnv, EvmFactory, precompiles::Precompile};
+use alloy_primitives::{Address, U256, hex};
 use alloy_sol_types::SolValue;
-use holdfast_precompile::{ADDRESS, HoldfastPrecompiles, install, verify_gas};
+use holdfast_precompile::{ADDRESS, Activation, HoldfastPrecompiles, Schedule, install, install_with, verify_gas};
 use holdfast_protocol::internals::without_avx2;
 use revm::{
     Context, ExecuteEvm, MainBuilder, MainContext,
@@ -14,7 +14,7 @@ use revm::{
     state::AccountInfo,
 };
 
-use crate::{VECTORS, input};
+use crate::{VAULT_VECTORS, VECTORS, input};
 
 fn transaction(to: Address, input: &[u8], gas: u64) -> TxEnv {
     TxEnv::builder().to(to).data(input.to_vec().into()).gas_limit(gas).build_fill()
@@ -40,6 +40,54 @@ fn every_vector_gives_its_result_in_both_evms_and_on_both_paths() {
         assert_eq!(verdict(&result), vector.expect, "{}", vector.name);
         assert_eq!(without_avx2(|| plain.transact(call())).unwrap().result, result, "{}", vector.name);
         assert_eq!(alloy.transact(call()).unwrap().result, result, "{}", vector.name);
+    }
+}
+
+#[test]
+fn under_schedule_2_the_old_vectors_are_as_they_were_and_the_vault_vectors_give_their_results() {
+    let (before, activation) = (HoldfastPrecompiles::new(SpecId::default()), Activation::at_block(Schedule::V2, 0));
+    let mut plain = Context::mainnet().build_mainnet().with_precompiles(before.clone().with_activation(activation));
+    let mut before = Context::mainnet().build_mainnet().with_precompiles(before);
+    let mut alloy = EthEvmFactory::default().create_evm(EmptyDB::default(), EvmEnv::default());
+    install_with(alloy.precompiles_mut(), activation);
+    assert_eq!(VAULT_VECTORS.len(), 77);
+    for (vector, old) in VECTORS.iter().map(|old| (old, true)).chain(VAULT_VECTORS.iter().map(|new| (new, false))) {
+        let call = || transaction(ADDRESS, &vector.input, 10_000_000);
+        let result = plain.transact(call()).unwrap().result;
+        assert_eq!(verdict(&result), vector.expect, "{}", vector.name);
+        assert_eq!(without_avx2(|| plain.transact(call())).unwrap().result, result, "{}", vector.name);
+        assert_eq!(alloy.transact(call()).unwrap().result, result, "{}", vector.name);
+        let earlier = before.transact(call()).unwrap().result;
+        assert!(if old { earlier == result } else { verdict(&earlier) != "true" }, "{}", vector.name);
+    }
+}
+
+#[test]
+fn a_schedule_starts_at_its_block_or_its_time() {
+    let (by_block, by_time) = (Activation::at_block(Schedule::V2, 10), Activation::at_timestamp(Schedule::V2, 500));
+    for (activation, block, timestamp, expected) in [
+        (Some(by_block), 9, 900, "false"),
+        (Some(by_block), 10, 1, "true"),
+        (Some(by_time), 900, 499, "false"),
+        (Some(by_time), 1, 500, "true"),
+        (Some(Activation::at_block(Schedule::V1, 0)), 900, 900, "false"),
+        (None, 900, 900, "false"),
+    ] {
+        let mut env: EvmEnv = EvmEnv::default();
+        (env.block_env.number, env.block_env.timestamp) = (U256::from(block), U256::from(timestamp));
+        // An older spec than the context's, so that the precompiles are made anew on the first call.
+        let mut precompiles = HoldfastPrecompiles::new(SpecId::BERLIN);
+        let mut alloy = EthEvmFactory::default().create_evm(EmptyDB::default(), env.clone());
+        install(alloy.precompiles_mut());
+        if let Some(activation) = activation {
+            precompiles = precompiles.with_activation(activation);
+            install_with(alloy.precompiles_mut(), activation);
+            assert!(!alloy.precompiles().get(&ADDRESS).unwrap().supports_caching());
+        }
+        let mut plain = Context::mainnet().with_block(env.block_env).build_mainnet().with_precompiles(precompiles);
+        let call = || transaction(ADDRESS, input("vault/valid"), 1_000_000);
+        let results = [plain.transact(call()).unwrap().result, alloy.transact(call()).unwrap().result];
+        assert_eq!(results.each_ref().map(verdict), [expected; 2], "{activation:?} at {block} and {timestamp}");
     }
 }
 

@@ -2,14 +2,32 @@
 
 use alloy_sol_types::{SolCall, SolError};
 use holdfast_precompile::{
-    Outcome,
+    Outcome, Schedule,
     abi::IVerifier::{MalformedInput, isValidKeyCall, verifyBatchCall, verifyCall},
-    run,
+    run, run_with,
 };
-use holdfast_protocol::internals::without_avx2;
+use holdfast_protocol::{internals::without_avx2, vault};
 
-/// Runs the input, and panics if the outcome breaks a rule.
+/// Runs the input under both schedules, and panics if an outcome breaks a rule. Gives schedule 2's.
 pub fn check(input: &[u8], gas_limit: u64) -> Outcome {
+    let (first, second) = (run(input, gas_limit), check_under(Schedule::V2, input, gas_limit));
+    if has_vault_proof(input) {
+        assert_eq!(check_under(Schedule::V1, input, gas_limit), first);
+        assert!(!matches!(first, Outcome::Return { output: [.., 1], .. }), "schedule 1 passed a vault proof");
+    } else {
+        assert_eq!(first, second, "the schedules differ without a vault proof");
+    }
+    second
+}
+
+fn has_vault_proof(input: &[u8]) -> bool {
+    let single = verifyCall::abi_decode(input).map(|call| vec![call.proof]);
+    let proofs = single.or_else(|_| verifyBatchCall::abi_decode(input).map(|call| call.proofs));
+    proofs.is_ok_and(|proofs| proofs.iter().any(|proof| vault::shares_in(proof.len()).is_some()))
+}
+
+fn check_under(schedule: Schedule, input: &[u8], gas_limit: u64) -> Outcome {
+    let run = |input, gas_limit| run_with(schedule, input, gas_limit);
     let outcome = run(input, gas_limit);
     assert_eq!(without_avx2(|| run(input, gas_limit)), outcome, "the two paths differ");
     if let Outcome::Return { gas_used, .. } | Outcome::Revert { gas_used, .. } = outcome {

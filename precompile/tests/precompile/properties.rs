@@ -4,7 +4,7 @@ use alloy_sol_types::SolCall;
 use holdfast_precompile::{Outcome, abi::IVerifier::verifyBatchCall};
 use proptest::{collection::vec, prelude::*, sample::Index, test_runner::RngSeed};
 
-use crate::{VECTORS, input, oracle};
+use crate::{VAULT_VECTORS, VECTORS, Vector, input, oracle};
 
 const GAS: u64 = 1_500_000;
 
@@ -46,16 +46,25 @@ fn apply(input: &mut Vec<u8>, edit: &Edit) {
     }
 }
 
+fn check_edited(vectors: &[Vector], which: Index, edits: &[Edit]) {
+    let mut input = which.get(vectors).input.clone();
+    edits.iter().for_each(|edit| apply(&mut input, edit));
+    let passed = matches!(oracle::check(&input, GAS), Outcome::Return { output: [.., 1], .. });
+    // An edit can undo a vector's own flaw, and so give a vector that passes.
+    assert!(!passed || vectors.iter().any(|vector| vector.input == input && vector.expect == "true"));
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { cases: 2000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
 
     #[test]
     fn an_edited_vector_keeps_the_rules_and_never_passes(which: Index, edits in vec(edit(), 1..3)) {
-        let mut input = which.get(&VECTORS).input.clone();
-        edits.iter().for_each(|edit| apply(&mut input, edit));
-        let passed = matches!(oracle::check(&input, GAS), Outcome::Return { output: [.., 1], .. });
-        // An edit can undo a vector's own flaw, and so give a vector that passes.
-        prop_assert!(!passed || VECTORS.iter().any(|vector| vector.input == input && vector.expect == "true"));
+        check_edited(&VECTORS, which, &edits);
+    }
+
+    #[test]
+    fn an_edited_vault_vector_keeps_the_rules_and_never_passes(which: Index, edits in vec(edit(), 1..3)) {
+        check_edited(&VAULT_VECTORS, which, &edits);
     }
 
     #[test]
@@ -67,7 +76,15 @@ proptest! {
 
 #[test]
 fn every_word_of_a_batch_matters() {
-    let valid = input("private/batch of both formats");
+    every_word_matters(input("private/batch of both formats"));
+}
+
+#[test]
+fn every_word_of_a_batch_of_all_three_formats_matters() {
+    every_word_matters(input("precompile/batch of all three formats"));
+}
+
+fn every_word_matters(valid: &[u8]) {
     assert!(valid.starts_with(&verifyBatchCall::SELECTOR));
     for at in (4..valid.len()).step_by(32).flat_map(|word| [word, word + 31]) {
         let mut input = valid.to_vec();

@@ -35,7 +35,6 @@ thread_local! {
 }
 
 /// Runs `work` without the vector code, on this thread.
-#[cfg(any(test, feature = "internals"))]
 pub fn without_avx2<T>(work: impl FnOnce() -> T) -> T {
     let before = SCALAR_ONLY.replace(true);
     let result = work();

@@ -4,7 +4,7 @@
 //! e(σ · g1^−y · U^−F · φ^ρ · ψ^z, g2) = e(φ, ε) · e(ψ, δ)
 //! ```
 
-use ark_bn254::{Fq12, Fr, G1Affine};
+use ark_bn254::{Fq12, Fr, G1Affine, G1Projective};
 use ark_ec::AffineRepr;
 use ark_ff::{AdditiveGroup, Field};
 
@@ -74,13 +74,11 @@ fn holds(claims: &[Claim], weights: &[u128]) -> bool {
     }
     with_g2.push(G1Affine::generator(), -y);
     with_g2.push(generator(), -fractions);
-    let keyed: Vec<_> = keys
-        .iter()
-        .map(|terms| {
-            (terms.key, arith::msm_128(&terms.phis, &terms.weights), arith::msm_128(&terms.psis, &terms.weights))
-        })
-        .collect();
-    arith::pairing(-with_g2.value(), &keyed) == Fq12::ONE
+
+    // The prover chooses these points. Equal ones would have the vector code give up, and the work be done twice.
+    let (with_g2, keyed) =
+        arith::without_avx2(|| (with_g2.value(), keys.iter().map(KeyTerms::value).collect::<Vec<_>>()));
+    arith::pairing(-with_g2, &keyed) == Fq12::ONE
 }
 
 /// What is paired with one key. Claims under the same key share its two pairings.
@@ -89,4 +87,11 @@ struct KeyTerms<'a> {
     phis: Vec<G1Affine>,
     psis: Vec<G1Affine>,
     weights: Vec<u128>,
+}
+
+impl<'a> KeyTerms<'a> {
+    /// The key, Π φ^w and Π ψ^w.
+    fn value(&self) -> (&'a PublicKey, G1Projective, G1Projective) {
+        (self.key, arith::msm_128(&self.phis, &self.weights), arith::msm_128(&self.psis, &self.weights))
+    }
 }
