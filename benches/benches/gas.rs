@@ -1,100 +1,50 @@
-//! Prints the time that each kind of call buys for its gas, and fails if any breaks the rule:
+//! Prints the time that each kind of call buys for its gas, and fails if any breaks its rule.
 //!
-//! - with AVX2, no more time per gas than ecPairing;
-//! - without, no more than the slowest per gas of Ethereum's own cryptographic precompiles.
+//! - The paper's formats: with AVX2, no more time per gas than ecPairing; without, no more than the slowest per gas of
+//!   Ethereum's own cryptographic precompiles.
+//! - Vault proofs: no more than ecPairing, with AVX2 or without.
+//!
+//! `-- paper` or `-- vault` measures one scheme alone.
 
 use std::process::ExitCode;
 
-use alloy_sol_types::SolCall;
-use holdfast_benches::{
-    calls::{self, Member, Owner},
-    ethereum,
-    grinding::Pool,
-    timing::{self, Case},
-};
-use holdfast_precompile::{Outcome, abi, run};
-use holdfast_protocol::{Format, internals};
+use holdfast_benches::{ethereum, grinding::Pool, rows, timing};
+use holdfast_protocol::internals;
 use rand::{SeedableRng, rngs::StdRng};
-
-/// Calls that all have one price.
-struct Row {
-    name: String,
-    inputs: Vec<Vec<u8>>,
-    /// How many names an attacker can grind, and the samples of each.
-    names: (usize, u32),
-    passes: bool,
-}
-
-impl Row {
-    fn gas(&self, input: usize) -> u64 {
-        match run(&self.inputs[input % self.inputs.len()], u64::MAX) {
-            Outcome::Return { gas_used, output: [.., 1] } if self.passes => gas_used,
-            Outcome::Revert { gas_used, .. } if !self.passes => gas_used,
-            outcome => panic!("{} gave {outcome:?}", self.name),
-        }
-    }
-
-    fn case(&self, avx2: bool) -> Case<'_> {
-        Case::new(&self.name, move |run| {
-            _ = if avx2 { self.gas(run) } else { internals::without_avx2(|| self.gas(run)) }
-        })
-    }
-}
-
-fn rows(rng: &mut StdRng) -> Vec<Row> {
-    let (owner, mut rows) = (Owner::new(rng), Vec::new());
-    let formats = [(Format::Private, "private"), (Format::Portable, "portable")];
-    for samples in [1, 4, 8, 19, 20, 32, 64, 128, 200, 300, 512, 1024, 4096] {
-        for (format, label) in formats.into_iter().take(if [1, 300].contains(&samples) { 2 } else { 1 }) {
-            let inputs = (0..4).map(|_| calls::verify(&owner.member(samples, format, rng))).collect();
-            let name = format!("verify, {label}, k = {samples}");
-            rows.push(Row { name, inputs, names: (1, samples), passes: true });
-        }
-    }
-
-    let mut batch = |label: String, members: &[Member]| {
-        let (size, samples) = (members.len(), members[0].0.samples());
-        let (name, inputs) = (format!("batch of {size}, {label}, k = {samples}"), vec![calls::verify_batch(members)]);
-        rows.push(Row { name, inputs, names: (size, samples), passes: true });
-    };
-    for (format, label) in formats {
-        for (size, samples) in [(1, 1), (1, 300), (4, 1), (10, 1), (16, 19), (16, 64), (16, 300)] {
-            let members: Vec<_> = (0..size).map(|_| owner.member(samples, format, rng)).collect();
-            batch(format!("{label}, one key"), &members);
-        }
-        // Equal points send the batch's own sums to the scalar code, after the vector code has failed.
-        for size in [10, 256] {
-            batch(format!("{label}, all the same"), &vec![owner.member(1, format, rng); size]);
-        }
-        let members: Vec<_> = (0..32).map(|_| Owner::new(rng).member(1, format, rng)).collect();
-        batch(format!("{label}, a key each"), &members);
-    }
-
-    let statement = abi::Statement::from(&owner.member(1, Format::Portable, rng).0);
-    let key = abi::IVerifier::isValidKeyCall { epsilon: statement.epsilon, delta: statement.delta };
-    let empty_proofs = abi::IVerifier::verifyBatchCall { statements: vec![], proofs: vec![Default::default(); 20_000] };
-    let mut other = |name: &str, input, passes| {
-        rows.push(Row { name: name.into(), inputs: vec![input], names: (0, 1), passes });
-    };
-    other("isValidKey", key.abi_encode(), true);
-    other("refused: 20,000 empty proofs", empty_proofs.abi_encode(), false);
-    let statements = abi::IVerifier::verifyBatchCall { statements: vec![statement.clone(); 2000], proofs: vec![] };
-    other("refused: 2,000 statements", statements.abi_encode(), false);
-    let no_chunks = abi::Statement { chunks: 0, ..statement };
-    let no_chunks = abi::IVerifier::verifyCall { statement: no_chunks, proof: vec![0; 1 << 20].into() };
-    other("refused: no chunks, 1 MiB of proof", no_chunks.abi_encode(), false);
-    rows
-}
 
 fn main() -> ExitCode {
     if !timing::is_benchmarking() {
         return ExitCode::SUCCESS;
     }
     let rng = &mut StdRng::seed_from_u64(1);
-    let (rows, pool) = (rows(rng), Pool::search());
+    let paths: &[bool] = if internals::uses_avx2() { &[true, false] } else { &[false] };
+    let broken = match std::env::args().skip(1).find(|argument| argument != "--bench").as_deref() {
+        None => paper(paths, rng) + vault(paths, rng),
+        Some("paper") => paper(paths, rng),
+        Some("vault") => vault(paths, rng),
+        Some(other) => {
+            eprintln!("there is no scheme called {other}; name paper or vault, or neither");
+            return ExitCode::from(2);
+        }
+    };
+    if broken > 0 {
+        eprintln!(
+            "\n{broken} calls buy too much time for their gas. On a busy machine, raise BENCH_SECONDS and retry."
+        );
+        return ExitCode::FAILURE;
+    }
+    println!("\nEvery call is within its limit.");
+    if !paths.contains(&true) {
+        println!("AVX2 is missing or switched off, so the rule for it was not checked.");
+    }
+    ExitCode::SUCCESS
+}
+
+/// Prints the tables of the paper's formats, and counts the rows over their limit.
+fn paper(paths: &[bool], rng: &mut StdRng) -> usize {
+    let (rows, pool) = (rows::paper(rng), Pool::search());
     let (mut cases, prices): (Vec<_>, Vec<_>) =
         [ethereum::pairing(rng)].into_iter().chain(ethereum::others(rng)).unzip();
-    let paths: &[bool] = if internals::uses_avx2() { &[true, false] } else { &[false] };
     for &avx2 in paths {
         cases.extend(pool.cases(avx2));
         cases.extend(rows.iter().map(|row| row.case(avx2)));
@@ -128,15 +78,30 @@ fn main() -> ExitCode {
             broken += usize::from(share > 1.0);
         }
     }
-    if broken > 0 {
-        eprintln!(
-            "\n{broken} calls buy too much time for their gas. On a busy machine, raise BENCH_SECONDS and retry."
-        );
-        return ExitCode::FAILURE;
+    broken
+}
+
+/// The same for vault proofs, which hash nothing to the curve and so have no name to grind.
+fn vault(paths: &[bool], rng: &mut StdRng) -> usize {
+    let (rows, (pairing, price)) = (rows::vault(rng), ethereum::pairing(rng));
+    let ours = rows.iter().flat_map(|row| paths.iter().map(|&avx2| row.case(avx2)));
+    let seconds = timing::measure(&mut [pairing].into_iter().chain(ours).collect::<Vec<_>>(), timing::budget());
+    let limit = seconds[0] / price as f64;
+    println!("\nFor vault proofs the limit is {:.1} ns per gas. A roster has n shares and D draws.\n", limit * 1e9);
+    let heads: String =
+        paths.iter().map(|&avx2| if avx2 { " ms with AVX2 | Share |" } else { " ms without | Share |" }).collect();
+    println!("| Call | Gas |{heads}\n|---|--:|{}", "--:|--:|".repeat(paths.len()));
+
+    let mut broken = 0;
+    for (row, seconds) in rows.iter().zip(seconds[1..].chunks(paths.len())) {
+        let gas = row.gas(0);
+        print!("| {} | {gas} |", row.name);
+        for seconds in seconds {
+            let share = seconds / gas as f64 / limit;
+            print!(" {:.3} | {share:.2}{} |", seconds * 1e3, if share > 1.0 { " **over**" } else { "" });
+            broken += usize::from(share > 1.0);
+        }
+        println!();
     }
-    println!("\nEvery call is within its limit.");
-    if !paths.contains(&true) {
-        println!("AVX2 is missing or switched off, so the rule for it was not checked.");
-    }
-    ExitCode::SUCCESS
+    broken
 }

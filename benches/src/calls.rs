@@ -4,7 +4,7 @@ use alloy_sol_types::SolCall;
 use ark_bn254::{Fr, G1Projective};
 use ark_ec::{CurveGroup, PrimeGroup, VariableBaseMSM};
 use ark_ff::PrimeField;
-use holdfast_precompile::{Outcome, abi::IVerifier, run};
+use holdfast_precompile::{Outcome, Schedule, abi::IVerifier, run_with};
 use holdfast_protocol::{
     Challenge, Format, Name, Statement,
     internals::{self, Mask, Opening},
@@ -67,7 +67,7 @@ pub fn verify_batch(members: &[Member]) -> Vec<u8> {
 
 /// Runs a call that must return true, and gives its price.
 pub fn pass(input: &[u8]) -> u64 {
-    match run(input, u64::MAX) {
+    match run_with(Schedule::V2, input, u64::MAX) {
         Outcome::Return { gas_used, output: [.., 1] } => gas_used,
         outcome => panic!("the call should pass, but gave {outcome:?}"),
     }

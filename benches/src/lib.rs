@@ -2,6 +2,10 @@
 
 pub mod calls;
 pub mod ethereum;
+pub mod file;
 pub mod grinding;
 pub mod plain;
+pub mod report;
+pub mod rows;
 pub mod timing;
+pub mod vault;

@@ -1,0 +1,56 @@
+//! Vault proofs.
+
+use ark_bn254::G1Affine;
+use ark_ec::AffineRepr;
+use holdfast_protocol::{Statement, internals::vault::Proof};
+use rand::rngs::StdRng;
+
+use super::Row;
+use crate::{
+    calls::{self, Member},
+    vault::{Owner, Shape},
+};
+
+/// The fewest and the most draws and shares, alone and in batches; points that collide; rosters that are refused late.
+pub fn vault(rng: &mut StdRng) -> Vec<Row> {
+    let (owner, mut rows) = (Owner::new(rng), Vec::new());
+    let mut row = |name: String, inputs, answer| rows.push(Row { name, inputs, names: (0, 1), answer: Some(answer) });
+    let shape = |samples, shares, chunks| Shape { samples, shares, chunks };
+    let (least, usual) = (shape(1, 1, 1), shape(300, 1, 3_000_000));
+    // The price counts the draws of these exactly, so none is paid for that is not made.
+    let (most_draws, most_shares) = (shape(4096, 1, 8191), shape(1, 1024, 1));
+    let long_runs = shape(4096, 1, u32::MAX - 4095);
+    for shape in [least, usual, shape(300, 1, 599), most_draws, long_runs, most_shares, shape(4096, 1024, 7)] {
+        let inputs = (0..4).map(|_| calls::verify(&owner.member(shape, rng))).collect();
+        row(format!("verify, {shape}"), inputs, true);
+    }
+
+    let mut batch = |label: &str, shape: Shape, members: &[Member], answer| {
+        row(format!("batch of {}, {label}, {shape}", members.len()), vec![calls::verify_batch(members)], answer);
+    };
+    // Sums of points change their method at 20 terms, which three members pass with g2 and 20 with one key.
+    for (size, shape) in [(1, least), (2, least), (3, least), (4, least), (16, least), (16, usual), (256, least)] {
+        let members: Vec<_> = (0..size).map(|_| Owner::new(rng).member(shape, rng)).collect();
+        batch("a key each", shape, &members, true);
+    }
+    for (size, shape) in [(2, least), (19, least), (256, least), (16, usual), (16, most_draws), (16, most_shares)] {
+        batch("one key", shape, &(0..size).map(|_| owner.member(shape, rng)).collect::<Vec<_>>(), true);
+    }
+    batch("all the same", least, &vec![owner.member(least, rng); 256], true);
+    let colliding = |(statement, proof): Member| {
+        let (g1, proof) = (G1Affine::generator(), Proof::decode(&proof).expect("it is right"));
+        (statement, Proof { sigma: g1, phi: -g1, psi: g1, ..proof }.encode())
+    };
+    let members: Vec<_> = (0..16).map(|_| colliding(Owner::new(rng).member(least, rng))).collect();
+    batch("a key each, every point ±g1", least, &members, false);
+
+    // One chunk is the least that 1,024 entries can be paid for with.
+    let (right, proof) = owner.member(shape(4096, 1024, u32::MAX), rng);
+    let understated = Statement::new(right.key().clone(), right.name(), 1, 4096, right.challenge()).expect("in bounds");
+    let mut disordered = proof.clone();
+    disordered[proof.len() - 40..].rotate_left(20);
+    for (label, proof) in [("2⁴² chunks under a count of 1", proof), ("its last two out of order", disordered)] {
+        row(format!("verify, a roster of 1024, {label}"), vec![calls::verify(&(understated.clone(), proof))], false);
+    }
+    rows
+}
