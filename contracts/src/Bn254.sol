@@ -97,21 +97,13 @@ library Bn254 {
     }
 
     /// base^exponent mod P.
-    function pow(uint256 base, uint256 exponent) internal view returns (uint256 power) {
-        bool ok;
-        assembly ("memory-safe") {
-            let input := mload(0x40)
-            mstore(input, 0x20)
-            mstore(add(input, 0x20), 0x20)
-            mstore(add(input, 0x40), 0x20)
-            mstore(add(input, 0x60), base)
-            mstore(add(input, 0x80), exponent)
-            mstore(add(input, 0xa0), P)
-            ok := staticcall(gas(), MODEXP, input, 0xc0, 0, 0x20)
-            ok := and(ok, eq(returndatasize(), 0x20))
-            power := mload(0)
-        }
-        if (!ok) revert PrecompileFailed();
+    function pow(uint256 base, uint256 exponent) internal view returns (uint256) {
+        return _modexp(base, exponent, P);
+    }
+
+    /// 1/scalar mod Q, or zero for zero.
+    function invertScalar(uint256 scalar) internal view returns (uint256) {
+        return _modexp(scalar, Q - 2, Q);
     }
 
     /// Whether all points of `pairs` (EIP-197's input) are in their groups, and if so whether the product is 1.
@@ -138,6 +130,23 @@ library Bn254 {
             ok := and(ok, eq(returndatasize(), 0x20))
             isOne := and(ok, eq(mload(0), 1))
         }
+    }
+
+    function _modexp(uint256 base, uint256 exponent, uint256 modulus) private view returns (uint256 power) {
+        bool ok;
+        assembly ("memory-safe") {
+            let input := mload(0x40)
+            mstore(input, 0x20)
+            mstore(add(input, 0x20), 0x20)
+            mstore(add(input, 0x40), 0x20)
+            mstore(add(input, 0x60), base)
+            mstore(add(input, 0x80), exponent)
+            mstore(add(input, 0xa0), modulus)
+            ok := staticcall(gas(), MODEXP, input, 0xc0, 0, 0x20)
+            ok := and(ok, eq(returndatasize(), 0x20))
+            power := mload(0)
+        }
+        if (!ok) revert PrecompileFailed();
     }
 
     function _curve(uint256 x) private pure returns (uint256) {

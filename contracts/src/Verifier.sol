@@ -4,13 +4,16 @@ pragma solidity ^0.8.24;
 import {Bn254, G1} from "./Bn254.sol";
 import {IVerifier, Statement} from "./interfaces/IVerifier.sol";
 import {Challenge} from "./verifier/Challenge.sol";
+import {Roster} from "./verifier/Roster.sol";
+import {Vault} from "./verifier/Vault.sol";
 
-/// Checks portable proofs (docs/protocol.md) on any EVM chain, with the precompile's answers and errors. It has no
-/// storage and no immutables, so its runtime code works at any address.
+/// Checks portable proofs (docs/protocol.md) and vault proofs (docs/vault-proofs.md) on any EVM chain, with the
+/// precompile's answers and errors. It has no storage and no immutables, so its runtime code works at any address.
 ///
 /// Arguments are decoded to memory so that malformed input reverts before anything else is looked at.
 contract Verifier is IVerifier {
     using Bn254 for G1;
+    using Vault for Vault.Fold;
 
     uint256 private constant MAX_SAMPLES = 4096;
     uint256 private constant MAX_BATCH = 256;
@@ -32,10 +35,13 @@ contract Verifier is IVerifier {
             _requireKey(statement);
             revert PrivateProofUnsupported();
         }
-        return _check(statement, proof);
+        if (!Roster.fits(proof)) return _check(statement, proof);
+        Vault.Fold memory fold = Vault.begin(1);
+        return _include(fold, statement, proof, 1) && fold.holds();
     }
 
-    /// Checks the members one by one. Folding them would save only pairings, 3% of a member at 300 samples.
+    /// Folds the vault proofs into one equation, and checks the others one by one: folding those would save only
+    /// pairings, 3% of a member at 300 samples.
     function verifyBatch(Statement[] memory statements, bytes[] memory proofs) external view returns (bool valid) {
         uint256 size = statements.length;
         if (size == 0 || size > MAX_BATCH || size != proofs.length) revert InvalidBatch();
@@ -47,10 +53,15 @@ contract Verifier is IVerifier {
 
         // Once the answer cannot be true only the keys matter, since a revert wins over false.
         valid = !anyPrivate;
+        Vault.Fold memory fold = Vault.begin(size);
+        bytes32 seed = keccak256(msg.data);
         for (uint256 i = 0; i < size; ++i) {
-            if (valid) valid = _check(statements[i], proofs[i]);
-            else _requireKey(statements[i]);
+            if (!valid) _requireKey(statements[i]);
+            else if (Roster.fits(proofs[i])) valid = _include(fold, statements[i], proofs[i], _weight(seed, i));
+            else valid = _check(statements[i], proofs[i]);
         }
+        // This is also the test of the folded members' keys, so it is made whatever the answer so far.
+        valid = fold.holds() && valid;
         if (anyPrivate) revert PrivateProofUnsupported();
     }
 
@@ -59,6 +70,25 @@ contract Verifier is IVerifier {
         // Only the test of the points matters here, not the product.
         // slither-disable-next-line unused-return
         (valid,) = Bn254.pairing(abi.encode(Bn254.g1(), epsilon, Bn254.g1(), delta));
+    }
+
+    /// Puts a vault proof into `fold`, whose pairing will test its key. One that is not well formed has its key tested
+    /// here, and is false.
+    function _include(Vault.Fold memory fold, Statement memory statement, bytes memory proof, uint256 weight)
+        private
+        view
+        returns (bool)
+    {
+        if (_isIdentity(statement.epsilon) || _isIdentity(statement.delta)) revert InvalidKey();
+        (bool wellFormed, Vault.Claim memory claim) = Vault.read(statement, proof);
+        if (wellFormed) fold.include(statement, claim, weight);
+        else _requireKey(statement);
+        return wellFormed;
+    }
+
+    /// 128 bits, hashed from the whole call. One member needs no weight, which saves it three multiplications.
+    function _weight(bytes32 seed, uint256 member) private pure returns (uint256) {
+        return member == 0 ? 1 : uint256(keccak256(abi.encodePacked("holdfast/v1/weight", seed, member))) >> 128;
     }
 
     /// e(sigma^-zeta, g2) * e(g1^y' * T^-1 * chi^zeta * psi^(-zeta r), epsilon) * e(psi^zeta, delta) = 1

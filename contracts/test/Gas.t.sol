@@ -3,10 +3,12 @@ pragma solidity ^0.8.24;
 
 import {Terms} from "../src/interfaces/IAudit.sol";
 import {IBeacon} from "../src/interfaces/IBeacon.sol";
-import {IVerifier} from "../src/interfaces/IVerifier.sol";
+import {IVerifier, Statement} from "../src/interfaces/IVerifier.sol";
 import {TestProver} from "../src/testing/TestProver.sol";
+import {TestVaultProver} from "../src/testing/TestVaultProver.sol";
 import {AuditFixture} from "./support/AuditFixture.sol";
 import {statementFor} from "./support/Mocks.sol";
+import {rosterOf, statementOver} from "./support/Vaults.sol";
 
 /// Writes contracts/snapshots/Gas.json, which shows any change in cost. Audit's figures are whole transactions, with the
 /// test beacon but no verifier. tests/contracts/gas.rs holds the limits, on real receipts.
@@ -68,6 +70,17 @@ contract Gas is AuditFixture {
         bytes memory proof = TestProver.prove(statementFor(example(), 0, 0));
         vm.assertTrue(real.verify(statementFor(example(), 0, 0), proof));
         vm.snapshotGasLastCall("Verifier.verify, 300 samples");
+    }
+
+    function test_vaultProofsInTheSolidityVerifier() public {
+        IVerifier real = IVerifier(deploy("Verifier", ""));
+        uint16[3] memory sizes = [1, 100, 1024];
+        for (uint256 i = 0; i < sizes.length; ++i) {
+            bytes memory roster = rosterOf(sizes[i], 135_000);
+            Statement memory statement = statementOver(roster, 300);
+            vm.assertTrue(real.verify(statement, TestVaultProver.prove(statement, roster)));
+            vm.snapshotGasLastCall(string.concat("Verifier.verify, 300 samples, a roster of ", vm.toString(sizes[i])));
+        }
     }
 
     function test_drand() public {

@@ -2,25 +2,13 @@
 pragma solidity ^0.8.24;
 
 import {Bn254} from "../src/Bn254.sol";
-import {Verifier} from "../src/Verifier.sol";
 import {IVerifier, Statement} from "../src/interfaces/IVerifier.sol";
 import {TestProver} from "../src/testing/TestProver.sol";
-import {Test} from "./support/Test.sol";
+import {VerifierFixture} from "./support/VerifierFixture.sol";
 
-contract VerifierTest is Test {
-    struct Vector {
-        string name;
-        bytes input;
-        string expect;
-    }
-
-    Verifier private verifier = new Verifier();
-
+contract VerifierTest is VerifierFixture {
     function test_meetsEveryPortableAndAnyVector() public view {
-        bytes memory calls = vm.parseJsonTypeArray(
-            vm.readFile("tests/vectors/protocol.json"), ".calls", "Vector(string name,bytes input,string expect)"
-        );
-        Vector[] memory vectors = abi.decode(calls, (Vector[]));
+        Vector[] memory vectors = vectorsIn("tests/vectors/protocol.json");
         uint256 met = 0;
         for (uint256 i = 0; i < vectors.length; ++i) {
             Vector memory vector = vectors[i];
@@ -96,19 +84,6 @@ contract VerifierTest is Test {
         vm.mockCall(address(8), "", "");
         vm.expectRevert(Bn254.PrecompileFailed.selector);
         verifier.isValidKey(TestProver.key(), TestProver.key());
-    }
-
-    function sweep(bytes memory input, uint256 enough) private view {
-        for (uint256 limit = 0; limit < enough; limit += 997) {
-            vm.assertTrue(keccak256(bytes(outcome(input, limit))) != keccak256("false"));
-        }
-        vm.assertEq(outcome(input, enough), "true", "with enough gas");
-    }
-
-    function outcome(bytes memory input, uint256 limit) private view returns (string memory) {
-        (bool ok, bytes memory answer) = address(verifier).staticcall{gas: limit}(input);
-        if (!ok) return "revert";
-        return abi.decode(answer, (bool)) ? "true" : "false";
     }
 
     function example() private pure returns (Statement memory statement) {

@@ -7,6 +7,7 @@ import {Terms} from "holdfast/interfaces/IAudit.sol";
 import {PRECOMPILE, Statement} from "holdfast/interfaces/IVerifier.sol";
 import {TestBeacon} from "holdfast/testing/TestBeacon.sol";
 import {TestProver} from "holdfast/testing/TestProver.sol";
+import {TestVaultProver} from "holdfast/testing/TestVaultProver.sol";
 import {Archive} from "../src/Archive.sol";
 import {Witness} from "../src/Witness.sol";
 
@@ -68,6 +69,20 @@ contract ExampleTest {
         archive.collect(address(0xBEEF));
         VM.assertEq(address(0xBEEF).balance, 2 ether + 5 ether);
         VM.assertEq(address(archive).balance, 0);
+    }
+
+    function test_oneProofCoversAVaultOfTwoShares() public {
+        bytes memory roster = bytes.concat(TestVaultProver.entry("letters", 40), TestVaultProver.entry("photos", 960));
+        (terms.epsilon, terms.delta) = (TestVaultProver.key(), TestVaultProver.key());
+        (terms.owner, terms.name, terms.start) = (address(this), TestVaultProver.nameOf(roster), 200);
+        audit.negotiate(terms, "");
+        audit.ack{value: 5 ether}(terms);
+        audit.freeze{value: 3 ether}(terms);
+        beacon.advanceTo(201);
+
+        (uint32 round, Statement memory statement) = audit.statementOf(terms, "");
+        audit.prove(terms, round, "", TestVaultProver.prove(statement, roster));
+        VM.assertEq(audit.statusOf(terms).passes, 1);
     }
 
     function test_theWitnessTakesOnlyAProofOfTheOpenRound() public {

@@ -1,0 +1,40 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.24;
+
+import {Bn254, G1} from "../Bn254.sol";
+import {Statement} from "../interfaces/IVerifier.sol";
+import {Roster} from "../verifier/Roster.sol";
+import {Vault} from "../verifier/Vault.sol";
+
+/// For tests only: real vault proofs, made without data. The secret key is gamma = alpha = 1, so anyone can do this.
+library TestVaultProver {
+    /// The roster is not 1 to 1024 entries in ascending order, or the statement has another `name` or `chunks`.
+    error WrongRoster();
+
+    /// Both halves of the public key, epsilon and delta.
+    function key() internal pure returns (uint256[4] memory) {
+        return Bn254.g2();
+    }
+
+    /// One share of a roster. Join entries with `bytes.concat`, in ascending order of their names.
+    function entry(bytes16 name, uint32 chunks) internal pure returns (bytes memory) {
+        return abi.encodePacked(name, chunks);
+    }
+
+    /// The `name` of a statement, or of a deal, over this roster.
+    function nameOf(bytes memory roster) internal pure returns (bytes32) {
+        return keccak256(abi.encodePacked("holdfast/v2/roster", roster));
+    }
+
+    /// Proves any statement over `roster` under `key()`. With sigma, psi and y zero, the check is phi^(rho - 1) = U^F.
+    function prove(Statement memory statement, bytes memory roster) internal view returns (bytes memory) {
+        bytes memory blank = bytes.concat(new bytes(Roster.HEAD_BYTES), roster);
+        if (!Roster.fits(blank)) revert WrongRoster();
+        (bool wellFormed, Vault.Claim memory claim) = Vault.read(statement, blank);
+        if (!wellFormed) revert WrongRoster();
+
+        uint256 divisor = mulmod(claim.denominator, claim.rho + Bn254.Q - 1, Bn254.Q);
+        G1 memory phi = Bn254.mul(Vault.generator(), mulmod(claim.numerator, Bn254.invertScalar(divisor), Bn254.Q));
+        return bytes.concat(abi.encode(claim.sigma, phi, claim.psi, claim.y), roster);
+    }
+}

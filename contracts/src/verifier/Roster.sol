@@ -1,0 +1,93 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.24;
+
+import {Statement} from "../interfaces/IVerifier.sol";
+
+/// The roster that ends a vault proof, and the draws from it (docs/vault-proofs.md). It is read where it lies.
+///
+/// An entry is a name of 16 bytes and a u32 count. As a number it is name * 2^32 + count: the share's first position
+/// plus its chunks, which is the position just past its end.
+library Roster {
+    /// sigma, phi, psi and y come before the roster.
+    uint256 internal constant HEAD_BYTES = 224;
+    uint256 private constant ENTRY_BYTES = 20;
+    uint256 private constant MAX_SHARES = 1024;
+
+    bytes32 private constant LABEL = "holdfast/v2/roster";
+    uint256 private constant LABEL_BYTES = 18;
+    uint256 private constant COUNT = 0xffffffff;
+    uint256 private constant Q = 0x30644e72e131a029b85045b68181585d2833e84879b9709143e1f593f0000001;
+
+    /// Whether the proof is as long as a head and 1 to 1024 entries. The other functions take that for granted.
+    function fits(bytes memory proof) internal pure returns (bool) {
+        unchecked {
+            uint256 length = proof.length - HEAD_BYTES;
+            return proof.length > HEAD_BYTES && length <= MAX_SHARES * ENTRY_BYTES && length % ENTRY_BYTES == 0;
+        }
+    }
+
+    /// Whether the names ascend, no share is empty, and the roster has the statement's count and hash.
+    function matches(bytes memory proof, Statement memory statement) internal pure returns (bool) {
+        bytes32 name;
+        uint256 chunks;
+        bool broken;
+        assembly ("memory-safe") {
+            let first := add(proof, add(0x20, HEAD_BYTES))
+            let end := add(add(proof, 0x20), mload(proof))
+            // The least entry that may come next: the next name, with no chunks.
+            let least := 0
+            for { let cursor := first } lt(cursor, end) { cursor := add(cursor, ENTRY_BYTES) } {
+                let entry := shr(96, mload(cursor))
+                broken := or(broken, or(lt(entry, least), iszero(and(entry, COUNT))))
+                chunks := add(chunks, and(entry, COUNT))
+                least := add(or(entry, COUNT), 1)
+            }
+
+            // For the hash, the label stands for a moment over the end of y. That saves a copy of up to 20 KB.
+            let y := mload(sub(first, 0x20))
+            mstore(sub(first, 0x20), shr(112, LABEL))
+            name := keccak256(sub(first, LABEL_BYTES), add(sub(end, first), LABEL_BYTES))
+            mstore(sub(first, 0x20), y)
+        }
+        return !broken && chunks == statement.chunks && name == statement.name;
+    }
+
+    /// F = sum of c_t / (rho + t) over the draws, as a numerator and a denominator that is zero at a pole.
+    ///
+    /// Only for a roster that `matches`: the statement's count is what bounds this loop.
+    function fractions(bytes memory proof, Statement memory statement, bytes32 digest, uint256 rho)
+        internal
+        pure
+        returns (uint256 numerator, uint256 denominator)
+    {
+        uint256 stride = statement.chunks / statement.samples;
+        if (stride == 0) stride = 1;
+        bytes32 seed = keccak256(abi.encodePacked("holdfast/v2/samples", digest));
+        denominator = 1;
+        // n/d + c/x = (n x + c d) / (d x). Sums are left unreduced, below 2^255.
+        assembly ("memory-safe") {
+            mstore(0, seed)
+            let end := add(add(proof, 0x20), mload(proof))
+            for { let cursor := add(proof, add(0x20, HEAD_BYTES)) } lt(cursor, end) {
+                cursor := add(cursor, ENTRY_BYTES)
+            } {
+                let last := shr(96, mload(cursor))
+                let t := and(last, not(COUNT))
+                // Every run of the share but its last is a whole stride.
+                for { let next := add(t, stride) } lt(next, last) { next := add(t, stride) } {
+                    mstore(0x20, t)
+                    let w := keccak256(0, 0x40)
+                    t := add(add(mod(w, stride), t), rho)
+                    numerator := add(mulmod(shr(128, w), denominator, Q), mulmod(numerator, t, Q))
+                    denominator := mulmod(denominator, t, Q)
+                    t := next
+                }
+                mstore(0x20, t)
+                let w := keccak256(0, 0x40)
+                t := add(add(mod(w, sub(last, t)), t), rho)
+                numerator := add(mulmod(shr(128, w), denominator, Q), mulmod(numerator, t, Q))
+                denominator := mulmod(denominator, t, Q)
+            }
+        }
+    }
+}
