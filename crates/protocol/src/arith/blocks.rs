@@ -4,26 +4,50 @@ use ark_bn254::Fr;
 use ark_ff::{AdditiveGroup, MontFp, PrimeField};
 use zeroize::Zeroizing;
 
-use super::field::{Limbs, add_limbs};
+#[cfg(target_arch = "x86_64")]
+use super::avx2::{self, Avx2};
+use super::{
+    field::{Limbs, add_limbs},
+    vectors,
+};
 use crate::{BLOCK_BYTES, ChunkSize};
 
+/// With fewer blocks than this, the vector code does not pay for gathering its sums.
+#[cfg(target_arch = "x86_64")]
+const VECTORS_FROM: usize = 64;
+
 /// Evaluates chunks, as polynomials, at one secret point.
-pub(crate) struct Evaluator(Zeroizing<Vec<Limbs>>);
+pub(crate) struct Evaluator(Powers);
+
+enum Powers {
+    Scalar(Zeroizing<Vec<Limbs>>),
+    #[cfg(target_arch = "x86_64")]
+    Vector(Avx2, Zeroizing<Vec<avx2::blocks::Power>>),
+}
 
 impl Evaluator {
     /// Takes the point's powers, from the zeroth.
     pub fn new(powers: &[Fr]) -> Self {
-        Self(Zeroizing::new(powers.iter().map(|power| power.into_bigint().0).collect()))
+        Self(match vectors() {
+            #[cfg(target_arch = "x86_64")]
+            Some(avx2) if powers.len() >= VECTORS_FROM => {
+                Powers::Vector(avx2, Zeroizing::new(powers.iter().map(avx2::blocks::power).collect()))
+            }
+            _ => Powers::Scalar(Zeroizing::new(powers.iter().map(|power| power.into_bigint().0).collect())),
+        })
     }
 
     /// Σ block_j·power_j. At most 2¹² terms below 2⁵⁰² fit nine limbs.
     pub fn evaluate(&self, chunk: &[u8]) -> Fr {
-        let mut sum = [0; 9];
-        let (blocks, last) = blocks(chunk);
-        for (block, power) in blocks.iter().chain([&last]).zip(self.0.iter()) {
-            sum = add_limbs(&sum, &product(&integer(block), power));
-        }
-        reduce(&sum)
+        reduce(&match &self.0 {
+            #[cfg(target_arch = "x86_64")]
+            Powers::Vector(avx2, powers) => avx2.evaluate(chunk, powers),
+            Powers::Scalar(powers) => {
+                let (blocks, last) = blocks(chunk);
+                let terms = blocks.iter().chain([&last]).zip(powers.iter());
+                terms.fold([0; 9], |sum, (block, power)| add_limbs(&sum, &product(&integer(block), power)))
+            }
+        })
     }
 }
 

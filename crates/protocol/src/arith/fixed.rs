@@ -13,6 +13,8 @@ use super::slots::{Operation, Slot, Sum, compute, negate_if, sum_groups};
 const WIDTH: u32 = 12;
 /// A signed top digit needs a 255th bit.
 const DIGITS: u32 = 255_u32.div_ceil(WIDTH);
+/// The entries in one point's table.
+const TABLE: u32 = DIGITS << (WIDTH - 1);
 /// This many sums share their inversions, and their terms still fit the cache.
 const AT_ONCE: usize = 64;
 
@@ -33,48 +35,53 @@ pub(super) fn table(base: G1Projective, width: u32, digits: u32, doublings: u32)
 }
 
 /// The tables of two points, 5.5 MiB in all.
-pub(crate) struct FixedBases([Vec<G1Affine>; 2]);
+pub(crate) struct FixedBases(Vec<Entry>);
+
+/// A point in one line of the cache. Nearly every look-up misses it.
+#[repr(align(64))]
+struct Entry(G1Affine);
 
 impl FixedBases {
     pub fn new(bases: [G1Affine; 2]) -> Self {
-        Self(bases.map(|base| table(base.into(), WIDTH, DIGITS, WIDTH - 1)))
+        let mut entries = Vec::with_capacity(2 * TABLE as usize);
+        entries.extend(bases.iter().flat_map(|&base| table(base.into(), WIDTH, DIGITS, WIDTH - 1)).map(Entry));
+        Self(entries)
     }
 
     /// a·first + b·second, for each pair [a, b].
     pub fn combine(&self, pairs: &[[Fr; 2]]) -> Vec<G1Affine> {
         let most = 2 * DIGITS as usize * pairs.len().min(AT_ONCE);
         let (mut sums, mut terms) = (Vec::with_capacity(pairs.len()), Vec::with_capacity(most));
-        let mut entries = Zeroizing::new(Vec::with_capacity(most));
+        let mut picks: Zeroizing<Vec<(u32, bool)>> = Zeroizing::new(Vec::with_capacity(most));
         for pairs in pairs.chunks(AT_ONCE) {
             let mut members = Vec::with_capacity(most);
-            entries.clear();
-            for (group, pair) in (0..).zip(pairs) {
-                for (base, scalar) in (0..).zip(pair) {
-                    entries.extend(entries_of(scalar).map(|(entry, negative)| (base, entry, negative)));
-                }
-                members.extend((members.len()..entries.len()).map(|slot| (group, slot as Slot)));
+            picks.clear();
+            for (group, [a, b]) in (0..).zip(pairs) {
+                pick(&mut picks, a, 0);
+                pick(&mut picks, b, TABLE);
+                members.extend((members.len()..picks.len()).map(|slot| (group, slot as Slot)));
             }
-            // The look-ups miss the cache. In a loop of their own, many are under way at once.
+            // In a loop of their own, many look-ups are under way at once.
             terms.clear();
-            terms.extend(
-                entries.iter().map(|&(base, entry, _): &(u8, u32, bool)| self.0[usize::from(base)][entry as usize]),
-            );
-            terms.iter_mut().zip(entries.iter()).for_each(|(term, entry)| *term = negate_if(term, entry.2));
+            terms.extend(picks.iter().map(|&(entry, _)| self.0[entry as usize].0));
+            terms.iter_mut().zip(picks.iter()).for_each(|(term, &(_, negative))| *term = negate_if(term, negative));
             sums.extend(compute(&terms, 2 * terms.len(), |slots| sum_groups(slots, pairs.len(), members.clone())));
         }
         sums
     }
 }
 
-/// For each digit that is not zero, its size's place in the table and whether it is negative.
-fn entries_of(scalar: &Fr) -> impl Iterator<Item = (u32, bool)> {
+/// Appends, for each digit that is not zero, its size's place in the table at `first` and whether it is negative.
+fn pick(picks: &mut Vec<(u32, bool)>, scalar: &Fr, first: u32) {
     let (limbs, mut carry) = (scalar.into_bigint().0, 0);
-    (0..DIGITS).filter_map(move |i| {
+    for i in 0..DIGITS {
         let (limb, shift) = ((i * WIDTH / 64) as usize, i * WIDTH % 64);
         let bits = u128::from(limbs.get(limb + 1).copied().unwrap_or(0)) << 64 | u128::from(limbs[limb]);
         let digit = ((bits >> shift) as u32 & ((1 << WIDTH) - 1)) + carry;
         carry = u32::from(digit > 1 << (WIDTH - 1));
         let size = digit.min((1 << WIDTH) - digit);
-        (size != 0).then(|| (DIGITS * (size - 1) + i, carry == 1))
-    })
+        if size != 0 {
+            picks.push((first + DIGITS * (size - 1) + i, carry == 1));
+        }
+    }
 }

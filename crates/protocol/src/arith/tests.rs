@@ -238,7 +238,7 @@ fn tags_match() {
 #[test]
 fn sums_over_blocks_match() {
     let rng = &mut seeded();
-    for (s, extreme) in [1, 2, 5, 256, 4096].into_iter().flat_map(|s| [(s, false), (s, true)]) {
+    for (s, extreme) in [1, 2, 5, 64, 65, 66, 256, 4096].into_iter().flat_map(|s| [(s, false), (s, true)]) {
         let size = ChunkSize::new(s).unwrap();
         let powers: Vec<Fr> = (0..s).map(|_| if extreme { -Fr::ONE } else { random(rng) }).collect();
         let (mut sum, mut expected) = (ChunkSum::new(size), vec![Fr::ZERO; s]);
@@ -253,7 +253,7 @@ fn sums_over_blocks_match() {
             filled.resize(size.bytes(), 0);
             let blocks: Vec<Fr> = filled.chunks(BLOCK_BYTES).map(Fr::from_be_bytes_mod_order).collect();
             let value: Fr = blocks.iter().zip(&powers).map(|(block, power)| block * power).sum();
-            assert_eq!(Evaluator::new(&powers).evaluate(&chunk), value);
+            on_both_paths(|| assert_eq!(Evaluator::new(&powers).evaluate(&chunk), value));
             by_scalars.add(&chunk, &powers[0]);
             expected_by_scalars.iter_mut().zip(&blocks).for_each(|(sum, block)| *sum += block * &powers[0]);
             assert_eq!(by_scalars.coefficients(), expected_by_scalars);
@@ -262,6 +262,14 @@ fn sums_over_blocks_match() {
             assert_eq!(sum.coefficients(), expected);
         }
     }
+}
+
+/// The vector code cuts a 256th of each power into digits, so these powers fill them.
+#[test]
+fn the_largest_words_and_digits_fit_their_lanes() {
+    let power = (Fr::from(2).pow([253]) - Fr::ONE) * Fr::from(256);
+    let expected = Fr::from_be_bytes_mod_order(&[0xff; BLOCK_BYTES]) * power * Fr::from(4096);
+    assert_eq!(Evaluator::new(&[power; 4096]).evaluate(&vec![0xff; 4096 * BLOCK_BYTES]), expected);
 }
 
 /// The twist's group is cyclic, of order q times these primes, and the test is a homomorphism. So one point of each
@@ -377,5 +385,19 @@ fn vector_additions_match_the_chord_and_the_tangent() {
             };
             assert_eq!(slots.get(sum.to), Some(expected.into_affine()));
         }
+    }
+}
+
+#[test]
+#[cfg(target_arch = "x86_64")]
+fn extreme_coordinates_enter_the_vector_code_and_leave_it_unchanged() {
+    use slots::Slots;
+    let Some(avx2) = Avx2::detect() else { return };
+    let elements = [elements(1000), extreme_digits()].concat();
+    let points: Vec<_> = elements.windows(2).map(|pair| G1Affine::new_unchecked(pair[0], pair[1])).collect();
+    let points: Vec<_> = points.into_iter().filter(|point| !point.is_zero()).collect();
+    for count in (0..9).chain([points.len()]) {
+        let slots = avx2.slots(&points[..count], 0);
+        (0..).zip(&points[..count]).for_each(|(slot, point)| assert_eq!(slots.get(slot), Some(*point)));
     }
 }

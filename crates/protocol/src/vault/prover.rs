@@ -6,7 +6,7 @@
 //! P = Σ w_t·M_t + a + b·X      y = P(z) + d·ρ      ψ = g1^Q(α), where Q = (P − P(z))/(X − z)
 //! ```
 //!
-//! The caller does the reading, so it may come from any store. No more than a group of tags is held, and no chunk.
+//! The caller does the reading, so it may come from any store. No more than two groups of tags are held, and no chunk.
 
 use std::fmt;
 
@@ -73,7 +73,7 @@ impl Prover {
 
     pub(crate) fn commit_with(self, next_blinding: &mut dyn FnMut() -> Blinding) -> Result<Opener, Error> {
         self.pass.finish()?;
-        let Self { statement, roster, powers, product, .. } = self;
+        let Self { statement, roster, powers, pass, product } = self;
         let (draws, bases) = (statement.draws(&roster)?, [G1Affine::generator(), powers.powers.0[1], powers.mask]);
         let (blinding, sigma, point) = loop {
             let blinding = next_blinding();
@@ -84,7 +84,8 @@ impl Prover {
                 break (blinding, sigma, point);
             }
         };
-        let (pass, data) = (Pass::new(draws), arith::ScalarChunkSum::new(powers.chunk_size()));
+        let (pass, data) =
+            (Pass { known: pass.known, ..Pass::new(draws) }, arith::ScalarChunkSum::new(powers.chunk_size()));
         let (weights, product) = (weights(&pass.group, &point), G1Projective::ZERO);
         Ok(Opener { roster, powers, blinding, sigma, point, pass, weights, product, data })
     }
@@ -151,13 +152,16 @@ struct Pass {
     group: Vec<Draw>,
     /// The tags so far of `group`.
     tags: Vec<Tag>,
+    /// The first group's tags and their points. Most audits have no other, so the second pass takes no square roots.
+    known: Option<(Vec<Tag>, Vec<G1Affine>)>,
     /// The first refusal. It stands, since the tags that follow it would meet the wrong draws.
     refusal: Option<Error>,
 }
 
 impl Pass {
     fn new(later: Draws) -> Self {
-        let mut pass = Self { total: later.len() as u64, later, group: Vec::new(), tags: Vec::new(), refusal: None };
+        let mut pass =
+            Self { total: later.len() as u64, later, group: Vec::new(), tags: Vec::new(), known: None, refusal: None };
         pass.next_group();
         pass
     }
@@ -182,9 +186,14 @@ impl Pass {
         if self.tags.len() < self.group.len() {
             return Ok(None);
         }
+        if let Some((_, points)) = self.known.as_ref().filter(|(tags, _)| *tags == self.tags) {
+            return Ok(Some(points.clone()));
+        }
         let malformed =
             |at: usize| Error::MalformedVaultTag { share: self.group[at].share, chunk: self.group[at].chunk };
-        encoding::decode_g1(self.tags.iter().map(|tag| &tag.0)).map(Some).map_err(malformed)
+        let points = encoding::decode_g1(self.tags.iter().map(|tag| &tag.0)).map_err(malformed)?;
+        self.known.get_or_insert_with(|| (self.tags.clone(), points.clone()));
+        Ok(Some(points))
     }
 
     fn finish(&self) -> Result<(), Error> {

@@ -43,7 +43,28 @@ const FOUR_P: Digits = {
 /// From arkworks' form, where R = 2²⁵⁶. Tight and below p.
 #[inline]
 pub(super) fn enter(value: &Fq) -> Digits {
-    digits(field::limbs(&field::mul(value, &MontFp!("32"))))
+    // Outside a constant, the macro would convert its number on every call.
+    const THIRTY_TWO: Fq = MontFp!("32");
+    digits(field::limbs(&field::mul(value, &THIRTY_TWO)))
+}
+
+/// [`enter`] for four values, given limb by limb. Tight and below 2p.
+///
+/// 32 times a value fits the nine digits and is below 32p, so it takes a shift and no product.
+#[inline]
+#[target_feature(enable = "avx2")]
+pub(super) fn enter_four(limbs: &[__m256i; 4]) -> Quad {
+    let mut shifted = [_mm256_slli_epi64::<5>(limbs[0]); DIGITS];
+    unroll!(i in [1 2 3 4 5 6 7 8] {
+        let at = i * DIGIT_BITS as usize - 5;
+        let above = if at / 64 < 3 { limbs[at / 64 + 1] } else { splat(0) };
+        let (down, up) = (splat(at as u64 % 64), splat(64 - at as u64 % 64));
+        shifted[i] = _mm256_or_si256(_mm256_srlv_epi64(limbs[at / 64], down), _mm256_sllv_epi64(above, up));
+    });
+    for digit in &mut shifted {
+        *digit = _mm256_and_si256(*digit, splat(DIGIT_MASK));
+    }
+    tighten(&shifted)
 }
 
 /// To arkworks' form, from a tight value below 2p.
@@ -109,9 +130,7 @@ pub(super) fn tighten(a: &Quad) -> Quad {
 #[inline]
 #[target_feature(enable = "avx2")]
 pub(super) fn mul(a: &Quad, b: &Quad) -> Quad {
-    let mut product = *a;
-    mul_assign(&mut product, b);
-    product
+    dot(std::array::from_ref(a), &[b])
 }
 
 /// [`mul`] of a tight value with itself.
@@ -137,6 +156,7 @@ pub(super) fn mul_assign(a: &mut Quad, b: &Quad) {
 }
 
 /// Σ a·b/R over tight values, tight and below that plus 2p. A column sums at most 54 + 9 terms below 2⁵⁸ and a carry.
+/// A lone product has the bounds of [`mul`].
 #[inline(never)]
 #[target_feature(enable = "avx2")]
 pub(super) fn dot<const N: usize>(a: &[Quad; N], b: &[&Quad; N]) -> Quad {

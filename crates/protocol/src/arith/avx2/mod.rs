@@ -8,6 +8,7 @@
 
 #![allow(unsafe_code)]
 
+pub(super) mod blocks;
 mod field;
 mod jacobi;
 mod keccak;
@@ -44,6 +45,11 @@ impl Avx2 {
         unsafe { keccak::hash_each(prefix, suffixes) }
     }
 
+    pub fn evaluate(self, chunk: &[u8], powers: &[blocks::Power]) -> [u64; 9] {
+        // SAFETY: `self` shows that the CPU has AVX2.
+        unsafe { blocks::evaluate(chunk, powers) }
+    }
+
     pub fn are_squares(self, values: &[Fq]) -> Vec<bool> {
         // SAFETY: `self` shows that the CPU has AVX2.
         unsafe { jacobi::are_squares(values) }
@@ -65,7 +71,8 @@ impl Avx2 {
     }
 
     pub fn slots(self, points: &[G1Affine], capacity: usize) -> impl Slots {
-        (self, slots::Points::new(points, capacity))
+        // SAFETY: `self` shows that the CPU has AVX2.
+        (self, unsafe { slots::Points::new(points, capacity) })
     }
 }
 

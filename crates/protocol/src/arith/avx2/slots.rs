@@ -13,11 +13,12 @@ use ark_ec::AffineRepr;
 use ark_ff::{Field, Zero};
 
 use super::{
-    Digits, Quad,
-    field::{add, enter, leave, mul, mul_assign, negate, square, tighten},
+    Quad,
+    field::{add, enter, enter_four, leave, mul, mul_assign, negate, square, tighten},
     lanes, quad, unquad, vector,
 };
 use crate::arith::{
+    field::limbs,
     gcd,
     slots::{Operation, Sum},
 };
@@ -34,12 +35,21 @@ pub(super) struct Points {
 }
 
 impl Points {
+    #[target_feature(enable = "avx2")]
     pub fn new(points: &[G1Affine], capacity: usize) -> Self {
-        let pack =
-            |digits: Digits| std::array::from_fn(|i| digits[2 * i] | digits.get(2 * i + 1).map_or(0, |d| d << 32));
-        let mut slots = Vec::with_capacity(capacity);
-        slots.extend(points.iter().map(|point| [pack(enter(&point.x)), pack(enter(&point.y))]));
-        Self { slots, slopes: Vec::new(), gave_up: points.iter().any(|point| point.is_zero()) }
+        let mut slots = Vec::with_capacity(capacity.max(points.len()));
+        slots.resize(points.len(), Default::default());
+        let mut entered = Self { slots, slopes: Vec::new(), gave_up: points.iter().any(|point| point.is_zero()) };
+        for first in (0..points.len()).step_by(4) {
+            // Spare lanes repeat the last point.
+            let last = points.len() - 1;
+            let to = [first, last.min(first + 1), last.min(first + 2), last.min(first + 3)];
+            let [a, b, c, d] = [&points[to[0]], &points[to[1]], &points[to[2]], &points[to[3]]];
+            let row = |value: &Fq| vector(*limbs(value));
+            entered.scatter(&to, 0, &enter_four(&transpose(&[row(&a.x), row(&b.x), row(&c.x), row(&d.x)])));
+            entered.scatter(&to, 1, &enter_four(&transpose(&[row(&a.y), row(&b.y), row(&c.y), row(&d.y)])));
+        }
+        entered
     }
 
     pub fn get(&self, slot: usize) -> Option<G1Affine> {
