@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.24;
 
-import {Bn254, G1} from "../Bn254.sol";
+import {Bn254} from "../Bn254.sol";
 import {Statement} from "../interfaces/IVerifier.sol";
 import {Roster} from "../verifier/Roster.sol";
 import {Vault} from "../verifier/Vault.sol";
@@ -27,14 +27,14 @@ library TestVaultProver {
     }
 
     /// Proves any statement over `roster` under `key()`. With sigma, psi and y zero, the check is phi^(rho - 1) = U^F.
-    function prove(Statement memory statement, bytes memory roster) internal view returns (bytes memory) {
-        bytes memory blank = bytes.concat(new bytes(Roster.HEAD_BYTES), roster);
-        if (!Roster.fits(blank)) revert WrongRoster();
-        (bool wellFormed, Vault.Claim memory claim) = Vault.read(statement, blank);
+    function prove(Statement memory statement, bytes memory roster) internal view returns (bytes memory proof) {
+        proof = bytes.concat(new bytes(Roster.HEAD_BYTES), roster);
+        if (!Roster.fits(proof)) revert WrongRoster();
+        (bool wellFormed, Vault.Claim memory claim) = Vault.read(statement, proof);
         if (!wellFormed) revert WrongRoster();
 
+        // `claim.phi` lies in the proof.
         uint256 divisor = mulmod(claim.denominator, claim.rho + Bn254.Q - 1, Bn254.Q);
-        G1 memory phi = Bn254.mul(Vault.generator(), mulmod(claim.numerator, Bn254.invertScalar(divisor), Bn254.Q));
-        return bytes.concat(abi.encode(claim.sigma, phi, claim.psi, claim.y), roster);
+        claim.phi.addMultiple(Vault.generator(), mulmod(claim.numerator, Bn254.invertScalar(divisor), Bn254.Q));
     }
 }

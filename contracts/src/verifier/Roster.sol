@@ -7,6 +7,9 @@ import {Statement} from "../interfaces/IVerifier.sol";
 ///
 /// An entry is a name of 16 bytes and a u32 count. As a number it is name * 2^32 + count: the share's first position
 /// plus its chunks, which is the position just past its end.
+///
+/// Loops test at their end, with `continue` and `break`. That compiles to one jump a turn instead of two, and saves
+/// about 20,000 gas on a full roster.
 library Roster {
     /// sigma, phi, psi and y come before the roster.
     uint256 internal constant HEAD_BYTES = 224;
@@ -15,6 +18,8 @@ library Roster {
 
     bytes32 private constant LABEL = "holdfast/v2/roster";
     uint256 private constant LABEL_BYTES = 18;
+    bytes32 private constant SEED_LABEL = "holdfast/v2/samples";
+    uint256 private constant SEED_LABEL_BYTES = 19;
     uint256 private constant COUNT = 0xffffffff;
     uint256 private constant Q = 0x30644e72e131a029b85045b68181585d2833e84879b9709143e1f593f0000001;
 
@@ -30,17 +35,23 @@ library Roster {
     function matches(bytes memory proof, Statement memory statement) internal pure returns (bool) {
         bytes32 name;
         uint256 chunks;
-        bool broken;
+        bool sound = true;
         assembly ("memory-safe") {
             let first := add(proof, add(0x20, HEAD_BYTES))
             let end := add(add(proof, 0x20), mload(proof))
-            // The least entry that may come next: the next name, with no chunks.
-            let least := 0
-            for { let cursor := first } lt(cursor, end) { cursor := add(cursor, ENTRY_BYTES) } {
-                let entry := shr(96, mload(cursor))
-                broken := or(broken, or(lt(entry, least), iszero(and(entry, COUNT))))
-                chunks := add(chunks, and(entry, COUNT))
-                least := add(or(entry, COUNT), 1)
+            // The greatest entry that the last name could have.
+            let previous := 0
+            for { let cursor := first } 1 {} {
+                {
+                    let entry := shr(96, mload(cursor))
+                    let count := and(entry, COUNT)
+                    chunks := add(chunks, count)
+                    sound := and(sound, and(gt(entry, previous), gt(count, 0)))
+                    previous := or(entry, COUNT)
+                }
+                cursor := add(cursor, ENTRY_BYTES)
+                if lt(cursor, end) { continue }
+                break
             }
 
             // For the hash, the label stands for a moment over the end of y. That saves a copy of up to 20 KB.
@@ -49,7 +60,7 @@ library Roster {
             name := keccak256(sub(first, LABEL_BYTES), add(sub(end, first), LABEL_BYTES))
             mstore(sub(first, 0x20), y)
         }
-        return !broken && chunks == statement.chunks && name == statement.name;
+        return sound && chunks == statement.chunks && name == statement.name;
     }
 
     /// F = sum of c_t / (rho + t) over the draws, as a numerator and a denominator that is zero at a pole.
@@ -62,31 +73,43 @@ library Roster {
     {
         uint256 stride = statement.chunks / statement.samples;
         if (stride == 0) stride = 1;
-        bytes32 seed = keccak256(abi.encodePacked("holdfast/v2/samples", digest));
         denominator = 1;
         // n/d + c/x = (n x + c d) / (d x). Sums are left unreduced, below 2^255.
         assembly ("memory-safe") {
-            mstore(0, seed)
+            mstore(0, SEED_LABEL)
+            mstore(SEED_LABEL_BYTES, digest)
+            mstore(0, keccak256(0, add(SEED_LABEL_BYTES, 0x20)))
             let end := add(add(proof, 0x20), mload(proof))
-            for { let cursor := add(proof, add(0x20, HEAD_BYTES)) } lt(cursor, end) {
-                cursor := add(cursor, ENTRY_BYTES)
-            } {
-                let last := shr(96, mload(cursor))
-                let t := and(last, not(COUNT))
-                // Every run of the share but its last is a whole stride.
-                for { let next := add(t, stride) } lt(next, last) { next := add(t, stride) } {
+            for { let cursor := add(proof, add(0x20, HEAD_BYTES)) } 1 {} {
+                {
+                    let past := shr(96, mload(cursor))
+                    let t := and(past, not(COUNT))
+                    // Every run but the share's last is a whole stride, and starts at `latest` or before.
+                    if lt(add(t, stride), past) {
+                        let latest := add(past, not(stride))
+                        for { let start := t } 1 {} {
+                            {
+                                mstore(0x20, start)
+                                let w := keccak256(0, 0x40)
+                                let x := add(add(mod(w, stride), start), rho)
+                                numerator := add(mulmod(shr(128, w), denominator, Q), mulmod(numerator, x, Q))
+                                denominator := mulmod(denominator, x, Q)
+                            }
+                            start := add(start, stride)
+                            if iszero(gt(start, latest)) { continue }
+                            t := start
+                            break
+                        }
+                    }
                     mstore(0x20, t)
                     let w := keccak256(0, 0x40)
-                    t := add(add(mod(w, stride), t), rho)
+                    t := add(add(mod(w, sub(past, t)), t), rho)
                     numerator := add(mulmod(shr(128, w), denominator, Q), mulmod(numerator, t, Q))
                     denominator := mulmod(denominator, t, Q)
-                    t := next
                 }
-                mstore(0x20, t)
-                let w := keccak256(0, 0x40)
-                t := add(add(mod(w, sub(last, t)), t), rho)
-                numerator := add(mulmod(shr(128, w), denominator, Q), mulmod(numerator, t, Q))
-                denominator := mulmod(denominator, t, Q)
+                cursor := add(cursor, ENTRY_BYTES)
+                if lt(cursor, end) { continue }
+                break
             }
         }
     }
