@@ -28,13 +28,13 @@ const BATCHED_PRIVATE_PROOF: u64 = 18_000;
 const SAMPLE: u64 = 680;
 
 /// For vault proofs: the pairing with g2, the multiples of g1 and U, and the final exponentiation.
-const VAULT_EQUATION: u64 = 62_800;
+const VAULT_EQUATION: u64 = 64_800;
 /// A vault's key: showing that it is valid, and its two pairings.
-const VAULT_KEY: u64 = 65_000;
+const VAULT_KEY: u64 = 68_000;
 /// A vault proof's decoding and its own multiplications.
 const VAULT_PROOF: u64 = 20_000;
 /// Each draw's hash and fraction.
-const VAULT_DRAW: u64 = 50;
+const VAULT_DRAW: u64 = 60;
 /// Reading and hashing each entry of a roster.
 const VAULT_SHARE: u64 = 10;
 

@@ -37,24 +37,24 @@ fn batch(members: &[&verifyCall]) -> Vec<u8> {
 #[test]
 fn a_vault_proof_is_priced_by_its_draws_and_shares() {
     assert_eq!([Schedule::V1, Schedule::V2].map(Schedule::version), [1, 2]);
-    assert_eq!(vault_gas(1, 1, 1), 148_060);
-    assert_eq!(vault_gas(300, 3000, 1), 163_010);
-    assert_eq!(vault_gas(4096, 8191, 1), 557_560);
-    assert_eq!(vault_gas(4096, u64::MAX, 1024), 148_000 + 50 * 5120 + 10 * 1024);
-    assert_eq!(returned(&valid().abi_encode()), (true, 163_060));
-    assert_eq!(returned(input("vault/valid, the most draws")), (true, 557_560));
+    assert_eq!(vault_gas(1, 1, 1), 153_070);
+    assert_eq!(vault_gas(300, 3000, 1), 171_010);
+    assert_eq!(vault_gas(4096, 8191, 1), 644_470);
+    assert_eq!(vault_gas(4096, u64::MAX, 1024), 153_000 + 60 * 5120 + 10 * 1024);
+    assert_eq!(returned(&valid().abi_encode()), (true, 171_070));
+    assert_eq!(returned(input("vault/valid, the most draws")), (true, 644_470));
 }
 
 #[test]
 fn the_length_alone_chooses_the_price_however_malformed_the_proof() {
     let junk = |length| returned(&verifyCall { proof: vec![0xff; length].into(), ..valid() }.abi_encode());
-    assert_eq!([244, 20_704].map(junk), [(false, 163_060), (false, 148_000 + 50 * 1323 + 10 * 1024)]);
+    assert_eq!([244, 20_704].map(junk), [(false, 171_070), (false, 153_000 + 60 * 1323 + 10 * 1024)]);
     assert_eq!([224, 243, 245, 20_724].map(junk), [(false, 360_000); 4]);
     assert_eq!(run(&valid().abi_encode(), u64::MAX), Outcome::Return { gas_used: 360_000, output: [0; 32] });
 
     // More shares than chunks: each share is paid for, and no draw is made.
     let statement = Statement { chunks: 1, ..valid().statement };
-    assert_eq!(returned(&verifyCall { statement, proof: vec![0; 20_704].into() }.abi_encode()), (false, 158_290));
+    assert_eq!(returned(&verifyCall { statement, proof: vec![0; 20_704].into() }.abi_encode()), (false, 163_300));
 }
 
 #[test]
@@ -62,10 +62,10 @@ fn each_scheme_in_a_batch_pays_for_its_own_equation_and_keys() {
     let (vault, paper) = (valid(), call("private/valid, 300 of a million chunks"));
     let other_key =
         verifyCall { statement: Statement { delta: vault.statement.epsilon, ..valid().statement }, ..valid() };
-    assert_eq!(returned(&batch(&[&vault])), (true, 163_060 + 290));
-    assert_eq!(returned(&batch(&[&vault, &vault])), (true, 163_060 + 35_060 + 530));
-    assert_eq!(returned(&batch(&[&vault, &other_key])), (false, 163_060 + 35_060 + 65_000 + 530));
-    assert_eq!(returned(&batch(&[&vault, &paper])), (true, 163_060 + 377_800 + 540));
+    assert_eq!(returned(&batch(&[&vault])), (true, 171_070 + 290));
+    assert_eq!(returned(&batch(&[&vault, &vault])), (true, 171_070 + 38_070 + 530));
+    assert_eq!(returned(&batch(&[&vault, &other_key])), (false, 171_070 + 38_070 + 68_000 + 530));
+    assert_eq!(returned(&batch(&[&vault, &paper])), (true, 171_070 + 377_800 + 540));
 }
 
 #[test]
@@ -80,7 +80,7 @@ fn a_reason_to_revert_wins_in_either_scheme() {
     let outcome = |input: Vec<u8>| oracle::check(&input, u64::MAX);
     assert_eq!(
         outcome(bad_key(&wrong).abi_encode()),
-        Outcome::Revert { gas_used: 163_060, output: InvalidKey::SELECTOR }
+        Outcome::Revert { gas_used: 171_070, output: InvalidKey::SELECTOR }
     );
     let no_samples = with(&wrong, |statement| statement.samples = 0);
     assert_eq!(outcome(no_samples.abi_encode()), Outcome::Revert { gas_used: 200, output: InvalidSamples::SELECTOR });
