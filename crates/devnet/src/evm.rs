@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use alloy::consensus::{Header, Transaction};
 use alloy::primitives::{Address, B256, Bytes, KECCAK256_EMPTY, U256, keccak256};
-use holdfast_precompile::HoldfastPrecompiles;
+use holdfast_precompile::{Activation, HoldfastPrecompiles, Schedule};
 use parking_lot::Mutex;
 use revm::context::result::{EVMError, InvalidTransaction, ResultAndState};
 use revm::context::{BlockEnv, CfgEnv, DBErrorMarker, TxEnv};
@@ -17,6 +17,8 @@ use crate::pool::Signed;
 use crate::store::{Account, View};
 
 pub const SPEC: SpecId = SpecId::OSAKA;
+/// The precompile's schedule from the block of the stored `Upgrade` on.
+pub const SCHEDULE: Schedule = Schedule::V2;
 
 /// State that is not in the store, or not yet.
 #[derive(Clone, Default)]
@@ -90,8 +92,10 @@ impl State<'_> {
             prevrandao: Some(self.header.mix_hash),
             ..BlockEnv::default()
         };
+        let activation = Activation::at_block(SCHEDULE, self.view.upgrade()?.first_block);
+        let precompiles = HoldfastPrecompiles::new(SPEC).with_activation(activation);
         let context = Context::mainnet().with_db(self).with_cfg(rules).with_block(block);
-        match context.build_mainnet().with_precompiles(HoldfastPrecompiles::new(SPEC)).transact(transaction) {
+        match context.build_mainnet().with_precompiles(precompiles).transact(transaction) {
             Ok(outcome) => Ok(Ok(outcome)),
             Err(EVMError::Transaction(invalid)) => Ok(Err(invalid)),
             Err(EVMError::Database(Unreadable(error))) => Err(error),

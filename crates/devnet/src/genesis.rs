@@ -7,7 +7,7 @@ use holdfast_chain::{Deployment, bytecode};
 use revm::context::TxEnv;
 
 use crate::block::Draft;
-use crate::store::{Account, Identity, Store};
+use crate::store::{Account, Identity, Store, Upgrade};
 use crate::{Config, Error, evm, limits, miner};
 
 /// Nobody has this account's key.
@@ -66,11 +66,7 @@ pub fn identity(config: &Config) -> Identity {
 /// Why a stored chain cannot go on as one with the identity `wanted`.
 pub fn conflict(stored: &Identity, wanted: &Identity) -> Option<String> {
     if stored.gas_schedule != wanted.gas_schedule {
-        let (stored, wanted) = (stored.gas_schedule, wanted.gas_schedule);
-        return Some(format!(
-            "its chain runs on version {stored} of the precompile's gas schedule, and this build has {wanted}; \
-             use the release that made it, or choose another folder"
-        ));
+        return Some(unknown_schedule(stored.gas_schedule));
     }
     if stored.chain_id != wanted.chain_id {
         let (stored, wanted) = (stored.chain_id, wanted.chain_id);
@@ -78,6 +74,13 @@ pub fn conflict(stored: &Identity, wanted: &Identity) -> Option<String> {
     }
     let unfunded = wanted.funded.iter().find(|address| !stored.funded.contains(address))?;
     Some(format!("its chain exists already, so {unfunded} cannot be funded at genesis; send it ether instead"))
+}
+
+pub fn unknown_schedule(version: u64) -> String {
+    format!(
+        "its chain runs on version {version} of the precompile's gas schedule, which this build does not have; \
+         use the release that made it, or choose another folder"
+    )
 }
 
 pub fn write(store: &Store, identity: &Identity, gas_limit: u64) -> Result<(), Error> {
@@ -93,6 +96,8 @@ pub fn write(store: &Store, identity: &Identity, gas_limit: u64) -> Result<(), E
         draft.changes.accounts.insert(address, Account { nonce: 1, code_hash, ..Account::default() });
     }
 
+    let upgrade = Upgrade { gas_schedule: evm::SCHEDULE.version().into(), first_block: 0 };
+    store.write(None, |writer| writer.upgrade(&upgrade))?;
     let view = store.view()?;
     for data in creation_code(identity) {
         let creation = TxEnv {

@@ -41,10 +41,18 @@ impl Node {
             Some(folder) => Store::in_folder(folder, genesis)?,
             None => Store::in_memory(genesis)?,
         };
-        let view = store.view()?;
-        let identity = view.identity()?;
+        let refuse = |reason| Err(Error::DataDir { path: config.data_dir.clone().unwrap_or_default(), reason });
+        let identity = store.view()?.identity()?;
         if let Some(reason) = genesis::conflict(&identity, &wanted) {
-            return Err(Error::DataDir { path: config.data_dir.clone().unwrap_or_default(), reason });
+            return refuse(reason);
+        }
+        // Only now, so that a folder that is refused stays as it was.
+        let schedule = evm::SCHEDULE.version().into();
+        store.migrate(schedule)?;
+        let view = store.view()?;
+        let stored = view.upgrade()?.gas_schedule;
+        if stored != schedule {
+            return refuse(genesis::unknown_schedule(stored));
         }
         if identity.milliseconds_per_tick != wanted.milliseconds_per_tick {
             let tick = identity.milliseconds_per_tick;

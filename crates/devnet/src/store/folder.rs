@@ -14,7 +14,8 @@ const CHAIN: &str = "chain.redb";
 const UNFINISHED: &str = "chain.redb.new";
 
 impl Store {
-    /// Opens the chain in `folder`. If there is none, `genesis` writes its start.
+    /// Opens the chain in `folder`. If there is none, `genesis` writes its start. One in format 1 needs
+    /// [`migrate`](Self::migrate) before it runs.
     pub fn in_folder(folder: &Path, genesis: impl FnOnce(&Self) -> Result<(), Error>) -> Result<Self, Error> {
         let unusable = |reason: String| Error::DataDir { path: folder.to_owned(), reason };
         let failed = |error: std::io::Error| unusable(error.to_string());
@@ -47,8 +48,10 @@ impl Store {
         let database = Database::builder().set_cache_size(CACHE_BYTES).open(&path).map_err(|error| damaged(&error))?;
         let store = Self::new(database, Some(lock));
         match store.view().and_then(|view| view.expect::<u64>(keys::FORMAT)).map_err(|error| damaged(&error))? {
-            FORMAT => Ok(store),
-            other => Err(unusable(format!("it has format {other}, and this build reads {FORMAT}; upgrade holdfast"))),
+            1..=FORMAT => Ok(store),
+            other => {
+                Err(unusable(format!("it has format {other}, and this build reads 1 to {FORMAT}; upgrade holdfast")))
+            }
         }
     }
 }

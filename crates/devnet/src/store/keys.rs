@@ -1,4 +1,4 @@
-//! The layout of the one ordered table, in format 1. Integers are big-endian, so that keys sort by them.
+//! The layout of the one ordered table, in format 2. Integers are big-endian, so that keys sort by them.
 //!
 //! State is never overwritten by a later block: its keys end in the block that wrote them, and a read takes the last
 //! key at or before the block that it asks about.
@@ -11,6 +11,8 @@ use super::Position;
 pub const FORMAT: &[u8] = b"format";
 /// → `Identity`
 pub const IDENTITY: &[u8] = b"identity";
+/// → `Upgrade`. Format 1 is format 2 without this key.
+pub const UPGRADE: &[u8] = b"upgrade";
 
 /// → `Block`
 pub fn block(number: u64) -> Vec<u8> {

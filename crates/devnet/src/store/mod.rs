@@ -14,13 +14,13 @@ use redb::backends::InMemoryBackend;
 use redb::{Database, ReadableDatabase, TableDefinition};
 
 pub use self::logs::FoundLogs;
-pub use self::records::{Account, Block, Identity, Position, Receipt};
+pub use self::records::{Account, Block, Identity, Position, Receipt, Upgrade};
 pub use self::view::View;
 pub use self::write::{Journal, Writer};
 use crate::Error;
 
 /// The version of the layout in `keys` and `records`.
-const FORMAT: u64 = 1;
+const FORMAT: u64 = 2;
 const TABLE: TableDefinition<&[u8], &[u8]> = TableDefinition::new("chain");
 const CACHE_BYTES: usize = 64 << 20;
 
@@ -50,6 +50,21 @@ impl Store {
     fn initialise(&self, genesis: impl FnOnce(&Self) -> Result<(), Error>) -> Result<(), Error> {
         self.write(None, |writer| writer.put(keys::FORMAT.to_vec(), &FORMAT))?;
         genesis(self)
+    }
+
+    /// Moves a chain in format 1 to format 2, with `gas_schedule` from its next block on.
+    ///
+    /// The two go together, so that an older release refuses the folder and cannot run its blocks by other rules.
+    pub fn migrate(&self, gas_schedule: u64) -> Result<(), Error> {
+        let view = self.view()?;
+        if view.expect::<u64>(keys::FORMAT)? == FORMAT {
+            return Ok(());
+        }
+        let first_block = view.head()?.header.number + 1;
+        self.write(None, |writer| {
+            writer.upgrade(&Upgrade { gas_schedule, first_block })?;
+            writer.put(keys::FORMAT.to_vec(), &FORMAT)
+        })
     }
 
     /// The chain as it is now. Keep it briefly: the space that later blocks free is not reused while it lives.

@@ -7,11 +7,19 @@ use alloy_rlp::{RlpDecodable, RlpEncodable};
 /// What is fixed when a chain is made.
 #[derive(Clone, RlpEncodable, RlpDecodable)]
 pub struct Identity {
+    /// The precompile's schedule in the blocks before the `Upgrade`.
     pub gas_schedule: u64,
     pub chain_id: u64,
     pub milliseconds_per_tick: u64,
     pub well_known_funded: bool,
     pub funded: Vec<Address>,
+}
+
+/// The precompile's schedule from some block on. A chain made in format 2 has it from block 0.
+#[derive(Clone, Copy, RlpEncodable, RlpDecodable)]
+pub struct Upgrade {
+    pub gas_schedule: u64,
+    pub first_block: u64,
 }
 
 #[derive(Clone, RlpEncodable, RlpDecodable)]

@@ -6,7 +6,7 @@ use alloy::primitives::{Address, B256, Bytes, KECCAK256_EMPTY, U256, hex};
 use alloy_rlp::Decodable;
 use redb::{ReadOnlyTable, ReadableTable};
 
-use super::{Account, Block, Identity, Position, Receipt, keys};
+use super::{Account, Block, Identity, Position, Receipt, Upgrade, keys};
 use crate::Error;
 
 pub struct View {
@@ -20,6 +20,10 @@ impl View {
 
     pub fn identity(&self) -> Result<Identity, Error> {
         self.expect(keys::IDENTITY)
+    }
+
+    pub fn upgrade(&self) -> Result<Upgrade, Error> {
+        self.expect(keys::UPGRADE)
     }
 
     pub fn head(&self) -> Result<Block, Error> {

@@ -8,7 +8,7 @@ use alloy_rlp::Encodable;
 use redb::Table;
 
 use super::keys::{self, Term};
-use super::{Account, Block, Identity, Position};
+use super::{Account, Block, Identity, Position, Upgrade};
 use crate::Error;
 use crate::block::Draft;
 
@@ -23,6 +23,10 @@ pub struct Writer<'a> {
 impl Writer<'_> {
     pub fn identity(&mut self, identity: &Identity) -> Result<(), Error> {
         self.put(keys::IDENTITY.to_vec(), identity)
+    }
+
+    pub fn upgrade(&mut self, upgrade: &Upgrade) -> Result<(), Error> {
+        self.put(keys::UPGRADE.to_vec(), upgrade)
     }
 
     /// Appends `block`, which is `draft` sealed.

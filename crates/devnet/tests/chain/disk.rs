@@ -7,7 +7,7 @@ use serde_json::json;
 
 use crate::kit::*;
 
-fn open(folder: &Path, change: impl FnOnce(&mut Config)) -> Result<Chain, Error> {
+pub fn open(folder: &Path, change: impl FnOnce(&mut Config)) -> Result<Chain, Error> {
     let mut config = config(change);
     config.data_dir = Some(folder.to_owned());
     Devnet::start(config).map(Chain)
@@ -65,10 +65,12 @@ fn a_folder_that_does_not_fit_is_refused_and_left_alone() {
     assert!(refusal(&folder.join("lock"), |_| ()).contains("it is a file"));
     drop(open(folder, |_| ()).unwrap());
 
+    tamper(folder, b"upgrade", 1, 3);
+    assert!(refusal(folder, |_| ()).contains("version 3 of the precompile's gas schedule"));
     tamper(folder, b"identity", 1, 99);
     assert!(refusal(folder, |_| ()).contains("version 99 of the precompile's gas schedule"));
-    tamper(folder, b"format", 0, 2);
-    assert!(refusal(folder, |_| ()).contains("it has format 2, and this build reads 1"));
+    tamper(folder, b"format", 0, 3);
+    assert!(refusal(folder, |_| ()).contains("it has format 3, and this build reads 1 to 2"));
 
     let whole = std::fs::read(folder.join("chain.redb")).unwrap();
     for damaged in [&whole[..whole.len() / 2], &whole[..100], b"not a chain", b""] {

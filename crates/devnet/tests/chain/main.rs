@@ -8,5 +8,6 @@ mod disk;
 mod kit;
 mod logs;
 mod pool;
+mod schedule;
 mod snapshots;
 mod socket;
