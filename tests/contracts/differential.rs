@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use alloy::primitives::{Bytes, U256, uint};
+use alloy::primitives::{Bytes, U256, keccak256, uint};
 use alloy::sol_types::{SolCall, SolError, SolValue};
 use holdfast_chain::bytecode;
 use holdfast_precompile::ADDRESS;
@@ -12,9 +12,12 @@ use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
 use crate::fixture::{Chain, File};
+use crate::vault::Vault;
 
 const P: U256 = uint!(0x30644e72e131a029b85045b68181585d97816a916871ca8d3c208c16d87cfd47_U256);
 const Q: U256 = uint!(0x30644e72e131a029b85045b68181585d2833e84879b9709143e1f593f0000001_U256);
+/// What comes before a vault proof's roster.
+const VAULT_HEAD: usize = 224;
 
 /// Something near `word`, or on an edge of its encoding.
 fn mutate_word(word: U256, rng: &mut StdRng) -> U256 {
@@ -26,6 +29,25 @@ fn mutate_word(word: U256, rng: &mut StdRng) -> U256 {
         4 => word ^ (U256::ONE << 254),
         5 => U256::ONE << 255,
         _ => word ^ (U256::ONE << rng.random_range(0..256_usize)),
+    }
+}
+
+/// Breaks a rule of the roster. The statement is mostly made to fit, or the hash alone would refuse it.
+fn mutate_roster(statement: &mut abi::Statement, proof: &mut [u8], rng: &mut StdRng) {
+    let (entries, _) = proof[VAULT_HEAD..].as_chunks_mut::<20>();
+    let (at, last) = (rng.random_range(0..entries.len()), entries.len() - 1);
+    match rng.random_range(0..5) {
+        0 => entries.swap(at, last),
+        1 => entries[at] = entries[last],
+        2 => entries[at][16..].fill(0),
+        3 => entries[at].fill(0xff),
+        _ => entries[at][rng.random_range(0..20_usize)] ^= 1,
+    }
+    if rng.random_bool(0.8) {
+        statement.name = keccak256([b"holdfast/v2/roster", entries.as_flattened()].concat());
+    }
+    if rng.random_bool(0.5) {
+        statement.chunks = entries.iter().map(|entry| U256::from_be_slice(&entry[16..]).to::<u64>()).sum();
     }
 }
 
@@ -41,33 +63,37 @@ fn mutate(statement: &mut abi::Statement, proof: &mut Vec<u8>, rng: &mut StdRng)
         6 => statement.c1[word] ^= 1,
         7 => statement.c2[word] ^= 1,
         8 => statement.r ^= 1 << rng.random_range(0..128),
-        9 => proof.resize([0, 127, 129, 289][word], 0),
+        9 => proof.resize([0, proof.len() - 1, proof.len() + 1, proof.len() + 20][word], 0),
+        10 | 11 if proof.len() > VAULT_HEAD => mutate_roster(statement, proof, rng),
         _ => {
+            let word = rng.random_range(0..proof.len().min(VAULT_HEAD) / 32);
             let bytes = &mut proof[32 * word..32 * (word + 1)];
             bytes.copy_from_slice(&mutate_word(U256::from_be_slice(bytes), rng).to_be_bytes::<32>());
         }
     }
 }
 
+/// Proves a statement with these samples and this challenge.
+type Source<'a> = &'a dyn Fn(u32, Challenge) -> (Statement, Bytes);
+
 /// A valid proof of a random statement, mutated with the chance `faulty`.
-fn member(files: &[File], faulty: f64, rng: &mut StdRng) -> (abi::Statement, Bytes) {
-    let file = &files[rng.random_range(0..files.len())];
-    let (samples, challenge) = (rng.random_range(1..=12), Challenge::from_bytes(&rng.random()));
-    let valid = Statement::new(file.key.clone(), file.name, file.chunks(), samples, challenge).unwrap();
-    let (mut statement, mut proof) = ((&valid).into(), file.prove(&valid, Format::Portable).to_vec());
+fn member(sources: &[Source], faulty: f64, rng: &mut StdRng) -> (abi::Statement, Bytes) {
+    let source = sources[rng.random_range(0..sources.len())];
+    let (valid, proof) = source(rng.random_range(1..=12), Challenge::from_bytes(&rng.random()));
+    let (mut statement, mut proof) = ((&valid).into(), proof.to_vec());
     if rng.random_bool(faulty) {
         mutate(&mut statement, &mut proof, rng);
     }
     (statement, proof.into())
 }
 
-fn question(files: &[File], rng: &mut StdRng) -> Vec<u8> {
-    let (statement, proof) = member(files, 0.8, rng);
+fn question(sources: &[Source], rng: &mut StdRng) -> Vec<u8> {
+    let (statement, proof) = member(sources, 0.8, rng);
     match rng.random_range(0..10) {
         0 => IVerifier::isValidKeyCall { epsilon: statement.epsilon, delta: statement.delta }.abi_encode(),
         1..=3 => {
             let (statements, mut proofs): (_, Vec<_>) =
-                (0..rng.random_range(0..5)).map(|_| member(files, 0.4, rng)).unzip();
+                (0..rng.random_range(0..5)).map(|_| member(sources, 0.4, rng)).unzip();
             if rng.random_bool(0.05) {
                 proofs.push(proof);
             }
@@ -77,15 +103,35 @@ fn question(files: &[File], rng: &mut StdRng) -> Vec<u8> {
     }
 }
 
+fn portable(file: File) -> impl Fn(u32, Challenge) -> (Statement, Bytes) {
+    move |samples, challenge| {
+        let statement = Statement::new(file.key.clone(), file.name, file.chunks(), samples, challenge).unwrap();
+        let proof = file.prove(&statement, Format::Portable);
+        (statement, proof)
+    }
+}
+
 #[tokio::test]
 async fn both_verifiers_agree_on_valid_and_mutated_portable_proofs() {
+    let [a, b, c, d] = [File::new(1, 1), File::new(2, 7), File::new(3, 13), File::new(4, 200)].map(portable);
+    assert_both_agree(&[&a, &b, &c, &d]).await;
+}
+
+#[tokio::test]
+async fn both_verifiers_agree_on_valid_and_mutated_vault_proofs_among_portable_ones() {
+    let source = |vault: Vault| move |samples, challenge| vault.answer(samples, challenge);
+    // The first two have one key.
+    let vaults = [Vault::new(1, &[1]), Vault::new(1, &[7, 1, 30]), Vault::new(2, &[200, 13]), Vault::new(3, &[2; 9])];
+    let [a, b, c, d] = vaults.map(source);
+    assert_both_agree(&[&a, &b, &c, &d, &portable(File::new(1, 7))]).await;
+}
+
+async fn assert_both_agree(sources: &[Source<'_>]) {
     let chain = Chain::devnet();
     let solidity = chain.sender(0).create(bytecode::verifier()).await.unwrap();
-    let files = [File::new(1, 1), File::new(2, 7), File::new(3, 13), File::new(4, 200)];
-
     let mut seen = BTreeMap::<_, u32>::new();
     for seed in 0..400 {
-        let input = question(&files, &mut StdRng::seed_from_u64(seed));
+        let input = question(sources, &mut StdRng::seed_from_u64(seed));
         let answer = chain.view(ADDRESS, input.clone()).await;
         assert_eq!(chain.view(solidity, input).await, answer, "seed {seed}");
         *seen.entry(answer).or_default() += 1;

@@ -9,3 +9,5 @@ mod differential;
 mod fixture;
 mod gas;
 mod safety;
+mod vault;
+mod vault_gas;

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use alloy::primitives::U256;
-use holdfast_protocol::Format;
+use holdfast_protocol::{Format, vault};
 
 use crate::BeaconKind;
 
@@ -25,6 +25,15 @@ const PORTABLE_SAMPLE_GAS: u64 = 15_800;
 /// The Solidity verifier hashes to the curve by trial, so its gas varies with the challenge: by this much for each
 /// sample, as a standard deviation.
 const PORTABLE_SAMPLE_SPREAD: u64 = 6_500;
+/// The Solidity verifier's gas for a vault proof, under Osaka's prices: its base, and for each draw and each share.
+const VAULT_BASE_GAS: u64 = 190_000;
+const VAULT_DRAW_GAS: u64 = 190;
+const VAULT_SHARE_GAS: u64 = 200;
+/// A roster's entry in a `prove`: its calldata, and the contract's copies and hash of it.
+const ROSTER_ENTRY_GAS: u64 = 335;
+/// Since EIP-7623 a transaction pays at least 40 gas for each byte of calldata, which a long roster comes to.
+const CALLDATA_FLOOR_GAS: u64 = 21_000 + 40 * 900;
+const ROSTER_ENTRY_FLOOR_GAS: u64 = 40 * 20;
 
 /// The gas of one passing audit, sent alone. For portable proofs it is a mean, under Osaka's prices.
 pub fn audit_gas(format: Format, beacon: BeaconKind, samples: u32, chunks: u64) -> u64 {
@@ -32,12 +41,30 @@ pub fn audit_gas(format: Format, beacon: BeaconKind, samples: u32, chunks: u64) 
         Format::Private => holdfast_precompile::verify_gas(samples, chunks),
         Format::Portable => PORTABLE_BASE_GAS + PORTABLE_SAMPLE_GAS * chunks.min(samples.into()),
     };
-    let beacon = match beacon {
+    PROVE_GAS + verifier + beacon_gas(beacon)
+}
+
+/// The most gas of one passing audit of a vault with 1 to 1024 `shares`, and `chunks` in all, sent alone.
+///
+/// `format` says which verifier judges it, as [`Contract::format`](crate::Contract::format) does: `Private` for the
+/// precompile, `Portable` for the Solidity verifier.
+pub fn vault_audit_gas(format: Format, beacon: BeaconKind, samples: u32, chunks: u64, shares: usize) -> u64 {
+    let shares = shares.min(vault::MAX_SHARES);
+    let (draws, entries) = (vault::most_draws(samples, chunks, shares), shares as u64);
+    let verifier = match format {
+        Format::Private => holdfast_precompile::vault_gas(samples, chunks, shares),
+        Format::Portable => VAULT_BASE_GAS + VAULT_DRAW_GAS * draws + VAULT_SHARE_GAS * entries,
+    };
+    let spent = PROVE_GAS + ROSTER_ENTRY_GAS * entries + verifier;
+    spent.max(CALLDATA_FLOOR_GAS + ROSTER_ENTRY_FLOOR_GAS * entries) + beacon_gas(beacon)
+}
+
+fn beacon_gas(beacon: BeaconKind) -> u64 {
+    match beacon {
         BeaconKind::BlockHash => 10_000,
         BeaconKind::Randao => 25_000,
         BeaconKind::Drand => 200_000,
-    };
-    PROVE_GAS + verifier + beacon
+    }
 }
 
 /// The most samples whose audit fits in `gas_cap` with a tenth to spare, even on an unlucky challenge.
@@ -84,6 +111,11 @@ pub fn samples_for(chunks: u64, loss: f64, confidence: f64) -> Option<u32> {
     (1..=holdfast_protocol::MAX_SAMPLES).find(|&samples| detection(chunks, samples, loss) >= confidence)
 }
 
+/// The least chance that one audit of a vault catches the loss of a fraction `loss` of all its chunks, wherever they lie.
+pub fn vault_detection(samples: u32, loss: f64) -> f64 {
+    -(-loss * f64::from(samples)).exp_m1()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -96,6 +128,7 @@ mod tests {
         assert_eq!(detection(200, 300, 0.0), 0.0);
         assert_eq!(samples_for(1 << 40, 0.01, 0.95), Some(299));
         assert_eq!(samples_for(1 << 40, 0.0001, 0.99), None);
+        assert!(vault_detection(299, 0.01) < 0.95 && vault_detection(300, 0.01) > 0.95);
     }
 
     #[test]
