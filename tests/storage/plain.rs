@@ -1,4 +1,4 @@
-//! `tag`, `prove`, `verify` and `audit`: data that holdfast does not store.
+//! `tag`, `prove`, `verify`, `plan` and `audit`: data that holdfast does not store.
 
 use serde_json::json;
 use tempfile::TempDir;
@@ -42,6 +42,47 @@ fn files_at_every_edge_prove_and_verify() {
 }
 
 #[test]
+fn a_vaults_tags_prove_and_verify_at_every_edge() {
+    let folder = TempDir::new().unwrap();
+    let home = Home::at(folder.path().into());
+    for (length, flags) in [(0, ""), (1, ""), (CHUNK, ""), (CHUNK + 1, ""), (599 * 62, "-s 2"), (601 * 62, "-s 2")] {
+        tagged(&home, &data(length), &format!("--scheme vault {flags}"));
+        let proof = prove(&home, "").ok();
+        assert_eq!((proof.stdout.trim().len(), proof.stderr.as_str()), (2 + 2 * 244, ""));
+        assert_eq!(verify(&home, &proof.stdout, "").ok().stdout, "valid\n");
+    }
+}
+
+#[test]
+fn a_vaults_proof_fails_for_damage_and_for_the_other_scheme() {
+    let folder = TempDir::new().unwrap();
+    let home = Home::at(folder.path().into());
+    tagged(&home, &data(5000), "");
+    let (paper_record, paper_proof) = (home.read("record"), prove(&home, "").ok().stdout);
+    home.run("tag file -o other --scheme vault -s 1").fails(2, "from 2 to 4096");
+    tagged(&home, &data(5000), "--scheme vault");
+    let proof = prove(&home, "").ok().stdout;
+    prove(&home, "--portable").fails(2, "drop --portable");
+    verify(&home, &proof, "--samples 3").fails(1, "invalid");
+    verify(&home, &paper_proof, "").fails(1, "has 244 for one share");
+
+    flip(&home.path("file"), 4999);
+    let damaged = prove(&home, "").ok();
+    assert!(damaged.stderr.contains("will fail"));
+    verify(&home, &damaged.stdout, "").fails(1, "invalid");
+    home.write("file", data(4999));
+    prove(&home, "").fails(1, "4999 bytes, but 5000 were tagged");
+    let tags = home.read("tags");
+    home.write("tags", &tags[..tags.len() - 1]);
+    prove(&home, "").fails(1, "truncated");
+    home.write("tags", tags);
+    flip(&home.path("tags"), 40);
+    prove(&home, "").fails(1, "damaged");
+    home.write("record", paper_record);
+    verify(&home, &proof, "").fails(1, "has 288 or 128");
+}
+
+#[test]
 fn hex_is_read_in_any_form_and_a_wrong_proof_fails() {
     let folder = TempDir::new().unwrap();
     let home = Home::at(folder.path().into());
@@ -77,7 +118,7 @@ fn a_bad_file_is_named_for_what_it_is() {
         (tags[..100].to_vec(), "truncated"),
         (Vec::new(), "truncated"),
         (data(9000), "not a holdfast tag file"),
-        (with(15, 2), "newer tag file (version 2)"),
+        (with(15, 3), "newer tag file (version 3)"),
         (with(40, !tags[40]), "damaged"),
     ];
     for (bytes, words) in cases {
@@ -105,14 +146,41 @@ fn a_bad_file_is_named_for_what_it_is() {
 }
 
 #[test]
+fn a_plan_prices_a_vault_beside_deals_for_each_file() {
+    let folder = TempDir::new().unwrap();
+    let home = Home::at(folder.path().into());
+    let plan = |flags: &str| home.run(&format!("plan --json {flags}")).ok().json();
+    let wei = |amount: &serde_json::Value| amount.as_str().unwrap().parse::<u128>().unwrap();
+    let (one, mut hundred) = (plan(""), plan("--files 100"));
+    let files = hundred.as_object_mut().unwrap().remove("files").unwrap();
+    assert_eq!(hundred, one);
+    assert_eq!([&files["count"], &files["vault"]["shares"], &files["vault"]["samples"]], [100, 100, 300]);
+    for verifier in ["precompile", "solidity"] {
+        let (own, vault) = (&files["ownDeals"][verifier], &files["vault"][verifier]);
+        assert_eq!(wei(&own["gasWei"]), 100 * wei(&one[verifier]["gasWei"]));
+        assert_eq!(vault["setupWei"], one[verifier]["setupWei"]);
+        assert!(wei(&vault["gasWei"]) < wei(&one[verifier]["gasWei"]));
+        // Each deal's fee is rounded up.
+        assert!(wei(&own["storageWei"]).abs_diff(wei(&vault["storageWei"])) <= 100 * 10 * 365);
+    }
+
+    assert_eq!(plan("--files 1000000 --size 1MB")["files"]["vault"]["shares"], 1024);
+    assert!(home.run("plan --files 2").ok().stdout.contains("proves 2 shares at once"));
+    home.run("plan --files 0").fails(2, "--files");
+    home.run("plan --files 4000000000 --size 1TB").fails(2, "more than one vault can hold");
+}
+
+#[test]
 fn the_calldata_gets_the_same_answer_from_the_precompile() {
     let world = World::new(0);
     let home = world.stranger("user");
-    tagged(&home, &data(20_000), "");
-    let calldata = verify(&home, &prove(&home, "").ok().stdout, "--calldata").ok().stdout;
-    let mut cast = holdfast_testkit::foundry("cast");
-    cast.args(["call", &holdfast_precompile::ADDRESS.to_string(), calldata.trim(), "--rpc-url", &world.url]);
-    assert_eq!(Ran::of(&mut cast, "").ok().stdout.trim(), format!("0x{:064}", 1));
+    for flags in ["", "--scheme vault"] {
+        tagged(&home, &data(20_000), flags);
+        let calldata = verify(&home, &prove(&home, "").ok().stdout, "--calldata").ok().stdout;
+        let mut cast = holdfast_testkit::foundry("cast");
+        cast.args(["call", &holdfast_precompile::ADDRESS.to_string(), calldata.trim(), "--rpc-url", &world.url]);
+        assert_eq!(Ran::of(&mut cast, "").ok().stdout.trim(), format!("0x{:064}", 1));
+    }
 }
 
 #[test]

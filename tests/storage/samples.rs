@@ -1,4 +1,4 @@
-//! What users stored with format version 1 still opens. The files in `tests/samples/v1` are never rewritten.
+//! What users stored still opens. The files in `tests/samples` are never rewritten.
 
 use std::process::Command;
 
@@ -7,8 +7,8 @@ use tempfile::TempDir;
 
 use crate::support::{Home, Ran};
 
-fn copy_of_sample(folder: &TempDir) -> Home {
-    let sample = root().join("tests/samples/v1/.");
+fn copy_of_sample(name: &str, folder: &TempDir) -> Home {
+    let sample = root().join(format!("tests/samples/{name}/."));
     assert!(Command::new("cp").arg("-R").arg(sample).arg(folder.path()).status().unwrap().success());
     Home::at(folder.path().into())
 }
@@ -16,7 +16,7 @@ fn copy_of_sample(folder: &TempDir) -> Home {
 #[test]
 fn a_chain_its_providers_and_a_home_go_on() {
     let folder = TempDir::new().unwrap();
-    let owner = copy_of_sample(&folder);
+    let owner = copy_of_sample("v1", &folder);
     let mut node =
         Process::spawn(&mut owner.command("devnet --port 0 --block-time 0 --data-dir chain --providers 3", &[]));
     let url = node.wait_for_line("Listening on");
@@ -56,8 +56,10 @@ fn a_chain_its_providers_and_a_home_go_on() {
 
 #[test]
 fn a_tag_file_and_its_record_prove_and_verify() {
-    let folder = TempDir::new().unwrap();
-    let (home, challenge) = (copy_of_sample(&folder), "07".repeat(48));
-    let proof = home.run(&format!("prove file --tags file.tags --challenge {challenge}")).ok().stdout;
-    home.run(&format!("verify --record file.record --challenge {challenge} --proof {proof}")).ok();
+    for name in ["v1", "vault-proofs"] {
+        let folder = TempDir::new().unwrap();
+        let (home, challenge) = (copy_of_sample(name, &folder), "07".repeat(48));
+        let proof = home.run(&format!("prove file --tags file.tags --challenge {challenge}")).ok().stdout;
+        home.run(&format!("verify --record file.record --challenge {challenge} --proof {proof}")).ok();
+    }
 }

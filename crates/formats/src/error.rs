@@ -9,6 +9,10 @@ pub enum Error {
     Foreign,
     #[error("it is a newer tag file (version {0}) than this holdfast reads; update holdfast")]
     Newer(u16),
+    #[error("it holds a vault's tags, and this needs the paper's; tag the data again without `--scheme vault`")]
+    VaultTags,
+    #[error("it holds tags of the paper's scheme, and this needs a vault's; tag the data again with `--scheme vault`")]
+    PaperTags,
     #[error("the tag file is truncated; copy it again, or tag the data again")]
     Truncated,
     #[error("the tag file is damaged; copy it again, or tag the data again")]

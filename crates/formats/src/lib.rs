@@ -5,13 +5,17 @@
 pub mod api;
 mod auth;
 mod error;
+mod layout;
 pub mod plain;
+mod read;
 mod record;
 mod tag_file;
+pub mod vault;
 mod version;
 
 pub use auth::{Audience, Authorization, unix_time};
 pub use error::Error;
+pub use layout::TAG_BYTES;
 pub use record::{Record, share_id};
-pub use tag_file::{Header, TAG_BYTES, tags_of};
+pub use tag_file::{Header, tags_of};
 pub use version::Version;

@@ -9,7 +9,7 @@ use crate::{Error, Version};
 /// All that a verifier needs to know about the data. It reveals only the data's size.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Record {
-    version: Version,
+    pub(crate) version: Version,
     /// The first half of the owner's key.
     pub epsilon: [B256; 4],
     /// The second half.

@@ -1,22 +1,15 @@
-//! The tag file: a header with the key and the powers, then one tag for each chunk.
+//! Version 1 of the tag file: a header with the key and the powers, then one tag for each chunk.
 
 use std::ops::Range;
 
 use alloy::primitives::{Address, B256};
 use holdfast_protocol::{ChunkSize, Name, Powers, PublicKey, Tag};
 
+use crate::layout::{self, Layout, Scheme, take};
 use crate::{Error, Record, share_id};
 
-/// The size of one tag.
-pub const TAG_BYTES: usize = 32;
-
-const MAGIC: &[u8; 14] = b"holdfast-tags\n";
-const VERSION: u16 = 1;
-const CHECKSUM_BYTES: usize = 32;
 /// An upload alternates tags and data in groups of about this much data.
 const GROUP_BYTES: usize = 1 << 20;
-/// Keeps every offset within 64 bits, at any chunk size.
-const MAX_LENGTH: u64 = 1 << 60;
 
 /// The start of a tag file, and of an upload.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -36,7 +29,7 @@ pub struct Header {
 
 impl Header {
     /// This much of a header tells its whole size.
-    pub const PREFIX_BYTES: usize = MAGIC.len() + 2 + 4;
+    pub const PREFIX_BYTES: usize = layout::PREFIX_BYTES;
 
     /// The header for `length` bytes tagged under `name`.
     pub fn new(key: &PublicKey, powers: &Powers, name: Name, length: u64) -> Self {
@@ -45,36 +38,24 @@ impl Header {
 
     /// The size of a header for chunks of `chunk_size`.
     pub fn size_for(chunk_size: ChunkSize) -> usize {
-        Self::PREFIX_BYTES + 8 + 32 + 256 + 32 * chunk_size.s() + CHECKSUM_BYTES
+        Scheme::Paper.header_bytes(chunk_size)
     }
 
     /// The size of the header that starts with `prefix`.
     pub fn size_from(prefix: &[u8]) -> Result<usize, Error> {
-        Ok(Self::size_for(read_prefix(&mut &*prefix)?))
+        Ok(Self::size_for(Scheme::Paper.read_prefix(&mut &*prefix)?))
     }
 
     /// Reads the header at the start of `bytes`.
     pub fn decode(bytes: &[u8]) -> Result<Self, Error> {
-        let mut rest = bytes;
-        let chunk_size = read_prefix(&mut rest)?;
-        let whole = bytes.get(..Self::size_for(chunk_size)).ok_or(Error::Truncated)?;
-        let (covered, checksum) = whole.split_at(whole.len() - CHECKSUM_BYTES);
-        let length = u64::from_be_bytes(take(&mut rest)?);
-        if blake3::hash(covered) != *checksum || length > MAX_LENGTH {
-            return Err(Error::Damaged);
-        }
+        let (Layout { chunk_size, length, .. }, mut rest) = Layout::decode(Scheme::Paper, bytes)?;
         let (name, key) = (Name(take(&mut rest)?), take(&mut rest)?);
-        Ok(Self { chunk_size, length, name, key, powers: rest[..32 * chunk_size.s()].to_vec() })
+        Ok(Self { chunk_size, length, name, key, powers: rest.to_vec() })
     }
 
     /// The header's bytes.
     pub fn encode(&self) -> Vec<u8> {
-        let (version, s) = (VERSION.to_be_bytes(), (self.chunk_size.s() as u32).to_be_bytes());
-        let fields: [&[u8]; 7] =
-            [MAGIC, &version, &s, &self.length.to_be_bytes(), &self.name.0, &self.key, &self.powers];
-        let mut bytes = fields.concat();
-        bytes.extend_from_slice(blake3::hash(&bytes).as_bytes());
-        bytes
+        self.layout().encode(&self.name.0, &self.key, &self.powers)
     }
 
     /// How many chunks the data has.
@@ -94,19 +75,17 @@ impl Header {
 
     /// The size of the whole tag file.
     pub fn file_size(&self) -> u64 {
-        self.tag_range(0..self.chunks()).end
+        self.layout().file_size()
     }
 
     /// Where the tags of `chunks` lie in the tag file.
     pub fn tag_range(&self, chunks: Range<u64>) -> Range<u64> {
-        let at = |index: u64| Self::size_for(self.chunk_size) as u64 + index * TAG_BYTES as u64;
-        at(chunks.start)..at(chunks.end)
+        self.layout().tag_range(chunks)
     }
 
     /// Where `chunks` lie in the data. The last chunk may be short, or empty.
     pub fn data_range(&self, chunks: Range<u64>) -> Range<u64> {
-        let at = |index: u64| (index * self.chunk_size.bytes() as u64).min(self.length);
-        at(chunks.start)..at(chunks.end)
+        self.layout().data_range(chunks)
     }
 
     /// The chunks of each group of an upload, in order.
@@ -114,27 +93,13 @@ impl Header {
         let (chunks, step) = (self.chunks(), GROUP_BYTES / self.chunk_size.bytes());
         (0..chunks).step_by(step).map(move |first| first..chunks.min(first + step as u64))
     }
+
+    fn layout(&self) -> Layout {
+        Layout { scheme: Scheme::Paper, chunk_size: self.chunk_size, length: self.length }
+    }
 }
 
 /// The tags in a stretch of a tag file.
 pub fn tags_of(bytes: &[u8]) -> Vec<Tag> {
     bytes.as_chunks().0.iter().copied().map(Tag).collect()
-}
-
-fn read_prefix(rest: &mut &[u8]) -> Result<ChunkSize, Error> {
-    if !rest.starts_with(MAGIC) && !MAGIC.starts_with(rest) {
-        return Err(Error::Foreign);
-    }
-    take::<{ MAGIC.len() }>(rest)?;
-    match u16::from_be_bytes(take(rest)?) {
-        VERSION => ChunkSize::new(u32::from_be_bytes(take(rest)?) as usize).map_err(|_| Error::Damaged),
-        0 => Err(Error::Damaged),
-        newer => Err(Error::Newer(newer)),
-    }
-}
-
-fn take<const N: usize>(rest: &mut &[u8]) -> Result<[u8; N], Error> {
-    let (field, tail) = rest.split_first_chunk().ok_or(Error::Truncated)?;
-    *rest = tail;
-    Ok(*field)
 }

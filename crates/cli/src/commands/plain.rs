@@ -8,10 +8,10 @@ use alloy::hex;
 use alloy::sol_types::SolCall;
 use anyhow::{Context, bail};
 use holdfast_chain::cost::DEFAULT_SAMPLES;
-use holdfast_formats::{Record, plain};
+use holdfast_formats::{Record, plain, vault as vault_file};
 use holdfast_owner::Ui;
 use holdfast_precompile::abi::IVerifier;
-use holdfast_protocol::{Challenge, ChunkSize, Format, MAX_SAMPLES, SecretKey, Statement};
+use holdfast_protocol::{Challenge, ChunkSize, Format, MAX_SAMPLES, SecretKey, Statement, vault};
 use serde_json::json;
 
 use crate::console::Console;
@@ -48,7 +48,7 @@ pub fn open(path: &Path) -> anyhow::Result<(File, u64)> {
 }
 
 /// What an audit asks.
-#[derive(clap::Args)]
+#[derive(Clone, Copy, clap::Args)]
 struct Question {
     /// 48 random bytes in hex, which the prover could not foresee
     #[arg(long, value_name = "HEX", value_parser = challenge)]
@@ -58,10 +58,47 @@ struct Question {
     samples: u32,
 }
 
-impl Question {
-    fn about(&self, record: &Record) -> anyhow::Result<Statement> {
-        Ok(record.statement(self.samples, self.challenge)?)
+/// A record and a question together, in the record's scheme.
+enum Audit {
+    Paper(Statement),
+    Vault(vault::Statement),
+}
+
+impl Audit {
+    fn passes(&self, proof: &[u8]) -> bool {
+        match self {
+            Self::Paper(statement) => holdfast_protocol::verify(statement, proof),
+            Self::Vault(statement) => vault::verify(statement, proof),
+        }
     }
+
+    fn on_chain(&self) -> &Statement {
+        match self {
+            Self::Paper(statement) => statement,
+            Self::Vault(statement) => statement.on_chain(),
+        }
+    }
+
+    /// The lengths that a proof may have, in words, if `length` is none of them.
+    fn other_lengths(&self, length: usize) -> Option<String> {
+        match self {
+            Self::Paper(_) => {
+                let [private, portable] = [Format::Private, Format::Portable].map(Format::proof_bytes);
+                (length != private && length != portable).then(|| format!("{private} or {portable}"))
+            }
+            Self::Vault(_) => {
+                vault::shares_in(length).is_none().then(|| format!("{} for one share", vault::proof_bytes(1)))
+            }
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Scheme {
+    /// The paper's: private proofs need the precompile, and portable ones are dear on a chain
+    Paper,
+    /// holdfast's own, which has had no outside review: private proofs, cheap on any EVM chain
+    Vault,
 }
 
 #[derive(clap::Args)]
@@ -74,6 +111,9 @@ pub struct TagArgs {
     /// The 31-byte blocks in a chunk: more make fewer tags and slower proofs
     #[arg(short, value_name = "N", default_value = "256", value_parser = chunk_size)]
     s: ChunkSize,
+    /// The kind of tags, which fixes the kind of proofs
+    #[arg(long, value_enum, default_value_t = Scheme::Paper)]
+    scheme: Scheme,
     /// Replace an existing tag file, whose record then matches nothing
     #[arg(long)]
     force: bool,
@@ -97,6 +137,9 @@ impl Read for Watched {
 }
 
 pub fn tag(args: &TagArgs, json: bool) -> anyhow::Result<()> {
+    if args.scheme == Scheme::Vault && args.s.s() < 2 {
+        return Err(output::usage("--scheme vault needs an -s from 2 to 4096"));
+    }
     let (file, length) = open(&args.file)?;
     let output = std::path::absolute(&args.output)?;
     if output.symlink_metadata().is_ok() {
@@ -114,13 +157,26 @@ pub fn tag(args: &TagArgs, json: bool) -> anyhow::Result<()> {
     // Nothing needs the secret key once the tags exist, so it is made for this file and never stored.
     let (rng, mut out) = (&mut rand::rng(), BufWriter::new(staged.as_file()));
     let data = Watched { file, done: 0, total: length, console: Console::default() };
-    let header = plain::tag(&SecretKey::random(rng), args.s, data, length, &mut out, rng);
-    let header = header.with_context(|| format!("cannot tag {}", args.file.display()))?;
+    let cannot_tag = || format!("cannot tag {}", args.file.display());
+    let (value, text) = match args.scheme {
+        Scheme::Paper => {
+            let header = plain::tag(&SecretKey::random(rng), args.s, data, length, &mut out, rng);
+            printed(&header.with_context(cannot_tag)?.record())?
+        }
+        Scheme::Vault => {
+            let header = vault_file::tag(&vault::SecretKey::random(rng), args.s, data, length, &mut out, rng);
+            printed(&header.with_context(cannot_tag)?.record()?)?
+        }
+    };
     out.into_inner().map_err(|failure| failure.into_error()).and_then(File::sync_all).with_context(cannot_write)?;
     if args.force { staged.persist(&output) } else { staged.persist_noclobber(&output) }.with_context(cannot_write)?;
 
-    output::result(json, &serde_json::to_value(header.record())?, &serde_json::to_string_pretty(&header.record())?);
+    output::result(json, &value, &text);
     Ok(())
+}
+
+fn printed(record: &impl serde::Serialize) -> serde_json::Result<(serde_json::Value, String)> {
+    Ok((serde_json::to_value(record)?, serde_json::to_string_pretty(record)?))
 }
 
 #[derive(clap::Args)]
@@ -132,21 +188,39 @@ pub struct ProveArgs {
     tags: PathBuf,
     #[command(flatten)]
     question: Question,
-    /// Make the 128-byte proof that any EVM chain can check. It lets anyone test a guess of the data
+    /// Make the 128-byte proof that any EVM chain can check, from the paper's tags. It lets anyone test a guess of the data
     #[arg(long)]
     portable: bool,
 }
 
 pub fn prove(args: &ProveArgs, json: bool) -> anyhow::Result<()> {
     let ((mut data, _), (mut tags, _)) = (open(&args.file)?, open(&args.tags)?);
-    let header = plain::read_header(&mut tags).with_context(|| args.tags.display().to_string())?;
-    let statement = args.question.about(&header.record())?;
-    let format = if args.portable { Format::Portable } else { Format::Private };
-    let proof = plain::prove(&header, &mut tags, &mut data, &statement, format, &mut rand::rng());
+    let (Question { challenge, samples }, rng) = (args.question, &mut rand::rng());
+    let tag_file = || args.tags.display().to_string();
+    let (audit, proof) = match plain::read_header(&mut tags) {
+        Err(holdfast_formats::Error::VaultTags) => {
+            let header = vault_file::read_header(&mut tags).with_context(tag_file)?;
+            if args.portable {
+                return Err(output::usage(
+                    "these are a vault's tags, whose proofs any EVM chain can check; drop --portable",
+                ));
+            }
+            let statement = header.record()?.statement(samples, challenge)?;
+            let proof = vault_file::prove(&header, &mut tags, &mut data, &statement, rng);
+            (Audit::Vault(statement), proof)
+        }
+        header => {
+            let header = header.with_context(tag_file)?;
+            let statement = header.record().statement(samples, challenge)?;
+            let format = if args.portable { Format::Portable } else { Format::Private };
+            let proof = plain::prove(&header, &mut tags, &mut data, &statement, format, rng);
+            (Audit::Paper(statement), proof)
+        }
+    };
     let proof = proof.with_context(|| format!("cannot prove {}", args.file.display()))?;
 
     // The verdict is the verifier's to give, so the proof is printed even if it is wrong.
-    if !holdfast_protocol::verify(&statement, &proof) {
+    if !audit.passes(&proof) {
         output::warn(
             "warning: this proof will fail; a sampled chunk or tag is damaged, or the tags are another file's",
         );
@@ -179,28 +253,30 @@ fn read_proof(argument: &str) -> anyhow::Result<Vec<u8>> {
         .ok_or_else(|| output::usage("--proof is neither hex nor a file of hex"))
 }
 
-/// Reads a record, with its hex in any form.
-fn read_record(path: &Path) -> anyhow::Result<Record> {
-    let record = serde_json::from_str(&read_text(path)?.to_lowercase());
-    record.with_context(|| format!("{} is not a record that `holdfast tag` printed", path.display()))
+/// Reads a record of either scheme, with its hex in any form, and asks the question of it.
+fn read_audit(path: &Path, Question { challenge, samples }: Question) -> anyhow::Result<Audit> {
+    let text = read_text(path)?.to_lowercase();
+    let not_a_record = || format!("{} is not a record that `holdfast tag` printed", path.display());
+    let fields: serde_json::Value = serde_json::from_str(&text).with_context(not_a_record)?;
+    Ok(if fields["scheme"] == "vault" {
+        let record: vault_file::Record = serde_json::from_str(&text).with_context(not_a_record)?;
+        Audit::Vault(record.statement(samples, challenge)?)
+    } else {
+        let record: Record = serde_json::from_str(&text).with_context(not_a_record)?;
+        Audit::Paper(record.statement(samples, challenge)?)
+    })
 }
 
 pub fn verify(args: &VerifyArgs, json: bool) -> anyhow::Result<()> {
-    let (statement, proof) = (args.question.about(&read_record(&args.record)?)?, read_proof(&args.proof)?);
-    let valid = holdfast_protocol::verify(&statement, &proof);
-    let lengths = [Format::Private, Format::Portable].map(Format::proof_bytes);
-    if !lengths.contains(&proof.len()) {
-        output::warn(&format!(
-            "the proof has {} bytes, and a whole one has {} or {}",
-            proof.len(),
-            lengths[0],
-            lengths[1]
-        ));
+    let (audit, proof) = (read_audit(&args.record, args.question)?, read_proof(&args.proof)?);
+    let valid = audit.passes(&proof);
+    if let Some(whole) = audit.other_lengths(proof.len()) {
+        output::warn(&format!("the proof has {} bytes, and a whole one for this record has {whole}", proof.len()));
     }
     let verdict = if valid { "valid" } else { "invalid" };
     if args.calldata {
         let calldata = hex::encode_prefixed(
-            IVerifier::verifyCall { statement: (&statement).into(), proof: proof.into() }.abi_encode(),
+            IVerifier::verifyCall { statement: audit.on_chain().into(), proof: proof.into() }.abi_encode(),
         );
         output::warn(verdict);
         output::result(json, &json!({ "valid": valid, "calldata": calldata }), &calldata);

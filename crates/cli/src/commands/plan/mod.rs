@@ -1,0 +1,199 @@
+//! `holdfast plan`: the cost code behind a quote, with no chain.
+
+mod costs;
+
+use std::time::Duration;
+
+use holdfast_chain::{Asset, BeaconKind, cost};
+use holdfast_protocol::{ChunkSize, Format, MAX_SAMPLES, vault};
+use serde_json::{Value, json};
+
+use super::archive::Shares;
+use crate::output::{self, count, duration, grouped, row, size, table, usage};
+use crate::units::{self, Amount};
+use costs::{Costs, GAS_CAP, Rates};
+
+/// The precompile and the Solidity verifier, by the best format that each takes.
+const VERIFIERS: [Format; 2] = [Format::Private, Format::Portable];
+/// The paper's prices, from April 2020, and what it says that an audit costs at them.
+const PAPER_ETHER_USD: f64 = 143.0;
+const PAPER_GAS_PRICE: u128 = 5_000_000_000;
+const PAPER_AUDIT_USD: f64 = 0.1;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The size of the file
+    #[arg(long, default_value = "1GiB", value_parser = units::size)]
+    size: u64,
+    /// Also price this many such files in one vault, beside the same files under deals of their own
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    files: Option<u32>,
+    #[command(flatten)]
+    shares: Shares,
+    /// The time from one audit to the next
+    #[arg(long, value_name = "TIME", default_value = "1d", value_parser = units::period)]
+    every: Duration,
+    /// How long the deals last
+    #[arg(long = "for", value_name = "TIME", default_value = "1y", value_parser = units::period)]
+    duration: Duration,
+    /// The part of a share whose loss an audit should catch
+    #[arg(long, value_name = "PERCENT", default_value = "1%", value_parser = units::chance)]
+    loss: f64,
+    /// The chance with which one audit should catch it
+    #[arg(long, value_name = "PERCENT", default_value = "95%", value_parser = units::chance)]
+    confidence: f64,
+    /// The chunks that an audit samples, in place of --confidence
+    #[arg(long, value_name = "N", conflicts_with = "confidence", value_parser = clap::value_parser!(u32).range(1..=i64::from(MAX_SAMPLES)))]
+    samples: Option<u32>,
+    /// A provider's price for a GiB-month
+    #[arg(long, value_name = "AMOUNT", default_value = "0.000005ether", value_parser = units::amount)]
+    price: Amount,
+    /// The price of gas; the default is the paper's
+    #[arg(long, value_name = "AMOUNT", default_value = "5gwei", value_parser = units::amount)]
+    gas_price: Amount,
+    /// The price of an ether in US dollars; the default is the paper's
+    #[arg(long, value_name = "USD", default_value_t = PAPER_ETHER_USD, value_parser = dollars)]
+    ether_usd: f64,
+    /// The deployment's beacon: blockhash, randao or drand
+    #[arg(long, default_value = "blockhash")]
+    beacon: BeaconKind,
+}
+
+impl Args {
+    /// One for each share of each file.
+    fn deals(&self, files: u32) -> u64 {
+        self.shares.total as u64 * u64::from(files)
+    }
+
+    fn loss_percent(&self) -> f64 {
+        (self.loss * 1e8).round() / 1e6
+    }
+}
+
+fn dollars(text: &str) -> Result<f64, &'static str> {
+    let number =
+        text.trim().trim_start_matches('$').trim_end_matches("USD").trim_end_matches("usd").trim().parse::<f64>();
+    number.ok().filter(|price| (0.0..1e15).contains(price)).ok_or("give a number of dollars, like 143")
+}
+
+pub fn run(args: &Args, json: bool) -> anyhow::Result<()> {
+    let ether = Asset::ether();
+    let (price, gas_price) = (args.price.of(&ether).map_err(usage)?, args.gas_price.of(&ether).map_err(usage)?);
+    let share = args.shares.coding()?.share_bytes(args.size);
+    let chunks = ChunkSize::default().chunks(share);
+    let samples =
+        args.samples.or_else(|| cost::samples_for(chunks, args.loss, args.confidence)).ok_or_else(too_sure)?;
+    let rounds = u32::try_from(args.duration.as_millis().div_ceil(args.every.as_millis()))
+        .map_err(|_| usage("that is over 4 billion audits; raise --every, or lower --for"))?;
+    let detection = cost::detection(chunks, samples, args.loss);
+    // A loss falls half a period before the next audit on average, and then takes 1/p audits to be caught.
+    let to_catch =
+        Duration::try_from_secs_f64(args.every.as_secs_f64() * (1.0 / detection - 0.5)).unwrap_or(Duration::MAX);
+
+    let rates = Rates { price, gas_price, ether_usd: args.ether_usd, every: args.every, rounds };
+    let own_deals = |files: u32| {
+        VERIFIERS.map(|format| {
+            let fits = chunks.min(samples.into()) <= cost::max_samples(format, args.beacon, GAS_CAP).into();
+            rates.costs(args.deals(files), share, cost::audit_gas(format, args.beacon, samples, chunks), fits)
+        })
+    };
+    let [precompile, solidity] = own_deals(1);
+    let mut rows = vec![row([&"", &"precompile", &"Solidity verifier"])];
+    rows.extend(rates.rows(&[&precompile, &solidity]));
+    let mut text = format!(
+        "{} as {} of {} shares of {}, audited every {}\n\
+         {samples} samples catch a {}% loss with a chance of {:.1}% an audit: in {} on average\n\n{}",
+        size(args.size),
+        args.shares.needed(),
+        args.shares.total,
+        size(share),
+        duration(args.every),
+        args.loss_percent(),
+        100.0 * detection,
+        duration(to_catch),
+        table(&rows),
+    );
+    if !solidity.fits {
+        text += "\n\nWith the Solidity verifier, that many samples do not fit in one transaction.";
+    }
+    let paper_holds = (args.ether_usd == PAPER_ETHER_USD && gas_price == PAPER_GAS_PRICE)
+        .then(|| rates.usd(precompile.audit) <= PAPER_AUDIT_USD);
+    if let Some(holds) = paper_holds {
+        let verdict = if holds { "holds" } else { "does not hold" };
+        text += &format!("\n\nThese are the paper's prices. Its {PAPER_AUDIT_USD} USD an audit {verdict} here.");
+    }
+
+    let mut value = json!({
+        "shareBytes": share,
+        "rounds": rounds,
+        "samples": samples,
+        "detection": detection,
+        "secondsToCatch": to_catch.as_secs(),
+        "precompile": rates.json(&precompile),
+        "solidity": rates.json(&solidity),
+        "paperClaimHolds": paper_holds,
+    });
+    if let Some(files) = args.files {
+        let (more_text, more_value) = beside_a_vault(args, &rates, files, share, &own_deals(files))?;
+        text += &more_text;
+        value["files"] = more_value;
+    }
+    output::result(json, &value, &text);
+    Ok(())
+}
+
+/// Prices `files` files with shares of `share` bytes as one deal with each provider, beside their `own` deals.
+fn beside_a_vault(
+    args: &Args,
+    rates: &Rates,
+    files: u32,
+    share: u64,
+    own: &[Costs; 2],
+) -> anyhow::Result<(String, Value)> {
+    let chunks = ChunkSize::default().chunks(share).saturating_mul(files.into());
+    let fewest_shares = chunks.div_ceil(u32::MAX.into());
+    if fewest_shares > vault::MAX_SHARES as u64 {
+        return Err(usage("that is more than one vault can hold; lower --files or --size"));
+    }
+    let shares = (files as usize).clamp(fewest_shares as usize, vault::MAX_SHARES);
+    let sure_enough = |&samples: &u32| cost::vault_detection(samples, args.loss) >= args.confidence;
+    let samples = args.samples.or_else(|| (1..=MAX_SAMPLES).find(sure_enough)).ok_or_else(too_sure)?;
+    let detection = cost::vault_detection(samples, args.loss);
+    let in_vault = VERIFIERS.map(|format| {
+        let gas = cost::vault_audit_gas(format, args.beacon, samples, chunks, shares);
+        rates.costs(args.deals(1), share * u64::from(files), gas, gas <= GAS_CAP)
+    });
+
+    let mut rows = vec![
+        row([&"", &"own deals", &"", &"one vault", &""]),
+        row([&"", &"precompile", &"Solidity verifier", &"precompile", &"Solidity verifier"]),
+    ];
+    let [apart, together] = [files, 1].map(|files| grouped(args.deals(files)));
+    rows.push(row([&"deals", &apart, &apart, &together, &together]));
+    rows.extend(rates.rows(&[&own[0], &own[1], &in_vault[0], &in_vault[1]]));
+    let text = format!(
+        "\n\n{} of that size. In a vault, each provider proves {} at once\n\
+         {samples} samples catch the loss of {}% of them all with a chance of at least {:.1}% an audit\n\n{}",
+        count(files as usize, "file"),
+        count(shares, "share"),
+        args.loss_percent(),
+        (1000.0 * detection).floor() / 10.0,
+        table(&rows),
+    );
+    let value = json!({
+        "count": files,
+        "ownDeals": { "precompile": rates.json(&own[0]), "solidity": rates.json(&own[1]) },
+        "vault": {
+            "shares": shares,
+            "samples": samples,
+            "detection": detection,
+            "precompile": rates.json(&in_vault[0]),
+            "solidity": rates.json(&in_vault[1]),
+        },
+    });
+    Ok((text, value))
+}
+
+fn too_sure() -> anyhow::Error {
+    usage(format!("no audit of up to {MAX_SAMPLES} samples is that sure; lower --confidence, or raise --loss"))
+}
