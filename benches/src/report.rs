@@ -9,6 +9,8 @@ use peak_alloc::PeakAlloc;
 use crate::timing::{self, Case};
 
 /// Gives each case `seconds` under criterion. Then, unless there was a filter, measures them in turn for the table.
+///
+/// With `--list`, criterion only names the cases, and the table comes at once.
 pub fn run<'a>(group: &str, cases: &'a mut [Case], seconds: u64) -> Option<HashMap<&'a str, f64>> {
     let time = Duration::from_secs(seconds);
     let criterion = Criterion::default().sample_size(10).warm_up_time(time / 4).measurement_time(time);
@@ -21,7 +23,7 @@ pub fn run<'a>(group: &str, cases: &'a mut [Case], seconds: u64) -> Option<HashM
     group.finish();
     criterion.final_summary();
 
-    let unfiltered = std::env::args().skip(1).all(|argument| argument == "--bench");
+    let unfiltered = std::env::args().skip(1).all(|argument| argument.starts_with("--"));
     let seconds = unfiltered.then(|| timing::measure(cases, timing::budget()))?;
     Some(cases.iter().map(|case| case.name.as_str()).zip(seconds).collect())
 }

@@ -14,6 +14,7 @@ mod speed;
 mod strawman;
 #[cfg(test)]
 mod tests;
+mod vault;
 
 use std::fs;
 use std::path::Path;

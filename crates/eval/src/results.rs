@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::measure::Machine;
 use crate::scale::Scale;
-use crate::{detection, fees, gas, leak, paper, speed, strawman};
+use crate::{detection, fees, gas, leak, paper, speed, strawman, vault};
 
 /// A row of the paper's Table II.
 #[derive(Serialize, Deserialize)]
@@ -42,6 +42,8 @@ pub struct Results {
     pub leaks: Vec<leak::Leak>,
     pub guesses: Vec<leak::Guesses>,
     pub detection: Vec<detection::Detection>,
+    pub vault_guesses: Vec<vault::Guesses>,
+    pub vault_detection: Vec<vault::Detection>,
 }
 
 impl Results {
@@ -63,6 +65,8 @@ impl Results {
             leaks: step("the leak", || scale.leaks.iter().map(leak::run).collect())?,
             guesses: step("guesses", || leak::test_guesses(scale.guesses))?,
             detection: step("detection", || detection::run(scale))?,
+            vault_guesses: step("guesses against vault proofs", || vault::test_guesses(scale.guesses))?,
+            vault_detection: step("detection in a vault", || vault::detect(scale))?,
         })
     }
 }

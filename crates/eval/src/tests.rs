@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 use crate::leak::Answer;
 use crate::results::Results;
 use crate::scale::Scale;
-use crate::{fees, paper, report};
+use crate::{fees, paper, report, vault};
 
 static RESULTS: LazyLock<Results> = LazyLock::new(|| Results::measure(root(), &Scale::SMALL).unwrap());
 
@@ -103,6 +103,29 @@ fn a_loss_is_caught_as_often_as_the_paper_says() {
         for rate in [&row.refused, &row.hit] {
             let (low, high) = rate.interval(3.0);
             assert!((low..high).contains(&row.expected), "{} of {} at {}", rate.count, rate.trials, row.samples);
+        }
+    }
+}
+
+#[test]
+fn only_an_unblinded_vault_proof_confirms_a_right_guess() {
+    let (all, results) = (Scale::SMALL.guesses, vault::test_guesses(Scale::SMALL.guesses).unwrap());
+    let confirmed = results.iter().map(|guesses| {
+        (guesses.blinded, [guesses.right.by_y, guesses.right.by_psi, guesses.wrong.by_y, guesses.wrong.by_psi])
+    });
+    assert_eq!(confirmed.collect::<Vec<_>>(), [(false, [all, all, 0, 0]), (true, [0; 4])]);
+}
+
+#[test]
+fn a_loss_in_a_vault_is_caught_as_often_as_the_bound_says_wherever_it_lies() {
+    let rows = vault::detect(&Scale::SMALL).unwrap();
+    assert_eq!(rows.len(), 3);
+    for row in &rows {
+        assert!(0.95 < row.bound && row.bound <= row.expected, "{}: {}", row.loss, row.expected);
+        for rate in [&row.refused, &row.hit] {
+            // The margin is for rounding, where every trial is a hit.
+            let (low, high) = rate.interval(3.0);
+            assert!((low..high + 1e-9).contains(&row.expected), "{}: {} of {}", row.loss, rate.count, rate.trials);
         }
     }
 }

@@ -21,7 +21,7 @@ const END: &str = "<!-- end -->";
 type Block = fn(&Results) -> Result<String>;
 
 /// Each stands in the page between `<!-- generated: NAME -->` and [`END`].
-const BLOCKS: [(&str, Block); 14] = [
+const BLOCKS: [(&str, Block); 16] = [
     ("machine", summary::machine),
     ("summary", summary::against_the_paper),
     ("table-2", summary::table_2),
@@ -36,6 +36,8 @@ const BLOCKS: [(&str, Block); 14] = [
     ("leak", tables::leak),
     ("guesses", tables::guesses),
     ("detection", tables::detection),
+    ("vault-guesses", tables::vault_guesses),
+    ("vault-detection", tables::vault_detection),
 ];
 
 pub fn saved_results(root: &Path) -> Result<Results> {

@@ -145,13 +145,30 @@ pub fn guesses(results: &Results) -> Result<String> {
 }
 
 pub fn detection(results: &Results) -> Result<String> {
-    let measured = |rate: &Rate| {
-        let (low, high) = rate.interval(1.96);
-        format!("{} of {} ({} to {})", percent(rate.value()), count(rate.trials as f64), percent(low), percent(high))
-    };
     let rows = results.detection.iter().map(|row| {
         let paper = format!("{:.0}%", 100.0 * row.paper);
         [row.samples.to_string(), paper, percent(row.expected), measured(&row.refused), measured(&row.hit)]
     });
     Ok(table(["Samples", "Paper", "Exact", "Proofs refused", "Challenges that sample a lost chunk"], rows))
+}
+
+pub fn vault_guesses(results: &Results) -> Result<String> {
+    let rows = results.vault_guesses.iter().map(|guesses| {
+        let name = if guesses.blinded { "As holdfast makes it" } else { "Unblinded" };
+        let (of, right, wrong) = (|n: usize| format!("{n} of {}", guesses.trials), &guesses.right, &guesses.wrong);
+        [name.to_owned(), of(right.by_y), of(right.by_psi), of(wrong.by_y), of(wrong.by_psi)]
+    });
+    Ok(table(["Vault proof", "Right guesses confirmed: by y", "By ψ", "Wrong ones: by y", "By ψ"], rows))
+}
+
+pub fn vault_detection(results: &Results) -> Result<String> {
+    let rows = results.vault_detection.iter().map(|row| {
+        [row.loss.clone(), percent(row.bound), percent(row.expected), measured(&row.refused), measured(&row.hit)]
+    });
+    Ok(table(["Lost chunks", "Bound", "Exact", "Proofs refused", "Challenges that draw a lost chunk"], rows))
+}
+
+fn measured(rate: &Rate) -> String {
+    let (low, high) = rate.interval(1.96);
+    format!("{} of {} ({} to {})", percent(rate.value()), count(rate.trials as f64), percent(low), percent(high))
 }
