@@ -10,13 +10,13 @@ use zeroize::Zeroizing;
 use super::slots::{Operation, Slot, Sum, compute, negate_if, sum_groups};
 
 /// The bits in a signed digit.
-const WIDTH: u32 = 12;
+const WIDTH: u32 = 13;
 /// A signed top digit needs a 255th bit.
 const DIGITS: u32 = 255_u32.div_ceil(WIDTH);
 /// The entries in one point's table.
 const TABLE: u32 = DIGITS << (WIDTH - 1);
 /// This many sums share their inversions, and their terms still fit the cache.
-const AT_ONCE: usize = 64;
+const AT_ONCE: usize = 128;
 
 /// d·2^(width·i)·base at digits·(d − 1) + i, for d = 1 … 2^doublings and each digit i.
 pub(super) fn table(base: G1Projective, width: u32, digits: u32, doublings: u32) -> Vec<G1Affine> {
@@ -34,7 +34,7 @@ pub(super) fn table(base: G1Projective, width: u32, digits: u32, doublings: u32)
     })
 }
 
-/// The tables of two points, 5.5 MiB in all.
+/// The tables of two points, 10 MiB in all.
 pub(crate) struct FixedBases(Vec<Entry>);
 
 /// A point in one line of the cache. Nearly every look-up misses it.
