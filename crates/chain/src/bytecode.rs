@@ -37,7 +37,7 @@ pub fn directory() -> Bytes {
     creation(include_str!("../artifacts/Directory.bin"), &[])
 }
 
-/// The Solidity verifier, for portable proofs.
+/// The Solidity verifier, for portable and vault proofs.
 pub fn verifier() -> Bytes {
     creation(include_str!("../artifacts/Verifier.bin"), &[])
 }
