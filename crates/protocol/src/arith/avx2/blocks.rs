@@ -14,6 +14,8 @@ use crate::BLOCK_BYTES;
 const DIGIT_BITS: usize = 26;
 /// The blocks whose products are added up in the lanes.
 const TILE: usize = 64;
+/// How far ahead the data is asked for: a page, since the CPU does not look past the end of one by itself.
+const PREFETCH_BYTES: usize = 4096;
 
 /// A 256th of a power, as its five low digits and its five high ones. A block is read with a zero byte after it.
 pub(in crate::arith) type Power = [[u32; 5]; 2];
@@ -67,6 +69,8 @@ fn add_tile(sums: &mut [[u128; 8]; 10], bytes: &[u8], powers: &[Power]) {
     for (half, sums) in sums.chunks_mut(5).enumerate() {
         let mut products = [[_mm256_setzero_si256(); 2]; 5];
         for (j, power) in powers.iter().enumerate() {
+            // Only a hint, which may name any address. Without it the data comes from memory too late.
+            _mm_prefetch::<_MM_HINT_T1>(bytes.as_ptr().wrapping_add(PREFETCH_BYTES + j * BLOCK_BYTES).cast());
             let (block, _) = bytes[j * BLOCK_BYTES..][..BLOCK_BYTES + 1].as_chunks();
             let at = |lane: usize| u64::from_le_bytes(block[lane]);
             let block = vector([at(0), at(1), at(2), at(3)]);

@@ -1,8 +1,8 @@
 //! All the vector code, and all the `unsafe` in the project's consensus code.
 //!
-//! The kernels are safe Rust: they use no pointer, and only intrinsics that map values to values. What is unsafe is to
-//! call one on a CPU without AVX2, and an [`Avx2`] exists only on a CPU that has it. The one other `unsafe` is the
-//! empty assembly in [`pin`]. Each kernel argues its bounds at its top.
+//! The kernels are safe Rust: they read and write through no pointer, and but for one prefetch hint use only intrinsics
+//! that map values to values. What is unsafe is to call one on a CPU without AVX2, and an [`Avx2`] exists only on a CPU
+//! that has it. The one other `unsafe` is the empty assembly in [`pin`]. Each kernel argues its bounds at its top.
 //!
 //! Hot code here avoids `array::map` and the like: they are not compiled for AVX2, so their closures do not inline.
 
