@@ -166,7 +166,9 @@ fn a_node_that_is_still_syncing_lets_nothing_be_deleted() {
     syncing.set(move |_, _| Verdict::As(before));
     tap.point_at(&syncing.url);
     tap.set(|what, _| age_blocks(what, 7200));
-    world.providers[0].restart_as_before();
+    // At its listed URL, since this node would never show a new listing mined.
+    let flags = format!("--rpc-url {} --url {}", tap.url, world.providers[0].url);
+    world.providers[0].restart(&flags);
     assert_share_is_kept(&world);
     await_health(&world, "nodeBehind", true);
 

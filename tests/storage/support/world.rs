@@ -221,18 +221,23 @@ impl World {
         let mut rounds: Vec<(&Terms, u32)> = deals.iter().map(|deal| (deal, self.status(deal).round)).collect();
         rounds.sort_by_key(|(deal, round)| deal.opens(*round));
         for (deal, round) in rounds {
-            self.mine_past(deal.opens(round));
-            assert!(self.block() <= deal.deadline(round), "the test let a window close");
-            self.await_pass(deal, round);
+            self.pass_round(deal, round);
         }
+    }
+
+    #[track_caller]
+    fn pass_round(&self, deal: &Terms, round: u32) {
+        self.mine_past(deal.opens(round));
+        assert!(self.block() <= deal.deadline(round), "the test let a window close");
+        self.await_pass(deal, round);
     }
 
     /// Moves the clock past `block`, and lets each of `honest` pass every round that opens until then.
     pub fn run_until(&self, block: u64, honest: &[Terms]) {
         loop {
             let live = honest.iter().map(|deal| (deal, self.status(deal))).filter(|(_, status)| status.is_live());
-            match live.map(|(deal, status)| (deal.opens(status.round), deal)).min_by_key(|(opens, _)| *opens) {
-                Some((opens, deal)) if opens <= block => self.pass(std::slice::from_ref(deal)),
+            match live.map(|(deal, status)| (deal, status.round)).min_by_key(|(deal, round)| deal.opens(*round)) {
+                Some((deal, round)) if deal.opens(round) <= block => self.pass_round(deal, round),
                 _ => return self.mine_past(block),
             }
         }
