@@ -5,7 +5,7 @@ use std::process::Command;
 use holdfast_testkit::{Process, root, wait_for};
 use tempfile::TempDir;
 
-use crate::support::{Home, Ran};
+use crate::support::{Home, Ran, Tap, Verdict, World};
 
 fn copy_of_sample(name: &str, folder: &TempDir) -> Home {
     let sample = root().join(format!("tests/samples/{name}/."));
@@ -62,4 +62,36 @@ fn a_tag_file_and_its_record_prove_and_verify() {
         let proof = home.run(&format!("prove file --tags file.tags --challenge {challenge}")).ok().stdout;
         home.run(&format!("verify --record file.record --challenge {challenge} --proof {proof}")).ok();
     }
+}
+
+#[test]
+fn both_versions_of_the_owners_cache_open() {
+    let (folder, runtime) = (TempDir::new().unwrap(), tokio::runtime::Runtime::new().unwrap());
+    let owner = copy_of_sample("v1", &folder);
+    let mut node = Process::spawn(&mut owner.command("devnet --port 0 --block-time 0 --data-dir chain", &[]));
+    let tap = Tap::new(&runtime, &format!("http://{}", node.wait_for_line("Listening on")));
+    let list = || owner.run(&format!("ls --json --rpc-url {}", tap.url));
+    list().ok();
+    let cache = owner.path("home/cache").read_dir().unwrap().next().unwrap().unwrap().path().join("deals.json");
+
+    // With no logs, only the cache knows the files. The first version cannot say that they are all.
+    tap.set(|what, _| if what == "eth_getLogs" { Verdict::RpcCode(4444, "pruned") } else { Verdict::Pass });
+    for (version, code) in [(1, 1), (2, 0)] {
+        std::fs::copy(root().join(format!("tests/samples/caches/deals-{version}.json")), &cache).unwrap();
+        let ran = list();
+        assert_eq!((ran.code, ran.json().as_array().unwrap().len()), (Some(code), 2), "{ran:?}");
+    }
+}
+
+#[test]
+fn a_homes_further_nodes_and_its_providers_settings_open() {
+    let mut world = World::new(1);
+    let provider = &mut world.providers[0];
+    for file in ["provider.json", "config.json"] {
+        std::fs::copy(root().join("tests/samples/caches").join(file), provider.home.path("home").join(file)).unwrap();
+    }
+    provider.restart(&format!("--rpc-url {} --store home/store", world.url));
+    assert!(provider.process.output().contains("0.001 ether"));
+    // It has written its settings back.
+    assert!(String::from_utf8(provider.home.read("home/config.json")).unwrap().contains("http://localhost:18545/"));
 }

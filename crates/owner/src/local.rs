@@ -32,6 +32,12 @@ fn checksum(content: &RawValue) -> B256 {
 }
 
 impl Local {
+    /// The committed samples.
+    #[cfg(test)]
+    pub fn samples() -> Self {
+        Self { folder: concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/samples/caches").into() }
+    }
+
     pub fn read_checked<const N: u32, T: DeserializeOwned>(&self, name: &str) -> Option<T> {
         let file = self.read::<Checked<N>>(name).filter(|file| file.checksum == checksum(&file.content))?;
         serde_json::from_str(file.content.get()).ok()

@@ -64,3 +64,17 @@ pub(crate) struct Ledger {
     /// In wei.
     pub gas_spent: U256,
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_samples_open() {
+        let chain: ChainRecord =
+            serde_json::from_str(include_str!("../../../tests/samples/caches/chain.json")).unwrap();
+        assert_eq!((chain.origin.unwrap().number, chain.has_deals_until, chain.transactions), (23, 35, Some(2)));
+        let deal: DealRecord = serde_json::from_str(include_str!("../../../tests/samples/caches/deal.json")).unwrap();
+        assert!(deal.made_on.is_some() && deal.terms.rounds == 365);
+    }
+}

@@ -73,3 +73,16 @@ impl Pending {
         local.remove(Self::PATH);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_sample_opens_and_so_does_an_upload_that_was_noted_without_a_price() {
+        assert_eq!(Pending::read(&Local::samples()).deals.len(), 4);
+        let released =
+            serde_json::json!({ "index": 1, "provider": Address::ZERO, "share": { "name": B256::ZERO, "chunks": 2 } });
+        assert_eq!(serde_json::from_value::<Uploaded>(released).unwrap().price, None);
+    }
+}

@@ -106,6 +106,12 @@ mod tests {
     use super::*;
 
     #[test]
+    fn the_sample_opens() {
+        let sample: Sample = crate::local::Local::samples().read_checked::<1, _>(FILE).unwrap();
+        assert!(sample.until.is_some() && sample.deals.len() == 6);
+    }
+
+    #[test]
     fn the_owners_own_history_weighs_most() {
         let tally = |rounds, misses| Tally { rounds, misses };
         let none = Tally::default();

@@ -114,6 +114,12 @@ mod tests {
     }
 
     #[test]
+    fn the_sample_opens() {
+        let expected = Renewal { version: Version, block: 37, from: 31_573_484, rounds: 3, continues: false };
+        assert_eq!(Local::samples().read("renewal.json"), Some(expected));
+    }
+
+    #[test]
     fn every_share_is_brought_to_the_same_end() {
         let added = |second: OwnDeal| renew(&[deal(1, 0, 1, 100, 5), second], 10, 100, None).1;
         assert_eq!(added(deal(1, 1, 2, 107, 5)), [10, 10]);
