@@ -71,7 +71,7 @@ fn deposits_in_a_token() {
     give(owner.run("status --json").json()["account"].as_str().unwrap().parse().unwrap());
     owner.put("file", 1000, "--total 1 --every 1min --for 5min");
     // In a token, only the provider says what gas is worth.
-    world.providers[0].restart("--ether-price 300000TST");
+    world.providers[0].restart("--price 0.02TST --ether-price 300000TST");
     owner.run("renew file --for 5min --yes").fails(1, "asks far more");
     owner.run("rm file").ok();
     let deals = world.deals();

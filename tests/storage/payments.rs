@@ -1,7 +1,6 @@
 //! An owner pays once, and no more than it agreed to.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 use alloy::primitives::U256;
 use holdfast_chain::abi::{IAudit, State, Terms};
@@ -85,25 +84,26 @@ fn an_expired_file_whose_renewal_runs_out_of_ether_gets_one_term() {
 
 #[test]
 fn a_killed_put_that_is_run_again_on_a_lagging_node_pays_nothing_more() {
-    let world = World::new(3);
-    let (owner, lagging) = (world.user("owner"), Tap::new(&world.runtime, &world.url));
-    owner.write("file", data(1000));
-    kill_after_deposits(&world, &owner, "put file --total 3 --yes", 3);
+    // Behind a load balancer, some kinds of request may reach a backend that is up to date.
+    let everything: fn(&str) -> bool = |_| true;
+    for lags in [everything, |what| !what.contains("Transaction") && what != "eth_estimateGas"] {
+        let world = World::new(3);
+        let (owner, node) = (world.user("owner"), Tap::new(&world.runtime, &world.url));
+        owner.write("file", data(1000));
+        kill_after_deposits(&world, &owner, "put file --total 3 --yes", 3);
 
-    // The node catches up only as the chain moves on, and the chain moves on only once the command acts.
-    let acted = Arc::new(AtomicBool::new(false));
-    let flag = acted.clone();
-    lagging.set(move |what, _| {
-        flag.fetch_or(what == "eth_sendRawTransaction", Ordering::SeqCst);
-        Verdict::As(Backend { lag: 3, ..Backend::WHOLE })
-    });
-    let mut put =
-        Process::spawn(&mut owner.command(&format!("put file --total 3 --yes --rpc-url {}", lagging.url), &[]));
-    wait_for("a transaction", || acted.load(Ordering::SeqCst).then_some(()));
-    world.rpc("evm_setIntervalMining", json!([1]));
-    assert!(put.wait().success(), "{}", put.output());
-    assert_eq!(world.deals().len(), 3);
-    owner.assert_restores("file", 1000);
+        node.set(
+            move |what, _| if lags(what) { Verdict::As(Backend { lag: 3, ..Backend::WHOLE }) } else { Verdict::Pass },
+        );
+        let mut put =
+            Process::spawn(&mut owner.command(&format!("put file --total 3 --yes --rpc-url {}", node.url), &[]));
+        // Time to go wrong, before the chain moves on and the node with it.
+        std::thread::sleep(Duration::from_secs(5));
+        world.rpc("evm_setIntervalMining", json!([1]));
+        assert!(put.wait().success(), "{}", put.output());
+        assert_eq!(world.deals().len(), 3);
+        owner.assert_restores("file", 1000);
+    }
 }
 
 #[test]

@@ -9,7 +9,7 @@ use alloy::primitives::{B128, B256, Bytes};
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
-use crate::{Error, Secret};
+use crate::{Error, Kind, Secret};
 
 /// Marks a memo as ours; the last byte is the version.
 const PREFIX: [u8; 3] = *b"hf\x01";
@@ -18,28 +18,6 @@ const NONCE_BYTES: usize = 12;
 const PADDING: usize = 64;
 /// Keeps a memo well within the contract's 4 KiB.
 const MAX_NAME_BYTES: usize = 1024;
-
-/// What a name stands for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Kind {
-    /// A file that holdfast stores.
-    File,
-    /// A folder that holdfast stores, as a tar archive.
-    Folder,
-    /// A file that a provider holds by other means, and that holdfast only audits.
-    InPlace,
-    /// An immutable file on a Tahoe-LAFS grid, whose shares holdfast only audits.
-    Tahoe,
-}
-
-impl Kind {
-    /// Whether holdfast made the shares, and so can restore and rebuild them.
-    pub(crate) fn is_stored(self) -> bool {
-        matches!(self, Self::File | Self::Folder)
-    }
-}
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Manifest {

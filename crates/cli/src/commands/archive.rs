@@ -194,6 +194,9 @@ pub async fn renew(args: RenewArgs, globals: &Globals) -> anyhow::Result<()> {
     let if_refused = "try again, or `holdfast repair` it once the others fail or run out";
     let payer = Payer::open(globals, |contract| args.paying.upkeep_console(contract), if_refused).await?;
     let file = payer.owner.renew(&args.name, args.duration).await.map_err(|error| payer.fail(error))?;
+    if file.shares.iter().any(|share| share.expires_in.is_none()) {
+        output::warn("`holdfast repair` rebuilds the shares that have no deal");
+    }
     report_deals("renewed", &file, &payer.asset, globals.json);
     Ok(())
 }

@@ -39,7 +39,12 @@ impl<'a> Loader<'a> {
 
     /// The catalog, after a second look through all the logs if it lacks `name`.
     pub async fn first(&mut self, name: Option<&str>) -> Result<Catalog, Error> {
-        let mut catalog = self.load(0, None).await?;
+        self.first_since(0, name).await
+    }
+
+    /// The same at a block where the account has `sent` transactions or more.
+    pub async fn first_since(&mut self, sent: u64, name: Option<&str>) -> Result<Catalog, Error> {
+        let mut catalog = self.load(sent, None).await?;
         if name.is_some_and(|name| catalog.get(name).is_err()) && !self.is_fresh {
             let (owner, mut history) = (self.owner, History::of(self.cache.history.deals().to_vec()));
             let progress = |_: &History, done, total| owner.ui.scanning(done, total);

@@ -47,8 +47,7 @@ impl Owner {
             return Err(Error::Refused { what, refusals: itemize(&outcome.refusals) });
         }
         if left_out().next().is_some() {
-            self.ui
-                .note(&format!("some shares are gone; `holdfast repair` rebuilds them{}", itemize(&outcome.refusals)));
+            self.ui.note(&format!("some shares are gone{}", itemize(&outcome.refusals)));
         }
         let status = self.file_status(&session.catalog, name).await?;
         Renewal::remove(&self.local, id);

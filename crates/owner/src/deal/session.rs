@@ -44,6 +44,12 @@ fn is_abandoned(deal: &OwnDeal, made: bool, soonest: u64) -> bool {
     deal.memo.is_ok() && deal.status.is_pending() && (made || !can_be_paid)
 }
 
+/// How many transactions the account has sent, once those on their way are mined.
+async fn settled_nonce(owner: &Owner) -> Result<u64, Error> {
+    owner.sender.drain().await?;
+    Ok(owner.contract.nonce(owner.address()).await?)
+}
+
 impl<'a> Session<'a> {
     /// Takes the home's lock, and clears away what an interrupted command left. `name` is a file that should exist.
     pub async fn begin(owner: &'a Owner, name: Option<&str>) -> Result<Self, Error> {
@@ -59,11 +65,10 @@ impl<'a> Session<'a> {
 
     async fn open(owner: &'a Owner, loader: fn(&'a Owner) -> Loader<'a>, name: Option<&str>) -> Result<Self, Error> {
         let _lock = owner.local.lock(&*owner.ui).await?;
-        owner.sender.drain().await?;
-        let mut loader = loader(owner);
-        let catalog = loader.first(name).await?;
+        let (mut loader, sent) = (loader(owner), settled_nonce(owner).await?);
+        let catalog = loader.first_since(sent, name).await?;
         let (pending, before) = (Pending::read(&owner.local), owner.deposited());
-        let (interrupted, focus, sent, setbacks) = Default::default();
+        let (interrupted, focus, setbacks) = Default::default();
         let mut session = Self { owner, catalog, interrupted, loader, focus, pending, sent, setbacks, before, _lock };
 
         let abandoned = |deal: &&OwnDeal| is_abandoned(deal, session.pending.has(deal.id), session.soonest());
@@ -142,7 +147,7 @@ impl<'a> Session<'a> {
             }
             // At random, so that two homes do not keep colliding.
             tokio::time::sleep(Duration::from_millis(rand::random_range(0..200) * u64::from(self.setbacks))).await;
-            self.owner.sender.drain().await?;
+            self.sent = self.sent.max(settled_nonce(self.owner).await?);
         }
         self.refresh().await
     }

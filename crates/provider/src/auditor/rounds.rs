@@ -135,15 +135,15 @@ impl Answerer {
 /// Each time the chain refuses a batch, its members go in batches half the size, until whichever sinks it is alone.
 fn pack(rounds: Vec<Round>, gas_limit: u64, gas_of: impl Fn(&Round) -> u64) -> Vec<Vec<Round>> {
     let mut batches: Vec<Vec<Round>> = Vec::new();
-    let (mut room, mut seats) = (0, 0);
+    let (mut room, mut most_members) = (0, 0);
     for round in rounds {
         let (gas, most) = (gas_of(&round), MAX_MEMBERS.checked_shr(round.attempts.rejections).unwrap_or(0));
-        seats = most.min(seats);
+        most_members = most.min(most_members);
         match batches.last_mut() {
-            Some(batch) if gas <= room && batch.len() < seats => batch.push(round),
+            Some(batch) if gas <= room && batch.len() < most_members => batch.push(round),
             _ => {
                 batches.push(vec![round]);
-                (room, seats) = (gas_limit, most);
+                (room, most_members) = (gas_limit, most);
             }
         }
         room = room.saturating_sub(gas);
