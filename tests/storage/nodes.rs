@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
+use std::time::Instant;
 
 use holdfast_chain::abi::IDirectory;
 use holdfast_testkit::free_port;
@@ -9,7 +10,7 @@ use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 use serde_json::{Value, json};
 
-use crate::support::{ByHand, Provider, Ran, Tap, Verdict, World, age_blocks, number, refusal};
+use crate::support::{Backend, ByHand, Provider, Ran, Tap, Verdict, World, age_blocks, number, refusal};
 
 fn counting(tap: &Tap, mut rule: impl FnMut(&str, &Value) -> Verdict + Send + 'static) -> impl Fn() -> u32 {
     let count = Arc::new(AtomicU32::new(0));
@@ -201,4 +202,37 @@ fn verifying_more_files_takes_no_more_calls_to_the_node() {
         requests()
     });
     assert_eq!(calls[0], calls[1]);
+}
+
+#[test]
+fn deploy_waits_for_a_backend_that_lags() {
+    let world = World::anvil(&[]);
+    let (tap, mut rng) = (Tap::new(&world.runtime, &world.url), StdRng::seed_from_u64(1));
+    world.mine(10);
+    // Each transaction is followed by a stale answer to the next call.
+    let mut has_sent = false;
+    tap.set(move |what, _| {
+        has_sent |= what == "eth_sendRawTransaction";
+        let is_stale =
+            matches!(what, "eth_call" | "eth_estimateGas") && (std::mem::take(&mut has_sent) || rng.random_bool(0.05));
+        if is_stale { Verdict::As(Backend { lag: 3, ..Backend::WHOLE }) } else { Verdict::Pass }
+    });
+    world.stranger("deployer").run(&format!("deploy --rpc-url {}", tap.url)).ok();
+    assert_eq!(world.block(), 14);
+}
+
+#[test]
+fn a_put_gets_through_a_limit_of_fifteen_requests_a_second() {
+    let world = World::new(3);
+    let (owner, tap) = (world.user("owner"), Tap::new(&world.runtime, &world.url));
+    let (mut second, mut served) = (Instant::now(), 0);
+    tap.set(move |_, _| {
+        if second.elapsed().as_secs() > 0 {
+            (second, served) = (Instant::now(), 0);
+        }
+        served += 1;
+        if served > 15 { Verdict::RpcCode(-32007, "15/second request limit reached") } else { Verdict::Pass }
+    });
+    owner.put("file", 1000, &format!("--total 3 --rpc-url {}", tap.url));
+    assert_eq!(world.all_deals().len(), 3);
 }

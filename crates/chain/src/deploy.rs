@@ -1,6 +1,6 @@
 //! Puts a working set of contracts on a chain.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use alloy::eips::BlockNumberOrTag;
 use alloy::network::TransactionBuilder;
@@ -14,12 +14,14 @@ use holdfast_protocol::Format;
 use crate::abi::IERC20;
 use crate::beacon::{trial, unusable};
 use crate::node::{Reader, header};
+use crate::transport::backoff;
 use crate::verifier::probe;
-use crate::{Asset, AuditParameters, Beacon, BeaconKind, Error, Sender, bytecode, cost, transaction_gas_cap};
+use crate::{Asset, AuditParameters, Beacon, BeaconKind, Contract, Error, Sender, bytecode, cost, transaction_gas_cap};
 
 /// The Audit contract on every devnet.
 pub const DEVNET_AUDIT: Address = address!("0x555Afb3aEDE62c0Aa4fcEAfE9D9Fa0269cc21A12");
 
+const SHOWN_WITHIN: Duration = Duration::from_secs(20);
 /// EIP-170's limit on a contract.
 const MAX_CODE_BYTES: usize = 24_576;
 /// How many blocks the block time is averaged over.
@@ -98,17 +100,39 @@ pub async fn deploy(
     check_affordable(node, &sender, creations).await?;
 
     let verifier = if answer.is_some() { existing } else { sender.create(bytecode::verifier()).await? };
-    if probe(node, verifier).await?.is_none() {
-        return Err(Error::Unsupported(format!(
+    let answers = async || probe(node, verifier).await?.ok_or(Error::NoContract(verifier, "a verifier"));
+    once_shown(answers).await.map_err(|error| match error {
+        Error::NoContract(..) => Error::Unsupported(format!(
             "the verifier at {verifier} does not answer; holdfast needs a chain with Ethereum's BN254 precompiles"
-        )));
-    }
+        )),
+        other => other,
+    })?;
     let beacon = sender.create(beacon_code).await?;
     let directory = sender.create(bytecode::directory()).await?;
     if !rehearsed {
-        Beacon::open(node.clone(), beacon).await?.try_evidence().await?;
+        once_shown(async || Beacon::open(node.clone(), beacon).await?.try_evidence().await).await?;
     }
-    Ok(Deployment { audit: sender.create(audit_code(verifier, beacon, directory)).await?, verifier, beacon, directory })
+    let audit = once_shown(|| sender.create(audit_code(verifier, beacon, directory))).await?;
+    Ok(Deployment { audit, verifier, beacon, directory })
+}
+
+impl Deployment {
+    /// Reads the deployment, also from a node that is a moment behind the one that mined it.
+    pub async fn open(&self, node: &RootProvider) -> Result<Contract, Error> {
+        once_shown(|| Contract::open(node.clone(), self.audit)).await
+    }
+}
+
+/// Repeats a step that needs a contract which was just created, and which a backend that lags does not have.
+async fn once_shown<T, F: Future<Output = Result<T, Error>>>(step: impl Fn() -> F) -> Result<T, Error> {
+    let began = Instant::now();
+    loop {
+        match step().await {
+            Err(Error::NoContract(..) | Error::Reverted { .. }) if began.elapsed() < SHOWN_WITHIN => {}
+            other => return other,
+        }
+        tokio::time::sleep(backoff(1)).await;
+    }
 }
 
 async fn beacon_code(node: &RootProvider, options: &DeployOptions) -> Result<Bytes, Error> {

@@ -7,7 +7,7 @@ use alloy::primitives::Address;
 use alloy::providers::{Provider, RootProvider};
 use alloy::signers::local::PrivateKeySigner;
 use anyhow::Context;
-use holdfast_chain::{BeaconKind, Contract, DeployOptions, Error};
+use holdfast_chain::{BeaconKind, DeployOptions, Error};
 use holdfast_owner::Secret;
 use holdfast_protocol::Format;
 use serde_json::json;
@@ -48,7 +48,7 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
 
     warn(&format!("deploying from {}", signer.address()));
     let deployment = holdfast_chain::deploy(&node, signer, &options).await?;
-    let contract = Contract::open(node, deployment.audit).await?;
+    let contract = deployment.open(&node).await?;
     let precompile = deployment.verifier == holdfast_precompile::ADDRESS && contract.format == Format::Private;
     let verifier =
         if precompile { "the precompile, with private proofs" } else { "the Solidity verifier, with portable proofs" };
