@@ -12,22 +12,22 @@ use holdfast_protocol::{
 use rand_core::{TryCryptoRng, TryRng};
 use serde_json::Value;
 
-/// Gives the tagger the name of the worked example.
+/// Gives out a worked example's random bytes, in order and once each.
 struct Fixed(Vec<u8>);
 
 impl TryRng for Fixed {
     type Error = Infallible;
 
     fn try_next_u32(&mut self) -> Result<u32, Infallible> {
-        unreachable!("a name is drawn as bytes")
+        unreachable!("names and scalars are drawn as bytes")
     }
 
     fn try_next_u64(&mut self) -> Result<u64, Infallible> {
-        unreachable!("a name is drawn as bytes")
+        unreachable!("names and scalars are drawn as bytes")
     }
 
     fn try_fill_bytes(&mut self, out: &mut [u8]) -> Result<(), Infallible> {
-        out.copy_from_slice(&self.0);
+        out.copy_from_slice(self.0.drain(..out.len()).as_slice());
         Ok(())
     }
 }
@@ -113,13 +113,15 @@ fn the_worked_example_is_reproduced() {
 
 #[test]
 fn the_worked_vault_is_reproduced() {
-    use internals::vault::{Blinding, Point, Proof, commit, generator, position_and_coefficient, secret_key};
+    use internals::vault::{Point, Proof, generator, position_and_coefficient};
     let worked = &vectors("vault")["worked"];
     let field = |name: &str| bytes(&worked[name]);
     let scalar = |name: &str| decode_field::<Fr>(&field(name).try_into().unwrap()).unwrap();
+    // Through the public calls, so each secret must be a draw of its own. A scalar is 64 bytes mod q.
+    let drawing = |names: &[&str]| Fixed(names.iter().flat_map(|name| [vec![0; 32], field(name)].concat()).collect());
     on_both_paths(|| {
         assert_eq!([generator().x, generator().y].map(|value| encode_field(&value)).concat(), field("U"));
-        let secret = secret_key(scalar("gamma"), scalar("alpha"));
+        let secret = vault::SecretKey::random(&mut drawing(&["gamma", "alpha"]));
         let size = ChunkSize::new(worked["s"].as_u64().unwrap() as usize).unwrap();
         let (key, powers) = (secret.public_key(), secret.powers(size).unwrap());
         assert_eq!(key.to_bytes().to_vec(), [field("epsilon"), field("delta")].concat());
@@ -155,7 +157,7 @@ fn the_worked_vault_is_reproduced() {
         let read = draws.clone().map(|draw| &stored[draw.share][draw.chunk as usize]);
         let mut prover = vault::Prover::new(&statement, &roster, &powers).unwrap();
         read.clone().for_each(|(_, tag)| prover.add(*tag).unwrap());
-        let mut opener = commit(prover, || Blinding { a: scalar("a"), b: scalar("b"), d: scalar("d") }).unwrap();
+        let mut opener = prover.commit(&mut drawing(&["a", "b", "d"])).unwrap();
         read.for_each(|(chunk, tag)| opener.add(chunk, *tag).unwrap());
         let proof = opener.finish().unwrap();
         assert_eq!(proof, field("proof"));

@@ -30,8 +30,11 @@ pub fn verify_batch(members: &[(&Statement, &[u8])]) -> bool {
         return false;
     }
     let claims: Option<Vec<Claim>> = members.iter().map(|(statement, proof)| Claim::new(statement, proof)).collect();
-    let transcript = members.iter().map(|&(statement, proof)| (statement.on_chain().digest(), proof));
-    claims.is_some_and(|claims| holds(&claims, &hash::batch_weights(transcript)))
+    claims.is_some_and(|claims| holds(&claims, &batch_weights(members)))
+}
+
+fn batch_weights(members: &[(&Statement, &[u8])]) -> Vec<u128> {
+    hash::batch_weights(members.iter().map(|&(statement, proof)| (statement.on_chain().digest(), proof)))
 }
 
 /// A key, and a well-formed proof whose roster is the statement's.
@@ -93,5 +96,32 @@ impl<'a> KeyTerms<'a> {
     /// The key, Π φ^w and Π ψ^w.
     fn value(&self) -> (&'a PublicKey, G1Projective, G1Projective) {
         (self.key, arith::msm_128(&self.phis, &self.weights), arith::msm_128(&self.psis, &self.weights))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use sha3::{Digest, Keccak256};
+
+    use super::*;
+    use crate::Challenge;
+    use crate::vault::{Name, Roster, SecretKey, Share, proof_bytes};
+
+    /// With weights that a prover could foresee, the errors of two false proofs could be made to cancel.
+    #[test]
+    fn batch_weights_are_hashed_from_every_statement_and_proof() {
+        let key = SecretKey::from_seed(&[1; 32]).public_key();
+        let [first, second] = [5, 6].map(|chunks| {
+            let roster = Roster::new([Share::new(Name([2; 16]), chunks).unwrap()]).unwrap();
+            Statement::new(key.clone(), &roster, 3, Challenge::from_bytes(&[4; 48])).unwrap()
+        });
+        let [a, b] = [7, 8].map(|byte| vec![byte; proof_bytes(1)]);
+        let keccak = |parts: &[&[u8]]| Keccak256::digest(parts.concat());
+        let digests = [&first, &second].map(|statement| statement.on_chain().digest());
+        let seed = keccak(&[b"holdfast/v1/batch", &digests[0], &keccak(&[&a]), &digests[1], &keccak(&[&b])]);
+        let weight = |m: u64| {
+            u128::from_be_bytes(keccak(&[b"holdfast/v1/weight", &seed, &m.to_be_bytes()])[..16].try_into().unwrap())
+        };
+        assert_eq!(batch_weights(&[(&first, &a), (&second, &b)]), [weight(0), weight(1)]);
     }
 }
