@@ -51,7 +51,8 @@ impl FixedBases {
     /// a·first + b·second, for each pair [a, b].
     pub fn combine(&self, pairs: &[[Fr; 2]]) -> Vec<G1Affine> {
         let most = 2 * DIGITS as usize * pairs.len().min(AT_ONCE);
-        let (mut sums, mut terms) = (Vec::with_capacity(pairs.len()), Vec::with_capacity(most));
+        // A term is a table's entry, so it gives away its digit.
+        let (mut sums, mut terms) = (Vec::with_capacity(pairs.len()), Zeroizing::new(Vec::with_capacity(most)));
         let mut picks: Zeroizing<Vec<(u32, bool)>> = Zeroizing::new(Vec::with_capacity(most));
         for pairs in pairs.chunks(AT_ONCE) {
             let mut members = Vec::with_capacity(most);
