@@ -156,9 +156,9 @@ fn beside_a_vault(
         return Err(usage("that is more than one vault can hold; lower --files or --size"));
     }
     let shares = (files as usize).clamp(fewest_shares as usize, vault::MAX_SHARES);
-    let sure_enough = |&samples: &u32| cost::vault_detection(samples, args.loss) >= args.confidence;
+    let sure_enough = |&samples: &u32| vault_detection(chunks, shares, samples, args.loss) >= args.confidence;
     let samples = args.samples.or_else(|| (1..=MAX_SAMPLES).find(sure_enough)).ok_or_else(too_sure)?;
-    let detection = cost::vault_detection(samples, args.loss);
+    let detection = vault_detection(chunks, shares, samples, args.loss);
     let in_vault = VERIFIERS.map(|format| {
         let gas = cost::vault_audit_gas(format, args.beacon, samples, chunks, shares);
         rates.costs(args.deals(1), share * u64::from(files), gas, gas <= GAS_CAP)
@@ -194,6 +194,29 @@ fn beside_a_vault(
     Ok((text, value))
 }
 
+/// The least chance that one audit of a vault catches the loss. It is 1 only if every chunk is drawn.
+fn vault_detection(chunks: u64, shares: usize, samples: u32, loss: f64) -> f64 {
+    if loss > 0.0 && vault::most_draws(samples, chunks, shares) == chunks {
+        return 1.0;
+    }
+    // Rounding must not turn the bound into a certainty.
+    cost::vault_detection(samples, loss).min(1.0_f64.next_down())
+}
+
 fn too_sure() -> anyhow::Error {
     usage(format!("no audit of up to {MAX_SAMPLES} samples is that sure; lower --confidence, or raise --loss"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_vault_is_sure_to_catch_a_loss_only_if_every_chunk_is_drawn() {
+        assert_eq!(vault_detection(599, 2, 300, 0.0005), 1.0);
+        assert_eq!(vault_detection(1000, 1000, 1, 0.0005), 1.0);
+        assert_eq!(vault_detection(600, 2, 300, 0.0005), cost::vault_detection(300, 0.0005));
+        assert_eq!(vault_detection(599, 2, 300, 0.0), 0.0);
+        assert!(vault_detection(1 << 20, 2, MAX_SAMPLES, 0.01) < 1.0);
+    }
 }
