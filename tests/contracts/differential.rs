@@ -32,7 +32,10 @@ fn mutate_word(word: U256, rng: &mut StdRng) -> U256 {
     }
 }
 
-/// Breaks a rule of the roster. The statement is mostly made to fit, or the hash alone would refuse it.
+/// Damages the roster, and mostly makes the statement fit it, so that both verifiers read past the hash and the count.
+///
+/// The proof is not made again, so it is false whether or not they test the order and for empty shares. Those rules
+/// are pinned in contracts/test/Vault.t.sol and crates/protocol/tests/vault/rosters.rs.
 fn mutate_roster(statement: &mut abi::Statement, proof: &mut [u8], rng: &mut StdRng) {
     let (entries, _) = proof[VAULT_HEAD..].as_chunks_mut::<20>();
     let (at, last) = (rng.random_range(0..entries.len()), entries.len() - 1);
