@@ -4,8 +4,8 @@ pragma solidity ^0.8.24;
 import {Bn254, G1} from "./Bn254.sol";
 import {IVerifier, Statement} from "./interfaces/IVerifier.sol";
 import {Challenge} from "./verifier/Challenge.sol";
-import {Roster} from "./verifier/Roster.sol";
-import {Vault} from "./verifier/Vault.sol";
+import {VaultRoster} from "./verifier/VaultRoster.sol";
+import {VaultProofs} from "./verifier/VaultProofs.sol";
 
 /// Checks portable proofs (docs/protocol.md) and vault proofs (docs/vault-proofs.md) on any EVM chain, with the
 /// precompile's answers and errors. It has no storage and no immutables, so its runtime code works at any address.
@@ -13,7 +13,7 @@ import {Vault} from "./verifier/Vault.sol";
 /// Arguments are decoded to memory so that malformed input reverts before anything else is looked at.
 contract Verifier is IVerifier {
     using Bn254 for G1;
-    using Vault for Vault.Fold;
+    using VaultProofs for VaultProofs.Fold;
 
     uint256 private constant MAX_SAMPLES = 4096;
     uint256 private constant MAX_BATCH = 256;
@@ -35,8 +35,8 @@ contract Verifier is IVerifier {
             _requireKey(statement);
             revert PrivateProofUnsupported();
         }
-        if (!Roster.fits(proof)) return _check(statement, proof);
-        Vault.Fold memory fold = Vault.begin(1);
+        if (!VaultRoster.fits(proof)) return _check(statement, proof);
+        VaultProofs.Fold memory fold = VaultProofs.begin(1);
         return _include(fold, statement, proof, 1) && fold.holds();
     }
 
@@ -53,11 +53,11 @@ contract Verifier is IVerifier {
 
         // Once the answer cannot be true only the keys matter, since a revert wins over false.
         valid = !anyPrivate;
-        Vault.Fold memory fold = Vault.begin(size);
+        VaultProofs.Fold memory fold = VaultProofs.begin(size);
         bytes32 seed = keccak256(msg.data);
         for (uint256 i = 0; i < size; ++i) {
             if (!valid) _requireKey(statements[i]);
-            else if (Roster.fits(proofs[i])) valid = _include(fold, statements[i], proofs[i], _weight(seed, i));
+            else if (VaultRoster.fits(proofs[i])) valid = _include(fold, statements[i], proofs[i], _weight(seed, i));
             else valid = _check(statements[i], proofs[i]);
         }
         // This is also the test of the folded members' keys, so it is made whatever the answer so far.
@@ -74,13 +74,13 @@ contract Verifier is IVerifier {
 
     /// Puts a vault proof into `fold`, whose pairing will test its key. One that is not well formed has its key tested
     /// here, and is false.
-    function _include(Vault.Fold memory fold, Statement memory statement, bytes memory proof, uint256 weight)
+    function _include(VaultProofs.Fold memory fold, Statement memory statement, bytes memory proof, uint256 weight)
         private
         view
         returns (bool)
     {
         if (_isIdentity(statement.epsilon) || _isIdentity(statement.delta)) revert InvalidKey();
-        (bool wellFormed, Vault.Claim memory claim) = Vault.read(statement, proof);
+        (bool wellFormed, VaultProofs.Claim memory claim) = VaultProofs.read(statement, proof);
         if (wellFormed) fold.include(statement, claim, weight);
         else _requireKey(statement);
         return wellFormed;

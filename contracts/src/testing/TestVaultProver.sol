@@ -3,8 +3,8 @@ pragma solidity ^0.8.24;
 
 import {Bn254} from "../Bn254.sol";
 import {Statement} from "../interfaces/IVerifier.sol";
-import {Roster} from "../verifier/Roster.sol";
-import {Vault} from "../verifier/Vault.sol";
+import {VaultRoster} from "../verifier/VaultRoster.sol";
+import {VaultProofs} from "../verifier/VaultProofs.sol";
 
 /// For tests only: real vault proofs, made without data. The secret key is gamma = alpha = 1, so anyone can do this.
 library TestVaultProver {
@@ -28,13 +28,13 @@ library TestVaultProver {
 
     /// Proves any statement over `roster` under `key()`. With sigma, psi and y zero, the check is phi^(rho - 1) = U^F.
     function prove(Statement memory statement, bytes memory roster) internal view returns (bytes memory proof) {
-        proof = bytes.concat(new bytes(Roster.HEAD_BYTES), roster);
-        if (!Roster.fits(proof)) revert WrongRoster();
-        (bool wellFormed, Vault.Claim memory claim) = Vault.read(statement, proof);
+        proof = bytes.concat(new bytes(VaultRoster.HEAD_BYTES), roster);
+        if (!VaultRoster.fits(proof)) revert WrongRoster();
+        (bool wellFormed, VaultProofs.Claim memory claim) = VaultProofs.read(statement, proof);
         if (!wellFormed) revert WrongRoster();
 
         // `claim.phi` lies in the proof.
         uint256 divisor = mulmod(claim.denominator, claim.rho + Bn254.Q - 1, Bn254.Q);
-        claim.phi.addMultiple(Vault.generator(), mulmod(claim.numerator, Bn254.invertScalar(divisor), Bn254.Q));
+        claim.phi.addMultiple(VaultProofs.generator(), mulmod(claim.numerator, Bn254.invertScalar(divisor), Bn254.Q));
     }
 }

@@ -4,7 +4,7 @@ pragma solidity ^0.8.24;
 import {Bn254} from "../Bn254.sol";
 import {IVerifier, Statement} from "../interfaces/IVerifier.sol";
 import {Point, Points} from "./Point.sol";
-import {Roster} from "./Roster.sol";
+import {VaultRoster} from "./VaultRoster.sol";
 
 /// Checks vault proofs (docs/vault-proofs.md). With F = sum of c_t / (rho + t) over the draws:
 ///
@@ -15,7 +15,7 @@ import {Roster} from "./Roster.sol";
 ///
 /// Points are used where they lie, in the proof and in the pairing's input, and hashes are taken in scratch memory.
 /// That saves about 6,000 gas a proof on structs, `abi.decode` and `abi.encode`.
-library Vault {
+library VaultProofs {
     /// A well-formed proof whose roster is its statement's. F is numerator / denominator.
     struct Claim {
         Point sigma;
@@ -52,7 +52,7 @@ library Vault {
         );
     }
 
-    /// Reads a proof that `Roster.fits`, and sums over its draws.
+    /// Reads a proof that `VaultRoster.fits`, and sums over its draws.
     function read(Statement memory statement, bytes memory proof)
         internal
         pure
@@ -62,11 +62,11 @@ library Vault {
             (Points.within(proof, 0), Points.within(proof, 64), Points.within(proof, 128));
         if (!sigma.isValid() || !phi.isValid() || !psi.isValid()) return (false, claim);
         (claim.sigma, claim.phi, claim.psi, claim.y) = (sigma, phi, psi, _word(proof, 192));
-        if (claim.y >= Q || !Roster.matches(proof, statement)) return (false, claim);
+        if (claim.y >= Q || !VaultRoster.matches(proof, statement)) return (false, claim);
 
         bytes32 digest = _digest(statement);
         (claim.rho, claim.z) = _openingPoint(digest, sigma);
-        (claim.numerator, claim.denominator) = Roster.fractions(proof, statement, digest, claim.rho);
+        (claim.numerator, claim.denominator) = VaultRoster.fractions(proof, statement, digest, claim.rho);
         wellFormed = claim.denominator != 0;
     }
 

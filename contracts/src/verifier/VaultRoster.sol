@@ -8,9 +8,9 @@ import {Statement} from "../interfaces/IVerifier.sol";
 /// An entry is a name of 16 bytes and a u32 count. As a number it is name * 2^32 + count: the share's first position
 /// plus its chunks, which is the position just past its end.
 ///
-/// Loops test at their end, with `continue` and `break`. That compiles to one jump a turn instead of two, and saves
-/// about 20,000 gas on a full roster.
-library Roster {
+/// The loops that draw test at their end, with `continue` and `break`. That compiles to one jump a turn instead of two,
+/// and saves about 10,000 gas on a full roster.
+library VaultRoster {
     /// sigma, phi, psi and y come before the roster.
     uint256 internal constant HEAD_BYTES = 224;
     uint256 private constant ENTRY_BYTES = 20;
@@ -21,6 +21,7 @@ library Roster {
     bytes32 private constant SEED_LABEL = "holdfast/v2/samples";
     uint256 private constant SEED_LABEL_BYTES = 19;
     uint256 private constant COUNT = 0xffffffff;
+    uint256 private constant NAME = 0x000000000000000000000000ffffffffffffffffffffffffffffffff00000000;
     uint256 private constant Q = 0x30644e72e131a029b85045b68181585d2833e84879b9709143e1f593f0000001;
 
     /// Whether the proof is as long as a head and 1 to 1024 entries. The other functions take that for granted.
@@ -35,27 +36,29 @@ library Roster {
     function matches(bytes memory proof, Statement memory statement) internal pure returns (bool) {
         bytes32 name;
         uint256 chunks;
-        bool sound = true;
+        bool sound;
         assembly ("memory-safe") {
             let first := add(proof, add(0x20, HEAD_BYTES))
             let end := add(add(proof, 0x20), mload(proof))
-            // The greatest entry that the last name could have.
-            let previous := 0
-            for { let cursor := first } 1 {} {
-                {
-                    let entry := shr(96, mload(cursor))
-                    let count := and(entry, COUNT)
-                    chunks := add(chunks, count)
-                    sound := and(sound, and(gt(entry, previous), gt(count, 0)))
-                    previous := or(entry, COUNT)
-                }
-                cursor := add(cursor, ENTRY_BYTES)
-                if lt(cursor, end) { continue }
-                break
-            }
-
-            // For the hash, the label stands for a moment over the end of y. That saves a copy of up to 20 KB.
+            // y comes just before the roster, and is put back below. As zero it reads as an empty share.
             let y := mload(sub(first, 0x20))
+            mstore(sub(first, 0x20), 0)
+
+            // Walk back until an entry breaks a rule: in a sound roster, only y does. That needs no test of the
+            // cursor, and saves 29 gas a share.
+            let nextStart := not(0)
+            let cursor := end
+            for {} 1 {} {
+                cursor := sub(cursor, ENTRY_BYTES)
+                let past := shr(96, mload(cursor))
+                let count := and(past, COUNT)
+                if iszero(mul(count, lt(past, nextStart))) { break }
+                chunks := add(chunks, count)
+                nextStart := sub(past, count)
+            }
+            sound := lt(cursor, first)
+
+            // For the hash, the label stands over the end of y. That saves a copy of up to 20 KB.
             mstore(sub(first, 0x20), shr(112, LABEL))
             name := keccak256(sub(first, LABEL_BYTES), add(sub(end, first), LABEL_BYTES))
             mstore(sub(first, 0x20), y)
@@ -83,11 +86,12 @@ library Roster {
             for { let cursor := add(proof, add(0x20, HEAD_BYTES)) } 1 {} {
                 {
                     let past := shr(96, mload(cursor))
-                    let t := and(past, not(COUNT))
-                    // Every run but the share's last is a whole stride, and starts at `latest` or before.
-                    if lt(add(t, stride), past) {
-                        let latest := add(past, not(stride))
-                        for { let start := t } 1 {} {
+                    // Every run but the share's last is a whole stride, and starts below `limit`, which may be
+                    // negative. Stepping `start` in place, on top of the stack, saves about 17 gas a share.
+                    let limit := sub(past, stride)
+                    let start := and(past, NAME)
+                    if slt(start, limit) {
+                        for {} 1 {} {
                             {
                                 mstore(0x20, start)
                                 let w := keccak256(0, 0x40)
@@ -96,16 +100,15 @@ library Roster {
                                 denominator := mulmod(denominator, x, Q)
                             }
                             start := add(start, stride)
-                            if iszero(gt(start, latest)) { continue }
-                            t := start
+                            if lt(start, limit) { continue }
                             break
                         }
                     }
-                    mstore(0x20, t)
+                    mstore(0x20, start)
                     let w := keccak256(0, 0x40)
-                    t := add(add(mod(w, sub(past, t)), t), rho)
-                    numerator := add(mulmod(shr(128, w), denominator, Q), mulmod(numerator, t, Q))
-                    denominator := mulmod(denominator, t, Q)
+                    let x := add(add(mod(w, sub(past, start)), start), rho)
+                    numerator := add(mulmod(shr(128, w), denominator, Q), mulmod(numerator, x, Q))
+                    denominator := mulmod(denominator, x, Q)
                 }
                 cursor := add(cursor, ENTRY_BYTES)
                 if lt(cursor, end) { continue }
