@@ -4,7 +4,9 @@
 //! node through alloy's `Provider`, so an embedded devnet and a public chain look the same.
 
 pub mod abi;
+mod asset;
 mod beacon;
+mod blocks;
 pub mod bytecode;
 mod complaint;
 mod contract;
@@ -26,9 +28,10 @@ mod terms;
 mod transport;
 mod verifier;
 
+pub use asset::Asset;
 pub use beacon::{Beacon, BeaconKind};
 pub use bytecode::AuditParameters;
-pub use contract::{Asset, Contract};
+pub use contract::Contract;
 pub use deploy::{DEVNET_AUDIT, DeployOptions, Deployment, deploy};
 pub use drand::Drand;
 pub use error::Error;
