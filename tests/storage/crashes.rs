@@ -71,17 +71,8 @@ fn a_disk_that_fills_refuses_the_upload() {
 #[test]
 fn a_share_larger_than_the_free_space_gets_no_quote() {
     let mut world = World::new(0);
-    let url = format!("{}/v1/quotes", world.add_provider("--capacity 100TiB --max-share 64TiB").url);
-    let quote = |length: u64| {
-        let request = serde_json::json!({
-            "version": 1, "subject": { "new": { "length": length, "s": 256 } }, "samples": 300,
-            "period": 7200, "window": 7200, "rounds": 10, "strikes": 3, "penaltyFactor": 10, "earliest": 0,
-        });
-        world.runtime.block_on(async {
-            let response = reqwest::Client::new().post(&url).json(&request).send().await.unwrap();
-            (response.status().as_u16(), response.text().await.unwrap())
-        })
-    };
+    let url = world.add_provider("--capacity 100TiB --max-share 64TiB").url.clone();
+    let quote = |length| world.ask_quote(&url, length);
     assert_eq!(quote(1 << 20).0, 200);
     let (status, text) = quote(60 << 40);
     assert!(status == 507 && text.contains("disk is full"), "{status} {text}");

@@ -281,3 +281,16 @@ fn a_file_that_a_reorg_took_is_named_and_does_not_lock_up_the_others() {
     assert!(owner.assert_restores("file", 1000).stderr.contains("\n  undone"));
     owner.run("get undone -o out").fails(1, "blocks were lost");
 }
+
+#[test]
+fn a_backend_that_is_further_behind_than_states_are_kept_hides_no_file() {
+    let mut world = World::new(0);
+    world.deploy("--block-time 1s");
+    world.add_provider("");
+    let (first, tap) = (world.user("owner"), Tap::new(&world.runtime, &world.url));
+    let mut stale = Some(Backend { stuck_at: Some(world.block()), ..FULL_NODE });
+    first.put("file", 10, "--total 1 --every 1mo");
+    world.mine(300);
+    tap.set(move |what, _| Verdict::As(stale.take_if(|_| what == "eth_getLogs").unwrap_or(FULL_NODE)));
+    assert_eq!(names(&world.twin(&first, &tap.url)), ["file"]);
+}

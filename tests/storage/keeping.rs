@@ -9,7 +9,7 @@ use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 use serde_json::Value;
 
-use crate::support::{Backend, ByHand, Tap, Verdict, World, age_blocks, data, sends, with_limits};
+use crate::support::{Backend, ByHand, Tap, Verdict, World, age_blocks, data, log_range, sends, with_limits};
 
 /// One provider with no grace, which reaches the node through a tap, and one file with it.
 fn tapped() -> (World, Tap, Terms) {
@@ -40,8 +40,11 @@ fn remove_deal_records(world: &mut World) {
 #[test]
 fn another_chain_with_the_same_id_ends_no_deal() {
     let ((world, tap, deal), other) = (tapped(), World::new(0));
-    other.mine_past(deal.start + 10);
+    let (origin, url) = (world.providers[0].store().join("chain.json"), &world.providers[0].url);
+    wait_for("the store's origin", || std::fs::read_to_string(&origin).unwrap().contains("hash").then_some(()));
     tap.point_at(&other.url);
+    wait_for("a refusal on the short chain", || world.ask_quote(url, 1000).1.contains("far behind").then_some(()));
+    other.mine_past(deal.start + 10);
     assert_share_is_kept(&world);
     await_health(&world, "otherChain", true);
     await_health(&world, "status", "degraded");
@@ -185,4 +188,22 @@ fn a_share_whose_deal_ran_out_unknown_to_its_store_has_its_grace() {
     world.stranger("owner").run("withdraw").ok();
     world.providers[0].restart("--grace 1d");
     assert_share_is_kept(&world);
+}
+
+#[test]
+fn a_damaged_record_and_a_stale_backend_together_delete_nothing() {
+    let (mut world, tap, deal) = tapped();
+    let record = world.providers[0].store().join("records/deals").read_dir().unwrap().next().unwrap().unwrap().path();
+    std::fs::write(record, "").unwrap();
+    // Until the upload's own time is up.
+    assert_share_is_kept(&world);
+    let mut queries = 0;
+    tap.set(move |_, request| {
+        queries += u32::from(log_range(request).is_some());
+        let is_stale = log_range(request).is_some() && queries <= 16;
+        if is_stale { Verdict::As(Backend { stuck_at: Some(1), ..Backend::WHOLE }) } else { Verdict::Pass }
+    });
+    world.providers[0].restart_as_before();
+    assert_share_is_kept(&world);
+    world.pass(&[deal]);
 }

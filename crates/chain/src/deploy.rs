@@ -175,7 +175,7 @@ async fn check_affordable(node: &RootProvider, sender: &Sender, creations: Vec<B
         gas += sender.gas_limit(TransactionRequest::default().with_deploy_code(code)).await?;
     }
     let (account, ether) = (sender.address(), Asset::ether());
-    let (needed, held) = (U256::from(gas) * U256::from(node.get_gas_price().await?), node.get_balance(account).await?);
+    let (needed, held) = (U256::from(gas) * U256::from(sender.max_fee().await?), node.get_balance(account).await?);
     if held < needed {
         return Err(Error::CannotPayForDeployment { account, needed: ether.show(needed), held: ether.show(held) });
     }

@@ -20,7 +20,7 @@ pub(crate) struct Endpoint {
 /// Whether a JSON-RPC error says more than the HTTP `status` that it came with.
 fn outweighs(status: u16, code: i64, message: &str) -> bool {
     let is_vague = matches!(Complaint::read(code, message), Complaint::Other | Complaint::SomeLimit);
-    !is_vague || Complaint::of_status(status).is_none()
+    Complaint::of_status(status).is_none_or(|by_status| by_status != Complaint::RateLimit && !is_vague)
 }
 
 impl Endpoint {
@@ -68,7 +68,7 @@ mod tests {
 
     #[test]
     fn a_vague_error_does_not_hide_its_status() {
-        assert!(!outweighs(503, -32603, "Internal error") && !outweighs(429, -32005, "limit exceeded"));
+        assert!(!outweighs(503, -32603, "Internal error") && !outweighs(429, -32005, "more than 15 requests"));
         assert!(outweighs(500, 3, "execution reverted") && outweighs(400, -32600, "invalid request"));
     }
 }

@@ -201,6 +201,9 @@ impl Admission {
         if self.bookmark.is_abroad() {
             return Err(Refusal::Unacceptable("its node is on another chain than its store".to_owned()));
         }
+        if self.bookmark.is_before_origin() {
+            return Err(Refusal::Unavailable("its node is far behind, or on another chain than its store"));
+        }
         let _turn = self.turn_to_ask().await?;
         let recent = self.recent.lock().filter(|(at, _)| at.elapsed() < max_age);
         let now = match recent {

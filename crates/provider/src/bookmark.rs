@@ -20,6 +20,7 @@ pub(crate) struct Bookmark {
     /// A deal is in the book and not in the store, so the mark must stay where it is.
     held: AtomicBool,
     abroad: AtomicBool,
+    before_origin: AtomicBool,
 }
 
 impl Bookmark {
@@ -31,6 +32,7 @@ impl Bookmark {
             record: Mutex::new(record),
             held: AtomicBool::default(),
             abroad: AtomicBool::default(),
+            before_origin: AtomicBool::default(),
         }
     }
 
@@ -51,6 +53,11 @@ impl Bookmark {
         self.abroad.load(Ordering::Relaxed)
     }
 
+    /// Whether the node's chain is too short to tell. It may be the store's, far behind, or a new one.
+    pub fn is_before_origin(&self) -> bool {
+        self.before_origin.load(Ordering::Relaxed)
+    }
+
     /// Whether the node is known to show the store's own chain. Two chains may have one id, but not one block.
     pub async fn is_at_home(&self) -> Result<bool, Error> {
         let (contract, book) = (&self.account.contract, &self.shelf.book);
@@ -65,6 +72,7 @@ impl Bookmark {
             None => book.tell_chain(),
         };
         self.abroad.store(at_home == Some(false), Ordering::Relaxed);
+        self.before_origin.store(self.origin().is_some_and(|origin| head < origin.number), Ordering::Relaxed);
         self.health.other_chain.set(self.is_abroad() || book.counts().on_other_chain > 0);
         if at_home == Some(true)
             && self.origin().is_none()

@@ -139,7 +139,8 @@ impl Parts {
         let Self { account, shelf, metrics, .. } = self.clone();
         let answerer = Arc::new(Answerer { account, shelf, prover: prover.clone(), metrics });
         let Self { account, shelf, health, metrics, tasks } = self.clone();
-        self.tasks.spawn(Arc::new(Auditor { account, shelf, answerer, health, metrics, tasks }).run(highest_block));
+        let auditor = Auditor { account, shelf, answerer, bookmark: bookmark.clone(), health, metrics, tasks };
+        self.tasks.spawn(Arc::new(auditor).run(highest_block));
 
         let Self { account, shelf, health, .. } = self.clone();
         self.tasks.spawn(Search { account, shelf, bookmark: bookmark.clone(), health, doubts }.run());

@@ -21,6 +21,10 @@ const FIRST_PAUSE: Duration = Duration::from_secs(1);
 const LONGEST_PAUSE: Duration = Duration::from_secs(600);
 /// Searching takes at most one part in this many of the time.
 const PAUSE_PER_SEARCH: u32 = 20;
+/// A stale backend may answer with no logs and no error. So before the first deletion, a store that may lack a deal reads
+/// them this much more often, or for this long.
+const SECOND_READS: u32 = 20;
+const SECOND_READS_FOR: Duration = Duration::from_secs(120);
 /// A failure costs a search at most this many blocks.
 const STRETCH_BLOCKS: u64 = 1_000_000;
 
@@ -72,31 +76,44 @@ impl Search {
             return Ok(false);
         }
         let (was_current, recorded) = (self.bookmark.is_current().await?, book.known_deals());
-        // The deals since the store's mark are the ones that it may well lack. They are read before the long search,
-        // and after it in case one answer was stale.
-        let recent = || Logged { next_block: since, ..Logged::default() };
+        // The deals since the store's mark are the ones that it may well lack, so they do not wait for the long search.
         if !book.has_all_deals() {
-            self.adopt(&self.read(&mut recent()).await?).await?;
+            self.adopt_since(since).await?;
         }
-        let mut deals = self.read(all).await?;
-        deals.extend(self.read(&mut recent()).await?);
+        let deals = self.read(all).await?;
         self.adopt(&deals).await?;
-        if book.has_all_deals() || !was_current {
-            return Ok(was_current);
+        if !book.has_all_deals() && was_current {
+            self.confirm(since, recorded.iter().all(|id| deals.contains_key(id))).await?;
         }
+        Ok(was_current)
+    }
 
-        let Doubts { uncounted_transactions, damaged } = &self.doubts;
-        let shows_all_recorded = || recorded.iter().all(|id| deals.contains_key(id));
-        let is_whole = (!uncounted_transactions && damaged.is_empty())
-            || self.account.contract.keeps_logs_from(since, None).await?.unwrap_or_else(shows_all_recorded);
-        self.health.pruned.set(!is_whole);
-        if is_whole && self.bookmark.is_current().await? {
+    /// Lets the book delete, if no deal from block `since` on can be missing from it.
+    async fn confirm(&self, since: u64, shows_all_recorded: bool) -> Result<(), Error> {
+        let (Doubts { uncounted_transactions, damaged }, book) = (&self.doubts, &self.shelf.book);
+        if *uncounted_transactions || !damaged.is_empty() {
+            let has_logs = self.account.contract.keeps_logs_from(since, None).await?.unwrap_or(shows_all_recorded);
+            self.health.pruned.set(!has_logs);
+            if !has_logs {
+                return Ok(());
+            }
+            let began = Instant::now();
+            for _ in (0..SECOND_READS).take_while(|_| began.elapsed() < SECOND_READS_FOR) {
+                self.adopt_since(since).await?;
+                tokio::time::sleep(Duration::from_millis(50)).await;
+            }
+        }
+        if self.bookmark.is_current().await? {
             book.confirm_all_deals();
             for id in damaged.iter().filter(|id| !book.has_deal(**id)) {
                 self.shelf.store.delete_deal(*id).await?;
             }
         }
-        Ok(true)
+        Ok(())
+    }
+
+    async fn adopt_since(&self, block: u64) -> Result<(), Error> {
+        self.adopt(&self.read(&mut Logged { next_block: block, ..Logged::default() }).await?).await
     }
 
     /// Reads the rest of the logs, and leaves `logged` ready to start again.

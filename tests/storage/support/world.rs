@@ -162,6 +162,18 @@ impl World {
         })
     }
 
+    /// The status and text of the answer of the provider at `url`, asked for a quote on `length` bytes.
+    pub fn ask_quote(&self, url: &str, length: u64) -> (u16, String) {
+        let request = json!({
+            "version": 1, "subject": { "new": { "length": length, "s": 256 } }, "samples": 300,
+            "period": 7200, "window": 7200, "rounds": 10, "strikes": 3, "penaltyFactor": 10, "earliest": 0,
+        });
+        self.runtime.block_on(async {
+            let response = reqwest::Client::new().post(format!("{url}/v1/quotes")).json(&request).send().await.unwrap();
+            (response.status().as_u16(), response.text().await.unwrap())
+        })
+    }
+
     pub fn block(&self) -> u64 {
         self.runtime.block_on(self.node().get_block_number()).unwrap()
     }

@@ -20,6 +20,8 @@ const SEARCH_STEPS: u32 = 200;
 const STATES_KEPT: u64 = 32;
 /// A node that does not find a block this deep has dropped it, and is not behind.
 const LONGEST_LAG: u64 = 10_000;
+const SECOND_READS: u32 = 8;
+const QUERIES_PER_READ: u64 = 6;
 /// About what one skip costs in calls.
 const SKIP_CALLS: u64 = 20;
 /// Skipping stops when it has cost this many calls more than it saved.
@@ -31,6 +33,8 @@ pub(super) struct Check<'a> {
     /// Everything up to this block is known.
     since: u64,
     head: u64,
+    /// The node has refused no logs from this block on.
+    first_served: u64,
     /// The block of a deal that is known from before.
     last_known: Option<u64>,
     /// The deals that the node has shown, by block.
@@ -57,6 +61,7 @@ impl<'a> Check<'a> {
             owner,
             since: since.0,
             head: head.0,
+            first_served: since.0 + 1,
             last_known,
             shown: BTreeMap::new(),
             nonces: HashMap::from([since, head]),
@@ -71,8 +76,8 @@ impl<'a> Check<'a> {
         deals.for_each(|deal| self.shown.entry(deal.block).or_default().push(deal));
     }
 
-    pub fn note_pruned(&mut self) {
-        self.keeps_logs = Some(Some(false));
+    pub fn note_pruned_before(&mut self, block: u64) {
+        (self.keeps_logs, self.first_served) = (Some(Some(false)), block);
     }
 
     pub fn into_deals(self) -> Vec<Deal> {
@@ -124,6 +129,7 @@ impl<'a> Check<'a> {
             if self.search(self.head).await? {
                 return Ok(true);
             }
+            self.read_again().await?;
             // A node that shows one deal has the logs from there on, so only the blocks before it are in doubt.
             if let Some(&first) = self.shown.keys().next()
                 && (self.is_first_transaction(first).await? || self.search(first).await?)
@@ -136,6 +142,22 @@ impl<'a> Check<'a> {
             Err(Error::Pruned(_)) => Ok(false),
             other => other,
         }
+    }
+
+    /// Asks for the newest logs several more times. A backend that is further behind than states are kept hides deals
+    /// where no nonce can show it, and only another backend's answer can.
+    async fn read_again(&mut self) -> Result<(), Error> {
+        let (contract, filter) = (self.contract, Party::Owner(self.owner).filter().address(self.contract.address));
+        let first = self.first_served.max(self.since + 1).max(contract.first_block().await?);
+        for _ in 0..SECOND_READS {
+            let mut pager = contract.pager(filter.clone(), first..=self.head).newest_first(QUERIES_PER_READ);
+            while let Some(page) = pager.next().await? {
+                let mut deals = page.iter().map(|log| contract.deal(log)).collect::<Result<Vec<_>, _>>()?;
+                deals.retain(|deal| !self.shown.contains_key(&deal.block));
+                self.note(deals.into_iter());
+            }
+        }
+        Ok(())
     }
 
     /// Looks into the unexplained transactions up to block `last`, and says whether it got to them all.

@@ -191,8 +191,8 @@ impl History {
                 }
                 Ok(None) => break,
                 Err(Error::Pruned(_)) => {
-                    check.note_pruned();
                     pager.skip_pruned().await?;
+                    check.note_pruned_before(*pager.left.start());
                 }
                 Err(error) => return Err(error),
             }

@@ -21,6 +21,7 @@ use crate::abi::IERC20;
 use crate::node::{OSAKA_GAS_CAP, Reader, header};
 use crate::{Contract, Error};
 use account::{Account, Payload};
+use bid::Bid;
 
 /// Added to an estimate, with a fifth of it, for storage that another transaction changes first.
 const GAS_MARGIN: u64 = 60_000;
@@ -187,6 +188,11 @@ impl Sender {
             value: request.value.unwrap_or_default(),
             input: request.input.into_input().unwrap_or_default(),
         })
+    }
+
+    /// What a node wants the account to hold for each unit of a transaction's gas limit.
+    pub(crate) async fn max_fee(&self) -> Result<u128, Error> {
+        Ok(Bid::going(&self.account.node).await?.max_fee)
     }
 
     pub(crate) async fn gas_limit(&self, request: TransactionRequest) -> Result<u64, Error> {

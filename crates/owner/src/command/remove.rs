@@ -49,6 +49,9 @@ pub(super) async fn retire(session: &mut Session<'_>, file: &File) -> Result<(),
     Journal::remove(&owner.local, &file.manifest.name);
     Renewal::remove(&owner.local, id);
     session.cancel(vec![owner.contract.id(&marker)]).await?;
+    if session.catalog.incomplete {
+        owner.ui.note("deals that this node does not show go on, until a repair on a node that keeps all logs");
+    }
     // Another home may have renewed it meanwhile.
     session.end_surplus().await
 }

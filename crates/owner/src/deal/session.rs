@@ -79,9 +79,7 @@ impl<'a> Session<'a> {
             session.cancel(session.interrupted.iter().map(|deal| deal.id).collect()).await?;
         }
         session.pending.clear(&owner.local);
-        if !session.catalog.incomplete {
-            session.end_surplus().await?;
-        }
+        session.end_surplus().await?;
         Ok(session)
     }
 
@@ -196,7 +194,8 @@ impl<'a> Session<'a> {
 
     /// Ends the deals that pay twice for a share, or for a file that was removed.
     pub async fn end_surplus(&mut self) -> Result<(), Error> {
-        let mut surplus = self.catalog.surplus();
+        // Without all the deals, the one to keep may be the one that is ended.
+        let mut surplus = if self.catalog.incomplete { Vec::new() } else { self.catalog.surplus() };
         surplus.retain(|deal| self.focus.as_ref().is_none_or(|name| deal.file().is_some_and(|it| it.name == *name)));
         let ids: Vec<B256> = surplus.iter().map(|deal| deal.id).collect();
         if !ids.is_empty() {

@@ -19,6 +19,7 @@ use holdfast_formats::unix_time;
 use crate::Error;
 use crate::account::Account;
 use crate::book::{Attempts, Due, Wake};
+use crate::bookmark::Bookmark;
 use crate::health::{Health, is_old};
 use crate::metrics::Metrics;
 use crate::records::DealRecord;
@@ -41,6 +42,7 @@ pub(crate) struct Auditor {
     pub account: Arc<Account>,
     pub shelf: Arc<Shelf>,
     pub answerer: Arc<Answerer>,
+    pub bookmark: Arc<Bookmark>,
     pub health: Arc<Health>,
     pub metrics: Arc<Metrics>,
     pub tasks: Tasks,
@@ -93,7 +95,7 @@ impl Auditor {
 
         let since = if block == seen.block { seen.since } else { Instant::now() };
         // Another chain's height says nothing about this one's.
-        let highest_block = match self.health.other_chain.is_on() {
+        let highest_block = match self.bookmark.is_abroad() {
             true => 0,
             false => seen.highest_block.max(block.number),
         };
