@@ -5,13 +5,14 @@ import {Bn254} from "./Bn254.sol";
 import {Deal} from "./audit/Deal.sol";
 import {Ledger} from "./audit/Ledger.sol";
 import {Question} from "./audit/Question.sol";
+import {RevisionSignature} from "./audit/RevisionSignature.sol";
 import {Schedule} from "./audit/Schedule.sol";
 import {State, Status, Terms} from "./interfaces/IAudit.sol";
 import {IBeacon} from "./interfaces/IBeacon.sol";
 import {IVerifier, Statement} from "./interfaces/IVerifier.sol";
 
-/// Holds the deposits of storage deals, and pays them out round by round. `IAudit` documents the calls, and
-/// docs/contract.md the invariants that comments cite by number.
+/// Holds the deposits of storage deals, and pays them out round by round. `IAudit` and `IRevisableAudit` document the
+/// calls, and docs/contract.md the invariants that comments cite by number.
 contract Audit is Ledger {
     using Schedule for Terms;
 
@@ -22,10 +23,22 @@ contract Audit is Ledger {
         bytes32 value;
     }
 
+    /// What new terms are held to, read from the beacon once for a call.
+    struct Clock {
+        uint64 current;
+        uint256 earliestStart;
+        uint64 horizon;
+    }
+
     uint256 private constant MAX_SAMPLES = 4096;
     uint256 private constant MAX_BATCH = 256;
     uint256 private constant MAX_MEMO_BYTES = 4096;
     uint256 private constant TERMS_BYTES = 21 * 32;
+    /// Where `epsilon` and `delta` lie in `Terms`.
+    uint256 private constant KEY_OFFSET = 2 * 32;
+    uint256 private constant KEY_BYTES = 8 * 32;
+    /// In place of an error's selector.
+    bytes4 private constant NO_ERROR = 0;
 
     address public immutable verifier;
     address public immutable beacon;
@@ -35,6 +48,7 @@ contract Audit is Ledger {
     uint64 public immutable deployedAt;
 
     mapping(bytes32 id => Deal) private _deals;
+    mapping(address owner => bytes32) public headOf;
 
     constructor(
         address verifier_,
@@ -68,7 +82,14 @@ contract Audit is Ledger {
         id = idOf(terms);
         Deal deal = _deals[id];
         if (deal.state() != State.NONE) revert DealExists();
-        _requireFeasible(terms);
+        bytes4 flaw = _flawOf(terms, _clock());
+        if (flaw != NO_ERROR) {
+            assembly ("memory-safe") {
+                mstore(0, flaw)
+                revert(0, 4)
+            }
+        }
+        if (!_hasValidKey(terms)) revert InvalidKey();
 
         _deals[id] = deal.withState(State.ACK).withRounds(terms.rounds);
         emit Negotiated(id, terms.owner, terms.provider, terms, memo);
@@ -150,11 +171,29 @@ contract Audit is Ledger {
         bytes32 id = idOf(terms);
         Deal deal = _book(terms, id, current);
         if (deal.state() != State.AUDIT) revert WrongState(deal.state());
+        _giveNotice(terms, id, deal, current);
+    }
 
-        uint32 notice = terms.isOpen(deal, current) ? 2 : 1;
-        if (deal.rounds() - deal.round() > notice) deal = deal.withRounds(deal.round() + notice);
-        _deals[id] = deal.afterNotice();
-        emit Ending(id, deal.rounds());
+    function revise(Revision[] calldata revisions, bytes32 head, bytes32 nextHead) external payable {
+        if (head != headOf[msg.sender]) revert WrongHead(headOf[msg.sender]);
+        headOf[msg.sender] = nextHead;
+        emit HeadSet(msg.sender, nextHead);
+        // A deal that this call both opens and revises refunds its owner before the owner has paid.
+        _enrol(msg.sender);
+
+        Clock memory clock = _clock();
+        uint256 fees = 0;
+        for (uint256 i = 0; i < revisions.length; ++i) {
+            bytes4 reason = _revise(revisions, i, clock);
+            if (reason != NO_ERROR) revert RevisionRefused(i, reason);
+            fees += uint256(revisions[i].to.fee) * revisions[i].to.rounds;
+        }
+        // Last, so that any revision's refund can pay for any other.
+        _charge(fees);
+    }
+
+    function isRevised(bytes32 id) external view returns (bool) {
+        return _deals[id].revised();
     }
 
     function idOf(Terms calldata terms) public view returns (bytes32 id) {
@@ -242,14 +281,96 @@ contract Audit is Ledger {
         }
     }
 
+    function _giveNotice(Terms calldata terms, bytes32 id, Deal deal, uint64 current) private {
+        uint32 notice = terms.isOpen(deal, current) ? 2 : 1;
+        if (deal.rounds() - deal.round() > notice) deal = deal.withRounds(deal.round() + notice);
+        _deals[id] = deal.afterNotice();
+        emit Ending(id, deal.rounds());
+    }
+
+    /// Makes one revision, but for the owner's deposit. Returns an error's selector where others would revert, so that
+    /// the caller can add the index.
+    function _revise(Revision[] calldata revisions, uint256 index, Clock memory clock) private returns (bytes4) {
+        (Terms calldata from, Terms calldata to) = (revisions[index].from, revisions[index].to);
+        bytes32 fromId = 0;
+        if (!_isBlank(from)) {
+            if (from.owner != msg.sender) return WrongCaller.selector;
+            fromId = idOf(from);
+            if (!_deals[fromId].funded()) return NotFunded.selector;
+            Deal deal = _book(from, fromId, clock.current);
+            if (_isBlank(to)) {
+                // A dead provider's last strike may fall while the call is on its way.
+                if (deal.state() == State.AUDIT) _giveNotice(from, fromId, deal, clock.current);
+                return NO_ERROR;
+            }
+            if (deal.revised()) return AlreadyRevised.selector;
+            if (from.provider != to.provider) return OtherProvider.selector;
+        }
+
+        bytes4 flaw = _open(revisions[index], fromId, clock, _isKeyChecked(revisions, index));
+        if (flaw != NO_ERROR) return flaw;
+        if (fromId != 0) _cut(from, fromId, to.start);
+        if (!_debit(to.provider, uint256(to.penalty) * to.strikes)) return InsufficientCredit.selector;
+        return NO_ERROR;
+    }
+
+    /// `negotiate`, `ack` and `freeze` in one, with the signature in place of the provider's call (invariant 10).
+    function _open(Revision calldata revision, bytes32 fromId, Clock memory clock, bool keyChecked)
+        private
+        returns (bytes4)
+    {
+        Terms calldata to = revision.to;
+        if (to.owner != msg.sender) return WrongCaller.selector;
+        if (clock.current > revision.expires) return SignatureExpired.selector;
+        bytes32 id = idOf(to);
+        if (_deals[id].state() != State.NONE) return DealExists.selector;
+        bytes4 flaw = _flawOf(to, clock);
+        if (flaw != NO_ERROR) return flaw;
+        if (!keyChecked && !_hasValidKey(to)) return InvalidKey.selector;
+        bytes32 digest = RevisionSignature.digest(fromId, id, revision.expires);
+        if (!RevisionSignature.isValid(to.provider, digest, revision.signature)) return WrongSignature.selector;
+
+        _deals[id] = Deal.wrap(0).withState(State.AUDIT).withRounds(to.rounds).afterFunding();
+        emit Negotiated(id, to.owner, to.provider, to, msg.data[:0]);
+        emit Acked(id);
+        emit Inited(id);
+        emit Revised(fromId, id);
+        return NO_ERROR;
+    }
+
+    /// Drops a booked deal's rounds from `tick` on, and refunds what the others cannot use (invariants 11 and 12).
+    function _cut(Terms calldata terms, bytes32 id, uint64 tick) private {
+        Deal deal = _deals[id].afterRevision();
+        if (deal.state() == State.CLOSED) {
+            _deals[id] = deal;
+            return;
+        }
+        // `tick` is not past, so every round that is open or decided stays.
+        deal = deal.withRounds(terms.roundsBefore(deal, tick));
+        if (deal.round() == deal.rounds()) {
+            // The other calls count on a running deal having a round left.
+            _close(terms, id, deal, 0);
+            return;
+        }
+
+        uint32 roundsLeft = deal.rounds() - deal.round();
+        uint32 strikesLeft = terms.strikes - deal.misses();
+        uint32 fees = terms.rounds - deal.rounds();
+        uint32 penalties = strikesLeft > roundsLeft ? strikesLeft - roundsLeft : 0;
+        _deals[id] = deal.afterRefund(fees, penalties);
+        _credit(terms.owner, uint256(terms.fee) * fees);
+        _credit(terms.provider, uint256(terms.penalty) * penalties);
+    }
+
     /// Returns what is left of each deposit. `earned`, the fee of a last pass, joins the provider's to save a write.
     function _close(Terms calldata terms, bytes32 id, Deal deal, uint256 earned) private returns (Deal closed) {
         _deals[id] = closed = deal.withState(State.CLOSED);
         // No count passes its limit in the terms, and a product has at most 160 bits.
         unchecked {
-            uint256 unheld = terms.rounds - deal.round();
+            uint256 unheld = terms.rounds - deal.refundedRounds() - deal.round();
+            uint256 unused = terms.strikes - deal.refundedStrikes() - deal.misses();
             if (unheld != 0) _credit(terms.owner, terms.fee * unheld);
-            _credit(terms.provider, earned + uint256(terms.penalty) * (terms.strikes - deal.misses()));
+            _credit(terms.provider, earned + uint256(terms.penalty) * unused);
         }
         emit Closed(id);
     }
@@ -274,19 +395,57 @@ contract Audit is Ledger {
         });
     }
 
-    /// Invariant 9. Amounts need no bound: a 128-bit price times a 32-bit count cannot overflow.
-    function _requireFeasible(Terms calldata terms) private view {
-        if (terms.provider == address(0)) revert NoProvider();
-        if (terms.chunks == 0) revert NoChunks();
-        if (terms.samples == 0 || terms.samples > maxSamples) revert InvalidSamples();
-        if (terms.window < minWindow || terms.window > terms.period) revert InvalidWindow();
-        if (terms.window > IBeacon(beacon).horizon()) revert InvalidWindow();
-        if (terms.rounds == 0) revert InvalidRounds();
+    function _clock() private view returns (Clock memory) {
+        uint64 current = IBeacon(beacon).tick();
+        uint256 earliestStart = uint256(current) + IBeacon(beacon).lookahead();
+        return Clock({current: current, earliestStart: earliestStart, horizon: IBeacon(beacon).horizon()});
+    }
+
+    /// Invariant 9, but for the key. Amounts need no bound: a 128-bit price times a 32-bit count cannot overflow.
+    function _flawOf(Terms calldata terms, Clock memory clock) private view returns (bytes4) {
+        if (terms.provider == address(0)) return NoProvider.selector;
+        if (terms.chunks == 0) return NoChunks.selector;
+        if (terms.samples == 0 || terms.samples > maxSamples) return InvalidSamples.selector;
+        if (terms.window < minWindow || terms.window > terms.period) return InvalidWindow.selector;
+        if (terms.window > clock.horizon) return InvalidWindow.selector;
+        if (terms.rounds == 0) return InvalidRounds.selector;
         // A round is missed one tick after its window, and that tick must exist.
-        if (terms.opensAt(terms.rounds - 1) + terms.window >= type(uint64).max) revert InvalidRounds();
-        if (terms.strikes == 0 || terms.strikes > terms.rounds) revert InvalidStrikes();
-        _requireUnknownChallenge(terms);
-        if (!_ask(abi.encodeCall(IVerifier.isValidKey, (terms.epsilon, terms.delta)))) revert InvalidKey();
+        if (terms.opensAt(terms.rounds - 1) + terms.window >= type(uint64).max) return InvalidRounds.selector;
+        if (terms.strikes == 0 || terms.strikes > terms.rounds) return InvalidStrikes.selector;
+        if (terms.start < clock.earliestStart) return StartTooSoon.selector;
+        return NO_ERROR;
+    }
+
+    function _hasValidKey(Terms calldata terms) private view returns (bool) {
+        return _ask(abi.encodeCall(IVerifier.isValidKey, (terms.epsilon, terms.delta)));
+    }
+
+    /// Whether the key of this revision's `to` is that of its `from`, or of a deal that the call has opened. The key
+    /// of blank terms was never checked.
+    function _isKeyChecked(Revision[] calldata revisions, uint256 index) private pure returns (bool) {
+        bytes32 key = _keyOf(revisions[index].to);
+        Terms calldata known = revisions[index].from;
+        while (_isBlank(known) || _keyOf(known) != key) {
+            if (index == 0) return false;
+            known = revisions[--index].to;
+        }
+        return true;
+    }
+
+    function _keyOf(Terms calldata terms) private pure returns (bytes32) {
+        return _hash(_bytesOf(terms)[KEY_OFFSET:KEY_OFFSET + KEY_BYTES]);
+    }
+
+    /// Every field counts, so that terms which only lack an owner cannot end a deal by mistake.
+    function _isBlank(Terms calldata terms) private pure returns (bool) {
+        return terms.owner == address(0) && _hash(_bytesOf(terms)) == keccak256(new bytes(TERMS_BYTES));
+    }
+
+    function _bytesOf(Terms calldata terms) private pure returns (bytes calldata data) {
+        assembly ("memory-safe") {
+            data.offset := terms
+            data.length := TERMS_BYTES
+        }
     }
 
     /// Invariant 5.

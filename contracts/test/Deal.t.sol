@@ -19,6 +19,22 @@ contract DealTest is Test {
         assertFields(deal.withRounds(2), abi.encode(State.AUDIT, most, 2, most - 1, true, true));
     }
 
+    function test_aRevisionsFieldsLeaveTheOthersAlone() public pure {
+        uint32 most = type(uint32).max;
+        Deal full = Deal.wrap(0).withState(State.CLOSED).withRounds(most).afterMisses(most).afterFunding().afterNotice();
+        assertRevision(full, abi.encode(false, 0, 0));
+        assertRevision(full.afterRevision(), abi.encode(true, 0, 0));
+        assertRevision(full.afterRefund(most, 0), abi.encode(false, most, 0));
+        assertRevision(full.afterRefund(0, most), abi.encode(false, 0, most));
+        assertFields(
+            Deal.wrap(0).afterRevision().afterRefund(most, most), abi.encode(State.NONE, 0, 0, 0, false, false)
+        );
+    }
+
+    function assertRevision(Deal deal, bytes memory expected) private pure {
+        vm.assertEq(abi.encode(deal.revised(), deal.refundedRounds(), deal.refundedStrikes()), expected);
+    }
+
     function assertFields(Deal deal, bytes memory expected) private pure {
         vm.assertEq(
             abi.encode(deal.state(), deal.round(), deal.rounds(), deal.misses(), deal.funded(), deal.ended()), expected

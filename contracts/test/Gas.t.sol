@@ -6,14 +6,14 @@ import {IBeacon} from "../src/interfaces/IBeacon.sol";
 import {IVerifier, Statement} from "../src/interfaces/IVerifier.sol";
 import {TestProver} from "../src/testing/TestProver.sol";
 import {TestVaultProver} from "../src/testing/TestVaultProver.sol";
-import {AuditFixture} from "./support/AuditFixture.sol";
 import {statementFor} from "./support/Mocks.sol";
+import {RevisionFixture} from "./support/RevisionFixture.sol";
 import {rosterOf, statementOver} from "./support/Vaults.sol";
 
 /// Writes contracts/snapshots/Gas.json, which shows any change in cost. Audit's figures are whole transactions, with the
 /// test beacon but no verifier. tests/contracts/gas.rs holds the limits, on real receipts.
 /// forge-config: default.isolate = true
-contract Gas is AuditFixture {
+contract Gas is RevisionFixture {
     function setUp() public override {
         super.setUp();
         // MSTORE(0, 1), RETURN(0, 32): true, for next to nothing.
@@ -42,6 +42,18 @@ contract Gas is AuditFixture {
         vm.snapshotGasLastCall("end");
         pass(terms, 4);
         vm.snapshotGasLastCall("prove, closing the deal");
+    }
+
+    function test_revisions() public {
+        topUp(signer, 1 ether);
+        vm.snapshotGasLastCall("deposit");
+        commit(list(signed(blank(), startingAt(START))), 5 * FEE);
+        vm.snapshotGasLastCall("revise, a first deal");
+        commit(list(signed(startingAt(START), startingAt(START + 10))), FEE);
+        vm.snapshotGasLastCall("revise, one deal");
+        vm.prank(signer);
+        revisable().withdrawPart(signer, 1);
+        vm.snapshotGasLastCall("withdrawPart");
     }
 
     function test_aBatchOf16() public {

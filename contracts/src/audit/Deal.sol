@@ -3,7 +3,7 @@ pragma solidity ^0.8.24;
 
 import {State} from "../interfaces/IAudit.sol";
 
-/// All that is stored of a deal, in one word. The fields mean what they do in `Status`, as of the last booking. As a
+/// All that is stored of a deal, in one word. Fields that `Status` has mean the same, as of the last booking. As a
 /// struct it would cost each member of a batch about 800 gas more, to unpack and to write back.
 type Deal is uint256;
 
@@ -20,6 +20,9 @@ library DealFields {
     uint256 private constant MISSES = 72;
     uint256 private constant FUNDED = 104;
     uint256 private constant ENDED = 105;
+    uint256 private constant REVISED = 106;
+    uint256 private constant REFUNDED_ROUNDS = 112;
+    uint256 private constant REFUNDED_STRIKES = 144;
 
     /// Never PROVE, which only the clock tells from AUDIT.
     function state(Deal deal) internal pure returns (State) {
@@ -46,6 +49,20 @@ library DealFields {
         return (Deal.unwrap(deal) >> ENDED) & 1 == 1;
     }
 
+    function revised(Deal deal) internal pure returns (bool) {
+        return (Deal.unwrap(deal) >> REVISED) & 1 == 1;
+    }
+
+    /// How many fees a revision gave back ahead of the close.
+    function refundedRounds(Deal deal) internal pure returns (uint32) {
+        return uint32(Deal.unwrap(deal) >> REFUNDED_ROUNDS);
+    }
+
+    /// How many penalties it gave back.
+    function refundedStrikes(Deal deal) internal pure returns (uint32) {
+        return uint32(Deal.unwrap(deal) >> REFUNDED_STRIKES);
+    }
+
     function withState(Deal deal, State next) internal pure returns (Deal) {
         return Deal.wrap((Deal.unwrap(deal) & ~uint256(type(uint8).max)) | uint256(next));
     }
@@ -60,6 +77,16 @@ library DealFields {
 
     function afterNotice(Deal deal) internal pure returns (Deal) {
         return Deal.wrap(Deal.unwrap(deal) | (uint256(1) << ENDED));
+    }
+
+    function afterRevision(Deal deal) internal pure returns (Deal) {
+        return Deal.wrap(Deal.unwrap(deal) | (uint256(1) << REVISED));
+    }
+
+    /// Once at most, as a deal is revised.
+    function afterRefund(Deal deal, uint32 fees, uint32 penalties) internal pure returns (Deal) {
+        uint256 counts = (uint256(fees) << REFUNDED_ROUNDS) | (uint256(penalties) << REFUNDED_STRIKES);
+        return Deal.wrap(Deal.unwrap(deal) | counts);
     }
 
     function afterPass(Deal deal) internal pure returns (Deal) {

@@ -19,6 +19,16 @@ library Schedule {
         return elapsed % terms.period == 0 && elapsed / terms.period < terms.rounds;
     }
 
+    /// How many of the deal's rounds open before `tick`.
+    function roundsBefore(Terms calldata terms, Deal deal, uint64 tick) internal pure returns (uint32) {
+        if (tick <= terms.start) return 0;
+        unchecked {
+            uint256 count = uint256(tick - terms.start - 1) / terms.period + 1;
+            // forge-lint: disable-next-line(unsafe-typecast)
+            return count < deal.rounds() ? uint32(count) : deal.rounds();
+        }
+    }
+
     /// How many rounds of a running deal are missed but not booked, up to its last strike. Takes no loop
     /// (invariant 8).
     function overdue(Terms calldata terms, Deal deal, uint64 tick) internal pure returns (uint32) {

@@ -2,13 +2,14 @@
 pragma solidity ^0.8.24;
 
 import {IAudit, Terms} from "../../src/interfaces/IAudit.sol";
+import {IRevisableAudit} from "../../src/interfaces/IRevisableAudit.sol";
 import {Party, mockProof, statementFor} from "../support/Mocks.sol";
 import {Model} from "./Model.sol";
 
-/// The moves that the fuzzer picks from. Four accounts play every role, in many deals at once.
+/// The moves on single deals that the fuzzer picks from. Four accounts play every role, in many deals at once.
 contract Handler is Model {
     /// Deals open on this grid of ticks, so that batches form.
-    uint64 private constant GRID = 4;
+    uint64 internal constant GRID = 4;
     uint256 private _draws;
 
     constructor(bool inTokens) Model(inTokens) {
@@ -26,17 +27,7 @@ contract Handler is Model {
 
     function offerUnsound(uint256 seed) external {
         Terms memory terms = _terms(seed);
-        uint256 fault = _draw(seed, 0, 9);
-        if (fault == 0) terms.epsilon[0] = 0;
-        if (fault == 1) terms.chunks = 0;
-        if (fault == 2) terms.samples = uint32(301 * _draw(seed, 0, 1));
-        if (fault == 3) terms.window = 1;
-        if (fault == 4) terms.window = terms.period + 1;
-        if (fault == 5) terms.rounds = 0;
-        if (fault == 6) terms.strikes = uint32((terms.rounds + 1) * _draw(seed, 0, 1));
-        if (fault == 7) terms.start = type(uint64).max - terms.window;
-        if (fault == 8) terms.start = beacon.tick();
-        if (fault == 9) terms.provider = address(0);
+        _spoil(seed, terms);
         check(9, !send(terms.owner, 0, abi.encodeCall(IAudit.negotiate, (terms, ""))), "unsound terms were accepted");
     }
 
@@ -63,10 +54,7 @@ contract Handler is Model {
     }
 
     function prove(uint256 seed) external {
-        Record storage record = _openRecord(seed);
-        (uint32 round, bool isOpen) = nextRound(record);
-        bool passed = send(_party(seed), 0, _proveCall(record, round));
-        check(3, passed || !isOpen, "a right proof was refused in its window");
+        _prove(seed, _openRecord(seed));
     }
 
     /// The right proof of a round that is over, or still to come.
@@ -123,7 +111,7 @@ contract Handler is Model {
         check(3, passed, "a batch of right proofs was refused");
     }
 
-    /// The payee takes the money, refuses it, or calls back in.
+    /// All of the credit, a part, or too much. The payee takes the money, refuses it, or calls back in.
     function withdraw(uint256 seed) external {
         (address account, address payee) = (_party(seed), _party(seed));
         uint256 manner = _draw(seed, 0, 3);
@@ -133,9 +121,14 @@ contract Handler is Model {
         Party(payable(payee)).behave(manner == 0, manner == 3 ? address(0) : address(audit), callback);
 
         (uint256 credit, uint256 held) = (owed[account], balanceOf(payee));
-        bool paid = send(account, 0, abi.encodeCall(IAudit.withdraw, (payee)));
-        check(7, paid == (credit != 0 && manner != 0), "a withdrawal went the wrong way");
-        check(7, balanceOf(payee) == held + (paid ? credit : 0), "a payee got another amount than the credit");
+        (uint256 amount, bytes memory call) = (credit, abi.encodeCall(IAudit.withdraw, (payee)));
+        if (_draw(seed, 0, 1) == 0) {
+            amount = _draw(seed, 0, 3) == 0 ? credit + 1 : _draw(seed, 0, credit);
+            call = abi.encodeCall(IRevisableAudit.withdrawPart, (payee, amount));
+        }
+        bool paid = send(account, 0, call);
+        check(7, paid == (amount != 0 && amount <= credit && manner != 0), "a withdrawal went the wrong way");
+        check(7, balanceOf(payee) == held + (paid ? amount : 0), "a payee got another amount than was asked");
         Party(payable(payee)).behave(true, address(0), "");
     }
 
@@ -156,6 +149,12 @@ contract Handler is Model {
         check(7, balanceOf(address(audit)) == 0, "money is stuck");
     }
 
+    function _prove(uint256 seed, Record storage record) internal {
+        (uint32 round, bool isOpen) = nextRound(record);
+        bool passed = send(_party(seed), 0, _proveCall(record, round));
+        check(3, passed || !isOpen, "a right proof was refused in its window");
+    }
+
     function _deposit(Record storage record) private {
         Terms memory terms = record.terms;
         if (record.stage == Stage.OFFERED) {
@@ -165,7 +164,7 @@ contract Handler is Model {
         }
     }
 
-    function _terms(uint256 seed) private returns (Terms memory terms) {
+    function _terms(uint256 seed) internal returns (Terms memory terms) {
         (terms.owner, terms.provider) = (_party(seed), _party(seed));
         (terms.epsilon[0], terms.delta[0], terms.chunks, terms.samples) = (1, 1, 1000, 300);
         terms.start = (beacon.tick() / GRID + uint64(_draw(seed, 1, 2))) * GRID;
@@ -178,8 +177,23 @@ contract Handler is Model {
         terms.salt = bytes32(_draws);
     }
 
+    /// Breaks one of invariant 9's bounds.
+    function _spoil(uint256 seed, Terms memory terms) internal {
+        uint256 fault = _draw(seed, 0, 9);
+        if (fault == 0) terms.epsilon[0] = 0;
+        if (fault == 1) terms.chunks = 0;
+        if (fault == 2) terms.samples = uint32(301 * _draw(seed, 0, 1));
+        if (fault == 3) terms.window = 1;
+        if (fault == 4) terms.window = terms.period + 1;
+        if (fault == 5) terms.rounds = 0;
+        if (fault == 6) terms.strikes = uint32((terms.rounds + 1) * _draw(seed, 0, 1));
+        if (fault == 7) terms.start = type(uint64).max - terms.window;
+        if (fault == 8) terms.start = beacon.tick();
+        if (fault == 9) terms.provider = address(0);
+    }
+
     /// Usually one of the latest deals, which are the likeliest to be running.
-    function _record(uint256 seed) private returns (Record storage) {
+    function _record(uint256 seed) internal returns (Record storage) {
         uint256 oldest = records.length > 6 && _draw(seed, 0, 3) != 0 ? records.length - 6 : 0;
         return records[_draw(seed, oldest, records.length - 1)];
     }
@@ -207,11 +221,11 @@ contract Handler is Model {
         return mockProof(statementFor(record.terms, record.id, uint32(round)));
     }
 
-    function _party(uint256 seed) private returns (address) {
+    function _party(uint256 seed) internal returns (address) {
         return address(parties[_draw(seed, 0, parties.length - 1)]);
     }
 
-    function _draw(uint256 seed, uint256 low, uint256 high) private returns (uint256) {
+    function _draw(uint256 seed, uint256 low, uint256 high) internal returns (uint256) {
         return between(uint256(keccak256(abi.encode(seed, ++_draws))), low, high);
     }
 }

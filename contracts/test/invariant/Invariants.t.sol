@@ -3,8 +3,9 @@ pragma solidity ^0.8.24;
 
 import {Test} from "../support/Test.sol";
 import {Handler} from "./Handler.sol";
+import {Reviser} from "./Reviser.sol";
 
-/// All nine invariants of docs/contract.md, under random sequences of calls. `scripts/break-contracts` shows that
+/// All the invariants of docs/contract.md, under random sequences of calls. `scripts/break-contracts` shows that
 /// each one's check can fail.
 abstract contract Invariants is Test {
     struct FuzzSelector {
@@ -14,7 +15,7 @@ abstract contract Invariants is Test {
 
     Handler internal handler;
 
-    function invariant_allNineHold() public view {
+    function invariant_allHold() public view {
         handler.checkBooks();
     }
 
@@ -28,7 +29,7 @@ abstract contract Invariants is Test {
     }
 
     function targetSelectors() public view returns (FuzzSelector[] memory targets) {
-        bytes4[11] memory moves = [
+        bytes4[14] memory moves = [
             Handler.offer.selector,
             Handler.offerUnsound.selector,
             Handler.deposit.selector,
@@ -39,7 +40,10 @@ abstract contract Invariants is Test {
             Handler.proveWrongly.selector,
             Handler.proveOnABadChain.selector,
             Handler.proveBatch.selector,
-            Handler.withdraw.selector
+            Handler.withdraw.selector,
+            Reviser.revise.selector,
+            Reviser.reviseAtEveryTick.selector,
+            Reviser.reviseUnsoundly.selector
         ];
         targets = new FuzzSelector[](1);
         targets[0] = FuzzSelector({target: address(handler), selectors: new bytes4[](moves.length)});
@@ -51,12 +55,12 @@ abstract contract Invariants is Test {
 
 contract EtherInvariants is Invariants {
     function setUp() public {
-        handler = Handler(deploy("Handler", abi.encode(false)));
+        handler = Handler(deploy("Reviser", abi.encode(false)));
     }
 }
 
 contract TokenInvariants is Invariants {
     function setUp() public {
-        handler = Handler(deploy("Handler", abi.encode(true)));
+        handler = Handler(deploy("Reviser", abi.encode(true)));
     }
 }

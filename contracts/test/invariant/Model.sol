@@ -2,6 +2,7 @@
 pragma solidity ^0.8.24;
 
 import {IAudit, Terms} from "../../src/interfaces/IAudit.sol";
+import {IRevisableAudit} from "../../src/interfaces/IRevisableAudit.sol";
 import {Statement} from "../../src/interfaces/IVerifier.sol";
 import {TestBeacon} from "../../src/testing/TestBeacon.sol";
 import {MockToken, MockVerifier, Party, statementFor} from "../support/Mocks.sol";
@@ -21,7 +22,7 @@ abstract contract Model is Test {
         Terms terms;
         bytes32 id;
         Stage stage;
-        /// Fewer than the terms' after `end`.
+        /// Fewer than the terms' after `end` or a revision.
         uint256 rounds;
         /// The rounds that events have decided, and how many of those were missed.
         uint256 decided;
@@ -29,12 +30,14 @@ abstract contract Model is Test {
         /// What is left of each deposit.
         uint256 fees;
         uint256 collateral;
+        bool funded;
+        bool revised;
     }
 
-    /// Far above the dearest call here, a batch of four, and far below a loop over thousands of rounds.
+    /// Far above the dearest call here, three revisions, and far below a loop over thousands of rounds.
     uint256 private constant GAS_BOUND = 400_000;
 
-    IAudit internal audit;
+    IRevisableAudit internal audit;
     TestBeacon internal beacon = new TestBeacon();
     address internal verifier = address(new MockVerifier());
     MockToken internal token;
@@ -43,12 +46,20 @@ abstract contract Model is Test {
     Record[] internal records;
     mapping(bytes32 id => uint256) private _indexOf;
     mapping(address account => uint256) internal owed;
+    mapping(address owner => bytes32) internal heads;
+
+    /// Who has signed something in the call that is sent next.
+    mapping(address provider => bool) internal signed;
+    /// The fees of the deals that the current call has opened by revision.
+    uint256 private _charged;
 
     constructor(bool inTokens) {
         if (inTokens) token = new MockToken();
-        audit = IAudit(deploy("Audit", abi.encode(verifier, beacon, 0, token, 300, 2)));
+        audit = IRevisableAudit(deploy("Audit", abi.encode(verifier, beacon, 0, token, 300, 2)));
         for (uint256 i = 0; i < parties.length; ++i) {
-            parties[i] = new Party();
+            // Each has both a key and code, as under EIP-7702.
+            parties[i] = Party(payable(vm.addr(i + 1)));
+            vm.etch(address(parties[i]), type(Party).runtimeCode);
             vm.deal(address(parties[i]), 2 ** 128);
             if (inTokens) token.mint(address(parties[i]), 2 ** 128);
         }
@@ -60,6 +71,7 @@ abstract contract Model is Test {
             Record storage record = records[i];
             due += record.fees + record.collateral;
             if (record.stage != Stage.RUNNING) continue;
+            check(1, record.decided < record.rounds, "a deal with no round left still runs");
             uint256 misses = audit.statusOf(record.terms).misses;
             uint256 expected = record.missed + unbooked(record);
             check(2, misses <= expected, "a round counts as missed before its window is over");
@@ -68,6 +80,7 @@ abstract contract Model is Test {
         for (uint256 i = 0; i < parties.length; ++i) {
             address party = address(parties[i]);
             check(1, audit.creditOf(party) == owed[party], "credit differs from what the deals paid out");
+            check(13, audit.headOf(party) == heads[party], "a head is not what its owner last set");
             due += owed[party];
         }
         check(1, balanceOf(address(audit)) == due, "the balance is not the deposits plus the credit");
@@ -85,9 +98,17 @@ abstract contract Model is Test {
 
         // The recording includes the events of a call that reverted.
         Vm.Log[] memory logs = vm.getRecordedLogs();
+        for (uint256 i = 0; i < parties.length; ++i) {
+            address party = address(parties[i]);
+            bool agreed = party == caller || signed[party];
+            check(12, agreed || audit.creditOf(party) >= owed[party], "credit fell without a call or a signature");
+            delete signed[party];
+        }
         for (uint256 i = 0; ok && i < logs.length; ++i) {
             if (logs[i].emitter == target) _enter(logs[i]);
         }
+        _spend(caller, _charged);
+        delete _charged;
     }
 
     function send(address caller, uint256 deposit, bytes memory input) internal returns (bool) {
@@ -97,18 +118,26 @@ abstract contract Model is Test {
     function _enter(Vm.Log memory log) private {
         bytes32 kind = log.topics[0];
         if (kind == IAudit.Withdrawn.selector) {
-            delete owed[address(uint160(uint256(log.topics[1])))];
+            (, uint256 amount) = abi.decode(log.data, (address, uint256));
+            return _spend(address(uint160(uint256(log.topics[1]))), amount);
+        }
+        if (kind == IRevisableAudit.Deposited.selector) {
+            owed[address(uint160(uint256(log.topics[1])))] += abi.decode(log.data, (uint256));
             return;
         }
+        // Heads go by the calls made, not by what the contract says of them.
+        if (kind == IRevisableAudit.HeadSet.selector) return;
+        if (kind == IRevisableAudit.Revised.selector) return _enterRevision(log.topics[1], recordOf(log.topics[2]));
         if (kind == IAudit.Negotiated.selector) return _enterOffer(log);
 
-        Record storage record = records[_indexOf[log.topics[1]] - 1];
+        Record storage record = recordOf(log.topics[1]);
         Terms storage terms = record.terms;
         if (kind == IAudit.Acked.selector) {
             (record.stage, record.collateral) = (Stage.ACCEPTED, uint256(terms.penalty) * terms.strikes);
         } else if (kind == IAudit.Inited.selector) {
             check(5, beacon.tick() + beacon.lookahead() <= terms.start, "locked when a challenge may be known");
             (record.stage, record.fees) = (Stage.RUNNING, uint256(terms.fee) * terms.rounds);
+            record.funded = true;
         } else if (kind == IAudit.Challenged.selector) {
             uint32 round = abi.decode(log.data, (uint32));
             Statement memory fair = statementFor(terms, record.id, round);
@@ -124,7 +153,7 @@ abstract contract Model is Test {
             check(3, abi.decode(log.data, (uint256)) == record.rounds, "`end` gave the wrong notice");
         } else if (kind == IAudit.Closed.selector || kind == IAudit.Cancelled.selector) {
             bool over = record.decided == record.rounds || record.missed == terms.strikes;
-            check(3, record.stage != Stage.RUNNING || over, "a running deal closed early");
+            check(record.revised ? 11 : 3, record.stage != Stage.RUNNING || over, "a running deal closed early");
             owed[terms.owner] += record.fees;
             owed[terms.provider] += record.collateral;
             (record.stage, record.fees, record.collateral) = (Stage.CLOSED, 0, 0);
@@ -139,9 +168,42 @@ abstract contract Model is Test {
         _indexOf[record.id] = records.length;
     }
 
+    function _enterRevision(bytes32 fromId, Record storage to) private {
+        if (fromId != 0) {
+            Record storage from = recordOf(fromId);
+            check(10, from.funded && !from.revised, "a deal was revised twice, or without funds");
+            check(10, from.terms.owner == to.terms.owner && from.terms.provider == to.terms.provider, "other parties");
+            from.revised = true;
+            if (from.stage == Stage.RUNNING) _cut(from, to.terms.start);
+        }
+        _spend(to.terms.provider, to.collateral);
+        _charged += to.fees;
+    }
+
+    /// Each round left can cost one fee and, up to the last strike, one penalty. The rest is no longer needed.
+    function _cut(Record storage record, uint256 tick) private {
+        Terms storage terms = record.terms;
+        check(12, unbooked(record) == 0, "a revision left misses unbooked");
+        uint256 kept = roundsOpened(terms, tick);
+        if (kept < record.rounds) record.rounds = kept;
+
+        uint256 left = record.rounds - record.decided;
+        uint256 fees = left * terms.fee;
+        uint256 collateral = left * terms.penalty < record.collateral ? left * terms.penalty : record.collateral;
+        owed[terms.owner] += record.fees - fees;
+        owed[terms.provider] += record.collateral - collateral;
+        (record.fees, record.collateral) = (fees, collateral);
+    }
+
+    function _spend(address account, uint256 amount) private {
+        check(12, amount <= owed[account], "an account spent more than its credit");
+        owed[account] -= amount;
+    }
+
     function _enterPass(Record storage record, uint256 round) private {
         check(2, record.stage == Stage.RUNNING && round == record.decided, "a round passed twice, or out of turn");
         check(2, inWindow(record.terms, round), "a round passed outside its window");
+        check(1, round < record.rounds, "a round was paid that no deposit backs");
         ++record.decided;
         record.fees -= record.terms.fee;
         owed[record.terms.provider] += record.terms.fee;
@@ -157,6 +219,10 @@ abstract contract Model is Test {
         record.fees -= count * terms.fee;
         record.collateral -= count * terms.penalty;
         owed[terms.owner] += count * (uint256(terms.fee) + terms.penalty);
+    }
+
+    function recordOf(bytes32 id) internal view returns (Record storage) {
+        return records[_indexOf[id] - 1];
     }
 
     /// The rounds whose windows are over and that no event has decided yet.

@@ -66,13 +66,22 @@ contract MockToken is ERC20("Mock", "MOCK") {
     }
 }
 
-/// An account that may refuse a payment, or call back when it is paid or drawn on.
+/// An account that may refuse a payment, or call back when it is paid or drawn on. It signs by ERC-1271.
 contract Party {
     bool public refuses;
     /// Whether the last call back succeeded.
     bool public gotIn;
     address private _target;
     bytes private _callback;
+    mapping(bytes32 digest => bytes32) private _signatureHashes;
+
+    function approve(bytes32 digest, bytes calldata signature) external {
+        _signatureHashes[digest] = keccak256(signature);
+    }
+
+    function isValidSignature(bytes32 digest, bytes calldata signature) external view returns (bytes4) {
+        return _signatureHashes[digest] == keccak256(signature) ? this.isValidSignature.selector : bytes4(0);
+    }
 
     function behave(bool refuses_, address target, bytes calldata callback) external {
         (refuses, _target, _callback) = (refuses_, target, callback);

@@ -23,6 +23,9 @@ interface Vm {
     function deal(address account, uint256 balance) external;
     function etch(address account, bytes calldata code) external;
     function prank(address sender) external;
+    function addr(uint256 key) external pure returns (address);
+    function sign(uint256 key, bytes32 digest) external pure returns (uint8 v, bytes32 r, bytes32 s);
+    function eip712HashStruct(string calldata definition, bytes calldata encoded) external pure returns (bytes32);
     function roll(uint256 number) external;
     function warp(uint256 timestamp) external;
     function chainId(uint256 id) external;
@@ -31,6 +34,7 @@ interface Vm {
     function snapshotState() external returns (uint256);
     function revertToStateAndDelete(uint256 snapshot) external returns (bool);
 
+    function expectCall(address callee, bytes calldata data, uint64 count) external;
     function expectEmit() external;
     function expectRevert() external;
     function expectRevert(bytes4 selector) external;
