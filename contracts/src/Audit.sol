@@ -5,6 +5,7 @@ import {Bn254} from "./Bn254.sol";
 import {Deal} from "./audit/Deal.sol";
 import {Ledger} from "./audit/Ledger.sol";
 import {Question} from "./audit/Question.sol";
+import {RawTerms} from "./audit/RawTerms.sol";
 import {RevisionSignature} from "./audit/RevisionSignature.sol";
 import {Schedule} from "./audit/Schedule.sol";
 import {State, Status, Terms} from "./interfaces/IAudit.sol";
@@ -14,6 +15,7 @@ import {IVerifier, Statement} from "./interfaces/IVerifier.sol";
 /// Holds the deposits of storage deals, and pays them out round by round. `IAudit` and `IRevisableAudit` document the
 /// calls, and docs/contract.md the invariants that comments cite by number.
 contract Audit is Ledger {
+    using RawTerms for Terms;
     using Schedule for Terms;
 
     /// What the members of a batch share.
@@ -27,16 +29,13 @@ contract Audit is Ledger {
     struct Clock {
         uint64 current;
         uint256 earliestStart;
-        uint64 horizon;
+        uint256 horizon;
     }
 
     uint256 private constant MAX_SAMPLES = 4096;
     uint256 private constant MAX_BATCH = 256;
     uint256 private constant MAX_MEMO_BYTES = 4096;
     uint256 private constant TERMS_BYTES = 21 * 32;
-    /// Where `epsilon` and `delta` lie in `Terms`.
-    uint256 private constant KEY_OFFSET = 2 * 32;
-    uint256 private constant KEY_BYTES = 8 * 32;
     /// In place of an error's selector.
     bytes4 private constant NO_ERROR = 0;
 
@@ -81,7 +80,7 @@ contract Audit is Ledger {
         if (memo.length > MAX_MEMO_BYTES) revert MemoTooLong();
         id = idOf(terms);
         Deal deal = _deals[id];
-        if (deal.state() != State.NONE) revert DealExists();
+        if (!deal.isIn(State.NONE)) revert DealExists();
         bytes4 flaw = _flawOf(terms, _clock());
         if (flaw != NO_ERROR) {
             assembly ("memory-safe") {
@@ -99,7 +98,7 @@ contract Audit is Ledger {
         if (msg.sender != terms.provider) revert WrongCaller();
         bytes32 id = idOf(terms);
         Deal deal = _deals[id];
-        if (deal.state() != State.ACK) revert WrongState(deal.state());
+        if (!deal.isIn(State.ACK)) revert WrongState(deal.state());
         _requireUnknownChallenge(terms);
 
         _deals[id] = deal.withState(State.FREEZE);
@@ -111,7 +110,7 @@ contract Audit is Ledger {
         if (msg.sender != terms.owner) revert WrongCaller();
         bytes32 id = idOf(terms);
         Deal deal = _deals[id];
-        if (deal.state() != State.FREEZE) revert WrongState(deal.state());
+        if (!deal.isIn(State.FREEZE)) revert WrongState(deal.state());
         _requireUnknownChallenge(terms);
 
         _deals[id] = deal.withState(State.AUDIT).afterFunding();
@@ -155,7 +154,9 @@ contract Audit is Ledger {
         bytes32[] memory seeds = new bytes32[](terms.length);
         uint256 open = 0;
         for (uint256 i = 0; i < terms.length; ++i) {
-            if ((seeds[i] = _passMember(batch, i, terms[i], proofs[i])) != 0) ++open;
+            unchecked {
+                if ((seeds[i] = _passMember(batch, i, terms[i], proofs[i])) != 0) ++open;
+            }
         }
         if (open == 0) revert RoundNotOpen();
         if (!_ask(Question.verifyBatch(terms, seeds, proofs, open))) revert WrongProof();
@@ -170,7 +171,7 @@ contract Audit is Ledger {
         uint64 current = IBeacon(beacon).tick();
         bytes32 id = idOf(terms);
         Deal deal = _book(terms, id, current);
-        if (deal.state() != State.AUDIT) revert WrongState(deal.state());
+        if (!deal.isIn(State.AUDIT)) revert WrongState(deal.state());
         _giveNotice(terms, id, deal, current);
     }
 
@@ -182,11 +183,15 @@ contract Audit is Ledger {
         _enrol(msg.sender);
 
         Clock memory clock = _clock();
+        bytes32[] memory checkedKeys = new bytes32[](revisions.length);
         uint256 fees = 0;
         for (uint256 i = 0; i < revisions.length; ++i) {
-            bytes4 reason = _revise(revisions, i, clock);
+            Revision calldata revision = revisions[i];
+            bytes4 reason = _revise(revision, clock, checkedKeys);
             if (reason != NO_ERROR) revert RevisionRefused(i, reason);
-            fees += uint256(revisions[i].to.fee) * revisions[i].to.rounds;
+            unchecked {
+                fees += _times(revision.to.fee, revision.to.rounds);
+            }
         }
         // Last, so that any revision's refund can pay for any other.
         _charge(fees);
@@ -234,8 +239,8 @@ contract Audit is Ledger {
     /// Loads a deal that is running or closed, after booking its missed rounds.
     function _book(Terms calldata terms, bytes32 id, uint64 current) private returns (Deal deal) {
         deal = _deals[id];
-        if (deal.state() != State.AUDIT) {
-            if (deal.state() != State.CLOSED) revert WrongState(deal.state());
+        if (!deal.isIn(State.AUDIT)) {
+            if (!deal.isIn(State.CLOSED)) revert WrongState(deal.state());
             return deal;
         }
 
@@ -243,7 +248,10 @@ contract Audit is Ledger {
         if (missed == 0) return deal;
         emit Fail(id, deal.round(), missed);
         deal = deal.afterMisses(missed);
-        _credit(terms.owner, (uint256(terms.fee) + terms.penalty) * missed);
+        // At most 161 bits.
+        unchecked {
+            _credit(terms.owner, (uint256(terms.fee) + terms.penalty) * missed);
+        }
         if (terms.isOver(deal)) return _close(terms, id, deal, 0);
         _deals[id] = deal;
     }
@@ -256,7 +264,7 @@ contract Audit is Ledger {
         bytes32 id = idOf(terms);
         Deal deal = _book(terms, id, batch.current);
         // The tick is past and misses are booked, so a round that opens there is either the open one or decided.
-        if (deal.state() == State.CLOSED || terms.opensAt(deal.round()) != batch.tick) {
+        if (deal.isIn(State.CLOSED) || terms.opensAt(deal.round()) != batch.tick) {
             if (!terms.hasRoundAt(batch.tick)) revert NoRoundAtTick(member);
             return 0;
         }
@@ -290,32 +298,35 @@ contract Audit is Ledger {
 
     /// Makes one revision, but for the owner's deposit. Returns an error's selector where others would revert, so that
     /// the caller can add the index.
-    function _revise(Revision[] calldata revisions, uint256 index, Clock memory clock) private returns (bytes4) {
-        (Terms calldata from, Terms calldata to) = (revisions[index].from, revisions[index].to);
-        bytes32 fromId = 0;
-        if (!_isBlank(from)) {
+    function _revise(Revision calldata revision, Clock memory clock, bytes32[] memory checkedKeys)
+        private
+        returns (bytes4)
+    {
+        (Terms calldata from, Terms calldata to) = (revision.from, revision.to);
+        (bytes32 fromId, Deal deal) = (0, Deal.wrap(0));
+        if (!from.isBlank()) {
             if (from.owner != msg.sender) return WrongCaller.selector;
             fromId = idOf(from);
             if (!_deals[fromId].funded()) return NotFunded.selector;
-            Deal deal = _book(from, fromId, clock.current);
-            if (_isBlank(to)) {
+            deal = _book(from, fromId, clock.current);
+            if (to.isBlank()) {
                 // A dead provider's last strike may fall while the call is on its way.
-                if (deal.state() == State.AUDIT) _giveNotice(from, fromId, deal, clock.current);
+                if (deal.isIn(State.AUDIT)) _giveNotice(from, fromId, deal, clock.current);
                 return NO_ERROR;
             }
             if (deal.revised()) return AlreadyRevised.selector;
             if (from.provider != to.provider) return OtherProvider.selector;
         }
 
-        bytes4 flaw = _open(revisions[index], fromId, clock, _isKeyChecked(revisions, index));
+        bytes4 flaw = _open(revision, fromId, clock, checkedKeys);
         if (flaw != NO_ERROR) return flaw;
-        if (fromId != 0) _cut(from, fromId, to.start);
-        if (!_debit(to.provider, uint256(to.penalty) * to.strikes)) return InsufficientCredit.selector;
+        if (fromId != 0) _cut(from, fromId, deal.afterRevision(), to.start);
+        if (!_debit(to.provider, _times(to.penalty, to.strikes))) return InsufficientCredit.selector;
         return NO_ERROR;
     }
 
     /// `negotiate`, `ack` and `freeze` in one, with the signature in place of the provider's call (invariant 10).
-    function _open(Revision calldata revision, bytes32 fromId, Clock memory clock, bool keyChecked)
+    function _open(Revision calldata revision, bytes32 fromId, Clock memory clock, bytes32[] memory checkedKeys)
         private
         returns (bytes4)
     {
@@ -323,15 +334,16 @@ contract Audit is Ledger {
         if (to.owner != msg.sender) return WrongCaller.selector;
         if (clock.current > revision.expires) return SignatureExpired.selector;
         bytes32 id = idOf(to);
-        if (_deals[id].state() != State.NONE) return DealExists.selector;
+        if (!_deals[id].isIn(State.NONE)) return DealExists.selector;
         bytes4 flaw = _flawOf(to, clock);
         if (flaw != NO_ERROR) return flaw;
-        if (!keyChecked && !_hasValidKey(to)) return InvalidKey.selector;
+        bool sameKey = fromId != 0 && revision.from.keyHash() == to.keyHash();
+        if (!sameKey && !_checkKeyOnce(to, checkedKeys)) return InvalidKey.selector;
         bytes32 digest = RevisionSignature.digest(fromId, id, revision.expires);
         if (!RevisionSignature.isValid(to.provider, digest, revision.signature)) return WrongSignature.selector;
 
         _deals[id] = Deal.wrap(0).withState(State.AUDIT).withRounds(to.rounds).afterFunding();
-        emit Negotiated(id, to.owner, to.provider, to, msg.data[:0]);
+        to.emitNegotiated(id);
         emit Acked(id);
         emit Inited(id);
         emit Revised(fromId, id);
@@ -339,9 +351,8 @@ contract Audit is Ledger {
     }
 
     /// Drops a booked deal's rounds from `tick` on, and refunds what the others cannot use (invariants 11 and 12).
-    function _cut(Terms calldata terms, bytes32 id, uint64 tick) private {
-        Deal deal = _deals[id].afterRevision();
-        if (deal.state() == State.CLOSED) {
+    function _cut(Terms calldata terms, bytes32 id, Deal deal, uint64 tick) private {
+        if (deal.isIn(State.CLOSED)) {
             _deals[id] = deal;
             return;
         }
@@ -353,13 +364,16 @@ contract Audit is Ledger {
             return;
         }
 
-        uint32 roundsLeft = deal.rounds() - deal.round();
-        uint32 strikesLeft = terms.strikes - deal.misses();
-        uint32 fees = terms.rounds - deal.rounds();
-        uint32 penalties = strikesLeft > roundsLeft ? strikesLeft - roundsLeft : 0;
-        _deals[id] = deal.afterRefund(fees, penalties);
-        _credit(terms.owner, uint256(terms.fee) * fees);
-        _credit(terms.provider, uint256(terms.penalty) * penalties);
+        // No count passes its limit in the terms.
+        unchecked {
+            uint32 roundsLeft = deal.rounds() - deal.round();
+            uint32 strikesLeft = terms.strikes - deal.misses();
+            uint32 fees = terms.rounds - deal.rounds();
+            uint32 penalties = strikesLeft > roundsLeft ? strikesLeft - roundsLeft : 0;
+            _deals[id] = deal.afterRefund(fees, penalties);
+            _credit(terms.owner, _times(terms.fee, fees));
+            _credit(terms.provider, _times(terms.penalty, penalties));
+        }
     }
 
     /// Returns what is left of each deposit. `earned`, the fee of a last pass, joins the provider's to save a write.
@@ -367,8 +381,8 @@ contract Audit is Ledger {
         _deals[id] = closed = deal.withState(State.CLOSED);
         // No count passes its limit in the terms, and a product has at most 160 bits.
         unchecked {
-            uint256 unheld = terms.rounds - deal.refundedRounds() - deal.round();
-            uint256 unused = terms.strikes - deal.refundedStrikes() - deal.misses();
+            uint256 unheld = uint256(terms.rounds) - deal.refundedRounds() - deal.round();
+            uint256 unused = uint256(terms.strikes) - deal.refundedStrikes() - deal.misses();
             if (unheld != 0) _credit(terms.owner, terms.fee * unheld);
             _credit(terms.provider, earned + uint256(terms.penalty) * unused);
         }
@@ -378,7 +392,7 @@ contract Audit is Ledger {
     function _status(Terms calldata terms, uint64 current) private view returns (Status memory) {
         Deal deal = _deals[idOf(terms)];
         uint32 missed = 0;
-        if (deal.state() == State.AUDIT) {
+        if (deal.isIn(State.AUDIT)) {
             missed = terms.overdue(deal, current);
             deal = deal.afterMisses(missed);
             if (terms.isOver(deal)) deal = deal.withState(State.CLOSED);
@@ -405,13 +419,17 @@ contract Audit is Ledger {
     function _flawOf(Terms calldata terms, Clock memory clock) private view returns (bytes4) {
         if (terms.provider == address(0)) return NoProvider.selector;
         if (terms.chunks == 0) return NoChunks.selector;
-        if (terms.samples == 0 || terms.samples > maxSamples) return InvalidSamples.selector;
-        if (terms.window < minWindow || terms.window > terms.period) return InvalidWindow.selector;
-        if (terms.window > clock.horizon) return InvalidWindow.selector;
-        if (terms.rounds == 0) return InvalidRounds.selector;
-        // A round is missed one tick after its window, and that tick must exist.
-        if (terms.opensAt(terms.rounds - 1) + terms.window >= type(uint64).max) return InvalidRounds.selector;
-        if (terms.strikes == 0 || terms.strikes > terms.rounds) return InvalidStrikes.selector;
+        (uint256 samples, uint256 window, uint32 rounds) = (terms.samples, terms.window, terms.rounds);
+        if (samples == 0 || samples > maxSamples) return InvalidSamples.selector;
+        if (window < minWindow || window > terms.period) return InvalidWindow.selector;
+        if (window > clock.horizon) return InvalidWindow.selector;
+        if (rounds == 0) return InvalidRounds.selector;
+        // A round is missed one tick after its window, and that tick must exist. The sum has at most 98 bits.
+        unchecked {
+            if (terms.opensAt(rounds - 1) + window >= type(uint64).max) return InvalidRounds.selector;
+        }
+        uint256 strikes = terms.strikes;
+        if (strikes == 0 || strikes > rounds) return InvalidStrikes.selector;
         if (terms.start < clock.earliestStart) return StartTooSoon.selector;
         return NO_ERROR;
     }
@@ -420,32 +438,16 @@ contract Audit is Ledger {
         return _ask(abi.encodeCall(IVerifier.isValidKey, (terms.epsilon, terms.delta)));
     }
 
-    /// Whether the key of this revision's `to` is that of its `from`, or of a deal that the call has opened. The key
-    /// of blank terms was never checked.
-    function _isKeyChecked(Revision[] calldata revisions, uint256 index) private pure returns (bool) {
-        bytes32 key = _keyOf(revisions[index].to);
-        Terms calldata known = revisions[index].from;
-        while (_isBlank(known) || _keyOf(known) != key) {
-            if (index == 0) return false;
-            known = revisions[--index].to;
+    /// `checked` has the hashes of the keys that this call has checked, and then zeros: at least one for each revision
+    /// still to come. An invalid key ends the call.
+    function _checkKeyOnce(Terms calldata terms, bytes32[] memory checked) private view returns (bool) {
+        bytes32 key = terms.keyHash();
+        uint256 i = 0;
+        for (; checked[i] != 0; ++i) {
+            if (checked[i] == key) return true;
         }
-        return true;
-    }
-
-    function _keyOf(Terms calldata terms) private pure returns (bytes32) {
-        return _hash(_bytesOf(terms)[KEY_OFFSET:KEY_OFFSET + KEY_BYTES]);
-    }
-
-    /// Every field counts, so that terms which only lack an owner cannot end a deal by mistake.
-    function _isBlank(Terms calldata terms) private pure returns (bool) {
-        return terms.owner == address(0) && _hash(_bytesOf(terms)) == keccak256(new bytes(TERMS_BYTES));
-    }
-
-    function _bytesOf(Terms calldata terms) private pure returns (bytes calldata data) {
-        assembly ("memory-safe") {
-            data.offset := terms
-            data.length := TERMS_BYTES
-        }
+        checked[i] = key;
+        return _hasValidKey(terms);
     }
 
     /// Invariant 5.
@@ -456,6 +458,13 @@ contract Audit is Ledger {
     function _valueAt(Terms calldata terms, uint32 round, bytes calldata evidence) private view returns (bytes32) {
         // The round is open, so it opened before the current tick, which has 64 bits.
         return IBeacon(beacon).valueAt(uint64(terms.opensAt(round)), evidence);
+    }
+
+    /// At most 160 bits.
+    function _times(uint128 price, uint32 count) private pure returns (uint256) {
+        unchecked {
+            return uint256(price) * count;
+        }
     }
 
     /// keccak256, without keeping the memory that it copies to.

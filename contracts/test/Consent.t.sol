@@ -157,6 +157,24 @@ contract ConsentTest is RevisionFixture {
         assertRefused(list(ending(old), signed(old, terms)), 1, IAudit.InvalidKey.selector);
     }
 
+    /// Such a deal would have an id that no clean terms have, and a log that does not decode.
+    function test_refusesTermsWithDirtyPadding() public {
+        IRevisableAudit.Revision memory revision = signed(blank(), startingAt(200));
+        // The provider agrees to anything, so only the decoding can refuse.
+        vm.mockCall(
+            signer, abi.encodePacked(Party.isValidSignature.selector), abi.encode(Party.isValidSignature.selector)
+        );
+        for (uint256 word = 0; word < 21; ++word) {
+            bytes memory call = abi.encodeCall(IRevisableAudit.revise, (list(revision), 0, 0));
+            // `to` follows the three arguments, the list's length, one offset and `from`.
+            call[4 + 32 * (5 + 21 + word)] ^= 0x01;
+            vm.prank(OWNER);
+            (bool ok,) = address(audit).call{value: 1 ether}(call);
+            bool fillsItsWord = (word >= 2 && word <= 10) || word == 20;
+            vm.assertTrue(ok == fillsItsWord);
+        }
+    }
+
     function unsignedWith(address provider) private view returns (IRevisableAudit.Revision memory revision) {
         revision.to = startingAt(200);
         (revision.to.provider, revision.to.penalty) = (provider, 0);

@@ -203,8 +203,8 @@ contract RevisionsTest is RevisionFixture {
         vm.expectRevert(abi.encodeWithSelector(IRevisableAudit.WrongHead.selector, HEAD));
         commit(none, 0);
         vm.prank(STRANGER);
-        revisable().revise(none, 0, "other");
+        revisable().revise(none, 0, ~HEAD);
         vm.assertEq(revisable().headOf(OWNER), HEAD);
-        vm.assertEq(revisable().headOf(STRANGER), bytes32("other"));
+        vm.assertEq(revisable().headOf(STRANGER), ~HEAD);
     }
 }

@@ -29,6 +29,11 @@ library DealFields {
         return State(uint8(Deal.unwrap(deal)));
     }
 
+    /// `state() == expected`, without the range check that making an enum costs.
+    function isIn(Deal deal, State expected) internal pure returns (bool) {
+        return Deal.unwrap(deal) & type(uint8).max == uint256(expected);
+    }
+
     function round(Deal deal) internal pure returns (uint32) {
         return uint32(Deal.unwrap(deal) >> ROUND);
     }

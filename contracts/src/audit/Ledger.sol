@@ -40,7 +40,9 @@ abstract contract Ledger is IRevisableAudit, ReentrancyGuard {
 
     function creditOf(address account) public view returns (uint256) {
         uint256 stored = _creditAndFloor[account];
-        return stored < FLOOR ? 0 : stored - FLOOR;
+        unchecked {
+            return stored < FLOOR ? 0 : stored - FLOOR;
+        }
     }
 
     /// Takes `due` from the caller's credit and from what it sends. Anyone can raise that credit at any time, by
@@ -92,7 +94,9 @@ abstract contract Ledger is IRevisableAudit, ReentrancyGuard {
     function _debit(address account, uint256 amount) internal returns (bool) {
         uint256 credit = creditOf(account);
         if (credit < amount) return false;
-        _setCredit(account, credit - amount);
+        unchecked {
+            _creditAndFloor[account] = credit - amount + FLOOR;
+        }
         return true;
     }
 

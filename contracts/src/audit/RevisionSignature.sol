@@ -13,19 +13,42 @@ library RevisionSignature {
     /// The owner pays for the provider's code. This is enough for a multisig, or a passkey checked in Solidity.
     uint256 private constant ERC1271_GAS = 500_000;
 
-    function digest(bytes32 from, bytes32 to, uint64 expires) internal view returns (bytes32) {
-        bytes32 domain =
-            keccak256(abi.encode(DOMAIN_TYPE, keccak256("holdfast"), keccak256("1"), block.chainid, address(this)));
-        return keccak256(abi.encodePacked(hex"1901", domain, keccak256(abi.encode(REVISION_TYPE, from, to, expires))));
+    /// The EIP-712 digest. With `abi.encode` it would cost about 400 gas more.
+    function digest(bytes32 from, bytes32 to, uint256 expires) internal view returns (bytes32 hash) {
+        (bytes32 domainType, bytes32 revisionType) = (DOMAIN_TYPE, REVISION_TYPE);
+        (bytes32 name, bytes32 version) = (keccak256("holdfast"), keccak256("1"));
+        assembly ("memory-safe") {
+            let buffer := mload(0x40)
+            mstore(buffer, domainType)
+            mstore(add(buffer, 0x20), name)
+            mstore(add(buffer, 0x40), version)
+            mstore(add(buffer, 0x60), chainid())
+            mstore(add(buffer, 0x80), address())
+            let domain := keccak256(buffer, 0xa0)
+
+            mstore(buffer, revisionType)
+            mstore(add(buffer, 0x20), from)
+            mstore(add(buffer, 0x40), to)
+            mstore(add(buffer, 0x60), expires)
+            let message := keccak256(buffer, 0x80)
+
+            mstore(buffer, 0x1901)
+            mstore(add(buffer, 0x20), domain)
+            mstore(add(buffer, 0x40), message)
+            hash := keccak256(add(buffer, 0x1e), 0x42)
+        }
     }
 
     /// The key is tried first, since under EIP-7702 an account with code can have one. Never reverts for what the
     /// signer does, so that the caller can name the revision.
-    function isValid(address signer, bytes32 hash, bytes memory signature) internal view returns (bool) {
-        // The third value only details the error.
-        // slither-disable-next-line unused-return
-        (address recovered, ECDSA.RecoverError failure,) = ECDSA.tryRecover(hash, signature);
-        if (failure == ECDSA.RecoverError.NoError && recovered == signer) return true;
+    function isValid(address signer, bytes32 hash, bytes calldata signature) internal view returns (bool) {
+        if (signature.length == 65) {
+            (bytes32 r, bytes32 s) = abi.decode(signature, (bytes32, bytes32));
+            // The third value only details the error.
+            // slither-disable-next-line unused-return
+            (address recovered, ECDSA.RecoverError failure,) = ECDSA.tryRecover(hash, uint8(signature[64]), r, s);
+            if (failure == ECDSA.RecoverError.NoError && recovered == signer) return true;
+        }
 
         bytes memory question = abi.encodeCall(IERC1271.isValidSignature, (hash, signature));
         bytes32 answer;

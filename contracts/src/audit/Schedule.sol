@@ -47,7 +47,7 @@ library Schedule {
     /// Whether the deal's next round can be proved. Overdue rounds must be counted first, so the deadline has only
     /// the one test above (invariant 2).
     function isOpen(Terms calldata terms, Deal deal, uint64 tick) internal pure returns (bool) {
-        return deal.state() == State.AUDIT && tick > opensAt(terms, deal.round());
+        return deal.isIn(State.AUDIT) && tick > opensAt(terms, deal.round());
     }
 
     function isOver(Terms calldata terms, Deal deal) internal pure returns (bool) {

@@ -30,6 +30,8 @@ contract Reviser is Handler, Signing {
     /// A chain of revisions, one at each tick of the longest period and one more. Most open rounds are proved, just
     /// before a revision or just after.
     function reviseAtEveryTick(uint256 seed) external {
+        // Nine deals at a time would crowd out the others, and slow every check of the books.
+        if (_draw(seed, 0, 2) != 0) return;
         Terms memory from = _revisable(seed);
         address owner = from.owner == address(0) ? _party(seed) : from.owner;
         uint256 first = records.length;
@@ -106,7 +108,6 @@ contract Reviser is Handler, Signing {
             address party = address(parties[i]);
             check(12, audit.creditOf(party) == owed[party], "a revision credited or charged another amount");
         }
-        checkBooks();
     }
 
     /// The providers top up their credit, and sign by key or by ERC-1271. Returns the ether that covers the fees.
