@@ -72,18 +72,28 @@ abstract contract Model is Test {
             due += record.fees + record.collateral;
             if (record.stage != Stage.RUNNING) continue;
             check(1, record.decided < record.rounds, "a deal with no round left still runs");
-            uint256 misses = audit.statusOf(record.terms).misses;
-            uint256 expected = record.missed + unbooked(record);
-            check(2, misses <= expected, "a round counts as missed before its window is over");
-            check(4, misses >= expected, "a round without a proof does not count as missed");
+            checkMisses(record);
         }
         for (uint256 i = 0; i < parties.length; ++i) {
             address party = address(parties[i]);
-            check(1, audit.creditOf(party) == owed[party], "credit differs from what the deals paid out");
             check(13, audit.headOf(party) == heads[party], "a head is not what its owner last set");
             due += owed[party];
         }
+        checkCredit(1, "credit differs from what the deals paid out");
         check(1, balanceOf(address(audit)) == due, "the balance is not the deposits plus the credit");
+    }
+
+    function checkMisses(Record storage record) internal view {
+        uint256 misses = audit.statusOf(record.terms).misses;
+        uint256 expected = record.missed + unbooked(record);
+        check(2, misses <= expected, "a round counts as missed before its window is over");
+        check(4, misses >= expected, "a round without a proof does not count as missed");
+    }
+
+    function checkCredit(uint256 invariant, string memory breach) internal view {
+        for (uint256 i = 0; i < parties.length; ++i) {
+            check(invariant, audit.creditOf(address(parties[i])) == owed[address(parties[i])], breach);
+        }
     }
 
     /// Calls the contract as `caller`, and enters its events in the books.

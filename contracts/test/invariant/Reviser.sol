@@ -27,8 +27,8 @@ contract Reviser is Handler, Signing {
         _commit(seed, owner, revisions);
     }
 
-    /// A chain of revisions, one at each tick of the longest period and one more. Most open rounds are proved, just
-    /// before a revision or just after.
+    /// A chain of revisions, one at each tick of the longest period and one more. Open rounds are proved at random,
+    /// just before a revision or just after.
     function reviseAtEveryTick(uint256 seed) external {
         // Nine deals at a time would crowd out the others, and slow every check of the books.
         if (_draw(seed, 0, 2) != 0) return;
@@ -85,6 +85,7 @@ contract Reviser is Handler, Signing {
     }
 
     function _commit(uint256 seed, address owner, IRevisableAudit.Revision[] memory revisions) private {
+        checkCredit(1, "credit differs from what the deals paid out");
         bytes32 next = bytes32(_draw(seed, 1, 2 ** 128));
         if (_draw(seed, 0, 3) == 0) {
             bytes memory stale = abi.encodeCall(IRevisableAudit.revise, (new IRevisableAudit.Revision[](0), next, next));
@@ -96,18 +97,18 @@ contract Reviser is Handler, Signing {
         check(10, send(owner, value, call), "a sound revision was refused");
         heads[owner] = next;
 
+        bool anyClosed = false;
         for (uint256 i = 0; i < revisions.length; ++i) {
             if (revisions[i].from.owner == address(0)) continue;
             Record storage from = recordOf(audit.idOf(revisions[i].from));
+            if (from.stage == Stage.CLOSED) anyClosed = true;
             check(10, audit.isRevised(from.id) == from.revised, "`isRevised` differs from the events");
             check(
                 11, audit.statusOf(from.terms).rounds == from.rounds, "a revised deal has other rounds than it should"
             );
         }
-        for (uint256 i = 0; i < parties.length; ++i) {
-            address party = address(parties[i]);
-            check(12, audit.creditOf(party) == owed[party], "a revision credited or charged another amount");
-        }
+        // What a close pays is invariant 1's to judge.
+        checkCredit(anyClosed ? 1 : 12, "a revision credited or charged another amount");
     }
 
     /// The providers top up their credit, and sign by key or by ERC-1271. Returns the ether that covers the fees.
@@ -172,7 +173,9 @@ contract Reviser is Handler, Signing {
     function _proveSome(uint256 seed, uint256 first) private {
         for (uint256 i = first; i < records.length; ++i) {
             (, bool isOpen) = nextRound(records[i]);
-            if (isOpen && _draw(seed, 0, 3) == 0) _prove(seed, records[i]);
+            if (!isOpen) continue;
+            checkMisses(records[i]);
+            if (_draw(seed, 0, 3) == 0) _prove(seed, records[i]);
         }
     }
 
