@@ -8,6 +8,7 @@ mod beacons;
 mod differential;
 mod fixture;
 mod gas;
+mod revisions;
 mod safety;
 mod vault;
 mod vault_gas;

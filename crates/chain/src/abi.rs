@@ -81,6 +81,37 @@ alloy::sol! {
         function deployedAt() external view returns (uint64);
     }
 
+    /// What newer deployments have besides `IAudit`.
+    #[sol(abi)]
+    interface IRevisableAudit {
+        struct Revision {
+            Terms from;
+            Terms to;
+            uint64 expires;
+            bytes signature;
+        }
+
+        event Revised(bytes32 indexed from, bytes32 indexed to);
+        event HeadSet(address indexed owner, bytes32 head);
+        event Deposited(address indexed account, uint256 amount);
+
+        error WrongHead(bytes32 current);
+        error RevisionRefused(uint256 index, bytes4 reason);
+        error NotFunded();
+        error AlreadyRevised();
+        error OtherProvider();
+        error SignatureExpired();
+        error WrongSignature();
+        error InsufficientCredit();
+
+        function revise(Revision[] revisions, bytes32 head, bytes32 nextHead) external payable;
+        function deposit(uint256 amount) external payable;
+        function withdrawPart(address to, uint256 amount) external;
+
+        function headOf(address owner) external view returns (bytes32);
+        function isRevised(bytes32 id) external view returns (bool);
+    }
+
     interface IBeacon {
         function tick() external view returns (uint64);
         function valueAt(uint64 tick, bytes evidence) external view returns (bytes32);
@@ -124,7 +155,10 @@ mod tests {
 
     #[test]
     fn bindings_match_the_compiled_contract() {
-        let bound = IAudit::abi::contract();
+        [IAudit::abi::contract(), IRevisableAudit::abi::contract()].iter().for_each(assert_compiled);
+    }
+
+    fn assert_compiled(bound: &alloy::json_abi::JsonAbi) {
         let compiled: alloy::json_abi::JsonAbi =
             serde_json::from_str(include_str!("../artifacts/Audit.abi.json")).unwrap();
         for function in bound.functions() {

@@ -1,7 +1,7 @@
 //! What can go wrong between a client and a chain.
 
 use alloy::dyn_abi::{DynSolValue, JsonAbiExt};
-use alloy::primitives::{Address, B256, Bytes};
+use alloy::primitives::{Address, B256, Bytes, hex};
 use alloy::rpc::json_rpc::ErrorPayload;
 use alloy::sol_types::{Revert, SolError};
 use alloy::transports::{RpcError, TransportError, TransportErrorKind};
@@ -100,13 +100,17 @@ fn describe(data: &Bytes) -> String {
     if let Ok(revert) = Revert::abi_decode(data) {
         return revert.reason.escape_debug().to_string();
     }
-    let known = abi::known_errors().find(|error| data.starts_with(error.selector().as_slice()));
-    let Some(error) = known else {
+    let known = |data: &[u8]| abi::known_errors().find(|error| data.starts_with(error.selector().as_slice()));
+    let Some(error) = known(data) else {
         return if data.is_empty() { "no reason given".to_owned() } else { data.to_string() };
     };
-    let shown = |value: &DynSolValue| match value.as_uint() {
-        Some((number, _)) => number.to_string(),
-        None => alloy::hex::encode_prefixed(value.abi_encode_packed()),
+    let shown = |value: &DynSolValue| match value {
+        DynSolValue::Uint(number, _) => number.to_string(),
+        // A refused revision gives its reason as another error's selector.
+        DynSolValue::FixedBytes(word, 4) => {
+            known(&word[..]).map_or_else(|| hex::encode_prefixed(&word[..4]), |it| it.name)
+        }
+        _ => hex::encode_prefixed(value.abi_encode_packed()),
     };
     let values = error.abi_decode_input(&data[4..]).unwrap_or_default();
     format!("{}({})", error.name, values.iter().map(shown).collect::<Vec<_>>().join(", "))

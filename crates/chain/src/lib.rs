@@ -23,6 +23,7 @@ pub mod internals;
 mod logs;
 mod node;
 mod pager;
+mod revision;
 mod sender;
 mod terms;
 mod transport;
