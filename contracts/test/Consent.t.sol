@@ -2,6 +2,7 @@
 pragma solidity ^0.8.24;
 
 import {IAudit, State, Terms} from "../src/interfaces/IAudit.sol";
+import {IBeacon} from "../src/interfaces/IBeacon.sol";
 import {IRevisableAudit} from "../src/interfaces/IRevisableAudit.sol";
 import {IVerifier} from "../src/interfaces/IVerifier.sol";
 import {Party} from "./support/Mocks.sol";
@@ -134,6 +135,14 @@ contract ConsentTest is RevisionFixture {
         vm.assertEq(audit.statusOf(old).rounds, 5);
         assertCredits(0, 1 ether);
         commit(list(sound), FEE);
+    }
+
+    function test_noRoundIsDroppedOnceItsChallengeMayBeKnown() public {
+        vm.mockCall(address(beacon), abi.encodeCall(IBeacon.lookahead, ()), abi.encode(10));
+        beacon.advanceTo(START - 9);
+        assertRefused(list(signed(old, startingAt(START))), 0, IAudit.StartTooSoon.selector);
+        commit(list(signed(old, startingAt(START + 1))), 1 ether);
+        vm.assertEq(audit.statusOf(old).rounds, 1);
     }
 
     function test_aKeyIsCheckedOnceUnlessTheOldDealHasIt() public {
