@@ -48,7 +48,7 @@ struct Status {
     State state;
     /// The rounds decided so far, passes + misses: also the index of the open or next round.
     uint32 round;
-    /// The deal's length: `Terms.rounds`, or fewer after `end`.
+    /// The deal's length: `Terms.rounds`, or fewer after `end` or a revision.
     uint32 rounds;
     uint32 passes;
     uint32 misses;
