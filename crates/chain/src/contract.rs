@@ -10,7 +10,8 @@ use alloy::primitives::{Address, B256, Bytes, U256};
 use alloy::providers::{Provider, RootProvider};
 use alloy::rpc::types::TransactionRequest;
 use alloy::sol_types::SolCall;
-use holdfast_protocol::Format;
+use holdfast_precompile::abi::IVerifier;
+use holdfast_protocol::{Format, Statement};
 use parking_lot::Mutex;
 use tokio::sync::OnceCell;
 
@@ -170,6 +171,15 @@ impl Contract {
             statuses.extend(answer);
         }
         Ok(statuses)
+    }
+
+    /// Whether this deployment's verifier passes `proof`. One that is older than the proof's format does not.
+    pub async fn verifies(&self, statement: &Statement, proof: Bytes) -> Result<bool, Error> {
+        let call = IVerifier::verifyCall { statement: statement.into(), proof };
+        match self.reader().view(self.verifier, call, "a holdfast verifier").await {
+            Err(Error::Reverted { .. }) => Ok(false),
+            other => other,
+        }
     }
 
     /// What `withdraw` would pay `account`.

@@ -18,6 +18,9 @@ pub const PROVIDER_SETUP_GAS: u64 = 150_000;
 /// The gas of an owner's `negotiate` and `freeze`, with the Solidity verifier's dearer key check.
 pub const OWNER_SETUP_GAS: u64 = 280_000;
 
+/// A `revise` besides its revisions, and what each revision adds. Either verifier stays within these.
+const COMMIT_BASE_GAS: u64 = 140_000;
+const REVISION_GAS: u64 = 66_000;
 /// A passing `prove`, besides the verifier and the beacon.
 const PROVE_GAS: u64 = 65_000;
 const PORTABLE_BASE_GAS: u64 = 230_000;
@@ -57,6 +60,11 @@ pub fn vault_audit_gas(format: Format, beacon: BeaconKind, samples: u32, chunks:
     };
     let spent = PROVE_GAS + ROSTER_ENTRY_GAS * entries + verifier;
     spent.max(CALLDATA_FLOOR_GAS + ROSTER_ENTRY_FLOOR_GAS * entries) + beacon_gas(beacon)
+}
+
+/// About the gas of an owner's commit with so many `revisions`.
+pub fn commit_gas(revisions: usize) -> u64 {
+    COMMIT_BASE_GAS.saturating_add(REVISION_GAS.saturating_mul(revisions as u64))
 }
 
 fn beacon_gas(beacon: BeaconKind) -> u64 {

@@ -91,6 +91,22 @@ impl Contract {
         cost::audit_gas(self.format, self.beacon.kind, samples, chunks) * self.learnt.repricing.lock().audit / 100
     }
 
+    /// The same for a vault's deal with so many `shares`.
+    pub fn vault_audit_gas(&self, samples: u32, chunks: u64, shares: usize) -> u64 {
+        let gas = cost::vault_audit_gas(self.format, self.beacon.kind, samples, chunks, shares);
+        gas * self.learnt.repricing.lock().audit / 100
+    }
+
+    /// Like [`gas_fee`](Self::gas_fee), for a vault's deal. Its provider sends no `ack`, so the rounds do not matter.
+    pub fn vault_gas_fee(&self, samples: u32, chunks: u64, shares: usize, gas_price: u128) -> u128 {
+        gas_price.saturating_mul(u128::from(self.vault_audit_gas(samples, chunks, shares) * cost::GAS_MARGIN))
+    }
+
+    /// About the gas of an owner's commit with so many `revisions`.
+    pub fn commit_gas(&self, revisions: usize) -> u64 {
+        cost::commit_gas(revisions) * self.learnt.repricing.lock().setup / 100
+    }
+
     /// The gas of an owner's `negotiate` and `freeze`.
     pub fn owner_setup_gas(&self) -> u64 {
         cost::OWNER_SETUP_GAS * self.learnt.repricing.lock().setup / 100

@@ -38,6 +38,17 @@ impl Terms {
         self.opens(round).saturating_add(self.window)
     }
 
+    /// How many of its rounds open before `tick`. A revision that starts there leaves it these.
+    pub fn rounds_before(&self, tick: u64) -> u32 {
+        tick.saturating_sub(self.start).div_ceil(self.period.max(1)).min(self.rounds.into()) as u32
+    }
+
+    /// The start, from `earliest` on, of a revision that neither puts off an audit nor adds one. None if the deal has
+    /// run out by then.
+    pub fn next_opening(&self, earliest: u64) -> Option<u64> {
+        Some(self.opens(self.rounds_before(earliest))).filter(|start| *start >= earliest)
+    }
+
     /// What `freeze` takes from the owner.
     pub fn owner_deposit(&self) -> U256 {
         U256::from(self.fee) * U256::from(self.rounds)
@@ -89,5 +100,18 @@ impl Status {
     /// Negotiated, but neither funded nor cancelled.
     pub fn is_pending(&self) -> bool {
         matches!(self.state, State::ACK | State::FREEZE)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_revision_starts_where_a_round_would_have_opened() {
+        let terms = Terms { start: 100, period: 10, rounds: 3, ..Terms::default() };
+        assert_eq!([0, 100, 101, 110, 111, 999].map(|tick| terms.rounds_before(tick)), [0, 0, 1, 1, 2, 3]);
+        let starts = [0, 100, 101, 130, 131].map(|earliest| terms.next_opening(earliest));
+        assert_eq!(starts, [Some(100), Some(100), Some(110), Some(130), None]);
     }
 }

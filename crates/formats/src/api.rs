@@ -1,6 +1,7 @@
 //! The messages of a provider's HTTP interface, version 1. Times are in the beacon's ticks.
 
 pub mod tahoe;
+pub mod vault;
 
 use alloy::primitives::{B256, Bytes, U128};
 use serde::{Deserialize, Serialize};
@@ -73,6 +74,8 @@ pub enum Subject {
     },
     /// A share that the provider has accepted, by its id.
     Share(B256),
+    /// All that one slot of a vault would hold.
+    Vault(vault::Contents),
 }
 
 /// The terms that an owner would like, without the fee and the start.

@@ -15,15 +15,21 @@ pub(crate) const PREFIX_BYTES: usize = MAGIC.len() + 2 + 4;
 const CHECKSUM_BYTES: usize = 32;
 /// Keeps every offset within 64 bits, at any chunk size.
 const MAX_LENGTH: u64 = 1 << 60;
+/// An upload alternates tags and data in groups of about this much data.
+const GROUP_BYTES: usize = 1 << 20;
 
-/// A tag file's version says which scheme its tags are of.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Scheme {
+/// The scheme of a share's tags. A tag file's version says which.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Scheme {
+    /// The paper's, with one share to a deal.
     Paper = 1,
+    /// [A vault's](holdfast_protocol::vault), with a roster of shares to a deal.
     Vault = 2,
 }
 
 impl Scheme {
+    /// The size of a tag file's header.
     pub fn header_bytes(self, chunk_size: ChunkSize) -> usize {
         let (name, mask) = match self {
             Self::Paper => (32, 0),
@@ -33,7 +39,7 @@ impl Scheme {
     }
 
     /// Reads the prefix of a tag file of this scheme.
-    pub fn read_prefix(self, rest: &mut &[u8]) -> Result<ChunkSize, Error> {
+    pub(crate) fn read_prefix(self, rest: &mut &[u8]) -> Result<ChunkSize, Error> {
         if !rest.starts_with(MAGIC) && !MAGIC.starts_with(rest) {
             return Err(Error::Foreign);
         }
@@ -50,17 +56,26 @@ impl Scheme {
     }
 }
 
-#[derive(Clone, Copy)]
-pub(crate) struct Layout {
+/// Where a share's chunks lie in its data, and its tags in its tag file.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Layout {
+    /// The scheme of its tags.
     pub scheme: Scheme,
+    /// The size of its chunks.
     pub chunk_size: ChunkSize,
     /// The data's length.
     pub length: u64,
 }
 
 impl Layout {
+    /// The layout of `length` bytes.
+    pub fn new(scheme: Scheme, chunk_size: ChunkSize, length: u64) -> Self {
+        Self { scheme, chunk_size, length }
+    }
+
     /// Checks the header at the start of `bytes`, and gives what lies between its length and its checksum.
-    pub fn decode(scheme: Scheme, bytes: &[u8]) -> Result<(Self, &[u8]), Error> {
+    pub(crate) fn decode(scheme: Scheme, bytes: &[u8]) -> Result<(Self, &[u8]), Error> {
         let chunk_size = scheme.read_prefix(&mut &*bytes)?;
         let whole = bytes.get(..scheme.header_bytes(chunk_size)).ok_or(Error::Truncated)?;
         let (covered, checksum) = whole.split_at(whole.len() - CHECKSUM_BYTES);
@@ -72,22 +87,36 @@ impl Layout {
         Ok((Self { scheme, chunk_size, length }, rest))
     }
 
-    pub fn encode(self, name: &[u8], key: &[u8], powers: &[u8]) -> Vec<u8> {
+    pub(crate) fn encode(self, name: &[u8], key: &[u8], powers: &[u8]) -> Vec<u8> {
         let (version, s) = ((self.scheme as u16).to_be_bytes(), (self.chunk_size.s() as u32).to_be_bytes());
         let mut bytes = [MAGIC, &version[..], &s, &self.length.to_be_bytes(), name, key, powers].concat();
         bytes.extend_from_slice(blake3::hash(&bytes).as_bytes());
         bytes
     }
 
-    pub fn file_size(self) -> u64 {
-        self.tag_range(0..self.chunk_size.chunks(self.length)).end
+    /// How many chunks the data has.
+    pub fn chunks(self) -> u64 {
+        self.chunk_size.chunks(self.length)
     }
 
+    /// The size of the whole tag file.
+    pub fn file_size(self) -> u64 {
+        self.tag_range(0..self.chunks()).end
+    }
+
+    /// The chunks of each group of an upload, in order.
+    pub fn groups(self) -> impl Iterator<Item = Range<u64>> + Send + use<> {
+        let (chunks, step) = (self.chunks(), GROUP_BYTES / self.chunk_size.bytes());
+        (0..chunks).step_by(step).map(move |first| first..chunks.min(first + step as u64))
+    }
+
+    /// Where the tags of `chunks` lie in the tag file.
     pub fn tag_range(self, chunks: Range<u64>) -> Range<u64> {
         let at = |index: u64| self.scheme.header_bytes(self.chunk_size) as u64 + index * TAG_BYTES as u64;
         at(chunks.start)..at(chunks.end)
     }
 
+    /// Where `chunks` lie in the data. The last chunk may be short, or empty.
     pub fn data_range(self, chunks: Range<u64>) -> Range<u64> {
         let at = |index: u64| (index * self.chunk_size.bytes() as u64).min(self.length);
         at(chunks.start)..at(chunks.end)

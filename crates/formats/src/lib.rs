@@ -9,13 +9,15 @@ mod layout;
 pub mod plain;
 mod read;
 mod record;
+mod share_header;
 mod tag_file;
 pub mod vault;
 mod version;
 
 pub use auth::{Audience, Authorization, unix_time};
 pub use error::Error;
-pub use layout::TAG_BYTES;
+pub use layout::{Layout, Scheme, TAG_BYTES};
 pub use record::{Record, share_id};
+pub use share_header::ShareHeader;
 pub use tag_file::{Header, tags_of};
 pub use version::Version;

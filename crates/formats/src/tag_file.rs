@@ -8,9 +8,6 @@ use holdfast_protocol::{ChunkSize, Name, Powers, PublicKey, Tag};
 use crate::layout::{self, Layout, Scheme, take};
 use crate::{Error, Record, share_id};
 
-/// An upload alternates tags and data in groups of about this much data.
-const GROUP_BYTES: usize = 1 << 20;
-
 /// The start of a tag file, and of an upload.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -90,11 +87,10 @@ impl Header {
 
     /// The chunks of each group of an upload, in order.
     pub fn groups(&self) -> impl Iterator<Item = Range<u64>> + Send + use<> {
-        let (chunks, step) = (self.chunks(), GROUP_BYTES / self.chunk_size.bytes());
-        (0..chunks).step_by(step).map(move |first| first..chunks.min(first + step as u64))
+        self.layout().groups()
     }
 
-    fn layout(&self) -> Layout {
+    pub(crate) fn layout(&self) -> Layout {
         Layout { scheme: Scheme::Paper, chunk_size: self.chunk_size, length: self.length }
     }
 }

@@ -5,9 +5,11 @@ use std::time::Duration;
 
 use alloy::eips::BlockNumHash;
 use alloy::network::ReceiptResponse;
-use alloy::primitives::{Address, U256};
+use alloy::primitives::{Address, Bytes, U256};
+use alloy::signers::SignerSync;
 use alloy::signers::local::PrivateKeySigner;
 use alloy::sol_types::SolCall;
+use holdfast_chain::abi::IRevisableAudit::Revision;
 use holdfast_chain::abi::{IAudit, IDirectory, Terms};
 use holdfast_chain::{Contract, Sender};
 use holdfast_formats::Audience;
@@ -22,6 +24,9 @@ pub(crate) fn audience(contract: &Contract, provider: Address) -> Audience {
 
 pub(crate) struct Account {
     pub contract: Contract,
+    /// Held while the float is judged and changed, so that it is not collected from under a signature.
+    pub float: tokio::sync::Mutex<()>,
+    signer: PrivateKeySigner,
     sender: Sender,
     /// In wei.
     gas_spent: Mutex<U256>,
@@ -30,8 +35,8 @@ pub(crate) struct Account {
 
 impl Account {
     pub fn new(contract: Contract, signer: PrivateKeySigner, gas_spent: U256, metrics: Arc<Metrics>) -> Self {
-        let sender = Sender::new(contract.node.clone(), contract.chain_id, signer);
-        Self { contract, sender, gas_spent: Mutex::new(gas_spent), metrics }
+        let sender = Sender::new(contract.node.clone(), contract.chain_id, signer.clone());
+        Self { contract, float: Default::default(), signer, sender, gas_spent: Mutex::new(gas_spent), metrics }
     }
 
     pub fn address(&self) -> Address {
@@ -74,6 +79,11 @@ impl Account {
         self.send(&IAudit::ackCall { terms: terms.clone() }, terms.provider_deposit()).await?;
         tracing::info!(deal = %self.contract.id(terms), owner = %terms.owner, rounds = terms.rounds, "acknowledged");
         Ok(())
+    }
+
+    pub fn sign(&self, revision: &Revision) -> Result<Bytes, Error> {
+        let signature = self.signer.sign_hash_sync(&revision.digest(self.contract.chain_id, self.contract.address));
+        Ok(signature.map_err(holdfast_formats::Error::from)?.as_bytes().into())
     }
 
     pub async fn list(&self, call: &IDirectory::listCall) -> Result<(), Error> {

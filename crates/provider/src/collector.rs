@@ -4,12 +4,12 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use alloy::primitives::U256;
-use holdfast_chain::abi::IAudit;
+use holdfast_chain::abi::{IAudit, IRevisableAudit};
 
 use crate::Error;
 use crate::account::Account;
 use crate::metrics::Metrics;
-use crate::policy::gas_reserve;
+use crate::policy::{float, gas_reserve};
 use crate::shelf::Shelf;
 
 /// Pay is withdrawn once it is worth this much gas: twenty withdrawals.
@@ -36,7 +36,7 @@ impl Collector {
         }
     }
 
-    /// Withdraws the provider's credit if that is `due` or gas money is short. Says whether it did.
+    /// Withdraws the provider's credit, but for its float, if that is `due` or gas money is short. Says whether it did.
     async fn mind_funds(&self, due: bool) -> Result<bool, Error> {
         let ((_, contract), account) = (self.account.contract.at_head().await?, self.account.address());
         let (ether, gas_price) = (contract.ether(account).await?, U256::from(contract.gas_price().await?));
@@ -47,12 +47,22 @@ impl Collector {
         }
 
         let credit = contract.credit(account).await?;
+        let (_float, deals) = (self.account.float.lock().await, self.shelf.book.commitments());
+        let kept = if short && contract.asset.token.is_none() { float::needed(&deals) } else { float::wanted(&deals) };
+        let credit = credit.saturating_sub(kept);
         let worth_it = match contract.asset.token {
             None => (due || short) && credit > gas_price * U256::from(WORTH_COLLECTING_GAS),
             Some(_) => due && !short && !credit.is_zero(),
         };
         if worth_it {
-            self.account.send(&IAudit::withdrawCall { to: account }, U256::ZERO).await?;
+            // Only a deployment with vaults has `withdrawPart`, and only there is a float kept.
+            if kept.is_zero() {
+                self.account.send(&IAudit::withdrawCall { to: account }, U256::ZERO).await?;
+            } else {
+                self.account
+                    .send(&IRevisableAudit::withdrawPartCall { to: account, amount: credit }, U256::ZERO)
+                    .await?;
+            }
             tracing::info!(amount = contract.asset.show(credit), "collected");
         }
         Ok(worth_it)

@@ -43,6 +43,8 @@ pub enum Error {
     Protocol(#[from] holdfast_protocol::Error),
     #[error(transparent)]
     Io(#[from] std::io::Error),
+    #[error("the store lacks the share {0}, or the deal is a vault's and the store lacks its roster")]
+    LostShare(alloy::primitives::B256),
 }
 
 /// Runs blocking work off the async threads.

@@ -10,7 +10,7 @@ use holdfast_formats::unix_time;
 
 use crate::Error;
 use crate::account::Account;
-use crate::book::{Closing, Ending, Retimed};
+use crate::book::{Clock, Closing, Ending, Forgotten, Retimed};
 use crate::bookmark::Bookmark;
 use crate::shelf::Shelf;
 
@@ -74,21 +74,27 @@ impl Keeper {
             {
                 ending = Ending::Undone;
             }
-            if let Some(shares) = book.conclude(&deal, ending, unix_time(), self.shelf.settings.grace) {
-                self.forget(&deal, shares).await;
+            let clock = Clock { now: unix_time(), grace: self.shelf.settings.grace, tick: contract.beacon.tick_length };
+            if let Some(forgotten) = book.conclude(&deal, ending, clock) {
+                self.forget(&deal, forgotten).await;
             }
         }
         Ok(())
     }
 
     /// Nothing here needs a write that shortens a share's time, so a full disk can still be emptied.
-    async fn forget(&self, deal: &Closing, shares: Vec<Retimed>) {
+    async fn forget(&self, deal: &Closing, Forgotten { shares, revised }: Forgotten) {
         let (store, status, mut is_saved) = (&self.shelf.store, &deal.sighting.status, true);
         for Retimed { id, record, must_be_saved } in shares {
             if let Err(error) = store.put_share(id, &record).await {
                 tracing::warn!(share = %id, %error, "cannot save a share's record");
                 is_saved &= !must_be_saved;
             }
+        }
+        if let Some((id, record)) = revised
+            && let Err(error) = store.put_deal(id, &record).await
+        {
+            tracing::warn!(deal = %id, %error, "cannot save a deal's record");
         }
         // With the deal's record left, the next start works the grace out again.
         if is_saved && let Err(error) = store.delete_deal(deal.id).await {

@@ -5,19 +5,23 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use alloy::primitives::{Address, B256};
+use futures::{StreamExt, TryStreamExt};
 use holdfast_chain::Contract;
-use holdfast_chain::abi::Terms;
-use holdfast_protocol::{Powers, Statement};
+use holdfast_formats::ShareHeader;
+use holdfast_protocol::Statement;
 use parking_lot::Mutex;
 use tokio::sync::Semaphore;
 
 use crate::Error;
-use crate::book::shares_of;
+use crate::deal::Deal;
 use crate::error::blocking;
 use crate::in_place::InPlace;
 use crate::metrics::Metrics;
+use crate::scheme::{self, Powers, Sample};
 use crate::shelf::Shelf;
 
+/// The shares of a roster that are read at a time.
+const SHARES_AT_ONCE: usize = 16;
 /// Decoded powers are kept for this many keys: decoding them takes a square root each.
 const CACHED_POWERS: usize = 512;
 
@@ -39,55 +43,60 @@ impl Prover {
         Self { contract, shelf, metrics, turns, powers: Mutex::default() }
     }
 
-    /// A proof for `round` of the deal with these `terms` that the verifier will accept, given the beacon's `value`.
-    pub async fn prove(self: &Arc<Self>, terms: &Terms, round: u32, value: B256) -> Result<Vec<u8>, Error> {
-        let statement = terms.statement(self.contract.id(terms), round, value)?;
-        let [share] = shares_of(terms)[..] else { return Err(Error::DamagedShare) };
+    /// A proof for `round` of `deal` that the verifier will accept, given the beacon's `value`.
+    pub async fn prove(self: &Arc<Self>, deal: &Deal, round: u32, value: B256) -> Result<Vec<u8>, Error> {
+        let statement = deal.terms.statement(self.contract.id(&deal.terms), round, value)?;
         let _turn = self.turns.acquire().await.map_err(std::io::Error::other)?;
-        let patience = (self.contract.beacon.duration(terms.window) / 4).clamp(PATIENCE.0, PATIENCE.1);
-        let proof = tokio::time::timeout(patience, self.read_and_prove(share, terms.owner, statement));
-        proof.await.map_err(std::io::Error::from)?
+        let patience = (self.contract.beacon.duration(deal.terms.window) / 4).clamp(PATIENCE.0, PATIENCE.1);
+        tokio::time::timeout(patience, self.read_and_prove(deal, statement)).await.map_err(std::io::Error::from)?
     }
 
-    async fn read_and_prove(
-        self: &Arc<Self>,
-        id: B256,
-        owner: Address,
-        statement: Statement,
-    ) -> Result<Vec<u8>, Error> {
-        let (began, store) = (Instant::now(), &self.shelf.store);
-        let share = self.shelf.share(id, owner).await.ok_or(Error::DamagedShare)?;
-        let header = store.header(id, &share).await?;
-        let indices = statement.indices();
-        let tags = store.tags(id, &header, &indices).await?;
-        let ranges: Vec<_> = indices.iter().map(|&index| header.data_range(index..index + 1)).collect();
-        let stored = if share.place.is_none() { store.data(id, ranges.clone()).await? } else { Vec::new() };
+    async fn read_and_prove(self: &Arc<Self>, deal: &Deal, statement: Statement) -> Result<Vec<u8>, Error> {
+        let (began, ids, owner) = (Instant::now(), deal.shares(), deal.terms.owner);
+        let first = self.shelf.share(ids[0], owner).await.ok_or(Error::LostShare(ids[0]))?;
+        let header = self.shelf.store.header(ids[0], first.layout()?).await?;
+        let draws = scheme::draws(&statement, deal.roster.as_ref())?;
+        let reads: Vec<_> = draws
+            .chunk_by(|a, b| a.0 == b.0)
+            .map(|run| self.read(ids[run[0].0], owner, run.iter().map(|(_, index)| *index).collect()))
+            .collect();
+        let samples: Vec<Sample> = futures::stream::iter(reads).buffered(SHARES_AT_ONCE).try_concat().await?;
 
-        let prover = self.clone();
+        let (prover, roster) = (self.clone(), deal.roster.clone());
         let proof = blocking(move || {
-            let chunks = match &share.place {
-                None => stored,
-                Some(place) => {
-                    let mut data = InPlace::open(&prover.shelf.settings, place)?;
-                    ranges.into_iter().map(|range| data.read(range)).collect::<Result<_, _>>()?
-                }
-            };
-            let sampled: Vec<_> = chunks.into_iter().zip(tags).collect();
-            let powers = prover.powers(header.powers)?;
-            let proof =
-                holdfast_protocol::prove(&statement, &powers, prover.contract.format, &sampled, &mut rand::rng())?;
-            if holdfast_protocol::verify(&statement, &proof) { Ok(proof) } else { Err(Error::DamagedShare) }
+            prover.powers(&header)?.prove(statement, roster.as_ref(), prover.contract.format, &samples)
         });
         let proof = proof.await?;
         self.metrics.proving_seconds.observe(began.elapsed().as_secs_f64());
         Ok(proof)
     }
 
-    fn powers(&self, encoded: Vec<u8>) -> Result<Arc<Powers>, Error> {
+    /// The chunks `indices` of one share.
+    async fn read(&self, id: B256, owner: Address, indices: Vec<u64>) -> Result<Vec<Sample>, Error> {
+        let share = self.shelf.share(id, owner).await.ok_or(Error::LostShare(id))?;
+        let (layout, store, settings) = (share.layout()?, &self.shelf.store, self.shelf.settings.clone());
+        let tags = store.tags(id, layout, &indices).await?;
+        let ranges: Vec<_> = indices.iter().map(|&index| layout.data_range(index..index + 1)).collect();
+        let chunks = match share.place {
+            None => store.data(id, ranges).await?,
+            Some(place) => {
+                let read = move || {
+                    let mut data = InPlace::open(&settings, &place)?;
+                    ranges.into_iter().map(|range| Ok(data.read(range)?)).collect()
+                };
+                blocking(read).await?
+            }
+        };
+        Ok(chunks.into_iter().zip(tags).collect())
+    }
+
+    fn powers(&self, header: &ShareHeader) -> Result<Arc<Powers>, Error> {
+        // The same bytes are other powers under the other scheme.
+        let encoded = [&[header.layout().scheme as u8], header.powers()].concat();
         if let Some(powers) = self.powers.lock().get(&encoded) {
             return Ok(powers.clone());
         }
-        let powers = Arc::new(Powers::from_bytes(&encoded)?);
+        let powers = Arc::new(Powers::of(header)?);
         let mut cache = self.powers.lock();
         if cache.len() >= CACHED_POWERS {
             cache.clear();

@@ -1,11 +1,13 @@
 //! The JSON records in a store. Times are Unix seconds.
 
 use alloy::eips::BlockNumHash;
-use alloy::primitives::{Address, U256};
-use holdfast_chain::abi::Terms;
+use alloy::primitives::{Address, B256, U256};
 use holdfast_formats::api::Place;
-use holdfast_formats::{Audience, Version};
+use holdfast_formats::{Audience, Layout, Scheme, TAG_BYTES, Version, unix_time};
+use holdfast_protocol::ChunkSize;
 use serde::{Deserialize, Serialize};
+
+use crate::deal::Deal;
 
 /// Says that a folder or bucket is a store, and whose.
 #[derive(Debug, Serialize, Deserialize)]
@@ -15,11 +17,25 @@ pub(crate) struct Marker {
     pub audience: Audience,
 }
 
+/// The version of a share's or a deal's record. A vault's have version 2, so that a release from before vaults refuses
+/// the store rather than deletes its shares.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub(crate) enum RecordVersion {
+    Paper(Version<1>),
+    Vault(Version<2>),
+}
+
+impl RecordVersion {
+    pub const PAPER: Self = Self::Paper(Version);
+    pub const VAULT: Self = Self::Vault(Version);
+}
+
 /// A share whose tags were checked.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct ShareRecord {
-    pub version: Version,
+    pub version: RecordVersion,
     pub owner: Address,
     pub length: u64,
     pub s: usize,
@@ -29,18 +45,70 @@ pub(crate) struct ShareRecord {
     pub stored: u64,
     /// From then on it is deleted, unless it has a deal.
     pub keep_until: u64,
+    /// A vault's deal that listed it was funded, and is over.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub was_funded: bool,
 }
 
-/// A deal that the provider agreed to. It is written before `ack` is sent.
+impl ShareRecord {
+    pub fn new(owner: Address, layout: Layout, place: Option<Place>, keep_until: u64) -> Self {
+        let version = if layout.scheme == Scheme::Vault { RecordVersion::VAULT } else { RecordVersion::PAPER };
+        let (length, s, stored) = (layout.length, layout.chunk_size.s(), stored_size(layout, place.is_some()));
+        Self { version, owner, length, s, place, stored, keep_until, was_funded: false }
+    }
+
+    pub fn layout(&self) -> Result<Layout, holdfast_protocol::Error> {
+        let scheme = if self.version == RecordVersion::VAULT { Scheme::Vault } else { Scheme::Paper };
+        Ok(Layout::new(scheme, ChunkSize::new(self.s)?, self.length))
+    }
+}
+
+/// The bytes that a share takes in the store.
+pub(crate) fn stored_size(layout: Layout, in_place: bool) -> u64 {
+    let tags = layout.chunks().saturating_mul(TAG_BYTES as u64);
+    let tag_file = tags.saturating_add(layout.scheme.header_bytes(layout.chunk_size) as u64);
+    tag_file.saturating_add(if in_place { 0 } else { layout.length })
+}
+
+/// A deal that the provider agreed to. It is written before `ack` is sent, or the signature given.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct DealRecord {
-    pub version: Version,
-    pub terms: Terms,
+    pub version: RecordVersion,
+    #[serde(flatten)]
+    pub deal: Deal,
     pub accepted_at: u64,
     /// A final block of the chain that it was made on. Without one, the store's `origin` serves.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub made_on: Option<BlockNumHash>,
+    /// The revision that would open it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub signed: Option<Signed>,
+    /// The provider has had the record of the deal that revised it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_successor: bool,
+}
+
+/// What a provider's signature on a revision says, besides the new deal.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Signed {
+    /// None for a first deal.
+    pub from: Option<B256>,
+    pub expires: u64,
+    /// The most that it takes from the provider's credit, beyond what `from` gives back.
+    pub from_float: U256,
+}
+
+impl DealRecord {
+    pub fn new(deal: Deal, made_on: Option<BlockNumHash>, signed: Option<Signed>) -> Self {
+        let version = if deal.roster.is_some() { RecordVersion::VAULT } else { RecordVersion::PAPER };
+        Self { version, deal, accepted_at: unix_time(), made_on, signed, has_successor: false }
+    }
+
+    /// The deal that it revises.
+    pub fn from(&self) -> Option<B256> {
+        self.signed?.from
+    }
 }
 
 /// The store's place on the chain.
@@ -75,6 +143,6 @@ mod tests {
             serde_json::from_str(include_str!("../../../tests/samples/caches/chain.json")).unwrap();
         assert_eq!((chain.origin.unwrap().number, chain.has_deals_until, chain.transactions), (23, 35, Some(2)));
         let deal: DealRecord = serde_json::from_str(include_str!("../../../tests/samples/caches/deal.json")).unwrap();
-        assert!(deal.made_on.is_some() && deal.terms.rounds == 365);
+        assert!(deal.made_on.is_some() && deal.deal.terms.rounds == 365);
     }
 }

@@ -8,7 +8,7 @@ use holdfast_chain::abi::{State, Terms};
 use holdfast_chain::{Contract, Party};
 
 use crate::account::audience;
-use crate::book::shares_of;
+use crate::deal::Deal;
 use crate::{Error, StoreLocation};
 
 /// How a provider is doing. Amounts are in the contract's asset, but for gas.
@@ -17,7 +17,7 @@ use crate::{Error, StoreLocation};
 pub struct Report {
     /// The deals under audit.
     pub live_deals: usize,
-    /// The deals under audit whose share is not in the store.
+    /// The deals under audit that list a share which is not in the store.
     pub missing_shares: usize,
     /// The shares in the store.
     pub shares: usize,
@@ -59,11 +59,14 @@ pub async fn report(contract: &Contract, provider: Address, location: &StoreLoca
     let store = store.ok_or_else(|| Error::MissingStore(location.to_string()))?;
     let shares: HashMap<_, _> = store.shares().await?.into_iter().collect();
     // The store has the open deals, also where the node has pruned their logs.
-    let mut deals: HashMap<_, _> = store.deals().await?.into_iter().map(|(id, deal)| (id, deal.terms)).collect();
+    let mut deals: HashMap<_, _> = store.deals().await?.into_iter().map(|(id, deal)| (id, deal.deal)).collect();
     let head = contract.head().await?.number;
     let logged = contract.deals(Party::Provider(provider), contract.oldest_served(0..=head).await?..=head).await?;
-    deals.extend(logged.into_iter().map(|deal| (deal.id, deal.terms)));
-    let (terms, (_, contract)): (Vec<Terms>, _) = (deals.into_values().collect(), contract.at_head().await?);
+    for deal in logged {
+        deals.entry(deal.id).or_insert(deal.terms.into());
+    }
+    let (deals, (_, contract)): (Vec<Deal>, _) = (deals.into_values().collect(), contract.at_head().await?);
+    let terms: Vec<Terms> = deals.iter().map(|deal| deal.terms.clone()).collect();
     let (statuses, tick) = (contract.statuses(&terms).await?, contract.beacon.tick().await?);
 
     let mut report = Report {
@@ -74,18 +77,23 @@ pub async fn report(contract: &Contract, provider: Address, location: &StoreLoca
         balance: contract.balance(provider).await?,
         ..Report::default()
     };
-    for (terms, status) in terms.iter().zip(&statuses) {
+    for (deal @ Deal { terms, .. }, status) in deals.iter().zip(&statuses) {
         let penalties = U256::from(terms.penalty) * U256::from(status.misses);
         report.passes += u64::from(status.passes);
         report.misses += u64::from(status.misses);
         report.fees += U256::from(terms.fee) * U256::from(status.passes);
         report.penalties += penalties;
         if status.is_live() || status.unsettled || status.state == State::FREEZE {
-            report.deposits += terms.provider_deposit().saturating_sub(penalties);
+            let mut left = terms.provider_deposit().saturating_sub(penalties);
+            if status.rounds < terms.rounds && !status.ended {
+                // A revision has given back what the rounds that it left cannot use.
+                left = left.min(U256::from(terms.penalty) * U256::from(status.rounds.saturating_sub(status.round)));
+            }
+            report.deposits += left;
         }
         if status.is_live() {
             report.live_deals += 1;
-            report.missing_shares += usize::from(shares_of(terms).iter().any(|id| !shares.contains_key(id)));
+            report.missing_shares += usize::from(deal.shares().iter().any(|id| !shares.contains_key(id)));
             let until = |at: u64| contract.beacon.duration(at.saturating_sub(tick));
             let (opens_in, closes_in) = (until(terms.opens(status.round)), until(terms.deadline(status.round)));
             if report.next_window.is_none_or(|next| closes_in < next.closes_in) {

@@ -7,12 +7,13 @@ use std::time::{Duration, Instant};
 use alloy::primitives::B256;
 use holdfast_chain::Party;
 use holdfast_chain::abi::{State, Status, Terms};
-use holdfast_formats::{Version, unix_time};
+use holdfast_formats::unix_time;
 
 use crate::Error;
 use crate::account::Account;
-use crate::book::{grace_left, shares_of};
+use crate::book::grace_left;
 use crate::bookmark::Bookmark;
+use crate::deal::Deal;
 use crate::health::Health;
 use crate::records::DealRecord;
 use crate::shelf::Shelf;
@@ -143,7 +144,7 @@ impl Search {
             let id = contract.id(&terms);
             if (status.is_live() || status.unsettled || status.state == State::FREEZE) && !book.has_deal(id) {
                 let made_on = self.account.landmark(head.number).await?;
-                let record = DealRecord { version: Version, terms, accepted_at: unix_time(), made_on };
+                let record = DealRecord::new(terms.into(), made_on, None);
                 book.adopt(id, record.clone());
                 tracing::warn!(deal = %id, "took up a deal that the store had no record of");
                 if let Err(error) = store.put_deal(id, &record).await {
@@ -167,7 +168,7 @@ impl Search {
             let ago =
                 self.account.contract.beacon.duration(tick.saturating_sub(terms.opens(status.round.saturating_sub(1))));
             let left = grace_left(status, ago, self.shelf.settings.grace);
-            for share in shares_of(terms).into_iter().filter(|share| seen.insert(*share)) {
+            for share in Deal::from(terms.clone()).shares().into_iter().filter(|share| seen.insert(*share)) {
                 self.shelf.book.keep(share, left.map_or(0, |left| unix_time().saturating_add(left.as_secs())));
             }
         }

@@ -4,8 +4,7 @@ use std::sync::Arc;
 
 use alloy::primitives::{Address, B256};
 use holdfast_formats::api::Place;
-use holdfast_formats::{Header, TAG_BYTES, Version, unix_time};
-use holdfast_protocol::ChunkSize;
+use holdfast_formats::unix_time;
 
 use crate::book::{Book, Room};
 use crate::error::blocking;
@@ -13,12 +12,6 @@ use crate::in_place::InPlace;
 use crate::records::ShareRecord;
 use crate::store::Store;
 use crate::{Error, Settings};
-
-/// The bytes that a share takes in the store.
-pub(crate) fn stored_size(chunk_size: ChunkSize, length: u64, in_place: bool) -> u64 {
-    let tags = Header::size_for(chunk_size) as u64 + chunk_size.chunks(length).saturating_mul(TAG_BYTES as u64);
-    tags.saturating_add(if in_place { 0 } else { length })
-}
 
 pub(crate) struct Shelf {
     pub settings: Arc<Settings>,
@@ -38,15 +31,8 @@ impl Shelf {
             return Some(share);
         }
         let header = self.store.whole_share(id).await.ok().filter(|header| header.share_id(owner) == id)?;
-        let record = ShareRecord {
-            version: Version,
-            owner,
-            length: header.length,
-            s: header.chunk_size.s(),
-            place: None,
-            stored: stored_size(header.chunk_size, header.length, false),
-            keep_until: unix_time().saturating_add(self.settings.grace.max(self.settings.upload_expiry).as_secs()),
-        };
+        let keep_until = unix_time().saturating_add(self.settings.grace.max(self.settings.upload_expiry).as_secs());
+        let record = ShareRecord::new(owner, header.layout(), None, keep_until);
         if self.book.restore(id, record.clone()) {
             tracing::warn!(share = %id, "made a share's lost record again from its tags");
             if let Err(error) = self.store.put_share(id, &record).await {

@@ -164,7 +164,7 @@ impl<'a> Check<'a> {
     async fn search(&mut self, last: u64) -> Result<bool, Error> {
         let (mut spans, mut steps, mut complete) = (vec![(self.since, last)], SEARCH_STEPS, true);
         while let Some((low, high)) = spans.pop().filter(|(low, high)| low < high) {
-            let explained: usize = self.shown.range(low + 1..=high).map(|(_, deals)| deals.len()).sum();
+            let explained: usize = self.shown.range(low + 1..=high).map(|(_, deals)| transactions(deals)).sum();
             match (self.nonce(high).await?, self.nonce(low).await?) {
                 (Some(after), Some(before)) if after <= before + explained as u64 => continue,
                 (None, _) => complete = false,
@@ -243,6 +243,12 @@ impl<'a> Check<'a> {
     }
 }
 
+/// The fewest transactions that can have made the `deals` of one block. One `revise` makes many, all without a memo.
+fn transactions(deals: &[Deal]) -> usize {
+    let with_memo = deals.iter().filter(|deal| !deal.memo.is_empty()).count();
+    with_memo + usize::from(with_memo < deals.len())
+}
+
 /// Whether `error`, about a block this deep, is a node's word that it has pruned the state.
 ///
 /// Nodes word that in many ways. But a recent block is where a lagging node hides deals, so no guess is made there.
@@ -261,6 +267,18 @@ fn means_no_state(error: &Error, depth: u64) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_deals_of_a_commit_explain_one_transaction() {
+        let deal = |memo: &[u8]| Deal {
+            id: Default::default(),
+            block: 1,
+            terms: Default::default(),
+            memo: memo.to_vec().into(),
+        };
+        assert_eq!(transactions(&[deal(b""), deal(b""), deal(b"")]), 1);
+        assert_eq!(transactions(&[deal(b"a"), deal(b""), deal(b"b"), deal(b"")]), 3);
+    }
 
     #[test]
     fn a_node_that_fails_on_a_recent_block_is_not_taken_to_have_pruned_it() {

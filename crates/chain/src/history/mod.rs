@@ -69,6 +69,11 @@ impl History {
         &self.deals
     }
 
+    /// Forgets the deals that `keep` has no more use for.
+    pub fn retain(&mut self, keep: impl FnMut(&Deal) -> bool) {
+        self.deals.retain(keep);
+    }
+
     /// Whether the next update starts from the first block.
     pub fn is_unchecked(&self) -> bool {
         self.checked.is_empty()

@@ -2,12 +2,18 @@
 
 use std::ops::Range;
 
+use alloy::primitives::{Address, B256, keccak256};
 use holdfast_protocol::ChunkSize;
 use holdfast_protocol::vault::{Name, Powers, PublicKey, Roster, Share};
 
 use super::Record;
 use crate::Error;
 use crate::layout::{Layout, Scheme, take};
+
+/// What a provider files a vault's share under. Its size is left out, so that a catalog can be fetched by its name.
+pub fn share_id(owner: Address, key: &[u8; 256], name: Name) -> B256 {
+    keccak256([&b"holdfast/v2/share"[..], owner.as_slice(), key, &name.0].concat())
+}
 
 /// The start of a vault's tag file.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -66,7 +72,7 @@ impl Header {
         self.layout().data_range(chunks)
     }
 
-    fn layout(&self) -> Layout {
+    pub(crate) fn layout(&self) -> Layout {
         Layout { scheme: Scheme::Vault, chunk_size: self.chunk_size, length: self.length }
     }
 }

@@ -1,9 +1,9 @@
-//! Plain files under the [vault scheme](holdfast_protocol::vault), each the one share of its roster.
+//! Shares under the [vault scheme](holdfast_protocol::vault), and plain files that are each the one share of a roster.
 
 mod header;
 mod plain;
 mod record;
 
-pub use header::Header;
+pub use header::{Header, share_id};
 pub use plain::{prove, read_header, tag};
 pub use record::Record;

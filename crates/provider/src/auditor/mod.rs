@@ -90,7 +90,7 @@ impl Auditor {
         }
         let rewound = block != seen.block && block.number <= seen.block.number;
         let due = self.shelf.book.due((!rewound).then_some(tick));
-        let terms: Vec<Terms> = due.iter().map(|deal| deal.record.terms.clone()).collect();
+        let terms: Vec<Terms> = due.iter().map(|deal| deal.record.deal.terms.clone()).collect();
         let statuses = contract.statuses(&terms).await?;
 
         let since = if block == seen.block { seen.since } else { Instant::now() };
@@ -105,7 +105,7 @@ impl Auditor {
         let mut rounds: BTreeMap<u64, Vec<Round>> = BTreeMap::new();
         for (deal, status) in due.into_iter().zip(statuses) {
             if let Some(round) = self.advance(deal, &status, block, tick) {
-                rounds.entry(round.terms.opens(round.number)).or_default().push(round);
+                rounds.entry(round.deal.terms.opens(round.number)).or_default().push(round);
             }
         }
         for (opened, rounds) in rounds {
@@ -116,11 +116,14 @@ impl Auditor {
 
     /// Takes the step that `deal` needs, or returns its open round.
     fn advance(self: &Arc<Self>, deal: Due, status: &Status, block: BlockNumHash, tick: u64) -> Option<Round> {
-        let Due { id, record: DealRecord { terms, accepted_at, .. }, last_status, attempts } = deal;
-        self.note_misses(id, &terms, last_status.as_ref(), status);
+        let Due { id, record: DealRecord { deal, accepted_at, signed, .. }, last_status, attempts } = deal;
+        self.note_misses(id, &deal.terms, last_status.as_ref(), status);
         let waited = Duration::from_secs(unix_time().saturating_sub(accepted_at));
         let patient = waited < self.shelf.settings.ack_timeout;
-        let step = Step::choose(&terms, status, tick, self.account.contract.beacon.lookahead, patient);
+        // A revision is funded by its expiry, or never.
+        let notice =
+            signed.map_or(self.account.contract.beacon.lookahead, |it| deal.terms.start.saturating_sub(it.expires));
+        let step = Step::choose(&deal.terms, status, tick, notice, patient);
 
         let sleep =
             Wake::after(if matches!(status.state, State::NONE | State::ACK) { UNKNOWN_SLEEP } else { LONGEST_SLEEP });
@@ -133,9 +136,9 @@ impl Auditor {
         };
         self.shelf.book.observe(id, status, (step == Step::Over).then_some(block), wake);
         match step {
-            Step::Prove => return Some(Round { id, terms, number: status.round, attempts }),
+            Step::Prove => return Some(Round { id, deal, number: status.round, attempts }),
             Step::Ack | Step::Cancel | Step::Settle => {
-                drop(self.tasks.spawn(self.clone().transact(id, terms, step, attempts)))
+                drop(self.tasks.spawn(self.clone().transact(id, deal.terms, step, attempts)))
             }
             Step::Wait(_) | Step::AwaitOwner | Step::Over => {}
         }

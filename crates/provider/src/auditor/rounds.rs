@@ -4,18 +4,20 @@ use std::sync::Arc;
 
 use alloy::primitives::{B256, Bytes, U256};
 use futures::StreamExt;
-use holdfast_chain::abi::{IAudit, Terms};
+use holdfast_chain::abi::IAudit;
 use holdfast_chain::{Error as Chain, transaction_gas_cap};
 
 use crate::Error;
 use crate::account::Account;
-use crate::book::{Attempts, Wake, shares_of};
+use crate::book::{Attempts, Wake};
+use crate::deal::Deal;
 use crate::metrics::Metrics;
 use crate::prover::Prover;
 use crate::shelf::Shelf;
 
-/// A member takes 1 KiB of calldata, and nodes relay transactions of up to 128 KiB.
 const MAX_MEMBERS: usize = 64;
+/// Nodes relay transactions of up to 128 KiB.
+const MAX_CALLDATA_BYTES: usize = 96 << 10;
 /// Batches of one tick that wait for a block together. More would hold up the nonces of a more urgent tick.
 const BATCHES_IN_FLIGHT: usize = 4;
 /// Reads overlap with proving; the prover bounds the work across all ticks.
@@ -24,7 +26,7 @@ const PROOFS_AT_ONCE: usize = 8;
 /// A round that is open and not yet proved.
 pub(super) struct Round {
     pub id: B256,
-    pub terms: Terms,
+    pub deal: Deal,
     pub number: u32,
     pub attempts: Attempts,
 }
@@ -44,11 +46,10 @@ impl Answerer {
             Ok(facts) => facts,
             Err(error) => return self.retry(&rounds, &error.into()),
         };
-        rounds.sort_by_key(|round| round.terms.deadline(round.number));
+        rounds.sort_by_key(|round| round.deal.terms.deadline(round.number));
 
         // Three quarters, which leaves room for the sender's margin.
-        let batches =
-            pack(rounds, gas_cap / 4 * 3, |round| contract.audit_gas(round.terms.samples, round.terms.chunks));
+        let batches = pack(rounds, gas_cap / 4 * 3, |round| round.deal.audit().gas(contract));
         let one_at_a_time = tokio::sync::Mutex::new(());
         let answer_batch = |batch: Vec<Round>| async {
             let proved: Vec<_> = {
@@ -65,19 +66,19 @@ impl Answerer {
 
     /// The proof for one deal. If there is none, the operator is told while there is still time to restore the share.
     async fn prove_round(&self, round: Round, value: B256) -> Option<(Round, Bytes)> {
-        let proof = self.prover.prove(&round.terms, round.number, value).await;
+        let proof = self.prover.prove(&round.deal, round.number, value).await;
         self.shelf.book.note_damage(round.id, proof.is_err());
         match proof {
             Ok(proof) => Some((round, proof.into())),
             Err(error) => {
                 self.metrics.unprovable.inc();
-                let penalty = self.account.contract.asset.show(U256::from(round.terms.penalty));
-                let deadline = round.terms.deadline(round.number);
+                let penalty = self.account.contract.asset.show(U256::from(round.deal.terms.penalty));
+                let deadline = round.deal.terms.deadline(round.number);
                 tracing::error!(
-                    deal = %round.id, share = %shares_of(&round.terms)[0], %error, penalty, deadline,
+                    deal = %round.id, share = round.deal.roster.is_none().then(|| display(round.deal.shares()[0])), %error, penalty, deadline,
                     "cannot prove a share; restore it before the deadline tick, or pay the penalty"
                 );
-                let eighth = self.account.contract.beacon.duration(round.terms.window) / 8;
+                let eighth = self.account.contract.beacon.duration(round.deal.terms.window) / 8;
                 let wait = (self.account.poll_interval() * (1 << round.attempts.failures.min(10))).min(eighth);
                 let wake = Wake::after(wait).or_at(deadline.saturating_add(1));
                 self.shelf.book.release(round.id, wake, round.attempts.failed(false));
@@ -89,13 +90,13 @@ impl Answerer {
     async fn post(&self, tick: u64, evidence: Bytes, rounds: &[Round], mut proofs: Vec<Bytes>) {
         let sent = match rounds {
             [] => return,
-            [Round { terms, number, .. }] => {
+            [Round { deal, number, .. }] => {
                 let call =
-                    IAudit::proveCall { terms: terms.clone(), round: *number, evidence, proof: proofs.remove(0) };
+                    IAudit::proveCall { terms: deal.terms.clone(), round: *number, evidence, proof: proofs.remove(0) };
                 self.account.send(&call, U256::ZERO).await
             }
             _ => {
-                let terms = rounds.iter().map(|round| round.terms.clone()).collect();
+                let terms = rounds.iter().map(|round| round.deal.terms.clone()).collect();
                 self.account.send(&IAudit::proveBatchCall { terms, tick, evidence, proofs }, U256::ZERO).await
             }
         };
@@ -110,7 +111,7 @@ impl Answerer {
     }
 
     fn retry(&self, rounds: &[Round], error: &Error) {
-        let deadline = rounds.iter().map(|round| round.terms.deadline(round.number)).min();
+        let deadline = rounds.iter().map(|round| round.deal.terms.deadline(round.number)).min();
         tracing::warn!(%error, deals = rounds.len(), deadline, "proofs are not posted yet; trying again to avoid a penalty");
         // A smaller batch may get past each of these.
         let rejected = matches!(
@@ -135,18 +136,19 @@ impl Answerer {
 /// Each time the chain refuses a batch, its members go in batches half the size, until whichever sinks it is alone.
 fn pack(rounds: Vec<Round>, gas_limit: u64, gas_of: impl Fn(&Round) -> u64) -> Vec<Vec<Round>> {
     let mut batches: Vec<Vec<Round>> = Vec::new();
-    let (mut room, mut most_members) = (0, 0);
+    let (mut room, mut bytes_left, mut most_members) = (0, 0, 0);
     for round in rounds {
         let (gas, most) = (gas_of(&round), MAX_MEMBERS.checked_shr(round.attempts.rejections).unwrap_or(0));
+        let bytes = round.deal.audit().calldata_bytes();
         most_members = most.min(most_members);
         match batches.last_mut() {
-            Some(batch) if gas <= room && batch.len() < most_members => batch.push(round),
+            Some(batch) if gas <= room && bytes <= bytes_left && batch.len() < most_members => batch.push(round),
             _ => {
                 batches.push(vec![round]);
-                (room, most_members) = (gas_limit, most);
+                (room, bytes_left, most_members) = (gas_limit, MAX_CALLDATA_BYTES, most);
             }
         }
-        room = room.saturating_sub(gas);
+        (room, bytes_left) = (room.saturating_sub(gas), bytes_left.saturating_sub(bytes));
     }
     batches
 }
@@ -158,11 +160,24 @@ mod tests {
     fn sizes(rejections: &[u32], gas_limit: u64) -> Vec<usize> {
         let round = |&rejections: &u32| Round {
             id: B256::ZERO,
-            terms: Terms::default(),
+            deal: holdfast_chain::abi::Terms::default().into(),
             number: 0,
             attempts: Attempts { failures: 99, rejections },
         };
         pack(rejections.iter().map(round).collect(), gas_limit, |_| 10).iter().map(Vec::len).collect()
+    }
+
+    #[test]
+    fn full_rosters_do_not_make_a_transaction_too_large_to_relay() {
+        use holdfast_protocol::vault::{Name, Roster, Share};
+
+        let roster = Roster::new((0..1024_u128).map(|name| Share::new(Name(name.to_be_bytes()), 1).unwrap())).ok();
+        let deal = Deal { terms: Default::default(), roster };
+        let round = |_| Round { id: B256::ZERO, deal: deal.clone(), number: 0, attempts: Attempts::default() };
+        assert_eq!(
+            pack((0..9).map(round).collect(), u64::MAX, |_| 1).iter().map(Vec::len).collect::<Vec<_>>(),
+            [4, 4, 1]
+        );
     }
 
     #[test]

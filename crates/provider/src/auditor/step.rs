@@ -20,9 +20,10 @@ pub(super) enum Step {
 }
 
 impl Step {
-    /// `patient` says that the owner's time to follow up an acknowledgement is not yet over.
-    pub fn choose(terms: &Terms, status: &Status, tick: u64, lookahead: u64, patient: bool) -> Self {
-        let can_be_funded = tick.saturating_add(lookahead) <= terms.start;
+    /// A deal can be funded until `notice` ticks before its start. `patient` says that the owner's time to follow up an
+    /// acknowledgement is not yet over.
+    pub fn choose(terms: &Terms, status: &Status, tick: u64, notice: u64, patient: bool) -> Self {
+        let can_be_funded = tick.saturating_add(notice) <= terms.start;
         match status.state {
             State::ACK if can_be_funded && patient => Self::Ack,
             State::FREEZE if can_be_funded && patient => Self::AwaitOwner,

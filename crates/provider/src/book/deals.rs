@@ -1,12 +1,14 @@
 //! What the book knows of each deal, and when the auditor reads it next.
 
+use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
 use alloy::eips::BlockNumHash;
-use alloy::primitives::{Address, B256, U256};
+use alloy::primitives::{Address, B256};
 use holdfast_chain::abi::{State, Status, Terms};
 
-use super::{Book, Sighting, shares_of};
+use super::{Book, Pages, Sighting};
+use crate::deal::Deal;
 use crate::records::DealRecord;
 
 /// A deal that is not yet over for good.
@@ -14,7 +16,7 @@ pub(super) struct Entry {
     pub record: DealRecord,
     pub shares: Vec<B256>,
     /// As last read from the chain.
-    status: Option<Status>,
+    pub status: Option<Status>,
     /// None while a task is working on the deal.
     wake: Option<Wake>,
     attempts: Attempts,
@@ -28,8 +30,17 @@ pub(super) struct Entry {
 
 impl Entry {
     pub fn new(record: DealRecord, wake: Option<Wake>) -> Self {
-        let (shares, attempts) = (shares_of(&record.terms), Attempts::default());
+        let (shares, attempts) = (record.deal.shares(), Attempts::default());
         Self { record, shares, status: None, wake, attempts, damaged: false, over: None, on_other_chain: false }
+    }
+
+    pub fn is_funded(&self) -> bool {
+        self.status.as_ref().is_some_and(|status| status.funded)
+    }
+
+    /// The provider has signed it, and the chain has not shown it.
+    pub fn is_unsent(&self) -> bool {
+        self.record.signed.is_some() && !self.is_funded()
     }
 
     pub fn look_again(&mut self) {
@@ -75,47 +86,6 @@ pub(crate) struct Due {
     pub attempts: Attempts,
 }
 
-/// Where a provider's deposit is.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Deposit {
-    /// It may not have left the account yet.
-    #[default]
-    Promised,
-    /// In the contract, where it waits for the owner's.
-    Unmatched,
-    Matched,
-}
-
-/// What a deal binds the provider to.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Commitment {
-    pub owner: Address,
-    /// Its rounds can be proved after the first tick, and up to the second.
-    pub ticks: (u64, u64),
-    pub period: u64,
-    pub window: u64,
-    pub samples: u32,
-    pub chunks: u64,
-    pub penalty: u128,
-    /// What is left of the provider's deposit.
-    pub amount: U256,
-    pub deposit: Deposit,
-}
-
-impl Commitment {
-    pub fn of(terms: &Terms, status: Option<&Status>) -> Self {
-        let (deposit, rounds, misses) = match status {
-            Some(status) if status.funded => (Deposit::Matched, status.rounds, status.misses),
-            Some(Status { state: State::FREEZE, .. }) => (Deposit::Unmatched, terms.rounds, 0),
-            _ => (Deposit::Promised, terms.rounds, 0),
-        };
-        let Terms { owner, start, period, window, samples, chunks, penalty, strikes, .. } = *terms;
-        let amount = U256::from(penalty) * U256::from(strikes.saturating_sub(misses));
-        let ticks = (start, terms.deadline(rounds.saturating_sub(1)));
-        Self { owner, ticks, period, window, samples, chunks, penalty, amount, deposit }
-    }
-}
-
 /// How many deals stand how, for the operator.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Counts {
@@ -123,6 +93,19 @@ pub(crate) struct Counts {
     pub open: usize,
     pub damaged: usize,
     pub on_other_chain: usize,
+}
+
+impl Pages {
+    fn note_status(&mut self, id: B256, status: &Status) {
+        let Some(deal) = self.deals.get_mut(&id) else { return };
+        let revised = deal.record.from().filter(|_| status.funded && !deal.is_funded());
+        deal.status = Some(status.clone());
+        // The revision may have closed it, long before its next round.
+        if let Some(revised) = revised.and_then(|from| self.deals.get_mut(&from)) {
+            revised.record.has_successor = true;
+            revised.look_again();
+        }
+    }
 }
 
 impl Book {
@@ -136,23 +119,39 @@ impl Book {
         self.0.lock().deals.iter().filter(|(_, deal)| is_known(deal)).map(|(id, _)| *id).collect()
     }
 
-    pub fn deals_on(&self, share: B256) -> Vec<Terms> {
-        let pages = self.0.lock();
-        pages.deals.values().filter(|deal| deal.shares.contains(&share)).map(|deal| deal.record.terms.clone()).collect()
+    /// The deals that list any of `shares`.
+    pub fn deals_on(&self, shares: &[B256]) -> Vec<Terms> {
+        let (pages, shares): (_, HashSet<&B256>) = (self.0.lock(), shares.iter().collect());
+        let listing = pages.deals.values().filter(|deal| deal.shares.iter().any(|share| shares.contains(share)));
+        listing.map(|deal| deal.record.deal.terms.clone()).collect()
+    }
+
+    /// How many of the signatures that `owner` was given can still be sent.
+    pub fn unsent_of(&self, owner: Address) -> usize {
+        let is_usable = |deal: &&Entry| deal.is_unsent() && deal.over.is_none();
+        self.0.lock().deals.values().filter(is_usable).filter(|deal| deal.record.deal.terms.owner == owner).count()
+    }
+
+    pub fn record(&self, id: B256) -> Option<DealRecord> {
+        self.0.lock().deals.get(&id).map(|deal| deal.record.clone())
+    }
+
+    /// Gives the deal `id` the roster that it lacks, and returns its new record.
+    pub fn supply_roster(&self, id: B256, with_roster: &Deal) -> Option<DealRecord> {
+        let mut pages = self.0.lock();
+        let deal = pages.deals.get_mut(&id).filter(|deal| deal.record.deal.roster.is_none())?;
+        deal.record = DealRecord::new(with_roster.clone(), deal.record.made_on, None);
+        deal.shares = with_roster.shares();
+        deal.look_again();
+        Some(deal.record.clone())
     }
 
     /// The shares that have a deal and no record, each with its owner.
     pub fn unrecorded_shares(&self) -> Vec<(B256, Address)> {
         let pages = self.0.lock();
-        let shares = pages.deals.values().flat_map(|deal| deal.shares.iter().map(|id| (*id, deal.record.terms.owner)));
+        let shares =
+            pages.deals.values().flat_map(|deal| deal.shares.iter().map(|id| (*id, deal.record.deal.terms.owner)));
         shares.filter(|(id, _)| !pages.shares.contains_key(id)).collect()
-    }
-
-    /// The deals that may still need proofs, or hold a deposit.
-    pub fn commitments(&self) -> Vec<Commitment> {
-        let pages = self.0.lock();
-        let open = pages.deals.values().filter(|deal| deal.over.is_none());
-        open.map(|deal| Commitment::of(&deal.record.terms, deal.status.as_ref())).collect()
     }
 
     /// Whether the node shows the chain that the deals were made on, as far as they tell.
@@ -202,9 +201,19 @@ impl Book {
         deal.over =
             over_at.map(|block| earlier.unwrap_or(Sighting { block, status: status.clone(), since: Instant::now() }));
         deal.on_other_chain &= deal.over.is_some();
-        (deal.status, deal.wake) = (Some(status.clone()), wake);
+        deal.wake = wake;
         if wake.is_some() {
             deal.attempts = Attempts::default();
+        }
+        pages.note_status(id, status);
+    }
+
+    /// Notes that the deal `id` is funded with `status`, if the auditor has not seen that yet.
+    pub fn note_funded(&self, id: B256, status: &Status) {
+        let mut pages = self.0.lock();
+        if pages.deals.get(&id).is_some_and(|deal| !deal.is_funded()) {
+            pages.note_status(id, status);
+            pages.deals.entry(id).and_modify(Entry::look_again);
         }
     }
 

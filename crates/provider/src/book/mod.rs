@@ -2,11 +2,11 @@
 //!
 //! Everything that keeps a share from deletion is decided here, by the rules in `retention`.
 
+mod commitment;
 mod deals;
 mod retention;
 
 use std::collections::{HashMap, HashSet};
-use std::time::Duration;
 
 use alloy::eips::BlockNumHash;
 use alloy::primitives::{Address, B256};
@@ -15,19 +15,15 @@ use parking_lot::Mutex;
 
 use crate::error::Refusal;
 use crate::records::{DealRecord, ShareRecord};
+pub(crate) use commitment::{Commitment, Deposit};
 use deals::Entry;
-pub(crate) use deals::{Attempts, Commitment, Deposit, Due, Wake};
-pub(crate) use retention::{Ending, Sighting, grace_left};
+pub(crate) use deals::{Attempts, Due, Wake};
+pub(crate) use retention::{Clock, Ending, Sighting, grace_left};
 
 /// Even an empty share takes a folder, three files and memory.
 const MIN_SHARE_BYTES: u64 = 64 << 10;
 /// Left free on the disk, so that records can still be written when uploads have filled the rest.
 const DISK_RESERVE: u64 = 16 << 20;
-
-/// What a provider files the shares of these terms under. A deal of the paper's scheme covers one.
-pub(crate) fn shares_of(terms: &Terms) -> Vec<B256> {
-    vec![holdfast_formats::share_id(terms.owner, &terms.key(), terms.name, terms.chunks)]
-}
 
 #[derive(Default)]
 pub(crate) struct Book(Mutex<Pages>);
@@ -72,6 +68,13 @@ pub(crate) struct Closing {
     pub terms: Terms,
     pub made_on: Option<BlockNumHash>,
     pub sighting: Sighting,
+}
+
+/// The records that change when a deal is forgotten.
+pub(crate) struct Forgotten {
+    pub shares: Vec<Retimed>,
+    /// The deal that it revised, if that is still in the book.
+    pub revised: Option<(B256, DealRecord)>,
 }
 
 /// A share whose time has changed with the end of a deal.
@@ -186,19 +189,19 @@ impl Book {
         let pages = self.0.lock();
         let mut over: Vec<_> =
             pages.deals.iter().filter_map(|(id, deal)| Some((id, deal, deal.over.clone()?))).collect();
-        over.sort_by_key(|(_, deal, _)| deal.record.terms.start);
+        over.sort_by_key(|(_, deal, _)| deal.record.deal.terms.start);
         over.into_iter()
             .map(|(&id, deal, sighting)| Closing {
                 id,
-                terms: deal.record.terms.clone(),
+                terms: deal.record.deal.terms.clone(),
                 made_on: deal.record.made_on,
                 sighting,
             })
             .collect()
     }
 
-    /// Acts on what the chain says of a deal's end. If the deal is forgotten, returns its shares' new records.
-    pub fn conclude(&self, closing: &Closing, ending: Ending, now: u64, grace: Duration) -> Option<Vec<Retimed>> {
+    /// Acts on what the chain says of a deal's end. Returns nothing unless the deal is forgotten.
+    pub fn conclude(&self, closing: &Closing, ending: Ending, clock: Clock) -> Option<Forgotten> {
         let pages = &mut *self.0.lock();
         // The auditor may have seen it alive since.
         let deal = pages.deals.get_mut(&closing.id).filter(|deal| deal.over.as_ref() == Some(&closing.sighting))?;
@@ -211,23 +214,33 @@ impl Book {
             }
             Ending::Final => {}
         }
+        let Entry { record, shares, .. } = pages.deals.remove(&closing.id)?;
         let retime = |id: B256| {
             let share = pages.shares.get_mut(&id)?;
-            let before = share.keep_until;
-            share.keep_until = retention::keep_until(before, &closing.sighting.status, now, grace);
-            Some(Retimed { id, must_be_saved: share.keep_until > before.max(now), record: share.clone() })
+            let retimed = retention::retime(share, &record, &closing.sighting.status, clock);
+            let before = std::mem::replace(share, retimed);
+            let must_be_saved = share.keep_until > before.keep_until.max(clock.now);
+            (*share != before).then(|| Retimed { id, must_be_saved, record: share.clone() })
         };
-        Some(pages.deals.remove(&closing.id)?.shares.into_iter().filter_map(retime).collect())
+        let shares = shares.into_iter().filter_map(retime).collect();
+        let revised = record.from().and_then(|from| Some((from, pages.deals.get(&from)?.record.clone())));
+        Some(Forgotten { shares, revised: revised.filter(|(_, record)| record.has_successor) })
     }
 
     /// Takes out the shares that nothing holds any more. Call `deleted` for each when the store is done with it.
     pub fn take_expired(&self, now: u64) -> Vec<B256> {
         let pages = &mut *self.0.lock();
         let in_deals: HashSet<B256> = pages.deals.values().flat_map(|deal| deal.shares.iter().copied()).collect();
+        // Terms do not name their scheme, so a deal whose one share is not here may be a vault's, and list any.
+        let lacks_roster =
+            |deal: &&Entry| deal.record.deal.roster.is_none() && !pages.shares.contains_key(&deal.shares[0]);
+        let in_doubt: HashSet<Address> =
+            pages.deals.values().filter(lacks_roster).map(|deal| deal.record.deal.terms.owner).collect();
         let has_all_deals = pages.has_all_deals;
-        let expired = pages
-            .shares
-            .extract_if(|id, share| retention::may_delete(share.keep_until, now, in_deals.contains(id), has_all_deals));
+        let expired = pages.shares.extract_if(|id, share| {
+            let may_have_deal = in_deals.contains(id) || in_doubt.contains(&share.owner);
+            retention::may_delete(share.keep_until, now, may_have_deal, has_all_deals)
+        });
         let expired: Vec<B256> = expired.map(|(id, _)| id).collect();
         pages.deleting.extend(&expired);
         expired
@@ -240,20 +253,24 @@ impl Book {
 
 #[cfg(test)]
 mod tests {
+    use std::time::Duration;
+
     use holdfast_chain::abi::{State, Status};
-    use holdfast_formats::Version;
+    use holdfast_formats::{Layout, Scheme};
 
     use super::*;
 
     const DEAL: B256 = B256::repeat_byte(1);
-    const GRACE: Duration = Duration::from_secs(50);
+    const CLOCK: Clock = Clock { now: 100, grace: Duration::from_secs(50), tick: Duration::from_secs(1) };
+
+    fn share(owner: Address) -> ShareRecord {
+        ShareRecord::new(owner, Layout::new(Scheme::Paper, Default::default(), 1), None, 0)
+    }
 
     /// A book with one share, long past its time, and one deal on it that was seen closed.
     fn closed(ended: bool) -> (Book, B256) {
-        let (terms, owner) = (Terms::default(), Address::ZERO);
-        let id = shares_of(&terms)[0];
-        let share = ShareRecord { version: Version, owner, length: 1, s: 16, place: None, stored: 1, keep_until: 0 };
-        let deal = DealRecord { version: Version, terms, accepted_at: 0, made_on: None };
+        let deal = DealRecord::new(Terms::default().into(), None, None);
+        let (id, share) = (deal.deal.shares()[0], share(Address::ZERO));
         let book = Book::new(vec![(id, share)], vec![(DEAL, deal)]);
         let status = Status { state: State::CLOSED, funded: true, ended, ..Status::default() };
         book.observe(DEAL, &status, Some(BlockNumHash::default()), Some(Wake::now()));
@@ -264,13 +281,13 @@ mod tests {
     fn a_share_goes_only_after_a_final_end_its_grace_and_a_search_of_the_chain() {
         let (book, id) = closed(false);
         book.confirm_all_deals();
-        assert!(book.conclude(&book.closing()[0], Ending::OtherChain, 100, GRACE).is_none());
+        assert!(book.conclude(&book.closing()[0], Ending::OtherChain, CLOCK).is_none());
         assert!(book.take_expired(1000).is_empty());
-        assert!(book.conclude(&book.closing()[0], Ending::Final, 100, GRACE).unwrap()[0].must_be_saved);
+        assert!(book.conclude(&book.closing()[0], Ending::Final, CLOCK).unwrap().shares[0].must_be_saved);
         assert_eq!((book.take_expired(149), book.take_expired(150)), (vec![], vec![id]));
 
         let (book, id) = closed(true);
-        assert!(!book.conclude(&book.closing()[0], Ending::Final, 100, GRACE).unwrap()[0].must_be_saved);
+        assert!(!book.conclude(&book.closing()[0], Ending::Final, CLOCK).unwrap().shares[0].must_be_saved);
         assert!(book.take_expired(100).is_empty());
         book.confirm_all_deals();
         let record = book.share(id).unwrap();
@@ -279,10 +296,20 @@ mod tests {
     }
 
     #[test]
+    fn nothing_of_an_owners_goes_while_it_has_a_deal_whose_shares_are_unknown() {
+        let shares = [0, 1].map(|owner| (B256::repeat_byte(owner), share(Address::repeat_byte(owner))));
+        let book = Book::new(shares.into(), vec![(DEAL, DealRecord::new(Terms::default().into(), None, None))]);
+        book.confirm_all_deals();
+        assert_eq!(book.take_expired(1000), [B256::repeat_byte(1)]);
+        book.withdraw(DEAL);
+        assert_eq!(book.take_expired(1000), [B256::ZERO]);
+    }
+
+    #[test]
     fn a_deal_that_is_seen_alive_again_is_not_forgotten() {
         let (book, _) = closed(true);
         let closing = book.closing().remove(0);
         book.observe(DEAL, &Status { state: State::AUDIT, funded: true, ..Status::default() }, None, None);
-        assert!(book.conclude(&closing, Ending::Final, 100, GRACE).is_none() && book.has_deal(DEAL));
+        assert!(book.conclude(&closing, Ending::Final, CLOCK).is_none() && book.has_deal(DEAL));
     }
 }

@@ -6,6 +6,8 @@ use std::time::{Duration, Instant};
 use alloy::eips::BlockNumHash;
 use holdfast_chain::abi::{State, Status};
 
+use crate::records::{DealRecord, ShareRecord};
+
 /// How long a deal must keep looking unfunded, against a node that answers from another block than was asked for.
 const ABSENCE_MUST_LAST: Duration = Duration::from_secs(20);
 
@@ -47,8 +49,43 @@ impl Ending {
     }
 }
 
-/// Until when a share is kept, now that one of its deals is finally over with `status`.
-pub(super) fn keep_until(before: u64, status: &Status, now: u64, grace: Duration) -> u64 {
+/// The time, and the spans that a share's time is worked out from.
+#[derive(Clone, Copy)]
+pub(crate) struct Clock {
+    pub now: u64,
+    pub grace: Duration,
+    /// The length of one of the beacon's ticks.
+    pub tick: Duration,
+}
+
+/// The record of `share`, now that `deal`, which lists it, is finally over with `status`.
+pub(super) fn retime(share: &ShareRecord, deal: &DealRecord, status: &Status, clock: Clock) -> ShareRecord {
+    let (terms, Clock { now, grace, tick }) = (&deal.deal.terms, clock);
+    if deal.deal.roster.is_none() {
+        return ShareRecord { keep_until: keep_until(share.keep_until, status, now, grace), ..share.clone() };
+    }
+    // A signature that was never sent earns nothing.
+    if !status.funded {
+        return share.clone();
+    }
+    // The time that an upload gets to find a deal is over with its first.
+    let before = if share.was_funded { share.keep_until } else { now };
+    // Only a revision takes rounds from a deal that was not ended.
+    let cut = terms.period.saturating_mul(terms.rounds.saturating_sub(status.rounds).into());
+    let keep_until = match cut {
+        _ if status.ended => now,
+        1.. if deal.has_successor => before,
+        // A successor that the store has lost may list the share, and last as long as this deal would have.
+        _ => {
+            let term = tick.saturating_mul(cut.try_into().unwrap_or(u32::MAX));
+            before.max(now.saturating_add(term.saturating_add(grace).as_secs()))
+        }
+    };
+    ShareRecord { keep_until, was_funded: true, ..share.clone() }
+}
+
+/// Until when a share of the paper's scheme is kept, now that one of its deals is finally over with `status`.
+fn keep_until(before: u64, status: &Status, now: u64, grace: Duration) -> u64 {
     match status {
         Status { ended: true, .. } => now,
         Status { funded: true, .. } => now.saturating_add(grace.as_secs()),
@@ -92,6 +129,30 @@ mod tests {
         }
         assert_eq!(judge(State::CLOSED, 10, Some(true), None), Ending::Final);
         assert_eq!(judge(State::NONE, 10, Some(true), None), Ending::NotYet);
+    }
+
+    #[test]
+    fn a_revision_gives_no_grace_and_takes_none_and_an_unknown_one_keeps_the_share_for_the_term() {
+        use holdfast_protocol::vault::{Name, Roster, Share};
+
+        let terms = holdfast_chain::abi::Terms { period: 10, rounds: 9, ..Default::default() };
+        let roster = Roster::new([Share::new(Name([0; 16]), 1).unwrap()]).ok();
+        let deal = DealRecord::new(crate::deal::Deal { terms, roster }, None, None);
+        let layout = holdfast_formats::Layout::new(holdfast_formats::Scheme::Vault, Default::default(), 1);
+        let clock = Clock { now: 100, grace: Duration::from_secs(50), tick: Duration::from_secs(2) };
+        let keep = |was_funded, has_successor, status: Status| {
+            let share = ShareRecord { was_funded, ..ShareRecord::new(Default::default(), layout, None, 120) };
+            let retimed = retime(&share, &DealRecord { has_successor, ..deal.clone() }, &status, clock);
+            assert_eq!(retimed.was_funded, was_funded || status.funded);
+            retimed.keep_until
+        };
+        let closed = |rounds, ended| Status { state: State::CLOSED, funded: true, rounds, ended, ..Status::default() };
+
+        assert_eq!([false, true].map(|was_funded| keep(was_funded, true, closed(2, false))), [100, 120]);
+        assert_eq!(keep(false, false, closed(2, false)), 100 + 7 * 10 * 2 + 50);
+        assert_eq!([false, true].map(|has_successor| keep(false, has_successor, closed(9, false))), [150, 150]);
+        assert_eq!(keep(true, false, closed(2, true)), 100);
+        assert_eq!(keep(false, false, Status::default()), 120);
     }
 
     #[test]

@@ -1,4 +1,4 @@
-//! Finds out who signed a request, and which share it is about.
+//! Finds out who signed a request, and which share or deal it is about.
 
 use std::sync::Arc;
 
@@ -11,7 +11,7 @@ use holdfast_formats::{Authorization, unix_time};
 use super::context::Context;
 use crate::error::Refusal;
 
-/// A request about the share `id` that `owner` signed.
+/// A request about the share or deal `id` that `owner` signed.
 pub(super) struct Signed {
     pub owner: Address,
     pub id: B256,
@@ -22,7 +22,7 @@ impl FromRequestParts<Arc<Context>> for Signed {
 
     async fn from_request_parts(parts: &mut Parts, context: &Arc<Context>) -> Result<Self, Refusal> {
         let id = parts.uri.path().rsplit('/').next().and_then(|id| id.parse().ok());
-        let id = id.ok_or_else(|| Refusal::Malformed("a share's id is 32 bytes in hex".to_owned()))?;
+        let id = id.ok_or_else(|| Refusal::Malformed("an id is 32 bytes in hex".to_owned()))?;
         let header = parts.headers.get(AUTHORIZATION).and_then(|value| value.to_str().ok()).unwrap_or_default();
         let claim = Authorization::parse(header, unix_time()).map_err(|error| Refusal::Unsigned(error.to_string()))?;
 

@@ -2,6 +2,9 @@
 
 use std::sync::Arc;
 
+use axum::Json;
+use axum::extract::rejection::JsonRejection;
+
 use crate::account::Account;
 use crate::admission::Admission;
 use crate::error::Refusal;
@@ -21,10 +24,16 @@ pub(crate) struct Context {
 
 impl Context {
     /// Runs `work` to its end even if the client hangs up, so that it never stops between two steps.
-    pub(super) async fn detached(
+    pub(super) async fn detached<T: Send + 'static>(
         &self,
-        work: impl Future<Output = Result<(), Refusal>> + Send + 'static,
-    ) -> Result<(), Refusal> {
+        work: impl Future<Output = Result<T, Refusal>> + Send + 'static,
+    ) -> Result<T, Refusal> {
         self.tasks.spawn(work).await.ok().flatten().unwrap_or(Err(Refusal::Unavailable("the provider is stopping")))
     }
+}
+
+pub(super) type Message<T> = Result<Json<T>, JsonRejection>;
+
+pub(super) fn read<T>(message: Message<T>) -> Result<T, Refusal> {
+    message.map(|Json(message)| message).map_err(|rejection| Refusal::Malformed(rejection.body_text()))
 }

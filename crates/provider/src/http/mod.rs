@@ -7,33 +7,36 @@ mod listener;
 mod monitoring;
 mod tahoe;
 mod upload;
+mod vault;
 
 use std::sync::Arc;
 
-use alloy::sol_types::SolValue;
-use axum::extract::rejection::JsonRejection;
 use axum::extract::{DefaultBodyLimit, State};
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
-use axum::routing::{get, post};
+use axum::routing::{get, post, put};
 use axum::{Json, Router};
-use holdfast_chain::abi::Terms;
 use holdfast_formats::Version;
 use holdfast_formats::api::{self, AckRequest, Problem, Quote, QuoteRequest};
 use tokio::net::TcpListener;
 
+use crate::deal::decode_terms;
 use crate::error::Refusal;
 pub(crate) use context::Context;
+use context::{Message, read};
 
 /// For JSON requests. An upload is bounded by its own header.
 const MAX_MESSAGE_BYTES: usize = 16 << 10;
 
 pub(crate) async fn serve(context: Context, listener: TcpListener) {
     let stop = context.tasks.stop.clone();
+    let with_rosters = DefaultBodyLimit::max(api::vault::MAX_MESSAGE_BYTES);
     let routes = Router::new()
         .route(api::QUOTES, post(quote))
         .route(api::DEALS, post(acknowledge))
         .route(&format!("{}/{{id}}", api::SHARES), get(download::download).put(upload::upload))
+        .route(&format!("{}/{{id}}", api::vault::REVISIONS), post(vault::sign).layer(with_rosters))
+        .route(&format!("{}/{{id}}", api::vault::ROSTERS), put(vault::restore_roster).layer(with_rosters))
         .route(api::tahoe::SEARCHES, post(tahoe::search))
         .route(api::tahoe::READS, post(tahoe::read))
         .route("/health", get(monitoring::health))
@@ -47,19 +50,12 @@ pub(crate) async fn serve(context: Context, listener: TcpListener) {
     }
 }
 
-type Message<T> = Result<Json<T>, JsonRejection>;
-
-fn read<T>(message: Message<T>) -> Result<T, Refusal> {
-    message.map(|Json(message)| message).map_err(|rejection| Refusal::Malformed(rejection.body_text()))
-}
-
 async fn quote(State(context): State<Arc<Context>>, request: Message<QuoteRequest>) -> Result<Json<Quote>, Refusal> {
     context.admission.quote(read(request)?).await.map(Json)
 }
 
 async fn acknowledge(State(context): State<Arc<Context>>, request: Message<AckRequest>) -> Result<StatusCode, Refusal> {
-    let terms = Terms::abi_decode_validate(&read(request)?.terms)
-        .map_err(|_| Refusal::Malformed("`terms` is not the ABI encoding of a deal's terms".to_owned()))?;
+    let terms = decode_terms(&read(request)?.terms)?;
     let own = context.clone();
     context.detached(async move { own.admission.acknowledge(terms).await }).await?;
     Ok(StatusCode::NO_CONTENT)

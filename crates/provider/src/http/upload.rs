@@ -13,8 +13,7 @@ use axum::http::StatusCode;
 use bytes::Bytes;
 use futures::TryStreamExt;
 use holdfast_formats::api::Place;
-use holdfast_formats::{Header, Version, tags_of, unix_time};
-use holdfast_protocol::{Checker, Powers, PublicKey};
+use holdfast_formats::{Header, Scheme, ShareHeader, unix_time};
 use tokio::io::{AsyncRead, AsyncReadExt};
 use tokio_util::io::StreamReader;
 
@@ -24,13 +23,13 @@ use crate::Error;
 use crate::error::{Refusal, blocking};
 use crate::in_place::InPlace;
 use crate::policy::check_share;
-use crate::records::ShareRecord;
-use crate::shelf::stored_size;
+use crate::records::{ShareRecord, stored_size};
+use crate::scheme::Checker;
 use crate::store::ShareWriter;
 
 /// The wait for a header, before the upload has a slot.
 const HEADER_TIMEOUT: Duration = Duration::from_secs(30);
-/// The wait for one group of about a MiB. An owner's line may be slow, and context among all its providers.
+/// The wait for one group of about a MiB. An owner's line may be slow, and shared among all its providers.
 const GROUP_TIMEOUT: Duration = Duration::from_secs(300);
 
 pub(super) async fn upload(
@@ -56,8 +55,12 @@ async fn receive(
     if header.share_id(owner) != id {
         return Err(Refusal::NotYours);
     }
-    let (length, s) = (header.length, header.chunk_size.s());
-    let stored = stored_size(check_share(&context.shelf.settings, length, s)?, length, place.is_some());
+    let (layout, length) = (header.layout(), header.layout().length);
+    check_share(&context.shelf.settings, length, layout.chunk_size.s())?;
+    if place.is_some() && layout.scheme != Scheme::Paper {
+        return Err(Refusal::Unacceptable("it audits no vault's shares in place".to_owned()));
+    }
+    let stored = stored_size(layout, place.is_some());
     let in_place = match &place {
         Some(place) => Some(context.admission.open_in_place(place.clone(), length).await?),
         None => None,
@@ -74,42 +77,38 @@ async fn receive(
         return Err(refusal);
     }
     let keep_until = unix_time().saturating_add(context.shelf.settings.upload_expiry.as_secs());
-    let record = ShareRecord { version: Version, owner, length, s, place, stored, keep_until };
+    let record = ShareRecord::new(owner, layout, place, keep_until);
     writer.commit(&record).await.map_err(cannot_store)?;
     reservation.complete(record);
     tracing::info!(share = %id, %owner, length, "took a share");
     Ok(())
 }
 
-async fn read_header(body: &mut (impl AsyncRead + Unpin)) -> Result<Header, Refusal> {
+async fn read_header(body: &mut (impl AsyncRead + Unpin)) -> Result<ShareHeader, Refusal> {
     let malformed = |error: holdfast_formats::Error| Refusal::Malformed(format!("the upload's header: {error}"));
     let prefix = read(body, Header::PREFIX_BYTES as u64, HEADER_TIMEOUT).await?;
-    let rest = Header::size_from(&prefix).map_err(malformed)? - prefix.len();
-    Header::decode(&[prefix, read(body, rest as u64, HEADER_TIMEOUT).await?].concat()).map_err(malformed)
+    let rest = ShareHeader::size_from(&prefix).map_err(malformed)? - prefix.len();
+    ShareHeader::decode(&[prefix, read(body, rest as u64, HEADER_TIMEOUT).await?].concat()).map_err(malformed)
 }
 
 async fn copy_checked(
-    header: &Header,
+    header: &ShareHeader,
     body: &mut (impl AsyncRead + Unpin),
     mut in_place: Option<InPlace>,
     writer: &mut ShareWriter,
 ) -> Result<(), Refusal> {
-    let start = header.clone();
-    let mut checker = check(move || {
-        let (key, powers) = (PublicKey::from_bytes(&start.key)?, Powers::from_bytes(&start.powers)?);
-        Ok(Checker::new(&key, start.name, start.chunks(), &powers, &mut rand::rng())?)
-    })
-    .await?;
+    let (start, layout) = (header.clone(), header.layout());
+    let mut checker = check(move || Checker::new(&start)).await?;
 
-    for group in header.groups() {
-        let (tag_range, data_range) = (header.tag_range(group.clone()), header.data_range(group));
+    for group in layout.groups() {
+        let (tag_range, data_range) = (layout.tag_range(group.clone()), layout.data_range(group));
         let tags = read(body, tag_range.end - tag_range.start, GROUP_TIMEOUT).await?;
         let sent = if in_place.is_some() { 0 } else { data_range.end - data_range.start };
         let data = read(body, sent, GROUP_TIMEOUT).await?;
         writer.write(tags.clone(), data.clone()).await.map_err(cannot_store)?;
         (checker, in_place) = check(move || {
             let data = in_place.as_mut().map_or(Ok(data), |file| file.read(data_range))?;
-            checker.update(&data, &tags_of(&tags))?;
+            checker.update(&data, &tags)?;
             Ok((checker, in_place))
         })
         .await?;
@@ -117,7 +116,7 @@ async fn copy_checked(
     if !matches!(tokio::time::timeout(GROUP_TIMEOUT, body.read(&mut [0])).await, Ok(Ok(0))) {
         return Err(Refusal::Malformed("the upload does not end where its header says".to_owned()));
     }
-    check(move || Ok(checker.finish()?)).await
+    check(move || checker.finish()).await
 }
 
 /// Runs a step of the tags' check.

@@ -71,7 +71,8 @@ pub(super) fn can_deposit(others: &[Commitment], new: &Commitment, free: U256) -
 /// Whether the deposits in one owner's deals stay under `percent` of the provider's funds: what is `unlocked`, and
 /// what is in deals. An ended deal counts until it closes, since its deposit is locked until then.
 pub(super) fn is_within_owners_part(others: &[Commitment], new: &Commitment, unlocked: U256, percent: u8) -> bool {
-    let funds = unlocked.saturating_add(deposits(others, |deal| deal.deposit != Deposit::Promised));
+    let funds =
+        unlocked.saturating_add(deposits(others, |deal| matches!(deal.deposit, Deposit::Unmatched | Deposit::Matched)));
     let owners = deposits(others, |deal| deal.owner == new.owner) + new.amount;
     new.amount.is_zero() || owners * U256::from(100) < funds.saturating_mul(U256::from(percent))
 }
@@ -83,11 +84,12 @@ mod tests {
     use super::*;
 
     fn during(from: u64, to: u64, percent: u32) -> Commitment {
-        Commitment { ticks: (from, to), period: 10, samples: percent, ..Commitment::default() }
+        let audit = crate::deal::Audit { samples: percent, ..Default::default() };
+        Commitment { ticks: (from, to), period: 10, audit, ..Commitment::default() }
     }
 
     fn fits(others: &[Commitment], new: Commitment, is_renewal: bool) -> bool {
-        Addition { new: &new, others, is_renewal }.fits(|deal| f64::from(deal.samples) / 100.0)
+        Addition { new: &new, others, is_renewal }.fits(|deal| f64::from(deal.audit.samples) / 100.0)
     }
 
     #[test]

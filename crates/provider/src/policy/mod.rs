@@ -1,5 +1,6 @@
 //! Which deals a provider can safely take, and at what fee. Quotes and acknowledgements share these rules.
 
+pub(crate) mod float;
 mod limits;
 mod start;
 
@@ -12,7 +13,8 @@ use holdfast_chain::{BeaconKind, Contract, cost};
 use holdfast_protocol::ChunkSize;
 
 use crate::Settings;
-use crate::book::Commitment;
+use crate::book::{Commitment, Deposit};
+use crate::deal::Audit;
 use crate::error::Refusal;
 use limits::Addition;
 use start::Starts;
@@ -39,6 +41,8 @@ const MAX_FEE_COUNTED: u128 = 4;
 const LONGEST_GRID_STEP: Duration = Duration::from_secs(24 * 60 * 60);
 /// A start may lie two steps of the grid and this much beyond what is paid for.
 const LEAD_SLACK: Duration = Duration::from_secs(2 * 60 * 60);
+/// A vault's shares are held from their commit on, and paid for from the next round. So a period is also a gift.
+const LONGEST_VAULT_PERIOD: Duration = Duration::from_secs(31 * 24 * 60 * 60);
 /// Filling blocks to keep proofs out must cost this many times the penalties that it can win.
 const CENSORSHIP_MARGIN: f64 = 4.0;
 
@@ -52,6 +56,18 @@ pub(crate) struct Conditions {
     pub ether: U256,
     pub asset: U256,
     pub credit: U256,
+}
+
+/// A deal that is asked for.
+#[derive(Clone, Copy)]
+pub(crate) struct Asked<'a> {
+    pub terms: &'a Terms,
+    pub audit: Audit,
+    /// The bytes of all its shares.
+    pub length: u64,
+    /// Other deals pay for those until this tick.
+    pub paid_until: u64,
+    pub deposit: Deposit,
 }
 
 pub(crate) struct Policy<'a> {
@@ -75,7 +91,7 @@ pub(crate) fn check_share(settings: &Settings, length: u64, s: usize) -> Result<
 
 /// The gas that the account keeps in hand, for the deals that run together at the busiest time.
 pub(crate) fn gas_reserve(contract: &Contract, deals: &[Commitment]) -> u64 {
-    let round = limits::peak(deals, (0, u64::MAX), |deal| contract.audit_gas(deal.samples, deal.chunks) as f64);
+    let round = limits::peak(deals, (0, u64::MAX), |deal| deal.audit.gas(contract) as f64);
     RESERVE_ROUNDS.saturating_mul(round as u64)
 }
 
@@ -99,8 +115,8 @@ impl Policy<'_> {
     }
 
     /// The gas part of a quote, in the contract's asset.
-    pub fn gas_fee(&self, terms: &Terms) -> u128 {
-        self.in_asset(self.contract.gas_fee(terms.samples, terms.chunks, terms.rounds, self.now.gas_price))
+    pub fn gas_fee(&self, terms: &Terms, audit: Audit) -> u128 {
+        self.in_asset(audit.gas_fee(self.contract, terms.rounds, self.now.gas_price))
     }
 
     fn in_asset(&self, wei: u128) -> u128 {
@@ -110,14 +126,26 @@ impl Policy<'_> {
         }
     }
 
-    /// Checks one deal's terms, for a share of `length` bytes whose other deals pay for the time until `paid_until`.
-    pub fn check_terms(&self, terms: &Terms, length: u64, paid_until: u64) -> Result<(), Refusal> {
+    /// Checks a deal's terms, and that it fits beside the provider's `others`.
+    pub fn check(&self, asked: Asked, others: &[Commitment]) -> Result<(), Refusal> {
+        self.check_terms(asked)?;
+        let new = Commitment { deposit: asked.deposit, ..Commitment::of(asked.terms, asked.audit, None) };
+        let addition = Addition { new: &new, others, is_renewal: (1..=asked.terms.start).contains(&asked.paid_until) };
+        self.check_load(addition)?;
+        self.check_funds(&new, others)?;
+        self.check_exposure(addition)
+    }
+
+    fn check_terms(&self, Asked { terms, audit, length, paid_until, .. }: Asked) -> Result<(), Refusal> {
         let (settings, beacon) = (self.settings, &self.contract.beacon);
         let show = |duration: Duration| humantime::format_duration(duration).to_string();
 
         let max_samples = settings.max_samples.min(self.contract.max_samples);
         require((1..=max_samples).contains(&terms.samples), || format!("it takes 1 to {max_samples} samples"))?;
         require(terms.rounds > 0 && terms.window <= terms.period, || "the schedule is impossible".to_owned())?;
+        require(audit.shares.is_none() || terms.period <= beacon.ticks(LONGEST_VAULT_PERIOD), || {
+            "it takes no vault that is audited less than once in 31 days".to_owned()
+        })?;
         let min_window = beacon.ticks(settings.min_window_on(self.contract.chain_id)).max(WINDOW_SLACK + 1);
         require(terms.window >= min_window, || {
             format!("it needs a window of at least {}", show(beacon.duration(min_window)))
@@ -131,41 +159,51 @@ impl Policy<'_> {
             "the start is too far ahead".to_owned()
         })?;
         let (factor, quoted) =
-            (settings.max_penalty_factor, self.storage_fee(terms, length).saturating_add(self.gas_fee(terms)));
+            (settings.max_penalty_factor, self.storage_fee(terms, length).saturating_add(self.gas_fee(terms, audit)));
         let counted = terms.fee.min(quoted.saturating_mul(MAX_FEE_COUNTED));
         require(terms.penalty <= counted.saturating_mul(factor.into()), || {
             format!("it takes a penalty of at most {factor} times its usual fee")
         })?;
 
-        let gas = (self.gas_fee(terms) / u128::from(cost::GAS_MARGIN)).saturating_mul(MIN_GAS_PERCENT) / 100;
+        let gas = (self.gas_fee(terms, audit) / u128::from(cost::GAS_MARGIN)).saturating_mul(MIN_GAS_PERCENT) / 100;
         let least = self.storage_fee(terms, length).saturating_add(gas);
         require(terms.fee >= least, || {
             format!("the fee is below {}, which storage and gas cost now", self.contract.asset.show(U256::from(least)))
         })
     }
 
-    /// Checks that a deal with `terms` fits beside the provider's `others`. `paid_until` is as for `check_terms`.
-    pub fn check_beside(&self, terms: &Terms, others: &[Commitment], paid_until: u64) -> Result<(), Refusal> {
-        let new = Commitment::of(terms, None);
-        let addition = Addition { new: &new, others, is_renewal: (1..=terms.start).contains(&paid_until) };
-        self.check_load(addition)?;
-        self.check_funds(&new, others)?;
-        self.check_exposure(addition)
+    /// What the account can spend on deposits beside the gas for `deals`, unless it lacks even that.
+    fn free(&self, deals: &[Commitment]) -> Option<U256> {
+        let (contract, now) = (self.contract, self.now);
+        let gas = gas_reserve(contract, deals).saturating_add(contract.provider_setup_gas());
+        let ether = now.ether.checked_sub(U256::from(now.gas_price) * U256::from(gas))?;
+        Some(if contract.asset.token.is_some() { now.asset } else { ether })
+    }
+
+    /// What to add to the float for the signatures among `deals`, if the account can.
+    pub fn top_up(&self, deals: &[Commitment]) -> Option<U256> {
+        let promised = limits::deposits(deals, |deal| deal.deposit == Deposit::Promised);
+        float::top_up(deals, self.now.credit, self.free(deals)?.saturating_sub(promised))
     }
 
     /// Checks that the deposit leaves the gas reserve, since pay comes only after a proof, and that neither owners who
     /// never pay nor any one owner can tie up more than half.
     fn check_funds(&self, new: &Commitment, others: &[Commitment]) -> Result<(), Refusal> {
-        let (contract, now) = (self.contract, self.now);
-        let gas = gas_reserve(contract, &[others, &[*new]].concat()).saturating_add(contract.provider_setup_gas());
-        let gas = U256::from(now.gas_price) * U256::from(gas);
-        let free = if contract.asset.token.is_some() { now.asset } else { now.ether.saturating_sub(gas) };
-        require(now.ether >= gas && limits::can_deposit(others, new, free), || {
+        let (contract, now, all) = (self.contract, self.now, [others, &[*new]].concat());
+        let can_deposit = match new.deposit {
+            Deposit::Signed(_) => self.top_up(&all).is_some(),
+            _ => self.free(&all).is_some_and(|free| limits::can_deposit(others, new, free)),
+        };
+        require(can_deposit, || {
             tracing::warn!(deposit = contract.asset.show(new.amount), "refusing a deal for lack of funds");
             "it lacks the funds for its deposit".to_owned()
         })?;
         let percent = self.settings.max_owner_percent;
-        require(limits::is_within_owners_part(others, new, now.asset.saturating_add(now.credit), percent), || {
+        // `others` no longer has what a revision frees of the deal that it follows.
+        let freed =
+            if let Deposit::Signed(taken) = new.deposit { new.amount.saturating_sub(taken) } else { U256::ZERO };
+        let unlocked = now.asset.saturating_add(now.credit).saturating_add(freed);
+        require(limits::is_within_owners_part(others, new, unlocked, percent), || {
             format!("it locks under {percent}% of its funds for one owner; ask for fewer strikes or a lower penalty")
         })
     }
@@ -186,8 +224,8 @@ impl Policy<'_> {
         let gas_per_tick = self.now.block_gas as f64 / 2.0 * self.blocks_per_tick();
         let proof_time = if self.remote_store { REMOTE_PROOF_TIME } else { PROOF_TIME };
         let claim = |deal: &Commitment| {
-            let space = self.contract.audit_gas(deal.samples, deal.chunks) as f64 / gas_per_tick;
-            let work = proof_time.as_secs_f64() * (f64::from(deal.samples) / 300.0).max(1.0) / tick;
+            let space = deal.audit.gas(self.contract) as f64 / gas_per_tick;
+            let work = proof_time.as_secs_f64() * (deal.audit.draws() as f64 / 300.0).max(1.0) / tick;
             space.max(work) / deal.window.saturating_sub(WINDOW_SLACK).max(1) as f64
         };
         require(addition.fits(claim), || {

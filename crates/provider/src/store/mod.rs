@@ -45,6 +45,11 @@ fn record_path(kind: &str, id: B256) -> Path {
     format!("{kind}/{id:x}.json").into()
 }
 
+fn is_newer(path: &Path, json: &[u8]) -> bool {
+    let has_two_versions = [SHARE_RECORDS, DEAL_RECORDS].iter().any(|kind| path.as_ref().starts_with(kind));
+    if has_two_versions { Version::<2>::is_newer(json) } else { Version::<1>::is_newer(json) }
+}
+
 impl Store {
     pub(crate) fn is_remote(&self) -> bool {
         self.folder.is_none()
@@ -106,7 +111,7 @@ impl Store {
         };
         match serde_json::from_slice(&bytes) {
             Ok(record) => Ok(Some(record)),
-            Err(_) if Version::<1>::is_newer(&bytes) => Err(Error::NewerStore(path.to_string())),
+            Err(_) if is_newer(path, &bytes) => Err(Error::NewerStore(path.to_string())),
             Err(_) => Err(Error::DamagedRecord(path.to_string())),
         }
     }

@@ -7,8 +7,7 @@ use alloy::primitives::B256;
 use bytes::Bytes;
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt};
-use holdfast_formats::{Header, tags_of};
-use holdfast_protocol::{ChunkSize, Tag};
+use holdfast_formats::{Header, Layout, ShareHeader, TAG_BYTES};
 use object_store::buffered::BufWriter;
 use object_store::path::Path;
 use object_store::{GetOptions, ObjectStoreExt};
@@ -75,19 +74,24 @@ impl ShareWriter {
 }
 
 impl Store {
-    pub(crate) async fn begin_share(&self, id: B256, header: &Header, in_place: bool) -> Result<ShareWriter, Error> {
+    pub(crate) async fn begin_share(
+        &self,
+        id: B256,
+        header: &ShareHeader,
+        in_place: bool,
+    ) -> Result<ShareWriter, Error> {
         self.write(&record_path(UNFINISHED, id), &()).await?;
         let writer = |path: Path, size: u64| {
             let part = if self.folder.is_some() { FOLDER_PART_BYTES } else { S3_PART_BYTES.max(size / S3_MAX_PARTS) };
             BufWriter::with_capacity(self.objects.clone(), path, part as usize).with_max_concurrency(2)
         };
-        let mut tags = writer(tags_path(id), header.file_size());
+        let mut tags = writer(tags_path(id), header.layout().file_size());
         tags.put(header.encode().into()).await?;
         Ok(ShareWriter {
             store: self.clone(),
             id,
             tags,
-            data: (!in_place).then(|| writer(data_path(id), header.length)),
+            data: (!in_place).then(|| writer(data_path(id), header.layout().length)),
         })
     }
 
@@ -134,29 +138,37 @@ impl Store {
         }
     }
 
-    pub(crate) async fn header(&self, id: B256, share: &ShareRecord) -> Result<Header, Error> {
-        let size = Header::size_for(ChunkSize::new(share.s)?) as u64;
-        Ok(Header::decode(&self.objects.get_range(&tags_path(id), 0..size).await?)?)
+    pub(crate) async fn header(&self, id: B256, layout: Layout) -> Result<ShareHeader, Error> {
+        let size = layout.scheme.header_bytes(layout.chunk_size) as u64;
+        Ok(ShareHeader::decode(&self.objects.get_range(&tags_path(id), 0..size).await?)?)
     }
 
     /// The header of a share that may have no record, if its tags and its data have the lengths that it gives.
-    pub(crate) async fn whole_share(&self, id: B256) -> Result<Header, Error> {
-        let (tags, data) = (tags_path(id), data_path(id));
-        let size = Header::size_from(&self.objects.get_range(&tags, 0..Header::PREFIX_BYTES as u64).await?)?;
-        let header = Header::decode(&self.objects.get_range(&tags, 0..size as u64).await?)?;
-        let sizes = (self.objects.head(&tags).await?.size, self.objects.head(&data).await?.size);
-        if sizes == (header.file_size(), header.length) { Ok(header) } else { Err(Error::DamagedShare) }
+    pub(crate) async fn whole_share(&self, id: B256) -> Result<ShareHeader, Error> {
+        let tags = tags_path(id);
+        let size = ShareHeader::size_from(&self.objects.get_range(&tags, 0..Header::PREFIX_BYTES as u64).await?)?;
+        let header = ShareHeader::decode(&self.objects.get_range(&tags, 0..size as u64).await?)?;
+        if self.has_whole(id, header.layout()).await? { Ok(header) } else { Err(Error::DamagedShare) }
+    }
+
+    /// Whether both objects of a share are there, at their full lengths.
+    pub(crate) async fn has_whole(&self, id: B256, layout: Layout) -> Result<bool, Error> {
+        let size = async |path: Path| match self.objects.head(&path).await {
+            Err(object_store::Error::NotFound { .. }) => Ok(None),
+            found => found.map(|object| Some(object.size)),
+        };
+        Ok(size(tags_path(id)).await? == Some(layout.file_size()) && size(data_path(id)).await? == Some(layout.length))
     }
 
     /// The tags of the chunks `indices`.
-    pub(crate) async fn tags(&self, id: B256, header: &Header, indices: &[u64]) -> Result<Vec<Tag>, Error> {
-        let all = header.tag_range(0..header.chunks());
-        let tags: Option<Vec<Tag>> = if all.end - all.start <= WHOLE_TAGS_BYTES {
-            let tags = tags_of(&self.objects.get_range(&tags_path(id), all).await?);
-            indices.iter().map(|&index| tags.get(index as usize).copied()).collect()
+    pub(crate) async fn tags(&self, id: B256, layout: Layout, indices: &[u64]) -> Result<Vec<[u8; TAG_BYTES]>, Error> {
+        let all = layout.tag_range(0..layout.chunks());
+        let tags: Option<Vec<_>> = if all.end - all.start <= WHOLE_TAGS_BYTES {
+            let tags = self.objects.get_range(&tags_path(id), all).await?;
+            indices.iter().map(|&index| tags.as_chunks().0.get(index as usize).copied()).collect()
         } else {
-            let ranges: Vec<_> = indices.iter().map(|&index| header.tag_range(index..index + 1)).collect();
-            self.ranges(&tags_path(id), ranges).await?.iter().map(|tag| tags_of(tag).pop()).collect()
+            let ranges: Vec<_> = indices.iter().map(|&index| layout.tag_range(index..index + 1)).collect();
+            self.ranges(&tags_path(id), ranges).await?.iter().map(|tag| tag.first_chunk().copied()).collect()
         };
         tags.ok_or(Error::DamagedShare)
     }

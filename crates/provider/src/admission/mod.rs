@@ -1,4 +1,6 @@
-//! Quotes deals, and acknowledges those that the provider can keep.
+//! Quotes deals, and acknowledges those that the provider can keep. `revision` does the same for vaults.
+
+mod revision;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -7,21 +9,22 @@ use alloy::primitives::{Address, B256, U128, U256};
 use holdfast_chain::Contract;
 use holdfast_chain::abi::{State, Terms};
 use holdfast_formats::api::{Place, Quote, QuoteRequest, Subject};
-use holdfast_formats::{Version, unix_time};
+use holdfast_formats::{Layout, Scheme, Version};
 use holdfast_protocol::ChunkSize;
 use parking_lot::Mutex;
 use tokio::sync::{OnceCell, Semaphore, SemaphorePermit};
 
 use crate::Error;
 use crate::account::Account;
-use crate::book::{Attempts, Wake, shares_of};
+use crate::book::{Attempts, Commitment, Deposit, Wake};
 use crate::bookmark::Bookmark;
+use crate::deal::{Audit, Deal};
 use crate::error::Refusal;
 use crate::in_place::InPlace;
-use crate::policy::{Conditions, Policy, check_share};
+use crate::policy::{Asked, Conditions, Policy, check_share};
 use crate::prover::Prover;
-use crate::records::DealRecord;
-use crate::shelf::{Shelf, stored_size};
+use crate::records::{DealRecord, stored_size};
+use crate::shelf::Shelf;
 
 /// How long a request waits for its turn before it is told to come back.
 const QUEUE_TIMEOUT: Duration = Duration::from_secs(10);
@@ -41,6 +44,12 @@ pub(crate) struct Admission {
     beacon_works: OnceCell<()>,
 }
 
+/// The terms that `request` asks for, without a fee.
+fn terms_of(request: &QuoteRequest, owner: Address, chunks: u64, start: u64) -> Terms {
+    let QuoteRequest { samples, period, window, rounds, strikes, .. } = *request;
+    Terms { owner, chunks, samples, start, period, window, rounds, strikes, ..Default::default() }
+}
+
 impl Admission {
     pub fn new(account: Arc<Account>, shelf: Arc<Shelf>, prover: Arc<Prover>, bookmark: Arc<Bookmark>) -> Self {
         let (admitting, recent, beacon_works) = Default::default();
@@ -51,10 +60,13 @@ impl Admission {
     pub async fn quote(&self, request: QuoteRequest) -> Result<Quote, Refusal> {
         let book = &self.shelf.book;
         // A quote is not signed, so only a share that is here tells whose deposits count.
-        let (owner, length, s, paid_until) = match request.subject {
+        let (owner, length, s, paid_until) = match request.subject.clone() {
             Subject::New { length, s, place } => {
                 let size = check_share(&self.shelf.settings, length, s)?;
-                book.check_room(stored_size(size, length, place.is_some()), self.shelf.room())?;
+                book.check_room(
+                    stored_size(Layout::new(Scheme::Paper, size, length), place.is_some()),
+                    self.shelf.room(),
+                )?;
                 if let Some(place) = place {
                     self.open_in_place(place, length).await?;
                 }
@@ -62,27 +74,33 @@ impl Admission {
             }
             Subject::Share(id) => {
                 let share = book.share(id).ok_or(Refusal::NO_SUCH_SHARE)?;
-                (share.owner, share.length, share.s, self.paid_until(&[id]).await?)
+                (share.owner, share.length, share.s, self.paid_until(id).await?)
             }
+            Subject::Vault(contents) => return self.quote_vault(&request, &contents).await,
             _ => return Err(Refusal::Malformed("this provider does not know that subject".to_owned())),
         };
         let policy = self.policy(self.account.poll_interval()).await?;
-        let mut terms = Terms {
-            owner,
-            chunks: ChunkSize::new(s).map_err(Error::from)?.chunks(length),
-            samples: request.samples,
-            start: policy.start(self.account.address(), request.period, request.earliest, paid_until),
-            period: request.period,
-            window: request.window,
-            rounds: request.rounds,
-            strikes: request.strikes,
-            ..Default::default()
-        };
-        let (storage_fee, gas_fee) = (policy.storage_fee(&terms, length), policy.gas_fee(&terms));
-        terms.fee = storage_fee.saturating_add(gas_fee);
-        terms.penalty = terms.fee.saturating_mul(request.penalty_factor.into());
-        policy.check_terms(&terms, length, paid_until)?;
-        policy.check_beside(&terms, &book.commitments(), paid_until)?;
+        let start = policy.start(self.account.address(), request.period, request.earliest, paid_until);
+        let terms = terms_of(&request, owner, ChunkSize::new(s).map_err(Error::from)?.chunks(length), start);
+        let audit = Audit { samples: terms.samples, chunks: terms.chunks, shares: None };
+        let asked = Asked { terms: &terms, audit, length, paid_until, deposit: Deposit::Promised };
+        self.offer(&policy, asked, request.penalty_factor, |_| Deposit::Promised, &book.commitments())
+    }
+
+    /// Prices a deal whose terms have no fee yet, and checks it. `deposit` says where its deposit would come from.
+    fn offer(
+        &self,
+        policy: &Policy,
+        asked: Asked,
+        penalty_factor: u32,
+        deposit: impl FnOnce(&Terms) -> Deposit,
+        others: &[Commitment],
+    ) -> Result<Quote, Refusal> {
+        let (storage_fee, gas_fee) =
+            (policy.storage_fee(asked.terms, asked.length), policy.gas_fee(asked.terms, asked.audit));
+        let fee = storage_fee.saturating_add(gas_fee);
+        let terms = Terms { fee, penalty: fee.saturating_mul(penalty_factor.into()), ..asked.terms.clone() };
+        policy.check(Asked { terms: &terms, deposit: deposit(&terms), ..asked }, others)?;
 
         let (storage_fee, gas_fee) = (U128::from(storage_fee), U128::from(gas_fee));
         Ok(Quote { version: Version, audience: self.account.audience(), storage_fee, gas_fee, start: terms.start })
@@ -95,10 +113,8 @@ impl Admission {
             return Err(Refusal::Unacceptable("the deal names another provider".to_owned()));
         }
         // The id of a share binds the key, name and chunk count on the chain to those its tags were checked under.
-        let mut length = 0;
-        for share in shares_of(&terms) {
-            length += self.shelf.share(share, terms.owner).await.ok_or(Refusal::NO_SUCH_SHARE)?.length;
-        }
+        let share = Deal::from(terms.clone()).shares()[0];
+        let length = self.shelf.share(share, terms.owner).await.ok_or(Refusal::NO_SUCH_SHARE)?.length;
         let made_on = {
             let (_turn, head, contract) = self.view().await?;
             match contract.status(&terms).await?.state {
@@ -110,39 +126,43 @@ impl Admission {
             self.check_beacon().await?;
             self.account.landmark(head).await?
         };
-        let record = DealRecord { version: Version, terms, accepted_at: unix_time(), made_on };
-        self.admit(id, &record, length).await?;
+        let record = DealRecord::new(terms.into(), made_on, None);
+        self.admit(id, &record, share, length).await?;
         if let Err(error) = store.put_deal(id, &record).await {
             book.withdraw(id);
             return Err(error.into());
         }
         // From here on the auditor follows the deal, whatever becomes of this transaction.
-        let acked = self.account.ack(&record.terms).await;
+        let acked = self.account.ack(&record.deal.terms).await;
         book.release(id, Wake::now(), Attempts::default());
         Ok(acked?)
     }
 
     /// Enters a deal in the book if it passes every check, the dearest last.
-    async fn admit(&self, id: B256, record: &DealRecord, length: u64) -> Result<(), Refusal> {
+    async fn admit(&self, id: B256, record: &DealRecord, share: B256, length: u64) -> Result<(), Refusal> {
         let _turn = tokio::time::timeout(QUEUE_TIMEOUT, self.admitting.lock()).await.map_err(|_| BUSY)?;
-        let (terms, book) = (&record.terms, &self.shelf.book);
+        let (terms, book) = (&record.deal.terms, &self.shelf.book);
         if book.has_deal(id) {
             return Err(Refusal::Conflict("it is acknowledging this deal already"));
         }
         // Before the balance is read, so that a deposit that leaves meanwhile is counted twice rather than never.
         let others = book.commitments();
         let policy = self.policy(Duration::ZERO).await?;
-        let paid_until = self.paid_until(&shares_of(terms)).await?;
-        policy.check_terms(terms, length, paid_until)?;
-        policy.check_beside(terms, &others, paid_until)?;
+        let (audit, paid_until) = (record.deal.audit(), self.paid_until(share).await?);
+        policy.check(Asked { terms, audit, length, paid_until, deposit: Deposit::Promised }, &others)?;
         self.check_owner_holds(terms.owner, terms.owner_deposit()).await?;
 
         // A renewal may come years after the tags were checked, so its shares take one audit first.
-        if let Err(error) = self.prover.prove(terms, 0, B256::from(rand::random::<[u8; 32]>())).await {
-            tracing::warn!(%error, deal = %id, "refusing a deal on a share that cannot be proved");
-            return Err(Refusal::Unacceptable("its copy of the share is damaged or out of reach".to_owned()));
-        }
+        self.trial_proof(id, &record.deal, B256::from(rand::random::<[u8; 32]>())).await?;
         book.admit(id, record.clone())
+    }
+
+    /// The proof for a first round whose beacon gave `value`.
+    async fn trial_proof(&self, id: B256, deal: &Deal, value: B256) -> Result<Vec<u8>, Refusal> {
+        self.prover.prove(deal, 0, value).await.map_err(|error| {
+            tracing::warn!(%error, deal = %id, "refusing a deal on a share that cannot be proved");
+            Refusal::Unacceptable("its copy of the share is damaged or out of reach".to_owned())
+        })
     }
 
     /// A deposit in a deal whose beacon takes no evidence is lost.
@@ -159,14 +179,11 @@ impl Admission {
         self.beacon_works.get_or_try_init(trial).await.copied()
     }
 
-    /// The tick up to which funded deals pay for each of `shares`.
-    async fn paid_until(&self, shares: &[B256]) -> Result<u64, Refusal> {
-        let ((_turn, _, contract), mut ends) = (self.view().await?, Vec::new());
-        for terms in shares.iter().map(|share| self.shelf.book.deals_on(*share)) {
-            let live = contract.statuses(&terms).await?.into_iter().zip(terms).filter(|(status, _)| status.is_live());
-            ends.push(live.map(|(status, terms)| terms.opens(status.rounds)).max().unwrap_or(0));
-        }
-        Ok(ends.into_iter().min().unwrap_or(0))
+    /// The tick up to which funded deals pay for `share`.
+    async fn paid_until(&self, share: B256) -> Result<u64, Refusal> {
+        let ((_turn, _, contract), terms) = (self.view().await?, self.shelf.book.deals_on(&[share]));
+        let live = contract.statuses(&terms).await?.into_iter().zip(terms).filter(|(status, _)| status.is_live());
+        Ok(live.map(|(status, terms)| terms.opens(status.rounds)).max().unwrap_or(0))
     }
 
     /// Checks that `owner` has `amount` of the contract's asset. Keys are free, and money is not.

@@ -1,0 +1,122 @@
+//! The messages about a vault's deals. The owner signs each request, whose path ends in the id of its deal.
+
+use alloy::primitives::{Address, B128, Bytes};
+use serde::{Deserialize, Serialize};
+
+use crate::Version;
+
+/// `PUT` a [`RosterRequest`] under this path for a [`RosterAnswer`].
+pub const ROSTERS: &str = "/v1/rosters";
+/// `POST` a [`RevisionRequest`] under this path for a [`RevisionAnswer`].
+pub const REVISIONS: &str = "/v1/revisions";
+/// The limit for these messages. Two full rosters take 80 KiB in hex.
+pub const MAX_MESSAGE_BYTES: usize = 96 << 10;
+
+/// What a slot's next deal would cover, for a quote.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Contents {
+    /// The vault's owner.
+    pub owner: Address,
+    /// The terms of the deal that it would follow, ABI-encoded.
+    pub from: Option<Bytes>,
+    /// The bytes of all its shares.
+    pub length: u64,
+    /// How many of those are still to be uploaded.
+    pub added: u64,
+    /// The chunks of all its shares.
+    pub chunks: u64,
+    /// How many shares.
+    pub shares: usize,
+    /// The blocks in one chunk.
+    pub s: usize,
+}
+
+/// A vault's deal, with the roster that its `name` is the hash of.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Deal {
+    /// Its terms, ABI-encoded.
+    pub terms: Bytes,
+    /// Its roster, as a proof has it.
+    pub roster: Bytes,
+}
+
+impl Deal {
+    /// A deal with these encoded parts.
+    pub fn new(terms: Bytes, roster: Bytes) -> Self {
+        Self { terms, roster }
+    }
+}
+
+/// Gives a provider the roster of a funded deal, in case it has lost it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct RosterRequest {
+    /// The message's version.
+    pub version: Version,
+    /// The deal.
+    pub deal: Deal,
+}
+
+impl RosterRequest {
+    /// The request for `deal`.
+    pub fn new(deal: Deal) -> Self {
+        Self { version: Version, deal }
+    }
+}
+
+/// What a provider admits to.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct RosterAnswer {
+    /// The message's version.
+    pub version: Version,
+    /// The names of the roster's shares that it does not have.
+    pub lacking: Vec<B128>,
+}
+
+impl RosterAnswer {
+    /// The answer of a provider that lacks these shares.
+    pub fn new(lacking: Vec<B128>) -> Self {
+        Self { version: Version, lacking }
+    }
+}
+
+/// Asks a provider to sign a revision. The path names `to`.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct RevisionRequest {
+    /// The message's version.
+    pub version: Version,
+    /// The deal that is revised, or none for a first deal.
+    pub from: Option<Deal>,
+    /// The deal that follows.
+    pub to: Deal,
+    /// The last tick at which the signature binds.
+    pub expires: u64,
+}
+
+impl RevisionRequest {
+    /// The request for this revision.
+    pub fn new(from: Option<Deal>, to: Deal, expires: u64) -> Self {
+        Self { version: Version, from, to, expires }
+    }
+}
+
+/// A provider's consent to a revision.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct RevisionAnswer {
+    /// The message's version.
+    pub version: Version,
+    /// What `revise` takes.
+    pub signature: Bytes,
+}
+
+impl RevisionAnswer {
+    /// The answer with this signature.
+    pub fn new(signature: Bytes) -> Self {
+        Self { version: Version, signature }
+    }
+}

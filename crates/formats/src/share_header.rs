@@ -1,0 +1,66 @@
+//! The start of an upload, under either scheme.
+
+use alloy::primitives::{Address, B256};
+
+use crate::layout::{Layout, Scheme};
+use crate::{Error, Header, vault};
+
+/// The header of a share's tag file.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ShareHeader {
+    /// Version 1.
+    Paper(Header),
+    /// Version 2.
+    Vault(vault::Header),
+}
+
+impl ShareHeader {
+    /// The size of the header whose first [`Header::PREFIX_BYTES`] are `prefix`.
+    pub fn size_from(prefix: &[u8]) -> Result<usize, Error> {
+        match Header::size_from(prefix) {
+            Err(Error::VaultTags) => Ok(Scheme::Vault.header_bytes(Scheme::Vault.read_prefix(&mut &*prefix)?)),
+            other => other,
+        }
+    }
+
+    /// Reads the header at the start of `bytes`.
+    pub fn decode(bytes: &[u8]) -> Result<Self, Error> {
+        match Header::decode(bytes) {
+            Err(Error::VaultTags) => vault::Header::decode(bytes).map(Self::Vault),
+            other => other.map(Self::Paper),
+        }
+    }
+
+    /// The header's bytes.
+    pub fn encode(&self) -> Vec<u8> {
+        match self {
+            Self::Paper(header) => header.encode(),
+            Self::Vault(header) => header.encode(),
+        }
+    }
+
+    /// Where the share's chunks and tags lie.
+    pub fn layout(&self) -> Layout {
+        match self {
+            Self::Paper(header) => header.layout(),
+            Self::Vault(header) => header.layout(),
+        }
+    }
+
+    /// What a provider proves with, encoded.
+    pub fn powers(&self) -> &[u8] {
+        match self {
+            Self::Paper(header) => &header.powers,
+            Self::Vault(header) => &header.powers,
+        }
+    }
+
+    /// What a provider files the share under, if `owner` uploads it.
+    pub fn share_id(&self, owner: Address) -> B256 {
+        match self {
+            Self::Paper(header) => header.share_id(owner),
+            Self::Vault(header) => vault::share_id(owner, &header.key, header.name),
+        }
+    }
+}

@@ -1,0 +1,268 @@
+//! Quotes and signs the revisions of a vault, and takes back its rosters.
+
+use std::collections::HashSet;
+use std::time::Duration;
+
+use alloy::primitives::{B128, B256, Bytes, U256};
+use holdfast_chain::Contract;
+use holdfast_chain::abi::IRevisableAudit::{Revision, depositCall};
+use holdfast_chain::abi::{Status, Terms};
+use holdfast_formats::Scheme;
+use holdfast_formats::api::vault::Contents;
+use holdfast_formats::api::{Quote, QuoteRequest};
+use holdfast_protocol::vault::MAX_SHARES;
+
+use super::{Admission, BUSY, QUEUE_TIMEOUT, terms_of};
+use crate::Error;
+use crate::book::{Attempts, Deposit, Wake};
+use crate::deal::{Audit, Deal, decode_terms};
+use crate::error::Refusal;
+use crate::policy::{Asked, Policy, check_share};
+use crate::records::{DealRecord, Signed};
+
+/// A signature pins shares and float until it expires.
+const LONGEST_EXPIRY: Duration = Duration::from_secs(60 * 60);
+/// Each takes a record, and costs its owner nothing.
+const MAX_UNSENT: usize = 64;
+
+fn refuse<T>(why: &str) -> Result<T, Refusal> {
+    Err(Refusal::Unacceptable(why.to_owned()))
+}
+
+/// The most that a revision to `to` takes from the provider's credit, given what `from` is sure to give back first.
+fn float_taken(to: &Terms, from: Option<(&Terms, &Status)>) -> U256 {
+    let freed = from.filter(|(_, status)| status.is_live()).map_or(U256::ZERO, |(from, status)| {
+        // A miss before the revision takes one from each count.
+        let rounds_left = from.rounds_before(to.start).min(status.rounds).saturating_sub(status.round);
+        U256::from(from.penalty) * U256::from(from.strikes.saturating_sub(status.misses).saturating_sub(rounds_left))
+    });
+    to.provider_deposit().saturating_sub(freed)
+}
+
+impl Admission {
+    /// The start of a deal from `earliest` on, and the tick until which `from` pays, if that runs on into it.
+    fn start_after(&self, policy: &Policy, from: Option<&Terms>, period: u64, earliest: u64) -> (u64, u64) {
+        match from.and_then(|from| from.next_opening(earliest)) {
+            Some(start) => (start, start),
+            None => (policy.start(self.account.address(), period, earliest, 0), 0),
+        }
+    }
+
+    pub(super) async fn quote_vault(&self, request: &QuoteRequest, contents: &Contents) -> Result<Quote, Refusal> {
+        let (Contents { owner, length, added, chunks, shares, s, .. }, book) = (contents.clone(), &self.shelf.book);
+        if !(1..=MAX_SHARES).contains(&shares) {
+            return Err(Refusal::Malformed(format!("a roster has 1 to {MAX_SHARES} shares")));
+        }
+        check_share(&self.shelf.settings, 0, s)?;
+        book.check_room(added, self.shelf.room())?;
+        let from = contents.from.as_ref().map(|terms| decode_terms(terms)).transpose()?;
+        let status = match &from {
+            Some(from) => self.view().await?.2.status(from).await?,
+            None => Status::default(),
+        };
+
+        let policy = self.policy(self.account.poll_interval()).await?;
+        let (start, paid_until) = self.start_after(&policy, from.as_ref(), request.period, request.earliest);
+        let (terms, audit) =
+            (terms_of(request, owner, chunks, start), Audit { samples: request.samples, chunks, shares: Some(shares) });
+        let others = book.commitments_if_revised(from.as_ref().map(|from| (self.account.contract.id(from), start)));
+        let deposit = |to: &Terms| Deposit::Signed(float_taken(to, from.as_ref().map(|from| (from, &status))));
+        let asked = Asked { terms: &terms, audit, length, paid_until, deposit: deposit(&terms) };
+        self.offer(&policy, asked, request.penalty_factor, deposit, &others)
+    }
+
+    /// Signs a revision, once it is recorded and the float covers it. Asking again is harmless.
+    pub async fn sign(&self, from: Option<Deal>, to: Deal, expires: u64) -> Result<Bytes, Refusal> {
+        let (contract, book) = (&self.account.contract, &self.shelf.book);
+        let (id, from_id) = (contract.id(&to.terms), from.as_ref().map(|from| contract.id(&from.terms)));
+        let parties = |terms: &Terms| (terms.owner, terms.provider, terms.key());
+        if to.terms.provider != self.account.address() {
+            return refuse("the deal names another provider");
+        }
+        if from.as_ref().is_some_and(|from| parties(&from.terms) != parties(&to.terms)) {
+            return refuse("the two deals differ in their parties or their key");
+        }
+        let revision = Revision {
+            from: from.as_ref().map(|from| from.terms.clone()).unwrap_or_default(),
+            to: to.terms.clone(),
+            expires,
+            signature: Bytes::new(),
+        };
+
+        let _turn = tokio::time::timeout(QUEUE_TIMEOUT, self.admitting.lock()).await.map_err(|_| BUSY)?;
+        match book.record(id).map(|record| record.signed.map(|signed| (signed.from, signed.expires))) {
+            Some(signed) if signed == Some((from_id, expires)) => {}
+            Some(_) => return refuse("it has agreed to these terms before; ask with a new salt"),
+            None => self.admit_revision(id, from, to, expires).await?,
+        }
+        Ok(self.account.sign(&revision)?)
+    }
+
+    /// Records a revision if it passes every check, the dearest last.
+    async fn admit_revision(&self, id: B256, from: Option<Deal>, to: Deal, expires: u64) -> Result<(), Refusal> {
+        let (terms, book, beacon) = (&to.terms, &self.shelf.book, &self.account.contract.beacon);
+        if book.unsent_of(terms.owner) >= MAX_UNSENT {
+            return refuse("it has given this owner too many signatures that were not sent; wait until they expire");
+        }
+        let length = self.length_of(&to).await?;
+        let (status, made_on) = {
+            let (_turn, head, contract) = self.view().await?;
+            let status = self.check_lineage(&contract, from.as_ref(), &to).await?;
+            let (balance, credit) = futures::try_join!(contract.balance(terms.owner), contract.credit(terms.owner))?;
+            let locked = from.as_ref().map_or(U256::ZERO, |from| from.terms.owner_deposit());
+            if balance.saturating_add(credit).saturating_add(locked) < terms.owner_deposit() {
+                return refuse("the owner's account cannot pay for the deal");
+            }
+            self.check_beacon().await?;
+            (status, self.account.landmark(head).await?)
+        };
+        let from_id = from.as_ref().map(|from| self.account.contract.id(&from.terms));
+        if let (Some(from), Some(from_id)) = (&from, from_id) {
+            self.take_roster(from_id, from, &status).await?;
+        }
+
+        let _float = self.account.float.lock().await;
+        let others = book.commitments_if_revised(from_id.map(|from| (from, terms.start)));
+        let (policy, from) = (self.policy(Duration::ZERO).await?, from.as_ref().map(|from| &from.terms));
+        if !(policy.now.tick..=policy.now.tick.saturating_add(beacon.ticks(LONGEST_EXPIRY))).contains(&expires) {
+            return refuse("the signature's expiry is past, or more than an hour ahead");
+        }
+        let (start, paid_until) = self.start_after(&policy, from, terms.period, expires + beacon.lookahead);
+        if terms.start != start {
+            return refuse("the start is not the first of its grid after the expiry");
+        }
+        let from_float = float_taken(terms, from.map(|from| (from, &status)));
+        let deposit = Deposit::Signed(from_float);
+        policy.check(Asked { terms, audit: to.audit(), length, paid_until, deposit }, &others)?;
+        self.check_verifier(id, &to).await?;
+
+        let record = DealRecord::new(to, made_on, Some(Signed { from: from_id, expires, from_float }));
+        book.admit(id, record.clone())?;
+        let recorded = async {
+            let Some(amount) = policy.top_up(&book.commitments()) else {
+                return refuse("it lacks the funds for its deposit");
+            };
+            if !amount.is_zero() {
+                self.account.send(&depositCall { amount }, amount).await?;
+                tracing::info!(amount = self.account.contract.asset.show(amount), "added to the float");
+            }
+            Ok(self.shelf.store.put_deal(id, &record).await?)
+        };
+        recorded.await.inspect_err(|_| book.withdraw(id))?;
+        book.release(id, Wake::now(), Attempts::default());
+        tracing::info!(deal = %id, owner = %record.deal.terms.owner, expires, "signed");
+        Ok(())
+    }
+
+    /// The bytes that `deal` covers, if each entry of its roster is a share that was checked under that key and count.
+    async fn length_of(&self, deal: &Deal) -> Result<u64, Refusal> {
+        let (mut length, mut size) = (0, None);
+        for (id, entry) in deal.shares().into_iter().zip(deal.roster.iter().flat_map(|roster| roster.shares())) {
+            let share = self.shelf.share(id, deal.terms.owner).await;
+            let layout =
+                share.ok_or(Refusal::Missing("it lacks a share of the roster"))?.layout().map_err(Error::from)?;
+            let is_alike =
+                layout.scheme == Scheme::Vault && *size.get_or_insert(layout.chunk_size) == layout.chunk_size;
+            if !is_alike || layout.chunks() != u64::from(entry.chunks()) {
+                return refuse("a share of the roster has another count or size of chunks");
+            }
+            length += layout.length;
+        }
+        Ok(length)
+    }
+
+    /// Checks that `from` is the latest deal of its line, and that `to` brings back no share that was dropped: an owner
+    /// could drop a share just before each round, and add it again just after. Returns how `from` stands.
+    async fn check_lineage(&self, contract: &Contract, from: Option<&Deal>, to: &Deal) -> Result<Status, Refusal> {
+        let from_id = from.map_or(B256::ZERO, |from| contract.id(&from.terms));
+        match contract.is_revised(from_id).await {
+            Ok(false) => {}
+            Ok(true) => return refuse("the deal to revise is not its latest"),
+            Err(holdfast_chain::Error::NoContract(..)) => return refuse("this deployment is too old for vaults"),
+            Err(error) => return Err(error.into()),
+        }
+        let kept: HashSet<B256> = from.iter().flat_map(|from| from.shares()).collect();
+        let added: Vec<B256> = to.shares().into_iter().filter(|share| !kept.contains(share)).collect();
+        let mut terms = self.shelf.book.deals_on(&added);
+        terms.extend(from.map(|from| from.terms.clone()));
+        let mut statuses = contract.statuses(&terms).await?;
+        let status = from.and_then(|_| statuses.pop());
+        if status.as_ref().is_some_and(|status| !status.funded) {
+            return Err(Refusal::Conflict("it does not see the deal to revise on the chain yet"));
+        }
+        let was_funded = |id: &B256| self.shelf.book.share(*id).is_some_and(|share| share.was_funded);
+        if statuses.iter().any(|status| status.funded) || added.iter().any(was_funded) {
+            return refuse("the roster brings back a share that an earlier deal had");
+        }
+        Ok(status.unwrap_or_default())
+    }
+
+    /// A verifier from before vault proofs calls them all false, and the owner would collect every penalty.
+    async fn check_verifier(&self, id: B256, deal: &Deal) -> Result<(), Refusal> {
+        let value = B256::from(rand::random::<[u8; 32]>());
+        let proof = self.trial_proof(id, deal, value).await?;
+        let (statement, (_turn, _, contract)) =
+            (deal.terms.statement(id, 0, value).map_err(Error::from)?, self.view().await?);
+        if !contract.verifies(&statement, proof.into()).await? {
+            return refuse("this deployment's verifier does not take vault proofs");
+        }
+        Ok(())
+    }
+
+    /// Takes the roster of a funded `deal`, and says which of its shares the store lacks.
+    pub async fn restore_roster(&self, deal: Deal) -> Result<Vec<B128>, Refusal> {
+        if deal.terms.provider != self.account.address() {
+            return refuse("the deal names another provider");
+        }
+        let status = self.view().await?.2.status(&deal.terms).await?;
+        if !status.funded {
+            return Err(Refusal::Conflict("it does not see this deal on the chain yet"));
+        }
+        self.take_roster(self.account.contract.id(&deal.terms), &deal, &status).await?;
+
+        let mut lacking = Vec::new();
+        for (id, entry) in deal.shares().into_iter().zip(deal.roster.iter().flat_map(|roster| roster.shares())) {
+            let layout = self.shelf.share(id, deal.terms.owner).await.and_then(|share| share.layout().ok());
+            let is_whole = match layout {
+                Some(layout) => self.shelf.store.has_whole(id, layout).await?,
+                None => false,
+            };
+            lacking.extend((!is_whole).then_some(B128::from(entry.name().0)));
+        }
+        Ok(lacking)
+    }
+
+    /// Makes sure that the book has a funded `deal` with its roster, for as long as it runs.
+    async fn take_roster(&self, id: B256, deal: &Deal, status: &Status) -> Result<(), Refusal> {
+        let book = &self.shelf.book;
+        if status.is_live() {
+            // Like a deal from the logs, which the search may be adopting at this moment.
+            book.adopt(id, DealRecord::new(deal.terms.clone().into(), None, None));
+        }
+        book.note_funded(id, status);
+        if let Some(record) = book.supply_roster(id, deal) {
+            tracing::warn!(deal = %id, "the owner has sent a roster that the store lacked");
+            self.shelf.store.put_deal(id, &record).await.inspect_err(|_| self.bookmark.hold())?;
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use holdfast_chain::abi::State;
+
+    use super::*;
+
+    #[test]
+    fn a_revision_takes_from_the_float_only_what_its_predecessor_may_not_give_back() {
+        let from = Terms { start: 100, period: 10, rounds: 20, penalty: 7, strikes: 5, ..Terms::default() };
+        let taken = |start, state, round, misses| {
+            let status = Status { state, round, misses, rounds: 20, ..Status::default() };
+            float_taken(&Terms { start, ..from.clone() }, Some((&from, &status))).to::<u8>()
+        };
+        assert_eq!([taken(100, State::AUDIT, 0, 0), taken(120, State::AUDIT, 0, 0)], [0, 14]);
+        assert_eq!([taken(120, State::PROVE, 1, 1), taken(120, State::CLOSED, 1, 1)], [14, 35]);
+        assert_eq!(float_taken(&from, None), U256::from(35));
+    }
+}

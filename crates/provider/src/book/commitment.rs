@@ -1,0 +1,132 @@
+//! What the deals in the book bind the provider to.
+
+use std::collections::HashMap;
+
+use alloy::primitives::{Address, B256, U256};
+use holdfast_chain::abi::{State, Status, Terms};
+
+use super::Book;
+use super::deals::Entry;
+use crate::deal::Audit;
+
+/// Where a provider's deposit is.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Deposit {
+    /// It may not have left the account yet.
+    #[default]
+    Promised,
+    /// It leaves the provider's credit if the owner sends a revision, and takes at most this much of the float.
+    Signed(U256),
+    /// In the contract, where it waits for the owner's.
+    Unmatched,
+    Matched,
+}
+
+/// What a deal binds the provider to.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Commitment {
+    pub owner: Address,
+    /// Its rounds can be proved after the first tick, and up to the second.
+    pub ticks: (u64, u64),
+    pub period: u64,
+    pub window: u64,
+    pub audit: Audit,
+    pub penalty: u128,
+    /// What is left of the provider's deposit.
+    pub amount: U256,
+    pub deposit: Deposit,
+}
+
+impl Commitment {
+    pub fn of(terms: &Terms, audit: Audit, status: Option<&Status>) -> Self {
+        let (deposit, rounds, misses) = match status {
+            Some(status) if status.funded => (Deposit::Matched, status.rounds, status.misses),
+            Some(Status { state: State::FREEZE, .. }) => (Deposit::Unmatched, terms.rounds, 0),
+            _ => (Deposit::Promised, terms.rounds, 0),
+        };
+        let Terms { owner, start, period, window, penalty, strikes, .. } = *terms;
+        let amount = U256::from(penalty) * U256::from(strikes.saturating_sub(misses));
+        let ticks = (start, terms.deadline(rounds.saturating_sub(1)));
+        Self { owner, ticks, period, window, audit, penalty, amount, deposit }
+    }
+
+    /// What is left of a deal's commitment after a revision that starts at `start`, if anything is.
+    fn cut(self, terms: &Terms, decided: u32, start: u64) -> Option<Self> {
+        let rounds = terms.rounds_before(start);
+        let amount = self.amount.min(U256::from(terms.penalty) * U256::from(rounds.saturating_sub(decided)));
+        (rounds > decided).then(|| Self { ticks: (self.ticks.0, terms.deadline(rounds - 1)), amount, ..self })
+    }
+
+    pub fn float_taken(&self) -> U256 {
+        if let Deposit::Signed(amount) = self.deposit { amount } else { U256::ZERO }
+    }
+}
+
+impl Book {
+    /// The deals that may still need proofs, or hold a deposit.
+    pub fn commitments(&self) -> Vec<Commitment> {
+        self.commitments_if_revised(None)
+    }
+
+    /// The same as they would stand if one deal were revised, from a certain tick on.
+    pub fn commitments_if_revised(&self, revision: Option<(B256, u64)>) -> Vec<Commitment> {
+        let pages = self.0.lock();
+        let funded = pages.deals.values().filter(|deal| deal.is_funded());
+        let revisions = funded.filter_map(|deal| Some((deal.record.from()?, deal.record.deal.terms.start)));
+        let cuts: HashMap<B256, u64> = revisions.chain(revision).collect();
+
+        let (mut all, mut unsent) = (Vec::new(), HashMap::<B256, Commitment>::new());
+        for (id, entry @ Entry { record, status, .. }) in pages.deals.iter().filter(|(_, deal)| deal.over.is_none()) {
+            let whole = Commitment::of(&record.deal.terms, record.deal.audit(), status.as_ref());
+            let decided = status.as_ref().map_or(0, |status| status.round);
+            let Some(signed) = record.signed.filter(|_| entry.is_unsent()) else {
+                all.extend(cuts.get(id).map_or(Some(whole), |start| whole.cut(&record.deal.terms, decided, *start)));
+                continue;
+            };
+            let whole = Commitment { deposit: Deposit::Signed(signed.from_float), ..whole };
+            match signed.from {
+                None => all.push(whole),
+                Some(from) if cuts.contains_key(&from) => {}
+                // A deal is revised once at most, so only the largest of its signatures counts.
+                Some(from) => {
+                    let largest = unsent.entry(from).or_insert(whole);
+                    *largest = std::cmp::max_by_key(*largest, whole, |it| (it.float_taken(), it.amount));
+                }
+            }
+        }
+        all.into_iter().chain(unsent.into_values()).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::Wake;
+    use super::*;
+    use crate::records::{DealRecord, Signed};
+
+    #[test]
+    fn signatures_count_once_for_each_deal_and_a_revised_deal_only_for_the_rounds_that_it_keeps() {
+        let id = B256::repeat_byte;
+        let record = |start, from: Option<u8>, from_float: u8| {
+            let terms = Terms { start, period: 10, rounds: 9, penalty: 1, strikes: 5, ..Terms::default() };
+            let signed = Signed { from: from.map(id), expires: 0, from_float: U256::from(from_float) };
+            DealRecord::new(terms.into(), None, Some(signed))
+        };
+        let records = [record(0, None, 5), record(20, Some(0), 2), record(20, Some(0), 3), record(0, None, 5)];
+        let book = Book::new(vec![], (0..).map(id).zip(records).collect());
+        let fund = |deal| {
+            let status = Status { state: State::AUDIT, funded: true, rounds: 9, ..Status::default() };
+            book.observe(id(deal), &status, None, Some(Wake::now()));
+        };
+        let totals = |all: Vec<Commitment>| {
+            let sum = |part: fn(&Commitment) -> U256| all.iter().map(part).sum::<U256>().to::<u8>();
+            (sum(Commitment::float_taken), sum(|it| it.amount))
+        };
+
+        fund(0);
+        assert_eq!(totals(book.commitments()), (3 + 5, 15));
+        assert_eq!(totals(book.commitments_if_revised(Some((id(0), 0)))), (5, 5));
+        fund(1);
+        assert_eq!(totals(book.commitments()), (5, 2 + 5 + 5));
+    }
+}

@@ -1,0 +1,103 @@
+//! A deal's terms, with the shares that they cover.
+
+use alloy::primitives::{B256, Bytes};
+use alloy::sol_types::SolValue;
+use holdfast_chain::Contract;
+use holdfast_chain::abi::Terms;
+use holdfast_formats::{api, vault};
+use holdfast_protocol::vault::Roster;
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+
+use crate::error::Refusal;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Deal {
+    pub terms: Terms,
+    /// None under the paper's scheme, whose terms name their one share, and for a vault's deal whose roster is lost.
+    #[serde(default, skip_serializing_if = "Option::is_none", serialize_with = "write_roster")]
+    #[serde(deserialize_with = "read_roster")]
+    pub roster: Option<Roster>,
+}
+
+impl From<Terms> for Deal {
+    fn from(terms: Terms) -> Self {
+        Self { terms, roster: None }
+    }
+}
+
+pub(crate) fn decode_terms(bytes: &[u8]) -> Result<Terms, Refusal> {
+    Terms::abi_decode_validate(bytes)
+        .map_err(|_| Refusal::Malformed("`terms` is not the ABI encoding of a deal's terms".to_owned()))
+}
+
+impl Deal {
+    /// Reads a vault's deal from a request, and checks that the roster is the one that its terms name.
+    pub fn decode(sent: &api::vault::Deal) -> Result<Self, Refusal> {
+        let terms = decode_terms(&sent.terms)?;
+        let roster =
+            Roster::from_bytes(&sent.roster).map_err(|error| Refusal::Malformed(format!("the roster: {error}")))?;
+        if roster.name() != terms.name || roster.chunks() != terms.chunks {
+            return Err(Refusal::Malformed("the roster is not the one that the terms name".to_owned()));
+        }
+        Ok(Self { terms, roster: Some(roster) })
+    }
+
+    /// What its shares are filed under, in the roster's order.
+    pub fn shares(&self) -> Vec<B256> {
+        let (Terms { owner, name, chunks, .. }, key) = (&self.terms, self.terms.key());
+        match &self.roster {
+            None => vec![holdfast_formats::share_id(*owner, &key, *name, *chunks)],
+            Some(roster) => roster.shares().iter().map(|share| vault::share_id(*owner, &key, share.name())).collect(),
+        }
+    }
+
+    pub fn audit(&self) -> Audit {
+        let shares = self.roster.as_ref().map(|roster| roster.shares().len());
+        Audit { samples: self.terms.samples, chunks: self.terms.chunks, shares }
+    }
+}
+
+/// What the cost of a proof depends on.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Audit {
+    pub samples: u32,
+    pub chunks: u64,
+    /// How many shares a vault's roster has.
+    pub shares: Option<usize>,
+}
+
+impl Audit {
+    pub fn gas(self, contract: &Contract) -> u64 {
+        match self.shares {
+            None => contract.audit_gas(self.samples, self.chunks),
+            Some(shares) => contract.vault_audit_gas(self.samples, self.chunks, shares),
+        }
+    }
+
+    /// The gas part of the fee of a deal with so many `rounds`, in wei.
+    pub fn gas_fee(self, contract: &Contract, rounds: u32, gas_price: u128) -> u128 {
+        match self.shares {
+            None => contract.gas_fee(self.samples, self.chunks, rounds, gas_price),
+            Some(shares) => contract.vault_gas_fee(self.samples, self.chunks, shares, gas_price),
+        }
+    }
+
+    /// The most chunks that a proof reads.
+    pub fn draws(self) -> u64 {
+        let of_vault = |shares| holdfast_protocol::vault::most_draws(self.samples, self.chunks, shares);
+        self.shares.map_or(self.samples.into(), of_vault)
+    }
+
+    /// About its calldata, as a member of a batch.
+    pub fn calldata_bytes(self) -> usize {
+        1024 + self.shares.map_or(0, holdfast_protocol::vault::proof_bytes)
+    }
+}
+
+fn write_roster<S: Serializer>(roster: &Option<Roster>, serializer: S) -> Result<S::Ok, S::Error> {
+    roster.as_ref().map(|roster| Bytes::from(roster.to_bytes())).serialize(serializer)
+}
+
+fn read_roster<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Roster>, D::Error> {
+    Roster::from_bytes(&Bytes::deserialize(deserializer)?).map(Some).map_err(de::Error::custom)
+}

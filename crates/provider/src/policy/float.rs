@@ -1,0 +1,48 @@
+//! The credit that a provider leaves in the contract, since the deposits of revisions come out of it.
+
+use alloy::primitives::U256;
+
+use crate::book::Commitment;
+
+fn taken(deals: &[Commitment]) -> U256 {
+    deals.iter().map(Commitment::float_taken).sum()
+}
+
+/// The least float: signatures that may still be sent take at most half of it.
+pub(crate) fn needed(deals: &[Commitment]) -> U256 {
+    taken(deals) * U256::from(2)
+}
+
+/// A float that spares the next commits a transaction of the provider's. It is nothing for a provider without vaults.
+pub(crate) fn wanted(deals: &[Commitment]) -> U256 {
+    let vaults = deals.iter().filter(|deal| deal.audit.shares.is_some());
+    vaults.map(|deal| deal.amount).fold(taken(deals) * U256::from(3), U256::max)
+}
+
+/// What to add to `credit`, out of `spare`. None if that cannot make it enough.
+pub(crate) fn top_up(deals: &[Commitment], credit: U256, spare: U256) -> Option<U256> {
+    let amount = if credit >= needed(deals) { U256::ZERO } else { spare.min(wanted(deals) - credit) };
+    (credit + amount >= needed(deals)).then_some(amount)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::book::Deposit;
+    use crate::deal::Audit;
+
+    #[test]
+    fn unsent_signatures_take_at_most_half_of_the_float() {
+        let deal = |deposit, shares| Commitment {
+            deposit,
+            amount: U256::from(12),
+            audit: Audit { shares, ..Audit::default() },
+            ..Commitment::default()
+        };
+        let signed = [4, 6].map(|amount| deal(Deposit::Signed(U256::from(amount)), Some(1)));
+        let add =
+            |credit: u8, spare: u8| top_up(&signed, U256::from(credit), U256::from(spare)).map(|it| it.to::<u8>());
+        assert_eq!([add(20, 0), add(19, 99), add(15, 5), add(15, 4)], [Some(0), Some(11), Some(5), None]);
+        assert_eq!([Some(1), None].map(|shares| wanted(&[deal(Deposit::Matched, shares)]).to::<u8>()), [12, 0]);
+    }
+}
