@@ -3,10 +3,10 @@
 //! An [`Owner`] needs only its [`Secret`] and a node. Each file's manifest travels, encrypted, in the memo of its
 //! deals, so every local file is a cache.
 
-mod catalog;
 mod command;
 mod deal;
 mod error;
+mod inventory;
 mod keys;
 mod kind;
 mod local;

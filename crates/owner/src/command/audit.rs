@@ -8,13 +8,13 @@ use holdfast_chain::abi::Listing;
 use holdfast_formats::api::Place;
 use holdfast_protocol::Format;
 
-use crate::catalog::Placement;
 use crate::deal::market::Market;
 use crate::deal::order::{Order, Purpose};
 use crate::deal::placing::{Offer, Placing};
 use crate::deal::plan::Schedule;
 use crate::deal::session::Session;
 use crate::error::{blocking, itemize};
+use crate::inventory::Placement;
 use crate::manifest::{Manifest, normal_name};
 use crate::remote::Remote;
 use crate::share::delivery::{Delivery, Report, Shipment};
@@ -56,7 +56,7 @@ impl Owner {
         let (remote, price) = self.listed(holding.provider.as_deref()).await?;
 
         let mut session = Session::begin(self, None).await?;
-        if let Some(file) = session.catalog.find(&name) {
+        if let Some(file) = session.inventory.find(&name) {
             // As after an interrupted run, which another name would pay for a second time.
             let is_running = |it: &Placement| it.remote.address() == remote.address() && it.running().next().is_some();
             let is_alike = file.manifest.kind == Kind::InPlace && file.placements.iter().any(is_running);
@@ -64,7 +64,7 @@ impl Owner {
                 return Err(Error::NameTaken(name));
             }
             self.ui.note("this file is under audit there already, so nothing was paid");
-            return self.file_status(&session.catalog, &name).await;
+            return self.file_status(&session.inventory, &name).await;
         }
         let (market, held) = (Market::open(self).await?, (place.clone(), source.size));
         let (offers, refusals) = match market.ask_in_place(remote.clone(), Some(price), held, schedule).await {
@@ -79,7 +79,7 @@ impl Owner {
             let what = "the provider did not take the deal".to_owned();
             return Err(Error::Refused { what, refusals: itemize(&outcome.refusals) });
         }
-        self.file_status(&session.catalog, &name).await
+        self.file_status(&session.inventory, &name).await
     }
 
     /// The one provider that `wanted` names, and its price.

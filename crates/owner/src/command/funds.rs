@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use alloy::primitives::U256;
 
-use crate::catalog::{Catalog, OwnDeal};
+use crate::inventory::{Inventory, OwnDeal};
 
 /// The owner's money, besides what it can withdraw. Amounts are in the contract's asset.
 #[derive(Clone, Debug, Default)]
@@ -35,30 +35,30 @@ pub(super) fn fees_from(deal: &OwnDeal, from: u32) -> U256 {
 
 impl Funds {
     /// `duration` turns ticks into time.
-    pub(super) fn of(catalog: &Catalog, duration: impl Fn(u64) -> Duration) -> Self {
-        let live = || catalog.deals.iter().filter(|deal| deal.status.is_live());
+    pub(super) fn of(inventory: &Inventory, duration: impl Fn(u64) -> Duration) -> Self {
+        let live = || inventory.deals.iter().filter(|deal| deal.status.is_live());
         let refund = |deal: &OwnDeal| Refund {
             amount: fees_from(deal, deal.status.rounds),
-            due_in: duration(deal.end().saturating_add(1).saturating_sub(catalog.now.tick)),
+            due_in: duration(deal.end().saturating_add(1).saturating_sub(inventory.now.tick)),
         };
         let mut refunds: Vec<Refund> = live().map(refund).filter(|refund| !refund.amount.is_zero()).collect();
         refunds.sort_by_key(|refund| refund.due_in);
         let locked = live().map(|deal| fees_from(deal, deal.status.round)).sum();
-        Self { balance: catalog.money.balance, locked, refunds }
+        Self { balance: inventory.money.balance, locked, refunds }
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::catalog::fixture::{catalog, deal, removal};
+    use crate::inventory::fixture::{deal, inventory, removal};
 
     #[test]
     fn a_removed_files_renewal_is_locked_until_its_first_round_is_over() {
         let (mut running, mut renewal) = (deal(2, 0, 2, 0, 5), deal(1, 0, 1, 500, 10));
         running.status.round = 2;
         (renewal.status.ended, renewal.status.rounds) = (true, 1);
-        let funds = Funds::of(&catalog(vec![running, renewal, removal(1)]), Duration::from_secs);
+        let funds = Funds::of(&inventory(vec![running, renewal, removal(1)]), Duration::from_secs);
         assert_eq!(funds.locked, U256::from(7 * (3 + 10)));
         assert_eq!(funds.refunds, [Refund { amount: U256::from(7 * 9), due_in: Duration::from_secs(511) }]);
     }

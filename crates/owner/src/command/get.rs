@@ -4,8 +4,8 @@ use std::io::{self, BufRead};
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
-use crate::catalog::{File, Loader, Placement};
 use crate::error::blocking;
+use crate::inventory::{File, Loader, Placement};
 use crate::share::download::{Download, ShareCopy, drain};
 use crate::{Error, Kind, Owner};
 
@@ -17,8 +17,8 @@ impl Owner {
     /// A file goes inside `output` if that is a folder, and replaces an existing file only if `overwrite`. A folder
     /// needs an `output` that is new or empty.
     pub async fn get(&self, name: &str, output: &Path, overwrite: bool) -> Result<PathBuf, Error> {
-        let catalog = Loader::tolerant(self).first(Some(name)).await?;
-        let file = catalog.get(name)?;
+        let inventory = Loader::tolerant(self).first(Some(name)).await?;
+        let file = inventory.get(name)?;
         let (kind, size) = (file.manifest.kind, file.manifest.size);
         if !kind.is_stored() {
             return Err(Error::OnlyAudited { name: file.name.clone(), kind });

@@ -9,7 +9,6 @@ mod renew;
 pub(crate) mod repair;
 pub(crate) mod status;
 pub(crate) mod tahoe;
-mod verdicts;
 mod withdraw;
 
 #[cfg(test)]

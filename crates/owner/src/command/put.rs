@@ -4,13 +4,13 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::remove::retire;
-use crate::catalog::File;
 use crate::deal::journal::Journal;
 use crate::deal::order::{Order, Purpose};
 use crate::deal::placing::{Eligible, Placing};
 use crate::deal::plan::Schedule;
 use crate::deal::session::Session;
 use crate::error::blocking;
+use crate::inventory::File;
 use crate::manifest::{Manifest, normal_name};
 use crate::share::layout::Layout;
 use crate::share::upload::Coded;
@@ -80,11 +80,11 @@ impl Owner {
             let excluded = placed.values().map(|placement| placement.remote.address()).collect();
             let eligible = Eligible { excluded, ..Eligible::default() };
             let placing =
-                Placing::in_market(self, &session.catalog, file, (&wanted, schedule), eligible, journal).await?;
+                Placing::in_market(self, &session.inventory, file, (&wanted, schedule), eligible, journal).await?;
             let delivery = Coded { origin: source.path.clone(), feed: Arc::new(move |out| source.write_to(out)) };
             Order::new(session, Purpose::Store, wanted, placing).run(session, &delivery).await?;
         }
-        let status = self.file_status(&session.catalog, &name).await?;
+        let status = self.file_status(&session.inventory, &name).await?;
         // Last, so that the same command finishes after any failure.
         Journal::remove(&self.local, &name);
         Ok(status)
@@ -97,9 +97,9 @@ impl Owner {
         fresh: &Manifest,
         source: &Arc<Source>,
     ) -> Result<(Option<Journal>, Option<File>), Error> {
-        let catalog = &session.catalog;
-        let journal = Journal::read(&self.local, &fresh.name).filter(|it| !catalog.removed.contains(&it.file.id));
-        let existing = catalog.find(&fresh.name).cloned();
+        let inventory = &session.inventory;
+        let journal = Journal::read(&self.local, &fresh.name).filter(|it| !inventory.removed.contains(&it.file.id));
+        let existing = inventory.find(&fresh.name).cloned();
         let taken = || Error::NameTaken(fresh.name.clone());
         let Some(journal) = journal.filter(|it| existing.as_ref().is_none_or(|file| file.manifest.id == it.file.id))
         else {

@@ -2,10 +2,10 @@
 
 use holdfast_chain::abi::Terms;
 
-use crate::catalog::{Catalog, File, OwnDeal};
 use crate::deal::journal::Journal;
 use crate::deal::renewal::Renewal;
 use crate::deal::session::Session;
+use crate::inventory::{File, Inventory, OwnDeal};
 use crate::manifest::{Memo, normal_name};
 use crate::{Error, Owner};
 
@@ -16,7 +16,7 @@ impl Owner {
     /// Removes `name`. Each deal has one more round, then refunds the rest, and its provider deletes the share.
     pub async fn remove(&self, name: &str) -> Result<(), Error> {
         let mut session = Session::begin_on_any_node(self, Some(name)).await?;
-        match session.catalog.get(name).cloned() {
+        match session.inventory.get(name).cloned() {
             Ok(file) => retire(&mut session, &file).await,
             Err(_) if was_being_removed(&session, name) => Ok(()),
             Err(error) => Err(error),
@@ -26,7 +26,7 @@ impl Owner {
 
 /// Whether an interrupted command had got as far as recording the removal of `name`.
 fn was_being_removed(session: &Session, name: &str) -> bool {
-    let (name, files) = (normal_name(name).ok(), session.catalog.deals.iter().filter_map(OwnDeal::file));
+    let (name, files) = (normal_name(name).ok(), session.inventory.deals.iter().filter_map(OwnDeal::file));
     let mut removals = files.filter(|file| Some(&file.name) == name.as_ref()).map(|file| Ok(Memo::Removed(file.id)));
     removals.any(|removal| session.interrupted.iter().any(|deal| deal.memo == removal))
 }
@@ -37,7 +37,7 @@ pub(super) async fn retire(session: &mut Session<'_>, file: &File) -> Result<(),
     // Deals that have closed cannot be ended, and `repair` ends deals too. So the removal is stated outright, and
     // last: until then, running the command again finishes the job.
     let marker = Terms {
-        start: session.catalog.now.tick.saturating_add(NEVER),
+        start: session.inventory.now.tick.saturating_add(NEVER),
         window: owner.contract.min_window,
         rounds: 1,
         strikes: 1,
@@ -45,11 +45,11 @@ pub(super) async fn retire(session: &mut Session<'_>, file: &File) -> Result<(),
         ..file.newest_deal().terms.clone()
     };
     let request = session.negotiation(&marker, &Memo::Removed(id))?;
-    session.send_all(vec![(id, request)], |catalog: &Catalog, id| !catalog.removed.contains(id)).await?;
+    session.send_all(vec![(id, request)], |inventory: &Inventory, id| !inventory.removed.contains(id)).await?;
     Journal::remove(&owner.local, &file.manifest.name);
     Renewal::remove(&owner.local, id);
     session.cancel(vec![owner.contract.id(&marker)]).await?;
-    if session.catalog.incomplete {
+    if session.inventory.incomplete {
         owner.ui.note("deals that this node does not show go on, until a repair on a node that keeps all logs");
     }
     // Another home may have renewed it meanwhile.

@@ -4,7 +4,6 @@ use std::time::Duration;
 
 use futures::future::try_join_all;
 
-use crate::catalog::{File, Placement};
 use crate::deal::market::Market;
 use crate::deal::order::{Order, Purpose};
 use crate::deal::placing::{Offer, Placing};
@@ -13,6 +12,7 @@ use crate::deal::price::renewal_ceiling;
 use crate::deal::renewal::{Renewal, paid_until};
 use crate::deal::session::Session;
 use crate::error::itemize;
+use crate::inventory::{File, Placement};
 use crate::{Error, FileStatus, Owner};
 
 impl Owner {
@@ -27,7 +27,7 @@ impl Owner {
     }
 
     async fn renew_in(&self, session: &mut Session<'_>, name: &str, duration: Duration) -> Result<FileStatus, Error> {
-        let (file, now) = (session.catalog.get(name)?.clone(), session.catalog.now);
+        let (file, now) = (session.inventory.get(name)?.clone(), session.inventory.now);
         let (id, rounds) =
             (file.manifest.id, rounds_for(self.contract.beacon.ticks(duration), file.newest_deal().terms.period)?);
         let renewal = Renewal::decide(&file, rounds, now, Renewal::read(&self.local, id));
@@ -49,7 +49,7 @@ impl Owner {
         if left_out().next().is_some() {
             self.ui.note(&format!("some shares are gone{}", itemize(&outcome.refusals)));
         }
-        let status = self.file_status(&session.catalog, name).await?;
+        let status = self.file_status(&session.inventory, name).await?;
         Renewal::remove(&self.local, id);
         Ok(status)
     }

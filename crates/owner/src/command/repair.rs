@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use super::get::{copy_of, download};
-use crate::catalog::File;
 use crate::deal::journal::Journal;
 use crate::deal::order::{Order, Purpose};
 use crate::deal::placing::{Eligible, Placing};
 use crate::deal::plan::{Schedule, rounds_for};
 use crate::deal::session::Session;
 use crate::error::itemize;
+use crate::inventory::File;
 use crate::share::download::{drain, inspect};
 use crate::share::upload::Coded;
 use crate::{Error, FileStatus, Health, Owner};
@@ -42,9 +42,9 @@ impl Owner {
     /// failure does not keep the others from their repair.
     pub async fn repair_all(&self, name: Option<&str>, verify: bool) -> Result<Vec<Repair>, Error> {
         let mut session = Session::begin(self, name).await?;
-        let mut files: Vec<File> = session.catalog.select(name)?.into_iter().cloned().collect();
+        let mut files: Vec<File> = session.inventory.select(name)?.into_iter().cloned().collect();
         files.sort_by(|a, b| a.name.cmp(&b.name));
-        let statuses = self.describe(&session.catalog, &files.iter().collect::<Vec<_>>()).await?;
+        let statuses = self.describe(&session.inventory, &files.iter().collect::<Vec<_>>()).await?;
 
         let mut repairs = Vec::new();
         for (file, failed) in files.into_iter().zip(statuses.iter().map(failed_shares)) {
@@ -78,11 +78,11 @@ impl Owner {
         // The files before it may have taken hours.
         session.focus_on(&seen.manifest.name);
         session.refresh().await?;
-        let file = session.catalog.get(&seen.name)?.clone();
+        let file = session.inventory.get(&seen.name)?.clone();
         if file.manifest != seen.manifest || file.placements.len() != seen.placements.len() {
             return Err(Error::Overtaken(file.name));
         }
-        let mut failed = [failed_shares(&self.file_status(&session.catalog, &file.name).await?), damaged].concat();
+        let mut failed = [failed_shares(&self.file_status(&session.inventory, &file.name).await?), damaged].concat();
         failed.sort_unstable();
         failed.dedup();
         if failed.is_empty() {
@@ -95,7 +95,7 @@ impl Owner {
     }
 
     async fn rebuild(&self, session: &mut Session<'_>, file: &File, failed: Vec<u16>) -> Result<Vec<u16>, Error> {
-        let (name, current, tick) = (&file.name, file.current(), session.catalog.now.tick);
+        let (name, current, tick) = (&file.name, file.current(), session.inventory.now.tick);
         // New deals last as long as the file was paid for, also where a deal has closed early.
         let end = current.values().map(|placement| placement.latest().end()).max().unwrap_or(0);
         if end <= tick {
@@ -118,7 +118,7 @@ impl Owner {
         journal.iter_mut().for_each(|journal| journal.shares.retain(|uploaded| !is_placed(uploaded.share)));
         let (manifest, count) = (file.manifest.clone(), failed.len());
         let placing =
-            Placing::in_market(self, &session.catalog, manifest, (&failed, schedule), eligible, journal).await?;
+            Placing::in_market(self, &session.inventory, manifest, (&failed, schedule), eligible, journal).await?;
 
         let download = download(self, file);
         let _stop = download.stop.clone().drop_guard();

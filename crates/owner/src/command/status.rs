@@ -6,9 +6,8 @@ use alloy::primitives::{Address, B256, U256};
 use holdfast_formats::unix_time;
 
 use super::funds::{Funds, fees_from};
-use super::verdicts::Misses;
-use crate::catalog::{Catalog, File, Loader, OwnDeal, Placement};
 use crate::deal::plan::lead;
+use crate::inventory::{File, Inventory, Loader, Misses, OwnDeal, Placement};
 use crate::{Error, Kind, Owner};
 
 const RECENT_ROUNDS: u32 = 10;
@@ -120,39 +119,39 @@ pub struct Overview {
 impl Owner {
     /// How the file `name` stands, or every file.
     pub async fn status(&self, name: Option<&str>) -> Result<Overview, Error> {
-        let catalog = Loader::new(self).first(name).await?;
-        let mut files = self.describe(&catalog, &catalog.select(name)?).await?;
+        let inventory = Loader::new(self).first(name).await?;
+        let mut files = self.describe(&inventory, &inventory.select(name)?).await?;
         files.sort_by(|a, b| a.name.cmp(&b.name));
 
         let (beacon, age) =
-            (&self.contract.beacon, Duration::from_secs(unix_time().saturating_sub(catalog.now.timestamp)));
+            (&self.contract.beacon, Duration::from_secs(unix_time().saturating_sub(inventory.now.timestamp)));
         Ok(Overview {
-            withdrawable: catalog.money.credit + self.unbooked_credit(&catalog).await?,
+            withdrawable: inventory.money.credit + self.unbooked_credit(&inventory).await?,
             stalled_for: (age > beacon.stall_time()).then_some(age),
-            unreadable_deals: catalog.newer(),
-            funds: Funds::of(&catalog, |ticks| beacon.duration(ticks)),
-            surplus_deals: if name.is_some() { files[0].surplus_deals } else { catalog.surplus().len() },
-            incomplete: catalog.incomplete,
+            unreadable_deals: inventory.newer(),
+            funds: Funds::of(&inventory, |ticks| beacon.duration(ticks)),
+            surplus_deals: if name.is_some() { files[0].surplus_deals } else { inventory.surplus().len() },
+            incomplete: inventory.incomplete,
             files,
         })
     }
 
-    pub(crate) async fn file_status(&self, catalog: &Catalog, name: &str) -> Result<FileStatus, Error> {
-        Ok(self.describe(catalog, &[catalog.get(name)?]).await?.remove(0))
+    pub(crate) async fn file_status(&self, inventory: &Inventory, name: &str) -> Result<FileStatus, Error> {
+        Ok(self.describe(inventory, &[inventory.get(name)?]).await?.remove(0))
     }
 
-    pub(crate) async fn describe(&self, catalog: &Catalog, files: &[&File]) -> Result<Vec<FileStatus>, Error> {
+    pub(crate) async fn describe(&self, inventory: &Inventory, files: &[&File]) -> Result<Vec<FileStatus>, Error> {
         let deals = files.iter().flat_map(|file| file.current().into_values()).flat_map(|placement| &placement.deals);
         // Only a deal with both passes and misses needs its logs.
         let mixed = deals.filter(|deal| deal.status.passes > 0 && deal.status.misses > 0).collect();
-        let misses = Misses::read(&self.contract, catalog.now.block, mixed).await?;
-        Ok(files.iter().map(|file| self.describe_file(file, catalog.now.tick, &misses)).collect())
+        let misses = Misses::read(&self.contract, inventory.now.block, mixed).await?;
+        Ok(files.iter().map(|file| self.describe_file(file, inventory.now.tick, &misses)).collect())
     }
 
     /// What settling every deal would credit the owner.
-    async fn unbooked_credit(&self, catalog: &Catalog) -> Result<U256, Error> {
-        let unsettled = || catalog.deals.iter().filter(|deal| deal.status.unsettled);
-        let misses = Misses::read(&self.contract, catalog.now.block, unsettled().collect()).await?;
+    async fn unbooked_credit(&self, inventory: &Inventory) -> Result<U256, Error> {
+        let unsettled = || inventory.deals.iter().filter(|deal| deal.status.unsettled);
+        let misses = Misses::read(&self.contract, inventory.now.block, unsettled().collect()).await?;
         let owed = |deal: &OwnDeal| {
             let unspent = if deal.status.is_live() { U256::ZERO } else { fees_from(deal, deal.status.round) };
             compensation(&deal.terms, misses.unshown(deal)) + unspent

@@ -6,13 +6,13 @@ use alloy::primitives::Address;
 use futures::StreamExt;
 
 use super::audit::names;
-use crate::catalog::{Catalog, File, Placement};
 use crate::deal::market::Market;
 use crate::deal::order::{Order, Purpose};
 use crate::deal::placing::{Offer, Placing};
 use crate::deal::plan::{Schedule, rounds_for};
 use crate::deal::session::Session;
 use crate::error::itemize;
+use crate::inventory::{File, Inventory, Placement};
 use crate::manifest::{Manifest, normal_name};
 use crate::remote::Remote;
 use crate::tahoe::served::{self, Fault, SHARES_AT_ONCE, ServedShare, Tags};
@@ -93,22 +93,22 @@ impl Owner {
         plan: &Plan,
     ) -> Result<TahoeReport, Error> {
         let mut session = Session::begin(self, None).await?;
-        let catalog = &session.catalog;
+        let inventory = &session.inventory;
         let is_it = |file: &&File| file.manifest.hash == Some(capability.digest()) && file.manifest.kind == Kind::Tahoe;
-        let known = catalog.files.iter().find(is_it).cloned();
+        let known = inventory.files.iter().find(is_it).cloned();
         let known = known.as_ref();
-        let manifest = manifest(catalog, known, capability, name)?;
+        let manifest = manifest(inventory, known, capability, name)?;
         let survey = self.survey(capability, known, providers).await?;
         let current = known.map(File::current).unwrap_or_default();
 
         let mut tags = Tags::default();
-        let sound = self.sound_shares(capability, catalog, known, &survey, &tags).await?;
+        let sound = self.sound_shares(capability, inventory, known, &survey, &tags).await?;
         let is_wanted = |remote: &Remote, index: u16| {
             let under_deal = |it: &&Placement| it.remote.address() == remote.address() && is_running(it);
             !sound.contains(&index) && !current.get(&index).is_some_and(under_deal)
         };
         let claims = survey.claims().filter(|claim| is_wanted(claim.remote, claim.number.into())).collect();
-        let schedule = self.tahoe_schedule(catalog, known, plan).await?;
+        let schedule = self.tahoe_schedule(inventory, known, plan).await?;
         let (mut offers, refusals) = self.tahoe_offers(capability, claims, schedule, &mut tags).await?;
 
         let (wanted, purpose) = (rank(&mut offers), Purpose::Keep { usual_fee: known.and_then(File::usual_fee) });
@@ -133,7 +133,7 @@ impl Owner {
                 itemize(&refusals)
             ));
         }
-        Ok(TahoeReport { file: self.file_status(&session.catalog, name).await?, added, ended, problems })
+        Ok(TahoeReport { file: self.file_status(&session.inventory, name).await?, added, ended, problems })
     }
 
     /// Asks the chosen providers, and those that have the file's deals.
@@ -169,14 +169,14 @@ impl Owner {
     async fn sound_shares(
         &self,
         capability: &TahoeCapability,
-        catalog: &Catalog,
+        inventory: &Inventory,
         known: Option<&File>,
         survey: &Survey,
         tags: &Tags,
     ) -> Result<HashSet<u16>, Error> {
         let mut sound = HashSet::new();
         let Some(file) = known else { return Ok(sound) };
-        let (status, current) = (self.describe(catalog, &[file]).await?.remove(0), file.current());
+        let (status, current) = (self.describe(inventory, &[file]).await?.remove(0), file.current());
         for share in status.shares {
             let Some(placement) = current.get(&share.index).filter(|it| is_running(it) && !survey.is_gone(it)) else {
                 continue;
@@ -227,11 +227,17 @@ impl Owner {
     }
 
     /// New deals end with the file's running ones, so that one `renew` serves them all. Without any, `plan` decides.
-    async fn tahoe_schedule(&self, catalog: &Catalog, known: Option<&File>, plan: &Plan) -> Result<Schedule, Error> {
+    async fn tahoe_schedule(
+        &self,
+        inventory: &Inventory,
+        known: Option<&File>,
+        plan: &Plan,
+    ) -> Result<Schedule, Error> {
         let running = known.into_iter().flat_map(|file| &file.placements).flat_map(Placement::live);
-        match running.filter(|deal| !deal.status.ended && deal.end() > catalog.now.tick).max_by_key(|deal| deal.end()) {
+        match running.filter(|deal| !deal.status.ended && deal.end() > inventory.now.tick).max_by_key(|deal| deal.end())
+        {
             Some(last) => {
-                Ok(Schedule::following(&last.terms, rounds_for(last.end() - catalog.now.tick, last.terms.period)?))
+                Ok(Schedule::following(&last.terms, rounds_for(last.end() - inventory.now.tick, last.terms.period)?))
             }
             None => Schedule::of(plan, &self.contract).await,
         }
@@ -240,7 +246,7 @@ impl Owner {
 
 /// Ends the deals of shares that have a newer deal elsewhere, or that their provider says it no longer has.
 async fn end_departed(session: &mut Session<'_>, name: &str, survey: &Survey) -> Result<Vec<u16>, Error> {
-    let file = session.catalog.get(name)?;
+    let file = session.inventory.get(name)?;
     let departed =
         || file.placements.iter().filter(|it| is_running(it) && (!file.is_current(it) || survey.is_gone(it)));
     let ended: BTreeSet<u16> = departed().map(|placement| placement.index).collect();
@@ -250,7 +256,7 @@ async fn end_departed(session: &mut Session<'_>, name: &str, survey: &Survey) ->
 
 /// The manifest of the `known` file, or a new one.
 fn manifest(
-    catalog: &Catalog,
+    inventory: &Inventory,
     known: Option<&File>,
     capability: &TahoeCapability,
     name: Option<&str>,
@@ -263,7 +269,7 @@ fn manifest(
         (Some(known), _) => Ok(known.clone()),
         (None, name) => {
             let name = name.unwrap_or_else(|| format!("tahoe-{}", capability.storage_index));
-            if catalog.find(&name).is_some() {
+            if inventory.find(&name).is_some() {
                 return Err(Error::NameTaken(name));
             }
             let TahoeCapability { size, needed, total, .. } = *capability;

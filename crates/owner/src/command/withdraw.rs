@@ -12,17 +12,17 @@ impl Owner {
     /// Books every missed round, sends all the owner's credit to `to`, and returns the amount.
     pub async fn withdraw(&self, to: Address) -> Result<U256, Error> {
         let mut session = Session::begin_on_any_node(self, None).await?;
-        let deals = session.catalog.deals.iter().map(|deal| deal.id).collect();
+        let deals = session.inventory.deals.iter().map(|deal| deal.id).collect();
         session.call_on(deals, |deal| deal.status.unsettled, |terms| IAudit::settleCall { terms }).await?;
 
-        let (since, has_credit) = (session.catalog.now.block + 1, !session.catalog.money.credit.is_zero());
+        let (since, has_credit) = (session.inventory.now.block + 1, !session.inventory.money.credit.is_zero());
         let request = self.contract.request(&IAudit::withdrawCall { to }, U256::ZERO);
-        let receipts = session.send_all(vec![((), request)], |catalog, ()| !catalog.money.credit.is_zero()).await?;
+        let receipts = session.send_all(vec![((), request)], |inventory, ()| !inventory.money.credit.is_zero()).await?;
         let mut logs: Vec<Log> = receipts.iter().flat_map(|receipt| receipt.inner.logs()).cloned().collect();
         if has_credit && logs.is_empty() {
             // The credit is gone, and the node gave no receipt.
             let filter = Filter::new().event_signature(IAudit::Withdrawn::SIGNATURE_HASH);
-            logs = self.contract.logs(filter, since..=session.catalog.now.block).await?;
+            logs = self.contract.logs(filter, since..=session.inventory.now.block).await?;
         }
         let own_logs = logs.iter().filter(|log| log.address() == self.contract.address);
         let withdrawals = own_logs.filter_map(|log| Some(log.log_decode::<IAudit::Withdrawn>().ok()?.inner.data));

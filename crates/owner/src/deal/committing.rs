@@ -30,7 +30,7 @@ const FORGIVEN_LATE: u32 = 2;
 const ACK_SHOWN_WITHIN: Duration = Duration::from_secs(12);
 
 pub(super) fn next_step(session: &Session, slot: &Slot) -> Step {
-    let deal = slot.terms().and_then(|terms| session.catalog.deal(session.owner.contract.id(terms)));
+    let deal = slot.terms().and_then(|terms| session.inventory.deal(session.owner.contract.id(terms)));
     Step::choose(&slot.stage, deal.map(|deal| &deal.status), session.soonest())
 }
 
@@ -47,7 +47,7 @@ pub(super) async fn draft(
     let (owner, count) = (session.owner, slots.iter().filter_map(Slot::candidate).count());
     let late = slots.iter().map(|slot| slot.late).max().unwrap_or(0);
     session.refresh().await?;
-    let (market, tick) = (Market::open(owner).await?, session.catalog.now.tick);
+    let (market, tick) = (Market::open(owner).await?, session.inventory.now.tick);
     let quote = async |slot: &Slot| {
         let Stage::Stored(candidate, roster) = &slot.stage else { return None };
         let earliest = tick + (lead(&owner.contract.beacon, candidate.schedule.period, count) << late);
@@ -103,7 +103,7 @@ pub(super) async fn await_acks(
     for (slot, answer) in slots.into_iter().zip(answers) {
         let (Err(error), Some(terms)) = (answer?, slot.terms()) else { continue };
         let id = owner.contract.id(terms);
-        let has_locked = session.catalog.deal(id).is_some_and(|deal| deal.status.state == State::FREEZE);
+        let has_locked = session.inventory.deal(id).is_some_and(|deal| deal.status.state == State::FREEZE);
         let only_late = terms.start <= session.soonest() && slot.late < FORGIVEN_LATE && !error.is_silence();
         if !has_locked && !only_late {
             refused.push(id);
@@ -128,7 +128,7 @@ async fn acknowledged(owner: &Owner, remote: &Remote, terms: &Terms) -> Result<R
     Ok(Ok(()))
 }
 
-/// Sends the owner's deposits. A slot counts as funded only when the catalog shows it: a reorg can undo a receipt.
+/// Sends the owner's deposits. A slot counts as funded only when the inventory shows it: a reorg can undo a receipt.
 pub(super) async fn fund(session: &mut Session<'_>, slots: Vec<&mut Slot>) -> Result<(), Error> {
     let Owner { contract, deposits, ui, .. } = session.owner;
     let deals: Vec<&Terms> = slots.iter().filter_map(|slot| slot.terms()).collect();
@@ -148,9 +148,9 @@ pub(super) async fn fund(session: &mut Session<'_>, slots: Vec<&mut Slot>) -> Re
         ui.note(&format!("deposited {} in {}", contract.asset.show(mined.iter().sum()), count(mined.len(), "deal")));
     }
     session.recover(outcomes).await?;
-    // The catalog has every transaction that was sent, so what it does not show as funded was not paid.
+    // The inventory has every transaction that was sent, so what it does not show as funded was not paid.
     let ids = deals.iter().map(|terms| contract.id(terms));
-    ids.filter(|id| !session.catalog.deal(*id).is_some_and(|deal| deal.status.funded))
+    ids.filter(|id| !session.inventory.deal(*id).is_some_and(|deal| deal.status.funded))
         .for_each(|id| deposits.forget(id));
     Ok(())
 }

@@ -15,7 +15,7 @@ use super::plan::Schedule;
 use super::price::{Bounds, Fee, judge};
 use super::records::Records;
 use super::slot::Candidate;
-use crate::catalog::Catalog;
+use crate::inventory::Inventory;
 use crate::remote::{ProviderError, Remote};
 use crate::roster::Roster;
 use crate::ui::awaiting;
@@ -39,13 +39,13 @@ impl<'a> Market<'a> {
     /// The providers that would take a new share of `length` bytes, best first, and why each other would not.
     pub async fn ask_all(
         &self,
-        catalog: &Catalog,
+        inventory: &Inventory,
         schedule: Schedule,
         length: u64,
         excluded: &HashSet<Address>,
     ) -> Result<(Vec<Candidate>, Vec<String>), Error> {
         let subject = Subject::New { length, s: ChunkSize::default().s(), place: None };
-        let request = schedule.request(subject, catalog.now.tick);
+        let request = schedule.request(subject, inventory.now.tick);
         let ask = |listing: Listing| {
             let (remote, request) = (self.owner.remote(listing.provider, &listing.url), &request);
             async move {
@@ -70,7 +70,7 @@ impl<'a> Market<'a> {
             }
         }
 
-        let records = Records::read(self.owner, catalog, &listed).await?;
+        let records = Records::read(self.owner, inventory, &listed).await?;
         let score = |candidate: &Candidate| records.score(candidate.remote.address(), candidate.fee.total());
         candidates.sort_by(|a, b| score(a).total_cmp(&score(b)));
         // Many accounts at one host and port are surely one machine.

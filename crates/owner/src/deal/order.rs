@@ -10,7 +10,7 @@ use super::placing::Placing;
 use super::plan::Schedule;
 use super::session::Session;
 use super::slot::{Candidate, Slot, Stage, Step};
-use crate::catalog::Standing;
+use crate::inventory::Standing;
 use crate::manifest::Manifest;
 use crate::share::delivery::Delivery;
 use crate::{Error, Proposal};
@@ -55,10 +55,10 @@ fn check_undisturbed(file: &Manifest, before: &Standing, mut now: Standing, own:
 }
 
 impl Order {
-    /// An order for the shares `wanted`, as decided on the session's present catalog.
+    /// An order for the shares `wanted`, as decided on the session's present inventory.
     pub fn new(session: &Session, purpose: Purpose, wanted: Vec<u16>, placing: Placing) -> Self {
         let (slots, standing) =
-            (wanted.into_iter().map(Slot::vacant).collect(), session.catalog.standing(&placing.file.name));
+            (wanted.into_iter().map(Slot::vacant).collect(), session.inventory.standing(&placing.file.name));
         Self { purpose, slots, placing, standing, drafted: Vec::new(), approved: None }
     }
 
@@ -110,8 +110,8 @@ impl Order {
     }
 
     fn check_undisturbed(&self, session: &Session) -> Result<(), Error> {
-        let (file, catalog) = (&self.placing.file, &session.catalog);
-        check_undisturbed(file, &self.standing, catalog.standing(&file.name), &self.drafted)
+        let (file, inventory) = (&self.placing.file, &session.inventory);
+        check_undisturbed(file, &self.standing, inventory.standing(&file.name), &self.drafted)
     }
 
     /// Asks the owner if the command would cost more than was agreed, and says whether it asked.
@@ -189,15 +189,15 @@ async fn check_funds(session: &Session<'_>, proposal: &Proposal) -> Result<(), E
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::catalog::OwnDeal;
-    use crate::catalog::fixture::{catalog, deal, removal};
+    use crate::inventory::OwnDeal;
+    use crate::inventory::fixture::{deal, inventory, removal};
 
     #[test]
     fn an_order_stops_when_another_command_has_touched_its_file_or_taken_its_name() {
         let (first, own) = (deal(1, 0, 1, 100, 5), deal(1, 1, 2, 100, 5));
-        let before = catalog(vec![first.clone()]).standing("file");
+        let before = inventory(vec![first.clone()]).standing("file");
         let check = |deals: &[&OwnDeal]| {
-            let now = catalog(deals.iter().copied().cloned().collect()).standing("file");
+            let now = inventory(deals.iter().copied().cloned().collect()).standing("file");
             check_undisturbed(first.file().unwrap(), &before, now, &[own.id])
         };
         let mut ended = first.clone();

@@ -9,8 +9,8 @@ use super::journal::{Journal, Uploaded};
 use super::market::Market;
 use super::plan::Schedule;
 use super::slot::{Candidate, Slot, Stage};
-use crate::catalog::Catalog;
 use crate::error::itemize;
+use crate::inventory::Inventory;
 use crate::manifest::{Manifest, Share};
 use crate::remote::ProviderError;
 use crate::roster::Roster;
@@ -56,7 +56,7 @@ impl Placing {
     /// With the directory's providers. It keeps what `journal` says was uploaded, where the provider still has it.
     pub async fn in_market(
         owner: &Owner,
-        catalog: &Catalog,
+        inventory: &Inventory,
         file: Manifest,
         (wanted, schedule): (&[u16], Schedule),
         Eligible { mut excluded, last_resort }: Eligible,
@@ -80,7 +80,7 @@ impl Placing {
             owner.ui.note(&format!("keeping {} from the interrupted run", count(offers.len(), "share")));
         }
         let (mut others, refusals) =
-            market.ask_all(catalog, schedule, Layout::of(&file).share_bytes(), &excluded).await?;
+            market.ask_all(inventory, schedule, Layout::of(&file).share_bytes(), &excluded).await?;
         others.sort_by_key(|candidate| last_resort.contains(&candidate.remote.address()));
         offers.extend(others.into_iter().map(|candidate| Offer { candidate, index: None, holds: None }));
         Ok(Self { file, offers, refusals, journaled: true })

@@ -7,7 +7,7 @@ use alloy::primitives::Address;
 use holdfast_chain::abi::{Status, Terms};
 use serde::{Deserialize, Serialize};
 
-use crate::catalog::Catalog;
+use crate::inventory::Inventory;
 use crate::{Error, Owner};
 
 const FILE: &str = "records.json";
@@ -63,7 +63,7 @@ fn score(fee: u128, own: Tally, strangers: Tally) -> f64 {
 
 impl Records {
     /// The records of the `listed` providers.
-    pub async fn read(owner: &Owner, catalog: &Catalog, listed: &HashSet<Address>) -> Result<Self, Error> {
+    pub async fn read(owner: &Owner, inventory: &Inventory, listed: &HashSet<Address>) -> Result<Self, Error> {
         let ((head, contract), local) = (owner.contract.at_head().await?, &owner.local);
         let mut sample: Sample = local.read_checked::<1, _>(FILE).unwrap_or_default();
         let oldest = head.number.saturating_sub(RECORD_BLOCKS);
@@ -90,7 +90,7 @@ impl Records {
 
         let terms: Vec<Terms> = sample.deals.into_iter().map(|(_, terms)| terms).collect();
         let statuses = owner.contract.statuses(&terms).await?;
-        let own = tally(catalog.deals.iter().map(|deal| (&deal.terms, &deal.status)));
+        let own = tally(inventory.deals.iter().map(|deal| (&deal.terms, &deal.status)));
         Ok(Self { own, strangers: tally(terms.iter().zip(&statuses)) })
     }
 

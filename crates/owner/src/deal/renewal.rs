@@ -8,7 +8,7 @@ use holdfast_formats::Version;
 use serde::{Deserialize, Serialize};
 
 use crate::Error;
-use crate::catalog::{File, Moment, OwnDeal, Placement};
+use crate::inventory::{File, Moment, OwnDeal, Placement};
 use crate::local::Local;
 
 /// To keep a file for `rounds` more from the tick `from`, as decided at `block`.
@@ -91,7 +91,7 @@ mod tests {
     use holdfast_chain::abi::State;
 
     use super::*;
-    use crate::catalog::fixture::{catalog, deal};
+    use crate::inventory::fixture::{deal, inventory};
 
     const NOW: Moment = Moment { block: 5, timestamp: 0, tick: 100, nonce: 0 };
 
@@ -106,7 +106,7 @@ mod tests {
 
     /// The renewal, and the rounds that it adds to each of two shares.
     fn renew(deals: &[OwnDeal], rounds: u32, tick: u64, unfinished: Option<Renewal>) -> (Renewal, [u32; 2]) {
-        let (file, block) = (&catalog(deals.to_vec()).files[0], if unfinished.is_some() { 20 } else { NOW.block });
+        let (file, block) = (&inventory(deals.to_vec()).files[0], if unfinished.is_some() { 20 } else { NOW.block });
         let renewal = Renewal::decide(file, rounds, Moment { block, tick, ..NOW }, unfinished);
         let mut added = [0; 2];
         renewal.lacking(file, tick).into_iter().for_each(|(share, rounds)| added[usize::from(share.index)] = rounds);

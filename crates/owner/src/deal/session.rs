@@ -1,7 +1,7 @@
 //! A command that spends: it holds the home's lock, and sends every transaction of the command.
 //!
-//! Each transaction takes the nonce after those of the catalog that it was decided on. So none takes effect on an old
-//! view, whether the node lagged or another home has the same secret: it fails instead, and the catalog is read again.
+//! Each transaction takes the nonce after those of the inventory that it was decided on. So none takes effect on an old
+//! view, whether the node lagged or another home has the same secret: it fails instead, and the inventory is read again.
 
 use std::time::Duration;
 
@@ -13,7 +13,7 @@ use holdfast_chain::Error as ChainError;
 use holdfast_chain::abi::{IAudit, Terms};
 
 use super::journal::Pending;
-use crate::catalog::{Catalog, Loader, OwnDeal};
+use crate::inventory::{Inventory, Loader, OwnDeal};
 use crate::manifest::Memo;
 use crate::ui::count;
 use crate::{Deposited, Error, Owner};
@@ -23,7 +23,7 @@ const SETBACKS: u32 = 10;
 
 pub(crate) struct Session<'a> {
     pub owner: &'a Owner,
-    pub catalog: Catalog,
+    pub inventory: Inventory,
     /// The deals that an interrupted command had left open.
     pub interrupted: Vec<OwnDeal>,
     loader: Loader<'a>,
@@ -55,7 +55,7 @@ impl<'a> Session<'a> {
     pub async fn begin(owner: &'a Owner, name: Option<&str>) -> Result<Self, Error> {
         let session = Self::open(owner, Loader::new, name).await?;
         // What the node does not show would be bought again.
-        if session.catalog.incomplete { Err(Error::HistoryIncomplete) } else { Ok(session) }
+        if session.inventory.incomplete { Err(Error::HistoryIncomplete) } else { Ok(session) }
     }
 
     /// The same for a command that buys nothing.
@@ -66,13 +66,13 @@ impl<'a> Session<'a> {
     async fn open(owner: &'a Owner, loader: fn(&'a Owner) -> Loader<'a>, name: Option<&str>) -> Result<Self, Error> {
         let _lock = owner.local.lock(&*owner.ui).await?;
         let (mut loader, sent) = (loader(owner), settled_nonce(owner).await?);
-        let catalog = loader.first_since(sent, name).await?;
+        let inventory = loader.first_since(sent, name).await?;
         let (pending, before) = (Pending::read(&owner.local), owner.deposited());
         let (interrupted, focus, setbacks) = Default::default();
-        let mut session = Self { owner, catalog, interrupted, loader, focus, pending, sent, setbacks, before, _lock };
+        let mut session = Self { owner, inventory, interrupted, loader, focus, pending, sent, setbacks, before, _lock };
 
         let abandoned = |deal: &&OwnDeal| is_abandoned(deal, session.pending.has(deal.id), session.soonest());
-        session.interrupted = session.catalog.deals.iter().filter(abandoned).cloned().collect();
+        session.interrupted = session.inventory.deals.iter().filter(abandoned).cloned().collect();
         if !session.interrupted.is_empty() {
             owner.ui.note("closing deals that an interrupted command left");
             // Afterwards each is seen either closed or funded, so no deposit that was on its way goes unnoticed.
@@ -85,7 +85,7 @@ impl<'a> Session<'a> {
 
     /// A deal can still be funded if it starts after this tick.
     pub fn soonest(&self) -> u64 {
-        self.catalog.now.tick + self.owner.contract.beacon.lookahead
+        self.inventory.now.tick + self.owner.contract.beacon.lookahead
     }
 
     /// What this command has deposited, or may have.
@@ -108,8 +108,8 @@ impl<'a> Session<'a> {
     }
 
     pub async fn refresh(&mut self) -> Result<(), Error> {
-        let earlier = self.focus.as_deref().map(|name| (&self.catalog, name));
-        self.catalog = self.loader.load(self.sent, earlier).await?;
+        let earlier = self.focus.as_deref().map(|name| (&self.inventory, name));
+        self.inventory = self.loader.load(self.sent, earlier).await?;
         Ok(())
     }
 
@@ -123,13 +123,13 @@ impl<'a> Session<'a> {
 
     /// Tries `requests` once. Call `recover` with their outcomes next.
     pub async fn send(&mut self, requests: Vec<TransactionRequest>) -> Vec<Result<AnyTransactionReceipt, ChainError>> {
-        let mut nonce = self.catalog.now.nonce;
+        let mut nonce = self.inventory.now.nonce;
         let outcomes = self.owner.sender.send_next(&mut nonce, requests).await;
         self.sent = self.sent.max(nonce);
         outcomes
     }
 
-    /// Reads the catalog again after `send`, or fails if trying again would not help.
+    /// Reads the inventory again after `send`, or fails if trying again would not help.
     pub async fn recover<T>(&mut self, outcomes: Vec<Result<T, ChainError>>) -> Result<(), Error> {
         use ChainError::{Failed, NonceTaken, Refused, Replaced, Reverted};
         if outcomes.iter().any(Result::is_ok) {
@@ -150,15 +150,15 @@ impl<'a> Session<'a> {
         self.refresh().await
     }
 
-    /// Sends each of `requests` until it succeeds, or the catalog shows that its key no longer `needs` it.
+    /// Sends each of `requests` until it succeeds, or the inventory shows that its key no longer `needs` it.
     pub async fn send_all<K>(
         &mut self,
         mut requests: Vec<(K, TransactionRequest)>,
-        needs: impl Fn(&Catalog, &K) -> bool,
+        needs: impl Fn(&Inventory, &K) -> bool,
     ) -> Result<Vec<AnyTransactionReceipt>, Error> {
         let mut receipts = Vec::new();
         loop {
-            requests.retain(|(key, _)| needs(&self.catalog, key));
+            requests.retain(|(key, _)| needs(&self.inventory, key));
             if requests.is_empty() {
                 return Ok(receipts);
             }
@@ -178,8 +178,8 @@ impl<'a> Session<'a> {
         call: fn(Terms) -> C,
     ) -> Result<(), Error> {
         let request = |deal: &OwnDeal| (deal.id, self.owner.contract.request(&call(deal.terms.clone()), U256::ZERO));
-        let requests = ids.into_iter().filter_map(|id| self.catalog.deal(id)).map(request).collect();
-        self.send_all(requests, move |catalog, id| catalog.deal(*id).is_some_and(needs)).await.map(drop)
+        let requests = ids.into_iter().filter_map(|id| self.inventory.deal(id)).map(request).collect();
+        self.send_all(requests, move |inventory, id| inventory.deal(*id).is_some_and(needs)).await.map(drop)
     }
 
     /// Cancels those of the deals `ids` that are not funded.
@@ -195,7 +195,7 @@ impl<'a> Session<'a> {
     /// Ends the deals that pay twice for a share, or for a file that was removed.
     pub async fn end_surplus(&mut self) -> Result<(), Error> {
         // Without all the deals, the one to keep may be the one that is ended.
-        let mut surplus = if self.catalog.incomplete { Vec::new() } else { self.catalog.surplus() };
+        let mut surplus = if self.inventory.incomplete { Vec::new() } else { self.inventory.surplus() };
         surplus.retain(|deal| self.focus.as_ref().is_none_or(|name| deal.file().is_some_and(|it| it.name == *name)));
         let ids: Vec<B256> = surplus.iter().map(|deal| deal.id).collect();
         if !ids.is_empty() {
@@ -210,7 +210,7 @@ mod tests {
     use holdfast_chain::abi::{State, Status};
 
     use super::*;
-    use crate::catalog::fixture::{deal, removal};
+    use crate::inventory::fixture::{deal, removal};
     use crate::manifest::Unreadable;
 
     #[test]

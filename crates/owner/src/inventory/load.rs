@@ -1,4 +1,4 @@
-//! Reads the catalog from the chain, all at one block.
+//! Reads the inventory from the chain, all at one block.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -7,7 +7,7 @@ use holdfast_chain::abi::Terms;
 use holdfast_chain::{Contract, History, View};
 
 use super::cache::{self, Cache};
-use super::{Catalog, Moment, Money, OwnDeal};
+use super::{Inventory, Moment, Money, OwnDeal};
 use crate::manifest::Memo;
 use crate::{Error, Owner};
 
@@ -37,41 +37,41 @@ impl<'a> Loader<'a> {
         Self { tolerates_loss: true, ..Self::new(owner) }
     }
 
-    /// The catalog, after a second look through all the logs if it lacks `name`.
-    pub async fn first(&mut self, name: Option<&str>) -> Result<Catalog, Error> {
+    /// The inventory, after a second look through all the logs if it lacks `name`.
+    pub async fn first(&mut self, name: Option<&str>) -> Result<Inventory, Error> {
         self.first_since(0, name).await
     }
 
     /// The same at a block where the account has `sent` transactions or more.
-    pub async fn first_since(&mut self, sent: u64, name: Option<&str>) -> Result<Catalog, Error> {
-        let mut catalog = self.load(sent, None).await?;
-        if name.is_some_and(|name| catalog.get(name).is_err()) && !self.is_fresh {
+    pub async fn first_since(&mut self, sent: u64, name: Option<&str>) -> Result<Inventory, Error> {
+        let mut inventory = self.load(sent, None).await?;
+        if name.is_some_and(|name| inventory.get(name).is_err()) && !self.is_fresh {
             let (owner, mut history) = (self.owner, History::of(self.cache.history.deals().to_vec()));
             let progress = |_: &History, done, total| owner.ui.scanning(done, total);
-            let view = history.update(&owner.contract, owner.address(), catalog.now.nonce, &progress).await?;
+            let view = history.update(&owner.contract, owner.address(), inventory.now.nonce, &progress).await?;
             if !view.incomplete {
                 (self.cache.history, self.is_fresh) = (history, true);
-                catalog = self.read(view, None).await?;
+                inventory = self.read(view, None).await?;
             }
         }
-        if !self.cache.vanished_from(&catalog).is_empty() {
-            if name.is_some_and(|name| catalog.get(name).is_err()) {
-                return Err(self.vanished(&catalog));
+        if !self.cache.vanished_from(&inventory).is_empty() {
+            if name.is_some_and(|name| inventory.get(name).is_err()) {
+                return Err(self.vanished(&inventory));
             }
-            self.owner.ui.note(&self.vanished(&catalog).to_string());
+            self.owner.ui.note(&self.vanished(&inventory).to_string());
         }
-        if catalog.newer() > 0 {
+        if inventory.newer() > 0 {
             self.owner
                 .ui
-                .note(&format!("a newer holdfast made {} of the deals; update this one to see all", catalog.newer()));
+                .note(&format!("a newer holdfast made {} of the deals; update this one to see all", inventory.newer()));
         }
-        Ok(catalog)
+        Ok(inventory)
     }
 
-    /// The catalog at a block where the account has `sent` transactions or more.
+    /// The inventory at a block where the account has `sent` transactions or more.
     ///
     /// With an `earlier` one and a name, the deals of other files are not read again.
-    pub async fn load(&mut self, sent: u64, earlier: Option<(&Catalog, &str)>) -> Result<Catalog, Error> {
+    pub async fn load(&mut self, sent: u64, earlier: Option<(&Inventory, &str)>) -> Result<Inventory, Error> {
         let (owner, Cache { history, files, urls }) = (self.owner, &mut self.cache);
         let progress = |history: &History, done, total| {
             Cache { history: history.clone(), files: files.clone(), urls: urls.clone() }.write(&owner.local);
@@ -81,11 +81,11 @@ impl<'a> Loader<'a> {
         self.read(view, earlier).await
     }
 
-    async fn read(&mut self, view: View, earlier: Option<(&Catalog, &str)>) -> Result<Catalog, Error> {
+    async fn read(&mut self, view: View, earlier: Option<(&Inventory, &str)>) -> Result<Inventory, Error> {
         let (owner, View { head, contract, nonce, incomplete, .. }) = (self.owner, view);
         let unchanged = |id| {
-            let (catalog, name) = earlier?;
-            catalog.deal(id).filter(|deal| !deal.status.is_pending() && deal.file().is_none_or(|it| it.name != name))
+            let (inventory, name) = earlier?;
+            inventory.deal(id).filter(|deal| !deal.status.is_pending() && deal.file().is_none_or(|it| it.name != name))
         };
         let all = self.cache.history.deals();
         let terms: Vec<Terms> = all.iter().filter(|it| unchanged(it.id).is_none()).map(|it| it.terms.clone()).collect();
@@ -106,18 +106,19 @@ impl<'a> Loader<'a> {
         self.find_providers(&contract, head.number, &deals).await?;
         let now = Moment { block: head.number, timestamp: head.timestamp, tick, nonce };
         let remote = |provider| owner.remote(provider, &self.urls[&provider]);
-        let catalog = Catalog { incomplete, money: Money { balance, credit }, ..Catalog::new(deals, now, remote) };
-        if self.cache.vanished_from(&catalog).is_empty() {
-            self.cache.remember(&catalog);
+        let inventory =
+            Inventory { incomplete, money: Money { balance, credit }, ..Inventory::new(deals, now, remote) };
+        if self.cache.vanished_from(&inventory).is_empty() {
+            self.cache.remember(&inventory);
             self.cache.write(&owner.local);
-        } else if !self.tolerates_loss || catalog.files.is_empty() {
-            return Err(self.vanished(&catalog));
+        } else if !self.tolerates_loss || inventory.files.is_empty() {
+            return Err(self.vanished(&inventory));
         }
-        Ok(catalog)
+        Ok(inventory)
     }
 
-    fn vanished(&self, catalog: &Catalog) -> Error {
-        Error::Vanished { names: self.cache.vanished_from(catalog), cache: self.owner.local.folder.join(cache::FILE) }
+    fn vanished(&self, inventory: &Inventory) -> Error {
+        Error::Vanished { names: self.cache.vanished_from(inventory), cache: self.owner.local.folder.join(cache::FILE) }
     }
 
     /// Finds the URL of each provider of a funded deal: its listing, its last one, or else its newest memo's.

@@ -7,7 +7,7 @@ use holdfast_chain::{Deal, History};
 use holdfast_formats::Version;
 use serde::{Deserialize, Serialize};
 
-use super::Catalog;
+use super::Inventory;
 use crate::Secret;
 use crate::local::Local;
 use crate::manifest::Memo;
@@ -56,10 +56,10 @@ impl Cache {
         let _ = local.write_checked::<2>(FILE, self);
     }
 
-    /// The names of the known files that `catalog` neither has nor shows to be removed.
-    pub fn vanished_from(&self, catalog: &Catalog) -> Vec<String> {
-        let mut funded: BTreeMap<B128, bool> = catalog.removed.iter().map(|id| (*id, true)).collect();
-        for (file, deal) in catalog.deals.iter().filter_map(|deal| Some((deal.file()?, deal))) {
+    /// The names of the known files that `inventory` neither has nor shows to be removed.
+    pub fn vanished_from(&self, inventory: &Inventory) -> Vec<String> {
+        let mut funded: BTreeMap<B128, bool> = inventory.removed.iter().map(|id| (*id, true)).collect();
+        for (file, deal) in inventory.deals.iter().filter_map(|deal| Some((deal.file()?, deal))) {
             *funded.entry(file.id).or_default() |= deal.status.funded;
         }
         let is_there = |file: &&KnownFile| funded.get(&file.id).is_some_and(|funded| *funded || !file.paid);
@@ -69,9 +69,9 @@ impl Cache {
         names
     }
 
-    pub fn remember(&mut self, catalog: &Catalog) {
+    pub fn remember(&mut self, inventory: &Inventory) {
         let known = |file: &super::File| KnownFile { id: file.manifest.id, name: file.name.clone(), paid: true };
-        self.files = catalog.files.iter().map(known).collect();
+        self.files = inventory.files.iter().map(known).collect();
     }
 }
 
@@ -80,16 +80,16 @@ mod tests {
     use holdfast_chain::abi::{State, Status};
 
     use super::*;
-    use crate::catalog::OwnDeal;
-    use crate::catalog::fixture::{catalog, deal, removal};
+    use crate::inventory::OwnDeal;
+    use crate::inventory::fixture::{deal, inventory, removal};
 
     #[test]
     fn a_paid_file_is_missed_unless_it_was_removed() {
         let (mut cache, paid) = (Cache::default(), deal(1, 0, 1, 100, 5));
-        cache.remember(&catalog(vec![paid.clone()]));
+        cache.remember(&inventory(vec![paid.clone()]));
         let unfunded = OwnDeal { status: Status { state: State::FREEZE, ..Status::default() }, ..paid.clone() };
-        assert_eq!(cache.vanished_from(&catalog(vec![])), ["file"]);
-        assert_eq!(cache.vanished_from(&catalog(vec![unfunded])), ["file"]);
-        assert!(cache.vanished_from(&catalog(vec![paid, removal(1)])).is_empty());
+        assert_eq!(cache.vanished_from(&inventory(vec![])), ["file"]);
+        assert_eq!(cache.vanished_from(&inventory(vec![unfunded])), ["file"]);
+        assert!(cache.vanished_from(&inventory(vec![paid, removal(1)])).is_empty());
     }
 }

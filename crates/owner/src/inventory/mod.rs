@@ -1,10 +1,11 @@
-//! The owner's files, as its own deals on the chain tell them.
+//! The owner's deals on the chain, and the files that have deals of their own.
 
 mod cache;
 #[cfg(test)]
 pub(crate) mod fixture;
 mod load;
 mod surplus;
+mod verdicts;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
@@ -17,6 +18,7 @@ use crate::manifest::{Manifest, Memo, Unreadable, normal_name};
 use crate::remote::Remote;
 use crate::roster::Roster;
 pub(crate) use load::Loader;
+pub(crate) use verdicts::Misses;
 
 /// A deal of the owner's, and how it stands.
 #[derive(Clone, Debug)]
@@ -126,7 +128,7 @@ impl File {
     }
 }
 
-/// The one block that a catalog was read at.
+/// The one block that an inventory was read at.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Moment {
     pub block: u64,
@@ -144,7 +146,7 @@ pub(crate) struct Money {
 }
 
 #[derive(Default)]
-pub(crate) struct Catalog {
+pub(crate) struct Inventory {
     /// Oldest first.
     pub files: Vec<File>,
     pub removed: HashSet<B128>,
@@ -161,7 +163,7 @@ pub(crate) struct Catalog {
 /// holds as long as these stay the same.
 pub(crate) type Standing = BTreeSet<(B256, B128, bool)>;
 
-impl Catalog {
+impl Inventory {
     /// `remote` gives a provider's client.
     fn new(mut deals: Vec<OwnDeal>, now: Moment, remote: impl Fn(Address) -> Remote) -> Self {
         // A reorg dropped these.
@@ -222,7 +224,7 @@ impl Catalog {
 
 #[cfg(test)]
 mod tests {
-    use super::fixture::{catalog, deal, removal};
+    use super::fixture::{deal, inventory, removal};
     use super::*;
 
     #[test]
@@ -230,24 +232,24 @@ mod tests {
         let (mut unfunded, mut dropped) = (deal(2, 0, 1, 100, 5), deal(3, 0, 1, 100, 5));
         unfunded.status = Status { state: State::FREEZE, ..Status::default() };
         dropped.status = Status::default();
-        let catalog = catalog(vec![deal(1, 0, 1, 100, 5), unfunded, dropped]);
-        assert_eq!((catalog.files.len(), catalog.deals.len()), (1, 2));
-        assert!(catalog.get("file/").is_ok() && matches!(catalog.get("other"), Err(Error::NoSuchFile(_))));
-        assert!(matches!(Catalog { incomplete: true, ..catalog }.get("other"), Err(Error::HistoryIncomplete)));
+        let inventory = inventory(vec![deal(1, 0, 1, 100, 5), unfunded, dropped]);
+        assert_eq!((inventory.files.len(), inventory.deals.len()), (1, 2));
+        assert!(inventory.get("file/").is_ok() && matches!(inventory.get("other"), Err(Error::NoSuchFile(_))));
+        assert!(matches!(Inventory { incomplete: true, ..inventory }.get("other"), Err(Error::HistoryIncomplete)));
     }
 
     #[test]
     fn renewals_join_their_placement_and_a_repair_makes_a_new_one() {
-        let catalog = catalog(vec![deal(1, 0, 1, 150, 5), deal(1, 0, 1, 100, 5), deal(1, 0, 2, 120, 5)]);
-        let [old, new] = &catalog.files[0].placements[..] else { panic!() };
+        let inventory = inventory(vec![deal(1, 0, 1, 150, 5), deal(1, 0, 1, 100, 5), deal(1, 0, 2, 120, 5)]);
+        let [old, new] = &inventory.files[0].placements[..] else { panic!() };
         assert_eq!(old.deals.iter().map(|deal| deal.terms.start).collect::<Vec<_>>(), [100, 150]);
-        assert!(catalog.files[0].is_current(new) && !catalog.files[0].is_current(old));
+        assert!(inventory.files[0].is_current(new) && !inventory.files[0].is_current(old));
     }
 
     #[test]
     fn two_files_of_one_name_are_both_reachable_and_removing_one_does_not_rename_the_other() {
         let twins = vec![deal(1, 0, 1, 100, 5), deal(2, 0, 2, 100, 5)];
-        let names = |deals| catalog(deals).files.into_iter().map(|file| file.name).collect::<Vec<_>>();
+        let names = |deals| inventory(deals).files.into_iter().map(|file| file.name).collect::<Vec<_>>();
         assert_eq!(names(twins.clone()), ["file~01010101", "file"]);
         assert_eq!(names([twins.clone(), vec![removal(2)]].concat()), ["file~01010101"]);
 

@@ -3,7 +3,7 @@
 use alloy::primitives::{Address, B128, B256};
 use holdfast_chain::abi::{State, Status, Terms};
 
-use super::{Catalog, Moment, OwnDeal};
+use super::{Inventory, Moment, OwnDeal};
 use crate::Kind;
 use crate::manifest::{Manifest, Memo};
 use crate::remote::Remote;
@@ -26,6 +26,6 @@ pub fn removal(file: u8) -> OwnDeal {
     OwnDeal { status, memo: Ok(Memo::Removed(B128::repeat_byte(file))), ..deal(file, 0, 0, 0, 1) }
 }
 
-pub fn catalog(deals: Vec<OwnDeal>) -> Catalog {
-    Catalog::new(deals, Moment::default(), Remote::nowhere)
+pub fn inventory(deals: Vec<OwnDeal>) -> Inventory {
+    Inventory::new(deals, Moment::default(), Remote::nowhere)
 }

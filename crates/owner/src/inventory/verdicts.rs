@@ -8,15 +8,15 @@ use alloy::primitives::B256;
 use holdfast_chain::Contract;
 use holdfast_chain::abi::Status;
 
+use super::OwnDeal;
 use crate::Error;
-use crate::catalog::OwnDeal;
 
 /// How often the logs are read when they do not add up, in case the node lagged.
 const READS: u32 = 3;
 
 /// The booked misses that the node shows, by deal.
 #[derive(Default)]
-pub(super) struct Misses(HashMap<B256, Vec<Range<u32>>>);
+pub(crate) struct Misses(HashMap<B256, Vec<Range<u32>>>);
 
 impl Misses {
     /// Reads them for `deals`, up to block `head`.
@@ -66,7 +66,7 @@ impl Misses {
 #[allow(clippy::single_range_in_vec_init)]
 mod tests {
     use super::*;
-    use crate::catalog::fixture::deal;
+    use crate::inventory::fixture::deal;
 
     fn recent(misses: u32, unsettled: bool, booked: &[Range<u32>]) -> String {
         let mut deal = deal(1, 0, 1, 0, 9);

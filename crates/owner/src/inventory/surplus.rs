@@ -1,6 +1,6 @@
 //! Which deals pay for what another deal pays for too, or for nothing.
 
-use super::{Catalog, File, OwnDeal};
+use super::{File, Inventory, OwnDeal};
 
 /// Whether `other` audits the same copy from `deal`'s next round on, and for at least as long.
 fn covers(other: &OwnDeal, deal: &OwnDeal) -> bool {
@@ -24,7 +24,7 @@ impl File {
     }
 }
 
-impl Catalog {
+impl Inventory {
     /// The surplus deals of every file, and the running deals of files that were removed.
     pub fn surplus(&self) -> Vec<&OwnDeal> {
         let is_removed = |deal: &&OwnDeal| deal.file().is_some_and(|file| self.removed.contains(&file.id));
@@ -37,12 +37,12 @@ impl Catalog {
 mod tests {
     use holdfast_chain::abi::State;
 
-    use crate::catalog::fixture::{catalog, deal, removal};
+    use crate::inventory::fixture::{deal, inventory, removal};
 
     use super::*;
 
     fn surplus_starts(deals: &[OwnDeal]) -> Vec<u64> {
-        catalog(deals.to_vec()).surplus().iter().map(|deal| deal.terms.start).collect()
+        inventory(deals.to_vec()).surplus().iter().map(|deal| deal.terms.start).collect()
     }
 
     #[test]
