@@ -3,7 +3,7 @@
 use holdfast_testkit::{Process, root, wait_for};
 use tempfile::TempDir;
 
-use crate::support::{Home, data};
+use crate::support::{Home, Ran, data};
 
 #[test]
 fn the_demo_tells_its_whole_story() {
@@ -25,22 +25,39 @@ fn the_demo_tells_its_whole_story() {
 }
 
 #[test]
-fn the_readmes_four_commands_work() {
-    let readme = std::fs::read_to_string(root().join("README.md")).unwrap();
-    let block = readme.split("```").find(|block| block.contains("holdfast devnet --providers")).unwrap();
-    let lines = block.lines().filter_map(|line| line.split(['#', '&']).next()?.strip_prefix("holdfast "));
-    let [devnet, init, put, get] = lines.collect::<Vec<_>>().try_into().unwrap();
-
+fn the_demo_tells_it_of_twenty_files_in_a_vault_too() {
     let folder = TempDir::new().unwrap();
     let home = Home::at(folder.path().into());
+    home.write("file", data(5_000_000));
+    let (ran, plain) = (home.run("demo file --vault --json").ok(), home.run("demo file --json").ok().json());
+    let (story, keys) =
+        (ran.json(), |it: &serde_json::Value| it.as_object().unwrap().keys().cloned().collect::<Vec<_>>());
+    assert_eq!((keys(&story), keys(&story["audits"][0])), (keys(&plain), keys(&plain["audits"][0])));
+    let verdicts = |story: &serde_json::Value| {
+        story["audits"].as_array().unwrap().iter().filter(|it| it["verdict"] == "fail").count()
+    };
+    assert!(ran.stderr.contains("20 files") && story["restored"] == true && verdicts(&story) == 1, "{ran:?}");
+    // A pack and the catalog.
+    assert_eq!(story["audits"][0]["proofBytes"], 224 + 2 * 20);
+}
+
+#[test]
+fn the_readmes_commands_work_when_pasted_as_a_block() {
+    let readme = std::fs::read_to_string(root().join("README.md")).unwrap();
+    let block = readme.split("```").find(|block| block.contains("holdfast devnet --providers")).unwrap();
+    let (devnet, rest) = block.strip_prefix("sh\nholdfast ").unwrap().split_once('&').unwrap();
+
+    let folder = TempDir::new().unwrap();
+    let (home, port) = (Home::at(folder.path().into()), holdfast_testkit::free_port().to_string());
     home.write("README.md", &readme);
-    // Only the port differs.
-    let mut node = Process::spawn(&mut home.command(devnet, &["--port", "0"]));
-    let url = node.wait_for_line("Listening on");
-    home.run_with(init, &["--rpc-url", &url]).ok();
-    crate::support::Ran::of(&mut home.command(put, &[]), "y\n").ok();
-    home.run(get).ok();
-    assert_eq!(home.read(get.split_whitespace().last().unwrap()), readme.as_bytes());
+    // Only the port differs. The test starts the devnet, so that it can stop it, and waits for it no more than `&` does.
+    let _node = Process::spawn(&mut home.command(devnet, &["--port", &port]));
+    let binary = std::path::PathBuf::from(home.command("", &[]).get_program());
+    let path = format!("{}:{}", binary.parent().unwrap().display(), std::env::var("PATH").unwrap());
+    let mut shell = std::process::Command::new("sh");
+    shell.arg("-e").current_dir(&home.folder).env("PATH", path).env("HOLDFAST_HOME", home.path("home"));
+    Ran::of(shell.env("HOLDFAST_RPC_URL", format!("127.0.0.1:{port}")).env_remove("HOLDFAST_CONTRACT"), rest).ok();
+    assert_eq!((home.read("restored.md"), home.slots().len()), (readme.into_bytes(), 10));
 
     wait_for("a pass", || {
         std::thread::sleep(std::time::Duration::from_secs(1));

@@ -20,3 +20,4 @@ mod roundtrip;
 mod samples;
 mod story;
 mod support;
+mod vault;

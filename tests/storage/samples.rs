@@ -1,22 +1,14 @@
 //! What users stored still opens. The files in `tests/samples` are never rewritten.
 
-use std::process::Command;
-
 use holdfast_testkit::{Process, root, wait_for};
 use tempfile::TempDir;
 
 use crate::support::{Home, Ran, Tap, Verdict, World};
 
-fn copy_of_sample(name: &str, folder: &TempDir) -> Home {
-    let sample = root().join(format!("tests/samples/{name}/."));
-    assert!(Command::new("cp").arg("-R").arg(sample).arg(folder.path()).status().unwrap().success());
-    Home::at(folder.path().into())
-}
-
 #[test]
 fn a_chain_its_providers_and_a_home_go_on() {
     let folder = TempDir::new().unwrap();
-    let owner = copy_of_sample("v1", &folder);
+    let owner = Home::copy_of_sample("v1", &folder);
     let mut node =
         Process::spawn(&mut owner.command("devnet --port 0 --block-time 0 --data-dir chain --providers 3", &[]));
     let url = node.wait_for_line("Listening on");
@@ -58,7 +50,7 @@ fn a_chain_its_providers_and_a_home_go_on() {
 fn a_tag_file_and_its_record_prove_and_verify() {
     for name in ["v1", "vault-proofs"] {
         let folder = TempDir::new().unwrap();
-        let (home, challenge) = (copy_of_sample(name, &folder), "07".repeat(48));
+        let (home, challenge) = (Home::copy_of_sample(name, &folder), "07".repeat(48));
         let proof = home.run(&format!("prove file --tags file.tags --challenge {challenge}")).ok().stdout;
         home.run(&format!("verify --record file.record --challenge {challenge} --proof {proof}")).ok();
     }
@@ -67,7 +59,7 @@ fn a_tag_file_and_its_record_prove_and_verify() {
 #[test]
 fn both_versions_of_the_owners_cache_open() {
     let (folder, runtime) = (TempDir::new().unwrap(), tokio::runtime::Runtime::new().unwrap());
-    let owner = copy_of_sample("v1", &folder);
+    let owner = Home::copy_of_sample("v1", &folder);
     let mut node = Process::spawn(&mut owner.command("devnet --port 0 --block-time 0 --data-dir chain", &[]));
     let tap = Tap::new(&runtime, &format!("http://{}", node.wait_for_line("Listening on")));
     let list = || owner.run(&format!("ls --json --rpc-url {}", tap.url));

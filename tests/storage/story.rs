@@ -1,19 +1,19 @@
-//! A file's whole life, with every party behind a node that fails at random, and the owner killed along the way.
+//! The whole life of a file and of a vault, with every party behind a node that fails at random, and the owner killed along the way.
 //!
 //! `HOLDFAST_STORIES=FIRST..END` runs other seeds. A seed fixes the faults' sequence; which request meets which fault
 //! still depends on timing.
 
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering};
 
 use alloy::primitives::{Address, U256};
-use holdfast_chain::abi::Terms;
 use holdfast_testkit::{Process, wait_for};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 use serde_json::json;
 
-use crate::support::{Backend, Home, Tap, Verdict, World, data, number, refusal};
+use crate::support::{Backend, Home, Provider, Tap, Verdict, World, data, refusal};
 
 /// A faulty node. It stops answering for good when the returned count of requests has run down.
 fn faulty(world: &World, seed: u64) -> (Tap, Arc<AtomicI64>) {
@@ -39,6 +39,8 @@ struct Story {
     requests_left: Arc<AtomicI64>,
     rng: StdRng,
     kills: u32,
+    /// A command is killed before it has made this many.
+    most_requests: i64,
 }
 
 impl Story {
@@ -46,7 +48,7 @@ impl Story {
     fn run(&mut self, line: &str) {
         for attempt in 0.. {
             self.audit_until(self.world.block());
-            let requests = if attempt < 3 { self.rng.random_range(20..250) } else { i64::MAX };
+            let requests = if attempt < 3 { self.rng.random_range(20..self.most_requests) } else { i64::MAX };
             self.requests_left.store(requests, Ordering::SeqCst);
             let mut command = Process::spawn(&mut self.owner.command(line, &[]));
             let is_cut_off = || self.requests_left.load(Ordering::SeqCst) < 0;
@@ -64,22 +66,12 @@ impl Story {
     }
 
     fn audit_until(&self, block: u64) {
-        self.world.run_until(block, &self.world.deals());
-    }
-
-    fn gas_paid_by(&self, account: Address) -> U256 {
-        let blocks = (1..=self.world.block())
-            .map(|block| self.world.rpc("eth_getBlockReceipts", json!([format!("{block:#x}")])));
-        let receipts = blocks.flat_map(|receipts| receipts.as_array().unwrap().clone());
-        let own = receipts.filter(|receipt| receipt["from"] == json!(account));
-        own.map(|it| {
-            U256::from(number(&it["gasUsed"]).unwrap()) * U256::from(number(&it["effectiveGasPrice"]).unwrap())
-        })
-        .sum()
+        self.world.audit_until(block, &[]);
     }
 }
 
-fn tell(seed: u64) {
+/// The story's world, the owner's node, and what the owner holds.
+fn begin(seed: u64) -> (Story, Tap, U256) {
     eprintln!("the story of seed {seed}");
     let mut world = World::new(0);
     for provider in 1..=4 {
@@ -87,13 +79,16 @@ fn tell(seed: u64) {
         world.add_provider(&format!("--rpc-url {} --grace 0", tap.url));
     }
     let ((tap, requests_left), owner) = (faulty(&world, 10 * seed), world.user("owner"));
-    let account: Address = owner.run("status --json").json()["account"].as_str().unwrap().parse().unwrap();
     owner.run(&format!("init --rpc-url {}", tap.url)).ok();
     // Beyond any lag, so that every backend knows that the accounts hold ether.
     world.mine(10);
-    let (before, rng) = (world.balance(account), StdRng::seed_from_u64(seed));
-    let mut story = Story { world, owner, requests_left, rng, kills: 0 };
+    let (before, rng) = (world.balance(owner.account()), StdRng::seed_from_u64(seed));
+    (Story { world, owner, requests_left, rng, kills: 0, most_requests: 250 }, tap, before)
+}
 
+fn tell(seed: u64) {
+    let (mut story, tap, before) = begin(seed);
+    let account = story.owner.account();
     let terms = "--needed 2 --total 3 --every 200s --for 800s --yes";
     story.owner.write("kept", data(30_000));
     story.run(&format!("put kept {terms}"));
@@ -104,14 +99,7 @@ fn tell(seed: u64) {
     story.audit_until(story.world.block() + 250);
     story.run("renew kept --for 400s --yes");
 
-    // Unreadable to its owner, and not to its provider's proofs, so that no round is missed.
-    let holder = story.world.holder(&first_share);
-    let record = holder
-        .store()
-        .join(format!("records/shares/{}.json", damaged.parent().unwrap().file_name().unwrap().display()));
-    let text = std::fs::read_to_string(&record).unwrap();
-    std::fs::write(&record, text.replace(&format!("{account:#x}"), &format!("{:#x}", Address::ZERO))).unwrap();
-    holder.restart_as_before();
+    withhold(story.world.holder(&first_share), &damaged, account);
     story.run("repair --verify --yes");
     story.owner.assert_restores("removed", 20_000);
     story.run("rm removed");
@@ -127,30 +115,59 @@ fn tell(seed: u64) {
     let deals = story.world.deals();
     story.audit_until(deals.iter().map(|deal| deal.opens(deal.rounds)).max().unwrap());
     story.run("withdraw");
-    check_books(&story, account, before);
-}
-
-fn check_books(story: &Story, account: Address, before: U256) {
-    let world = &story.world;
-    let (funded, unfunded): (Vec<_>, Vec<_>) = world.all_deals().into_iter().partition(|(_, status)| status.funded);
+    let (funded, unfunded): (Vec<_>, Vec<_>) =
+        story.world.all_deals().into_iter().partition(|(_, status)| status.funded);
     assert!(story.kills > 0 && unfunded.iter().all(|(_, status)| !status.is_pending()));
-    assert!(funded.iter().all(|(_, status)| !status.is_live() && status.misses == 0), "a round was missed");
     // Two files, one renewal of one, and one repair.
     let rounds: Vec<u32> = funded.iter().map(|(terms, _)| terms.rounds).collect();
     assert_eq!((rounds.len(), &rounds[..9]), (10, &[4, 4, 4, 4, 4, 4, 2, 2, 2][..]));
+    story.world.assert_books_agree(account, before);
+}
 
-    let earned =
-        |(terms, status): &(Terms, holdfast_chain::abi::Status)| U256::from(terms.fee) * U256::from(status.passes);
-    let fees: U256 = funded.iter().map(earned).sum();
-    assert_eq!(before - world.balance(account), fees + story.gas_paid_by(account));
-    let contract = world.contract();
-    let credit =
-        |provider: &crate::support::Provider| world.runtime.block_on(contract.credit(provider.account)).unwrap();
-    assert_eq!(world.balance(world.audit), world.providers.iter().map(credit).sum::<U256>());
+/// Makes the share with this `data` unreadable to its owner, and not to its provider's proofs, so that no round is missed.
+fn withhold(holder: &mut Provider, data: &Path, owner: Address) {
+    let record =
+        holder.store().join(format!("records/shares/{}.json", data.parent().unwrap().file_name().unwrap().display()));
+    let text = std::fs::read_to_string(&record).unwrap();
+    std::fs::write(&record, text.replace(&format!("{owner:#x}"), &format!("{:#x}", Address::ZERO))).unwrap();
+    holder.restart_as_before();
+}
+
+fn tell_of_a_vault(seed: u64) {
+    let (mut story, tap, before) = begin(seed);
+    story.most_requests = 120;
+    story.run("vault create --needed 2 --total 3 --every 200s --for 800s --yes");
+    story.owner.write("kept", data(300_000));
+    story.run("put kept --yes");
+    let first_slot = story.owner.slots().remove(0);
+    let damaged = story.world.holder(&first_slot).largest_data();
+    story.owner.write("removed", data(20_000));
+    story.run("put removed --yes");
+    story.audit_until(story.world.block() + 250);
+    story.run("renew --for 400s --yes");
+
+    withhold(story.world.holder(&first_slot), &damaged, story.owner.account());
+    story.run("repair --verify --yes");
+    story.owner.assert_restores("removed", 20_000);
+    story.run("rm removed");
+    story.audit_until(story.world.block() + 250);
+    story.run("withdraw");
+
+    let fresh = story.world.twin(&story.owner, &tap.url);
+    fresh.assert_restores("kept", 300_000);
+    assert_eq!((fresh.names(), fresh.states()), (vec!["kept".to_owned()], "ok ok ok".to_owned()));
+
+    let deals = story.world.deals();
+    story.audit_until(deals.iter().map(|deal| deal.opens(deal.rounds)).max().unwrap());
+    story.run("withdraw");
+    // However often they were killed, six commands made six commits, and the term was renewed once.
+    let passes: u32 = story.world.all_deals().iter().map(|(_, status)| status.passes).sum();
+    assert!(story.kills > 0 && (deals.len(), passes) == (6 * 3, 6 * 3), "{} deals, {passes} passes", deals.len());
+    story.world.assert_books_agree(story.owner.account(), before);
 }
 
 /// Every second seed, so that two tests share the work.
-fn tell_half(parity: u64) {
+fn tell_half(parity: u64, tell: fn(u64)) {
     let seeds = std::env::var("HOLDFAST_STORIES").unwrap_or("0..4".to_owned());
     let (first, end) = seeds.split_once("..").unwrap();
     (first.parse::<u64>().unwrap()..end.parse().unwrap()).filter(|seed| seed % 2 == parity).for_each(tell);
@@ -158,10 +175,20 @@ fn tell_half(parity: u64) {
 
 #[test]
 fn even_seeds() {
-    tell_half(0);
+    tell_half(0, tell);
 }
 
 #[test]
 fn odd_seeds() {
-    tell_half(1);
+    tell_half(1, tell);
+}
+
+#[test]
+fn even_seeds_in_a_vault() {
+    tell_half(0, tell_of_a_vault);
+}
+
+#[test]
+fn odd_seeds_in_a_vault() {
+    tell_half(1, tell_of_a_vault);
 }

@@ -49,6 +49,11 @@ impl Contract {
         Ok(find_block::<Header>(&self.node, number.into()).await?.map(|header| header.hash))
     }
 
+    /// The Unix time of block `number`, or none if the chain is shorter.
+    pub async fn block_time(&self, number: u64) -> Result<Option<u64>, Error> {
+        Ok(find_block::<Header>(&self.node, number.into()).await?.map(|header| header.timestamp))
+    }
+
     /// Whether `block` is part of the node's chain, or none if the node does not have a block of that number.
     pub async fn has_block(&self, block: BlockNumHash) -> Result<Option<bool>, Error> {
         Ok(self.block_hash(block.number).await?.map(|hash| hash == block.hash))

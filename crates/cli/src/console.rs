@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use alloy::primitives::U256;
 use holdfast_chain::{Asset, Contract};
-use holdfast_owner::{Proposal, Ui};
+use holdfast_owner::{Proposal, Ui, VaultCost};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::output::{self, count, duration, printable, row, size, table, usage, warn};
@@ -20,10 +20,10 @@ const PROGRESS_LINE_EVERY: Duration = Duration::from_secs(10);
 pub struct Paying {
     /// Pay without asking
     #[arg(long, short)]
-    yes: bool,
+    pub yes: bool,
     /// Pay no more than this in fees, in the whole command, such as 0.05ether
     #[arg(long, value_name = "AMOUNT", value_parser = units::amount)]
-    max_cost: Option<Amount>,
+    pub max_cost: Option<Amount>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -39,6 +39,7 @@ enum Consent {
 pub struct Console {
     consent: Consent,
     max_cost: Option<u128>,
+    replaces_vault: bool,
     progress: Mutex<Option<(ProgressBar, Instant)>>,
 }
 
@@ -49,6 +50,7 @@ impl Paying {
         Ok(Console {
             consent: if self.yes { Consent::Given } else { Consent::Ask },
             max_cost,
+            replaces_vault: false,
             progress: Mutex::default(),
         })
     }
@@ -65,24 +67,60 @@ impl Paying {
 
 /// Asks a yes-or-no question. No answer is a no.
 pub fn ask(question: &str) -> bool {
+    ask_unless(question, "--yes")
+}
+
+fn ask_unless(question: &str, flag: &str) -> bool {
     // The answer decides, whether or not the question could be shown.
     let _ = write!(std::io::stderr(), "{} [y/N] ", printable(question));
     let mut answer = String::new();
     if !matches!(std::io::stdin().read_line(&mut answer), Ok(1..)) {
-        warn("\nthere is no answer on standard input; in a script, pass --yes");
+        warn(&format!("\nthere is no answer on standard input; in a script, pass {flag}"));
     }
     matches!(answer.trim().to_lowercase().as_str(), "y" | "yes")
 }
 
 fn describe(proposal: &Proposal) -> String {
-    let Proposal { name, needed, total, rounds, samples, strikes, penalty_factor, asset, .. } = proposal;
-    let money = |amount: U256| format!("{} ({} a year)", asset.show(amount), asset.show(proposal.yearly(amount)));
+    let (mut rows, Proposal { name, needed, total, asset, .. }) = (terms(proposal), proposal);
+    let own_gas = format!("about {} of your own gas", Asset::ether().show(proposal.setup_wei));
+    let Some(VaultCost { yearly_before, yearly, .. }) = proposal.vault else {
+        let money = |amount: U256| format!("{} ({} a year)", asset.show(amount), asset.show(proposal.yearly(amount)));
+        rows.extend([
+            row([&"  storage", &money(proposal.storage)]),
+            row([&"  gas", &money(proposal.gas)]),
+            row([&"  set-up", &own_gas]),
+        ]);
+        let (deals, bytes) = (count(proposal.providers.len(), "deal"), size(proposal.size));
+        let hint = "\neach such file pays for its own gas; `holdfast vault create` makes one audit cover them all";
+        let hint = if proposal.other_files > 0 { hint } else { "" };
+        return format!("{name} ({bytes}), {needed} of {total} shares needed: {deals}\n{}{hint}", table(&rows));
+    };
+    // Only a new vault's terms are news.
+    if !yearly_before.is_zero() {
+        rows.clear();
+    }
+    let verb = if yearly < yearly_before { "saves" } else { "adds" };
+    rows.extend([
+        row([&"  now", &format!("a deposit of {}, and {own_gas}", asset.show(proposal.deposit()))]),
+        row([
+            &"  a year",
+            &format!("{verb} {}, for {} in all", asset.show(yearly.abs_diff(yearly_before)), asset.show(yearly)),
+        ]),
+    ]);
+    let bytes = if proposal.size > 0 { format!(" ({})", size(proposal.size)) } else { String::new() };
+    let slots = proposal.providers.len();
+    format!("{name}{bytes}: one commit to {slots} of {total} slots, {needed} needed\n{}", table(&rows))
+}
+
+fn terms(proposal: &Proposal) -> Vec<Vec<String>> {
+    let Proposal { rounds, samples, strikes, penalty_factor, .. } = proposal;
+    let each = if proposal.vault.is_some() { "slot" } else { "share" };
     let (every, window) = (duration(proposal.every), duration(proposal.window));
     let term = duration(proposal.every.saturating_mul(*rounds));
     let caught = 100.0 * proposal.detection;
-    let rows = [
+    vec![
         row([&"  providers", &proposal.providers.join(", ")]),
-        row([&"  audits", &format!("{rounds} of each share, every {every} for {term}, with {window} to answer")]),
+        row([&"  audits", &format!("{rounds} of each {each}, every {every} for {term}, with {window} to answer")]),
         row([
             &"  detection",
             &format!("an audit of {samples} samples catches a 1% loss with a chance of {caught:.1}%"),
@@ -91,15 +129,16 @@ fn describe(proposal: &Proposal) -> String {
             &"  a miss",
             &format!("returns the fee and pays you {penalty_factor} times as much; {strikes} close a deal"),
         ]),
-        row([&"  storage", &money(proposal.storage)]),
-        row([&"  gas", &money(proposal.gas)]),
-        row([&"  set-up", &format!("about {} of your own gas", Asset::ether().show(proposal.setup_wei))]),
-    ];
-    let deals = count(proposal.providers.len(), "deal");
-    format!("{name} ({}), {needed} of {total} shares needed: {deals}\n{}", size(proposal.size), table(&rows))
+    ]
 }
 
 impl Console {
+    /// Whether a vault that seems gone is given up without a question.
+    pub fn replacing_vault(mut self, replaces: bool) -> Self {
+        self.replaces_vault = replaces;
+        self
+    }
+
     /// Shows a bar with `figures` in indicatif's notation, or now and then a line with amounts as `show` gives them.
     fn advance(&self, work: &str, figures: &str, show: fn(u64) -> String, done: u64, total: u64) {
         if done >= total {
@@ -150,6 +189,16 @@ impl Ui for Console {
             }
             _ => tokio::task::block_in_place(|| ask(&format!("Deposit {deposit}?"))),
         }
+    }
+
+    fn max_cost(&self) -> Option<U256> {
+        self.max_cost.map(U256::from)
+    }
+
+    fn confirm_replacing_vault(&self, why: &str) -> bool {
+        self.note(&format!("this account has a vault already, and it may be gone: {why}"));
+        let question = "Give up all that is in it, for good?";
+        self.replaces_vault || tokio::task::block_in_place(|| ask_unless(question, "--replace"))
     }
 
     fn progress(&self, work: &str, done: u64, total: u64) {

@@ -32,6 +32,9 @@ pub struct Globals {
     /// The Audit contract [default: the one that `init` remembered, or the devnet's]
     #[arg(long, global = true, env = "HOLDFAST_CONTRACT", value_name = "ADDRESS", value_parser = address)]
     pub contract: Option<Address>,
+    /// One of the vault's providers, if the directory no longer lists it; may be repeated
+    #[arg(long, global = true, value_name = "URL", value_parser = node_url)]
+    provider_url: Vec<Url>,
     /// Print one JSON value on stdout
     #[arg(long, global = true)]
     pub json: bool,
@@ -180,7 +183,8 @@ impl Home {
     ) -> anyhow::Result<(Owner, Contract)> {
         let (secret, contract) = (self.secret()?, self.contract().await?);
         let console = Arc::new(console(&contract)?);
-        Ok((Owner::new(secret, contract.clone(), &self.folder.join("cache"), console)?, contract))
+        let owner = Owner::new(secret, contract.clone(), &self.folder.join("cache"), console)?;
+        Ok((owner.with_provider_urls(&self.globals.provider_url), contract))
     }
 }
 

@@ -7,13 +7,14 @@ mod output;
 mod payer;
 mod remedy;
 mod signals;
+mod terms;
 mod units;
 
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use commands::{archive, audit, demo, deploy, devnet, init, plain, plan, provider, status, tahoe};
+use commands::{archive, audit, demo, deploy, devnet, init, plain, plan, provider, status, tahoe, vault};
 use home::Globals;
 use output::{Failure, printable};
 
@@ -36,19 +37,22 @@ enum Command {
     Deploy(deploy::Args),
     /// Make a secret, or take an existing one, and print its recovery card
     Init(init::Args),
-    /// Store a file or a folder with providers
+    /// Keep all your files under one deal with each provider
+    #[command(subcommand)]
+    Vault(vault::Command),
+    /// Store files or folders with providers
     Put(archive::PutArgs),
     /// Restore a file or a folder
     Get(archive::GetArgs),
     /// List the files
     Ls,
-    /// Show each share's audits, money and expiry; exit 1 if anything needs care
+    /// Show each provider's audits, money and expiry; exit 1 if anything needs care
     Status(status::Args),
-    /// Rebuild failed shares onto other providers
+    /// Rebuild failed shares, and replace failed providers
     Repair(archive::RepairArgs),
-    /// Keep a file for longer, with no upload
+    /// Keep the vault or a file for longer, with no upload
     Renew(archive::RenewArgs),
-    /// End a file's deals; its providers then delete it
+    /// Remove files; their providers then delete them
     Rm(archive::RmArgs),
     /// Collect compensation and refunds
     Withdraw(archive::WithdrawArgs),
@@ -75,6 +79,7 @@ async fn run(command: Command, globals: &Globals) -> anyhow::Result<()> {
         Command::Devnet(args) => devnet::run(args, globals.json).await,
         Command::Deploy(args) => deploy::run(args, globals).await,
         Command::Init(args) => init::run(args, globals).await,
+        Command::Vault(command) => vault::run(command, globals).await,
         Command::Put(args) => archive::put(args, globals).await,
         Command::Get(args) => archive::get(args, globals).await,
         Command::Ls => status::list(globals).await,

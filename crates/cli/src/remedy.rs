@@ -22,6 +22,11 @@ pub fn explain(error: &anyhow::Error) -> String {
     remedy.map_or(message.clone(), |remedy| advise(&message, &remedy))
 }
 
+/// The same for an error that is only lent.
+pub fn explain_owners(error: &Owner) -> String {
+    for_owner(error).map_or(error.to_string(), |remedy| advise(&error.to_string(), &remedy))
+}
+
 /// `message`, whose further lines are details, with `remedy` after its first.
 pub fn advise(message: &str, remedy: &str) -> String {
     let (first, details) = message.split_at(message.find('\n').unwrap_or(message.len()));
@@ -72,6 +77,24 @@ fn for_owner(error: &Owner) -> Option<String> {
         Owner::TooLate => "try again when the chain is less busy",
         Owner::Overtaken(_) => "look at `holdfast status`, and run this again if it is still needed",
         Owner::HistoryIncomplete => FULL_NODE,
+        Owner::NoVault => "`holdfast vault create` makes one",
+        Owner::VaultExists => "`holdfast status` shows it",
+        Owner::DeploymentTooOld => "a vault needs a new one from `holdfast deploy`, with providers that serve it",
+        Owner::VaultExpired => "run `holdfast renew --for TIME` first, while its providers still keep it",
+        Owner::VaultKept(_) => "if it is gone for good, answer yes or pass --replace",
+        Owner::CatalogOutOfReach { .. } => "try again when one is back, or name one with --provider-url",
+        Owner::BadCatalog(_) => "check --rpc-url; if the vault is gone for good, `holdfast vault create` replaces it",
+        Owner::NewerCatalog => "update this one",
+        Owner::CatalogFull => "remove some objects, and store many small files as one folder",
+        Owner::RosterFull { .. } => {
+            "`holdfast rm` all that one of them stored, and put many paths with one command; or pass --own-deals"
+        }
+        Owner::TooFewSlots { .. } => "try again when more providers are back, or run `holdfast repair --verify`",
+        Owner::PackOutOfReach { .. } => {
+            "try again when more providers are back, or `holdfast rm` them if they are gone"
+        }
+        Owner::NameTwice(_) => "put one of them by itself, with --as",
+        Owner::InVault(_) => "leave out the name",
         Owner::Vanished { cache, .. } => {
             return Some(format!("check --rpc-url; if they are gone for good, delete {}", cache.display()));
         }

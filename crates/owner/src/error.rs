@@ -64,7 +64,7 @@ pub enum Error {
     NotFileOrFolder(PathBuf),
     #[error("{} is a folder", .0.display())]
     IsFolder(PathBuf),
-    #[error("a share holds at most 64 TiB")]
+    #[error("a share holds at most 64 TiB, and 16 TiB in a vault")]
     ShareTooLarge,
     #[error("{name:?} is only audited, and another system stores it")]
     OnlyAudited { name: String, kind: Kind },
@@ -93,6 +93,35 @@ pub enum Error {
         itemize(names)
     )]
     Vanished { names: Vec<String>, cache: PathBuf },
+    #[error("this account has no vault on this contract")]
+    NoVault,
+    #[error("this account has a vault on this contract already")]
+    VaultExists,
+    #[error("this contract is from before vaults, and cannot gain their calls")]
+    DeploymentTooOld,
+    #[error("the vault's term has run out")]
+    VaultExpired,
+    /// The reason why it would have been replaced.
+    #[error("the vault was not replaced, though {0}")]
+    VaultKept(String),
+    #[error("no provider that could be asked has the vault's catalog{problems}")]
+    CatalogOutOfReach { problems: String },
+    #[error("the vault's catalog cannot be used: {0}")]
+    BadCatalog(&'static str),
+    #[error("a newer holdfast wrote the vault's catalog")]
+    NewerCatalog,
+    #[error("the vault's catalog would be over 256 MiB")]
+    CatalogFull,
+    #[error("the vault's rosters are full: it holds what {packs} commands have stored, and takes no more")]
+    RosterFull { packs: usize },
+    #[error("a commit needs {wanted} of the vault's slots, and only {found} can take part{refusals}")]
+    TooFewSlots { wanted: usize, found: usize, refusals: String },
+    #[error("some of the vault's objects cannot be rebuilt, so nothing was changed{objects}\n{cause}")]
+    PackOutOfReach { objects: String, cause: Box<Error> },
+    #[error("two of the paths would both be stored as {0:?}")]
+    NameTwice(String),
+    #[error("{0:?} is in the vault, which is renewed as a whole")]
+    InVault(String),
 }
 
 /// A number or a time that an owner chooses.

@@ -1,7 +1,7 @@
 //! The holdfast owner: codes, encrypts and tags files, places them with providers, and gets them back.
 //!
-//! An [`Owner`] needs only its [`Secret`] and a node. Each file's manifest travels, encrypted, in the memo of its
-//! deals, so every local file is a cache.
+//! An [`Owner`] needs only its [`Secret`] and a node. A vault's catalog is with its providers, and the manifest of a
+//! file with deals of its own travels in their memos, so every local file is a cache.
 
 mod command;
 mod deal;
@@ -20,18 +20,21 @@ mod share;
 mod source;
 mod tahoe;
 mod ui;
+mod vault;
 
 pub use command::audit::Holding;
 pub use command::funds::{Funds, Refund};
 pub use command::put::Coding;
 pub use command::repair::Repair;
-pub use command::status::{FileStatus, Health, Overview, ShareStatus};
+pub use command::share_status::{Health, ShareStatus};
+pub use command::status::{FileStatus, Overview};
 pub use command::tahoe::TahoeReport;
+pub use command::vault::{Committed, ObjectStatus, VaultStatus};
 pub use deal::plan::Plan;
 pub use error::{Error, Setting};
 pub use kind::Kind;
 pub use owner::Owner;
-pub use proposal::{Deposited, Proposal};
+pub use proposal::{Deposited, Proposal, VaultCost};
 pub use secret::Secret;
 pub use tahoe::capability::TahoeCapability;
 pub use ui::Ui;

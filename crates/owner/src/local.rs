@@ -49,16 +49,24 @@ impl Local {
     }
 
     pub fn read<T: DeserializeOwned>(&self, name: &str) -> Option<T> {
-        serde_json::from_slice(&std::fs::read(self.folder.join(name)).ok()?).ok()
+        serde_json::from_slice(&self.read_bytes(name)?).ok()
+    }
+
+    pub fn read_bytes(&self, name: &str) -> Option<Vec<u8>> {
+        std::fs::read(self.folder.join(name)).ok()
+    }
+
+    pub fn write(&self, name: &str, value: &impl Serialize) -> Result<(), Error> {
+        self.write_bytes(name, &serde_json::to_vec(value).map_err(std::io::Error::from)?)
     }
 
     /// Replaces a file at once, with mode 0600.
-    pub fn write(&self, name: &str, value: &impl Serialize) -> Result<(), Error> {
+    pub fn write_bytes(&self, name: &str, bytes: &[u8]) -> Result<(), Error> {
         let path = self.folder.join(name);
         let write = || {
             std::fs::create_dir_all(&self.folder)?;
             let mut file = tempfile::NamedTempFile::new_in(&self.folder)?;
-            file.write_all(&serde_json::to_vec(value)?)?;
+            file.write_all(bytes)?;
             file.as_file().sync_all()?;
             file.persist(&path).map(drop).map_err(|failure| failure.error)
         };

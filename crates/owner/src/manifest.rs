@@ -6,6 +6,7 @@
 use aes_gcm::aead::{Aead, KeyInit, Payload};
 use aes_gcm::{Aes256Gcm, Nonce};
 use alloy::primitives::{B128, B256, Bytes};
+use holdfast_protocol::vault;
 use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 
@@ -41,8 +42,19 @@ impl Manifest {
 /// A share that a provider has taken and checked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Share {
+    /// A vault's names have 16 bytes, and zeros follow them here.
     pub name: B256,
     pub chunks: u64,
+}
+
+impl Share {
+    pub fn in_vault(name: vault::Name, chunks: u64) -> Self {
+        Self { name: B256::right_padding_from(&name.0), chunks }
+    }
+
+    pub fn vault_name(self) -> vault::Name {
+        vault::Name(B128::from_slice(&self.name[..16]).0)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -23,6 +23,7 @@ pub struct Owner {
     pub(crate) local: Local,
     pub(crate) ui: Arc<dyn Ui>,
     pub(crate) deposits: Arc<Deposits>,
+    pub(crate) provider_urls: Arc<[String]>,
     signer: Arc<PrivateKeySigner>,
     http: Clients,
 }
@@ -36,12 +37,18 @@ impl Owner {
             sender: Sender::new(contract.node.clone(), contract.chain_id, signer.clone()),
             keys: Arc::new(Keys::of(secret, signer.address())),
             deposits: Arc::default(),
+            provider_urls: Arc::default(),
             signer: Arc::new(signer),
             http: Clients::new()?,
             local: Local { folder },
             contract,
             ui,
         })
+    }
+
+    /// Also looks for the vault's providers at `urls`, for when the directory no longer lists them.
+    pub fn with_provider_urls(self, urls: &[url::Url]) -> Self {
+        Self { provider_urls: urls.iter().map(ToString::to_string).collect(), ..self }
     }
 
     /// The owner's account.

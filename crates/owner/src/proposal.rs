@@ -49,6 +49,21 @@ pub struct Proposal {
     pub setup_wei: U256,
     /// A provider asks more than twice the fee of the file's last deal.
     pub much_dearer: bool,
+    /// For a new file with deals of its own, how many such files the owner has already.
+    pub other_files: usize,
+    /// Set for a vault's commit. `storage` and `gas` are then what it deposits beyond what it gets back, split as its
+    /// fees are.
+    pub vault: Option<VaultCost>,
+}
+
+/// What the slots of a commit cost in a year, in the contract's asset.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct VaultCost {
+    /// As they are.
+    pub yearly_before: U256,
+    /// After the commit.
+    pub yearly: U256,
 }
 
 impl Proposal {

@@ -4,15 +4,17 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use alloy::primitives::{Address, B256};
+use alloy::primitives::{Address, B128, B256, Bytes};
 use alloy::signers::local::PrivateKeySigner;
 use alloy::sol_types::SolValue;
 use holdfast_chain::abi::Terms;
+use holdfast_formats::api::vault::{self, RevisionAnswer, RevisionRequest, RosterAnswer, RosterRequest};
 use holdfast_formats::api::{self, AckRequest, Place, Problem, Quote, QuoteRequest};
 use holdfast_formats::{Audience, Authorization, Version};
 use reqwest::header::{AUTHORIZATION, RANGE};
 use reqwest::redirect::Policy;
 use reqwest::{Body, Method, RequestBuilder, Response, StatusCode};
+use serde::de::DeserializeOwned;
 use url::{Host, Url};
 
 use crate::Error;
@@ -27,6 +29,8 @@ const BUSY_PATIENCE: Duration = Duration::from_secs(30);
 const SILENCE_TIMEOUT: Duration = Duration::from_secs(30);
 const DOWNLOAD_TIMEOUT: Duration = Duration::from_secs(600);
 const MAX_MESSAGE_BYTES: usize = 16 << 10;
+/// The owner pays for each byte of a signature. This is enough for a large multisig.
+const MAX_SIGNATURE_BYTES: usize = 2048;
 
 /// One client that follows the environment's proxy settings, and one for this machine.
 #[derive(Clone)]
@@ -163,6 +167,51 @@ impl Remote {
         let request = AckRequest { version: Version, terms: terms.abi_encode().into() };
         let ask = async || succeeded(self.request(Method::POST, api::DEALS)?.json(&request)).await.map(drop);
         insist(ACK_PATIENCE, ask).await
+    }
+
+    /// The provider's signature on the revision to the deal `id`. Only the contract can tell whether it is right.
+    pub async fn sign(&self, id: B256, request: &RevisionRequest) -> Result<Bytes, ProviderError> {
+        let answer: RevisionAnswer =
+            self.exchange(Method::POST, &format!("{}/{id}", vault::REVISIONS), request).await?;
+        let signature = Some(answer.signature).filter(|signature| signature.len() <= MAX_SIGNATURE_BYTES);
+        signature.ok_or_else(|| ProviderError::lasting("its signature is far too long"))
+    }
+
+    /// Gives the provider the roster of the deal `id`, and returns the shares of it that it says it lacks.
+    pub async fn send_roster(&self, id: B256, request: &RosterRequest) -> Result<Vec<B128>, ProviderError> {
+        let answer: RosterAnswer = self.exchange(Method::PUT, &format!("{}/{id}", vault::ROSTERS), request).await?;
+        Ok(answer.lacking)
+    }
+
+    async fn exchange<T: DeserializeOwned>(
+        &self,
+        method: Method,
+        target: &str,
+        message: &impl serde::Serialize,
+    ) -> Result<T, ProviderError> {
+        let ask = async || {
+            let response = succeeded(self.signed(method.clone(), target)?.json(message)).await?;
+            body(response, vault::MAX_MESSAGE_BYTES).await
+        };
+        serde_json::from_slice(&insist(ACK_PATIENCE, ask).await?)
+            .map_err(|_| ProviderError::lasting("its answer is not one that this holdfast reads"))
+    }
+
+    /// The account that the provider at this URL claims to have.
+    pub async fn identify(&self) -> Result<Address, ProviderError> {
+        #[derive(serde::Deserialize)]
+        struct Health {
+            provider: Address,
+        }
+        // It says so even while its node is down, and it still serves shares then.
+        let response = self.request(Method::GET, "/health")?.timeout(QUOTE_TIMEOUT).send().await?;
+        let health = serde_json::from_slice::<Health>(&body(response, MAX_MESSAGE_BYTES).await?);
+        health.map(|health| health.provider).map_err(|_| ProviderError::lasting("no provider answers there"))
+    }
+
+    /// Whether the provider serves the start of the share `id`.
+    pub async fn has(&self, id: B256) -> Result<(), ProviderError> {
+        insist(QUOTE_TIMEOUT, || self.download(id, 0..1)).await.map(drop)
     }
 
     /// The first `limit` bytes of the answer to a message that needs no signature.

@@ -2,9 +2,11 @@
 
 use std::fmt;
 
+use alloy::primitives::B256;
 use alloy::signers::local::PrivateKeySigner;
 use bip39::Mnemonic;
-use holdfast_protocol::{Name, SecretKey};
+use holdfast_formats::Scheme;
+use holdfast_protocol::{SecretKey, vault};
 use zeroize::Zeroizing;
 
 use crate::Error;
@@ -65,9 +67,18 @@ impl Secret {
         self.derive("holdfast v1 memo key", &[])
     }
 
-    /// A name is drawn fresh for every attempt at a share, so no key ever encrypts two texts.
-    pub(crate) fn share_key(&self, name: Name) -> Zeroizing<[u8; 32]> {
-        self.derive("holdfast v1 share key", &name.0)
+    pub(crate) fn vault_key(&self) -> vault::SecretKey {
+        vault::SecretKey::from_seed(&self.derive("holdfast v2 vault key", &[]))
+    }
+
+    pub(crate) fn catalog_key(&self) -> Zeroizing<[u8; 32]> {
+        self.derive("holdfast v2 catalog key", &[])
+    }
+
+    /// A name is drawn fresh for every attempt at a share, or fixed by its text, so no key ever encrypts two texts.
+    pub(crate) fn share_key(&self, scheme: Scheme, name: B256) -> Zeroizing<[u8; 32]> {
+        let label = if scheme == Scheme::Vault { "holdfast v2 share key" } else { "holdfast v1 share key" };
+        self.derive(label, name.as_slice())
     }
 
     fn derive(&self, context: &str, detail: &[u8]) -> Zeroizing<[u8; 32]> {

@@ -7,10 +7,21 @@ use crate::Proposal;
 /// A wait that is longer than this is explained.
 const QUIET_WAIT: Duration = Duration::from_secs(5);
 
-/// Receives a command's progress and answers its one question.
+/// Receives a command's progress and answers its questions.
 pub trait Ui: Send + Sync {
     /// Whether to pay what `proposal` says. It is asked again if the price rises.
     fn confirm(&self, proposal: &Proposal) -> bool;
+
+    /// The most that the command may deposit, if the owner has named it. Within that, a vault's providers may ask more
+    /// than twice their rates.
+    fn max_cost(&self) -> Option<alloy::primitives::U256> {
+        None
+    }
+
+    /// Whether to give up for good a vault that cannot be read or has too few deals left, for the reason `why`.
+    fn confirm_replacing_vault(&self, _why: &str) -> bool {
+        false
+    }
 
     /// A long piece of work has got through `done` of `total` bytes.
     fn progress(&self, _work: &str, _done: u64, _total: u64) {}

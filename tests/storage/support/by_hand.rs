@@ -78,16 +78,29 @@ impl<'a> ByHand<'a> {
 
     /// The status and body of a request about the share `id`, signed for `signed_for`.
     pub fn request(&self, to: &Provider, signed_for: Address, method: &str, id: B256, body: Vec<u8>) -> (u16, Vec<u8>) {
-        let (audience, target) = (
-            Audience { chain_id: 31_337, contract: self.world.audit, provider: signed_for },
-            api::share_target(id, None),
-        );
+        self.signed(to, signed_for, (method, &api::share_target(id, None)), body)
+    }
+
+    /// The status and body of any signed request.
+    pub fn signed(
+        &self,
+        to: &Provider,
+        signed_for: Address,
+        (method, target): (&str, &str),
+        body: Vec<u8>,
+    ) -> (u16, Vec<u8>) {
+        let audience = Audience { chain_id: 31_337, contract: self.world.audit, provider: signed_for };
         let signature = Authorization {
             owner: self.owner,
-            ..Authorization::sign(&self.signer, &audience, method, &target).unwrap()
+            ..Authorization::sign(&self.signer, &audience, method, target).unwrap()
         };
         let request = self.client.request(method.parse().unwrap(), format!("{}{target}", to.url));
-        self.exchange(request.header("authorization", signature.to_header()).body(body))
+        self.exchange(
+            request
+                .header("authorization", signature.to_header())
+                .header("content-type", "application/json")
+                .body(body),
+        )
     }
 
     fn exchange(&self, request: reqwest::RequestBuilder) -> (u16, Vec<u8>) {

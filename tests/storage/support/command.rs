@@ -73,6 +73,13 @@ impl Home {
         Self { folder }
     }
 
+    /// The user of one of `tests/samples`, copied to `folder`.
+    pub fn copy_of_sample(name: &str, folder: &tempfile::TempDir) -> Self {
+        let sample = holdfast_testkit::root().join(format!("tests/samples/{name}/."));
+        assert!(Command::new("cp").arg("-R").arg(sample).arg(folder.path()).status().unwrap().success());
+        Self::at(folder.path().into())
+    }
+
     /// `line` is split at spaces; `more` is not.
     pub fn command(&self, line: &str, more: &[&str]) -> Command {
         let mut command = holdfast(&self.folder);
@@ -114,6 +121,31 @@ impl Home {
         let ran = self.run(&format!("get {name} -o restored --force")).ok();
         assert!(self.read("restored") == super::data(length), "{name} came back changed");
         ran
+    }
+
+    pub fn account(&self) -> alloy::primitives::Address {
+        let phrase = String::from_utf8(self.read("home/secret")).unwrap();
+        holdfast_owner::Secret::parse(&phrase).unwrap().signer().address()
+    }
+
+    /// What `status` says of the vault's slots.
+    #[track_caller]
+    pub fn slots(&self) -> Vec<Value> {
+        let ran = self.run("status --json");
+        ran.json()["vault"]["slots"].as_array().unwrap_or_else(|| panic!("{ran:?}")).clone()
+    }
+
+    /// The state of each slot, in one line.
+    #[track_caller]
+    pub fn states(&self) -> String {
+        self.slots().iter().map(|slot| slot["state"].as_str().unwrap()).collect::<Vec<_>>().join(" ")
+    }
+
+    /// The names that `ls` gives.
+    #[track_caller]
+    pub fn names(&self) -> Vec<String> {
+        let files = self.run("ls --json").ok().json();
+        files.as_array().unwrap().iter().map(|file| file["name"].as_str().unwrap().to_owned()).collect()
     }
 
     /// What `status` says of the shares of `name`.

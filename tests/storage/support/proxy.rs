@@ -1,5 +1,6 @@
 //! Faults between two of the test's own processes, on loopback.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -92,6 +93,7 @@ pub struct Tap {
     target: Arc<Mutex<String>>,
     rule: Arc<Mutex<Rule>>,
     client: reqwest::Client,
+    answered: Arc<Mutex<Arc<AtomicUsize>>>,
 }
 
 impl Tap {
@@ -102,6 +104,7 @@ impl Tap {
             target: Arc::new(Mutex::new(target.to_owned())),
             rule: Arc::new(Mutex::new(Box::new(|_, _| Verdict::Pass))),
             client: reqwest::Client::new(),
+            answered: Arc::default(),
         };
         let serving = tap.clone();
         let routes = axum::Router::new().fallback(move |request: Request| serving.clone().handle(request));
@@ -115,6 +118,11 @@ impl Tap {
 
     pub fn set(&self, rule: impl FnMut(&str, &Value) -> Verdict + Send + 'static) {
         *self.rule.lock().unwrap() = Box::new(rule);
+    }
+
+    /// From now on, adds the length of each answer to `total`.
+    pub fn count_bytes(&self, total: Arc<AtomicUsize>) {
+        *self.answered.lock().unwrap() = total;
     }
 
     pub fn clear(&self) {
@@ -163,6 +171,7 @@ impl Tap {
             return StatusCode::BAD_GATEWAY.into_response();
         };
         let (status, headers) = (answer.status(), answer.headers().clone());
+        self.answered.lock().unwrap().fetch_add(answer.content_length().unwrap_or(0) as usize, Ordering::SeqCst);
         match verdict {
             Verdict::LoseAnswer => StatusCode::BAD_GATEWAY.into_response(),
             Verdict::Edit(change) => {

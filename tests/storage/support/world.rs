@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 use tokio::runtime::Runtime;
 
-use super::{Home, holdfast};
+use super::{Home, holdfast, number};
 
 pub struct Provider {
     pub home: Home,
@@ -54,6 +54,15 @@ impl Provider {
     pub fn data(&self) -> PathBuf {
         let [share] = self.shares().try_into().unwrap();
         share.join("data")
+    }
+
+    /// The data of its largest share.
+    pub fn largest_data(&self) -> PathBuf {
+        self.shares()
+            .into_iter()
+            .map(|share| share.join("data"))
+            .max_by_key(|data| data.metadata().map_or(0, |it| it.len()))
+            .unwrap()
     }
 
     pub fn wait_for_log(&self, words: &str) {
@@ -182,6 +191,22 @@ impl World {
         self.runtime.block_on(self.node().get_balance(account).into_future()).unwrap()
     }
 
+    /// What the transactions of `account` have cost.
+    pub fn gas_paid_by(&self, account: Address) -> U256 {
+        let own = self.receipts(1).into_iter().filter(|receipt| receipt["from"] == json!(account));
+        own.map(|it| {
+            U256::from(number(&it["gasUsed"]).unwrap()) * U256::from(number(&it["effectiveGasPrice"]).unwrap())
+        })
+        .sum()
+    }
+
+    /// Every receipt from block `first` on.
+    pub fn receipts(&self, first: u64) -> Vec<Value> {
+        let (node, blocks) = (self.node(), first..=self.block());
+        let of = |block: u64| node.raw_request::<_, Vec<Value>>("eth_getBlockReceipts".into(), [format!("{block:#x}")]);
+        blocks.flat_map(|block| self.runtime.block_on(of(block)).unwrap()).collect()
+    }
+
     pub fn mine(&self, blocks: u64) {
         self.rpc("anvil_mine", json!([format!("{blocks:#x}")]));
     }
@@ -242,6 +267,28 @@ impl World {
         self.mine_past(deal.opens(round));
         assert!(self.block() <= deal.deadline(round), "the test let a window close");
         self.await_pass(deal, round);
+    }
+
+    /// Moves the clock past `block`, and lets every provider but the `absent` ones pass each round until then.
+    pub fn audit_until(&self, block: u64, absent: &[Address]) {
+        let live =
+            self.all_deals().into_iter().filter(|(it, status)| status.is_live() && !absent.contains(&it.provider));
+        self.run_until(block, &live.map(|(terms, _)| terms).collect::<Vec<_>>());
+    }
+
+    /// Checks that `owner`, who held `before`, has paid for passes and gas and nothing else, and that the contract holds
+    /// only the providers' credit. Every deal must be over, and the owner's credit withdrawn.
+    pub fn assert_books_agree(&self, owner: Address, before: U256) {
+        let deals = self.all_deals();
+        assert!(deals.iter().all(|(_, status)| !status.is_live() && status.misses == 0), "a round was missed");
+        let fees: U256 = deals.iter().map(|(terms, status)| U256::from(terms.fee) * U256::from(status.passes)).sum();
+        assert_eq!(before - self.balance(owner), fees + self.gas_paid_by(owner));
+        let contract = self.contract();
+        // A provider may be collecting.
+        wait_for("the contract to hold only credit", || {
+            let credit = |provider: &Provider| self.runtime.block_on(contract.credit(provider.account)).unwrap();
+            (self.balance(self.audit) == self.providers.iter().map(credit).sum::<U256>()).then_some(())
+        });
     }
 
     /// Moves the clock past `block`, and lets each of `honest` pass every round that opens until then.

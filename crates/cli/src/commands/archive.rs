@@ -6,76 +6,27 @@ use std::time::Duration;
 
 use alloy::primitives::Address;
 use holdfast_chain::Asset;
-use holdfast_owner::{Coding, FileStatus, Plan, Repair};
+use holdfast_owner::{FileStatus, Repair};
 use serde_json::json;
 
 use super::status::{file_json, funds_json, locked_money};
+use super::vault::{self, report_commit};
 use crate::console::{Console, Paying, ask};
 use crate::home::{self, Globals, Home};
-use crate::output::{self, Failure, count, duration};
+use crate::output::{self, Failure, count, duration, usage};
 use crate::payer::Payer;
 use crate::signals::interruptible;
+use crate::terms::{PlanArgs, Shares};
 use crate::units;
-
-/// The terms of new deals.
-#[derive(clap::Args)]
-pub struct PlanArgs {
-    /// The time from one audit to the next
-    #[arg(long, value_name = "TIME", default_value = "1d", value_parser = units::period)]
-    every: Duration,
-    /// How long the deals last [default: 1y, or 365 audits if they come more than once an hour]
-    #[arg(long = "for", value_name = "TIME", value_parser = units::period)]
-    duration: Option<Duration>,
-    /// How long a provider has to answer [default: the longest allowed]
-    #[arg(long, value_name = "TIME", value_parser = units::period)]
-    window: Option<Duration>,
-    /// The chunks that an audit samples [default: 300]
-    #[arg(long, value_name = "N")]
-    samples: Option<u32>,
-    /// The misses that close a deal [default: 3% of the audits, at least 3]
-    #[arg(long, value_name = "N")]
-    strikes: Option<u32>,
-    /// What a miss costs the provider, as a multiple of the fee
-    #[arg(long, value_name = "N", default_value_t = Plan::default().penalty_factor)]
-    penalty_factor: u32,
-}
-
-impl PlanArgs {
-    pub fn plan(&self) -> Plan {
-        let mut plan = Plan::default();
-        // Audits that frequent are a trial, and a year of them would cost a fortune in gas.
-        let trial = (self.every < Duration::from_secs(3600)).then(|| self.every * 365);
-        plan.duration = self.duration.or(trial).unwrap_or(plan.duration);
-        (plan.every, plan.window, plan.samples) = (self.every, self.window, self.samples);
-        (plan.strikes, plan.penalty_factor) = (self.strikes, self.penalty_factor);
-        plan
-    }
-}
-
-#[derive(clap::Args)]
-pub struct Shares {
-    /// How many shares restore the file [default: 3, or --total if that is less]
-    #[arg(long, value_name = "K")]
-    needed: Option<u16>,
-    /// How many shares to make, each with its own provider
-    #[arg(long, value_name = "N", default_value_t = 10)]
-    pub total: u16,
-}
-
-impl Shares {
-    pub fn needed(&self) -> u16 {
-        self.needed.unwrap_or(self.total.min(3))
-    }
-
-    pub fn coding(&self) -> anyhow::Result<Coding> {
-        Ok(Coding::new(self.needed(), self.total)?)
-    }
-}
 
 #[derive(clap::Args)]
 pub struct PutArgs {
-    /// A file, or a folder
-    path: PathBuf,
+    /// Files or folders. Several need a vault, and go into it in one commit
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// Give it deals of its own, although there is a vault
+    #[arg(long)]
+    own_deals: bool,
     /// The name to store it under [default: its own]
     #[arg(long = "as", value_name = "NAME")]
     name: Option<String>,
@@ -89,8 +40,28 @@ pub struct PutArgs {
 
 pub async fn put(args: PutArgs, globals: &Globals) -> anyhow::Result<()> {
     let coding = args.shares.coding()?;
+    if args.paths.len() > 1 && args.name.is_some() {
+        return Err(usage("--as names one path; leave it out, or put each path by itself"));
+    }
     let payer = Payer::open(globals, |contract| args.paying.console(contract), "try again").await?;
-    let file = payer.owner.put(&args.path, args.name.as_deref(), coding, &args.terms.plan()).await;
+    if !args.own_deals && payer.owner.has_vault().await? {
+        if let Some(flag) = args.shares.given().or(args.terms.given()) {
+            return Err(usage(format!("the vault has its terms already; leave out {flag}, or pass --own-deals")));
+        }
+        let committed = payer.owner.put_in_vault(&args.paths, args.name.as_deref()).await;
+        let committed = committed.map_err(|error| payer.fail(error))?;
+        report_commit(
+            &format!("stored {} in the vault", vault::named(&committed.names)),
+            &committed,
+            &payer.asset,
+            globals.json,
+        );
+        return Ok(());
+    }
+    let [path] = &args.paths[..] else {
+        return Err(usage("several paths go only into a vault; put each by itself, or see `holdfast vault create`"));
+    };
+    let file = payer.owner.put(path, args.name.as_deref(), coding, &args.terms.plan()).await;
     let file = file.map_err(|error| payer.fail(error))?;
     if file.shares.len() > 1 && file.shares.len() == usize::from(file.needed) {
         output::warn("every share is needed, so the loss of any one provider loses the file; --needed sets this");
@@ -134,7 +105,7 @@ pub async fn get(args: GetArgs, globals: &Globals) -> anyhow::Result<()> {
 
 #[derive(clap::Args)]
 pub struct RepairArgs {
-    /// The file to repair [default: every file that needs it]
+    /// The file to repair [default: the vault, and every other file that needs it]
     name: Option<String>,
     /// Also download every share, and rebuild any that is damaged or withheld
     #[arg(long)]
@@ -149,21 +120,24 @@ pub async fn repair(args: RepairArgs, globals: &Globals) -> anyhow::Result<()> {
     let repairs = payer.owner.repair_all(args.name.as_deref(), args.verify).await?;
 
     let (mut values, mut lines, mut failed) = (Vec::new(), Vec::new(), false);
-    for Repair { name, rebuilt, .. } in repairs {
-        match rebuilt {
+    let mut of_vault = serde_json::Value::Null;
+    for Repair { name, rebuilt, is_vault, .. } in repairs {
+        let value = match rebuilt {
             Ok(moved) => {
+                let (noun, verb) = if is_vault { ("slot", "mended") } else { ("share", "rebuilt") };
                 lines.extend(
-                    (!moved.is_empty()).then(|| format!("repaired {name}: {} rebuilt", count(moved.len(), "share"))),
+                    (!moved.is_empty()).then(|| format!("repaired {name}: {} {verb}", count(moved.len(), noun))),
                 );
-                values.push(json!({ "name": name, "rebuilt": moved }));
+                json!({ "name": name, "rebuilt": moved })
             }
             Err(error) => {
                 let error = payer.explain(error);
                 output::warn(&output::printable(&format!("error: {name}: {error}")));
-                values.push(json!({ "name": name, "error": error }));
                 failed = true;
+                json!({ "name": name, "error": error })
             }
-        }
+        };
+        if is_vault { of_vault = value } else { values.push(value) }
     }
     if let Some(receipt) = payer.receipt().filter(|_| failed) {
         output::warn(&receipt);
@@ -172,7 +146,7 @@ pub async fn repair(args: RepairArgs, globals: &Globals) -> anyhow::Result<()> {
         let text = if lines.is_empty() { "nothing needs repair".to_owned() } else { lines.join("\n") };
         output::result(
             globals.json,
-            &json!({ "files": values, "paid": payer.owner.deposited().amount.to_string() }),
+            &json!({ "files": values, "vault": of_vault, "paid": payer.owner.deposited().amount.to_string() }),
             &text,
         );
     }
@@ -181,8 +155,8 @@ pub async fn repair(args: RepairArgs, globals: &Globals) -> anyhow::Result<()> {
 
 #[derive(clap::Args)]
 pub struct RenewArgs {
-    /// The file to renew
-    name: String,
+    /// A file with deals of its own [default: the vault]
+    name: Option<String>,
     /// How much longer to keep it
     #[arg(long = "for", value_name = "TIME", value_parser = units::period)]
     duration: Duration,
@@ -193,7 +167,15 @@ pub struct RenewArgs {
 pub async fn renew(args: RenewArgs, globals: &Globals) -> anyhow::Result<()> {
     let if_refused = "try again, or `holdfast repair` it once the others fail or run out";
     let payer = Payer::open(globals, |contract| args.paying.upkeep_console(contract), if_refused).await?;
-    let file = payer.owner.renew(&args.name, args.duration).await.map_err(|error| payer.fail(error))?;
+    let Some(name) = &args.name else {
+        if !payer.owner.has_vault().await? {
+            return Err(usage("there is no vault, so name the file to renew"));
+        }
+        let committed = payer.owner.renew_vault(args.duration).await.map_err(|error| payer.fail(error))?;
+        report_commit("renewed the vault", &committed, &payer.asset, globals.json);
+        return Ok(());
+    };
+    let file = payer.owner.renew(name, args.duration).await.map_err(|error| payer.fail(error))?;
     if file.shares.iter().any(|share| share.expires_in.is_none()) {
         output::warn("`holdfast repair` rebuilds the shares that have no deal");
     }
@@ -203,22 +185,36 @@ pub async fn renew(args: RenewArgs, globals: &Globals) -> anyhow::Result<()> {
 
 #[derive(clap::Args)]
 pub struct RmArgs {
-    /// The file to remove
-    name: String,
+    /// The files to remove
+    #[arg(required = true, value_name = "NAME")]
+    names: Vec<String>,
     /// Do not ask, even on a terminal
     #[arg(long, short)]
     yes: bool,
+    /// Deposit no more than this, should a vault's providers ask more than before
+    #[arg(long, value_name = "AMOUNT", value_parser = units::amount)]
+    max_cost: Option<units::Amount>,
 }
 
-pub async fn remove(args: RmArgs, globals: &Globals) -> anyhow::Result<()> {
-    let (owner, _) = Home::open(globals)?.owner(|_| Ok(Console::default())).await?;
-    if !args.yes && std::io::stdin().is_terminal() {
-        owner.status(Some(&args.name)).await?;
-        anyhow::ensure!(ask(&format!("Remove {} for good?", args.name)), "nothing was removed");
+pub async fn remove(RmArgs { names, yes, max_cost }: RmArgs, globals: &Globals) -> anyhow::Result<()> {
+    let payer = Payer::open(globals, |contract| Paying { yes, max_cost }.upkeep_console(contract), "try again").await?;
+    if !yes && std::io::stdin().is_terminal() {
+        if let [name] = &names[..] {
+            payer.owner.status(Some(name)).await?;
+        }
+        anyhow::ensure!(ask(&format!("Remove {} for good?", names.join(", "))), "nothing was removed");
     }
-    owner.remove(&args.name).await?;
-    let text = format!("removed {}; after each deal's last audit, `holdfast withdraw` collects its refund", args.name);
-    output::result(globals.json, &json!({ "name": args.name, "removed": true }), &text);
+    let committed = payer.owner.remove_all(&names.iter().map(String::as_str).collect::<Vec<_>>()).await;
+    let committed = committed.map_err(|error| payer.fail(error))?;
+
+    let mut text = format!("removed {}", vault::named(&names));
+    if committed.as_ref().is_none_or(|committed| (1..names.len()).contains(&committed.names.len())) {
+        text += "; after each deal's last audit, `holdfast withdraw` collects its refund";
+    }
+    let mut value = committed.as_ref().map_or_else(|| json!({}), |it| vault::commit_json(it, &payer.asset));
+    (value["name"], value["names"], value["removed"]) = (json!(names[0]), json!(names), true.into());
+    committed.iter().for_each(vault::warn_of_lagging);
+    output::result(globals.json, &value, &text);
     Ok(())
 }
 

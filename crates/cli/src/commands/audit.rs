@@ -4,10 +4,11 @@ use std::path::PathBuf;
 
 use holdfast_owner::Holding;
 
-use super::archive::{PlanArgs, report_deals};
+use super::archive::report_deals;
 use crate::console::Paying;
 use crate::home::Globals;
 use crate::payer::Payer;
+use crate::terms::PlanArgs;
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -1,6 +1,7 @@
 //! `holdfast init`: the secret and its recovery card.
 
 use std::path::PathBuf;
+use std::time::{Duration, Instant};
 
 use alloy::primitives::{Address, U256};
 use alloy::providers::{Provider, RootProvider};
@@ -15,12 +16,16 @@ use crate::output::{self, warn};
 
 /// What a new account gets on a development node.
 const DEVELOPMENT_FUNDS: u128 = 10_000 * 10_u128.pow(18);
+const STARTING_TIME: Duration = Duration::from_secs(60);
 
 #[derive(clap::Args)]
 pub struct Args {
     /// A file with an existing phrase, or with a whole recovery card; - reads standard input
     #[arg(long, value_name = "FILE")]
     secret_file: Option<PathBuf>,
+    /// Give a node that is still starting a minute to answer
+    #[arg(long)]
+    wait: bool,
 }
 
 /// What a recovery card says. A bare phrase is a card with only a secret.
@@ -97,7 +102,7 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     let account = secret.signer().address();
 
     let node = home.node()?;
-    match node.get_chain_id().await.map_err(Error::from) {
+    match chain_id(&node, if args.wait { STARTING_TIME } else { Duration::ZERO }).await {
         Ok(found) => {
             if let Some(expected) = card.and_then(|card| card.chain_id).filter(|&expected| expected != found) {
                 bail!("the card is for chain {expected}, and the node is on chain {found}; correct --rpc-url");
@@ -106,7 +111,9 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
             home.remember_nodes(found);
             fund(&node, account).await?;
         }
-        Err(error) if !globals.nodes().is_empty() || globals.contract.is_some() => return Err(error.into()),
+        Err(error) if args.wait || !globals.nodes().is_empty() || globals.contract.is_some() => {
+            return Err(error.into());
+        }
         Err(_) => warn("no node answers, so the card is not complete; run `holdfast init --rpc-url URL` once one does"),
     }
     match existing {
@@ -116,6 +123,16 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     home.save()?;
     print_card(&secret, &home, globals.json);
     Ok(())
+}
+
+async fn chain_id(node: &RootProvider, patience: Duration) -> Result<u64, Error> {
+    let began = Instant::now();
+    loop {
+        match node.get_chain_id().await.map_err(Error::from) {
+            Err(Error::Unreachable(_)) if began.elapsed() < patience => tokio::time::sleep(patience / 200).await,
+            answer => return answer,
+        }
+    }
 }
 
 /// The contract to remember. There may be none yet, on a chain that this account is about to deploy to.
@@ -153,7 +170,8 @@ fn print_card(secret: &Secret, home: &Home, json: bool) {
            contract:  {}\n  \
            node:      {}\n\n\
          Write this down, and keep it away from this machine. It is all that restores your files,\n\
-         and whoever has the secret can read them and spend the account's money.",
+         and whoever has the secret can read them and spend the account's money.\n\n\
+         Next, `holdfast vault create` chooses providers for all that you will store.",
         *phrase,
         known(config.chain_id.map(|id| id.to_string())),
         known(config.contract.map(|address| address.to_string())),

@@ -9,5 +9,7 @@ pub mod init;
 pub mod plain;
 pub mod plan;
 pub mod provider;
+mod shares;
 pub mod status;
 pub mod tahoe;
+pub mod vault;

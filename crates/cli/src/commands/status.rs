@@ -1,17 +1,20 @@
 //! `holdfast status` and `holdfast ls`.
 
-use std::time::Duration;
+use std::time::{Duration, UNIX_EPOCH};
 
-use alloy::primitives::U256;
+use futures::StreamExt;
 use holdfast_chain::Asset;
-use holdfast_owner::{Error, FileStatus, Funds, Health, Kind, Overview, Refund, ShareStatus};
+use holdfast_owner::{Error, FileStatus, Funds, Health, Kind, Overview, Refund, VaultStatus};
 use serde_json::{Value, json};
 
+use super::shares::{compensation_line, or_dash, share_json, share_table};
+use super::vault::{self, object_json, vault_json};
 use crate::console::Console;
 use crate::home::{Globals, Home};
 use crate::output::{self, Failure, count, duration, row, size, table};
-use crate::remedy::explain;
+use crate::remedy::explain_owners;
 
+const DATES_AT_ONCE: usize = 16;
 const NO_FILES: &str = "nothing is stored; `holdfast put` stores a file or a folder";
 
 #[derive(clap::Args)]
@@ -24,10 +27,13 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     let (owner, contract) = Home::open(globals)?.owner(|_| Ok(Console::default())).await?;
     let (overview, asset) = (owner.status(args.name.as_deref()).await?, &contract.asset);
     let fine = !overview.files.iter().any(FileStatus::needs_care) && overview.surplus_deals == 0;
+    let fine =
+        fine && !overview.vault.as_ref().is_some_and(VaultStatus::needs_care) && overview.unreadable_vault.is_none();
     let healthy = fine && overview.stalled_for.is_none() && overview.unreadable_deals == 0 && !overview.incomplete;
     let clock_offset = if overview.stalled_for.is_some() { contract.clock_offset().await? } else { None };
 
-    let mut parts: Vec<String> = overview.files.iter().map(|file| describe(file, asset)).collect();
+    let of_vault = overview.vault.iter().map(|it| vault::describe(it, args.name.as_deref(), asset));
+    let mut parts: Vec<String> = of_vault.chain(overview.files.iter().map(|file| describe(file, asset))).collect();
     parts.extend(what_is_not_listed(&overview));
     if overview.surplus_deals > 0 {
         let deals = count(overview.surplus_deals, "surplus deal");
@@ -60,6 +66,8 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
         "funds": funds_json(&overview.funds),
         "account": owner.address(),
         "withdrawable": overview.withdrawable.to_string(),
+        "vault": overview.vault.as_ref().map(|vault| vault_json(vault, asset)),
+        "vaultError": overview.unreadable_vault.as_ref().map(ToString::to_string),
         "files": overview.files.iter().map(|file| file_json(file, asset)).collect::<Value>(),
     });
     output::result(globals.json, &value, &parts.join("\n\n"));
@@ -69,29 +77,65 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
 pub async fn list(globals: &Globals) -> anyhow::Result<()> {
     let (owner, contract) = Home::open(globals)?.owner(|_| Ok(Console::default())).await?;
     let overview = owner.status(None).await?;
-    let files = &overview.files;
-    let line = |file: &FileStatus| {
-        let shares = format!("{}/{} ok, {} needed", file.healthy_shares(), file.shares.len(), file.needed);
-        let name = format!("{}{}", file.name, if file.kind == Kind::Folder { "/" } else { "" });
-        row([&size(file.size), &shares, &or_dash(file.expires_in()), &name])
-    };
-    let rows: Vec<_> =
-        [row([&"SIZE", &"SHARES", &"EXPIRES IN", &"NAME"])].into_iter().chain(files.iter().map(line)).collect();
-    let value = files.iter().map(|file| file_json(file, &contract.asset)).collect();
-    let parts: Vec<String> =
-        (!files.is_empty()).then(|| table(&rows)).into_iter().chain(what_is_not_listed(&overview)).collect();
-    output::result(globals.json, &value, &parts.join("\n\n"));
-    if overview.incomplete && globals.json {
-        output::warn(&format!("error: {}", explain(&Error::HistoryIncomplete.into())));
+    let dates = futures::stream::iter(&overview.files).map(|file| owner.stored_at(file)).buffered(DATES_AT_ONCE);
+    let files: Vec<(&FileStatus, Option<u64>)> = overview.files.iter().zip(dates.collect::<Vec<_>>().await).collect();
+    let objects = || overview.vault.iter().flat_map(|vault| vault.objects.iter().map(move |object| (vault, object)));
+
+    let problems: Vec<String> = why_some_may_be_missing(&overview);
+    if globals.json {
+        let of_file = |(file, date): &(&FileStatus, Option<u64>)| {
+            let mut value = file_json(file, &contract.asset);
+            (value["storedAt"], value["inVault"]) = (json!(date), false.into());
+            value.to_string()
+        };
+        // Piece by piece, since a whole tree of values takes many times the text's memory.
+        let values = objects().map(|(vault, it)| object_json(it, vault).to_string()).chain(files.iter().map(of_file));
+        output::say(&format!("[{}]", values.collect::<Vec<_>>().join(",")));
+        problems.iter().for_each(|problem| output::warn(&output::printable(&format!("error: {problem}"))));
+    } else {
+        let line = |name: &str, kind, bytes, (healthy, total, needed): (usize, usize, u16), expires_in, date| {
+            let name = format!("{name}{}", if kind == Kind::Folder { "/" } else { "" });
+            row([
+                &size(bytes),
+                &format!("{healthy}/{total} ok, {needed} needed"),
+                &or_dash(expires_in),
+                &day(date),
+                &name,
+            ])
+        };
+        let mut rows = vec![row([&"SIZE", &"SHARES", &"EXPIRES IN", &"STORED (UTC)", &"NAME"])];
+        rows.extend(objects().map(|(vault, it)| {
+            let shares = (it.healthy_shares, vault.slots.len(), vault.needed);
+            line(&it.name, it.kind, it.size, shares, vault.expires_in, Some(it.stored_at))
+        }));
+        rows.extend(files.iter().map(|(it, date)| {
+            line(&it.name, it.kind, it.size, (it.healthy_shares(), it.shares.len(), it.needed), it.expires_in(), *date)
+        }));
+        let parts: Vec<String> =
+            (rows.len() > 1).then(|| table(&rows)).into_iter().chain(what_is_not_listed(&overview)).collect();
+        output::say(&output::printable(&parts.join("\n\n")));
     }
-    if overview.incomplete { Err(Failure::Reported.into()) } else { Ok(()) }
+    if problems.is_empty() { Ok(()) } else { Err(Failure::Reported.into()) }
+}
+
+/// A Unix time, to the minute.
+fn day(time: Option<u64>) -> String {
+    // The formatter takes nothing past the year 9999.
+    let time = time.filter(|time| *time < 1 << 37).map(|time| UNIX_EPOCH + Duration::from_secs(time));
+    time.map_or("-".to_owned(), |time| humantime::format_rfc3339_seconds(time).to_string()[..16].replace('T', " "))
+}
+
+fn why_some_may_be_missing(overview: &Overview) -> Vec<String> {
+    let of_vault = overview.unreadable_vault.iter().map(|error| explain_owners(error));
+    of_vault.chain(overview.incomplete.then(|| explain_owners(&Error::HistoryIncomplete))).collect()
 }
 
 /// That there is nothing is said only when it is known.
-fn what_is_not_listed(overview: &Overview) -> Option<String> {
-    match overview.incomplete {
-        true => Some(format!("files may be missing here: {}", explain(&Error::HistoryIncomplete.into()))),
-        false => overview.files.is_empty().then(|| NO_FILES.to_owned()),
+fn what_is_not_listed(overview: &Overview) -> Vec<String> {
+    let is_empty = overview.files.is_empty() && overview.vault.as_ref().is_none_or(|vault| vault.objects.is_empty());
+    match why_some_may_be_missing(overview) {
+        problems if problems.is_empty() && is_empty => vec![NO_FILES.to_owned()],
+        problems => problems.iter().map(|problem| format!("files may be missing here: {problem}")).collect(),
     }
 }
 
@@ -117,38 +161,17 @@ pub fn funds_json(funds: &Funds) -> Value {
     })
 }
 
-fn or_dash(time: Option<Duration>) -> String {
-    time.map_or("-".to_owned(), duration)
-}
-
 fn describe(file: &FileStatus, asset: &Asset) -> String {
-    let line = |share: &ShareStatus| {
-        let audits: String = share.recent.iter().map(|&passed| if passed { '✓' } else { '✗' }).collect();
-        row([
-            &format!("  {}", share.index),
-            &format!("{:?}", share.health).to_lowercase(),
-            &share.provider.as_ref().map_or("-", |(_, url)| url),
-            &if audits.is_empty() { "-" } else { &audits },
-            &or_dash(share.next_audit),
-            &asset.show(share.money_left),
-            &or_dash(share.expires_in),
-        ])
-    };
-    let heading = row([&"  SHARE", &"STATE", &"PROVIDER", &"RECENT AUDITS", &"NEXT IN", &"MONEY LEFT", &"EXPIRES IN"]);
-    let rows: Vec<_> = [heading].into_iter().chain(file.shares.iter().map(line)).collect();
     let (healthy, total) = (file.healthy_shares(), file.shares.len());
     let mut text = format!(
         "{} ({}): {healthy} of {total} shares ok, {} needed\n{}",
         file.name,
         size(file.size),
         file.needed,
-        table(&rows)
+        share_table("SHARE", &file.shares, asset)
     );
 
-    let compensation = file.shares.iter().map(|share| share.compensation).sum::<U256>();
-    if !compensation.is_zero() {
-        text += &format!("\n  missed audits have paid you {}", asset.show(compensation));
-    }
+    text += &compensation_line(&file.shares, asset);
     let any = |states: &[Health]| file.shares.iter().any(|share| states.contains(&share.health));
     if any(&[Health::Failing, Health::Lost, Health::Missing]) {
         text += if matches!(file.kind, Kind::File | Kind::Folder) {
@@ -166,23 +189,6 @@ fn describe(file: &FileStatus, asset: &Asset) -> String {
 }
 
 pub fn file_json(file: &FileStatus, asset: &Asset) -> Value {
-    let seconds = |time: Option<Duration>| time.map(|time| time.as_secs());
-    let share = |share: &ShareStatus| {
-        json!({
-            "index": share.index,
-            "state": share.health,
-            "provider": share.provider.as_ref().map(|(account, _)| account),
-            "url": share.provider.as_ref().map(|(_, url)| url),
-            "deals": share.deals,
-            "recent": share.recent.iter().map(|&passed| if passed { "pass" } else { "fail" }).collect::<Value>(),
-            "passes": share.passes,
-            "misses": share.misses,
-            "moneyLeft": share.money_left.to_string(),
-            "compensation": share.compensation.to_string(),
-            "nextAuditSeconds": seconds(share.next_audit),
-            "expiresInSeconds": seconds(share.expires_in),
-        })
-    };
     json!({
         "name": file.name,
         "kind": file.kind,
@@ -193,6 +199,6 @@ pub fn file_json(file: &FileStatus, asset: &Asset) -> Value {
         "expiring": file.expiring,
         "surplusDeals": file.surplus_deals,
         "token": asset.token,
-        "shares": file.shares.iter().map(share).collect::<Value>(),
+        "shares": file.shares.iter().map(share_json).collect::<Value>(),
     })
 }

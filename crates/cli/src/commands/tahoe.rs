@@ -8,12 +8,12 @@ use holdfast_owner::{TahoeCapability, TahoeReport};
 use serde_json::json;
 use zeroize::Zeroizing;
 
-use super::archive::PlanArgs;
 use super::status::file_json;
 use crate::console::Paying;
 use crate::home::{Globals, read_text};
 use crate::output::{self, Failure, count, usage};
 use crate::payer::Payer;
+use crate::terms::PlanArgs;
 
 const MAX_LINE_BYTES: u64 = 4096;
 

@@ -5,6 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use holdfast_chain::abi::Listing;
+use holdfast_formats::Scheme;
 use holdfast_formats::api::Place;
 use holdfast_protocol::Format;
 
@@ -19,6 +20,7 @@ use crate::manifest::{Manifest, normal_name};
 use crate::remote::Remote;
 use crate::share::delivery::{Delivery, Report, Shipment};
 use crate::share::packer::Packer;
+use crate::share::tagger::Tagger;
 use crate::source::Source;
 use crate::{Error, FileStatus, Kind, Owner, Plan};
 
@@ -109,7 +111,8 @@ impl Delivery for Tags {
     async fn deliver(&self, shipment: Shipment<'_>, report: Report<'_>) -> Result<(), Error> {
         for (index, remote) in shipment.targets {
             let (source, ui, place) = (self.source.clone(), shipment.ui.clone(), Some(self.place.clone()));
-            let (mut packer, request) = Packer::start(shipment.keys, ui.clone(), remote, source.size, place);
+            let tagger = Tagger::fresh(shipment.keys, Scheme::Paper);
+            let (mut packer, request) = Packer::start(shipment.keys, ui.clone(), remote, tagger, source.size, place);
             let tagging = blocking(move || {
                 let hash = source.hash(|bytes, done| {
                     packer.push(bytes);

@@ -28,22 +28,17 @@ pub struct Refund {
     pub due_in: Duration,
 }
 
-/// The fees of `deal` from round number `from` on.
-pub(super) fn fees_from(deal: &OwnDeal, from: u32) -> U256 {
-    U256::from(deal.terms.fee) * U256::from(deal.terms.rounds.saturating_sub(from))
-}
-
 impl Funds {
     /// `duration` turns ticks into time.
     pub(super) fn of(inventory: &Inventory, duration: impl Fn(u64) -> Duration) -> Self {
         let live = || inventory.deals.iter().filter(|deal| deal.status.is_live());
         let refund = |deal: &OwnDeal| Refund {
-            amount: fees_from(deal, deal.status.rounds),
+            amount: deal.fees_from(deal.status.rounds),
             due_in: duration(deal.end().saturating_add(1).saturating_sub(inventory.now.tick)),
         };
         let mut refunds: Vec<Refund> = live().map(refund).filter(|refund| !refund.amount.is_zero()).collect();
         refunds.sort_by_key(|refund| refund.due_in);
-        let locked = live().map(|deal| fees_from(deal, deal.status.round)).sum();
+        let locked = live().map(|deal| deal.fees_from(deal.status.round)).sum();
         Self { balance: inventory.money.balance, locked, refunds }
     }
 }

@@ -6,7 +6,11 @@ use std::sync::Arc;
 
 use crate::error::blocking;
 use crate::inventory::{File, Loader, Placement};
+use crate::manifest::Manifest;
 use crate::share::download::{Download, ShareCopy, drain};
+use crate::share::layout::Layout;
+use crate::vault::catalog::Object;
+use crate::vault::load;
 use crate::{Error, Kind, Owner};
 
 const STAGING_PREFIX: &str = ".holdfast-partial-";
@@ -17,20 +21,18 @@ impl Owner {
     /// A file goes inside `output` if that is a folder, and replaces an existing file only if `overwrite`. A folder
     /// needs an `output` that is new or empty.
     pub async fn get(&self, name: &str, output: &Path, overwrite: bool) -> Result<PathBuf, Error> {
-        let inventory = Loader::tolerant(self).first(Some(name)).await?;
-        let file = inventory.get(name)?;
-        let (kind, size) = (file.manifest.kind, file.manifest.size);
-        if !kind.is_stored() {
-            return Err(Error::OnlyAudited { name: file.name.clone(), kind });
-        }
+        let found = load::find(self, None).await?;
+        let object = found.vault().and_then(|vault| Some((vault, vault.find(name)?)));
+        let (download, Object { name, kind, offset, size, hash }) = match object {
+            Some((vault, (pack, object))) => (vault.download(&self.keys, pack), object.clone()),
+            None => self.own_file(name).await.map_err(|error| found.explain_absence(error))?,
+        };
         let names_a_folder = output.is_dir() || output.as_os_str().as_encoded_bytes().ends_with(b"/");
-        let path =
-            if kind == Kind::File && names_a_folder { output.join(base_name(&file.name)?) } else { output.into() };
+        let path = if kind == Kind::File && names_a_folder { output.join(base_name(&name)?) } else { output.into() };
 
-        let download = download(self, file);
         let _stop = download.stop.clone().drop_guard();
         let (ui, target) = (self.ui.clone(), path.clone());
-        let content = download.reader(move |done| ui.progress("downloading", done, size));
+        let content = download.reader(offset..offset + size, hash, move |done| ui.progress("downloading", done, size));
         blocking(move || match kind {
             Kind::Folder => write_folder(content, &target).map_err(Error::at(&target)),
             _ => write_file(content, &target, overwrite).map_err(Error::at(&target)),
@@ -38,6 +40,17 @@ impl Owner {
         .await?;
         download.problems().iter().for_each(|problem| self.ui.note(&format!("worked around {problem}")));
         Ok(path)
+    }
+
+    /// A file with deals of its own, as the one object of its shares.
+    async fn own_file(&self, name: &str) -> Result<(Arc<Download>, Object), Error> {
+        let inventory = Loader::tolerant(self).first(Some(name)).await?;
+        let file = inventory.get(name)?;
+        let (name, Manifest { kind, size, hash, .. }) = (file.name.clone(), file.manifest.clone());
+        if !kind.is_stored() {
+            return Err(Error::OnlyAudited { name, kind });
+        }
+        Ok((download(self, file), Object { name, kind, offset: 0, size, hash: hash.unwrap_or_default() }))
     }
 }
 
@@ -48,7 +61,11 @@ pub(super) fn copy_of(file: &File, placement: &Placement) -> ShareCopy {
 
 /// A download from every copy of every share of `file`.
 pub(super) fn download(owner: &Owner, file: &File) -> Arc<Download> {
-    Download::new(&owner.keys, &file.manifest, file.placements.iter().map(|placement| copy_of(file, placement)))
+    Download::new(
+        &owner.keys,
+        Layout::of(&file.manifest),
+        file.placements.iter().map(|placement| copy_of(file, placement)),
+    )
 }
 
 /// The last part of a stored name, which may be any text.

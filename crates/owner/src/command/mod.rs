@@ -7,8 +7,10 @@ pub(crate) mod put;
 mod remove;
 mod renew;
 pub(crate) mod repair;
+pub(crate) mod share_status;
 pub(crate) mod status;
 pub(crate) mod tahoe;
+pub(crate) mod vault;
 mod withdraw;
 
 #[cfg(test)]
@@ -29,6 +31,10 @@ mod tests {
         send(owner.remove(""));
         send(owner.withdraw(owner.address()));
         send(owner.tidy());
+        send(owner.create_vault(Coding::default(), plan));
+        send(owner.put_in_vault(&[], None));
+        send(owner.renew_vault(plan.every));
+        send(owner.remove_all(&[]));
         send(owner.audit(path, None, holding, plan));
         send(owner.tahoe(capability, None, &[], plan));
     }

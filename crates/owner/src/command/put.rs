@@ -3,6 +3,8 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use holdfast_formats::Scheme;
+
 use super::remove::retire;
 use crate::deal::journal::Journal;
 use crate::deal::order::{Order, Purpose};
@@ -15,13 +17,14 @@ use crate::manifest::{Manifest, normal_name};
 use crate::share::layout::Layout;
 use crate::share::upload::Coded;
 use crate::source::Source;
+use crate::vault::load;
 use crate::{Error, FileStatus, Owner, Plan, Setting};
 
 /// How many shares a file has, and how many of them restore it. The default is 3 of 10.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Coding {
-    needed: u16,
-    total: u16,
+    pub(crate) needed: u16,
+    pub(crate) total: u16,
 }
 
 impl Coding {
@@ -38,7 +41,7 @@ impl Coding {
 
     /// The length of each share of a file of `size` bytes.
     pub fn share_bytes(self, size: u64) -> u64 {
-        Layout { size, needed: self.needed.into(), total: self.total.into() }.share_bytes()
+        Layout { scheme: Scheme::Paper, size, needed: self.needed.into(), total: self.total.into() }.share_bytes()
     }
 }
 
@@ -49,7 +52,7 @@ impl Default for Coding {
 }
 
 impl Owner {
-    /// Stores `path` under `name`, or under its own. Nothing is paid before every share is acknowledged.
+    /// Stores `path` with deals of its own, under `name` or its own name. Nothing is paid before every share is acknowledged.
     pub async fn put(&self, path: &Path, name: Option<&str>, coding: Coding, plan: &Plan) -> Result<FileStatus, Error> {
         let (path, ui) = (path.to_owned(), self.ui.clone());
         let source = Arc::new(blocking(move || Source::open(&path, &*ui)).await?);
@@ -61,6 +64,10 @@ impl Owner {
         let schedule = Schedule::of(plan, &self.contract).await?;
 
         let mut session = Session::begin(self, None).await?;
+        if load::find(self, Some(session.inventory.now)).await?.vault().is_some_and(|it| it.find(&fresh.name).is_some())
+        {
+            return Err(Error::NameTaken(fresh.name));
+        }
         let stored = self.store(&mut session, source, fresh, schedule).await;
         stored.map_err(|error| session.after_paying(error))
     }

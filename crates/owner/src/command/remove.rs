@@ -1,4 +1,4 @@
-//! `rm`: ends a file's deals, and takes it off the list.
+//! `rm`: takes objects out of the vault, and ends the deals of other files.
 
 use holdfast_chain::abi::Terms;
 
@@ -7,20 +7,47 @@ use crate::deal::renewal::Renewal;
 use crate::deal::session::Session;
 use crate::inventory::{File, Inventory, OwnDeal};
 use crate::manifest::{Memo, normal_name};
-use crate::{Error, Owner};
+use crate::vault::commit::Commit;
+use crate::vault::load;
+use crate::{Committed, Error, Owner};
 
 /// The deal that records a removal starts this many ticks ahead, so that it cannot come too late.
 const NEVER: u64 = 1 << 40;
 
 impl Owner {
-    /// Removes `name`. Each deal has one more round, then refunds the rest, and its provider deletes the share.
+    /// Removes `name`. A file's own deals each have one more round, then refund the rest, and its providers delete it.
     pub async fn remove(&self, name: &str) -> Result<(), Error> {
-        let mut session = Session::begin_on_any_node(self, Some(name)).await?;
-        match session.inventory.get(name).cloned() {
-            Ok(file) => retire(&mut session, &file).await,
-            Err(_) if was_being_removed(&session, name) => Ok(()),
-            Err(error) => Err(error),
+        self.remove_all(&[name]).await.map(drop)
+    }
+
+    /// Removes `names`, those in the vault in one commit, which it returns. Nothing is removed if one is unknown.
+    pub async fn remove_all(&self, names: &[&str]) -> Result<Option<Committed>, Error> {
+        let mut session = Session::begin_on_any_node(self, None).await?;
+        let (found, intent) = (load::find(self, Some(session.inventory.now)).await?, format!("rm {names:?}"));
+        let was_done = Commit::new(&mut session, &intent, found.vault()).was_done;
+        let (objects, others) = found.vault().map_or((Vec::new(), names.to_vec()), |vault| vault.find_all(names));
+
+        let mut files: Vec<File> = Vec::new();
+        for name in others {
+            if !was_done {
+                session.look_for(name).await?;
+            }
+            session.inventory.incomplete &= !found.vault().is_some_and(|it| it.is_alone(session.inventory.now.nonce));
+            match session.inventory.get(name) {
+                Ok(file) if files.iter().any(|other| other.manifest.id == file.manifest.id) => {}
+                Ok(file) => files.push(file.clone()),
+                Err(_) if was_done || was_being_removed(&session, name) => {}
+                Err(error) => return Err(found.explain_absence(error)),
+            }
         }
+        let committed = match objects.is_empty() && !was_done {
+            true => None,
+            false => Some(self.remove_objects(&mut session, found, &intent, &objects).await?),
+        };
+        for file in files {
+            retire(&mut session, &file).await?;
+        }
+        Ok(committed)
     }
 }
 

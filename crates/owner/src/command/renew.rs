@@ -13,6 +13,7 @@ use crate::deal::renewal::{Renewal, paid_until};
 use crate::deal::session::Session;
 use crate::error::itemize;
 use crate::inventory::{File, Placement};
+use crate::vault::load;
 use crate::{Error, FileStatus, Owner};
 
 impl Owner {
@@ -21,6 +22,9 @@ impl Owner {
     /// After a renewal that was interrupted, or that some providers refused, the same call adds nothing to the shares
     /// that were renewed.
     pub async fn renew(&self, name: &str, duration: Duration) -> Result<FileStatus, Error> {
+        if load::find(self, None).await?.vault().is_some_and(|vault| vault.find(name).is_some()) {
+            return Err(Error::InVault(name.to_owned()));
+        }
         let mut session = Session::begin(self, Some(name)).await?;
         let renewed = self.renew_in(&mut session, name, duration).await;
         renewed.map_err(|error| session.after_paying(error))

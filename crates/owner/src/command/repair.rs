@@ -11,10 +11,12 @@ use crate::deal::session::Session;
 use crate::error::itemize;
 use crate::inventory::File;
 use crate::share::download::{drain, inspect};
+use crate::share::layout::Layout;
 use crate::share::upload::Coded;
+use crate::vault::load::{self, Found};
 use crate::{Error, FileStatus, Health, Owner};
 
-/// What a repair did with one file.
+/// What a repair did with one file, or with the vault.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Repair {
@@ -22,6 +24,8 @@ pub struct Repair {
     pub name: String,
     /// The shares that moved, or why not all that had to did.
     pub rebuilt: Result<Vec<u16>, Error>,
+    /// It is the vault, and the shares are its slots.
+    pub is_vault: bool,
 }
 
 fn failed_shares(status: &FileStatus) -> Vec<u16> {
@@ -36,12 +40,38 @@ impl Owner {
         self.repair_all(Some(name), verify).await?.pop().map_or(Ok(Vec::new()), |repair| repair.rebuilt)
     }
 
-    /// Like [`repair`](Self::repair), for the file `name` or for every file that needs it, and ends surplus deals.
+    /// Like [`repair`](Self::repair), for the file `name` or for the vault and every file that needs it, and ends surplus deals.
     ///
     /// It is one command, so each [`Proposal`](crate::Proposal) counts what the files before it have cost. One file's
     /// failure does not keep the others from their repair.
     pub async fn repair_all(&self, name: Option<&str>, verify: bool) -> Result<Vec<Repair>, Error> {
-        let mut session = Session::begin(self, name).await?;
+        let found = load::find(self, None).await?;
+        let in_vault = match &found {
+            Found::Vault(vault) => name.is_none_or(|name| vault.find(name).is_some()),
+            other => name.is_none() && matches!(other, Found::Unreadable(..)),
+        };
+        if !in_vault {
+            let repairs = async { self.repair_files(&mut Session::begin(self, name).await?, name, verify).await };
+            return repairs.await.map_err(|error| found.explain_absence(error));
+        }
+        // The vault needs no logs, so a node without them keeps only the other files from their repair.
+        let (mut session, mut repairs) = (Session::begin_on_any_node(self, None).await?, Vec::new());
+        if name.is_none() && !session.inventory.incomplete {
+            repairs = self.repair_files(&mut session, None, verify).await?;
+        } else if name.is_none() && !found.vault().is_some_and(|vault| vault.is_alone(session.inventory.now.nonce)) {
+            self.ui.note(&format!("repairing only the vault, since {}", Error::HistoryIncomplete));
+        }
+        let rebuilt = self.repair_vault(&mut session, verify).await;
+        repairs.push(Repair { name: "the vault".to_owned(), rebuilt, is_vault: true });
+        Ok(repairs)
+    }
+
+    async fn repair_files(
+        &self,
+        session: &mut Session<'_>,
+        name: Option<&str>,
+        verify: bool,
+    ) -> Result<Vec<Repair>, Error> {
         let mut files: Vec<File> = session.inventory.select(name)?.into_iter().cloned().collect();
         files.sort_by(|a, b| a.name.cmp(&b.name));
         let statuses = self.describe(&session.inventory, &files.iter().collect::<Vec<_>>()).await?;
@@ -51,9 +81,13 @@ impl Owner {
             let damaged =
                 if verify && file.manifest.kind.is_stored() { self.damaged(&file, &failed).await } else { Vec::new() };
             if !failed.is_empty() || !damaged.is_empty() {
-                repairs.push(Repair { rebuilt: self.repair_file(&mut session, &file, damaged).await, name: file.name });
+                repairs.push(Repair {
+                    rebuilt: self.repair_file(session, &file, damaged).await,
+                    name: file.name,
+                    is_vault: false,
+                });
             } else if verify || name.is_some() {
-                repairs.push(Repair { name: file.name, rebuilt: Ok(Vec::new()) });
+                repairs.push(Repair { name: file.name, rebuilt: Ok(Vec::new()), is_vault: false });
             }
         }
         Ok(repairs)
@@ -63,7 +97,9 @@ impl Owner {
     async fn damaged(&self, file: &File, failed: &[u16]) -> Vec<u16> {
         let mut damaged = Vec::new();
         for placement in file.current().into_values().filter(|placement| !failed.contains(&placement.index)) {
-            if let Some(problem) = inspect(&self.keys, &*self.ui, &file.manifest, copy_of(file, placement)).await {
+            if let Some(problem) =
+                inspect(&self.keys, &*self.ui, Layout::of(&file.manifest), copy_of(file, placement)).await
+            {
                 self.ui.note(&format!("share {}: {}", placement.index, placement.remote.blame(problem)));
                 damaged.push(placement.index);
             }
@@ -122,7 +158,8 @@ impl Owner {
 
         let download = download(self, file);
         let _stop = download.stop.clone().drop_guard();
-        let feed = Arc::new(move |out: &mut dyn std::io::Write| Ok(drain(download.reader(drop), out)?));
+        let (size, hash) = (file.manifest.size, file.manifest.hash.unwrap_or_default());
+        let feed = Arc::new(move |out: &mut dyn std::io::Write| Ok(drain(download.reader(0..size, hash, drop), out)?));
         let order = Order::new(session, Purpose::Keep { usual_fee: Some(model.fee) }, failed, placing);
         let outcome = order.run(session, &Coded { feed, origin: name.into() }).await?;
         Journal::remove(&self.local, &file.manifest.name);

@@ -6,6 +6,8 @@ use alloy::sol_types::SolEvent;
 use holdfast_chain::abi::IAudit;
 
 use crate::deal::session::Session;
+use crate::inventory::OwnDeal;
+use crate::vault::load::{self, Found};
 use crate::{Error, Owner};
 
 impl Owner {
@@ -14,6 +16,16 @@ impl Owner {
         let mut session = Session::begin_on_any_node(self, None).await?;
         let deals = session.inventory.deals.iter().map(|deal| deal.id).collect();
         session.call_on(deals, |deal| deal.status.unsettled, |terms| IAudit::settleCall { terms }).await?;
+        let unsettled = match load::find(self, Some(session.inventory.now)).await? {
+            Found::Vault(vault) => vault.deals().into_iter().filter(|deal| deal.status.unsettled).collect(),
+            Found::Unreadable(_, error) => {
+                self.ui.note(&format!("some of the vault's money may stay uncollected, since {error}"));
+                Vec::new()
+            }
+            Found::TooOld | Found::Nothing => Vec::new(),
+        };
+        let settle = |deal: OwnDeal| ((), self.contract.request(&IAudit::settleCall { terms: deal.terms }, U256::ZERO));
+        session.send_all(unsettled.into_iter().map(settle).collect(), |_, ()| true).await?;
 
         let (since, has_credit) = (session.inventory.now.block + 1, !session.inventory.money.credit.is_zero());
         let request = self.contract.request(&IAudit::withdrawCall { to }, U256::ZERO);

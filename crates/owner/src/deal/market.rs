@@ -7,6 +7,7 @@ use alloy::primitives::Address;
 use futures::StreamExt;
 use holdfast_chain::abi::Listing;
 use holdfast_chain::cost;
+use holdfast_formats::Scheme;
 use holdfast_formats::api::{Place, Quote, Subject};
 use holdfast_protocol::ChunkSize;
 use rand::seq::SliceRandom;
@@ -27,7 +28,7 @@ const QUOTES_WITHIN: Duration = Duration::from_secs(45);
 /// The prices of the moment.
 pub(crate) struct Market<'a> {
     owner: &'a Owner,
-    gas_price: u128,
+    pub gas_price: u128,
 }
 
 impl<'a> Market<'a> {
@@ -46,14 +47,25 @@ impl<'a> Market<'a> {
     ) -> Result<(Vec<Candidate>, Vec<String>), Error> {
         let subject = Subject::New { length, s: ChunkSize::default().s(), place: None };
         let request = schedule.request(subject, inventory.now.tick);
+        let ask = |remote: Remote, price| {
+            let request = &request;
+            async move { self.first(remote.clone(), &remote.quote(request).await?, Some(price), length, schedule) }
+        };
+        self.rank(inventory, excluded, ask, |candidate: &Candidate| (&candidate.remote, candidate.fee)).await
+    }
+
+    /// What each listed provider answers to `ask`, which gets its listed price: the offers best first, and the refusals.
+    pub async fn rank<T, F: Future<Output = Result<T, ProviderError>>>(
+        &self,
+        inventory: &Inventory,
+        excluded: &HashSet<Address>,
+        ask: impl Fn(Remote, u128) -> F,
+        parts: fn(&T) -> (&Remote, Fee),
+    ) -> Result<(Vec<T>, Vec<String>), Error> {
         let ask = |listing: Listing| {
-            let (remote, request) = (self.owner.remote(listing.provider, &listing.url), &request);
-            async move {
-                let quote = remote.quote(request).await;
-                let candidate =
-                    quote.and_then(|it| self.first(remote.clone(), &it, Some(listing.price), length, schedule));
-                candidate.map_err(|error| remote.blame(error))
-            }
+            let remote = self.owner.remote(listing.provider, &listing.url);
+            let answer = ask(remote.clone(), listing.price);
+            async move { answer.await.map_err(|error| remote.blame(error)) }
         };
         let mut listings = self.owner.contract.at_head().await?.1.listings().await?;
         let listed: HashSet<Address> = listings.iter().map(|listing| listing.provider).collect();
@@ -71,11 +83,11 @@ impl<'a> Market<'a> {
         }
 
         let records = Records::read(self.owner, inventory, &listed).await?;
-        let score = |candidate: &Candidate| records.score(candidate.remote.address(), candidate.fee.total());
+        let score = |offer: &T| records.score(parts(offer).0.address(), parts(offer).1.total());
         candidates.sort_by(|a, b| score(a).total_cmp(&score(b)));
         // Many accounts at one host and port are surely one machine.
         let mut origins = HashSet::new();
-        candidates.retain(|it| origins.insert(url::Url::parse(&it.remote.url).map(|url| url.origin()).ok()));
+        candidates.retain(|it| origins.insert(url::Url::parse(&parts(it).0.url).map(|url| url.origin()).ok()));
         Ok((candidates, refusals))
     }
 
@@ -140,7 +152,8 @@ impl<'a> Market<'a> {
         schedule: Schedule,
         earliest: u64,
     ) -> Result<Quote, ProviderError> {
-        let request = schedule.request(Subject::Share(self.owner.keys.share_id(roster.first())), earliest);
+        let request =
+            schedule.request(Subject::Share(self.owner.keys.share_id(Scheme::Paper, roster.first())), earliest);
         awaiting(&*self.owner.ui, &format!("waiting for a quote from {}", remote.url), remote.insist_on_quote(&request))
             .await
     }
@@ -163,7 +176,7 @@ impl<'a> Market<'a> {
         Ok(Candidate { remote, schedule, fee, bounds, listed_price, chunks, cancels: 0 })
     }
 
-    fn judge(&self, quote: &Quote, bounds: &Bounds) -> Result<Fee, ProviderError> {
+    pub fn judge(&self, quote: &Quote, bounds: &Bounds) -> Result<Fee, ProviderError> {
         judge(Fee::of(quote), quote.start, bounds, self.gas_price).map_err(ProviderError::lasting)
     }
 

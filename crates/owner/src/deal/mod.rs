@@ -5,6 +5,7 @@
 //! the `session` sends every transaction.
 
 mod committing;
+pub(crate) mod funds;
 pub(crate) mod journal;
 pub(crate) mod market;
 pub(crate) mod order;

@@ -3,9 +3,10 @@
 //! `put`, `repair`, `renew` and the audits in place differ only in their purpose, and in the offers that they start with.
 
 use alloy::primitives::{B256, U256};
-use holdfast_chain::{Asset, cost};
+use holdfast_chain::cost;
 
 use super::committing;
+use super::funds::check_funds;
 use super::placing::Placing;
 use super::plan::Schedule;
 use super::session::Session;
@@ -123,7 +124,7 @@ impl Order {
             return Ok(false);
         }
         let (owner, proposal) = (session.owner, self.proposal(session, &candidates).await?);
-        check_funds(session, &proposal).await?;
+        check_funds(owner, &proposal, U256::ZERO).await?;
         if !owner.ui.confirm(&proposal) {
             return Err(Error::Declined);
         }
@@ -138,6 +139,8 @@ impl Order {
         let longest = candidates.iter().max_by_key(|candidate| candidate.schedule.rounds).unwrap_or(&candidates[0]);
         let Schedule { period, window, rounds, samples, strikes, penalty_factor, .. } = longest.schedule;
         let usual_fee = if let Purpose::Keep { usual_fee } = self.purpose { usual_fee } else { None };
+        let stored_files =
+            session.inventory.files.iter().filter(|it| it.manifest.kind.is_stored() && it.manifest.id != file.id);
         let setup_gas = U256::from(contract.owner_setup_gas() * candidates.len() as u64);
         Ok(Proposal {
             name: file.name.clone(),
@@ -158,6 +161,8 @@ impl Order {
             paid: session.paid(),
             setup_wei: setup_gas * U256::from(contract.gas_price().await?),
             much_dearer: usual_fee.is_some_and(|usual| candidates.iter().any(|it| it.fee.is_much_dearer(usual))),
+            other_files: if matches!(self.purpose, Purpose::Store) { stored_files.count() } else { 0 },
+            vault: None,
         })
     }
 }
@@ -165,25 +170,6 @@ impl Order {
 /// What a `part` of each fee comes to over all rounds.
 fn sum(candidates: &[&Candidate], part: fn(&Candidate) -> u128) -> U256 {
     candidates.iter().map(|candidate| U256::from(part(candidate)) * U256::from(candidate.schedule.rounds)).sum()
-}
-
-/// Fails now rather than after a long upload.
-async fn check_funds(session: &Session<'_>, proposal: &Proposal) -> Result<(), Error> {
-    let ((_, contract), account) = (session.owner.contract.at_head().await?, session.owner.address());
-    let ether = contract.ether(account).await?;
-    let needs = match contract.asset.token {
-        None => vec![(contract.asset.clone(), proposal.deposit() + proposal.setup_wei, ether)],
-        Some(_) => vec![
-            (contract.asset.clone(), proposal.deposit(), contract.balance(account).await?),
-            (Asset::ether(), proposal.setup_wei, ether),
-        ],
-    };
-    match needs.into_iter().find(|(_, needed, held)| held < needed) {
-        Some((asset, needed, held)) => {
-            Err(Error::Funds { account, needed: asset.show(needed), held: asset.show(held) })
-        }
-        None => Ok(()),
-    }
 }
 
 #[cfg(test)]

@@ -93,7 +93,7 @@ mod tests {
     use super::*;
     use crate::inventory::fixture::{deal, inventory};
 
-    const NOW: Moment = Moment { block: 5, timestamp: 0, tick: 100, nonce: 0 };
+    const NOW: Moment = Moment { block: 5, hash: alloy::primitives::B256::ZERO, timestamp: 0, tick: 100, nonce: 0 };
 
     fn later(deal: OwnDeal) -> OwnDeal {
         OwnDeal { block: 9, ..deal }

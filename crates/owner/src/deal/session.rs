@@ -113,6 +113,20 @@ impl<'a> Session<'a> {
         Ok(())
     }
 
+    /// Takes a second look through all the logs, if the inventory lacks `name`.
+    pub async fn look_for(&mut self, name: &str) -> Result<(), Error> {
+        if self.inventory.get(name).is_err() {
+            self.inventory = self.loader.first_since(self.sent, Some(name)).await?;
+        }
+        Ok(())
+    }
+
+    /// Like `refresh`, after transactions that did not go through the session.
+    pub async fn catch_up(&mut self) -> Result<(), Error> {
+        self.sent = self.sent.max(settled_nonce(self.owner).await?);
+        self.refresh().await
+    }
+
     /// The transaction that announces a deal. The deal is noted first, so that the next command can close it.
     pub fn negotiation(&mut self, terms: &Terms, memo: &Memo) -> Result<TransactionRequest, Error> {
         let Owner { contract, local, keys, .. } = self.owner;

@@ -2,12 +2,13 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use alloy::primitives::Address;
+use alloy::primitives::{Address, B256};
 use holdfast_chain::abi::Terms;
-use holdfast_chain::{Contract, History, View};
+use holdfast_chain::{Contract, Deal, History, View};
 
 use super::cache::{self, Cache};
 use super::{Inventory, Moment, Money, OwnDeal};
+use crate::keys::Keys;
 use crate::manifest::Memo;
 use crate::{Error, Owner};
 
@@ -24,6 +25,24 @@ pub(crate) struct Loader<'a> {
     tolerates_loss: bool,
     /// The providers that this command has looked up.
     urls: HashMap<Address, String>,
+}
+
+impl Moment {
+    /// The node's newest block, without a look at the owner's deals.
+    pub async fn newest(owner: &Owner) -> Result<Self, Error> {
+        let (head, contract) = owner.contract.at_head().await?;
+        let (tick, nonce) = futures::try_join!(contract.beacon.tick(), contract.nonce(owner.address()))?;
+        Ok(Self { block: head.number, hash: head.hash, timestamp: head.timestamp, tick, nonce })
+    }
+}
+
+/// Every commit makes a deal for each slot, and the catalog keeps track of those. The last with each provider is kept
+/// all the same, in case the catalog is lost.
+fn forget_revised(history: &mut History, keys: &Keys) {
+    let is_vaults = |deal: &Deal| deal.memo.is_empty() && keys.vault().is_key_of(&deal.terms);
+    let last: HashMap<Address, B256> =
+        history.deals().iter().filter(|deal| is_vaults(deal)).map(|deal| (deal.terms.provider, deal.id)).collect();
+    history.retain(|deal| !is_vaults(deal) || last[&deal.terms.provider] == deal.id);
 }
 
 impl<'a> Loader<'a> {
@@ -87,6 +106,7 @@ impl<'a> Loader<'a> {
             let (inventory, name) = earlier?;
             inventory.deal(id).filter(|deal| !deal.status.is_pending() && deal.file().is_none_or(|it| it.name != name))
         };
+        forget_revised(&mut self.cache.history, &owner.keys);
         let all = self.cache.history.deals();
         let terms: Vec<Terms> = all.iter().filter(|it| unchanged(it.id).is_none()).map(|it| it.terms.clone()).collect();
         let account = owner.address();
@@ -104,7 +124,7 @@ impl<'a> Loader<'a> {
         }
 
         self.find_providers(&contract, head.number, &deals).await?;
-        let now = Moment { block: head.number, timestamp: head.timestamp, tick, nonce };
+        let now = Moment { block: head.number, hash: head.hash, timestamp: head.timestamp, tick, nonce };
         let remote = |provider| owner.remote(provider, &self.urls[&provider]);
         let inventory =
             Inventory { incomplete, money: Money { balance, credit }, ..Inventory::new(deals, now, remote) };

@@ -18,7 +18,7 @@ use crate::manifest::{Manifest, Memo, Unreadable, normal_name};
 use crate::remote::Remote;
 use crate::roster::Roster;
 pub(crate) use load::Loader;
-pub(crate) use verdicts::Misses;
+pub(crate) use verdicts::{Misses, RECENT_ROUNDS};
 
 /// A deal of the owner's, and how it stands.
 #[derive(Clone, Debug)]
@@ -48,6 +48,18 @@ impl OwnDeal {
     /// The tick at which a round after its last would open.
     pub fn paid_until(&self) -> u64 {
         self.terms.opens(self.status.rounds)
+    }
+
+    /// The fees that it holds for the rounds from number `from` on. A revision gives back those of the rounds that it
+    /// drops at once, and `end` only at the close.
+    pub fn fees_from(&self, from: u32) -> U256 {
+        let backed = if self.status.ended { self.terms.rounds } else { self.status.rounds };
+        U256::from(self.terms.fee) * U256::from(backed.saturating_sub(from))
+    }
+
+    /// What so many of its `misses` earn the owner: the fees back, and the penalties.
+    pub fn compensation(&self, misses: u32) -> U256 {
+        (U256::from(self.terms.fee) + U256::from(self.terms.penalty)) * U256::from(misses)
     }
 
     /// Live, and not ended.
@@ -132,6 +144,7 @@ impl File {
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Moment {
     pub block: u64,
+    pub hash: B256,
     pub timestamp: u64,
     pub tick: u64,
     /// How many transactions the account had sent.
@@ -150,7 +163,7 @@ pub(crate) struct Inventory {
     /// Oldest first.
     pub files: Vec<File>,
     pub removed: HashSet<B128>,
-    /// Every deal that the account negotiated, by whatever means, oldest first.
+    /// Every deal that the account negotiated, oldest first. Of a vault's, only the last with each provider.
     pub deals: Vec<OwnDeal>,
     positions: HashMap<B256, usize>,
     pub now: Moment,
@@ -189,6 +202,16 @@ impl Inventory {
         files.retain(|file| !removed.contains(&file.manifest.id));
         let positions = deals.iter().enumerate().map(|(position, deal)| (deal.id, position)).collect();
         Self { files, removed, deals, positions, now, ..Self::default() }
+    }
+
+    /// Adds a vault's deals, so that its money counts with the rest.
+    pub fn include(&mut self, deals: Vec<OwnDeal>) {
+        for deal in deals {
+            match *self.positions.entry(deal.id).or_insert(self.deals.len()) {
+                position if position == self.deals.len() => self.deals.push(deal),
+                position => self.deals[position] = deal,
+            }
+        }
     }
 
     pub fn deal(&self, id: B256) -> Option<&OwnDeal> {

@@ -11,6 +11,8 @@ use holdfast_chain::abi::Status;
 use super::OwnDeal;
 use crate::Error;
 
+/// How many of a share's last audits are shown.
+pub(crate) const RECENT_ROUNDS: u32 = 10;
 /// How often the logs are read when they do not add up, in case the node lagged.
 const READS: u32 = 3;
 
@@ -35,6 +37,15 @@ impl Misses {
             tokio::time::sleep(Duration::from_millis(200)).await;
         }
         Ok(misses)
+    }
+
+    /// Reads them for those of `deals` that have both passes and misses. For the others the status says it all.
+    pub fn of_mixed<'a>(
+        contract: &'a Contract,
+        head: u64,
+        deals: impl Iterator<Item = &'a OwnDeal>,
+    ) -> impl Future<Output = Result<Self, Error>> + 'a {
+        Self::read(contract, head, deals.filter(|deal| deal.status.passes > 0 && deal.status.misses > 0).collect())
     }
 
     fn booked(&self, deal: &OwnDeal) -> &[Range<u32>] {

@@ -2,9 +2,9 @@
 
 use aead_stream::{NewStream, StreamBE32, StreamPrimitive};
 use aes_gcm::Aes256Gcm;
-use holdfast_protocol::Name;
+use alloy::primitives::B256;
 
-use super::layout::{BLOCK_BYTES, Layout, SEAL_BYTES, SEGMENT_BYTES};
+use super::layout::{BLOCK_BYTES, Layout, SEAL_BYTES, SEGMENT_BYTES, Span};
 use crate::Secret;
 
 pub(crate) struct Cipher {
@@ -12,13 +12,13 @@ pub(crate) struct Cipher {
     layout: Layout,
 }
 
-/// One share's block of a stripe, segment by segment. A segment that failed to open is none.
+/// One share's part of a span, segment by segment. A segment that failed to open is none.
 pub(crate) type Block = Vec<Option<Vec<u8>>>;
 
 impl Cipher {
-    pub fn new(secret: &Secret, name: Name, layout: Layout) -> Self {
+    pub fn new(secret: &Secret, name: B256, layout: Layout) -> Self {
         // The key serves this one share, so the nonce needs no random part.
-        Self { stream: StreamBE32::new((&*secret.share_key(name)).into(), &Default::default()), layout }
+        Self { stream: StreamBE32::new((&*secret.share_key(layout.scheme, name)).into(), &Default::default()), layout }
     }
 
     /// The position in the share of each segment of `stripe`, and whether it is the share's last.
@@ -37,9 +37,11 @@ impl Cipher {
         sealed
     }
 
-    pub fn open(&self, stripe: u64, sealed: &[u8]) -> Block {
+    pub fn open(&self, span: &Span, sealed: &[u8]) -> Block {
         let mut segments = sealed.chunks(SEGMENT_BYTES + SEAL_BYTES);
-        self.positions(stripe)
+        self.positions(span.stripe)
+            .take(span.rows.end)
+            .skip(span.rows.start)
             .map(|(position, last)| self.stream.decrypt(position, last, segments.next()?).ok())
             .collect()
     }

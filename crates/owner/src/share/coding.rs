@@ -3,16 +3,22 @@
 use std::collections::BTreeMap;
 use std::io;
 
+use holdfast_formats::Scheme;
 use reed_solomon_simd::{ReedSolomonDecoder, ReedSolomonEncoder};
 
 use super::cipher::Block;
-use super::layout::{Layout, SEGMENT_BYTES};
+use super::layout::{Layout, SEGMENT_BYTES, Span};
 
 /// The `total` blocks of `stripe`, from its part of the file.
 pub(crate) fn encode(layout: Layout, stripe: u64, data: &[u8]) -> io::Result<Vec<Vec<u8>>> {
     let size = layout.block_bytes(stripe);
-    let mut pieces = data.chunks(size);
-    let mut blocks: Vec<Vec<u8>> = (0..layout.needed).map(|_| pieces.next().unwrap_or_default().to_vec()).collect();
+    let (mut blocks, mut rest): (Vec<Vec<u8>>, _) =
+        ((0..layout.needed).map(|_| Vec::with_capacity(size)).collect(), data);
+    for (block, range) in layout.whole(stripe).pieces() {
+        let piece;
+        (piece, rest) = rest.split_at(range.len().min(rest.len()));
+        blocks[block].extend_from_slice(piece);
+    }
     blocks.iter_mut().for_each(|block| block.resize(size, 0));
     if layout.total > layout.needed {
         let coded = || {
@@ -26,22 +32,21 @@ pub(crate) fn encode(layout: Layout, stripe: u64, data: &[u8]) -> io::Result<Vec
     Ok(blocks)
 }
 
-/// The good segments of one stripe, as they arrive from any shares.
+/// The good segments of one span, as they arrive from any shares.
 pub(crate) struct Gathered {
-    layout: Layout,
-    stripe: u64,
+    span: Span,
     /// For each segment, its text by share.
     segments: Vec<BTreeMap<usize, Vec<u8>>>,
 }
 
 impl Gathered {
-    pub fn new(layout: Layout, stripe: u64) -> Self {
-        Self { layout, stripe, segments: vec![BTreeMap::new(); layout.block_bytes(stripe).div_ceil(SEGMENT_BYTES)] }
+    pub fn new(span: Span) -> Self {
+        Self { segments: vec![BTreeMap::new(); span.rows.len()], span }
     }
 
     pub fn add(&mut self, share: usize, block: Block) {
         for (found, segment) in self.segments.iter_mut().zip(block) {
-            if let Some(segment) = segment.filter(|_| found.len() < self.layout.needed) {
+            if let Some(segment) = segment.filter(|_| found.len() < self.span.layout.needed) {
                 found.insert(share, segment);
             }
         }
@@ -49,13 +54,13 @@ impl Gathered {
 
     /// How many more shares the worst segment needs.
     pub fn lacking(&self) -> usize {
-        self.segments.iter().map(|found| self.layout.needed - found.len()).max().unwrap_or(0)
+        self.segments.iter().map(|found| self.span.layout.needed - found.len()).max().unwrap_or(0)
     }
 
-    /// The stripe's part of the file. Nothing may be lacking.
+    /// The span's part of the file. Nothing may be lacking.
     pub fn decode(self) -> io::Result<Vec<u8>> {
-        let size = self.layout.block_bytes(self.stripe);
-        let mut data = vec![0; self.layout.needed * size];
+        let (size, layout) = (self.span.block_range().len(), self.span.layout);
+        let mut data = vec![0; layout.needed * size];
         let mut offset = 0;
         // Decoding has a high fixed cost, so neighbours that come from the same shares are decoded together.
         for run in self.segments.chunk_by(|a, b| a.keys().eq(b.keys())) {
@@ -63,10 +68,13 @@ impl Gathered {
             let found: Vec<(usize, Vec<u8>)> = run[0].keys().map(|share| (*share, joined(share))).collect();
             let mut place =
                 |share: usize, bytes: &[u8]| data[share * size + offset..][..bytes.len()].copy_from_slice(bytes);
-            decode_run(self.layout, &found, &mut place).map_err(io::Error::other)?;
+            decode_run(layout, &found, &mut place).map_err(io::Error::other)?;
             offset += run.len() * SEGMENT_BYTES;
         }
-        let range = self.layout.file_range(self.stripe);
+        if layout.scheme == Scheme::Vault {
+            data = self.span.pieces().map(|(block, range)| &data[block * size..][range]).collect::<Vec<_>>().concat();
+        }
+        let range = self.span.file_range();
         data.truncate((range.end - range.start) as usize);
         Ok(data)
     }

@@ -1,14 +1,14 @@
-//! Restores a file stripe by stripe, from whichever providers give good segments soonest.
+//! Restores a file, or a part of a pack, stripe by stripe, from whichever providers give good segments soonest.
 
 use std::collections::VecDeque;
 use std::io::{self, BufRead, Read};
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use alloy::primitives::B256;
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
-use holdfast_protocol::Name;
 use parking_lot::Mutex;
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
@@ -16,10 +16,10 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::cipher::{Block, Cipher};
 use super::coding::Gathered;
-use super::layout::Layout;
+use super::layout::{Layout, Span};
 use crate::error::{blocking, itemize};
 use crate::keys::Keys;
-use crate::manifest::{Manifest, Share};
+use crate::manifest::Share;
 use crate::remote::{ProviderError, Remote};
 use crate::{Error, Ui};
 
@@ -33,10 +33,10 @@ const TRIES: u32 = 4;
 /// The same past the first stripe, where giving up would waste a long download: about two and a half minutes.
 const LATER_TRIES: u32 = 12;
 
-/// The wait before try number `tries` at `stripe`, or none if there has been the last.
-fn backoff(stripe: u64, tries: u32) -> Option<Duration> {
+/// The wait before try number `tries` at a reader's first span or a later one, or none if there has been the last.
+fn backoff(is_first: bool, tries: u32) -> Option<Duration> {
     let wait = Duration::from_millis(125 * ((1 << tries) - 1)).min(Duration::from_secs(30));
-    (tries < if stripe == 0 { TRIES } else { LATER_TRIES }).then_some(wait)
+    (tries < if is_first { TRIES } else { LATER_TRIES }).then_some(wait)
 }
 
 /// One provider's copy of one share.
@@ -67,16 +67,16 @@ impl Supplier {
     fn new(keys: &Keys, copy: ShareCopy, layout: Layout) -> Self {
         Self {
             index: copy.index.into(),
-            id: keys.share_id(copy.share),
+            id: keys.share_id(layout.scheme, copy.share),
             remote: copy.remote,
-            cipher: Cipher::new(&keys.secret, Name(copy.share.name.0), layout),
+            cipher: Cipher::new(&keys.secret, copy.share.name, layout),
             record: Mutex::new(Record { demerits: if copy.is_replaced { 8 } else { 0 }, problem: None }),
         }
     }
 
-    async fn fetch(&self, layout: Layout, stripe: u64) -> Result<Block, ProviderError> {
-        let block = self.remote.download(self.id, layout.share_range(stripe)).await;
-        let block = block.map(|sealed| self.cipher.open(stripe, &sealed));
+    async fn fetch(&self, span: &Span) -> Result<Block, ProviderError> {
+        let block = self.remote.download(self.id, span.share_range()).await;
+        let block = block.map(|sealed| self.cipher.open(span, &sealed));
         let (demerits, problem) = match &block {
             Ok(block) if block.iter().all(Option::is_some) => (0, None),
             Ok(_) => (2, Some("it sent damaged data".to_owned())),
@@ -92,7 +92,6 @@ impl Supplier {
 /// Every copy of every share of one file.
 pub(crate) struct Download {
     layout: Layout,
-    hash: Option<B256>,
     suppliers: Vec<Supplier>,
     /// A moving mean of the time that a block takes.
     usual: Mutex<Duration>,
@@ -102,11 +101,9 @@ pub(crate) struct Download {
 }
 
 impl Download {
-    pub fn new(keys: &Keys, file: &Manifest, copies: impl Iterator<Item = ShareCopy>) -> Arc<Self> {
-        let layout = Layout::of(file);
+    pub fn new(keys: &Keys, layout: Layout, copies: impl Iterator<Item = ShareCopy>) -> Arc<Self> {
         Arc::new(Self {
             layout,
-            hash: file.hash,
             suppliers: copies.map(|copy| Supplier::new(keys, copy, layout)).collect(),
             usual: Mutex::new(Duration::from_millis(250)),
             runtime: Handle::current(),
@@ -114,17 +111,23 @@ impl Download {
         })
     }
 
-    /// The file's content. It fails at the end rather than finish with the wrong hash. Reading blocks.
-    pub fn reader(self: &Arc<Self>, progress: impl Fn(u64) + Send + 'static) -> Reader {
-        let (ahead, current) = (VecDeque::new(), io::Cursor::default());
+    /// The bytes `wanted`. It fails at the end rather than finish with another `hash`. Reading blocks.
+    pub fn reader(self: &Arc<Self>, wanted: Range<u64>, hash: B256, progress: impl Fn(u64) + Send + 'static) -> Reader {
         Reader {
             download: self.clone(),
-            next: 0,
-            ahead,
-            current,
+            spans: Box::new(self.layout.spans(wanted.clone()).enumerate()),
+            wanted,
+            hash: Some(hash),
+            ahead: VecDeque::new(),
+            current: io::Cursor::default(),
             hasher: blake3::Hasher::new(),
             progress: Box::new(progress),
         }
+    }
+
+    /// The same for a caller that checks the bytes itself.
+    pub fn unchecked_reader(self: &Arc<Self>, wanted: Range<u64>) -> Reader {
+        Reader { hash: None, ..self.reader(wanted, B256::ZERO, drop) }
     }
 
     /// What has gone wrong with each supplier so far.
@@ -136,30 +139,31 @@ impl Download {
         self.suppliers.iter().filter_map(problem).collect()
     }
 
-    async fn stripe(self: Arc<Self>, stripe: u64) -> Result<Vec<u8>, Error> {
+    /// What `span` has of `wanted`.
+    async fn span(self: Arc<Self>, span: Span, is_first: bool, wanted: Range<u64>) -> Result<Vec<u8>, Error> {
         let mut order: Vec<usize> = (0..self.suppliers.len()).collect();
         order.sort_by_cached_key(|&at| (self.suppliers[at].record.lock().demerits, self.suppliers[at].index));
         let mut waiting: VecDeque<(usize, u32)> = order.into_iter().map(|at| (at, 0)).collect();
 
-        let mut gathered = Gathered::new(self.layout, stripe);
+        let mut gathered = Gathered::new(span.clone());
         let (mut running, mut asked, mut spare) = (FuturesUnordered::new(), Vec::new(), 0);
         while gathered.lacking() > 0 {
             while running.len() < gathered.lacking() + spare
                 && let Some((at, tries)) = waiting.pop_front()
             {
                 asked.push((at, Instant::now()));
-                running.push(self.ask(at, tries, stripe));
+                running.push(self.ask(at, tries, &span, is_first));
             }
             let hedge = (*self.usual.lock() * HEDGE_FACTOR).max(MIN_HEDGE);
             let Ok(answer) = tokio::time::timeout(hedge, running.next()).await else {
                 spare += 1;
                 continue;
             };
-            let Some((at, tries, block)) = answer else { return Err(self.too_few(stripe, gathered.lacking())) };
+            let Some((at, tries, block)) = answer else { return Err(self.too_few(&span, gathered.lacking())) };
             asked.retain(|(other, _)| *other != at);
             match block {
                 Ok(block) => gathered.add(self.suppliers[at].index, block),
-                Err(error) if error.may_pass() && backoff(stripe, tries + 1).is_some() => {
+                Err(error) if error.may_pass() && backoff(is_first, tries + 1).is_some() => {
                     waiting.push_back((at, tries + 1))
                 }
                 Err(_) => {}
@@ -169,15 +173,24 @@ impl Download {
         for (at, _) in asked.into_iter().filter(|(_, since)| since.elapsed() > MIN_HEDGE) {
             self.suppliers[at].record.lock().demerits += 4;
         }
-        blocking(move || Ok(gathered.decode()?)).await
+        let (mut bytes, start) = (blocking(move || Ok(gathered.decode()?)).await?, span.file_range().start);
+        bytes.truncate((wanted.end - start).try_into().unwrap_or(usize::MAX));
+        bytes.drain(..wanted.start.saturating_sub(start) as usize);
+        Ok(bytes)
     }
 
-    async fn ask(&self, at: usize, tries: u32, stripe: u64) -> (usize, u32, Result<Block, ProviderError>) {
-        if let Some(wait) = backoff(stripe, tries).filter(|wait| !wait.is_zero()) {
+    async fn ask(
+        &self,
+        at: usize,
+        tries: u32,
+        span: &Span,
+        is_first: bool,
+    ) -> (usize, u32, Result<Block, ProviderError>) {
+        if let Some(wait) = backoff(is_first, tries).filter(|wait| !wait.is_zero()) {
             tokio::time::sleep(wait).await;
         }
         let began = Instant::now();
-        let block = self.suppliers[at].fetch(self.layout, stripe).await;
+        let block = self.suppliers[at].fetch(span).await;
         if block.is_ok() {
             let mut usual = self.usual.lock();
             *usual = (*usual * 7 + began.elapsed()) / 8;
@@ -185,41 +198,43 @@ impl Download {
         (at, tries, block)
     }
 
-    fn too_few(&self, stripe: u64, lacking: usize) -> Error {
+    fn too_few(&self, span: &Span, lacking: usize) -> Error {
         let Layout { needed, total, .. } = self.layout;
         let unplaced = (0..total).filter(|&index| self.suppliers.iter().all(|supplier| supplier.index != index));
         let mut problems = self.problems();
         problems.extend(unplaced.map(|index| format!("share {index}: it was never stored")));
-        let offset = self.layout.file_range(stripe).start;
+        let offset = span.file_range().start;
         Error::TooFewShares { needed, found: needed - lacking, offset, problems: itemize(&problems) }
     }
 }
 
 /// Downloads all of one share, and says what is wrong with it, if anything.
-pub(crate) async fn inspect(keys: &Keys, ui: &dyn Ui, file: &Manifest, copy: ShareCopy) -> Option<String> {
-    let layout = Layout::of(file);
+pub(crate) async fn inspect(keys: &Keys, ui: &dyn Ui, layout: Layout, copy: ShareCopy) -> Option<String> {
     let supplier = Supplier::new(keys, copy, layout);
-    for stripe in 0..layout.stripes() {
-        let mut block = supplier.fetch(layout, stripe).await;
-        for wait in (1..).map_while(|tries| backoff(stripe, tries)) {
+    for span in (0..layout.stripes()).map(|stripe| layout.whole(stripe)) {
+        let mut block = supplier.fetch(&span).await;
+        for wait in (1..).map_while(|tries| backoff(span.stripe == 0, tries)) {
             if block.as_ref().is_err_and(|error| error.may_pass()) {
                 tokio::time::sleep(wait).await;
-                block = supplier.fetch(layout, stripe).await;
+                block = supplier.fetch(&span).await;
             }
         }
         if !block.is_ok_and(|block| block.iter().all(Option::is_some)) {
             return supplier.record.into_inner().problem;
         }
         let work = format!("checking share {}", supplier.index);
-        ui.progress(&work, layout.share_range(stripe).end, layout.share_bytes());
+        ui.progress(&work, span.share_range().end, layout.share_bytes());
     }
     None
 }
 
 pub(crate) struct Reader {
     download: Arc<Download>,
-    /// The first stripe that has not been asked for.
-    next: u64,
+    wanted: Range<u64>,
+    /// None if the caller checks the bytes.
+    hash: Option<B256>,
+    /// Those that have not been asked for, numbered.
+    spans: Box<dyn Iterator<Item = (usize, Span)> + Send>,
     ahead: VecDeque<AbortOnDropHandle<Result<Vec<u8>, Error>>>,
     current: io::Cursor<Vec<u8>>,
     hasher: blake3::Hasher,
@@ -231,14 +246,17 @@ impl BufRead for Reader {
         let download = &self.download;
         while self.current.fill_buf()?.is_empty() {
             let depth = (READ_AHEAD_BYTES / download.layout.stripe_bytes()).clamp(2, 8);
-            while self.ahead.len() < depth && self.next < download.layout.stripes() {
-                self.ahead
-                    .push_back(AbortOnDropHandle::new(download.runtime.spawn(download.clone().stripe(self.next))));
-                self.next += 1;
+            for (number, span) in self.spans.by_ref().take(depth.saturating_sub(self.ahead.len())) {
+                let fetch = download.clone().span(span, number == 0, self.wanted.clone());
+                self.ahead.push_back(AbortOnDropHandle::new(download.runtime.spawn(fetch)));
             }
             let Some(stripe) = self.ahead.pop_front() else {
                 let hash = B256::from(self.hasher.finalize().as_bytes());
-                return if download.hash == Some(hash) { Ok(&[]) } else { Err(Error::WrongHash.into()) };
+                return if self.hash.is_none_or(|expected| expected == hash) {
+                    Ok(&[])
+                } else {
+                    Err(Error::WrongHash.into())
+                };
             };
             let stripe = download.runtime.block_on(download.stop.run_until_cancelled(stripe));
             let bytes = stripe.ok_or_else(|| io::Error::other("the command was stopped"))???;

@@ -8,12 +8,12 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use bytes::{Bytes, BytesMut};
-use holdfast_formats::Header;
 use holdfast_formats::api::Place;
-use holdfast_protocol::{ChunkSize, Tag, Tagger};
+use holdfast_formats::{Layout, TAG_BYTES};
 use tokio::runtime::Handle;
 use tokio::sync::{mpsc, oneshot};
 
+use super::tagger::Tagger;
 use crate::Ui;
 use crate::keys::Keys;
 use crate::manifest::Share;
@@ -32,10 +32,10 @@ const FINISH_TIMEOUT: Duration = Duration::from_secs(170);
 
 /// The blocking half of an upload. Dropping it before `finish` abandons the upload.
 pub(crate) struct Packer {
-    pub header: Header,
+    layout: Layout,
     tagger: Option<Tagger>,
     groups: Peekable<Box<dyn Iterator<Item = Range<u64>> + Send>>,
-    tags: VecDeque<Tag>,
+    tags: VecDeque<[u8; TAG_BYTES]>,
     /// Data that waits for its tags. None if only tags travel.
     data: Option<BytesMut>,
     /// None once the provider has failed.
@@ -46,24 +46,24 @@ pub(crate) struct Packer {
 }
 
 impl Packer {
-    /// Starts an upload of `length` bytes under a fresh name. The future is the request, and must be polled.
+    /// Starts an upload of `length` bytes. The future is the request, and must be polled.
     pub fn start(
         keys: &Keys,
         ui: Arc<dyn Ui>,
         remote: Remote,
+        tagger: Tagger,
         length: u64,
         place: Option<Place>,
     ) -> (Self, impl Future<Output = Result<Share, ProviderError>> + use<>) {
-        let tagger = Tagger::new(&keys.audit, ChunkSize::default(), &mut rand::rng());
-        let header = Header::new(&keys.public, keys.powers(), tagger.name(), length);
-        let share = Share { name: header.name.0.into(), chunks: header.chunks() };
+        let header = tagger.header(keys, length);
+        let (layout, share) = (header.layout(), Share { name: tagger.name(), chunks: header.layout().chunks() });
         let (id, first) = (header.share_id(keys.account), Bytes::from(header.encode()));
 
         let (pieces, mut receiver) = mpsc::channel(PIECES_IN_FLIGHT);
         let (finished, on_finish) = oneshot::channel();
-        let groups: Box<dyn Iterator<Item = _> + Send> = Box::new(header.groups());
+        let groups: Box<dyn Iterator<Item = _> + Send> = Box::new(layout.groups());
         let packer = Self {
-            header,
+            layout,
             tagger: Some(tagger),
             groups: groups.peekable(),
             tags: VecDeque::new(),
@@ -105,9 +105,9 @@ impl Packer {
     /// Sends each group that is complete. Blocks while the provider is behind.
     pub fn flush(&mut self) {
         while let Some(group) = self.groups.next_if(|group| group.end - group.start <= self.tags.len() as u64) {
-            let tags: Vec<u8> = self.tags.drain(..(group.end - group.start) as usize).flat_map(|tag| tag.0).collect();
+            let tags: Vec<u8> = self.tags.drain(..(group.end - group.start) as usize).flatten().collect();
             self.send(tags.into());
-            let range = self.header.data_range(group);
+            let range = self.layout.data_range(group);
             if let Some(data) = self.data.as_mut().map(|data| data.split_to((range.end - range.start) as usize)) {
                 self.send(data.freeze());
             }

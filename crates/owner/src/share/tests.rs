@@ -1,6 +1,7 @@
 //! Coding and encryption together, without providers.
 
-use holdfast_protocol::Name;
+use alloy::primitives::B256;
+use holdfast_formats::Scheme;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -19,7 +20,7 @@ fn content(size: usize) -> Vec<u8> {
 }
 
 fn cipher(layout: Layout, share: usize) -> Cipher {
-    Cipher::new(&SECRET, Name([share as u8; 32]), layout)
+    Cipher::new(&SECRET, B256::repeat_byte(share as u8), layout)
 }
 
 fn shares(layout: Layout) -> Vec<Vec<u8>> {
@@ -35,15 +36,22 @@ fn shares(layout: Layout) -> Vec<Vec<u8>> {
 }
 
 fn restore(layout: Layout, shares: &[Vec<u8>]) -> Option<Vec<u8>> {
-    let mut data = Vec::new();
-    for stripe in 0..layout.stripes() {
-        let (range, mut gathered) = (layout.share_range(stripe), Gathered::new(layout, stripe));
+    read(layout, shares, 0..layout.size).map(|(data, _)| data)
+}
+
+/// `wanted`, and how many bytes of each share it took.
+fn read(layout: Layout, shares: &[Vec<u8>], wanted: std::ops::Range<u64>) -> Option<(Vec<u8>, u64)> {
+    let (mut data, mut taken) = (Vec::new(), 0);
+    for span in layout.spans(wanted.clone()) {
+        let (range, mut gathered) = (span.share_range(), Gathered::new(span.clone()));
         for (index, share) in shares.iter().enumerate() {
-            gathered.add(index, cipher(layout, index).open(stripe, &share[range.start as usize..range.end as usize]));
+            gathered.add(index, cipher(layout, index).open(&span, &share[range.start as usize..range.end as usize]));
         }
-        data.extend((gathered.lacking() == 0).then(|| gathered.decode().unwrap())?);
+        let bytes = (gathered.lacking() == 0).then(|| gathered.decode().unwrap())?;
+        data.extend(span.file_range().zip(bytes).filter(|(at, _)| wanted.contains(at)).map(|(_, byte)| byte));
+        taken += range.end - range.start;
     }
-    Some(data)
+    Some((data, taken))
 }
 
 /// Stored shares depend on every byte of this: the keys' derivation, the sizes, the code and the cipher.
@@ -52,14 +60,14 @@ fn version_1_shares_never_change() {
     let mut hasher = blake3::Hasher::new();
     for (needed, total) in [(3, 10), (1, 3), (6, 8), (16, 32)] {
         let size = if needed == 3 { 3 * BLOCK_BYTES as u64 + 50_000 } else { 1000 };
-        hasher.update(&shares(Layout { size, needed, total }).concat());
+        hasher.update(&shares(Layout { scheme: Scheme::Paper, size, needed, total }).concat());
     }
     assert_eq!(hasher.finalize().to_hex().as_str(), "7304b766f2221a3f44ec63cdf69635ecdf8bd2c782066f5f220aba17b154dfc2");
 }
 
 #[test]
 fn segments_cannot_be_reordered_and_copies_differ() {
-    let layout = Layout { size: 2 * SEGMENT_BYTES as u64, needed: 1, total: 2 };
+    let layout = Layout { scheme: Scheme::Paper, size: 2 * SEGMENT_BYTES as u64, needed: 1, total: 2 };
     let mut shares = shares(layout);
     assert_ne!(shares[0][..64], shares[1][..64]);
     shares[0].rotate_left(SEGMENT_BYTES + SEAL_BYTES);
@@ -70,13 +78,29 @@ proptest! {
     #![proptest_config(ProptestConfig { cases: 24, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
 
     #[test]
+    fn an_object_is_read_from_little_more_than_its_own_rows(
+        size in 1..2_500_000_u64,
+        needed in 1..5_usize,
+        (start, length) in (0.0..=1.0, prop_oneof![0..100_u64, 0..1_000_000_u64]),
+    ) {
+        let layout = Layout { scheme: Scheme::Vault, size, needed, total: needed + 1 };
+        let (mut shares, start) = (shares(layout), (start * size as f64) as u64);
+        shares[0].fill(0);
+        let end = size.min(start + length);
+        let (data, taken) = read(layout, &shares, start..end).unwrap();
+        prop_assert!(data == content(size as usize)[start as usize..end as usize]);
+        prop_assert!(taken <= (end - start) * 101 / 100 / needed as u64 + 2 * (SEGMENT_BYTES + SEAL_BYTES) as u64);
+    }
+
+    #[test]
     fn any_needed_good_segments_restore_the_file(
         size in prop_oneof![0..200_u64, 0..1_200_000_u64],
         needed in 1..5_usize,
         spare in 0..5_usize,
+        scheme in prop_oneof![Just(Scheme::Paper), Just(Scheme::Vault)],
         shifts in prop::collection::vec(0..9_usize, 80),
     ) {
-        let layout = Layout { size, needed, total: needed + spare };
+        let layout = Layout { scheme, size, needed, total: needed + spare };
         let mut shares = shares(layout);
         prop_assert!(shares.iter().all(|share| share.len() as u64 == layout.share_bytes()));
         for (offset, shift) in (0..shares[0].len()).step_by(SEGMENT_BYTES + SEAL_BYTES).zip(&shifts) {

@@ -14,7 +14,10 @@ use super::coding;
 use super::delivery::{Delivery, Report, Shipment};
 use super::layout::Layout;
 use super::packer::Packer;
+use super::tagger::Tagger;
 use crate::error::blocking;
+use crate::keys::Keys;
+use crate::remote::Remote;
 use crate::{Error, Ui};
 
 /// Writes a file's content, from the start each time it is called. Blocks.
@@ -27,22 +30,41 @@ pub(crate) struct Coded {
     pub origin: PathBuf,
 }
 
+/// Where one share goes.
+pub(crate) struct Target {
+    pub index: u16,
+    pub remote: Remote,
+    pub tagger: Tagger,
+}
+
 impl Delivery for Coded {
     async fn deliver(&self, shipment: Shipment<'_>, report: Report<'_>) -> Result<(), Error> {
         let Shipment { keys, ui, file, targets } = shipment;
         let layout = Layout::of(&file);
+        let target = |(index, remote)| Target { index, remote, tagger: Tagger::fresh(keys, layout.scheme) };
+        self.send(keys, ui, (layout, file.hash), targets.into_iter().map(target).collect(), report).await
+    }
+}
+
+impl Coded {
+    /// Sends a share to each of `targets`. None is completed unless the content has the `expected` hash, if one is given.
+    pub async fn send(
+        &self,
+        keys: &Keys,
+        ui: &Arc<dyn Ui>,
+        (layout, expected): (Layout, Option<B256>),
+        targets: Vec<Target>,
+        report: Report<'_>,
+    ) -> Result<(), Error> {
         let (mut lanes, mut requests) = (Vec::new(), FuturesUnordered::new());
-        for (index, remote) in targets {
-            let (packer, request) = Packer::start(keys, ui.clone(), remote, layout.share_bytes(), None);
-            lanes.push(Lane {
-                index: index.into(),
-                cipher: Cipher::new(&keys.secret, packer.header.name, layout),
-                packer,
-            });
+        for Target { index, remote, tagger } in targets {
+            let cipher = Cipher::new(&keys.secret, tagger.name(), layout);
+            let (packer, request) = Packer::start(keys, ui.clone(), remote, tagger, layout.share_bytes(), None);
+            lanes.push(Lane { index: index.into(), cipher, packer });
             let request = tokio::spawn(request);
             requests.push(async move { (index, request.await) });
         }
-        let (feed, expected) = (self.feed.clone(), file.hash);
+        let feed = self.feed.clone();
         let mut encoder = Encoder {
             layout,
             lanes,

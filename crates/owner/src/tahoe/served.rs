@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use alloy::primitives::Address;
 use futures::StreamExt;
+use holdfast_formats::Scheme;
 use holdfast_formats::Version;
 use holdfast_formats::api::Place;
 use holdfast_formats::api::tahoe::{self, Found, Read, Search, ShareRef};
@@ -21,6 +22,7 @@ use crate::manifest::Share;
 use crate::remote::{ProviderError, Remote};
 use crate::share::delivery::{Delivery, Report, Shipment};
 use crate::share::packer::Packer;
+use crate::share::tagger::Tagger;
 use crate::{Error, Ui};
 
 /// Each holds a few MiB.
@@ -89,7 +91,8 @@ impl ServedShare {
     async fn tag(self, keys: &Keys, ui: Arc<dyn Ui>, progress: impl Fn(u64) + Send + 'static) -> Result<Share, Fault> {
         let (length, place, served) = (self.length(), self.place(), self.served.clone());
         let trees = blocking(move || self.outline.check_trees(&self.served)).await?;
-        let (mut packer, request) = Packer::start(keys, ui, served.remote.clone(), length, Some(place));
+        let (mut packer, request) =
+            Packer::start(keys, ui, served.remote.clone(), Tagger::fresh(keys, Scheme::Paper), length, Some(place));
         let tagging = blocking(move || {
             let streamed = trees.stream(&served, |bytes| {
                 packer.push(bytes);

@@ -2,6 +2,7 @@
 //!
 //! Every verdict and balance that it prints is read from the chain, and it fails if the story goes any other way.
 
+mod damage;
 mod stage;
 mod witness;
 
@@ -12,7 +13,7 @@ use std::time::{Duration, Instant};
 use alloy::primitives::U256;
 use anyhow::ensure;
 use holdfast_chain::Asset;
-use holdfast_owner::{Coding, Health, Plan};
+use holdfast_owner::{Coding, Health, Owner, Plan, ShareStatus};
 use rand::Rng;
 use serde_json::json;
 
@@ -22,7 +23,7 @@ use stage::Stage;
 use witness::Audit;
 
 const GENERATED_BYTES: usize = 64 << 20;
-const NAME: &str = "demo";
+const VAULT_FILES: usize = 20;
 const NEEDED: u16 = 2;
 const TOTAL: u16 = 3;
 const GOOD_ROUNDS: u32 = 2;
@@ -31,6 +32,9 @@ const GOOD_ROUNDS: u32 = 2;
 pub struct Args {
     /// The file to keep, which is only read [default: 64 MiB of random data]
     file: Option<PathBuf>,
+    /// Keep twenty files in a vault, FILE among them
+    #[arg(long)]
+    vault: bool,
 }
 
 /// Prints the story as it happens, or keeps it for one JSON value.
@@ -55,24 +59,46 @@ impl Narrator {
 pub async fn run(args: Args, json: bool) -> anyhow::Result<()> {
     let given = args.file.as_deref().map(super::plain::open).transpose()?;
     let folder = tempfile::Builder::new().prefix("holdfast-demo-").tempdir()?;
-    let (path, length) = match (args.file, given) {
-        (Some(path), Some((_, length))) => (path, length),
-        _ => (generate(folder.path())?, GENERATED_BYTES as u64),
-    };
-    interruptible(tell(&path, length, folder.path(), Narrator { json, audits: Vec::new() })).await
+    let (mut paths, mut length) = (Vec::from_iter(args.file), given.map_or(0, |(_, length)| length));
+    let files = if args.vault { VAULT_FILES } else { 1 };
+    for number in paths.len()..files {
+        paths.push(generate(folder.path().join(format!("generated-{number}")), GENERATED_BYTES / files)?);
+        length += (GENERATED_BYTES / files) as u64;
+    }
+    interruptible(tell(&paths, length, folder.path(), Narrator { json, audits: Vec::new() })).await
 }
 
-fn generate(folder: &Path) -> anyhow::Result<PathBuf> {
-    let (path, mut piece) = (folder.join("generated"), vec![0; 1 << 20]);
-    let mut file = std::fs::File::create(&path)?;
-    for _ in 0..GENERATED_BYTES / piece.len() {
+fn generate(path: PathBuf, length: usize) -> anyhow::Result<PathBuf> {
+    let (mut file, mut piece) = (std::fs::File::create(&path)?, vec![0; 1 << 20]);
+    for start in (0..length).step_by(piece.len()) {
         rand::rng().fill_bytes(&mut piece);
-        file.write_all(&piece)?;
+        file.write_all(&piece[..piece.len().min(length - start)])?;
     }
     Ok(path)
 }
 
-async fn tell(path: &Path, length: u64, folder: &Path, mut narrator: Narrator) -> anyhow::Result<()> {
+/// Stores one file with deals of its own, or several in a new vault. Returns their names, in order.
+async fn store(stage: &Stage, paths: &[PathBuf]) -> anyhow::Result<Vec<String>> {
+    let (owner, coding, mut plan) = (&stage.owner, Coding::new(NEEDED, TOTAL)?, Plan::default());
+    (plan.every, plan.duration) = (Duration::from_secs(60), Duration::from_secs(3600));
+    if let [path] = paths {
+        return Ok(vec![owner.put(path, Some("demo"), coding, &plan).await?.name]);
+    }
+    owner.create_vault(coding, &plan).await?;
+    let committed = owner.put_in_vault(paths, None).await?;
+    stage.pass_superseded(&committed.vault.slots).await?;
+    // So that what the owner collects later is compensation alone.
+    owner.withdraw(owner.address()).await?;
+    Ok(committed.names)
+}
+
+/// The slots of the vault, or else the shares of the one file.
+async fn shares(owner: &Owner) -> anyhow::Result<Vec<ShareStatus>> {
+    let mut overview = owner.status(None).await?;
+    Ok(overview.vault.map_or_else(|| overview.files.remove(0).shares, |vault| vault.slots))
+}
+
+async fn tell(paths: &[PathBuf], length: u64, folder: &Path, mut narrator: Narrator) -> anyhow::Result<()> {
     let stage = Stage::set(folder, usize::from(TOTAL) + 1).await?;
     let (owner, show) = (&stage.owner, |amount: U256| Asset::ether().show(amount));
     narrator.say(&format!(
@@ -80,33 +106,34 @@ async fn tell(path: &Path, length: u64, folder: &Path, mut narrator: Narrator) -
         count(stage.providers.len(), "provider")
     ));
 
-    narrator.say(&format!("1. put: {} as {TOTAL} shares, any {NEEDED} of which restore it", size(length)));
-    let mut plan = Plan::default();
-    (plan.every, plan.duration) = (Duration::from_secs(60), Duration::from_secs(3600));
+    let in_vault = paths.len() > 1;
+    let what =
+        if in_vault { format!("{} files, {} in all, into a vault", paths.len(), size(length)) } else { size(length) };
+    narrator.say(&format!("1. put: {what} as {TOTAL} shares, any {NEEDED} of which restore it"));
     let began = Instant::now();
-    let file = owner.put(path, Some(NAME), Coding::new(NEEDED, TOTAL)?, &plan).await?;
-    let deposit = show(file.shares.iter().map(|share| share.money_left).sum());
+    let (names, stored) = (store(&stage, paths).await?, shares(owner).await?);
+    let deposit = show(stored.iter().map(|share| share.money_left).sum());
     narrator.say(&format!(
         "   tagged, checked by each provider and paid for ({deposit}) in {:.1} s",
         began.elapsed().as_secs_f64()
     ));
 
-    narrator.say("2. audits of 300 samples, each a signed transaction");
-    let deals = stage.deals(&file).await?;
+    let over_all = if in_vault { " over all the files" } else { "" };
+    narrator.say(&format!("2. audits of 300 samples{over_all}, each a signed transaction"));
+    let deals = stage.deals(&stored).await?;
     for round in 0..GOOD_ROUNDS {
         narrator.record(stage.pass_round(&deals, round).await?);
     }
 
     let victim = &deals[0];
-    let destroyed = stage.destroy(victim)?;
+    let destroyed = damage::destroy(stage.store(victim)?)?;
     narrator.say(&format!(
         "3. the provider of share 0 loses {}, and sends a proof from what is left",
         count(destroyed, "chunk")
     ));
     let provider_before = stage.worth(victim.terms.provider).await?;
     narrator.record(stage.fail_round(&deals, GOOD_ROUNDS).await?);
-    let status = owner.status(Some(NAME)).await?;
-    ensure!(status.files[0].shares[0].health == Health::Failing, "the lost share does not show as failing");
+    ensure!(shares(owner).await?[0].health == Health::Failing, "the lost share does not show as failing");
 
     let owner_before = stage.worth(owner.address()).await?;
     let paid = owner.withdraw(owner.address()).await?;
@@ -119,15 +146,19 @@ async fn tell(path: &Path, length: u64, folder: &Path, mut narrator: Narrator) -
     narrator.say(&format!("   owner     {} -> {}", show(owner_before), show(owner_after)));
     narrator.say(&format!("   provider  {} -> {}, its deposit included", show(provider_before), show(provider_after)));
 
-    ensure!(owner.repair(NAME, false).await? == [0], "the repair did not move share 0");
-    narrator.say("5. repair: share 0 is rebuilt from the others, onto the spare provider");
-    let file = owner.status(Some(NAME)).await?.files.remove(0);
-    ensure!(!file.needs_care(), "the file still needs care after its repair");
-    narrator.record(stage.pass_round(&stage.deals(&file).await?[..1], 0).await?);
+    ensure!(owner.repair(&names[0], false).await? == [0], "the repair did not rebuild share 0");
+    let onto = if in_vault { "and its provider takes it again" } else { "onto the spare provider" };
+    narrator.say(&format!("5. repair: share 0 is rebuilt from the others, {onto}"));
+    let repaired = shares(owner).await?;
+    ensure!(repaired.iter().all(|share| share.health == Health::Ok), "a share still needs care after the repair");
+    narrator.record(stage.pass_round(&stage.deals(&repaired).await?[..1], 0).await?);
 
-    let restored = owner.get(NAME, &folder.join("restored"), false).await?;
-    ensure!(same_bytes(path, &restored)?, "the restored file differs from the original");
-    narrator.say("6. get: the restored file is the same, byte for byte");
+    for (path, name) in paths.iter().zip(&names) {
+        let restored = owner.get(name, &folder.join("restored"), true).await?;
+        ensure!(same_bytes(path, &restored)?, "a restored file differs from its original");
+    }
+    narrator
+        .say(&format!("6. get: {} restored file is the same, byte for byte", if in_vault { "each" } else { "the" }));
 
     if narrator.json {
         let balance = |before: U256, after: U256| json!({ "before": before.to_string(), "after": after.to_string() });

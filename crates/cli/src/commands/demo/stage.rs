@@ -1,7 +1,5 @@
-//! The demo's chain, providers and owner, and the hand that moves its clock and destroys its data.
+//! The demo's chain, providers and owner, and the hand that moves its clock.
 
-use std::fs::File;
-use std::io::{Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -13,20 +11,18 @@ use alloy::rpc::types::TransactionRequest;
 use alloy::signers::local::PrivateKeySigner;
 use alloy::sol_types::{SolCall, SolError};
 use anyhow::{Context, bail, ensure};
-use holdfast_chain::abi::{IAudit, Terms};
+use holdfast_chain::abi::IAudit;
 use holdfast_chain::{Contract, Party, Sender};
 use holdfast_devnet::{Config, Devnet};
-use holdfast_formats::plain;
-use holdfast_owner::{FileStatus, Owner, Proposal, Secret, Ui};
+use holdfast_owner::{Owner, Proposal, Secret, ShareStatus, Ui};
 use holdfast_provider::{Daemon, Settings, StoreLocation};
 
-use super::witness::{Audit, passed};
+use super::damage;
+use super::witness::{Audit, Deal, passed};
 use crate::console::Console;
 
 /// How long a provider may take to answer, on a machine that is busy with other things.
 const PATIENCE: Duration = Duration::from_secs(120);
-/// One chunk in this many is destroyed, which 300 samples miss with a chance of 2 in 10^14.
-const DESTROY_EVERY: usize = 10;
 
 /// Pays without asking, and shows only progress.
 struct Unattended(Console);
@@ -45,13 +41,6 @@ pub struct Actor {
     signer: PrivateKeySigner,
     store: PathBuf,
     _daemon: Daemon,
-}
-
-/// A deal, and the share that it is for.
-pub struct Deal {
-    pub share: u16,
-    pub id: B256,
-    pub terms: Terms,
 }
 
 pub struct Stage {
@@ -85,15 +74,31 @@ impl Stage {
         Ok(Self { owner, providers, contract, devnet })
     }
 
-    /// The deal of each share of `file`.
-    pub async fn deals(&self, file: &FileStatus) -> anyhow::Result<Vec<Deal>> {
+    /// The latest deal of each of `shares`.
+    pub async fn deals(&self, shares: &[ShareStatus]) -> anyhow::Result<Vec<Deal>> {
+        self.find(shares.iter().flat_map(|share| Some((share.index, *share.deals.last()?)))).await
+    }
+
+    async fn find(&self, ids: impl Iterator<Item = (u16, B256)>) -> anyhow::Result<Vec<Deal>> {
         let all =
             self.contract.deals(Party::Owner(self.owner.address()), 0..=self.contract.head().await?.number).await?;
-        let of_share = |share: &holdfast_owner::ShareStatus| {
-            let deal = all.iter().find(|deal| share.deals.contains(&deal.id)).context("a share has no deal")?;
-            Ok(Deal { share: share.index, id: deal.id, terms: deal.terms.clone() })
+        let find = |(share, id)| {
+            let deal = all.iter().find(|deal| deal.id == id).context("a deal is not on the chain")?;
+            Ok(Deal { share, id, terms: deal.terms.clone() })
         };
-        file.shares.iter().map(of_share).collect()
+        ids.map(find).collect()
+    }
+
+    /// Lets the providers prove any round that a commit has left to the deals before it.
+    pub async fn pass_superseded(&self, slots: &[ShareStatus]) -> anyhow::Result<()> {
+        let earlier = slots.iter().flat_map(|slot| slot.deals.iter().rev().skip(1).map(|id| (slot.index, *id)));
+        for deal in by_start(&self.find(earlier).await?) {
+            let status = self.contract.status(&deal.terms).await?;
+            if status.is_live() {
+                self.pass(deal, status.round).await?;
+            }
+        }
+        Ok(())
     }
 
     /// An account's ether, its credit, and its deposits as a provider less what misses have cost.
@@ -152,16 +157,7 @@ impl Stage {
         self.mine_past(terms.opens(round)).await?;
         let (evidence, value) = contract.beacon.evidence(terms.opens(round)).await?;
         let statement = terms.statement(deal.id, round, value)?;
-        let folder = self.share_folder(deal)?;
-        let (mut tags, mut data) = (File::open(folder.join("tags"))?, File::open(folder.join("data"))?);
-        let proof = plain::prove(
-            &plain::read_header(&mut tags)?,
-            &mut tags,
-            &mut data,
-            &statement,
-            contract.format,
-            &mut rand::rng(),
-        )?;
+        let proof = damage::prove(self.store(deal)?, deal, &statement, contract.format)?;
 
         let call = IAudit::proveCall { terms: terms.clone(), round, evidence, proof: proof.clone().into() };
         let request = TransactionRequest::default().with_to(contract.address).with_input(call.abi_encode());
@@ -173,19 +169,6 @@ impl Stage {
         let receipt = sender.send(request.with_gas_limit(2 * contract.audit_gas(terms.samples, terms.chunks))).await?;
         ensure!(!receipt.status(), "a proof from destroyed data passed");
         Audit::new(deal, round, &receipt, &statement, &proof)
-    }
-
-    /// Overwrites a tenth of the chunks of `deal`'s share, and says how many that is.
-    pub fn destroy(&self, deal: &Deal) -> anyhow::Result<usize> {
-        let folder = self.share_folder(deal)?;
-        let header = plain::read_header(&mut File::open(folder.join("tags"))?)?;
-        let mut data = File::options().write(true).open(folder.join("data"))?;
-        let doomed = (0..header.chunks()).step_by(DESTROY_EVERY);
-        for range in doomed.clone().map(|index| header.data_range(index..index + 1)) {
-            data.seek(SeekFrom::Start(range.start))?;
-            data.write_all(&vec![0; (range.end - range.start) as usize])?;
-        }
-        Ok(doomed.count())
     }
 
     async fn mine_past(&self, tick: u64) -> anyhow::Result<()> {
@@ -200,9 +183,9 @@ impl Stage {
             .context("a deal names an unknown provider")
     }
 
-    fn share_folder(&self, Deal { terms, .. }: &Deal) -> anyhow::Result<PathBuf> {
-        let id = holdfast_formats::share_id(terms.owner, &terms.key(), terms.name, terms.chunks);
-        Ok(self.actor(terms.provider)?.store.join(format!("shares/{id:x}")))
+    /// The store of `deal`'s provider.
+    pub fn store(&self, deal: &Deal) -> anyhow::Result<&Path> {
+        Ok(&self.actor(deal.terms.provider)?.store)
     }
 }
 

@@ -5,16 +5,23 @@ use std::time::Instant;
 
 use alloy::consensus::Transaction;
 use alloy::network::ReceiptResponse;
+use alloy::primitives::B256;
 use alloy::providers::Provider;
 use alloy::rpc::types::Filter;
 use alloy::sol_types::{SolCall, SolEvent};
 use anyhow::{Context, ensure};
 use holdfast_chain::Contract;
-use holdfast_chain::abi::IAudit;
-use holdfast_protocol::Statement;
+use holdfast_chain::abi::{IAudit, Terms};
+use holdfast_protocol::{Statement, vault};
 
-use super::stage::Deal;
 use crate::output::grouped;
+
+/// A deal, and the share or the slot that it is for.
+pub struct Deal {
+    pub share: u16,
+    pub id: B256,
+    pub terms: Terms,
+}
 
 #[derive(serde::Serialize)]
 #[serde(rename_all = "camelCase")]
@@ -38,7 +45,10 @@ impl Audit {
         proof: &[u8],
     ) -> anyhow::Result<Self> {
         let began = Instant::now();
-        let right = holdfast_protocol::verify(statement, proof);
+        let right = match vault::shares_in(proof.len()) {
+            Some(_) => vault::verify(&vault::Statement::from_chain(statement.clone()), proof),
+            None => holdfast_protocol::verify(statement, proof),
+        };
         let verify_milliseconds = began.elapsed().as_secs_f64() * 1000.0;
         ensure!(right == receipt.status(), "the chain and the verifier disagree about a proof");
         Ok(Self {

@@ -90,8 +90,10 @@ pub async fn run(args: Args, json: bool) -> anyhow::Result<()> {
         return Err(usage("--providers needs a --host that owners can reach; run `holdfast provider serve` instead"));
     }
     let mut providers = Providers::prepare(args.providers, args.data_dir.as_deref())?;
-    let (devnet, address) = start(&args, &providers).await?;
+    let devnet = start(&args, &providers)?;
     let urls = providers.start(&devnet, args.host).await?;
+    // Last, so that whoever reaches the node finds its providers listed.
+    let address = devnet.serve(SocketAddr::new(args.host, args.port)).await?;
     Banner::new(&args, &devnet, address, urls).await?.print(json)?;
     tokio::select! {
         () = stop => Ok(()),
@@ -99,15 +101,13 @@ pub async fn run(args: Args, json: bool) -> anyhow::Result<()> {
     }
 }
 
-async fn start(args: &Args, providers: &Providers) -> anyhow::Result<(Devnet, SocketAddr)> {
+fn start(args: &Args, providers: &Providers) -> anyhow::Result<Devnet> {
     let mut config = args.config();
     config.fund.extend(providers.accounts());
-    let devnet = match Devnet::start(config) {
-        Err(holdfast_devnet::Error::Config(problem)) => return Err(usage(problem)),
-        started => started?,
-    };
-    let address = devnet.serve(SocketAddr::new(args.host, args.port)).await?;
-    Ok((devnet, address))
+    match Devnet::start(config) {
+        Err(holdfast_devnet::Error::Config(problem)) => Err(usage(problem)),
+        started => Ok(started?),
+    }
 }
 
 #[derive(Serialize)]

@@ -8,8 +8,8 @@ use holdfast_chain::{Asset, BeaconKind, cost};
 use holdfast_protocol::{ChunkSize, Format, MAX_SAMPLES, vault};
 use serde_json::{Value, json};
 
-use super::archive::Shares;
 use crate::output::{self, count, duration, grouped, row, size, table, usage};
+use crate::terms::Shares;
 use crate::units::{self, Amount};
 use costs::{Costs, GAS_CAP, Rates};
 
@@ -62,7 +62,7 @@ pub struct Args {
 impl Args {
     /// One for each share of each file.
     fn deals(&self, files: u32) -> u64 {
-        self.shares.total as u64 * u64::from(files)
+        self.shares.total() as u64 * u64::from(files)
     }
 
     fn loss_percent(&self) -> f64 {
@@ -105,7 +105,7 @@ pub fn run(args: &Args, json: bool) -> anyhow::Result<()> {
          {samples} samples catch a {}% loss with a chance of {:.1}% an audit: in {} on average\n\n{}",
         size(args.size),
         args.shares.needed(),
-        args.shares.total,
+        args.shares.total(),
         size(share),
         duration(args.every),
         args.loss_percent(),

@@ -1,0 +1,150 @@
+//! `repair` of a vault: sends a provider only the shares that it lacks, and moves a slot whose provider has failed.
+
+use std::collections::HashSet;
+
+use alloy::primitives::{B64, B128};
+use futures::future::try_join_all;
+use holdfast_formats::api::vault::RosterRequest;
+
+use crate::deal::session::Session;
+use crate::error::itemize;
+use crate::share::download::{ShareCopy, inspect};
+use crate::ui::count;
+use crate::vault::commit::Commit;
+use crate::vault::draft::{Draft, Need, Seating};
+use crate::vault::load::{self, Found};
+use crate::vault::state::Vault;
+use crate::{Error, Health, Owner};
+
+/// What a provider that answers has lost, or damaged.
+#[derive(Clone, Default)]
+struct Losses {
+    packs: Vec<B64>,
+    catalog: bool,
+    /// Not one of its shares is whole.
+    all: bool,
+}
+
+/// What a slot needs. `losses` is none if its provider does not answer, which only `verify` holds against it.
+fn need(health: Health, losses: Option<Losses>, gaps: Vec<B64>, verify: bool) -> Need {
+    let Some(Losses { packs, catalog, all }) = losses else {
+        return Need {
+            seating: if health == Health::Ok && !verify { Seating::Stay } else { Seating::Move },
+            sends: vec![],
+        };
+    };
+    let seating = match health {
+        // A provider that is back with an empty disk is better than none.
+        _ if all || health == Health::Lost => Seating::MoveOrStay,
+        Health::Ok if packs.is_empty() && !catalog => Seating::Stay,
+        _ => Seating::StayOrMove,
+    };
+    Need { seating, sends: [packs, gaps].concat() }
+}
+
+impl Owner {
+    /// Mends the vault's slots in one commit, and returns which.
+    pub(crate) async fn repair_vault(&self, session: &mut Session<'_>, verify: bool) -> Result<Vec<u16>, Error> {
+        let seen = load::find(self, Some(session.inventory.now)).await?.into_vault()?;
+        if seen.has_expired() {
+            return Err(Error::VaultExpired);
+        }
+        let examine = async |(index, health): (usize, Health)| {
+            // One lost share fails the whole audit, and only a download tells which.
+            let losses = self.examine(&seen, index, verify || !matches!(health, Health::Ok | Health::Lagging)).await?;
+            Ok::<_, Error>(need(health, losses, seen.gaps(&seen.catalog.slots[index]), verify))
+        };
+        let healths: Vec<Health> = self.describe_slots(&seen).await?.iter().map(|slot| slot.health).collect();
+        let needs = try_join_all(healths.into_iter().enumerate().map(examine)).await?;
+        let due: Vec<u16> = (0..).zip(&needs).filter(|(_, need)| need.is_due()).map(|(index, _)| index).collect();
+        if due.is_empty() {
+            return Ok(due);
+        }
+
+        // The downloads may have taken hours.
+        session.refresh().await?;
+        let found = load::find(self, Some(session.inventory.now)).await?;
+        let edit = |found: &Found, _| match found.head() == seen.head.0 {
+            true => Ok(Draft { needs: needs.clone(), ..Draft::of(found.still_running()?, "a repair") }),
+            false => Err(Error::Overtaken("the vault".to_owned())),
+        };
+        let done = Commit::new(session, &format!("repair {}", seen.head.0), found.vault()).run(found, &edit).await?;
+        let is_mended = |index: &&u16| !done.vault.is_lagging(&done.vault.catalog.slots[usize::from(**index)]);
+        match due.iter().filter(is_mended).count() {
+            mended if mended == due.len() => Ok(due),
+            mended => Err(Error::Refused {
+                what: format!("mended {mended} of the vault's {}", count(due.len(), "failed slot")),
+                refusals: itemize(&done.refusals),
+            }),
+        }
+    }
+
+    /// Gives the provider of the slot `index` its roster, and finds what it lacks: by its word, and by `downloading`.
+    async fn examine(&self, vault: &Vault, index: usize, downloading: bool) -> Result<Option<Losses>, Error> {
+        let (slot, remote) = (&vault.catalog.slots[index], &vault.remotes[index]);
+        let say = |problem: &dyn std::fmt::Display| self.ui.note(&format!("slot {index}: {}", remote.blame(problem)));
+        let request = RosterRequest::new(slot.tenure.message()?);
+        let lacking: HashSet<B128> = match remote.send_roster(vault.latest(slot).id, &request).await {
+            Ok(names) => names.into_iter().collect(),
+            Err(error) => {
+                say(&error);
+                return Ok(None);
+            }
+        };
+        let packs = vault.catalog.packs.iter();
+        let mut copies: Vec<_> = packs
+            .filter_map(|it| Some((Some(it.id), vault.catalog.rules.layout(it), vault.copy(index, it.id)?)))
+            .collect();
+        // A slot that lags has an older catalog, which its repair replaces anyway.
+        if let (Some(entry), Some(layout), false) = (slot.tenure.catalog, vault.head.layout(), vault.is_lagging(slot)) {
+            copies.push((
+                None,
+                layout,
+                ShareCopy { index: 0, share: entry.into(), remote: remote.clone(), is_replaced: false },
+            ));
+        }
+
+        let (held, mut lost) = (copies.len(), Vec::new());
+        for (pack, layout, copy) in copies {
+            let problem = match lacking.contains(&B128::from(copy.share.vault_name().0)) {
+                true => Some("it has lost a share".to_owned()),
+                false if downloading => inspect(&self.keys, &*self.ui, layout, copy).await,
+                false => None,
+            };
+            if let Some(problem) = problem {
+                lost.is_empty().then(|| say(&problem));
+                lost.push(pack);
+            }
+        }
+        Ok(Some(Losses {
+            catalog: lost.contains(&None),
+            all: held > 1 && lost.len() == held,
+            packs: lost.into_iter().flatten().collect(),
+        }))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_provider_that_answers_gets_only_what_it_lacks_and_one_that_has_failed_is_replaced() {
+        let (lost, gap) = (B64::repeat_byte(1), B64::repeat_byte(2));
+        let one = || Some(Losses { packs: vec![lost], ..Losses::default() });
+        assert_eq!(
+            need(Health::Failing, one(), vec![gap], false),
+            Need { seating: Seating::StayOrMove, sends: vec![lost, gap] }
+        );
+
+        let seating = |health, losses, verify| need(health, losses, vec![], verify).seating;
+        assert_eq!(
+            [one(), Some(Losses::default())].map(|it| seating(Health::Ok, it, true)),
+            [Seating::StayOrMove, Seating::Stay]
+        );
+        assert_eq!([false, true].map(|verify| seating(Health::Ok, None, verify)), [Seating::Stay, Seating::Move]);
+        assert_eq!(seating(Health::Lagging, None, false), Seating::Move);
+        assert_eq!(seating(Health::Lost, Some(Losses::default()), false), Seating::MoveOrStay);
+        assert_eq!(seating(Health::Ok, Some(Losses { all: true, ..Losses::default() }), true), Seating::MoveOrStay);
+    }
+}

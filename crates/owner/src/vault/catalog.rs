@@ -1,0 +1,288 @@
+//! The catalog: a vault's objects, and what each slot holds. `docs/formats.md` describes it.
+
+use alloy::primitives::{Address, B64, B128, B256, U128, U256};
+use alloy::sol_types::SolValue;
+use holdfast_chain::abi::Terms;
+use holdfast_formats::{Scheme, Version, api};
+use holdfast_protocol::{ChunkSize, vault};
+use serde::{Deserialize, Serialize};
+
+use crate::keys::Keys;
+use crate::manifest::Share;
+use crate::share::layout::Layout;
+use crate::{Coding, Error, Kind, Secret};
+
+/// Enough for over a million objects.
+const MAX_BYTES: usize = 256 << 20;
+/// The text is padded to a multiple of this, which blurs the names' lengths and needs no padding in its share.
+const PADDING: usize = 1024;
+/// The catalog takes one place in each roster.
+pub(crate) const MAX_PACKS: usize = vault::MAX_SHARES - 1;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Catalog {
+    pub version: Version,
+    /// The head before this one.
+    pub parent: B256,
+    /// The last commits, oldest first, so that a command can tell whether its own took effect.
+    pub commits: Vec<B64>,
+    /// While the account has sent this many transactions, it has no files with deals of their own.
+    pub only_vault_at: Option<u64>,
+    pub rules: Rules,
+    /// Oldest first.
+    pub packs: Vec<Pack>,
+    /// As they stood before this commit.
+    pub slots: Vec<Slot>,
+    /// What this commit asked for, by slot. The chain says which took effect.
+    pub proposed: Vec<(u16, Tenure)>,
+    /// The deals of providers that have left, until their close is final.
+    pub left: Vec<Past>,
+}
+
+/// What holds for every slot. Times are in ticks.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Rules {
+    pub needed: u16,
+    pub total: u16,
+    pub period: u64,
+    pub window: u64,
+    pub samples: u32,
+    pub penalty_factor: u32,
+    /// The rounds of the term, counted from the creation or the last renewal.
+    pub rounds: u32,
+    /// The misses in those that lose a slot.
+    pub strikes: u32,
+    /// Every round opens before this tick.
+    pub until: u64,
+}
+
+/// The objects that one command added, joined.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Pack {
+    pub id: B64,
+    pub size: u64,
+    /// BLAKE3 of all its bytes.
+    pub hash: B256,
+    /// In Unix seconds.
+    pub stored_at: u64,
+    /// Those that have not been removed.
+    pub objects: Vec<Object>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Object {
+    pub name: String,
+    pub kind: Kind,
+    pub offset: u64,
+    pub size: u64,
+    pub hash: B256,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Slot {
+    pub tenure: Tenure,
+    /// This provider's superseded deals, oldest first, until their close is final.
+    pub earlier: Vec<Past>,
+    /// What its deals before those came to.
+    pub tally: Tally,
+}
+
+/// A provider's hold on a slot, under one deal.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Tenure {
+    pub url: String,
+    pub rates: Rates,
+    /// In a proposal, `name` and `chunks` are zero: they depend on this catalog's hash.
+    pub terms: Terms,
+    /// A block before the deal's own.
+    pub block: u64,
+    /// The commit that made the deal.
+    pub commit: B64,
+    /// Its share of each pack that it holds.
+    pub shares: Vec<(B64, Entry)>,
+    /// Its copy of that commit's catalog. None in a proposal.
+    pub catalog: Option<Entry>,
+    /// How many of the slot's misses no longer count towards its loss.
+    pub forgiven: u64,
+    /// How many misses the slot had when it was last repaired.
+    pub mended: u64,
+}
+
+/// A share's name and its chunks.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Entry(pub B128, pub u32);
+
+/// A provider's prices as of its first deal or the last renewal, in the contract's asset.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Rates {
+    /// For a GiB-month.
+    pub storage: U128,
+    /// For one ether's worth of gas. None where the asset is ether.
+    pub gas: Option<U128>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Past {
+    pub terms: Terms,
+    pub block: u64,
+    /// A block at which it was closed, with nothing left to book.
+    pub closed_at: Option<u64>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Tally {
+    pub passes: u64,
+    pub misses: u64,
+    pub compensation: U256,
+    /// The last audits, oldest first: true for a pass.
+    pub recent: Vec<bool>,
+}
+
+impl From<Share> for Entry {
+    fn from(share: Share) -> Self {
+        Self(share.vault_name().0.into(), share.chunks.try_into().unwrap_or(u32::MAX))
+    }
+}
+
+impl From<Entry> for Share {
+    fn from(Entry(name, chunks): Entry) -> Self {
+        Self::in_vault(vault::Name(name.0), chunks.into())
+    }
+}
+
+/// What the chain has of a catalog: 28 bytes of its keyed hash, then its length, so that a reader knows what to ask for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Head(pub B256);
+
+impl Head {
+    pub fn of(secret: &Secret, text: &[u8]) -> Self {
+        let mut head = B256::from(blake3::keyed_hash(&secret.catalog_key(), text).as_bytes());
+        head[28..].copy_from_slice(&u32::try_from(text.len()).unwrap_or(0).to_be_bytes());
+        Self(head)
+    }
+
+    /// The layout of each provider's copy. None if no catalog has this head.
+    pub fn layout(self) -> Option<Layout> {
+        let size = self.0[28..].iter().fold(0, |size, byte| size << 8 | usize::from(*byte));
+        let is_possible = (1..=MAX_BYTES).contains(&size) && size % PADDING == 0;
+        is_possible.then_some(Layout { scheme: Scheme::Vault, size: size as u64, needed: 1, total: 1 })
+    }
+
+    /// What fixes every byte of `provider`'s copy, and so names it.
+    pub fn content(self, secret: &Secret, provider: Address) -> [u8; 32] {
+        blake3::keyed_hash(&secret.catalog_key(), &[b"copy", self.0.as_slice(), provider.as_slice()].concat()).into()
+    }
+
+    pub fn share(self, keys: &Keys, provider: Address) -> Share {
+        let (size, bytes) = (ChunkSize::default(), self.layout().map_or(0, |layout| layout.share_bytes()));
+        let name = keys.vault().secret.name_for(size, &self.content(&keys.secret, provider));
+        Share::in_vault(name, size.chunks(bytes))
+    }
+}
+
+impl Rules {
+    pub fn layout(&self, pack: &Pack) -> Layout {
+        Layout { scheme: Scheme::Vault, size: pack.size, needed: self.needed.into(), total: self.total.into() }
+    }
+}
+
+impl Tenure {
+    pub fn roster(&self) -> Result<vault::Roster, Error> {
+        let entries = self.shares.iter().map(|(_, entry)| entry).chain(&self.catalog);
+        let shares = entries.map(|Entry(name, chunks)| vault::Share::new(vault::Name(name.0), (*chunks).into()));
+        let roster = shares.collect::<Result<Vec<_>, _>>().and_then(vault::Roster::new);
+        roster.map_err(|_| Error::BadCatalog("a slot has a roster that no deal can have"))
+    }
+
+    /// Its deal, as a provider is told of it.
+    pub fn message(&self) -> Result<api::vault::Deal, Error> {
+        Ok(api::vault::Deal::new(self.terms.abi_encode().into(), self.roster()?.to_bytes().into()))
+    }
+
+    /// Gives a proposal its copy of the catalog with this `head`, and the terms that follow from that.
+    pub fn complete(&mut self, keys: &Keys, head: Head) -> Result<(), Error> {
+        self.catalog = Some(head.share(keys, self.terms.provider).into());
+        let roster = self.roster()?;
+        (self.terms.name, self.terms.chunks) = (roster.name().into(), roster.chunks());
+        Ok(())
+    }
+}
+
+impl Catalog {
+    pub fn encode(&self) -> Result<Vec<u8>, Error> {
+        let mut text = serde_json::to_vec(self).map_err(std::io::Error::from)?;
+        text.resize(text.len().next_multiple_of(PADDING), b' ');
+        if text.len() > MAX_BYTES { Err(Error::CatalogFull) } else { Ok(text) }
+    }
+
+    /// Reads a text that has the head's hash. So the owner wrote it, though perhaps with another program.
+    pub fn decode(text: &[u8]) -> Result<Self, Error> {
+        let catalog: Self = serde_json::from_slice(text).map_err(|_| match Version::<1>::is_newer(text) {
+            true => Error::NewerCatalog,
+            false => Error::BadCatalog("it is not well formed"),
+        })?;
+        catalog.flaw().map_or(Ok(catalog), |flaw| Err(Error::BadCatalog(flaw)))
+    }
+
+    fn flaw(&self) -> Option<&'static str> {
+        let Rules { needed, total, period, .. } = self.rules;
+        if Coding::new(needed, total).is_err() || period == 0 {
+            return Some("its coding or its schedule is impossible");
+        }
+        if self.slots.len() > total.into() || self.proposed.iter().any(|(slot, _)| *slot >= total) {
+            return Some("it has more slots than its coding");
+        }
+        let is_sound = |pack: &Pack| {
+            let is_within =
+                |object: &Object| object.offset.checked_add(object.size).is_some_and(|end| end <= pack.size);
+            self.rules.layout(pack).fits() && pack.objects.iter().all(is_within)
+        };
+        (self.packs.len() > MAX_PACKS || !self.packs.iter().all(is_sound)).then_some("its packs are impossible")
+    }
+
+    pub fn objects(&self) -> impl Iterator<Item = (&Pack, &Object)> {
+        self.packs.iter().flat_map(|pack| pack.objects.iter().map(move |object| (pack, object)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::fixture;
+    use super::*;
+    use crate::secret::tests::PHRASE;
+
+    #[test]
+    fn a_head_tells_its_catalogs_length_and_one_that_no_catalog_has_asks_for_nothing() {
+        let (secret, text) = (Secret::parse(PHRASE).unwrap(), fixture::catalog().encode().unwrap());
+        assert_eq!(Head::of(&secret, &text).layout().unwrap().size, text.len() as u64);
+        assert_ne!(Head::of(&secret, &text), Head::of(&Secret::generate(), &text));
+        for length in [0, 1000, MAX_BYTES + PADDING, u32::MAX as usize] {
+            assert!(Head(U256::from(length).into()).layout().is_none(), "{length}");
+        }
+    }
+
+    #[test]
+    fn a_catalog_that_could_not_be_used_is_refused() {
+        let decode = |change: fn(&mut Catalog)| {
+            let mut catalog = fixture::catalog();
+            change(&mut catalog);
+            Catalog::decode(&catalog.encode().unwrap())
+        };
+        assert_eq!(decode(|_| ()).unwrap(), fixture::catalog());
+        let flaws: [fn(&mut Catalog); 6] = [
+            |it| it.rules.needed = 0,
+            |it| it.rules.period = 0,
+            |it| it.proposed.push((3, Tenure::default())),
+            |it| it.packs[0].objects[0].offset = u64::MAX,
+            |it| it.packs[0].size = u64::MAX,
+            |it| it.packs.resize(MAX_PACKS + 1, it.packs[0].clone()),
+        ];
+        assert!(flaws.into_iter().all(|flaw| matches!(decode(flaw), Err(Error::BadCatalog(_)))));
+        assert!(matches!(Catalog::decode(br#"{"version":2}"#), Err(Error::NewerCatalog)));
+        assert!(matches!(Catalog::decode(&[b'['; 100_000]), Err(Error::BadCatalog(_))));
+    }
+}

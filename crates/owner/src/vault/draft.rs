@@ -1,0 +1,126 @@
+//! What a command wants of a commit.
+
+use std::collections::HashSet;
+
+use alloy::primitives::B64;
+use holdfast_chain::abi::Terms;
+
+use super::catalog::{MAX_PACKS, Pack, Rules};
+use super::state::Vault;
+use crate::Error;
+
+/// Who is asked to hold a slot, in order.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Seating {
+    /// Nobody: it keeps its deal.
+    Leave,
+    #[default]
+    Stay,
+    StayOrMove,
+    MoveOrStay,
+    Move,
+}
+
+/// What one slot needs.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Need {
+    pub seating: Seating,
+    /// The packs that its own provider gets a share of. Another provider gets all.
+    pub sends: Vec<B64>,
+}
+
+impl Need {
+    /// Whether the commit is there to mend this slot, or to fill it.
+    pub fn is_due(&self) -> bool {
+        !matches!(self.seating, Seating::Leave | Seating::Stay)
+    }
+}
+
+pub(crate) struct Draft {
+    /// What the owner is asked to pay for.
+    pub name: String,
+    pub rules: Rules,
+    pub packs: Vec<Pack>,
+    /// By slot.
+    pub needs: Vec<Need>,
+    /// The slots' rates and strikes start afresh.
+    pub renews: bool,
+    /// For a new vault, the running deals of one that it replaces.
+    pub replaces: Option<Vec<(Terms, u64)>>,
+}
+
+impl Draft {
+    /// A commit that changes nothing yet. A slot that is lost has no part in it.
+    pub fn of(vault: &Vault, name: &str) -> Self {
+        let seating = |slot| if vault.strikes_left(slot) > 0 { Seating::Stay } else { Seating::Leave };
+        Self {
+            name: name.to_owned(),
+            rules: vault.catalog.rules,
+            packs: vault.catalog.packs.clone(),
+            needs: vault.catalog.slots.iter().map(|slot| Need { seating: seating(slot), sends: vec![] }).collect(),
+            renews: false,
+            replaces: None,
+        }
+    }
+
+    pub fn add(&mut self, pack: Pack) -> Result<(), Error> {
+        let names: HashSet<&str> = pack.objects.iter().map(|object| object.name.as_str()).collect();
+        if let Some(taken) = self.packs.iter().flat_map(|it| &it.objects).find(|it| names.contains(it.name.as_str())) {
+            return Err(Error::NameTaken(taken.name.clone()));
+        }
+        if self.packs.len() >= MAX_PACKS {
+            return Err(Error::RosterFull { packs: MAX_PACKS });
+        }
+        if !self.rules.layout(&pack).fits() {
+            return Err(Error::ShareTooLarge);
+        }
+        self.needs.iter_mut().for_each(|need| need.sends.push(pack.id));
+        self.packs.push(pack);
+        Ok(())
+    }
+
+    /// Removes the objects `names`, and drops each pack that has none left.
+    pub fn remove(&mut self, names: &HashSet<&str>) {
+        self.packs.iter_mut().for_each(|pack| pack.objects.retain(|object| !names.contains(object.name.as_str())));
+        self.packs.retain(|pack| !pack.objects.is_empty());
+    }
+
+    /// How many slots must take part. A new vault needs all.
+    pub fn required(&self) -> usize {
+        if self.replaces.is_some() { self.rules.total.into() } else { self.rules.quorum() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::fixture::{catalog, running, vault};
+    use super::*;
+
+    fn draft() -> Draft {
+        Draft::of(&vault(catalog(), |terms| running(terms.provider[0].into())), "")
+    }
+
+    #[test]
+    fn a_pack_goes_with_its_last_object_and_no_sooner() {
+        let mut draft = draft();
+        draft.remove(&["a", "other"].into());
+        assert_eq!((draft.packs[0].size, draft.packs[0].objects[0].offset), (10, 5));
+        draft.remove(&["b"].into());
+        assert!(draft.packs.is_empty());
+    }
+
+    #[test]
+    fn a_name_is_stored_once_and_a_roster_has_room_for_the_catalog() {
+        let (mut draft, pack) = (draft(), catalog().packs.remove(0));
+        assert!(matches!(draft.add(pack.clone()), Err(Error::NameTaken(name)) if name == "a"));
+        let empty = Pack { objects: vec![], ..pack };
+        (1..MAX_PACKS).for_each(|_| draft.add(empty.clone()).unwrap());
+        assert!(matches!(draft.add(empty), Err(Error::RosterFull { packs: 1023 })));
+    }
+
+    #[test]
+    fn a_lost_slot_gets_no_new_deal() {
+        let seatings: Vec<Seating> = draft().needs.iter().map(|need| need.seating).collect();
+        assert_eq!(seatings, [Seating::Stay, Seating::Stay, Seating::Leave]);
+    }
+}

@@ -1,0 +1,186 @@
+//! Takes a finished catalog to each provider for its signature, and the signatures to the chain in one transaction.
+
+use std::io::Write;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use alloy::network::AnyTransactionReceipt;
+use alloy::primitives::{B256, Bytes, U256};
+use alloy::sol_types::SolError;
+use futures::StreamExt;
+use futures::stream::FuturesUnordered;
+use holdfast_chain::Error as ChainError;
+use holdfast_chain::abi::IRevisableAudit::{self as abi, Revision};
+use holdfast_chain::abi::Terms;
+use holdfast_formats::api::vault::RevisionRequest;
+
+use super::catalog::{Head, Tenure};
+use super::seating::{Offer, Providers, net_cost};
+use crate::deal::session::Session;
+use crate::remote::ProviderError;
+use crate::share::tagger::Tagger;
+use crate::share::upload::{Coded, Target};
+use crate::{Error, Owner};
+
+/// A provider may just have added to its float, in a block that the owner's node does not show yet.
+const FLOAT_SHOWN_WITHIN: Duration = Duration::from_secs(4);
+
+alloy::sol! {
+    error StartTooSoon();
+}
+
+/// One slot's part in a commit.
+pub(super) struct Part {
+    pub offer: Offer,
+    /// Complete.
+    pub next: Tenure,
+    /// The slot's tenure so far, if it has one.
+    pub last: Option<Tenure>,
+    /// The deal of the provider that it takes the slot from, if that is running.
+    pub ends: Option<Terms>,
+    pub signature: Bytes,
+}
+
+/// A commit that needs only its signatures.
+pub(super) struct Sealed {
+    pub parent: B256,
+    pub head: Head,
+    pub text: Arc<[u8]>,
+    pub expires: u64,
+    pub parts: Vec<Part>,
+    /// The deals of a vault that this one replaces.
+    pub ends: Vec<Terms>,
+    pub required: usize,
+}
+
+/// What became of sending a commit.
+pub(super) enum Sent {
+    Mined(Box<AnyTransactionReceipt>),
+    /// Its signatures have expired.
+    Late,
+    /// It no longer has the slots that it needs, or the head has moved.
+    Void,
+}
+
+impl Sealed {
+    /// Keeps the parts whose providers sign, and returns the others with their reasons. Once enough have signed, the
+    /// rest get only until `patience` is over, so that none can make all the signatures expire.
+    pub async fn sign(&mut self, owner: &Owner, patience: Duration) -> Result<Vec<(Part, ProviderError)>, Error> {
+        let mut answers: Vec<Result<Bytes, ProviderError>> =
+            self.parts.iter().map(|_| Err(ProviderError::silent())).collect();
+        let (sealed, deadline) = (&*self, tokio::time::Instant::now() + patience);
+        let mut asks: FuturesUnordered<_> =
+            (0..sealed.parts.len()).map(|at| async move { (at, sealed.ask(owner, &sealed.parts[at]).await) }).collect();
+        loop {
+            let next = match answers.iter().flatten().count() >= sealed.required {
+                true => tokio::time::timeout_at(deadline, asks.next()).await.unwrap_or_default(),
+                false => asks.next().await,
+            };
+            let Some((at, answer)) = next else { break };
+            answers[at] = answer?;
+        }
+        drop(asks);
+
+        let mut refused = Vec::new();
+        for (part, answer) in std::mem::take(&mut self.parts).into_iter().zip(answers) {
+            match answer {
+                Ok(signature) => self.parts.push(Part { signature, ..part }),
+                Err(error) => refused.push((part, error)),
+            }
+        }
+        Ok(refused)
+    }
+
+    /// Gives one provider its copy of the catalog, and asks for its signature.
+    async fn ask(&self, owner: &Owner, part: &Part) -> Result<Result<Bytes, ProviderError>, Error> {
+        let (remote, text) = (&part.offer.seat.remote, self.text.clone());
+        let layout = self.head.layout().ok_or(Error::CatalogFull)?;
+        let tagger = Tagger::for_content(&owner.keys, &self.head.content(&owner.keys.secret, remote.address()));
+        let coded = Coded {
+            feed: Arc::new(move |out: &mut dyn Write| Ok(out.write_all(&text)?)),
+            origin: "the catalog".into(),
+        };
+        let (targets, mut uploaded) = (vec![Target { index: 0, remote: remote.clone(), tagger }], Ok(()));
+        let mut report = |_, _, outcome: Result<_, _>| {
+            uploaded = outcome.map(drop);
+            Ok(())
+        };
+        coded.send(&owner.keys, &owner.ui, (layout, None), targets, &mut report).await?;
+        if let Err(error) = uploaded {
+            return Ok(Err(error));
+        }
+        let from = part.last.as_ref().filter(|_| part.offer.seat.from.is_some()).map(Tenure::message).transpose()?;
+        let request = RevisionRequest::new(from, part.next.message()?, self.expires);
+        Ok(remote.sign(owner.contract.id(&part.next.terms), &request).await)
+    }
+
+    /// The revisions to send, each with the place of its part.
+    fn revisions(&self) -> Vec<(Option<usize>, Revision)> {
+        let end =
+            |from: &Terms| Revision { from: from.clone(), to: Terms::default(), expires: 0, signature: Bytes::new() };
+        let revise = |part: &Part| Revision {
+            from: part.offer.seat.from.as_ref().map(|from| from.terms.clone()).unwrap_or_default(),
+            to: part.next.terms.clone(),
+            expires: self.expires,
+            signature: part.signature.clone(),
+        };
+        let ends = self.ends.iter().chain(self.parts.iter().flat_map(|part| &part.ends)).map(|from| (None, end(from)));
+        ends.chain(self.parts.iter().enumerate().map(|(at, part)| (Some(at), revise(part)))).collect()
+    }
+
+    pub fn cost(&self) -> U256 {
+        net_cost(self.parts.iter().map(|part| &part.offer))
+    }
+
+    /// Sends the commit, without any revision that the contract refuses, for as long as `can_spare` its slot.
+    pub async fn send(
+        &mut self,
+        session: &mut Session<'_>,
+        providers: &mut Providers,
+        can_spare: impl Fn(&Sealed, u16) -> bool,
+    ) -> Result<Sent, Error> {
+        let (contract, began) = (&session.owner.contract, Instant::now());
+        loop {
+            let (places, revisions): (Vec<_>, Vec<_>) = self.revisions().into_iter().unzip();
+            let call = abi::reviseCall { revisions, head: self.parent, nextHead: self.head.0 };
+            let request = contract.request(&call, self.cost().saturating_sub(session.inventory.money.credit));
+            let error = match session.send(vec![request]).await.remove(0) {
+                Ok(receipt) => return Ok(Sent::Mined(receipt.into())),
+                Err(error) => error,
+            };
+            if let ChainError::NotMined(_) = error {
+                session.owner.deposits.note(self.head.0, self.cost(), false);
+            }
+            let data = if let ChainError::Reverted { data, .. } = &error { data.clone() } else { Bytes::new() };
+            let culprit = abi::RevisionRefused::abi_decode(&data)
+                .ok()
+                .and_then(|refused| Some(((*places.get(usize::try_from(refused.index).ok()?)?)?, refused.reason.0)));
+            match culprit {
+                Some((_, abi::SignatureExpired::SELECTOR | StartTooSoon::SELECTOR)) => return Ok(Sent::Late),
+                Some((_, abi::InsufficientCredit::SELECTOR)) if began.elapsed() < FLOAT_SHOWN_WITHIN => {
+                    tokio::time::sleep(began.elapsed().min(FLOAT_SHOWN_WITHIN / 4)).await;
+                }
+                Some((at, reason)) => {
+                    let seat = self.parts.remove(at).offer.seat;
+                    let why = match reason {
+                        abi::InsufficientCredit::SELECTOR => {
+                            "it signed, and lacks the credit for its deposit".to_owned()
+                        }
+                        abi::WrongSignature::SELECTOR => "its signature is wrong".to_owned(),
+                        _ => error.to_string(),
+                    };
+                    providers.pass_over(&seat.remote, why);
+                    if !can_spare(self, seat.index) {
+                        return Ok(Sent::Void);
+                    }
+                }
+                None => {
+                    session.recover(vec![Err::<(), _>(error)]).await?;
+                    if data.starts_with(&abi::WrongHead::SELECTOR) {
+                        return Ok(Sent::Void);
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! Every command on both kinds of chain, with ether and with a token.
+
+use alloy::primitives::U256;
+
+use super::account;
+use crate::support::{ByHand, World, compile, data};
+
+alloy::sol!(function mint(address to, uint256 amount););
+
+fn live_through_every_command(mut world: World, in_token: bool) {
+    let token = in_token.then(|| world.runtime.block_on(ByHand::new(&world).sender.create(compile("Token"))).unwrap());
+    world.deploy(&token.map_or(String::new(), |token| format!("--token {token}")));
+    for _ in 0..4 {
+        world.add_provider(if in_token { "--price 0.02TST --ether-price 3000TST" } else { "" });
+    }
+    let (owner, contract) = (world.user("owner"), world.contract());
+    let accounts = world.providers.iter().map(|provider| provider.account).chain([owner.account()]);
+    for (token, to) in token.into_iter().cycle().zip(accounts) {
+        let call = mintCall { to, amount: U256::from(10_u64.pow(12)) };
+        world.runtime.block_on(ByHand::new(&world).sender.call(token, &call)).unwrap();
+    }
+    let period = 100;
+    let every = (contract.beacon.duration(period)).as_secs();
+    owner.run(&format!("vault create --needed 2 --total 3 --every {every}s --for {}s --yes", 10 * every)).ok();
+    owner.write("kept", data(100_000));
+    owner.write("removed", data(50_000));
+    owner.run("put kept removed --yes").ok();
+    world.audit_until(world.block() + 2 * period, &[]);
+    owner.run("rm removed").ok();
+    assert_eq!((owner.names(), owner.states()), (vec!["kept".to_owned()], "ok ok ok".to_owned()));
+
+    let first = owner.slots().remove(0);
+    world.audit_until(world.block(), &[]);
+    world.holder(&first).process.kill();
+    world.audit_until(world.block() + 2 * period, &[account(&first)]);
+    assert_eq!(owner.states(), "failing ok ok");
+    let status = owner.run("status --json").fails(1, "").json();
+    let held = || world.runtime.block_on(contract.balance(owner.account())).unwrap();
+    let (before, withdrawn) = (held(), owner.run("withdraw --json").ok().json());
+    assert!(withdrawn["amount"] == status["withdrawable"] && held() > before, "{withdrawn} of {status}");
+
+    owner.run("repair --yes").ok();
+    let left = |ran: serde_json::Value| ran["vault"]["expiresInSeconds"].as_u64().unwrap();
+    let (before, after) = (
+        owner.run("status --json").ok().json(),
+        owner.run(&format!("renew --for {}s --yes --json", 5 * every)).ok().json(),
+    );
+    assert!((4 * every..=5 * every).contains(&(left(after) - left(before))));
+    world.audit_until(world.block() + 2 * period, &[account(&first)]);
+    let slots = owner.slots();
+    assert!(slots[0]["provider"] != first["provider"] && slots.iter().all(|it| it["passes"] != 0 && it["misses"] == 0));
+    world.holder(&slots[1]).process.kill();
+    world.twin(&owner, &world.url).assert_restores("kept", 100_000);
+}
+
+#[test]
+fn the_devnet_with_ether() {
+    live_through_every_command(World::new(0), false);
+}
+
+#[test]
+fn the_devnet_with_a_token() {
+    live_through_every_command(World::new(0), true);
+}
+
+#[test]
+fn stock_anvil_with_ether() {
+    live_through_every_command(World::anvil(&[]), false);
+}
+
+#[test]
+fn stock_anvil_with_a_token() {
+    live_through_every_command(World::anvil(&[]), true);
+}

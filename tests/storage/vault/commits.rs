@@ -1,0 +1,206 @@
+//! A commit is whole or absent, and leaves every round as it was.
+
+use std::time::Instant;
+
+use holdfast_chain::abi::IRevisableAudit::reviseCall;
+use holdfast_testkit::{Process, wait_for};
+use rand::{RngExt, SeedableRng};
+use serde_json::json;
+use tokio::sync::watch;
+
+use super::{FINALITY, PERIOD, await_shares, outlive_superseded, owner_of_vault, tapped_provider};
+use crate::support::{Home, Tap, Verdict, World, data, sends};
+
+#[test]
+fn an_owner_that_is_killed_at_any_point_has_both_files_or_neither() {
+    let world = World::new(3);
+    let owner = owner_of_vault(&world, "--needed 2 --total 3");
+    let (observer, mut rng, began) =
+        (world.twin(&owner, &world.url), rand::rngs::StdRng::seed_from_u64(1), Instant::now());
+    owner.put("measured", 500_000, "");
+    let usual = began.elapsed();
+
+    for number in 1..=8 {
+        let (one, other) = (format!("{number}a"), format!("{number}b"));
+        owner.write(&one, data(200_000 + number));
+        owner.write(&other, data(300_000 + number));
+        let line = format!("put {one} {other} --yes");
+        for _ in 0..2 {
+            let mut put = Process::spawn(&mut owner.command(&line, &[]));
+            std::thread::sleep(usual.mul_f64(rng.random_range(0.1..1.0)));
+            put.kill();
+            let names = observer.names();
+            assert_eq!(names.contains(&one), names.contains(&other));
+        }
+        owner.run(&line).ok();
+        observer.assert_restores(&one, 200_000 + number);
+        observer.assert_restores(&other, 300_000 + number);
+        world.audit_until(world.block(), &[]);
+    }
+    outlive_superseded(&world, &[]);
+    assert_eq!((observer.states().as_str(), world.deals().len()), ("ok ok ok", 3 * 10));
+}
+
+/// Starts `line` with the node behind `tap`, and returns once its commit is signed and about to be tried.
+fn held_before_sending(owner: &Home, tap: &Tap, line: &str) -> (Process, watch::Sender<bool>) {
+    let ((open, gate), (reached, has_reached)) = (watch::channel(false), watch::channel(false));
+    let selector = alloy::hex::encode_prefixed(<reviseCall as alloy::sol_types::SolCall>::SELECTOR);
+    tap.set(move |what, request| {
+        let is_commit = what == "eth_estimateGas" && request["params"][0].to_string().contains(&selector);
+        reached.send_modify(|reached| *reached |= is_commit);
+        if is_commit { Verdict::Until(gate.clone()) } else { Verdict::Pass }
+    });
+    let mut process = Process::spawn(&mut owner.command(&format!("{line} --rpc-url {}", tap.url), &[]));
+    wait_for("the signatures", || {
+        assert!(process.status().is_none(), "{}", process.output());
+        has_reached.borrow().then_some(())
+    });
+    (process, open)
+}
+
+/// Runs `line` up to its transaction, then `meanwhile`, and returns whether it succeeded and what it said.
+pub fn interrupted(world: &World, owner: &Home, line: &str, meanwhile: impl FnOnce()) -> (bool, String) {
+    let (mut process, open) = held_before_sending(owner, &Tap::new(&world.runtime, &world.url), line);
+    meanwhile();
+    open.send(true).unwrap();
+    (process.wait().success(), process.output())
+}
+
+#[test]
+fn a_command_that_is_run_again_neither_uploads_nor_renews_twice() {
+    let mut world = World::new(0);
+    let provider = tapped_provider(&mut world);
+    let (owner, node) = (owner_of_vault(&world, "--total 1"), Tap::new(&world.runtime, &world.url));
+    owner.write("file", data(500_000));
+    drop(held_before_sending(&owner, &node, "put file --yes"));
+    let (uploads, counted) = watch::channel(0);
+    provider.set(move |what, _| {
+        uploads.send_modify(|count| *count += u32::from(what.starts_with("PUT /v1/shares")));
+        Verdict::Pass
+    });
+    owner.run("put file --yes").ok();
+    assert_eq!(*counted.borrow(), 1, "more than the catalog was uploaded");
+    owner.assert_restores("file", 500_000);
+
+    let mut is_sent = false;
+    node.set(move |_, request| {
+        let verdict = if is_sent { Verdict::Hang } else { Verdict::Pass };
+        is_sent |= sends::<reviseCall>(request);
+        verdict
+    });
+    let renewing = Process::spawn(&mut owner.command(&format!("renew --for 2000s --yes --rpc-url {}", node.url), &[]));
+    wait_for("the renewal", || (world.deals().len() == 3).then_some(()));
+    drop(renewing);
+    assert!(owner.run("renew --for 2000s --yes").ok().stderr.contains("had renewed") && world.deals().len() == 3);
+    owner.run("renew --for 2000s --yes").ok();
+    assert_eq!(world.deals().last().map(|deal| deal.opens(deal.rounds)), Some(world.deals()[0].opens(40)));
+}
+
+#[test]
+fn signatures_that_expire_on_their_way_are_asked_for_again() {
+    let world = World::new(1);
+    let owner = owner_of_vault(&world, "--total 1");
+    owner.write("file", data(1000));
+    let (ok, said) = interrupted(&world, &owner, "put file --yes", || world.audit_until(world.block() + 60, &[]));
+    assert!(ok && owner.states() == "ok", "{said}");
+    owner.assert_restores("file", 1000);
+}
+
+#[test]
+fn a_file_is_still_there_after_a_reorg_drops_its_removal() {
+    let world = World::new(2);
+    let owner = owner_of_vault(&world, "--needed 2 --total 2");
+    owner.put("file", 100_000, "");
+    outlive_superseded(&world, &[]);
+    await_shares(&world, &world.providers[0], 2);
+    // Just after its round, so that the removal closes this provider's deal at once.
+    let deal = world.deals().into_iter().rfind(|deal| deal.provider == world.providers[0].account).unwrap();
+    world.audit_until(deal.opens(world.status(&deal).round), &[]);
+
+    let snapshot = world.rpc("evm_snapshot", json!([]));
+    owner.run("rm file").ok();
+    assert!(owner.names().is_empty() && !world.status(&deal).is_live());
+    world.mine(20);
+    std::thread::sleep(std::time::Duration::from_secs(3));
+    assert_eq!(world.rpc("evm_revert", json!([snapshot])), true);
+    world.mine(25);
+
+    assert!(owner.run("ls").ok().stderr.contains("dropped the vault's last commit"));
+    world.audit_until(world.block() + PERIOD + FINALITY, &[]);
+    world.twin(&owner, &world.url).assert_restores("file", 100_000);
+    owner.put("later", 1000, "");
+    outlive_superseded(&world, &[]);
+    assert_eq!(owner.states(), "ok ok");
+    owner.assert_restores("file", 100_000);
+}
+
+#[test]
+fn two_homes_that_commit_at_once_lose_nothing() {
+    let world = World::new(3);
+    let one = owner_of_vault(&world, "--needed 2 --total 3");
+    let other = world.twin(&one, &world.url);
+    one.write("mine", data(1000));
+    let (ok, said) = interrupted(&world, &one, "put mine --yes", || drop(other.put("yours", 2000, "")));
+    assert!(ok && said.contains("starting again"), "{said}");
+
+    one.write("both", data(3000));
+    let (ok, said) = interrupted(&world, &one, "put both --yes", || drop(other.put("both", 4000, "")));
+    assert!(!ok && said.contains("is stored already"), "{said}");
+    let (ok, said) = interrupted(&world, &one, "rm both", || {
+        other.run("rm both").ok();
+        other.put("both", 5000, "");
+    });
+    assert!(!ok && said.contains("another command with the same secret"), "{said}");
+    let (ok, said) =
+        interrupted(&world, &one, "renew --for 400s --yes", || drop(other.run("renew --for 400s --yes").ok()));
+    assert!(!ok && said.contains("the vault's term"), "{said}");
+
+    std::thread::scope(|scope| {
+        for (home, first) in [(&one, 10), (&other, 20)] {
+            scope.spawn(move || (first..first + 3).for_each(|size| drop(home.put(&size.to_string(), size, ""))));
+        }
+    });
+    assert_eq!(one.names(), ["10", "11", "12", "20", "21", "22", "both", "mine", "yours"]);
+    for (name, size) in [("mine", 1000), ("yours", 2000), ("both", 5000), ("12", 12)] {
+        other.assert_restores(name, size);
+    }
+    outlive_superseded(&world, &[]);
+    assert_eq!(one.states(), "ok ok ok");
+}
+
+#[test]
+fn commits_every_few_blocks_leave_each_round_audited_once_and_the_books_right() {
+    let (world, period, rounds) = (World::new(2), 24, 10);
+    let owner = world.user("owner");
+    let before = world.balance(owner.account());
+    owner.run(&format!("vault create --needed 1 --total 2 --every {period}s --for {}s --yes", period * rounds)).ok();
+    let firsts = world.deals();
+    let last_start = firsts.iter().map(|deal| deal.opens(deal.rounds - 1)).min().unwrap();
+
+    let (mut commits, mut rng) = (0, rand::rngs::StdRng::seed_from_u64(2));
+    // A commit's deals start about twenty blocks on.
+    while world.block() + 30 < last_start {
+        commits += 1;
+        match commits % 3 {
+            0 => drop(owner.run(&format!("rm {}", commits - 1)).ok()),
+            _ => drop(owner.put(&commits.to_string(), rng.random_range(1..100_000), "")),
+        }
+        world.audit_until(world.block() + rng.random_range(0..7), &[]);
+    }
+    let status = owner.run("status --json").ok().json();
+    let locked = |(terms, status): (holdfast_chain::abi::Terms, holdfast_chain::abi::Status)| {
+        terms.fee * u128::from(status.rounds - status.round)
+    };
+    assert_eq!(status["funds"]["locked"], world.all_deals().into_iter().map(locked).sum::<u128>().to_string());
+    world.audit_until(last_start + 3 * period, &[]);
+
+    for first in &firsts {
+        let own = world.all_deals().into_iter().filter(|(terms, _)| terms.provider == first.provider);
+        let audited: Vec<u64> =
+            own.flat_map(|(terms, status)| (0..status.passes).map(move |round| terms.opens(round))).collect();
+        assert_eq!(audited, (0..first.rounds).map(|round| first.opens(round)).collect::<Vec<_>>());
+    }
+    assert!(commits >= 25 && owner.slots().iter().all(|slot| slot["passes"] == rounds), "{commits} commits");
+    owner.run("withdraw").ok();
+    world.assert_books_agree(owner.account(), before);
+}

@@ -1,0 +1,223 @@
+//! Providers that fail, cheat or come back.
+
+use std::process::Command;
+
+use holdfast_chain::abi::IAudit;
+use holdfast_testkit::wait_for;
+use serde_json::json;
+
+use super::commits::interrupted;
+use super::{FINALITY, PERIOD, account, outlive_superseded, owner_of_vault, tapped_provider};
+use crate::support::{ByHand, Home, Verdict, World, data, flip};
+
+fn state_of(owner: &Home, provider: alloy::primitives::Address) -> serde_json::Value {
+    owner.slots().into_iter().find(|slot| account(slot) == provider).unwrap_or_default()["state"].clone()
+}
+
+#[test]
+fn a_provider_that_signs_and_takes_its_credit_or_signs_wrongly_does_not_stop_a_commit() {
+    let mut world = World::new(2);
+    let tap = tapped_provider(&mut world);
+    let (owner, cheat) = (owner_of_vault(&world, "--needed 1 --total 3"), world.providers[2].account);
+    owner.write("file", data(1_000_000));
+    let withdraw =
+        || ByHand::with_secret_of(&world, &world.providers[2].home).send(&IAudit::withdrawCall { to: cheat });
+    let (ok, said) = interrupted(&world, &owner, "put file --yes", withdraw);
+    assert!(ok && said.contains("lacks the credit") && state_of(&owner, cheat) == "lagging", "{said}");
+
+    let signatures =
+        [(65, "its signature is wrong"), (5000, "far too long"), (1 << 20, "not one that this holdfast reads")];
+    for (length, words) in signatures {
+        let answer = json!({ "version": 1, "signature": format!("0x{}", "1b".repeat(length)) }).to_string();
+        tap.set(move |what, _| {
+            if what.starts_with("POST /v1/revisions") { Verdict::Answer(answer.clone().into()) } else { Verdict::Pass }
+        });
+        owner.write(&length.to_string(), data(10));
+        assert!(owner.run(&format!("put {length} --yes")).ok().stderr.contains(words), "{words}");
+    }
+    tap.clear();
+    owner.run("repair --yes").ok();
+    assert_eq!(owner.states(), "ok ok ok");
+}
+
+#[test]
+fn a_provider_that_refuses_a_removal_or_stalls_is_left_behind_and_then_replaced() {
+    let mut world = World::new(2);
+    let tap = tapped_provider(&mut world);
+    let (owner, refuser) = (world.user("owner"), world.providers[2].account);
+    owner.run("vault create --needed 1 --total 3 --every 60s --for 1200s --yes").ok();
+    owner.put("kept", 1000, "");
+    owner.put("removed", 2000, "");
+    tap.set(|what, _| if what.starts_with("POST /v1/revisions") { Verdict::Hang } else { Verdict::Pass });
+    assert!(owner.run("rm removed").ok().stderr.contains("went ahead with 2 of 3"));
+    assert_eq!((owner.names(), state_of(&owner, refuser)), (vec!["kept".to_owned()], json!("lagging")));
+
+    tap.set(|what, _| if what.starts_with("POST /v1/revisions") { Verdict::Status(422) } else { Verdict::Pass });
+    owner.run("repair --yes").fails(1, "no failed slot could be mended");
+    world.add_provider("");
+    owner.run("repair --yes").ok();
+    assert_eq!((owner.states().as_str(), state_of(&owner, refuser)), ("ok ok ok", json!(null)));
+    world.audit_until(world.block() + 3 * 60, &[]);
+    assert!(world.all_deals().iter().all(|(terms, status)| terms.provider != refuser || !status.is_live()));
+    assert_ne!(owner.run("withdraw --json").ok().json()["amount"], "0");
+}
+
+#[test]
+fn a_provider_that_asks_more_each_night_is_left_lagging_at_twice_its_rate() {
+    let mut world = World::new(2);
+    let greedy = world.add_provider("--price 100gwei").account;
+    let owner = owner_of_vault(&world, "--needed 1 --total 3");
+    let night = |world: &mut World, gwei: usize, flags: &str| {
+        world.providers[2].restart(&format!("--price {gwei}gwei"));
+        owner.write(&gwei.to_string(), data(1_000_000 + gwei));
+        let said = owner.run(&format!("put {gwei} --yes {flags}")).ok().stderr;
+        (owner.slots().iter().all(|slot| slot["current"] == true), said.contains("over twice the rates"))
+    };
+    assert_eq!([night(&mut world, 150, ""), night(&mut world, 195, "")], [(true, false); 2]);
+    assert_eq!(night(&mut world, 250, ""), (false, true));
+    assert_eq!(night(&mut world, 260, "--max-cost 100ether"), (true, false));
+    assert_eq!(night(&mut world, 270, ""), (false, true));
+
+    owner.run("renew --for 200s --yes").ok();
+    assert!(owner.slots().iter().any(|slot| account(slot) == greedy && slot["current"] == false));
+    owner.run("renew --for 200s --yes --max-cost 100ether").ok();
+    assert_eq!(night(&mut world, 500, ""), (true, false));
+}
+
+#[test]
+fn a_lost_share_fails_the_whole_audit_and_repair_sends_only_that_one() {
+    let mut world = World::new(4);
+    let owner = owner_of_vault(&world, "--needed 2 --total 3");
+    owner.put("large", 500_000, "");
+    owner.put("small", 1000, "");
+    let slot = owner.slots().remove(1);
+    let (damaged, provider) = (world.holder(&slot).largest_data(), account(&slot));
+    flip(&damaged, 100_000);
+    assert!(owner.run("repair --yes").ok().stdout.contains("nothing needs repair"));
+
+    let before = world.holder(&slot).shares().len();
+    let repair = owner.run("repair --verify --yes --json").ok();
+    assert!(repair.json()["vault"]["rebuilt"] == json!([1]) && repair.stderr.contains("damaged data"), "{repair:?}");
+    // That share, and the catalog.
+    assert_eq!((world.holder(&slot).shares().len(), account(&owner.slots()[1])), (before + 2, provider));
+    world.audit_until(world.block() + 2 * PERIOD, &[provider]);
+    owner.run("repair --yes").ok();
+    world.audit_until(world.block() + PERIOD, &[]);
+
+    let small =
+        world.holder(&slot).shares().into_iter().find(|it| it.join("data").metadata().is_ok_and(|it| it.len() < 1000));
+    std::fs::remove_dir_all(small.unwrap()).unwrap();
+    world.audit_until(world.block() + 2 * PERIOD, &[provider]);
+    assert_eq!(owner.states(), "ok failing ok");
+    assert!(owner.run("repair --yes").ok().stderr.contains("it has lost a share"));
+    let first = owner.slots().remove(0);
+    world.holder(&first).process.kill();
+    owner.assert_restores("large", 500_000);
+    owner.assert_restores("small", 1000);
+}
+
+#[test]
+fn a_pack_that_cannot_be_rebuilt_is_named_and_costs_no_share() {
+    let mut world = World::new(3);
+    let owner = owner_of_vault(&world, "--needed 2 --total 2");
+    owner.put("doomed", 500_000, "");
+    owner.put("fine", 1000, "");
+    let slot = owner.slots().remove(0);
+    flip(&world.holder(&slot).largest_data(), 0);
+    let deals = world.deals().len();
+    owner.run("repair --verify --yes").fails(1, "nothing was changed; try again").fails(1, "\n  doomed\n");
+    assert_eq!(world.deals().len(), deals);
+    owner.run("rm doomed").ok();
+    owner.run("repair --verify --yes").ok();
+}
+
+#[test]
+fn misses_add_up_across_commits_until_the_slot_is_lost() {
+    let mut world = World::new(3);
+    let owner = owner_of_vault(&world, "--needed 1 --total 3 --strikes 3");
+    let slot = owner.slots().remove(0);
+    for misses in 1..=3 {
+        let deals = world.all_deals().into_iter();
+        let (next, status) = deals
+            .filter(|(it, status)| it.provider == account(&slot) && status.is_live())
+            .min_by_key(|it| it.0.start)
+            .unwrap();
+        world.holder(&slot).process.kill();
+        world.audit_until(next.deadline(status.round), &[account(&slot)]);
+        world.holder(&slot).restart_as_before();
+        world.audit_until(world.block(), &[]);
+        owner.put(&misses.to_string(), 1000, "");
+        let slot = owner.slots().remove(0);
+        assert_eq!((&slot["misses"], slot["state"] == "lost"), (&json!(misses), misses == 3), "{slot}");
+    }
+    let strikes: Vec<u32> =
+        world.deals().iter().filter(|it| it.provider == account(&slot)).map(|it| it.strikes).collect();
+    assert_eq!(strikes, [3, 2, 1]);
+    // With no other provider, the repair gives its own another chance.
+    owner.run("repair --yes").ok();
+    assert_eq!(owner.states(), "ok ok ok");
+}
+
+#[test]
+fn a_provider_that_is_restored_from_an_old_copy_deletes_nothing_and_is_sent_what_it_lacks() {
+    let mut world = World::new(1);
+    world.add_provider("--grace 0 --upload-expiry 1s");
+    let (owner, restored) = (owner_of_vault(&world, "--needed 1 --total 2 --strikes 10"), world.providers[1].account);
+    owner.put("old", 500_000, "");
+    let (store, copy) = (world.providers[1].store(), owner.path("copy"));
+    world.providers[1].process.kill();
+    assert!(Command::new("cp").arg("-R").args([&store, &copy]).status().unwrap().success());
+    world.providers[1].restart_as_before();
+    let old = world.providers[1].largest_data();
+    owner.put("new", 1000, "");
+    outlive_superseded(&world, &[]);
+
+    world.providers[1].process.kill();
+    std::fs::remove_dir_all(&store).unwrap();
+    std::fs::rename(&copy, &store).unwrap();
+    world.providers[1].restart_as_before();
+    world.providers[1].wait_for_log("took up a deal that the store had no record of");
+    world.audit_until(world.block() + FINALITY, &[restored]);
+    wait_for("both older deals to be forgotten", || {
+        (world.providers[1].process.output().matches("the deal is over").count() == 2).then_some(())
+    });
+    std::thread::sleep(std::time::Duration::from_secs(3));
+    assert!(old.exists() && !world.providers[1].process.output().contains("deleted a share"));
+
+    let before = world.providers[1].shares().len();
+    owner.run("repair --yes").ok();
+    world.providers[1].wait_for_log("the owner has sent a roster");
+    assert!(world.providers[1].shares().len() <= before + 2, "more than a pack and the catalog was sent");
+    world.audit_until(world.block() + PERIOD, &[restored]);
+    world.audit_until(world.block() + 2 * PERIOD, &[]);
+    assert_eq!(owner.states(), "ok ok");
+    world.providers[0].process.kill();
+    owner.assert_restores("old", 500_000);
+    owner.assert_restores("new", 1000);
+}
+
+#[test]
+fn a_vault_that_has_expired_is_renewed_in_its_grace_with_no_upload() {
+    let mut world = World::new(2);
+    let owner = owner_of_vault(&world, "--needed 2 --total 2 --for 600s");
+    owner.put("file", 500_000, "");
+    world.audit_until(world.block() + 5 * PERIOD, &[]);
+    for provider in &world.providers {
+        wait_for("the deals to be forgotten", || {
+            world.mine(5);
+            (provider.store().join("records/deals").read_dir().map_or(0, Iterator::count) == 0).then_some(())
+        });
+    }
+    world.providers[0].restart_as_before();
+    owner.run("status").fails(1, "its term has ended");
+    owner.write("late", "text");
+    for line in ["put late --yes", "rm file", "repair"] {
+        owner.run(line).fails(1, "holdfast renew --for");
+    }
+
+    let (fresh, pack) = (world.twin(&owner, &world.url), world.providers[0].largest_data());
+    fresh.run("renew --for 2000s --yes").ok();
+    outlive_superseded(&world, &[]);
+    assert!(fresh.states() == "ok ok" && world.providers[0].largest_data() == pack);
+    fresh.assert_restores("file", 500_000);
+}

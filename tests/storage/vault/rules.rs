@@ -1,0 +1,289 @@
+//! What a provider signs, asked by an owner that speaks the interface itself.
+
+use std::io::Cursor;
+
+use alloy::primitives::{B256, Bytes, U256};
+use alloy::sol_types::SolValue;
+use holdfast_chain::abi::IRevisableAudit::{Revision, reviseCall};
+use holdfast_chain::abi::Terms;
+use holdfast_formats::ShareHeader;
+use holdfast_protocol::ChunkSize;
+use holdfast_protocol::vault::{Name, Roster, SecretKey, Share};
+use holdfast_testkit::wait_for;
+use serde_json::{Value, json};
+
+use super::{FINALITY, PERIOD};
+use crate::support::{ByHand, Provider, Tap, Verdict, World, data};
+
+#[derive(Clone)]
+struct Deal {
+    terms: Terms,
+    roster: Vec<u8>,
+    expires: u64,
+}
+
+impl Deal {
+    fn json(&self) -> Value {
+        json!({ "terms": Bytes::from(self.terms.abi_encode()), "roster": Bytes::from(self.roster.clone()) })
+    }
+
+    fn with(&self, change: impl FnOnce(&mut Self)) -> Self {
+        let mut changed = self.clone();
+        changed.terms.salt = rand::random::<[u8; 32]>().into();
+        change(&mut changed);
+        changed
+    }
+}
+
+struct Client<'a> {
+    world: &'a World,
+    provider: &'a Provider,
+    hand: ByHand<'a>,
+    key: SecretKey,
+}
+
+impl<'a> Client<'a> {
+    fn new(world: &'a World) -> Self {
+        world.mine(3);
+        Self {
+            world,
+            provider: &world.providers[0],
+            hand: ByHand::new(world),
+            key: SecretKey::random(&mut rand::rng()),
+        }
+    }
+
+    fn try_upload(&self, length: usize, s: usize, spoil: fn(&mut Vec<u8>)) -> (u16, Share) {
+        let (mut bytes, mut tags, size) = (data(length), Vec::new(), ChunkSize::new(s).unwrap());
+        let header = holdfast_formats::vault::tag(
+            &self.key,
+            size,
+            Cursor::new(&bytes),
+            length as u64,
+            &mut tags,
+            &mut rand::rng(),
+        );
+        let (share, id) =
+            header.map(|it| (it.share().unwrap(), ShareHeader::Vault(it).share_id(self.hand.owner))).unwrap();
+        spoil(&mut bytes);
+        // Under a MiB, an upload is its tag file and then its data.
+        (self.hand.request(self.provider, self.provider.account, "PUT", id, [tags, bytes].concat()).0, share)
+    }
+
+    fn upload(&self, length: usize) -> Share {
+        let (status, share) = self.try_upload(length, 256, |_| ());
+        assert_eq!(status, 201);
+        share
+    }
+
+    /// A deal that the provider would sign, but for its roster.
+    fn deal(&self, from: Option<&Deal>, shares: &[Share]) -> Deal {
+        let (roster, expires, key) =
+            (Roster::new(shares.to_vec()).unwrap(), self.world.block() + 30, self.key.public_key());
+        let earliest = expires + self.world.contract().beacon.lookahead;
+        let offset = (U256::from_be_bytes(alloy::primitives::keccak256(self.provider.account).0) % U256::from(PERIOD))
+            .to::<u64>();
+        let start = from
+            .and_then(|it| it.terms.next_opening(earliest))
+            .unwrap_or(earliest + (offset + PERIOD - earliest % PERIOD) % PERIOD);
+        let terms = Terms {
+            owner: self.hand.owner,
+            provider: self.provider.account,
+            name: roster.name().into(),
+            chunks: roster.chunks(),
+            samples: 300,
+            start,
+            period: PERIOD,
+            window: PERIOD,
+            rounds: 10,
+            fee: 10_u128.pow(16),
+            penalty: 10_u128.pow(15),
+            strikes: 3,
+            salt: rand::random::<[u8; 32]>().into(),
+            ..Terms::default()
+        };
+        Deal {
+            terms: terms.with_key(&holdfast_protocol::PublicKey::from_bytes(&key.to_bytes()).unwrap()),
+            roster: roster.to_bytes(),
+            expires,
+        }
+    }
+
+    /// The signature, or the status and the refusal.
+    fn ask(&self, from: Option<&Deal>, to: &Deal) -> Result<Bytes, (u16, String)> {
+        let message = json!({ "version": 1, "from": from.map(Deal::json), "to": to.json(), "expires": to.expires });
+        let target = format!("/v1/revisions/{}", to.terms.id(31_337, self.world.audit));
+        let (status, body) =
+            self.hand.signed(self.provider, self.provider.account, ("POST", &target), message.to_string().into());
+        let body: Value = serde_json::from_slice(&body).unwrap();
+        body["signature"].as_str().map(|it| it.parse().unwrap()).ok_or((status, body["error"].to_string()))
+    }
+
+    #[track_caller]
+    fn assert_refused(&self, from: Option<&Deal>, to: &Deal, status: u16, words: &str) {
+        let refusal = self.ask(from, to).unwrap_err();
+        assert!(refusal.0 == status && refusal.1.contains(words), "{refusal:?}");
+    }
+
+    fn send(&self, from: Option<&Deal>, to: &Deal, signature: Bytes) {
+        let from = from.map(|it| it.terms.clone()).unwrap_or_default();
+        let revisions = vec![Revision { from, to: to.terms.clone(), expires: to.expires, signature }];
+        let (call, contract) =
+            (reviseCall { revisions, head: B256::ZERO, nextHead: B256::ZERO }, self.world.contract());
+        self.world.runtime.block_on(self.hand.sender.deposit(&contract, &call, to.terms.owner_deposit())).unwrap();
+    }
+
+    fn commit(&self, from: Option<&Deal>, shares: &[Share]) -> Deal {
+        let to = self.deal(from, shares);
+        self.send(from, &to, self.ask(from, &to).unwrap());
+        to
+    }
+
+    fn float(&self) -> U256 {
+        self.world.runtime.block_on(self.world.contract().credit(self.provider.account)).unwrap()
+    }
+}
+
+#[test]
+fn bad_rosters_and_terms_are_refused_with_their_cause() {
+    let world = World::new(1);
+    let client = Client::new(&world);
+    assert_eq!(client.try_upload(20_000, 256, |bytes| bytes[9000] ^= 1).0, 422);
+    let (one, other) = (client.upload(20_000), client.upload(1000));
+    let good = client.deal(None, &[one, other]);
+    let refuse = |change: fn(&mut Deal), status, words| client.assert_refused(None, &good.with(change), status, words);
+
+    refuse(|it| it.roster.truncate(20), 400, "not the one that the terms name");
+    refuse(|it| it.terms.chunks += 1, 400, "not the one that the terms name");
+    refuse(|it| it.roster.rotate_left(20), 400, "the roster:");
+    refuse(|it| it.roster.clear(), 400, "the roster:");
+    refuse(
+        |it| it.roster = (0..1025_u128).flat_map(|name| [&name.to_be_bytes()[..], &[0, 0, 0, 1]].concat()).collect(),
+        400,
+        "the roster:",
+    );
+    refuse(|it| it.roster = vec![1; 60_000], 400, "length limit");
+    refuse(|it| it.terms.owner = Default::default(), 401, "not its owner's");
+    refuse(|it| it.terms.provider = Default::default(), 422, "another provider");
+    refuse(|it| it.terms.delta = it.terms.epsilon, 404, "lacks a share");
+    refuse(|it| it.terms.start += PERIOD, 422, "first of its grid");
+    refuse(|it| it.terms.start += 1, 422, "first of its grid");
+    refuse(
+        |it| (it.expires, it.terms.start) = (it.expires + 3600, it.terms.start + 3600),
+        422,
+        "more than an hour ahead",
+    );
+    refuse(|it| it.expires = 0, 422, "is past");
+    refuse(|it| (it.terms.fee, it.terms.penalty) = (1, 1), 422, "the fee is below");
+    refuse(|it| it.terms.fee = u128::MAX, 422, "cannot pay");
+
+    let of = |shares: &[Share]| client.deal(None, shares);
+    client.assert_refused(None, &of(&[Share::new(one.name(), 2).unwrap()]), 422, "another count or size");
+    client.assert_refused(None, &of(&[one, client.try_upload(1000, 128, |_| ()).1]), 422, "another count or size");
+    // A full roster is no message too long.
+    let full: Vec<Share> = (0..1024_u128).map(|name| Share::new(Name(name.to_be_bytes()), 1).unwrap()).collect();
+    client.assert_refused(Some(&of(&full)), &of(&full), 404, "lacks a share");
+
+    assert_eq!(client.ask(None, &good).unwrap(), client.ask(None, &good).unwrap());
+    client.assert_refused(None, &Deal { expires: good.expires - 1, ..good.clone() }, 422, "a new salt");
+    crate::support::flip(&client.provider.largest_data(), 0);
+    refuse(|_| (), 422, "damaged");
+}
+
+#[test]
+fn a_provider_signs_only_from_its_latest_deal_and_takes_no_dropped_share_back() {
+    let world = World::new(1);
+    let client = Client::new(&world);
+    let (kept, dropped) = (client.upload(1000), client.upload(200_000));
+    let first = client.commit(None, &[kept, dropped]);
+    let unsent = client.deal(Some(&first), &[kept]);
+    client.ask(Some(&first), &unsent).unwrap();
+    client.assert_refused(Some(&unsent), &client.deal(Some(&unsent), &[kept]), 409, "does not see the deal");
+
+    world.audit_until(first.terms.start - 10, &[]);
+    let second = client.commit(Some(&first), &[kept]);
+    client.assert_refused(Some(&first), &client.deal(Some(&first), &[kept, dropped]), 422, "not its latest");
+    client.assert_refused(Some(&second), &client.deal(Some(&second), &[kept, dropped]), 422, "brings back a share");
+    client.assert_refused(None, &client.deal(None, &[kept]), 422, "brings back a share");
+
+    // The first deal keeps a round, and the share stays for it, however final the revision is.
+    let data = client.provider.largest_data();
+    assert_eq!(world.status(&first.terms).rounds, 1);
+    world.audit_until(first.terms.start, &[]);
+    assert!(data.exists() && world.status(&first.terms).passes == 1);
+    wait_for("the dropped share to go", || {
+        world.audit_until(world.block() + 5, &[]);
+        (!data.exists()).then_some(())
+    });
+    // A revised deal is not an ended one: what its successor lists stays, and passes.
+    world.pass(std::slice::from_ref(&second.terms));
+    client.commit(Some(&second), &[kept, client.upload(10)]);
+}
+
+#[test]
+fn a_signature_pins_its_shares_across_a_restart_until_its_expiry_is_final() {
+    let mut world = World::new(0);
+    world.add_provider("--upload-expiry 5s");
+    let (signed, forgotten) = {
+        let client = Client::new(&world);
+        let share = client.upload(200_000);
+        client.ask(None, &client.deal(None, &[share])).unwrap();
+        client.upload(10);
+        let signed = client.provider.largest_data();
+        (signed.clone(), client.provider.shares().into_iter().find(|share| !signed.starts_with(share)).unwrap())
+    };
+    world.providers[0].restart_as_before();
+    wait_for("the other upload to go", || (!forgotten.exists()).then_some(()));
+    assert!(signed.exists());
+    wait_for("the share to go", || {
+        world.mine(FINALITY);
+        std::thread::sleep(std::time::Duration::from_secs(1));
+        (!signed.exists()).then_some(())
+    });
+}
+
+#[test]
+fn unsent_signatures_count_once_for_each_deal_and_take_at_most_half_of_the_float() {
+    let mut world = World::new(0);
+    world.add_provider("--collect-every 1s");
+    let client = Client::new(&world);
+    let share = client.upload(1000);
+    let first = client.deal(None, &[share]).with(|it| it.terms.penalty = 5 * 10_u128.pow(15));
+    let deposit = first.terms.provider_deposit();
+    for count in 1..=4 {
+        client.ask(None, &first.with(|_| ())).unwrap();
+        assert!(client.float() >= deposit * U256::from(2 * count));
+    }
+    client.send(None, &first, client.ask(None, &first).unwrap());
+
+    let larger =
+        client.deal(Some(&first), &[share]).with(|it| (it.terms.penalty, it.terms.strikes) = (first.terms.penalty, 10));
+    let taken = U256::from(4) * deposit + larger.terms.provider_deposit() - deposit;
+    for _ in 0..20 {
+        client.ask(Some(&first), &larger.with(|_| ())).unwrap();
+    }
+    // The collector has had its turns.
+    std::thread::sleep(std::time::Duration::from_secs(3));
+    assert!((taken * U256::from(2)..taken * U256::from(4)).contains(&client.float()), "{}", client.float());
+
+    world.rpc("anvil_setBalance", json!([client.provider.account, U256::from(10_u64.pow(17))]));
+    let refusal = (0..20).find_map(|_| {
+        client
+            .ask(None, &client.deal(None, &[client.upload(10)]).with(|it| it.terms.penalty = first.terms.penalty))
+            .err()
+    });
+    assert!(refusal.as_ref().is_some_and(|(_, why)| why.contains("funds")), "{refusal:?}");
+}
+
+#[test]
+fn a_provider_signs_nothing_that_the_deployments_verifier_calls_false() {
+    let mut world = World::new(0);
+    let (node, verifier) = (Tap::new(&world.runtime, &world.url), json!(world.contract().verifier));
+    world.add_provider(&format!("--rpc-url {}", node.url));
+    node.set(move |what, request| match what == "eth_call" && request["params"][0]["to"] == verifier {
+        true => Verdict::edit(|answer| answer["result"] = json!(B256::ZERO)),
+        false => Verdict::Pass,
+    });
+    let client = Client::new(&world);
+    client.assert_refused(None, &client.deal(None, &[client.upload(1000)]), 422, "does not take vault proofs");
+}
