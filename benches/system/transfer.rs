@@ -1,67 +1,21 @@
 //! `put` and `get` at 3 of 10: how time and memory grow with the file, and the same beside Tahoe-LAFS.
 
+mod commands;
 mod measure;
 #[allow(dead_code, unused_imports, clippy::unwrap_used)]
 #[path = "../../tests/storage/support/mod.rs"]
 mod support;
 
-use std::io::{self, Write};
-use std::path::Path;
-use std::process::{Command, ExitCode, Stdio};
-use std::time::{Duration, Instant};
+use std::io;
+use std::process::ExitCode;
+use std::time::Instant;
 
 use holdfast_testkit::TahoeGrid;
-use rand::Rng;
 use serde_json::json;
 
+use commands::{Cost, MAX_GROWTH, MAX_MEMORY_MIB, SMALL_RUNS, assert_same, fresh_file, median, put_and_get, run};
 use measure::{Table, peak_memory, setting};
 use support::{Home, World};
-
-const SMALL_RUNS: usize = 3;
-const MAX_MEMORY_MIB: f64 = 256.0;
-const MAX_GROWTH: f64 = 11.0;
-
-/// Seconds, and peak MiB.
-#[derive(Clone, Copy)]
-struct Cost {
-    seconds: f64,
-    memory: f64,
-}
-
-fn fresh_file(path: &Path, mebibytes: usize) -> io::Result<()> {
-    let (mut file, mut piece) = (std::fs::File::create(path)?, vec![0; 1 << 20]);
-    for _ in 0..mebibytes {
-        rand::rng().fill_bytes(&mut piece);
-        file.write_all(&piece)?;
-    }
-    file.sync_all()
-}
-
-fn run(mut command: Command) -> io::Result<Cost> {
-    let (began, mut memory) = (Instant::now(), 0.0);
-    let mut child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn()?;
-    loop {
-        memory = peak_memory(child.id()).unwrap_or(memory);
-        if let Some(status) = child.try_wait()? {
-            assert!(status.success(), "{command:?} failed");
-            return Ok(Cost { seconds: began.elapsed().as_secs_f64(), memory });
-        }
-        std::thread::sleep(Duration::from_millis(5));
-    }
-}
-
-fn assert_same(home: &Home) -> io::Result<()> {
-    assert!(Command::new("cmp").args([home.path("file"), home.path("copy")]).status()?.success());
-    std::fs::remove_file(home.path("copy"))
-}
-
-/// One `put` and one `get` of new content.
-fn holdfast(owner: &Home, name: &str, mebibytes: usize) -> io::Result<[Cost; 2]> {
-    fresh_file(&owner.path("file"), mebibytes)?;
-    let put = run(owner.command("put file --yes --as", &[name]))?;
-    let get = run(owner.command("get -o copy", &[name]))?;
-    assert_same(owner).map(|()| [put, get])
-}
 
 fn tahoe(grid: &TahoeGrid, owner: &Home, mebibytes: usize) -> io::Result<[f64; 2]> {
     fresh_file(&owner.path("file"), mebibytes)?;
@@ -87,18 +41,13 @@ fn audits_under_load(world: &World, owner: &Home, mebibytes: usize) -> io::Resul
     Ok((statuses.iter().map(|status| status.passes).sum(), statuses.iter().map(|status| status.misses).sum()))
 }
 
-fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
-}
-
 fn main() -> io::Result<ExitCode> {
     let (small, large) = (setting("SMALL_MIB", 200), setting("LARGE_MIB", 2048));
     let world = World::new(10);
     let owner = world.user("owner");
     let smalls: Vec<_> =
-        (0..SMALL_RUNS).map(|run| holdfast(&owner, &run.to_string(), small)).collect::<Result<_, _>>()?;
-    let larges = holdfast(&owner, "large", large)?;
+        (0..SMALL_RUNS).map(|run| put_and_get(&owner, &run.to_string(), small)).collect::<Result<_, _>>()?;
+    let larges = put_and_get(&owner, "large", large)?;
     let providers =
         world.providers.iter().filter_map(|provider| peak_memory(provider.process.id())).fold(0.0, f64::max);
     let node = peak_memory(world.node_process.id()).unwrap_or(f64::NAN);

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 use tokio::runtime::Runtime;
 
-use super::{Home, holdfast, number};
+use super::{ByHand, Home, compile, holdfast, number};
 
 pub struct Provider {
     pub home: Home,
@@ -115,6 +115,37 @@ impl World {
             self.stranger("deployer").run(&format!("deploy --json --rpc-url {} {flags}", self.url)).ok().json();
         self.audit = deployed["audit"].as_str().unwrap().parse().unwrap();
         deployed
+    }
+
+    /// Deploys contracts that pay in a new token, and returns that.
+    fn deploy_with_token(&mut self) -> Address {
+        self.deploy("");
+        let token = self.runtime.block_on(ByHand::new(self).sender.create(compile("Token"))).unwrap();
+        self.deploy(&format!("--token {token}"));
+        token
+    }
+
+    /// Gives `owner` and every provider a million of `token`.
+    fn mint(&self, token: Address, owner: &Home) {
+        alloy::sol!(function mint(address to, uint256 amount););
+        for to in self.providers.iter().map(|provider| provider.account).chain([owner.account()]) {
+            let call = mintCall { to, amount: U256::from(10_u64.pow(12)) };
+            self.runtime.block_on(ByHand::new(self).sender.call(token, &call)).unwrap();
+        }
+    }
+
+    /// Contracts that pay in ether or in a token, with `providers` and an owner who can pay.
+    pub fn populate(&mut self, providers: usize, in_token: bool) -> Home {
+        let token = in_token.then(|| self.deploy_with_token());
+        if !in_token && self.runtime.block_on(Contract::open(self.node(), self.audit)).is_err() {
+            self.deploy("");
+        }
+        for _ in 0..providers {
+            self.add_provider(if in_token { "--price 0.02TST --ether-price 3000TST" } else { "" });
+        }
+        let owner = self.user("owner");
+        token.into_iter().for_each(|token| self.mint(token, &owner));
+        owner
     }
 
     /// A user who has not run `init`.

@@ -81,7 +81,7 @@ fn one_provider_that_is_named_by_its_url_gives_the_catalog_and_an_old_or_damaged
     let directory = world.contract().directory;
     let leaver = ByHand::with_secret_of(&world, &world.providers[2].home);
     world.runtime.block_on(leaver.sender.call(directory, &IDirectory::delistCall {})).unwrap();
-    for line in ["ls", "status", "get old -o out", "put old --yes", "rm old"] {
+    for line in ["ls", "status", "get old -o out", "put home/secret --yes", "rm old"] {
         stale.run(line).fails(1, "--provider-url");
     }
     stale.run("ls").fails(1, "it sent damaged data");

@@ -1,24 +1,10 @@
 //! Every command on both kinds of chain, with ether and with a token.
 
-use alloy::primitives::U256;
-
 use super::account;
-use crate::support::{ByHand, World, compile, data};
-
-alloy::sol!(function mint(address to, uint256 amount););
+use crate::support::{World, data};
 
 fn live_through_every_command(mut world: World, in_token: bool) {
-    let token = in_token.then(|| world.runtime.block_on(ByHand::new(&world).sender.create(compile("Token"))).unwrap());
-    world.deploy(&token.map_or(String::new(), |token| format!("--token {token}")));
-    for _ in 0..4 {
-        world.add_provider(if in_token { "--price 0.02TST --ether-price 3000TST" } else { "" });
-    }
-    let (owner, contract) = (world.user("owner"), world.contract());
-    let accounts = world.providers.iter().map(|provider| provider.account).chain([owner.account()]);
-    for (token, to) in token.into_iter().cycle().zip(accounts) {
-        let call = mintCall { to, amount: U256::from(10_u64.pow(12)) };
-        world.runtime.block_on(ByHand::new(&world).sender.call(token, &call)).unwrap();
-    }
+    let (owner, contract) = (world.populate(4, in_token), world.contract());
     let period = 100;
     let every = (contract.beacon.duration(period)).as_secs();
     owner.run(&format!("vault create --needed 2 --total 3 --every {every}s --for {}s --yes", 10 * every)).ok();

@@ -8,7 +8,7 @@ use rand::{RngExt, SeedableRng};
 use serde_json::json;
 use tokio::sync::watch;
 
-use super::{FINALITY, PERIOD, await_shares, outlive_superseded, owner_of_vault, tapped_provider};
+use super::{PERIOD, await_shares, outlive_superseded, owner_of_vault, tapped_provider};
 use crate::support::{Home, Tap, Verdict, World, data, sends};
 
 #[test]
@@ -108,15 +108,27 @@ fn signatures_that_expire_on_their_way_are_asked_for_again() {
 
 #[test]
 fn a_file_is_still_there_after_a_reorg_drops_its_removal() {
-    let world = World::new(2);
+    let mut world = World::new(0);
+    let node = Tap::new(&world.runtime, &world.url);
+    for _ in 0..2 {
+        world.add_provider(&format!("--rpc-url {}", node.url));
+    }
     let owner = owner_of_vault(&world, "--needed 2 --total 2");
     owner.put("file", 100_000, "");
     outlive_superseded(&world, &[]);
-    await_shares(&world, &world.providers[0], 2);
+    await_shares(&world.providers[0], 2);
     // Just after its round, so that the removal closes this provider's deal at once.
     let deal = world.deals().into_iter().rfind(|deal| deal.provider == world.providers[0].account).unwrap();
     world.audit_until(deal.opens(world.status(&deal).round), &[]);
 
+    // On the devnet every block is final at once.
+    let last_final = world.rpc("eth_getBlockByNumber", json!(["latest", false]));
+    node.set(move |_, request| match request["params"][0] == "finalized" {
+        true => {
+            Verdict::Answer(json!({ "jsonrpc": "2.0", "id": request["id"], "result": last_final }).to_string().into())
+        }
+        false => Verdict::Pass,
+    });
     let snapshot = world.rpc("evm_snapshot", json!([]));
     owner.run("rm file").ok();
     assert!(owner.names().is_empty() && !world.status(&deal).is_live());
@@ -124,9 +136,10 @@ fn a_file_is_still_there_after_a_reorg_drops_its_removal() {
     std::thread::sleep(std::time::Duration::from_secs(3));
     assert_eq!(world.rpc("evm_revert", json!([snapshot])), true);
     world.mine(25);
+    node.clear();
 
     assert!(owner.run("ls").ok().stderr.contains("dropped the vault's last commit"));
-    world.audit_until(world.block() + PERIOD + FINALITY, &[]);
+    world.audit_until(world.block() + PERIOD, &[]);
     world.twin(&owner, &world.url).assert_restores("file", 100_000);
     owner.put("later", 1000, "");
     outlive_superseded(&world, &[]);

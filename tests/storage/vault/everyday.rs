@@ -12,6 +12,8 @@ use crate::support::{Home, Ran, Tap, Verdict, World, data};
 #[test]
 fn many_files_take_one_transaction_and_status_has_a_line_for_each_slot() {
     let world = World::new(3);
+    // The price of gas settles, so that more files cost more.
+    world.mine(300);
     let owner = owner_of_vault(&world, "--needed 2 --total 3");
     let lines = owner.run("status").ok().stdout.lines().count();
     let names: Vec<String> = (0..30).map(|number| format!("{number:02}")).collect();
@@ -125,11 +127,11 @@ fn one_object_is_fetched_without_its_pack_and_an_empty_pack_is_deleted() {
 
     owner.run("rm before wanted").ok();
     outlive_superseded(&world, &[]);
-    await_shares(&world, &world.providers[0], 2);
+    await_shares(&world.providers[0], 2);
     owner.assert_restores("after", 3_000_000);
     owner.run("rm after").ok();
     outlive_superseded(&world, &[]);
-    await_shares(&world, &world.providers[0], 1);
+    await_shares(&world.providers[0], 1);
     assert_eq!(owner.states(), "ok ok ok");
 }
 

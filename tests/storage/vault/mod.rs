@@ -14,8 +14,6 @@ use serde_json::Value;
 use crate::support::{Home, Provider, Tap, World};
 
 const PERIOD: u64 = 200;
-/// After this many blocks, one is final on the devnet.
-const FINALITY: u64 = 70;
 
 /// An owner with a vault of twenty rounds.
 fn owner_of_vault(world: &World, flags: &str) -> Home {
@@ -36,19 +34,11 @@ fn tapped_provider(world: &mut World) -> Tap {
     tap
 }
 
-/// Lets every superseded deal have its last round, and that become final.
+/// Lets every superseded deal have its last round.
 fn outlive_superseded(world: &World, absent: &[Address]) {
     world.audit_until(world.block() + 2 * PERIOD, absent);
 }
 
-/// Lets blocks become final until `provider` has only so many `shares` left.
-fn await_shares(world: &World, provider: &Provider, shares: usize) {
-    let mut polls = 0;
-    wait_for("shares to be deleted", || {
-        polls += 1;
-        if polls % 30 == 10 && polls < 200 {
-            world.audit_until(world.block() + FINALITY, &[]);
-        }
-        (provider.shares().len() == shares).then_some(())
-    });
+fn await_shares(provider: &Provider, shares: usize) {
+    wait_for("shares to be deleted", || (provider.shares().len() == shares).then_some(()));
 }

@@ -7,7 +7,7 @@ use holdfast_testkit::wait_for;
 use serde_json::json;
 
 use super::commits::interrupted;
-use super::{FINALITY, PERIOD, account, outlive_superseded, owner_of_vault, tapped_provider};
+use super::{PERIOD, account, outlive_superseded, owner_of_vault, tapped_provider};
 use crate::support::{ByHand, Home, Verdict, World, data, flip};
 
 fn state_of(owner: &Home, provider: alloy::primitives::Address) -> serde_json::Value {
@@ -18,6 +18,8 @@ fn state_of(owner: &Home, provider: alloy::primitives::Address) -> serde_json::V
 fn a_provider_that_signs_and_takes_its_credit_or_signs_wrongly_does_not_stop_a_commit() {
     let mut world = World::new(2);
     let tap = tapped_provider(&mut world);
+    // The price of gas settles, so that a larger roster needs a larger deposit.
+    world.mine(300);
     let (owner, cheat) = (owner_of_vault(&world, "--needed 1 --total 3"), world.providers[2].account);
     owner.write("file", data(1_000_000));
     let withdraw =
@@ -95,11 +97,12 @@ fn a_lost_share_fails_the_whole_audit_and_repair_sends_only_that_one() {
     flip(&damaged, 100_000);
     assert!(owner.run("repair --yes").ok().stdout.contains("nothing needs repair"));
 
-    let before = world.holder(&slot).shares().len();
+    let uploads = |world: &mut World| world.holder(&slot).process.output().matches("took a share").count();
+    let before = uploads(&mut world);
     let repair = owner.run("repair --verify --yes --json").ok();
     assert!(repair.json()["vault"]["rebuilt"] == json!([1]) && repair.stderr.contains("damaged data"), "{repair:?}");
     // That share, and the catalog.
-    assert_eq!((world.holder(&slot).shares().len(), account(&owner.slots()[1])), (before + 2, provider));
+    assert_eq!((uploads(&mut world), account(&owner.slots()[1])), (before + 2, provider));
     world.audit_until(world.block() + 2 * PERIOD, &[provider]);
     owner.run("repair --yes").ok();
     world.audit_until(world.block() + PERIOD, &[]);
@@ -177,17 +180,16 @@ fn a_provider_that_is_restored_from_an_old_copy_deletes_nothing_and_is_sent_what
     std::fs::rename(&copy, &store).unwrap();
     world.providers[1].restart_as_before();
     world.providers[1].wait_for_log("took up a deal that the store had no record of");
-    world.audit_until(world.block() + FINALITY, &[restored]);
     wait_for("both older deals to be forgotten", || {
         (world.providers[1].process.output().matches("the deal is over").count() == 2).then_some(())
     });
     std::thread::sleep(std::time::Duration::from_secs(3));
     assert!(old.exists() && !world.providers[1].process.output().contains("deleted a share"));
 
-    let before = world.providers[1].shares().len();
     owner.run("repair --yes").ok();
     world.providers[1].wait_for_log("the owner has sent a roster");
-    assert!(world.providers[1].shares().len() <= before + 2, "more than a pack and the catalog was sent");
+    // One pack, and the catalog.
+    assert_eq!(world.providers[1].process.output().matches("took a share").count(), 2);
     world.audit_until(world.block() + PERIOD, &[restored]);
     world.audit_until(world.block() + 2 * PERIOD, &[]);
     assert_eq!(owner.states(), "ok ok");

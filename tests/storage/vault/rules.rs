@@ -12,7 +12,7 @@ use holdfast_protocol::vault::{Name, Roster, SecretKey, Share};
 use holdfast_testkit::wait_for;
 use serde_json::{Value, json};
 
-use super::{FINALITY, PERIOD};
+use super::PERIOD;
 use crate::support::{ByHand, Provider, Tap, Verdict, World, data};
 
 #[derive(Clone)]
@@ -235,11 +235,8 @@ fn a_signature_pins_its_shares_across_a_restart_until_its_expiry_is_final() {
     world.providers[0].restart_as_before();
     wait_for("the other upload to go", || (!forgotten.exists()).then_some(()));
     assert!(signed.exists());
-    wait_for("the share to go", || {
-        world.mine(FINALITY);
-        std::thread::sleep(std::time::Duration::from_secs(1));
-        (!signed.exists()).then_some(())
-    });
+    world.mine(40);
+    wait_for("the share to go", || (!signed.exists()).then_some(()));
 }
 
 #[test]

@@ -111,6 +111,9 @@ impl<'s, 'a> Commit<'s, 'a> {
                 break;
             }
             if found.head() != before {
+                if let Found::Unreadable(_, error) = found {
+                    return Err(error);
+                }
                 overtaken += 1;
                 if overtaken > MAX_OVERTAKEN {
                     return Err(Error::Overtaken("the vault".to_owned()));

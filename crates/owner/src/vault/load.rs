@@ -143,6 +143,8 @@ pub(crate) async fn find(owner: &Owner, mut known: Option<Moment>) -> Result<Fou
             Some((_, catalog)) => catalog,
             None => match catalog(owner, Head(head)).await {
                 Err(error @ Error::Chain(_)) => return Err(error),
+                // Providers delete a catalog once the commit after it is final.
+                Err(_) if self::head(owner, None).await?.0 != Some(head) => continue,
                 Err(error) => return Ok(Found::Unreadable(head, error)),
                 Ok(catalog) => catalog,
             },

@@ -113,7 +113,12 @@ impl Admission {
             if balance.saturating_add(credit).saturating_add(locked) < terms.owner_deposit() {
                 return refuse("the owner's account cannot pay for the deal");
             }
-            self.check_beacon().await?;
+            let beacon = self.check_beacon().await;
+            if let Err(Refusal::Conflict(_)) = beacon {
+                // A chain that mines on demand would stay too young, since no `negotiate` comes first.
+                self.account.send(&depositCall { amount: U256::ZERO }, U256::ZERO).await?;
+            }
+            beacon?;
             (status, self.account.landmark(head).await?)
         };
         let from_id = from.as_ref().map(|from| self.account.contract.id(&from.terms));

@@ -158,8 +158,10 @@ impl Book {
     pub fn tell_chain(&self) -> Option<bool> {
         let pages = self.0.lock();
         // Deals that do not name their chain are the ones that a wrong answer would end, so they alone decide.
-        let any_unmarked = pages.deals.values().any(|deal| deal.record.made_on.is_none());
-        let deciding = pages.deals.values().filter(|deal| deal.record.made_on.is_none() == any_unmarked);
+        // No chain has a signature that was never sent.
+        let telling = || pages.deals.values().filter(|deal| !deal.is_unsent());
+        let any_unmarked = telling().any(|deal| deal.record.made_on.is_none());
+        let deciding = telling().filter(|deal| deal.record.made_on.is_none() == any_unmarked);
         let known: Vec<Option<bool>> =
             deciding.map(|deal| deal.status.as_ref().map(|it| it.state != State::NONE)).collect();
         if known.is_empty() || known.contains(&Some(true)) {
