@@ -124,7 +124,9 @@ fn transfer(table: &mut Table) -> io::Result<()> {
 const COMMANDS: [&str; 3] = ["ls", "status", "put small --yes"];
 
 /// The median cost of each of `COMMANDS`, and of its calls to the node.
-fn sample(world: &World, owner: &Home) -> io::Result<Vec<(Cost, f64)>> {
+type Sample = Vec<(Cost, f64)>;
+
+fn sample(world: &World, owner: &Home) -> io::Result<Sample> {
     let (tap, calls) = (Tap::new(&world.runtime, &world.url), Arc::new(AtomicUsize::new(0)));
     let counter = calls.clone();
     tap.set(move |_, _| {
@@ -148,7 +150,7 @@ fn sample(world: &World, owner: &Home) -> io::Result<Vec<(Cost, f64)>> {
 }
 
 /// Compares three samples: after ten commits, at a tenth of the full size, and at the full size.
-fn compare(table: &mut Table, size: &str, samples: &[Vec<(Cost, f64)>]) {
+fn compare(table: &mut Table, size: &str, samples: &[Sample]) {
     for (at, line) in COMMANDS.iter().enumerate() {
         let ([(_, few), (tenth, _), (full, many)], command) =
             ([0, 1, 2].map(|it| samples[it][at]), line.split(' ').next());
@@ -173,7 +175,7 @@ fn put_one_by_one(world: &World, owner: &Home, numbers: std::ops::Range<usize>) 
 }
 
 /// A vault at 2 of 3 after ten commits, and its sample.
-fn young_vault() -> io::Result<(World, Home, Vec<(Cost, f64)>)> {
+fn young_vault() -> io::Result<(World, Home, Sample)> {
     let world = World::new(3);
     let owner = world.user("owner");
     owner.run(&create(&world, "--needed 2 --total 3")).ok();

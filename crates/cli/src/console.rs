@@ -39,7 +39,8 @@ enum Consent {
 pub struct Console {
     consent: Consent,
     max_cost: Option<u128>,
-    replaces_vault: bool,
+    /// Data that seems gone for good is given up without a question.
+    gives_up: bool,
     progress: Mutex<Option<(ProgressBar, Instant)>>,
 }
 
@@ -50,7 +51,7 @@ impl Paying {
         Ok(Console {
             consent: if self.yes { Consent::Given } else { Consent::Ask },
             max_cost,
-            replaces_vault: false,
+            gives_up: false,
             progress: Mutex::default(),
         })
     }
@@ -83,7 +84,7 @@ fn ask_unless(question: &str, flag: &str) -> bool {
 fn describe(proposal: &Proposal) -> String {
     let (mut rows, Proposal { name, needed, total, asset, .. }) = (terms(proposal), proposal);
     let own_gas = format!("about {} of your own gas", Asset::ether().show(proposal.setup_wei));
-    let Some(VaultCost { yearly_before, yearly, .. }) = proposal.vault else {
+    let Some(VaultCost { yearly_before, yearly, yearly_per_gib, .. }) = proposal.vault else {
         let money = |amount: U256| format!("{} ({} a year)", asset.show(amount), asset.show(proposal.yearly(amount)));
         rows.extend([
             row([&"  storage", &money(proposal.storage)]),
@@ -99,6 +100,7 @@ fn describe(proposal: &Proposal) -> String {
     if !yearly_before.is_zero() {
         rows.clear();
     }
+    rows.push(row([&"  storage", &format!("{} a year for each GiB", asset.show(yearly_per_gib))]));
     let verb = if yearly < yearly_before { "saves" } else { "adds" };
     rows.extend([
         row([&"  now", &format!("a deposit of {}, and {own_gas}", asset.show(proposal.deposit()))]),
@@ -133,9 +135,8 @@ fn terms(proposal: &Proposal) -> Vec<Vec<String>> {
 }
 
 impl Console {
-    /// Whether a vault that seems gone is given up without a question.
-    pub fn replacing_vault(mut self, replaces: bool) -> Self {
-        self.replaces_vault = replaces;
+    pub fn giving_up(mut self, gives_up: bool) -> Self {
+        self.gives_up = gives_up;
         self
     }
 
@@ -198,7 +199,14 @@ impl Ui for Console {
     fn confirm_replacing_vault(&self, why: &str) -> bool {
         self.note(&format!("this account has a vault already, and it may be gone: {why}"));
         let question = "Give up all that is in it, for good?";
-        self.replaces_vault || tokio::task::block_in_place(|| ask_unless(question, "--replace"))
+        self.gives_up || tokio::task::block_in_place(|| ask_unless(question, "--replace"))
+    }
+
+    fn confirm_giving_up(&self, names: &[String]) -> bool {
+        if self.gives_up {
+            self.note(&format!("giving up what cannot be rebuilt: {}", names.join(", ")));
+        }
+        self.gives_up
     }
 
     fn progress(&self, work: &str, done: u64, total: u64) {

@@ -64,6 +64,8 @@ pub struct VaultCost {
     pub yearly_before: U256,
     /// After the commit.
     pub yearly: U256,
+    /// What storing one more GiB would add, at the rates that they ask.
+    pub yearly_per_gib: U256,
 }
 
 impl Proposal {

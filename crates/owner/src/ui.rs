@@ -23,6 +23,11 @@ pub trait Ui: Send + Sync {
         false
     }
 
+    /// Whether a repair removes these objects from the vault for good, since too few of their shares can be had.
+    fn confirm_giving_up(&self, _names: &[String]) -> bool {
+        false
+    }
+
     /// A long piece of work has got through `done` of `total` bytes.
     fn progress(&self, _work: &str, _done: u64, _total: u64) {}
 

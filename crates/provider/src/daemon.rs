@@ -91,8 +91,8 @@ impl Daemon {
         let (metrics, health) = (Arc::new(Metrics::new()), Arc::new(Health::new()));
         let account = Arc::new(Account::new(contract, signer, store.ledger().await?.gas_spent, metrics.clone()));
         let call = IDirectory::listCall { url: url.to_string(), price: settings.price };
-        let shelf =
-            Arc::new(Shelf { settings: Arc::new(settings), store: store.clone(), book: Book::new(shares, deals) });
+        let (settings, book) = (Arc::new(settings), Book::new(shares, deals));
+        let shelf = Arc::new(Shelf { settings, store: store.clone(), book, saving: Default::default() });
         let span = tracing::error_span!("provider", account = %audience.provider);
         let parts = Parts { account, shelf, health, metrics, tasks: Tasks { stop: CancellationToken::new(), span } };
         let stop = parts.tasks.stop.clone().drop_guard();

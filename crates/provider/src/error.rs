@@ -79,6 +79,7 @@ pub(crate) enum Refusal {
 
 impl Refusal {
     pub const NO_SUCH_SHARE: Self = Self::Missing("it does not hold this share");
+    pub const LACKS_A_SHARE: Self = Self::Missing("it lacks a share of the roster, or has kept it for long enough");
 }
 
 impl From<Error> for Refusal {

@@ -91,8 +91,8 @@ impl Keeper {
                 is_saved &= !must_be_saved;
             }
         }
-        if let Some((id, record)) = revised
-            && let Err(error) = store.put_deal(id, &record).await
+        if let Some(id) = revised
+            && let Err(error) = self.shelf.save_deal(id).await
         {
             tracing::warn!(deal = %id, %error, "cannot save a deal's record");
         }

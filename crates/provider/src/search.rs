@@ -133,7 +133,7 @@ impl Search {
 
     /// Takes up those of `deals` that need the provider.
     async fn adopt(&self, deals: &HashMap<B256, Terms>) -> Result<(), Error> {
-        let Shelf { book, store, .. } = &*self.shelf;
+        let book = &self.shelf.book;
         let terms: Vec<Terms> = deals.iter().filter(|(id, _)| !book.has_deal(**id)).map(|(_, it)| it.clone()).collect();
         let (head, contract) = self.account.contract.at_head().await?;
         let deals: Vec<(Status, Terms)> = contract.statuses(&terms).await?.into_iter().zip(terms).collect();
@@ -144,10 +144,9 @@ impl Search {
             let id = contract.id(&terms);
             if (status.is_live() || status.unsettled || status.state == State::FREEZE) && !book.has_deal(id) {
                 let made_on = self.account.landmark(head.number).await?;
-                let record = DealRecord::new(terms.into(), made_on, None);
-                book.adopt(id, record.clone());
+                book.adopt(id, DealRecord::new(terms.into(), made_on, None));
                 tracing::warn!(deal = %id, "took up a deal that the store had no record of");
-                if let Err(error) = store.put_deal(id, &record).await {
+                if let Err(error) = self.shelf.save_deal(id).await {
                     tracing::warn!(deal = %id, %error, "cannot save a deal's record");
                     self.bookmark.hold();
                 }
@@ -168,8 +167,14 @@ impl Search {
             let ago =
                 self.account.contract.beacon.duration(tick.saturating_sub(terms.opens(status.round.saturating_sub(1))));
             let left = grace_left(status, ago, self.shelf.settings.grace);
-            for share in Deal::from(terms.clone()).shares().into_iter().filter(|share| seen.insert(*share)) {
-                self.shelf.book.keep(share, left.map_or(0, |left| unix_time().saturating_add(left.as_secs())));
+            let until = left.map_or(0, |left| unix_time().saturating_add(left.as_secs()));
+            let share = Deal::from(terms.clone()).shares()[0];
+            if seen.insert(share) {
+                self.shelf.book.keep(share, until);
+            }
+            // A vault's deal that no revision has cut short may have been its last.
+            if status.rounds == terms.rounds && left.is_some() && self.shelf.book.share(share).is_none() {
+                self.shelf.book.keep_vault_of(terms.owner, until);
             }
         }
     }

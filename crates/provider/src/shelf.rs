@@ -17,6 +17,8 @@ pub(crate) struct Shelf {
     pub settings: Arc<Settings>,
     pub store: Store,
     pub book: Book,
+    /// Held while a deal's record is written, so that an older one never lands last.
+    pub saving: tokio::sync::Mutex<()>,
 }
 
 impl Shelf {
@@ -40,6 +42,12 @@ impl Shelf {
             }
         }
         self.book.share(id)
+    }
+
+    /// Writes the book's record of the deal `id` to the store.
+    pub async fn save_deal(&self, id: B256) -> Result<(), Error> {
+        let _saving = self.saving.lock().await;
+        if let Some(record) = self.book.record(id) { self.store.put_deal(id, &record).await } else { Ok(()) }
     }
 
     pub async fn open_in_place(&self, place: Place) -> Result<InPlace, Error> {

@@ -7,7 +7,7 @@ mod proxy;
 mod world;
 
 pub use backend::{Backend, log_range, number};
-pub use by_hand::{ByHand, compile};
+pub use by_hand::{ByHand, Tagged, compile};
 pub use command::{Home, Ran, holdfast, with_limits};
 pub use proxy::{Tap, Verdict, age_blocks, choke, refusal, sends};
 pub use world::{Provider, World};

@@ -123,3 +123,19 @@ fn a_vault_that_is_gone_is_replaced_only_after_a_confirmation_and_its_deals_end(
     fresh.run("ls").fails(1, "was not set by holdfast");
     fresh.run(&format!("{create} --replace")).ok();
 }
+
+#[test]
+fn a_stranger_who_claims_the_catalog_and_stalls_does_not_hide_it() {
+    let mut world = World::new(0);
+    let honest = tapped_provider(&mut world);
+    let owner = owner_of_vault(&world, "--total 1");
+    owner.put("file", 1000, "");
+    let (stranger, mut asked) = (tapped_provider(&mut world), 0);
+    stranger.set(move |_, _| {
+        asked += 1;
+        if asked == 1 { Verdict::Answer(vec![0]) } else { Verdict::Hang }
+    });
+    honest.set(|_, _| Verdict::Slow(std::time::Duration::from_secs(1)));
+    let mut list = holdfast_testkit::Process::spawn(&mut world.twin(&owner, &world.url).command("ls", &[]));
+    assert!(list.wait().success() && list.output().contains("file"));
+}

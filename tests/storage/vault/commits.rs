@@ -217,3 +217,26 @@ fn commits_every_few_blocks_leave_each_round_audited_once_and_the_books_right() 
     owner.run("withdraw").ok();
     world.assert_books_agree(owner.account(), before);
 }
+
+#[test]
+fn a_late_commit_of_other_content_is_not_taken_for_this_one() {
+    let world = World::new(1);
+    let (owner, node) = (owner_of_vault(&world, "--total 1"), Tap::new(&world.runtime, &world.url));
+    let (held, raw) = watch::channel(json!(null));
+    node.set(move |_, request| match sends::<reviseCall>(request) {
+        true => {
+            held.send_replace(request["params"].clone());
+            Verdict::Hang
+        }
+        false => Verdict::Pass,
+    });
+    owner.write("file", data(1000));
+    let first = Process::spawn(&mut owner.command(&format!("put file --yes --rpc-url {}", node.url), &[]));
+    wait_for("the commit", || raw.borrow().is_array().then_some(()));
+    drop(first);
+
+    owner.write("file", data(1001));
+    let arrive = || drop(world.rpc("eth_sendRawTransaction", raw.borrow().clone()));
+    let (ok, said) = interrupted(&world, &owner, "put file --yes", arrive);
+    assert!(!ok && said.contains("is stored already"), "{said}");
+}

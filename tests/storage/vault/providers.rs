@@ -2,13 +2,14 @@
 
 use std::process::Command;
 
-use holdfast_chain::abi::IAudit;
-use holdfast_testkit::wait_for;
+use holdfast_chain::abi::{IAudit, IRevisableAudit};
+use holdfast_testkit::{Process, wait_for};
 use serde_json::json;
+use tokio::sync::watch;
 
 use super::commits::interrupted;
 use super::{PERIOD, account, outlive_superseded, owner_of_vault, tapped_provider};
-use crate::support::{ByHand, Home, Verdict, World, data, flip};
+use crate::support::{ByHand, Home, Tap, Verdict, World, data, flip, number, sends};
 
 fn state_of(owner: &Home, provider: alloy::primitives::Address) -> serde_json::Value {
     owner.slots().into_iter().find(|slot| account(slot) == provider).unwrap_or_default()["state"].clone()
@@ -128,10 +129,10 @@ fn a_pack_that_cannot_be_rebuilt_is_named_and_costs_no_share() {
     let slot = owner.slots().remove(0);
     flip(&world.holder(&slot).largest_data(), 0);
     let deals = world.deals().len();
-    owner.run("repair --verify --yes").fails(1, "nothing was changed; try again").fails(1, "\n  doomed\n");
+    owner.run("repair --verify --yes").fails(1, "pass --give-up-lost").fails(1, "\n  doomed\n");
     assert_eq!(world.deals().len(), deals);
-    owner.run("rm doomed").ok();
-    owner.run("repair --verify --yes").ok();
+    owner.run("repair --verify --yes --give-up-lost").ok();
+    assert_eq!((owner.names(), owner.states()), (vec!["fine".to_owned()], "ok ok".to_owned()));
 }
 
 #[test]
@@ -164,7 +165,7 @@ fn misses_add_up_across_commits_until_the_slot_is_lost() {
 #[test]
 fn a_provider_that_is_restored_from_an_old_copy_deletes_nothing_and_is_sent_what_it_lacks() {
     let mut world = World::new(1);
-    world.add_provider("--grace 0 --upload-expiry 1s");
+    world.add_provider("--grace 0");
     let (owner, restored) = (owner_of_vault(&world, "--needed 1 --total 2 --strikes 10"), world.providers[1].account);
     owner.put("old", 500_000, "");
     let (store, copy) = (world.providers[1].store(), owner.path("copy"));
@@ -222,4 +223,101 @@ fn a_vault_that_has_expired_is_renewed_in_its_grace_with_no_upload() {
     outlive_superseded(&world, &[]);
     assert!(fresh.states() == "ok ok" && world.providers[0].largest_data() == pack);
     fresh.assert_restores("file", 500_000);
+}
+
+#[test]
+fn an_expired_vault_is_renewed_with_the_providers_that_are_left() {
+    let mut world = World::new(4);
+    let owner = owner_of_vault(&world, "--needed 2 --total 3 --for 400s");
+    owner.put("file", 1000, "");
+    world.audit_until(world.block() + 3 * PERIOD, &[]);
+    let slot = owner.slots().remove(0);
+    world.holder(&slot).process.kill();
+    owner.run("renew --for 2000s --yes").ok();
+    owner.run("repair --yes").ok();
+    assert_eq!(owner.states(), "ok ok ok");
+}
+
+#[test]
+fn a_renewal_does_not_revive_a_lost_slot() {
+    let mut world = World::new(3);
+    let owner = owner_of_vault(&world, "--needed 1 --total 3 --strikes 1");
+    let slot = owner.slots().remove(0);
+    world.holder(&slot).process.kill();
+    world.audit_until(world.block() + 3 * PERIOD, &[account(&slot)]);
+    owner.run("renew --for 8000s --yes").ok();
+    assert_eq!(owner.states(), "lost ok ok");
+}
+
+#[test]
+fn a_new_vault_is_placed_by_what_its_data_will_cost() {
+    let mut world = World::new(1);
+    let tap = Tap::new(&world.runtime, "");
+    tap.point_at(&world.add_provider(&format!("--url {} --price 0.5ether", tap.url)).url);
+    // Its fee for an empty vault is the lower one.
+    let cheapen = |quote: &mut serde_json::Value| {
+        quote["gasFee"] = format!("{:#x}", number(&quote["gasFee"]).unwrap() / 10 * 8).into()
+    };
+    tap.set(move |what, _| if what == "POST /v1/quotes" { Verdict::edit(cheapen) } else { Verdict::Pass });
+    let owner = owner_of_vault(&world, "--total 1");
+    assert_eq!(account(&owner.slots()[0]), world.providers[0].account);
+}
+
+#[test]
+fn a_low_quote_that_is_not_signed_does_not_take_a_commit_past_the_limit() {
+    let mut world = World::new(2);
+    let tap = tapped_provider(&mut world);
+    world.mine(300);
+    let owner = owner_of_vault(&world, "--needed 1 --total 3");
+    let cheapen = |quote: &mut serde_json::Value| {
+        quote["gasFee"] = format!("{:#x}", number(&quote["gasFee"]).unwrap() / 2).into()
+    };
+    tap.set(move |what, _| if what == "POST /v1/quotes" { Verdict::edit(cheapen) } else { Verdict::Pass });
+    owner.write("file", data(1_000_000));
+    owner.run("put file --yes --max-cost 1wei").fails(1, "more than --max-cost");
+    assert!(owner.names().is_empty());
+}
+
+#[test]
+fn a_provider_that_takes_its_credit_just_ahead_of_the_commit_is_left_out_of_the_next_try() {
+    let world = World::new(3);
+    world.mine(300);
+    let (owner, cheat) = (owner_of_vault(&world, "--needed 1 --total 3"), &world.providers[2]);
+    let (node, hand, contract) =
+        (Tap::new(&world.runtime, &world.url), ByHand::with_secret_of(&world, &cheat.home), world.contract());
+    let ((open, gate), (sent, has_sent)) = (watch::channel(false), watch::channel(0));
+    node.set(move |_, request| {
+        let is_commit = sends::<IRevisableAudit::reviseCall>(request);
+        sent.send_modify(|count| *count += u32::from(is_commit));
+        if is_commit { Verdict::Until(gate.clone()) } else { Verdict::Pass }
+    });
+    owner.write("file", data(1_000_000));
+    let mut put = Process::spawn(&mut owner.command(&format!("put file --yes --rpc-url {}", node.url), &[]));
+    wait_for("the commit", || (*has_sent.borrow() == 1).then_some(()));
+
+    // In one block: the withdrawal, the commit, and a deposit that hides the cause.
+    world.rpc("evm_setAutomine", json!([false]));
+    let (credit, nonce) = world.runtime.block_on(async {
+        (contract.credit(cheat.account).await.unwrap(), contract.nonce(cheat.account).await.unwrap())
+    });
+    let send = |request: alloy::rpc::types::TransactionRequest, count: u64| {
+        let sender = hand.sender.clone();
+        world.runtime.spawn(async move { sender.send(request.gas_limit(200_000)).await });
+        await_pending(&world, cheat.account, nonce + count);
+    };
+    send(contract.request(&IAudit::withdrawCall { to: cheat.account }, Default::default()), 1);
+    open.send(true).unwrap();
+    await_pending(&world, owner.account(), 2);
+    send(contract.request(&IRevisableAudit::depositCall { amount: credit }, credit), 2);
+    world.mine(1);
+    world.rpc("evm_setAutomine", json!([true]));
+
+    assert!(put.wait().success() && put.output().contains("took its credit"), "{}", put.output());
+    assert_eq!(state_of(&owner, cheat.account), "lagging");
+}
+
+fn await_pending(world: &World, account: alloy::primitives::Address, count: u64) {
+    wait_for("a transaction", || {
+        (number(&world.rpc("eth_getTransactionCount", json!([account, "pending"]))) == Some(count)).then_some(())
+    });
 }

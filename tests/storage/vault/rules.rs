@@ -6,14 +6,14 @@ use alloy::primitives::{B256, Bytes, U256};
 use alloy::sol_types::SolValue;
 use holdfast_chain::abi::IRevisableAudit::{Revision, reviseCall};
 use holdfast_chain::abi::Terms;
-use holdfast_formats::ShareHeader;
+use holdfast_formats::{ShareHeader, plain};
 use holdfast_protocol::ChunkSize;
 use holdfast_protocol::vault::{Name, Roster, SecretKey, Share};
 use holdfast_testkit::wait_for;
 use serde_json::{Value, json};
 
 use super::PERIOD;
-use crate::support::{ByHand, Provider, Tap, Verdict, World, data};
+use crate::support::{ByHand, Provider, Tagged, Tap, Verdict, World, data};
 
 #[derive(Clone)]
 struct Deal {
@@ -283,4 +283,94 @@ fn a_provider_signs_nothing_that_the_deployments_verifier_calls_false() {
     });
     let client = Client::new(&world);
     client.assert_refused(None, &client.deal(None, &[client.upload(1000)]), 422, "does not take vault proofs");
+}
+
+#[test]
+fn a_signature_is_no_promise_to_acknowledge() {
+    let world = World::new(1);
+    let client = Client::new(&world);
+    let deal = client.deal(None, &[client.upload(1000)]);
+    client.ask(None, &deal).unwrap();
+    client.hand.negotiate(&deal.terms);
+    world.mine(2);
+    std::thread::sleep(std::time::Duration::from_secs(3));
+    assert_eq!(world.status(&deal.terms).state, holdfast_chain::abi::State::ACK);
+}
+
+/// Makes a tagger draw this name.
+struct Chosen([u8; 32]);
+
+impl rand::TryCryptoRng for Chosen {}
+
+impl rand::TryRng for Chosen {
+    type Error = std::convert::Infallible;
+
+    fn try_next_u32(&mut self) -> Result<u32, Self::Error> {
+        Ok(0)
+    }
+
+    fn try_next_u64(&mut self) -> Result<u64, Self::Error> {
+        Ok(0)
+    }
+
+    fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Self::Error> {
+        bytes.copy_from_slice(&self.0);
+        Ok(())
+    }
+}
+
+#[test]
+fn a_deal_of_the_papers_scheme_cannot_be_given_a_roster() {
+    let world = World::new(1);
+    let client = Client::new(&world);
+    let roster = Roster::new([Share::new(Name([1; 16]), 1).unwrap()]).unwrap();
+    let (key, mut tags) = (holdfast_protocol::SecretKey::from_seed(&[1; 32]), Vec::new());
+    let header =
+        plain::tag(&key, ChunkSize::default(), &data(1000)[..], 1000, &mut tags, &mut Chosen(roster.name())).unwrap();
+    assert_eq!(header.name.0, roster.name());
+    let share = Tagged { header, tags, data: data(1000) };
+    assert_eq!(client.hand.upload(client.provider, &share), 201);
+    let terms = client.hand.terms(client.provider, &share, world.block() + 30);
+    client.hand.deal(client.provider, &terms);
+
+    let deal = Deal { terms, roster: roster.to_bytes(), expires: 0 };
+    let target = format!("/v1/rosters/{}", deal.terms.id(31_337, world.audit));
+    let message = json!({ "version": 1, "deal": deal.json() }).to_string();
+    assert_eq!(client.hand.signed(client.provider, client.provider.account, ("PUT", &target), message.into()).0, 422);
+    world.pass(&[deal.terms]);
+}
+
+#[test]
+fn signatures_that_are_never_sent_keep_a_share_no_longer_than_one_of_them_lasts() {
+    let mut world = World::new(0);
+    world.add_provider("--upload-expiry 4s");
+    let client = Client::new(&world);
+    let deal = client.deal(None, &[client.upload(1000)]);
+    client.ask(None, &deal).unwrap();
+    std::thread::sleep(std::time::Duration::from_secs(5));
+    client.assert_refused(None, &deal.with(|_| ()), 404, "lacks a share");
+}
+
+#[test]
+fn strangers_who_never_send_leave_half_of_the_funds_free_and_room_for_a_vault_that_exists() {
+    let world = World::new(1);
+    let (client, stranger) = (Client::new(&world), Client::new(&world));
+    let share = client.upload(1000);
+    let first = client.commit(None, &[share]);
+    let funds = U256::from(2 * 10_u64.pow(18));
+    world.rpc("anvil_setBalance", json!([client.provider.account, funds]));
+
+    let greedy = stranger
+        .deal(None, &[stranger.upload(1000)])
+        .with(|it| (it.terms.penalty, it.terms.strikes) = (4 * 10_u128.pow(15), 10));
+    let refusal = (0..64).find_map(|_| stranger.ask(None, &greedy.with(|_| ())).err()).unwrap();
+    assert!(
+        refusal.1.contains("funds")
+            && world.balance(client.provider.account) > funds * U256::from(49) / U256::from(100),
+        "{refusal:?}"
+    );
+    let larger = client
+        .deal(Some(&first), &[share])
+        .with(|it| (it.terms.penalty, it.terms.strikes) = (greedy.terms.penalty, 10));
+    client.ask(Some(&first), &larger).unwrap();
 }

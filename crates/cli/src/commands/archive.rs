@@ -110,13 +110,17 @@ pub struct RepairArgs {
     /// Also download every share, and rebuild any that is damaged or withheld
     #[arg(long)]
     verify: bool,
+    /// Remove from the vault, for good, what has too few shares left to be rebuilt
+    #[arg(long)]
+    give_up_lost: bool,
     #[command(flatten)]
     paying: Paying,
 }
 
 pub async fn repair(args: RepairArgs, globals: &Globals) -> anyhow::Result<()> {
     let if_refused = "each needs a provider that holds no good share of it, so try again when there are more";
-    let payer = Payer::open(globals, |contract| args.paying.upkeep_console(contract), if_refused).await?;
+    let console = |contract: &_| Ok(args.paying.upkeep_console(contract)?.giving_up(args.give_up_lost));
+    let payer = Payer::open(globals, console, if_refused).await?;
     let repairs = payer.owner.repair_all(args.name.as_deref(), args.verify).await?;
 
     let (mut values, mut lines, mut failed) = (Vec::new(), Vec::new(), false);

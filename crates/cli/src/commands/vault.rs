@@ -32,7 +32,7 @@ pub struct CreateArgs {
 
 pub async fn run(Command::Create(args): Command, globals: &Globals) -> anyhow::Result<()> {
     let coding = args.shares.coding()?;
-    let console = |contract: &_| Ok(args.paying.console(contract)?.replacing_vault(args.replace));
+    let console = |contract: &_| Ok(args.paying.console(contract)?.giving_up(args.replace));
     let payer = Payer::open(globals, console, "try again").await?;
     let committed = payer.owner.create_vault(coding, &args.terms.plan()).await.map_err(|error| payer.fail(error))?;
     if args.shares.total() > 1 && args.shares.total() == args.shares.needed() {

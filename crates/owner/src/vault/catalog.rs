@@ -52,7 +52,7 @@ pub(crate) struct Rules {
     pub penalty_factor: u32,
     /// The rounds of the term, counted from the creation or the last renewal.
     pub rounds: u32,
-    /// The misses in those that lose a slot.
+    /// The misses that a slot gets with a new provider, or with a renewal.
     pub strikes: u32,
     /// Every round opens before this tick.
     pub until: u64,
@@ -105,8 +105,8 @@ pub(crate) struct Tenure {
     pub shares: Vec<(B64, Entry)>,
     /// Its copy of that commit's catalog. None in a proposal.
     pub catalog: Option<Entry>,
-    /// How many of the slot's misses no longer count towards its loss.
-    pub forgiven: u64,
+    /// The slot is lost when its provider has missed this many audits in all.
+    pub lost_at: u64,
     /// How many misses the slot had when it was last repaired.
     pub mended: u64,
 }

@@ -43,6 +43,8 @@ pub(crate) struct Draft {
     pub packs: Vec<Pack>,
     /// By slot.
     pub needs: Vec<Need>,
+    /// How many slots must take part.
+    pub required: usize,
     /// The slots' rates and strikes start afresh.
     pub renews: bool,
     /// For a new vault, the running deals of one that it replaces.
@@ -58,6 +60,7 @@ impl Draft {
             rules: vault.catalog.rules,
             packs: vault.catalog.packs.clone(),
             needs: vault.catalog.slots.iter().map(|slot| Need { seating: seating(slot), sends: vec![] }).collect(),
+            required: vault.catalog.rules.quorum(),
             renews: false,
             replaces: None,
         }
@@ -85,9 +88,9 @@ impl Draft {
         self.packs.retain(|pack| !pack.objects.is_empty());
     }
 
-    /// How many slots must take part. A new vault needs all.
-    pub fn required(&self) -> usize {
-        if self.replaces.is_some() { self.rules.total.into() } else { self.rules.quorum() }
+    pub fn drop_packs(&mut self, packs: &HashSet<B64>) {
+        self.packs.retain(|pack| !packs.contains(&pack.id));
+        self.needs.iter_mut().for_each(|need| need.sends.retain(|pack| !packs.contains(pack)));
     }
 }
 

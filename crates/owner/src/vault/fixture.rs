@@ -11,7 +11,7 @@ use crate::inventory::Moment;
 pub fn tenure(provider: u8, start: u64) -> Tenure {
     let (provider, shares) = (Address::repeat_byte(provider), vec![(B64::ZERO, Entry(B128::repeat_byte(provider), 1))]);
     let terms = Terms { provider, start, period: 10, rounds: 9, strikes: 3, fee: 7, ..Terms::default() };
-    Tenure { terms, shares, ..Tenure::default() }
+    Tenure { terms, shares, lost_at: 3, ..Tenure::default() }
 }
 
 /// 2 of 3, with one pack of the objects "a" and "b".

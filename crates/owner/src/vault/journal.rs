@@ -24,6 +24,8 @@ pub(super) struct Journal {
     /// The pack that it adds, once that has been read to its end.
     pub pack: Option<Pack>,
     pub uploads: Vec<Upload>,
+    /// The K and N that those were coded for.
+    coding: (u16, u16),
 }
 
 /// A share that a provider has taken, and that no deal lists yet.
@@ -38,7 +40,7 @@ pub(super) struct Upload {
 impl Journal {
     pub fn new(intent: &str) -> Self {
         let (intent, commit) = (blake3::hash(intent.as_bytes()).as_bytes().into(), rand::random::<[u8; 8]>().into());
-        Self { version: Version, intent, written_at: 0, commit, pack: None, uploads: Vec::new() }
+        Self { version: Version, intent, written_at: 0, commit, pack: None, uploads: Vec::new(), coding: (0, 0) }
     }
 
     /// What an interrupted run with the same `intent` left, or else a new one.
@@ -55,6 +57,13 @@ impl Journal {
 
     pub fn remove(local: &Local) {
         local.remove(FILE);
+    }
+
+    /// Forgets uploads that were coded for another vault, which this one has replaced.
+    pub fn use_coding(&mut self, needed: u16, total: u16) {
+        if std::mem::replace(&mut self.coding, (needed, total)) != (needed, total) {
+            self.uploads.clear();
+        }
     }
 
     pub fn share(&self, provider: Address, slot: u16, pack: B64) -> Option<Entry> {
@@ -77,5 +86,10 @@ mod tests {
         assert_ne!(Journal::open(&local, "put").commit, sample.commit);
         sample.write(&local).unwrap();
         assert_eq!(["put", "rm"].map(|intent| Journal::open(&local, intent).commit == sample.commit), [true, false]);
+
+        sample.use_coding(2, 3);
+        assert_eq!(sample.uploads.len(), 3);
+        sample.use_coding(1, 3);
+        assert!(sample.uploads.is_empty());
     }
 }

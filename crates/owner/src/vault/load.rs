@@ -1,6 +1,7 @@
 //! Finds a vault: its head on the chain, and the catalog with that hash at home or with any provider. No log is needed.
 
 use std::collections::HashMap;
+use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, Instant};
 
 use alloy::primitives::{Address, B256};
@@ -26,8 +27,10 @@ const CATCH_UP_WITHIN: Duration = Duration::from_secs(20);
 /// After a fetch that took longer, a newer block is taken: the node may soon drop this one's state.
 const FRESH_FOR: Duration = Duration::from_secs(5);
 const ASKED_AT_ONCE: usize = 128;
-/// Once one provider has the catalog, others get this long to say so too, in case the first is slow to send it.
-const OTHERS_WITHIN: Duration = Duration::from_millis(250);
+/// Each provider that says it has the catalog gets a head start on the next: this, and a second for each MiB.
+const HEAD_START: Duration = Duration::from_secs(2);
+/// Anyone can say so, and then stall. Later ones wait for no more head starts than this.
+const MAX_HEAD_STARTS: u32 = 4;
 
 /// What an owner has on a deployment.
 pub(crate) enum Found {
@@ -233,34 +236,29 @@ async fn catalog(owner: &Owner, head: Head) -> Result<Catalog, Error> {
 /// The text with this `head`, from whichever of `remotes` has it.
 async fn fetch(owner: &Owner, head: Head, remotes: Vec<Remote>, mut problems: Vec<String>) -> Result<Vec<u8>, Error> {
     let Some(layout) = head.layout() else { return Err(Error::BadCatalog("it has no length")) };
+    let claims = AtomicU32::new(0);
     let ask = async |remote: Remote| {
         let share = head.share(&owner.keys, remote.address());
-        match remote.has(owner.keys.share_id(layout.scheme, share)).await {
-            Ok(()) => Ok(ShareCopy { index: 0, share, remote, is_replaced: false }),
-            Err(error) => Err(remote.blame(error)),
-        }
-    };
-    let asks: Vec<_> = remotes.into_iter().map(ask).collect();
-    let mut answers = futures::stream::iter(asks).buffer_unordered(ASKED_AT_ONCE);
-    while let Some(answer) = answers.next().await {
-        let mut round = vec![answer];
-        if round[0].is_ok() {
-            round.extend(answers.by_ref().take_until(tokio::time::sleep(OTHERS_WITHIN)).collect::<Vec<_>>().await);
-        }
-        let copies: Vec<ShareCopy> =
-            round.into_iter().filter_map(|answer| answer.map_err(|problem| problems.push(problem)).ok()).collect();
-        if copies.is_empty() {
-            continue;
-        }
-        let download = Download::new(&owner.keys, layout, copies.into_iter());
+        remote.has(owner.keys.share_id(layout.scheme, share)).await.map_err(|error| vec![remote.blame(error)])?;
+        let ahead = claims.fetch_add(1, Ordering::Relaxed).min(MAX_HEAD_STARTS);
+        tokio::time::sleep((HEAD_START + Duration::from_secs(layout.size >> 20)) * ahead).await;
+
+        let download =
+            Download::new(&owner.keys, layout, [ShareCopy { index: 0, share, remote, is_replaced: false }].into_iter());
         let (_stop, reader) = (download.stop.clone().drop_guard(), download.unchecked_reader(0..layout.size));
         let read = move || {
             let mut text = Vec::new();
             Ok(drain(reader, &mut text).map(|()| text)?)
         };
-        match blocking(read).await {
-            Ok(text) if Head::of(&owner.keys.secret, &text) == head => return Ok(text),
-            _ => problems.extend(download.problems()),
+        let text = blocking(read).await.ok().filter(|text| Head::of(&owner.keys.secret, text) == head);
+        text.ok_or_else(|| download.problems())
+    };
+    let asks: Vec<_> = remotes.into_iter().map(ask).collect();
+    let mut answers = futures::stream::iter(asks).buffer_unordered(ASKED_AT_ONCE);
+    while let Some(answer) = answers.next().await {
+        match answer {
+            Ok(text) => return Ok(text),
+            Err(more) => problems.extend(more),
         }
     }
     Err(Error::CatalogOutOfReach { problems: itemize(&problems) })

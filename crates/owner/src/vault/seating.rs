@@ -23,6 +23,9 @@ use crate::remote::{ProviderError, Remote};
 use crate::ui::awaiting;
 use crate::{Error, Owner};
 
+/// Providers are ranked by their fee for at least this much. For an empty vault, it would be all gas.
+const RANKED_BYTES: u64 = 10 << 30;
+
 /// A provider in a slot, and what it would hold there.
 #[derive(Clone)]
 pub(super) struct Seat {
@@ -48,6 +51,8 @@ pub(super) struct Offer {
     /// The rates behind the fee.
     pub asked: Rates,
     is_too_dear: bool,
+    /// What the fee would be at its listed price, once the vault has grown.
+    outlook: Fee,
 }
 
 impl Offer {
@@ -146,7 +151,7 @@ impl Providers {
     }
 
     fn require_enough(&self, call: &Call, offers: Vec<Offer>) -> Result<Vec<Offer>, Error> {
-        let (needs, wanted, found) = (&call.draft.needs, call.draft.required(), offers.len());
+        let (needs, wanted, found) = (&call.draft.needs, call.draft.required, offers.len());
         let lost = (0..).zip(needs).filter(|(_, need)| need.seating == Seating::Leave);
         let lost = lost.map(|(index, _): (u16, _)| format!("slot {index} is lost"));
         let refusals = itemize(&lost.chain(self.refusals()).collect::<Vec<_>>());
@@ -188,7 +193,7 @@ impl Providers {
         if self.spares.is_none() {
             let seated = call.vault.iter().flat_map(|vault| &vault.remotes).map(Remote::address).collect();
             let ask = |remote, price| call.quote(market, call.new_seat(0, remote, None), Some(price), None, false);
-            let ranked = market.rank(inventory, &seated, ask, |offer: &Offer| (&offer.seat.remote, offer.fee));
+            let ranked = market.rank(inventory, &seated, ask, |offer: &Offer| (&offer.seat.remote, offer.outlook));
             self.spares = Some(ranked.await?);
         }
         if self.moves.get(&index).is_none_or(|offer| self.is_out(&offer.seat.remote)) {
@@ -278,6 +283,10 @@ impl Call<'_> {
             start: quote.start,
             schedule: rules.schedule(quote.start, seat.strikes_left),
             asked: Rates::of(fee, usage, listed, in_token),
+            outlook: Fee {
+                storage: cost::storage_fee(listed.unwrap_or(0), usage.bytes.max(RANKED_BYTES), usage.period),
+                ..fee
+            },
             is_too_dear: seat.rates.is_some_and(|rates| rates.is_too_dear(fee, usage)),
             seat,
         })

@@ -1,17 +1,19 @@
 //! Takes a finished catalog to each provider for its signature, and the signatures to the chain in one transaction.
 
 use std::io::Write;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use alloy::network::AnyTransactionReceipt;
 use alloy::primitives::{B256, Bytes, U256};
-use alloy::sol_types::SolError;
+use alloy::rpc::types::Filter;
+use alloy::sol_types::{SolError, SolEvent};
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
-use holdfast_chain::Error as ChainError;
 use holdfast_chain::abi::IRevisableAudit::{self as abi, Revision};
-use holdfast_chain::abi::Terms;
+use holdfast_chain::abi::{IAudit, Terms};
+use holdfast_chain::{Contract, Error as ChainError};
 use holdfast_formats::api::vault::RevisionRequest;
 
 use super::catalog::{Head, Tenure};
@@ -24,6 +26,8 @@ use crate::{Error, Owner};
 
 /// A provider may just have added to its float, in a block that the owner's node does not show yet.
 const FLOAT_SHOWN_WITHIN: Duration = Duration::from_secs(4);
+/// A transaction that is mined and reverts has cost its gas, so it is sent again only this often.
+const MAX_REVERTS: u32 = 3;
 
 alloy::sol! {
     error StartTooSoon();
@@ -58,7 +62,7 @@ pub(super) enum Sent {
     Mined(Box<AnyTransactionReceipt>),
     /// Its signatures have expired.
     Late,
-    /// It no longer has the slots that it needs, or the head has moved.
+    /// It no longer has the slots that it needs, or would cost more than was agreed, or the head has moved.
     Void,
 }
 
@@ -132,15 +136,17 @@ impl Sealed {
         net_cost(self.parts.iter().map(|part| &part.offer))
     }
 
-    /// Sends the commit, without any revision that the contract refuses, for as long as `can_spare` its slot.
+    /// Sends the commit, without any revision that the contract refuses, for as long as `can_spare` its slot and the
+    /// rest cost no more than `limit`.
     pub async fn send(
         &mut self,
         session: &mut Session<'_>,
         providers: &mut Providers,
+        limit: U256,
         can_spare: impl Fn(&Sealed, u16) -> bool,
     ) -> Result<Sent, Error> {
-        let (contract, began) = (&session.owner.contract, Instant::now());
-        loop {
+        let (contract, began, mut reverts) = (&session.owner.contract, Instant::now(), 0);
+        while self.cost() <= limit {
             let (places, revisions): (Vec<_>, Vec<_>) = self.revisions().into_iter().unzip();
             let call = abi::reviseCall { revisions, head: self.parent, nextHead: self.head.0 };
             let request = contract.request(&call, self.cost().saturating_sub(session.inventory.money.credit));
@@ -155,32 +161,50 @@ impl Sealed {
             let culprit = abi::RevisionRefused::abi_decode(&data)
                 .ok()
                 .and_then(|refused| Some(((*places.get(usize::try_from(refused.index).ok()?)?)?, refused.reason.0)));
-            match culprit {
+            let (at, why) = match culprit {
                 Some((_, abi::SignatureExpired::SELECTOR | StartTooSoon::SELECTOR)) => return Ok(Sent::Late),
                 Some((_, abi::InsufficientCredit::SELECTOR)) if began.elapsed() < FLOAT_SHOWN_WITHIN => {
                     tokio::time::sleep(began.elapsed().min(FLOAT_SHOWN_WITHIN / 4)).await;
+                    continue;
                 }
-                Some((at, reason)) => {
-                    let seat = self.parts.remove(at).offer.seat;
-                    let why = match reason {
-                        abi::InsufficientCredit::SELECTOR => {
-                            "it signed, and lacks the credit for its deposit".to_owned()
-                        }
-                        abi::WrongSignature::SELECTOR => "its signature is wrong".to_owned(),
-                        _ => error.to_string(),
-                    };
-                    providers.pass_over(&seat.remote, why);
-                    if !can_spare(self, seat.index) {
-                        return Ok(Sent::Void);
-                    }
+                Some((at, abi::InsufficientCredit::SELECTOR)) => {
+                    (at, "it signed, and lacks the credit for its deposit".into())
                 }
+                Some((at, abi::WrongSignature::SELECTOR)) => (at, "its signature is wrong".into()),
+                Some((at, _)) => (at, error.to_string()),
                 None => {
+                    let (has_reverted, since) = (matches!(error, ChainError::Failed(_)), session.inventory.now.block);
+                    reverts += u32::from(has_reverted);
+                    if reverts > MAX_REVERTS {
+                        return Err(error.into());
+                    }
                     session.recover(vec![Err::<(), _>(error)]).await?;
                     if data.starts_with(&abi::WrongHead::SELECTOR) {
-                        return Ok(Sent::Void);
+                        break;
                     }
+                    let blocks = since + 1..=session.inventory.now.block;
+                    let Some(at) = (if has_reverted { self.withdrawer(contract, blocks).await } else { None }) else {
+                        continue;
+                    };
+                    (at, "it signed, and then took its credit".into())
                 }
+            };
+            let seat = self.parts.remove(at).offer.seat;
+            providers.pass_over(&seat.remote, why);
+            if !can_spare(self, seat.index) {
+                break;
             }
         }
+        Ok(Sent::Void)
+    }
+
+    /// A part whose provider withdrew in `blocks`. It may have put the credit back, so that only the logs show why the
+    /// commit reverted.
+    async fn withdrawer(&self, contract: &Contract, blocks: RangeInclusive<u64>) -> Option<usize> {
+        let accounts: Vec<B256> = self.parts.iter().map(|part| part.next.terms.provider.into_word()).collect();
+        let filter = Filter::new().event_signature(IAudit::Withdrawn::SIGNATURE_HASH).topic1(accounts.clone());
+        let logs = contract.logs(filter, blocks).await.ok()?;
+        let account = logs.last()?.topics().get(1)?;
+        accounts.iter().position(|own| own == account)
     }
 }

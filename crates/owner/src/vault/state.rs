@@ -109,8 +109,7 @@ impl Vault {
 
     /// How many more misses lose a slot. Zero if it is lost.
     pub fn strikes_left(&self, slot: &Slot) -> u32 {
-        let counted = self.misses(slot).saturating_sub(slot.tenure.forgiven);
-        self.catalog.rules.strikes.saturating_sub(counted.try_into().unwrap_or(u32::MAX))
+        slot.tenure.lost_at.saturating_sub(self.misses(slot)).try_into().unwrap_or(u32::MAX)
     }
 
     /// Whether a slot had no part in the last commit.

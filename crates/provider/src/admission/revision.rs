@@ -66,7 +66,10 @@ impl Admission {
         let (terms, audit) =
             (terms_of(request, owner, chunks, start), Audit { samples: request.samples, chunks, shares: Some(shares) });
         let others = book.commitments_if_revised(from.as_ref().map(|from| (self.account.contract.id(from), start)));
-        let deposit = |to: &Terms| Deposit::Signed(float_taken(to, from.as_ref().map(|from| (from, &status))));
+        let deposit = |to: &Terms| Deposit::Signed {
+            from_float: float_taken(to, from.as_ref().map(|from| (from, &status))),
+            is_first: from.is_none(),
+        };
         let asked = Asked { terms: &terms, audit, length, paid_until, deposit: deposit(&terms) };
         self.offer(&policy, asked, request.penalty_factor, deposit, &others)
     }
@@ -137,7 +140,7 @@ impl Admission {
             return refuse("the start is not the first of its grid after the expiry");
         }
         let from_float = float_taken(terms, from.map(|from| (from, &status)));
-        let deposit = Deposit::Signed(from_float);
+        let deposit = Deposit::Signed { from_float, is_first: from.is_none() };
         policy.check(Asked { terms, audit: to.audit(), length, paid_until, deposit }, &others)?;
         self.check_verifier(id, &to).await?;
 
@@ -164,8 +167,7 @@ impl Admission {
         let (mut length, mut size) = (0, None);
         for (id, entry) in deal.shares().into_iter().zip(deal.roster.iter().flat_map(|roster| roster.shares())) {
             let share = self.shelf.share(id, deal.terms.owner).await;
-            let layout =
-                share.ok_or(Refusal::Missing("it lacks a share of the roster"))?.layout().map_err(Error::from)?;
+            let layout = share.ok_or(Refusal::LACKS_A_SHARE)?.layout().map_err(Error::from)?;
             let is_alike =
                 layout.scheme == Scheme::Vault && *size.get_or_insert(layout.chunk_size) == layout.chunk_size;
             if !is_alike || layout.chunks() != u64::from(entry.chunks()) {
@@ -240,14 +242,18 @@ impl Admission {
     /// Makes sure that the book has a funded `deal` with its roster, for as long as it runs.
     async fn take_roster(&self, id: B256, deal: &Deal, status: &Status) -> Result<(), Refusal> {
         let book = &self.shelf.book;
+        // An owner can name a share of the paper's scheme after a roster, which would then fail the deal's audits.
+        if self.shelf.share(Deal::from(deal.terms.clone()).shares()[0], deal.terms.owner).await.is_some() {
+            return refuse("that deal is under the paper's scheme");
+        }
         if status.is_live() {
             // Like a deal from the logs, which the search may be adopting at this moment.
             book.adopt(id, DealRecord::new(deal.terms.clone().into(), None, None));
         }
         book.note_funded(id, status);
-        if let Some(record) = book.supply_roster(id, deal) {
+        if book.supply_roster(id, deal) {
             tracing::warn!(deal = %id, "the owner has sent a roster that the store lacked");
-            self.shelf.store.put_deal(id, &record).await.inspect_err(|_| self.bookmark.hold())?;
+            self.shelf.save_deal(id).await.inspect_err(|_| self.bookmark.hold())?;
         }
         Ok(())
     }

@@ -119,7 +119,8 @@ impl Auditor {
         let Due { id, record: DealRecord { deal, accepted_at, signed, .. }, last_status, attempts } = deal;
         self.note_misses(id, &deal.terms, last_status.as_ref(), status);
         let waited = Duration::from_secs(unix_time().saturating_sub(accepted_at));
-        let patient = waited < self.shelf.settings.ack_timeout;
+        // An owner can `negotiate` the terms of a signature, and the provider has promised no `ack` for those.
+        let patient = waited < self.shelf.settings.ack_timeout && signed.is_none();
         // A revision is funded by its expiry, or never.
         let notice =
             signed.map_or(self.account.contract.beacon.lookahead, |it| deal.terms.start.saturating_sub(it.expires));

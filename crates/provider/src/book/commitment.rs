@@ -15,8 +15,12 @@ pub(crate) enum Deposit {
     /// It may not have left the account yet.
     #[default]
     Promised,
-    /// It leaves the provider's credit if the owner sends a revision, and takes at most this much of the float.
-    Signed(U256),
+    /// It leaves the provider's credit if the owner sends a revision, and takes at most so much of the float.
+    Signed {
+        from_float: U256,
+        /// The owner has nothing at stake with the provider yet.
+        is_first: bool,
+    },
     /// In the contract, where it waits for the owner's.
     Unmatched,
     Matched,
@@ -57,8 +61,27 @@ impl Commitment {
         (rounds > decided).then(|| Self { ticks: (self.ticks.0, terms.deadline(rounds - 1)), amount, ..self })
     }
 
+    /// The worst of two signatures from one deal, in every respect.
+    fn or(self, other: Self) -> Self {
+        let (one, two) = (self.audit, other.audit);
+        Self {
+            owner: self.owner,
+            ticks: (self.ticks.0.min(other.ticks.0), self.ticks.1.max(other.ticks.1)),
+            period: self.period.min(other.period),
+            window: self.window.min(other.window),
+            audit: Audit {
+                samples: one.samples.max(two.samples),
+                chunks: one.chunks.max(two.chunks),
+                shares: one.shares.max(two.shares),
+            },
+            penalty: self.penalty.max(other.penalty),
+            amount: self.amount.max(other.amount),
+            deposit: Deposit::Signed { from_float: self.float_taken().max(other.float_taken()), is_first: false },
+        }
+    }
+
     pub fn float_taken(&self) -> U256 {
-        if let Deposit::Signed(amount) = self.deposit { amount } else { U256::ZERO }
+        if let Deposit::Signed { from_float, .. } = self.deposit { from_float } else { U256::ZERO }
     }
 }
 
@@ -83,14 +106,16 @@ impl Book {
                 all.extend(cuts.get(id).map_or(Some(whole), |start| whole.cut(&record.deal.terms, decided, *start)));
                 continue;
             };
-            let whole = Commitment { deposit: Deposit::Signed(signed.from_float), ..whole };
+            let whole = Commitment {
+                deposit: Deposit::Signed { from_float: signed.from_float, is_first: signed.from.is_none() },
+                ..whole
+            };
             match signed.from {
                 None => all.push(whole),
                 Some(from) if cuts.contains_key(&from) => {}
-                // A deal is revised once at most, so only the largest of its signatures counts.
+                // A deal is revised once at most, and its owner chooses with which signature.
                 Some(from) => {
-                    let largest = unsent.entry(from).or_insert(whole);
-                    *largest = std::cmp::max_by_key(*largest, whole, |it| (it.float_taken(), it.amount));
+                    unsent.entry(from).and_modify(|other| *other = other.or(whole)).or_insert(whole);
                 }
             }
         }
@@ -103,6 +128,17 @@ mod tests {
     use super::super::Wake;
     use super::*;
     use crate::records::{DealRecord, Signed};
+
+    #[test]
+    fn a_heavy_signature_does_not_hide_behind_a_light_one_with_a_larger_deposit() {
+        let record = |window, samples, from_float: u8| {
+            let signed = Signed { from: Some(B256::ZERO), expires: 0, from_float: U256::from(from_float) };
+            DealRecord::new(Terms { window, samples, ..Terms::default() }.into(), None, Some(signed))
+        };
+        let book = Book::new(vec![], (1..).map(B256::repeat_byte).zip([record(5, 900, 1), record(50, 9, 2)]).collect());
+        let [counted] = book.commitments()[..] else { panic!() };
+        assert_eq!((counted.window, counted.audit.samples, counted.float_taken().to::<u8>()), (5, 900, 2));
+    }
 
     #[test]
     fn signatures_count_once_for_each_deal_and_a_revised_deal_only_for_the_rounds_that_it_keeps() {

@@ -6,10 +6,14 @@ use std::time::{Duration, Instant};
 use alloy::eips::BlockNumHash;
 use alloy::primitives::{Address, B256};
 use holdfast_chain::abi::{State, Status, Terms};
+use holdfast_formats::unix_time;
 
 use super::{Book, Pages, Sighting};
 use crate::deal::Deal;
 use crate::records::DealRecord;
+
+/// A signature's hour, and the time for its expiry to become final.
+const UNSENT_SECONDS: u64 = 2 * 60 * 60;
 
 /// A deal that is not yet over for good.
 pub(super) struct Entry {
@@ -136,14 +140,16 @@ impl Book {
         self.0.lock().deals.get(&id).map(|deal| deal.record.clone())
     }
 
-    /// Gives the deal `id` the roster that it lacks, and returns its new record.
-    pub fn supply_roster(&self, id: B256, with_roster: &Deal) -> Option<DealRecord> {
+    /// Gives the deal `id` its roster, and says whether it lacked that.
+    pub fn supply_roster(&self, id: B256, with_roster: &Deal) -> bool {
         let mut pages = self.0.lock();
-        let deal = pages.deals.get_mut(&id).filter(|deal| deal.record.deal.roster.is_none())?;
+        let Some(deal) = pages.deals.get_mut(&id).filter(|deal| deal.record.deal.roster.is_none()) else {
+            return false;
+        };
         deal.record = DealRecord::new(with_roster.clone(), deal.record.made_on, None);
         deal.shares = with_roster.shares();
         deal.look_again();
-        Some(deal.record.clone())
+        true
     }
 
     /// The shares that have a deal and no record, each with its owner.
@@ -158,8 +164,9 @@ impl Book {
     pub fn tell_chain(&self) -> Option<bool> {
         let pages = self.0.lock();
         // Deals that do not name their chain are the ones that a wrong answer would end, so they alone decide.
-        // No chain has a signature that was never sent.
-        let telling = || pages.deals.values().filter(|deal| !deal.is_unsent());
+        // No chain has a signature that was never sent. One that is older than this would have been forgotten.
+        let is_recent = |deal: &Entry| unix_time().saturating_sub(deal.record.accepted_at) < UNSENT_SECONDS;
+        let telling = || pages.deals.values().filter(|deal| !(deal.is_unsent() && is_recent(deal)));
         let any_unmarked = telling().any(|deal| deal.record.made_on.is_none());
         let deciding = telling().filter(|deal| deal.record.made_on.is_none() == any_unmarked);
         let known: Vec<Option<bool>> =

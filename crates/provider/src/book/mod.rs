@@ -14,7 +14,7 @@ use holdfast_chain::abi::Terms;
 use parking_lot::Mutex;
 
 use crate::error::Refusal;
-use crate::records::{DealRecord, ShareRecord};
+use crate::records::{DealRecord, RecordVersion, ShareRecord};
 pub(crate) use commitment::{Commitment, Deposit};
 use deals::Entry;
 pub(crate) use deals::{Attempts, Due, Wake};
@@ -74,7 +74,7 @@ pub(crate) struct Closing {
 pub(crate) struct Forgotten {
     pub shares: Vec<Retimed>,
     /// The deal that it revised, if that is still in the book.
-    pub revised: Option<(B256, DealRecord)>,
+    pub revised: Option<B256>,
 }
 
 /// A share whose time has changed with the end of a deal.
@@ -96,6 +96,31 @@ impl Pages {
 
     fn knows(&self, id: B256) -> bool {
         self.shares.contains_key(&id) || self.uploading.contains_key(&id) || self.deleting.contains(&id)
+    }
+
+    /// Terms do not name their scheme, so a deal whose one share is not here may be a vault's, and list any.
+    fn lacks_roster(&self, deal: &Entry) -> bool {
+        deal.record.deal.roster.is_none() && !self.shares.contains_key(&deal.shares[0])
+    }
+
+    fn vault_shares_of(&mut self, owner: Address) -> impl Iterator<Item = (&B256, &mut ShareRecord)> {
+        self.shares.iter_mut().filter(move |(_, share)| share.owner == owner && share.version == RecordVersion::VAULT)
+    }
+
+    /// Whether the shares of `deal` are all here, and as its roster has them.
+    fn can_serve(&self, deal: &Entry, now: u64) -> bool {
+        let Some(roster) = &deal.record.deal.roster else { return self.shares.contains_key(&deal.shares[0]) };
+        let from = deal.record.from().and_then(|from| self.deals.get(&from));
+        let paid_for: HashSet<&B256> = from.iter().flat_map(|from| &from.shares).collect();
+        let s = self.shares.get(&deal.shares[0]).map(|first| first.s);
+        deal.shares.iter().zip(roster.shares()).all(|(id, entry)| {
+            self.shares.get(id).is_some_and(|share| {
+                let chunks = share.layout().map_or(0, |layout| layout.chunks());
+                // Or signatures that are never sent would keep a share for ever.
+                (share.keep_until > now || paid_for.contains(id))
+                    && (chunks, Some(share.s)) == (entry.chunks().into(), s)
+            })
+        })
     }
 
     fn check_room(&self, bytes: u64, room: Room) -> Result<(), Refusal> {
@@ -150,11 +175,15 @@ impl Book {
         !pages.knows(id) && pages.shares.insert(id, record).is_none()
     }
 
-    /// Enters a deal that is about to be acknowledged. From here on it holds its shares.
+    /// Enters a deal that is about to be acknowledged or signed. From here on it holds its shares.
     pub fn admit(&self, id: B256, record: DealRecord) -> Result<(), Refusal> {
         let (mut pages, entry) = (self.0.lock(), Entry::new(record, None));
-        if !entry.shares.iter().all(|share| pages.shares.contains_key(share)) {
-            return Err(Refusal::NO_SUCH_SHARE);
+        if !pages.can_serve(&entry, entry.record.accepted_at) {
+            return Err(if entry.record.deal.roster.is_some() {
+                Refusal::LACKS_A_SHARE
+            } else {
+                Refusal::NO_SUCH_SHARE
+            });
         }
         pages.deals.insert(id, entry);
         Ok(())
@@ -173,6 +202,11 @@ impl Book {
     /// Keeps a share until `time` at least.
     pub fn keep(&self, id: B256, time: u64) {
         self.0.lock().shares.entry(id).and_modify(|share| share.keep_until = share.keep_until.max(time));
+    }
+
+    /// The same for each share of `owner`'s vault.
+    pub fn keep_vault_of(&self, owner: Address, time: u64) {
+        self.0.lock().vault_shares_of(owner).for_each(|(_, share)| share.keep_until = share.keep_until.max(time));
     }
 
     /// Says that no deal on the chain is missing here. Until then, nothing is deleted.
@@ -214,28 +248,30 @@ impl Book {
             }
             Ending::Final => {}
         }
-        let Entry { record, shares, .. } = pages.deals.remove(&closing.id)?;
+        let (entry, status) = (pages.deals.remove(&closing.id)?, &closing.sighting.status);
+        let may_list_any = pages.lacks_roster(&entry);
+        let Entry { record, mut shares, .. } = entry;
+        if may_list_any {
+            shares = pages.vault_shares_of(record.deal.terms.owner).map(|(id, _)| *id).collect();
+        }
         let retime = |id: B256| {
             let share = pages.shares.get_mut(&id)?;
-            let retimed = retention::retime(share, &record, &closing.sighting.status, clock);
+            let retimed = retention::retime(share, &record, status, clock);
             let before = std::mem::replace(share, retimed);
             let must_be_saved = share.keep_until > before.keep_until.max(clock.now);
             (*share != before).then(|| Retimed { id, must_be_saved, record: share.clone() })
         };
         let shares = shares.into_iter().filter_map(retime).collect();
-        let revised = record.from().and_then(|from| Some((from, pages.deals.get(&from)?.record.clone())));
-        Some(Forgotten { shares, revised: revised.filter(|(_, record)| record.has_successor) })
+        let revised = record.from().filter(|from| pages.deals.get(from).is_some_and(|it| it.record.has_successor));
+        Some(Forgotten { shares, revised })
     }
 
     /// Takes out the shares that nothing holds any more. Call `deleted` for each when the store is done with it.
     pub fn take_expired(&self, now: u64) -> Vec<B256> {
         let pages = &mut *self.0.lock();
         let in_deals: HashSet<B256> = pages.deals.values().flat_map(|deal| deal.shares.iter().copied()).collect();
-        // Terms do not name their scheme, so a deal whose one share is not here may be a vault's, and list any.
-        let lacks_roster =
-            |deal: &&Entry| deal.record.deal.roster.is_none() && !pages.shares.contains_key(&deal.shares[0]);
-        let in_doubt: HashSet<Address> =
-            pages.deals.values().filter(lacks_roster).map(|deal| deal.record.deal.terms.owner).collect();
+        let lacking = pages.deals.values().filter(|deal| pages.lacks_roster(deal));
+        let in_doubt: HashSet<Address> = lacking.map(|deal| deal.record.deal.terms.owner).collect();
         let has_all_deals = pages.has_all_deals;
         let expired = pages.shares.extract_if(|id, share| {
             let may_have_deal = in_deals.contains(id) || in_doubt.contains(&share.owner);
@@ -303,6 +339,18 @@ mod tests {
         assert_eq!(book.take_expired(1000), [B256::repeat_byte(1)]);
         book.withdraw(DEAL);
         assert_eq!(book.take_expired(1000), [B256::ZERO]);
+    }
+
+    #[test]
+    fn a_vault_has_its_grace_when_a_deal_closes_whose_roster_was_never_sent_again() {
+        let share = ShareRecord { version: RecordVersion::VAULT, was_funded: true, ..share(Address::ZERO) };
+        let book =
+            Book::new(vec![(B256::ZERO, share)], vec![(DEAL, DealRecord::new(Terms::default().into(), None, None))]);
+        let status = Status { state: State::CLOSED, funded: true, ..Status::default() };
+        book.observe(DEAL, &status, Some(BlockNumHash::default()), Some(Wake::now()));
+        book.confirm_all_deals();
+        assert!(book.conclude(&book.closing()[0], Ending::Final, CLOCK).unwrap().shares[0].must_be_saved);
+        assert_eq!((book.take_expired(149), book.take_expired(150)), (vec![], vec![B256::ZERO]));
     }
 
     #[test]

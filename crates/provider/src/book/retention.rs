@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use alloy::eips::BlockNumHash;
 use holdfast_chain::abi::{State, Status};
 
-use crate::records::{DealRecord, ShareRecord};
+use crate::records::{DealRecord, RecordVersion, ShareRecord};
 
 /// How long a deal must keep looking unfunded, against a node that answers from another block than was asked for.
 const ABSENCE_MUST_LAST: Duration = Duration::from_secs(20);
@@ -62,7 +62,12 @@ pub(crate) struct Clock {
 pub(super) fn retime(share: &ShareRecord, deal: &DealRecord, status: &Status, clock: Clock) -> ShareRecord {
     let (terms, Clock { now, grace, tick }) = (&deal.deal.terms, clock);
     if deal.deal.roster.is_none() {
-        return ShareRecord { keep_until: keep_until(share.keep_until, status, now, grace), ..share.clone() };
+        // A vault's share is only a guess here, which must not shorten its time.
+        let least = if share.version == RecordVersion::VAULT { share.keep_until } else { 0 };
+        return ShareRecord {
+            keep_until: keep_until(share.keep_until, status, now, grace).max(least),
+            ..share.clone()
+        };
     }
     // A signature that was never sent earns nothing.
     if !status.funded {

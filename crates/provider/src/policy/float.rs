@@ -2,7 +2,7 @@
 
 use alloy::primitives::U256;
 
-use crate::book::Commitment;
+use crate::book::{Commitment, Deposit};
 
 fn taken(deals: &[Commitment]) -> U256 {
     deals.iter().map(Commitment::float_taken).sum()
@@ -20,29 +20,39 @@ pub(crate) fn wanted(deals: &[Commitment]) -> U256 {
 }
 
 /// What to add to `credit`, out of `spare`. None if that cannot make it enough.
+///
+/// Asking for a signature is free. So the float grows to half of the two at most, which leaves the rest for other deals.
 pub(crate) fn top_up(deals: &[Commitment], credit: U256, spare: U256) -> Option<U256> {
-    let amount = if credit >= needed(deals) { U256::ZERO } else { spare.min(wanted(deals) - credit) };
-    (credit + amount >= needed(deals)).then_some(amount)
+    let most = wanted(deals).min(credit.saturating_add(spare) / U256::from(2));
+    let float = if credit >= needed(deals) { credit } else { most.max(credit) };
+    (float >= needed(deals)).then(|| float - credit)
+}
+
+/// Whether the signatures for first deals leave half of the largest float to the vaults that exist.
+pub(crate) fn leaves_room(deals: &[Commitment], unlocked: U256) -> bool {
+    let firsts = deals.iter().filter(|deal| matches!(deal.deposit, Deposit::Signed { is_first: true, .. }));
+    firsts.map(Commitment::float_taken).sum::<U256>() <= unlocked / U256::from(8)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::book::Deposit;
     use crate::deal::Audit;
 
     #[test]
-    fn unsent_signatures_take_at_most_half_of_the_float() {
+    fn unsent_signatures_take_at_most_half_of_the_float_and_that_at_most_half_of_the_funds() {
         let deal = |deposit, shares| Commitment {
             deposit,
             amount: U256::from(12),
             audit: Audit { shares, ..Audit::default() },
             ..Commitment::default()
         };
-        let signed = [4, 6].map(|amount| deal(Deposit::Signed(U256::from(amount)), Some(1)));
+        let signed = [4, 6]
+            .map(|amount| deal(Deposit::Signed { from_float: U256::from(amount), is_first: amount == 4 }, Some(1)));
         let add =
             |credit: u8, spare: u8| top_up(&signed, U256::from(credit), U256::from(spare)).map(|it| it.to::<u8>());
-        assert_eq!([add(20, 0), add(19, 99), add(15, 5), add(15, 4)], [Some(0), Some(11), Some(5), None]);
+        assert_eq!([add(20, 0), add(19, 99), add(15, 25), add(15, 24)], [Some(0), Some(11), Some(5), None]);
+        assert_eq!([32, 31].map(|unlocked| leaves_room(&signed, U256::from(unlocked))), [true, false]);
         assert_eq!([Some(1), None].map(|shares| wanted(&[deal(Deposit::Matched, shares)]).to::<u8>()), [12, 0]);
     }
 }

@@ -34,8 +34,10 @@ impl Addition<'_> {
     pub fn fits(self, claim: impl Fn(&Commitment) -> f64) -> bool {
         const ROUNDING: f64 = 1e-9;
         let Self { new, others, is_renewal } = self;
+        // A signature overlaps the deal that it would revise, and the two never run together.
+        let held = |deal: &Commitment| if matches!(deal.deposit, Deposit::Signed { .. }) { 0.0 } else { claim(deal) };
         let before =
-            if is_renewal { peak(others, (new.ticks.0.saturating_sub(new.period), new.ticks.0), &claim) } else { 0.0 };
+            if is_renewal { peak(others, (new.ticks.0.saturating_sub(new.period), new.ticks.0), held) } else { 0.0 };
         claim(new) == 0.0 || peak(others, new.ticks, &claim) + claim(new) <= before.max(1.0) + ROUNDING
     }
 
@@ -101,6 +103,10 @@ mod tests {
 
         let over = [during(0, 100, 90), during(0, 200, 90)];
         assert!(fits(&over, during(100, 300, 90), true) && !fits(&over, during(100, 300, 90), false));
+
+        let unsent =
+            Commitment { deposit: Deposit::Signed { from_float: U256::ZERO, is_first: false }, ..during(0, 100, 90) };
+        assert!(!fits(&[during(0, 100, 90), unsent], during(100, 300, 180), true));
     }
 
     #[test]

@@ -191,7 +191,12 @@ impl Policy<'_> {
     fn check_funds(&self, new: &Commitment, others: &[Commitment]) -> Result<(), Refusal> {
         let (contract, now, all) = (self.contract, self.now, [others, &[*new]].concat());
         let can_deposit = match new.deposit {
-            Deposit::Signed(_) => self.top_up(&all).is_some(),
+            Deposit::Signed { is_first: true, .. }
+                if !float::leaves_room(&all, now.asset.saturating_add(now.credit)) =>
+            {
+                false
+            }
+            Deposit::Signed { .. } => self.top_up(&all).is_some(),
             _ => self.free(&all).is_some_and(|free| limits::can_deposit(others, new, free)),
         };
         require(can_deposit, || {
@@ -200,8 +205,11 @@ impl Policy<'_> {
         })?;
         let percent = self.settings.max_owner_percent;
         // `others` no longer has what a revision frees of the deal that it follows.
-        let freed =
-            if let Deposit::Signed(taken) = new.deposit { new.amount.saturating_sub(taken) } else { U256::ZERO };
+        let freed = if let Deposit::Signed { from_float, .. } = new.deposit {
+            new.amount.saturating_sub(from_float)
+        } else {
+            U256::ZERO
+        };
         let unlocked = now.asset.saturating_add(now.credit).saturating_add(freed);
         require(limits::is_within_owners_part(others, new, unlocked, percent), || {
             format!("it locks under {percent}% of its funds for one owner; ask for fewer strikes or a lower penalty")

@@ -55,6 +55,7 @@ impl Owner {
                 rules: Rules { until: earliest.saturating_add(period.saturating_mul(rounds.into())), ..rules },
                 packs: Vec::new(),
                 needs: vec![Need { seating: Seating::Move, sends: Vec::new() }; total.into()],
+                required: total.into(),
                 renews: true,
                 replaces: Some(open.clone()),
             };

@@ -5,9 +5,21 @@ use std::time::Duration;
 use crate::deal::plan::rounds_for;
 use crate::deal::session::Session;
 use crate::vault::commit::Commit;
-use crate::vault::draft::Draft;
+use crate::vault::draft::{Draft, Need};
 use crate::vault::load::{self, Found};
+use crate::vault::state::Vault;
 use crate::{Committed, Error, Owner};
+
+fn renewed(vault: &Vault, more: u32, earliest: u64) -> Draft {
+    let mut draft =
+        Draft { rules: vault.catalog.rules.renewed(more, earliest), renews: true, ..Draft::of(vault, "a longer term") };
+    // Nothing can be repaired without a term, and the providers' grace is running. So any that can restore it will do.
+    if vault.has_expired() {
+        draft.required = draft.rules.needed.into();
+        draft.needs.fill(Need::default());
+    }
+    draft
+}
 
 impl Owner {
     /// Keeps the vault for `duration` beyond its term, or from now if that has ended.
@@ -25,12 +37,30 @@ impl Owner {
             return self.committed(commit.skip(vault), Vec::new()).await;
         }
         let edit = |found: &Found, earliest| {
-            let draft = Draft::of(found.still_there()?, "a longer term");
-            match draft.rules == before {
-                true => Ok(Draft { rules: before.renewed(more, earliest), renews: true, ..draft }),
+            let vault = found.still_there()?;
+            match vault.catalog.rules == before {
+                true => Ok(renewed(vault, more, earliest)),
                 false => Err(Error::Overtaken("the vault's term".to_owned())),
             }
         };
         self.committed(commit.run(vault.into(), &edit).await?, Vec::new()).await
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::vault::draft::Seating;
+    use crate::vault::fixture::{catalog, running, vault};
+
+    #[test]
+    fn only_a_vault_that_has_expired_is_renewed_with_fewer_slots_and_with_lost_ones() {
+        let at = |tick| {
+            let mut vault = vault(catalog(), |_| running(3));
+            vault.now.tick = tick;
+            let draft = renewed(&vault, 5, tick);
+            (draft.required, draft.needs[0].seating)
+        };
+        assert_eq!([at(189), at(190)], [(3, Seating::Leave), (2, Seating::Stay)]);
     }
 }

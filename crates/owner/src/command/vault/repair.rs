@@ -1,10 +1,12 @@
 //! `repair` of a vault: sends a provider only the shares that it lacks, and moves a slot whose provider has failed.
 
 use std::collections::HashSet;
+use std::time::Duration;
 
 use alloy::primitives::{B64, B128};
 use futures::future::try_join_all;
 use holdfast_formats::api::vault::RosterRequest;
+use tokio::time::{Instant, timeout_at};
 
 use crate::deal::session::Session;
 use crate::error::itemize;
@@ -15,6 +17,10 @@ use crate::vault::draft::{Draft, Need, Seating};
 use crate::vault::load::{self, Found};
 use crate::vault::state::Vault;
 use crate::{Error, Health, Owner};
+
+/// A provider that falls this far behind this rate counts as one that does not answer, as it does in an upload.
+const MAX_LAG: Duration = Duration::from_secs(60);
+const SLOWEST_BYTES_A_SECOND: u64 = 32 << 10;
 
 /// What a provider that answers has lost, or damaged.
 #[derive(Clone, Default)]
@@ -104,15 +110,26 @@ impl Owner {
             ));
         }
 
-        let (held, mut lost) = (copies.len(), Vec::new());
+        let (held, mut lost, mut deadline) = (copies.len(), Vec::new(), Instant::now() + MAX_LAG);
         for (pack, layout, copy) in copies {
+            deadline += Duration::from_secs(1 + layout.share_bytes() / SLOWEST_BYTES_A_SECOND);
             let problem = match lacking.contains(&B128::from(copy.share.vault_name().0)) {
                 true => Some("it has lost a share".to_owned()),
-                false if downloading => inspect(&self.keys, &*self.ui, layout, copy).await,
+                false if downloading => {
+                    match timeout_at(deadline, inspect(&self.keys, &*self.ui, layout, copy)).await {
+                        Ok(problem) => problem,
+                        Err(_) => {
+                            say(&"it is far too slow to send its shares");
+                            return Ok(None);
+                        }
+                    }
+                }
                 false => None,
             };
             if let Some(problem) = problem {
-                lost.is_empty().then(|| say(&problem));
+                if lost.is_empty() {
+                    say(&problem);
+                }
                 lost.push(pack);
             }
         }

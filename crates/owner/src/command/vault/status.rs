@@ -179,6 +179,6 @@ mod tests {
         assert_eq!(of(|slot| slot.tenure.mended = 1, running(1), Some(false)), Health::Ok);
         assert_eq!(of(|_| (), Status { state: State::CLOSED, ..running(1) }, Some(false)), Health::Expired);
         assert_eq!(of(|slot| slot.tally.misses = 2, running(1), Some(true)), Health::Lost);
-        assert_eq!(of(|slot| (slot.tally.misses, slot.tenure.forgiven) = (2, 1), running(1), Some(true)), Health::Ok);
+        assert_eq!(of(|slot| (slot.tally.misses, slot.tenure.lost_at) = (2, 4), running(1), Some(true)), Health::Ok);
     }
 }
