@@ -1,6 +1,9 @@
 //! What users stored still opens. The files in `tests/samples` are never rewritten.
 
+use alloy::providers::Provider;
+use holdfast_formats::api;
 use holdfast_testkit::{Process, root, wait_for};
+use serde_json::Value;
 use tempfile::TempDir;
 
 use crate::support::{Home, Ran, Tap, Verdict, World};
@@ -40,10 +43,57 @@ fn a_chain_its_providers_and_a_home_go_on() {
         .map(|share| share["nextAuditSeconds"].as_u64().unwrap());
     let blocks = (waits.max().unwrap() + 1).to_string();
     Ran::of(cast.args(["rpc", "anvil_mine", &blocks, "--rpc-url", &format!("http://{url}")]), "").ok();
-    let passed = |share: &serde_json::Value| share["passes"] == 1;
+    let passed = |share: &Value| share["passes"] == 1;
     wait_for("a pass of each share", || {
         run("status file --json").json()["files"][0]["shares"].as_array()?.iter().all(passed).then_some(())
     });
+}
+
+#[test]
+fn a_vault_opens_from_its_home_and_from_its_card_and_goes_on() {
+    let (folder, runtime) = (TempDir::new().unwrap(), tokio::runtime::Runtime::new().unwrap());
+    let owner = Home::copy_of_sample("vault", &folder);
+    let mut node =
+        Process::spawn(&mut owner.command("devnet --port 0 --block-time 0 --data-dir chain --providers 3", &[]));
+    let url = format!("http://{}", node.wait_for_line("Listening on"));
+    let run = |line: &str| owner.run(&format!("{line} --rpc-url {url}"));
+    let slots = || run("status --json").json()["vault"]["slots"].as_array().unwrap().clone();
+
+    // Without slot 0, each pack needs its coded share.
+    let first = slots()[0]["provider"].as_str().unwrap().to_lowercase();
+    let mut stores = (0..3).map(|index| owner.path(&format!("chain/providers/{index}/store")));
+    let store = stores
+        .find(|it| std::fs::read_to_string(it.join("store.json")).unwrap().to_lowercase().contains(&first))
+        .unwrap();
+    std::fs::rename(store.join("shares"), store.join("hidden")).unwrap();
+    run("init --home elsewhere --secret-file card.txt").ok();
+    for (name, inner) in [("file", ""), ("later", ""), ("folder", "/note")] {
+        run(&format!("get {name} -o {name}.out --home elsewhere")).ok();
+        assert!(owner.read(&format!("{name}.out{inner}")) == owner.read(&format!("{name}{inner}")), "{name}");
+    }
+    std::fs::rename(store.join("hidden"), store.join("shares")).unwrap();
+
+    let blocks = slots().iter().map(|slot| slot["nextAuditSeconds"].as_u64().unwrap()).max().unwrap() + 1;
+    let chain = holdfast_chain::connect(&url.parse().unwrap()).unwrap();
+    let _: Value = runtime.block_on(chain.raw_request("anvil_mine".into(), [format!("{blocks:#x}")])).unwrap();
+    wait_for("a pass of each slot", || slots().iter().all(|slot| slot["passes"] == 1).then_some(()));
+    assert_eq!(run("put card.txt --yes --json").ok().json()["vault"]["objects"], 4);
+    assert!(slots().iter().all(|slot| slot["state"] == "ok"));
+}
+
+#[test]
+fn the_messages_about_a_vault_are_read_and_written_as_they_were() {
+    fn check<T: serde::Serialize + serde::de::DeserializeOwned>(name: &str) {
+        let text = std::fs::read(root().join(format!("tests/samples/vault/messages/{name}.json"))).unwrap();
+        let (message, sample): (T, Value) =
+            (serde_json::from_slice(&text).unwrap(), serde_json::from_slice(&text).unwrap());
+        assert_eq!(serde_json::to_value(message).unwrap(), sample, "{name}");
+    }
+    check::<api::QuoteRequest>("quote-request");
+    check::<api::vault::RevisionRequest>("revision-request");
+    check::<api::vault::RevisionAnswer>("revision-answer");
+    check::<api::vault::RosterRequest>("roster-request");
+    check::<api::vault::RosterAnswer>("roster-answer");
 }
 
 #[test]

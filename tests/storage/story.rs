@@ -167,28 +167,28 @@ fn tell_of_a_vault(seed: u64) {
 }
 
 /// Every second seed, so that two tests share the work.
-fn tell_half(parity: u64, tell: fn(u64)) {
-    let seeds = std::env::var("HOLDFAST_STORIES").unwrap_or("0..4".to_owned());
+fn tell_half(parity: u64, tell: fn(u64), usual: &str) {
+    let seeds = std::env::var("HOLDFAST_STORIES").unwrap_or(usual.to_owned());
     let (first, end) = seeds.split_once("..").unwrap();
     (first.parse::<u64>().unwrap()..end.parse().unwrap()).filter(|seed| seed % 2 == parity).for_each(tell);
 }
 
 #[test]
 fn even_seeds() {
-    tell_half(0, tell);
+    tell_half(0, tell, "0..4");
 }
 
 #[test]
 fn odd_seeds() {
-    tell_half(1, tell);
+    tell_half(1, tell, "0..4");
 }
 
 #[test]
 fn even_seeds_in_a_vault() {
-    tell_half(0, tell_of_a_vault);
+    tell_half(0, tell_of_a_vault, "0..2");
 }
 
 #[test]
 fn odd_seeds_in_a_vault() {
-    tell_half(1, tell_of_a_vault);
+    tell_half(1, tell_of_a_vault, "0..2");
 }

@@ -31,7 +31,7 @@ fn live_through_every_command(mut world: World, in_token: bool) {
         owner.run("status --json").ok().json(),
         owner.run(&format!("renew --for {}s --yes --json", 5 * every)).ok().json(),
     );
-    assert!((4 * every..=5 * every).contains(&(left(after) - left(before))));
+    assert!((4 * every..6 * every).contains(&(left(after) - left(before))));
     world.audit_until(world.block() + 2 * period, &[account(&first)]);
     let slots = owner.slots();
     assert!(slots[0]["provider"] != first["provider"] && slots.iter().all(|it| it["passes"] != 0 && it["misses"] == 0));

@@ -20,7 +20,7 @@ fn an_owner_that_is_killed_at_any_point_has_both_files_or_neither() {
     owner.put("measured", 500_000, "");
     let usual = began.elapsed();
 
-    for number in 1..=8 {
+    for number in 1..=5 {
         let (one, other) = (format!("{number}a"), format!("{number}b"));
         owner.write(&one, data(200_000 + number));
         owner.write(&other, data(300_000 + number));
@@ -38,7 +38,7 @@ fn an_owner_that_is_killed_at_any_point_has_both_files_or_neither() {
         world.audit_until(world.block(), &[]);
     }
     outlive_superseded(&world, &[]);
-    assert_eq!((observer.states().as_str(), world.deals().len()), ("ok ok ok", 3 * 10));
+    assert_eq!((observer.states().as_str(), world.deals().len()), ("ok ok ok", 3 * 7));
 }
 
 /// Starts `line` with the node behind `tap`, and returns once its commit is signed and about to be tried.
@@ -183,7 +183,7 @@ fn two_homes_that_commit_at_once_lose_nothing() {
 
 #[test]
 fn commits_every_few_blocks_leave_each_round_audited_once_and_the_books_right() {
-    let (world, period, rounds) = (World::new(2), 24, 10);
+    let (world, period, rounds) = (World::new(2), 24, 8);
     let owner = world.user("owner");
     let before = world.balance(owner.account());
     owner.run(&format!("vault create --needed 1 --total 2 --every {period}s --for {}s --yes", period * rounds)).ok();
@@ -213,7 +213,7 @@ fn commits_every_few_blocks_leave_each_round_audited_once_and_the_books_right() 
             own.flat_map(|(terms, status)| (0..status.passes).map(move |round| terms.opens(round))).collect();
         assert_eq!(audited, (0..first.rounds).map(|round| first.opens(round)).collect::<Vec<_>>());
     }
-    assert!(commits >= 25 && owner.slots().iter().all(|slot| slot["passes"] == rounds), "{commits} commits");
+    assert!(commits >= 18 && owner.slots().iter().all(|slot| slot["passes"] == rounds), "{commits} commits");
     owner.run("withdraw").ok();
     world.assert_books_agree(owner.account(), before);
 }

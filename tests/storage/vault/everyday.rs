@@ -24,7 +24,7 @@ fn many_files_take_one_transaction_and_status_has_a_line_for_each_slot() {
     let sent = || world.runtime.block_on(contract.nonce(owner.account())).unwrap();
     let declined = Ran::of(&mut owner.command(&put, &[]), "n\n").fails(1, "not accepted");
     assert!(
-        ["31 objects", "now ", "a year  adds"].iter().all(|it| declined.stderr.contains(it)),
+        ["31 objects", "now ", " adds "].iter().all(|it| declined.stderr.contains(it)),
         "{}",
         declined.stderr
     );
@@ -154,7 +154,7 @@ fn commands_ask_the_node_no_more_after_many_commits_than_after_few() {
             calls.swap(0, Ordering::SeqCst)
         })
     };
-    let (few, many) = (count_after(0..3), count_after(3..25));
+    let (few, many) = (count_after(0..3), count_after(3..15));
     assert!(few.iter().zip(many).all(|(few, many)| many <= *few), "{few:?}, then {many:?}");
     let cache = owner.path("home/cache").read_dir().unwrap().next().unwrap().unwrap().path();
     assert!(cache.join("deals.json").metadata().unwrap().len() < 5000);

@@ -65,6 +65,13 @@ fn version_1_shares_never_change() {
     assert_eq!(hasher.finalize().to_hex().as_str(), "7304b766f2221a3f44ec63cdf69635ecdf8bd2c782066f5f220aba17b154dfc2");
 }
 
+/// The same for packs, whose last row may be short.
+#[test]
+fn the_shares_of_a_pack_never_change() {
+    let layout = Layout { scheme: Scheme::Vault, size: 3 * BLOCK_BYTES as u64 + 60_000, needed: 3, total: 10 };
+    assert_eq!(blake3::hash(&shares(layout).concat()).to_hex().as_str(), "a78dcdc6dd7b1bc9314688376b1ef760b7ef62a1a622220938b82a85316a46e1");
+}
+
 #[test]
 fn segments_cannot_be_reordered_and_copies_differ() {
     let layout = Layout { scheme: Scheme::Paper, size: 2 * SEGMENT_BYTES as u64, needed: 1, total: 2 };

@@ -92,6 +92,7 @@ pub(crate) struct Slot {
 
 /// A provider's hold on a slot, under one deal.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
 pub(crate) struct Tenure {
     pub url: String,
     pub rates: Rates,
