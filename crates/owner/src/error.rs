@@ -116,7 +116,7 @@ pub enum Error {
     RosterFull { packs: usize },
     #[error("a commit needs {wanted} of the vault's slots, and only {found} can take part{refusals}")]
     TooFewSlots { wanted: usize, found: usize, refusals: String },
-    #[error("some of the vault's objects cannot be rebuilt, so nothing was changed{objects}\n{cause}")]
+    #[error("some of the vault's objects have too few whole shares, so nothing was changed{objects}\n{cause}")]
     PackOutOfReach { objects: String, cause: Box<Error> },
     #[error("two of the paths would both be stored as {0:?}")]
     NameTwice(String),

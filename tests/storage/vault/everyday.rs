@@ -23,11 +23,7 @@ fn many_files_take_one_transaction_and_status_has_a_line_for_each_slot() {
     let (contract, put) = (world.contract(), format!("put {} folder", names.join(" ")));
     let sent = || world.runtime.block_on(contract.nonce(owner.account())).unwrap();
     let declined = Ran::of(&mut owner.command(&put, &[]), "n\n").fails(1, "not accepted");
-    assert!(
-        ["31 objects", "now ", " adds "].iter().all(|it| declined.stderr.contains(it)),
-        "{}",
-        declined.stderr
-    );
+    assert!(["31 objects", "now ", " adds "].iter().all(|it| declined.stderr.contains(it)), "{}", declined.stderr);
     let before = world.balance(owner.account()) + world.gas_paid_by(owner.account());
     let stored = owner.run(&format!("{put} --yes --json")).ok().json();
     let paid = before - world.balance(owner.account()) - world.gas_paid_by(owner.account());
@@ -133,6 +129,17 @@ fn one_object_is_fetched_without_its_pack_and_an_empty_pack_is_deleted() {
     outlive_superseded(&world, &[]);
     await_shares(&world.providers[0], 1);
     assert_eq!(owner.states(), "ok ok ok");
+}
+
+#[test]
+fn a_roster_of_five_hundred_chunks_is_audited_at_every_second_one() {
+    let world = World::new(1);
+    let owner = owner_of_vault(&world, "--total 1");
+    owner.put("file", 4_000_000, "");
+    let deal = world.deals().remove(1);
+    assert!((500..600).contains(&deal.chunks) && deal.chunks / u64::from(deal.samples) == 2, "{deal:?}");
+    outlive_superseded(&world, &[]);
+    assert_ne!(world.status(&deal).passes, 0);
 }
 
 #[test]

@@ -321,3 +321,18 @@ fn await_pending(world: &World, account: alloy::primitives::Address, count: u64)
         (number(&world.rpc("eth_getTransactionCount", json!([account, "pending"]))) == Some(count)).then_some(())
     });
 }
+
+#[test]
+fn an_expired_vault_is_renewed_without_a_pack_that_its_providers_have_lost() {
+    let world = World::new(2);
+    let owner = owner_of_vault(&world, "--needed 2 --total 2 --for 400s");
+    owner.put("lost", 500_000, "");
+    owner.put("fine", 1000, "");
+    world.audit_until(world.block() + 3 * PERIOD, &[]);
+    std::fs::remove_dir_all(world.providers[0].largest_data().parent().unwrap()).unwrap();
+    owner.run("renew --for 2000s --yes").ok();
+    owner.run("rm lost").ok();
+    outlive_superseded(&world, &[]);
+    assert_eq!(owner.states(), "ok ok");
+    owner.assert_restores("fine", 1000);
+}

@@ -111,7 +111,7 @@ pub struct RepairArgs {
     #[arg(long)]
     verify: bool,
     /// Remove from the vault, for good, what has too few shares left to be rebuilt
-    #[arg(long)]
+    #[arg(long, requires = "verify")]
     give_up_lost: bool,
     #[command(flatten)]
     paying: Paying,

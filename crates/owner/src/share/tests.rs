@@ -69,7 +69,10 @@ fn version_1_shares_never_change() {
 #[test]
 fn the_shares_of_a_pack_never_change() {
     let layout = Layout { scheme: Scheme::Vault, size: 3 * BLOCK_BYTES as u64 + 60_000, needed: 3, total: 10 };
-    assert_eq!(blake3::hash(&shares(layout).concat()).to_hex().as_str(), "a78dcdc6dd7b1bc9314688376b1ef760b7ef62a1a622220938b82a85316a46e1");
+    assert_eq!(
+        blake3::hash(&shares(layout).concat()).to_hex().as_str(),
+        "a78dcdc6dd7b1bc9314688376b1ef760b7ef62a1a622220938b82a85316a46e1"
+    );
 }
 
 #[test]

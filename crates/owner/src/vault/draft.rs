@@ -27,6 +27,8 @@ pub(crate) struct Need {
     pub seating: Seating,
     /// The packs that its own provider gets a share of. Another provider gets all.
     pub sends: Vec<B64>,
+    /// The packs whose shares that provider has lost, and goes on without.
+    pub drops: Vec<B64>,
 }
 
 impl Need {
@@ -43,6 +45,8 @@ pub(crate) struct Draft {
     pub packs: Vec<Pack>,
     /// By slot.
     pub needs: Vec<Need>,
+    /// The packs that a repair has found fewer than K whole shares of. No other is ever given up.
+    pub in_doubt: HashSet<B64>,
     /// How many slots must take part.
     pub required: usize,
     /// The slots' rates and strikes start afresh.
@@ -59,7 +63,8 @@ impl Draft {
             name: name.to_owned(),
             rules: vault.catalog.rules,
             packs: vault.catalog.packs.clone(),
-            needs: vault.catalog.slots.iter().map(|slot| Need { seating: seating(slot), sends: vec![] }).collect(),
+            needs: vault.catalog.slots.iter().map(|slot| Need { seating: seating(slot), ..Need::default() }).collect(),
+            in_doubt: HashSet::new(),
             required: vault.catalog.rules.quorum(),
             renews: false,
             replaces: None,

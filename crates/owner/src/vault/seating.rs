@@ -10,7 +10,7 @@ use holdfast_formats::api::Subject;
 use holdfast_formats::api::vault::Contents;
 use holdfast_protocol::ChunkSize;
 
-use super::catalog::{Entry, Rates};
+use super::catalog::{Entry, Rates, Rules};
 use super::draft::{Draft, Seating};
 use super::state::Vault;
 use super::terms::{Usage, refund};
@@ -211,7 +211,7 @@ impl Call<'_> {
         let (vault, at) = (self.vault?, usize::from(index));
         let (slot, need) = (&vault.catalog.slots[at], &self.draft.needs[at]);
         let packs: HashSet<B64> = self.draft.packs.iter().map(|pack| pack.id).collect();
-        let kept = &packs - &need.sends.iter().copied().collect();
+        let kept = &packs - &need.sends.iter().chain(&need.drops).copied().collect();
         let left = vault.strikes_left(slot);
         Some(Seat {
             index,
@@ -254,6 +254,9 @@ impl Call<'_> {
         seated: bool,
     ) -> Result<Offer, ProviderError> {
         let (contract, rules, contents) = (&self.owner.contract, &self.draft.rules, self.contents(&seat));
+        // The catalog's size is known only once it has these terms.
+        let in_packs = contents.chunks - ChunkSize::default().chunks(self.catalog_bytes);
+        let rules = &Rules { samples: rules.samples_for(in_packs..=contents.chunks), ..*rules };
         let usage = Usage {
             bytes: contents.length,
             period: contract.beacon.duration(rules.period),

@@ -1,5 +1,6 @@
 //! What a slot's next deal is, what it costs, and when a commit may go ahead.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use alloy::primitives::{U128, U256};
@@ -25,6 +26,17 @@ impl Rules {
         // In the term's last period, what a commit adds still gets its audit.
         let rounds = until.saturating_sub(start).div_ceil(period).clamp(1, u32::MAX.into()) as u32;
         Schedule { period, window, rounds, samples, strikes: strikes_left.min(rounds), penalty_factor, not_before: 0 }
+    }
+
+    /// The `samples` of a deal whose roster has a count of `chunks` in this range.
+    ///
+    /// An audit draws every chunk of a roster with fewer than twice its samples. Drawing every second one misses the
+    /// loss of a fraction f with a chance of at most 2^(−f·chunks). From 1.443 chunks a sample on, that is within the
+    /// e^(−f·samples) that the owner asked for, and saves up to 300 draws.
+    pub fn samples_for(&self, chunks: RangeInclusive<u64>) -> u32 {
+        let (samples, (least, most)) = (u64::from(self.samples), chunks.into_inner());
+        let can_halve = least * 1000 >= samples * 1443 && least < 2 * samples && most < 3 * (least / 2);
+        if can_halve { (least / 2) as u32 } else { self.samples }
     }
 
     /// The rules with `more` rounds after the term, or from `earliest` on if it is over by then.
@@ -89,6 +101,21 @@ mod tests {
         let schedule = |start, strikes| catalog().rules.schedule(start, strikes);
         assert_eq!([100, 109, 110, 189, 190].map(|start| schedule(start, 2).rounds), [9, 9, 8, 1, 1]);
         assert_eq!([100, 189].map(|start| schedule(start, 2).strikes), [2, 1]);
+    }
+
+    #[test]
+    fn fewer_samples_are_taken_only_where_they_catch_as_much() {
+        for (asked, least, slack) in
+            [1, 7, 300].into_iter().flat_map(|asked| (0..700).flat_map(move |it| [(asked, it, 1), (asked, it, 200)]))
+        {
+            let samples = Rules { samples: asked, ..Rules::default() }.samples_for(least..=least + slack);
+            for chunks in [least, least + slack].into_iter().filter(|_| samples != asked) {
+                assert_eq!(chunks / u64::from(samples), 2, "the stride");
+                assert!(chunks as f64 * std::f64::consts::LN_2 >= f64::from(asked));
+            }
+        }
+        let samples = |least| Rules { samples: 300, ..Rules::default() }.samples_for(least..=least + 30);
+        assert_eq!([432, 433, 599, 600].map(samples), [300, 216, 299, 300]);
     }
 
     #[test]

@@ -39,6 +39,8 @@ pub(crate) struct Commitment {
     /// What is left of the provider's deposit.
     pub amount: U256,
     pub deposit: Deposit,
+    /// A deal and the signatures that would revise it have its id here. Only one of them runs at a time.
+    pub line: Option<B256>,
 }
 
 impl Commitment {
@@ -51,7 +53,7 @@ impl Commitment {
         let Terms { owner, start, period, window, penalty, strikes, .. } = *terms;
         let amount = U256::from(penalty) * U256::from(strikes.saturating_sub(misses));
         let ticks = (start, terms.deadline(rounds.saturating_sub(1)));
-        Self { owner, ticks, period, window, audit, penalty, amount, deposit }
+        Self { owner, ticks, period, window, audit, penalty, amount, deposit, line: None }
     }
 
     /// What is left of a deal's commitment after a revision that starts at `start`, if anything is.
@@ -61,28 +63,19 @@ impl Commitment {
         (rounds > decided).then(|| Self { ticks: (self.ticks.0, terms.deadline(rounds - 1)), amount, ..self })
     }
 
-    /// The worst of two signatures from one deal, in every respect.
-    fn or(self, other: Self) -> Self {
-        let (one, two) = (self.audit, other.audit);
-        Self {
-            owner: self.owner,
-            ticks: (self.ticks.0.min(other.ticks.0), self.ticks.1.max(other.ticks.1)),
-            period: self.period.min(other.period),
-            window: self.window.min(other.window),
-            audit: Audit {
-                samples: one.samples.max(two.samples),
-                chunks: one.chunks.max(two.chunks),
-                shares: one.shares.max(two.shares),
-            },
-            penalty: self.penalty.max(other.penalty),
-            amount: self.amount.max(other.amount),
-            deposit: Deposit::Signed { from_float: self.float_taken().max(other.float_taken()), is_first: false },
-        }
-    }
-
     pub fn float_taken(&self) -> U256 {
         if let Deposit::Signed { from_float, .. } = self.deposit { from_float } else { U256::ZERO }
     }
+}
+
+/// A deal is revised once at most, so of the `signatures` from one deal only the largest deposit counts.
+fn with_one_deposit(signatures: Vec<Commitment>) -> impl Iterator<Item = Commitment> {
+    let most = |part: fn(&Commitment) -> U256| signatures.iter().map(part).max().unwrap_or_default();
+    let mut money = (most(|it| it.amount), most(Commitment::float_taken));
+    signatures.into_iter().map(move |signature| {
+        let (amount, from_float) = std::mem::take(&mut money);
+        Commitment { amount, deposit: Deposit::Signed { from_float, is_first: false }, ..signature }
+    })
 }
 
 impl Book {
@@ -98,9 +91,10 @@ impl Book {
         let revisions = funded.filter_map(|deal| Some((deal.record.from()?, deal.record.deal.terms.start)));
         let cuts: HashMap<B256, u64> = revisions.chain(revision).collect();
 
-        let (mut all, mut unsent) = (Vec::new(), HashMap::<B256, Commitment>::new());
+        let (mut all, mut unsent) = (Vec::new(), HashMap::<B256, Vec<Commitment>>::new());
         for (id, entry @ Entry { record, status, .. }) in pages.deals.iter().filter(|(_, deal)| deal.over.is_none()) {
             let whole = Commitment::of(&record.deal.terms, record.deal.audit(), status.as_ref());
+            let whole = Commitment { line: Some(*id), ..whole };
             let decided = status.as_ref().map_or(0, |status| status.round);
             let Some(signed) = record.signed.filter(|_| entry.is_unsent()) else {
                 all.extend(cuts.get(id).map_or(Some(whole), |start| whole.cut(&record.deal.terms, decided, *start)));
@@ -113,13 +107,10 @@ impl Book {
             match signed.from {
                 None => all.push(whole),
                 Some(from) if cuts.contains_key(&from) => {}
-                // A deal is revised once at most, and its owner chooses with which signature.
-                Some(from) => {
-                    unsent.entry(from).and_modify(|other| *other = other.or(whole)).or_insert(whole);
-                }
+                Some(from) => unsent.entry(from).or_default().push(Commitment { line: Some(from), ..whole }),
             }
         }
-        all.into_iter().chain(unsent.into_values()).collect()
+        all.into_iter().chain(unsent.into_values().flat_map(with_one_deposit)).collect()
     }
 }
 
@@ -128,17 +119,6 @@ mod tests {
     use super::super::Wake;
     use super::*;
     use crate::records::{DealRecord, Signed};
-
-    #[test]
-    fn a_heavy_signature_does_not_hide_behind_a_light_one_with_a_larger_deposit() {
-        let record = |window, samples, from_float: u8| {
-            let signed = Signed { from: Some(B256::ZERO), expires: 0, from_float: U256::from(from_float) };
-            DealRecord::new(Terms { window, samples, ..Terms::default() }.into(), None, Some(signed))
-        };
-        let book = Book::new(vec![], (1..).map(B256::repeat_byte).zip([record(5, 900, 1), record(50, 9, 2)]).collect());
-        let [counted] = book.commitments()[..] else { panic!() };
-        assert_eq!((counted.window, counted.audit.samples, counted.float_taken().to::<u8>()), (5, 900, 2));
-    }
 
     #[test]
     fn signatures_count_once_for_each_deal_and_a_revised_deal_only_for_the_rounds_that_it_keeps() {

@@ -1,14 +1,29 @@
 //! What all of a provider's deals together may come to.
 
+use std::collections::HashMap;
+
 use alloy::primitives::U256;
 
 use crate::book::{Commitment, Deposit};
 
 /// The highest that the claims of `deals` add up to at any tick of `ticks`. Deals that never overlap never add up.
 pub(super) fn peak(deals: &[Commitment], ticks: (u64, u64), claim: impl Fn(&Commitment) -> f64) -> f64 {
-    let overlapping = deals.iter().filter(|deal| deal.ticks.0 < ticks.1 && ticks.0 < deal.ticks.1);
+    // A line counts as its worst member, for as long as any of them may run.
+    let (mut spans, mut lines) = (Vec::new(), HashMap::new());
+    for deal in deals {
+        let span = (deal.ticks.0, deal.ticks.1, claim(deal));
+        match deal.line {
+            None => spans.push(span),
+            Some(line) => {
+                let (from, to, most) = lines.entry(line).or_insert(span);
+                (*from, *to, *most) = (span.0.min(*from), span.1.max(*to), span.2.max(*most));
+            }
+        }
+    }
+    let overlapping =
+        spans.into_iter().chain(lines.into_values()).filter(|(from, to, _)| *from < ticks.1 && ticks.0 < *to);
     let mut changes: Vec<(u64, f64)> =
-        overlapping.flat_map(|deal| [(deal.ticks.0, claim(deal)), (deal.ticks.1, -claim(deal))]).collect();
+        overlapping.flat_map(|(from, to, claim)| [(from, claim), (to, -claim)]).collect();
     // At one tick, ends come before starts.
     changes.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
     let sums = changes.iter().scan(0.0, |sum, (_, change)| {
@@ -34,7 +49,7 @@ impl Addition<'_> {
     pub fn fits(self, claim: impl Fn(&Commitment) -> f64) -> bool {
         const ROUNDING: f64 = 1e-9;
         let Self { new, others, is_renewal } = self;
-        // A signature overlaps the deal that it would revise, and the two never run together.
+        // A signature is free, so it earns no room.
         let held = |deal: &Commitment| if matches!(deal.deposit, Deposit::Signed { .. }) { 0.0 } else { claim(deal) };
         let before =
             if is_renewal { peak(others, (new.ticks.0.saturating_sub(new.period), new.ticks.0), held) } else { 0.0 };
@@ -107,6 +122,18 @@ mod tests {
         let unsent =
             Commitment { deposit: Deposit::Signed { from_float: U256::ZERO, is_first: false }, ..during(0, 100, 90) };
         assert!(!fits(&[during(0, 100, 90), unsent], during(100, 300, 180), true));
+    }
+
+    #[test]
+    fn a_deal_and_its_signatures_count_as_the_worst_of_them_and_no_worse() {
+        let in_line = |percent| Commitment { line: Some(Default::default()), ..during(0, 100, percent) };
+        let others = [in_line(20), in_line(60), in_line(30), during(0, 100, 10)];
+        assert!(fits(&others, during(50, 200, 30), false) && !fits(&others, during(50, 200, 31), false));
+
+        let signature = |window, penalty| Commitment { window, penalty, period: 9999, ..in_line(0) };
+        let new = Commitment { line: None, ..signature(50, 1) };
+        let others = [signature(50, 0), signature(5000, 4000)];
+        assert!(Addition { new: &new, others: &others, is_renewal: false }.is_safe_from_censors(1.0));
     }
 
     #[test]

@@ -2,6 +2,9 @@
 
 use std::time::Duration;
 
+use alloy::primitives::B64;
+use futures::future::try_join_all;
+
 use crate::deal::plan::rounds_for;
 use crate::deal::session::Session;
 use crate::vault::commit::Commit;
@@ -10,13 +13,15 @@ use crate::vault::load::{self, Found};
 use crate::vault::state::Vault;
 use crate::{Committed, Error, Owner};
 
-fn renewed(vault: &Vault, more: u32, earliest: u64) -> Draft {
+/// `lost` has, for each slot of a vault that has expired, the packs whose shares its provider lacks.
+fn renewed(vault: &Vault, more: u32, earliest: u64, lost: &[Vec<B64>]) -> Draft {
     let mut draft =
         Draft { rules: vault.catalog.rules.renewed(more, earliest), renews: true, ..Draft::of(vault, "a longer term") };
     // Nothing can be repaired without a term, and the providers' grace is running. So any that can restore it will do.
     if vault.has_expired() {
         draft.required = draft.rules.needed.into();
         draft.needs.fill(Need::default());
+        draft.needs.iter_mut().zip(lost).for_each(|(need, packs)| need.drops.clone_from(packs));
     }
     draft
 }
@@ -36,10 +41,13 @@ impl Owner {
             self.ui.note("the interrupted run had renewed the vault, so this one does not");
             return self.committed(commit.skip(vault), Vec::new()).await;
         }
+        let slots = if vault.has_expired() { 0..vault.catalog.slots.len() } else { 0..0 };
+        let losses = try_join_all(slots.map(|index| self.examine(&vault, index, false))).await?;
+        let lost: Vec<Vec<B64>> = losses.into_iter().map(|losses| losses.unwrap_or_default().packs).collect();
         let edit = |found: &Found, earliest| {
             let vault = found.still_there()?;
             match vault.catalog.rules == before {
-                true => Ok(renewed(vault, more, earliest)),
+                true => Ok(renewed(vault, more, earliest, &lost)),
                 false => Err(Error::Overtaken("the vault's term".to_owned())),
             }
         };
@@ -58,7 +66,7 @@ mod tests {
         let at = |tick| {
             let mut vault = vault(catalog(), |_| running(3));
             vault.now.tick = tick;
-            let draft = renewed(&vault, 5, tick);
+            let draft = renewed(&vault, 5, tick, &[]);
             (draft.required, draft.needs[0].seating)
         };
         assert_eq!([at(189), at(190)], [(3, Seating::Leave), (2, Seating::Stay)]);

@@ -1,6 +1,6 @@
 //! `repair` of a vault: sends a provider only the shares that it lacks, and moves a slot whose provider has failed.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
 use alloy::primitives::{B64, B128};
@@ -18,14 +18,14 @@ use crate::vault::load::{self, Found};
 use crate::vault::state::Vault;
 use crate::{Error, Health, Owner};
 
-/// A provider that falls this far behind this rate counts as one that does not answer, as it does in an upload.
+/// A provider that falls this far behind its part of this rate counts as one that does not answer. All share one line.
 const MAX_LAG: Duration = Duration::from_secs(60);
 const SLOWEST_BYTES_A_SECOND: u64 = 32 << 10;
 
 /// What a provider that answers has lost, or damaged.
 #[derive(Clone, Default)]
-struct Losses {
-    packs: Vec<B64>,
+pub(super) struct Losses {
+    pub packs: Vec<B64>,
     catalog: bool,
     /// Not one of its shares is whole.
     all: bool,
@@ -36,7 +36,7 @@ fn need(health: Health, losses: Option<Losses>, gaps: Vec<B64>, verify: bool) ->
     let Some(Losses { packs, catalog, all }) = losses else {
         return Need {
             seating: if health == Health::Ok && !verify { Seating::Stay } else { Seating::Move },
-            sends: vec![],
+            ..Need::default()
         };
     };
     let seating = match health {
@@ -45,7 +45,18 @@ fn need(health: Health, losses: Option<Losses>, gaps: Vec<B64>, verify: bool) ->
         Health::Ok if packs.is_empty() && !catalog => Seating::Stay,
         _ => Seating::StayOrMove,
     };
-    Need { seating, sends: [packs, gaps].concat() }
+    Need { seating, sends: [packs, gaps].concat(), drops: vec![] }
+}
+
+/// The packs of which fewer than K slots have a whole share, given each slot's `losses`.
+fn in_doubt(vault: &Vault, losses: &[Option<Losses>]) -> HashSet<B64> {
+    let mut whole: HashMap<B64, u16> = HashMap::new();
+    for (slot, losses) in vault.catalog.slots.iter().zip(losses).filter_map(|(slot, it)| Some((slot, it.as_ref()?))) {
+        let held = slot.tenure.shares.iter().filter(|(pack, _)| !losses.packs.contains(pack));
+        held.for_each(|(pack, _)| *whole.entry(*pack).or_default() += 1);
+    }
+    let packs = vault.catalog.packs.iter().map(|pack| pack.id);
+    packs.filter(|pack| whole.get(pack).is_none_or(|count| *count < vault.catalog.rules.needed)).collect()
 }
 
 impl Owner {
@@ -55,13 +66,15 @@ impl Owner {
         if seen.has_expired() {
             return Err(Error::VaultExpired);
         }
-        let examine = async |(index, health): (usize, Health)| {
-            // One lost share fails the whole audit, and only a download tells which.
-            let losses = self.examine(&seen, index, verify || !matches!(health, Health::Ok | Health::Lagging)).await?;
-            Ok::<_, Error>(need(health, losses, seen.gaps(&seen.catalog.slots[index]), verify))
-        };
         let healths: Vec<Health> = self.describe_slots(&seen).await?.iter().map(|slot| slot.health).collect();
-        let needs = try_join_all(healths.into_iter().enumerate().map(examine)).await?;
+        // One lost share fails the whole audit, and only a download tells which.
+        let examine =
+            |index| self.examine(&seen, index, verify || !matches!(healths[index], Health::Ok | Health::Lagging));
+        let losses = try_join_all((0..healths.len()).map(examine)).await?;
+        let slots = seen.catalog.slots.iter().zip(&healths).zip(&losses);
+        let needs: Vec<Need> =
+            slots.map(|((slot, health), lost)| need(*health, lost.clone(), seen.gaps(slot), verify)).collect();
+        let in_doubt = in_doubt(&seen, &losses);
         let due: Vec<u16> = (0..).zip(&needs).filter(|(_, need)| need.is_due()).map(|(index, _)| index).collect();
         if due.is_empty() {
             return Ok(due);
@@ -71,7 +84,11 @@ impl Owner {
         session.refresh().await?;
         let found = load::find(self, Some(session.inventory.now)).await?;
         let edit = |found: &Found, _| match found.head() == seen.head.0 {
-            true => Ok(Draft { needs: needs.clone(), ..Draft::of(found.still_running()?, "a repair") }),
+            true => Ok(Draft {
+                needs: needs.clone(),
+                in_doubt: in_doubt.clone(),
+                ..Draft::of(found.still_running()?, "a repair")
+            }),
             false => Err(Error::Overtaken("the vault".to_owned())),
         };
         let done = Commit::new(session, &format!("repair {}", seen.head.0), found.vault()).run(found, &edit).await?;
@@ -86,7 +103,12 @@ impl Owner {
     }
 
     /// Gives the provider of the slot `index` its roster, and finds what it lacks: by its word, and by `downloading`.
-    async fn examine(&self, vault: &Vault, index: usize, downloading: bool) -> Result<Option<Losses>, Error> {
+    pub(super) async fn examine(
+        &self,
+        vault: &Vault,
+        index: usize,
+        downloading: bool,
+    ) -> Result<Option<Losses>, Error> {
         let (slot, remote) = (&vault.catalog.slots[index], &vault.remotes[index]);
         let say = |problem: &dyn std::fmt::Display| self.ui.note(&format!("slot {index}: {}", remote.blame(problem)));
         let request = RosterRequest::new(slot.tenure.message()?);
@@ -112,7 +134,9 @@ impl Owner {
 
         let (held, mut lost, mut deadline) = (copies.len(), Vec::new(), Instant::now() + MAX_LAG);
         for (pack, layout, copy) in copies {
-            deadline += Duration::from_secs(1 + layout.share_bytes() / SLOWEST_BYTES_A_SECOND);
+            deadline += Duration::from_secs(
+                1 + layout.share_bytes() * u64::from(vault.catalog.rules.total) / SLOWEST_BYTES_A_SECOND,
+            );
             let problem = match lacking.contains(&B128::from(copy.share.vault_name().0)) {
                 true => Some("it has lost a share".to_owned()),
                 false if downloading => {
@@ -144,6 +168,15 @@ impl Owner {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::vault::fixture::{catalog, running, vault};
+
+    #[test]
+    fn a_pack_is_in_doubt_only_if_too_few_providers_have_shown_a_whole_share() {
+        let (whole, lost) = (Some(Losses::default()), Some(Losses { packs: vec![B64::ZERO], ..Losses::default() }));
+        let doubts =
+            |losses: [&Option<Losses>; 3]| in_doubt(&vault(catalog(), |_| running(0)), &losses.map(Clone::clone)).len();
+        assert_eq!([doubts([&whole, &whole, &None]), doubts([&whole, &lost, &None]), doubts([&None; 3])], [0, 1, 1]);
+    }
 
     #[test]
     fn a_provider_that_answers_gets_only_what_it_lacks_and_one_that_has_failed_is_replaced() {
@@ -151,7 +184,7 @@ mod tests {
         let one = || Some(Losses { packs: vec![lost], ..Losses::default() });
         assert_eq!(
             need(Health::Failing, one(), vec![gap], false),
-            Need { seating: Seating::StayOrMove, sends: vec![lost, gap] }
+            Need { seating: Seating::StayOrMove, sends: vec![lost, gap], drops: vec![] }
         );
 
         let seating = |health, losses, verify| need(health, losses, vec![], verify).seating;

@@ -108,9 +108,14 @@ impl Commit<'_, '_> {
         let layout = call.draft.rules.layout(pack);
         match coded.send(keys, ui, (layout, expected), offers.iter().map(target).collect(), &mut report).await {
             Err(cause @ Error::TooFewShares { .. }) => {
-                let names: Vec<String> = pack.objects.iter().map(|object| object.name.clone()).collect();
-                if !ui.confirm_giving_up(&names) {
-                    return Err(Error::PackOutOfReach { cause: cause.into(), objects: itemize(&names) });
+                let names_in = |is_meant: &dyn Fn(B64) -> bool| -> Vec<String> {
+                    let packs = call.draft.packs.iter().filter(|it| is_meant(it.id));
+                    packs.flat_map(|it| &it.objects).map(|object| object.name.clone()).collect()
+                };
+                let in_doubt = &call.draft.in_doubt;
+                if !in_doubt.contains(&pack.id) || !ui.confirm_giving_up(&names_in(&|id| id == pack.id)) {
+                    let objects = itemize(&names_in(&|id| id == pack.id || in_doubt.contains(&id)));
+                    return Err(Error::PackOutOfReach { cause: cause.into(), objects });
                 }
                 given_up.insert(pack.id);
                 Ok(())
