@@ -337,8 +337,8 @@ contract Audit is Ledger {
         if (!_deals[id].isIn(State.NONE)) return DealExists.selector;
         bytes4 flaw = _flawOf(to, clock);
         if (flaw != NO_ERROR) return flaw;
-        bool sameKey = fromId != 0 && revision.from.keyHash() == to.keyHash();
-        if (!sameKey && !_checkKeyOnce(to, checkedKeys)) return InvalidKey.selector;
+        bytes32 validKey = fromId == 0 ? bytes32(0) : revision.from.keyHash();
+        if (!_checkKeyOnce(to, validKey, checkedKeys)) return InvalidKey.selector;
         bytes32 digest = RevisionSignature.digest(fromId, id, revision.expires);
         if (!RevisionSignature.isValid(to.provider, digest, revision.signature)) return WrongSignature.selector;
 
@@ -438,16 +438,20 @@ contract Audit is Ledger {
         return _ask(abi.encodeCall(IVerifier.isValidKey, (terms.epsilon, terms.delta)));
     }
 
-    /// `checked` has the hashes of the keys that this call has checked, and then zeros: at least one for each revision
-    /// still to come. An invalid key ends the call.
-    function _checkKeyOnce(Terms calldata terms, bytes32[] memory checked) private view returns (bool) {
+    /// `checked` has the hashes of the keys that this call has found valid, and then zeros: at least one for each
+    /// revision still to come. An invalid key ends the call. `validKey` is that of a funded deal, or zero.
+    function _checkKeyOnce(Terms calldata terms, bytes32 validKey, bytes32[] memory checked)
+        private
+        view
+        returns (bool)
+    {
         bytes32 key = terms.keyHash();
         uint256 i = 0;
         for (; checked[i] != 0; ++i) {
             if (checked[i] == key) return true;
         }
         checked[i] = key;
-        return _hasValidKey(terms);
+        return key == validKey || _hasValidKey(terms);
     }
 
     /// Invariant 5.

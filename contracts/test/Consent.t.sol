@@ -157,6 +157,13 @@ contract ConsentTest is RevisionFixture {
         commit(revisions, 1 ether);
     }
 
+    function test_theKeyOfADealThatWasRevisedIsNotCheckedForAFirstDealInTheSameCall() public {
+        IRevisableAudit.Revision[] memory revisions =
+            list(signed(old, startingAt(200)), signed(blank(), startingAt(201)));
+        vm.expectCall(verifier, abi.encodePacked(IVerifier.isValidKey.selector), 0);
+        commit(revisions, 1 ether);
+    }
+
     function test_anInvalidKeyIsRefusedEvenIfItIsThatOfBlankTerms() public {
         Terms memory terms = startingAt(200);
         delete terms.delta;

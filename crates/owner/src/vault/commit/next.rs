@@ -89,6 +89,8 @@ impl Commit<'_, '_> {
             let last = slot.map(|(_, slot)| slot.tenure.clone());
             parts.push(Part { offer, next, last, ends, signature: Default::default() });
         }
+        // First deals go last, where the contract knows the key from the others and spares its check.
+        parts.sort_by_key(|part| part.offer.seat.from.is_none());
         let text = catalog.encode()?;
         let head = Head::of(&owner.keys.secret, &text);
         parts.iter_mut().try_for_each(|part| part.next.complete(&owner.keys, head))?;
