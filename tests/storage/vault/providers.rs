@@ -329,7 +329,12 @@ fn an_expired_vault_is_renewed_without_a_pack_that_its_providers_have_lost() {
     owner.put("lost", 500_000, "");
     owner.put("fine", 1000, "");
     world.audit_until(world.block() + 3 * PERIOD, &[]);
-    std::fs::remove_dir_all(world.providers[0].largest_data().parent().unwrap()).unwrap();
+    let share = world.providers[0].largest_data().parent().unwrap().to_owned();
+    // Without its tags the share cannot be proved, and can still be read.
+    std::fs::remove_file(share.join("tags")).unwrap();
+    owner.run("renew --for 2000s --yes").fails(1, "only 1 can take part");
+    owner.assert_restores("lost", 500_000);
+    std::fs::remove_dir_all(share).unwrap();
     owner.run("renew --for 2000s --yes").ok();
     owner.run("rm lost").ok();
     outlive_superseded(&world, &[]);

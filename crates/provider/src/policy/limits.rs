@@ -50,9 +50,10 @@ impl Addition<'_> {
         const ROUNDING: f64 = 1e-9;
         let Self { new, others, is_renewal } = self;
         // A signature is free, so it earns no room.
-        let held = |deal: &Commitment| if matches!(deal.deposit, Deposit::Signed { .. }) { 0.0 } else { claim(deal) };
+        let held: Vec<Commitment> =
+            others.iter().copied().filter(|it| !matches!(it.deposit, Deposit::Signed { .. })).collect();
         let before =
-            if is_renewal { peak(others, (new.ticks.0.saturating_sub(new.period), new.ticks.0), held) } else { 0.0 };
+            if is_renewal { peak(&held, (new.ticks.0.saturating_sub(new.period), new.ticks.0), &claim) } else { 0.0 };
         claim(new) == 0.0 || peak(others, new.ticks, &claim) + claim(new) <= before.max(1.0) + ROUNDING
     }
 
@@ -118,6 +119,18 @@ mod tests {
 
         let over = [during(0, 100, 90), during(0, 200, 90)];
         assert!(fits(&over, during(100, 300, 90), true) && !fits(&over, during(100, 300, 90), false));
+
+        let line = Some(Default::default());
+        let light = Commitment {
+            line,
+            deposit: Deposit::Signed { from_float: U256::ZERO, is_first: false },
+            ..during(0, 500, 5)
+        };
+        assert!(!fits(
+            &[Commitment { line, ..during(0, 100, 90) }, light, during(100, 500, 90)],
+            during(500, 900, 180),
+            true
+        ));
 
         let unsent =
             Commitment { deposit: Deposit::Signed { from_float: U256::ZERO, is_first: false }, ..during(0, 100, 90) };

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use alloy::primitives::B64;
 use futures::future::try_join_all;
+use holdfast_formats::Scheme;
 
 use crate::deal::plan::rounds_for;
 use crate::deal::session::Session;
@@ -42,8 +43,7 @@ impl Owner {
             return self.committed(commit.skip(vault), Vec::new()).await;
         }
         let slots = if vault.has_expired() { 0..vault.catalog.slots.len() } else { 0..0 };
-        let losses = try_join_all(slots.map(|index| self.examine(&vault, index, false))).await?;
-        let lost: Vec<Vec<B64>> = losses.into_iter().map(|losses| losses.unwrap_or_default().packs).collect();
+        let lost = try_join_all(slots.map(|index| self.packs_gone_from(&vault, index))).await?;
         let edit = |found: &Found, earliest| {
             let vault = found.still_there()?;
             match vault.catalog.rules == before {
@@ -52,6 +52,24 @@ impl Owner {
             }
         };
         self.committed(commit.run(vault.into(), &edit).await?, Vec::new()).await
+    }
+
+    /// The packs whose shares the provider of the slot `index` says it lacks, and does not serve either. None if that is
+    /// all of them, as when its disk is not mounted.
+    async fn packs_gone_from(&self, vault: &Vault, index: usize) -> Result<Vec<B64>, Error> {
+        let (losses, mut gone) = (self.examine(vault, index, false).await?.filter(|losses| !losses.all), Vec::new());
+        for pack in losses.unwrap_or_default().packs {
+            let Some(copy) = vault.copy(index, pack) else { continue };
+            if copy
+                .remote
+                .has(self.keys.share_id(Scheme::Vault, copy.share))
+                .await
+                .is_err_and(|error| !error.may_pass())
+            {
+                gone.push(pack);
+            }
+        }
+        Ok(gone)
     }
 }
 

@@ -28,7 +28,7 @@ pub(super) struct Losses {
     pub packs: Vec<B64>,
     catalog: bool,
     /// Not one of its shares is whole.
-    all: bool,
+    pub all: bool,
 }
 
 /// What a slot needs. `losses` is none if its provider does not answer, which only `verify` holds against it.
