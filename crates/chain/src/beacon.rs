@@ -67,8 +67,9 @@ pub struct Beacon {
 impl Beacon {
     /// Reads the beacon at `address`.
     pub async fn open(node: RootProvider, address: Address) -> Result<Self, Error> {
+        // Each of holdfast's beacons has the view `kind`, though `IBeacon` does not declare it.
         let (kind, lookahead, milliseconds) = futures::try_join!(
-            Reader::latest(&node).view(address, IBeacon::kindCall {}, WHAT),
+            Reader::latest(&node).view(address, IVdfBeacon::kindCall {}, WHAT),
             Reader::latest(&node).view(address, IBeacon::lookaheadCall {}, WHAT),
             Reader::latest(&node).view(address, IBeacon::millisecondsPerTickCall {}, WHAT),
         )?;
@@ -138,7 +139,7 @@ impl Beacon {
     /// mined, the tick's value is evidence enough.
     pub fn posting(&self, tick: u64, evidence: &Bytes) -> Option<IVdfBeacon::postCall> {
         let is_unposted = self.vdf.is_some() && evidence.len() != B256::len_bytes();
-        is_unposted.then(|| IVdfBeacon::postCall { tick, evidence: evidence.clone() })
+        is_unposted.then(|| IVdfBeacon::postCall { number: tick, evidence: evidence.clone() })
     }
 
     /// The evidence for a past tick, and the value that the contract takes from it.

@@ -1,14 +1,14 @@
 //! The blocks of a deployment's chain: the newest, the final, and the first with its logs.
 
 use std::sync::atomic::Ordering;
-use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use alloy::eips::{BlockNumHash, BlockNumberOrTag};
 use alloy::primitives::{B256, U64};
 use alloy::rpc::types::Header;
 
 use crate::node::{find_block, header};
-use crate::transport::backoff;
+use crate::retry::{BACKOFF, ask_while, every};
 use crate::{Contract, Error};
 
 /// Behind one URL, some backends may lag. For this long, another answer is awaited.
@@ -29,19 +29,20 @@ impl Contract {
         let age = |head: &Header| {
             SystemTime::now().duration_since(UNIX_EPOCH + Duration::from_secs(head.timestamp.min(1 << 40)))
         };
-        let (began, first) = (Instant::now(), self.head().await?);
-        let (Ok(first_age), patience) = (age(&first), self.beacon.stall_time() / 20) else { return Ok(None) };
-        tokio::time::sleep(patience.min(Duration::from_secs(1))).await;
-        loop {
-            let head = self.head().await?;
-            if head.number > first.number {
-                return Ok(age(&head).ok().filter(|age| age.abs_diff(first_age) < self.beacon.stall_time() / 2));
-            }
-            if began.elapsed() > patience.min(Duration::from_secs(30)) {
-                return Ok(None);
-            }
-            tokio::time::sleep(patience / 10).await;
+        let first = self.head().await?;
+        let Ok(first_age) = age(&first) else { return Ok(None) };
+        let patience = self.beacon.stall_time() / 20;
+        let first_wait = patience.min(Duration::from_secs(1));
+        tokio::time::sleep(first_wait).await;
+
+        let is_old = |head: &Header| head.number <= first.number;
+        let time_left = patience.min(Duration::from_secs(30)) - first_wait;
+        let head =
+            ask_while(|| self.head(), |head| head.as_ref().is_ok_and(is_old), every(patience / 10), time_left).await?;
+        if is_old(&head) {
+            return Ok(None);
         }
+        Ok(age(&head).ok().filter(|age| age.abs_diff(first_age) < self.beacon.stall_time() / 2))
     }
 
     /// The hash of block `number`, or none if the chain is shorter.
@@ -71,22 +72,22 @@ impl Contract {
     ///
     /// A block that is older than one seen before is taken only when the node insists, as after a reorg.
     pub async fn at_head(&self) -> Result<(Header, Self), Error> {
-        let (began, highest, mut rounds) = (Instant::now(), &self.learnt.highest_block, 0);
-        loop {
+        let highest = &self.learnt.highest_block;
+        let ask = || async {
+            // Read before the request, so that a newer block which another task sees meanwhile makes no answer stale.
             let seen = highest.load(Ordering::Relaxed);
-            let head = self.head().await?;
-            if head.number >= seen {
-                highest.fetch_max(head.number, Ordering::Relaxed);
-            } else if began.elapsed() > STALE_HEAD_PATIENCE {
-                highest.store(head.number, Ordering::Relaxed);
-            } else {
-                rounds += 1;
-                tokio::time::sleep(backoff(rounds / 4)).await;
-                continue;
-            }
-            let contract = self.at(head.hash);
-            return Ok((head, contract));
+            self.head().await.map(|head| (head.number < seen, head))
+        };
+        // The waits grow slowly, since each further request is a chance to reach another backend.
+        let waits = BACKOFF.with_factor(1.2);
+        let (is_stale, head) = ask_while(ask, |it| matches!(it, Ok((true, _))), waits, STALE_HEAD_PATIENCE).await?;
+        if is_stale {
+            highest.store(head.number, Ordering::Relaxed);
+        } else {
+            highest.fetch_max(head.number, Ordering::Relaxed);
         }
+        let contract = self.at(head.hash);
+        Ok((head, contract))
     }
 
     /// The block where its logs start, in the node's own numbering.

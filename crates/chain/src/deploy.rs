@@ -1,6 +1,6 @@
 //! Puts a working set of contracts on a chain.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use alloy::eips::BlockNumberOrTag;
 use alloy::eips::eip2935::{HISTORY_SERVE_WINDOW, HISTORY_STORAGE_ADDRESS};
@@ -15,7 +15,7 @@ use crate::abi::IERC20;
 use crate::beacon::rehearse;
 use crate::block_time::milliseconds_per_block;
 use crate::node::{Reader, by_hash, header};
-use crate::transport::backoff;
+use crate::retry::{ask_while, every};
 use crate::verifier::probe;
 use crate::{
     Asset, AuditParameters, Beacon, BeaconKind, Contract, Error, Sender, bytecode, cost, transaction_gas_cap, vdf,
@@ -132,14 +132,8 @@ impl Deployment {
 
 /// Repeats a step that needs a contract which was just created, and which a backend that lags does not have.
 async fn once_shown<T, F: Future<Output = Result<T, Error>>>(step: impl Fn() -> F) -> Result<T, Error> {
-    let began = Instant::now();
-    loop {
-        match step().await {
-            Err(Error::NoContract(..) | Error::Reverted { .. }) if began.elapsed() < SHOWN_WITHIN => {}
-            other => return other,
-        }
-        tokio::time::sleep(backoff(1)).await;
-    }
+    let is_missing = |result: &Result<T, Error>| matches!(result, Err(Error::NoContract(..) | Error::Reverted { .. }));
+    ask_while(step, is_missing, every(Duration::from_millis(60)), SHOWN_WITHIN).await
 }
 
 async fn beacon_code(node: &RootProvider, options: &DeployOptions) -> Result<Bytes, Error> {

@@ -24,6 +24,7 @@ pub mod internals;
 mod logs;
 mod node;
 mod pager;
+mod retry;
 mod revision;
 mod sender;
 mod terms;

@@ -1,6 +1,6 @@
 //! Questions to a node that concern no particular contract.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use alloy::eips::{BlockId, BlockNumberOrTag, RpcBlockHash};
 use alloy::network::TransactionBuilder;
@@ -14,7 +14,8 @@ use url::{Host, Url};
 use crate::Error;
 use crate::endpoint::Endpoint;
 use crate::error::root_cause;
-use crate::transport::{Nodes, backoff};
+use crate::retry::{BACKOFF, ask_while};
+use crate::transport::Nodes;
 
 /// EIP-7825's limit on one transaction. Applied on every chain, so that a deal survives its chain's upgrade to Osaka.
 pub(crate) const OSAKA_GAS_CAP: u64 = 1 << 24;
@@ -68,15 +69,9 @@ pub(crate) async fn find_block<T: alloy::rpc::json_rpc::RpcRecv>(
 
 /// The header of a block that is known to exist.
 pub(crate) async fn header(node: &RootProvider, block: BlockNumberOrTag) -> Result<Header, Error> {
-    let (began, mut rounds) = (Instant::now(), 0);
-    loop {
-        match find_block(node, block).await? {
-            Some(header) => return Ok(header),
-            None if block.is_number() && began.elapsed() < MISSING_BLOCK_PATIENCE => rounds += 1,
-            None => return Err(Error::Refused(format!("it does not have block {block}"))),
-        }
-        tokio::time::sleep(backoff(rounds)).await;
-    }
+    let patience = if block.is_number() { MISSING_BLOCK_PATIENCE } else { Duration::ZERO };
+    let found = ask_while(|| find_block(node, block), |found| matches!(found, Ok(None)), BACKOFF, patience).await?;
+    found.ok_or_else(|| Error::Refused(format!("it does not have block {block}")))
 }
 
 /// A block by its hash, in EIP-1898's form. Not every node takes a bare hash.

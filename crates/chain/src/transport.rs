@@ -10,14 +10,14 @@ use std::time::{Duration, Instant};
 
 use alloy::rpc::json_rpc::{RequestPacket, ResponsePacket};
 use alloy::transports::{TransportError, TransportErrorKind, TransportFut};
+use backon::Retryable;
 use tokio::sync::OnceCell;
 use tower::Service;
 
 use crate::complaint::Complaint;
 use crate::endpoint::Endpoint;
+use crate::retry::BACKOFF;
 
-const FIRST_WAIT: Duration = Duration::from_millis(40);
-const LONGEST_WAIT: Duration = Duration::from_secs(2);
 const PATIENCE: Duration = Duration::from_secs(10);
 /// Some vendors count requests by the minute.
 const RATE_LIMIT_PATIENCE: Duration = Duration::from_secs(70);
@@ -39,9 +39,16 @@ fn patience(method: &str, complaint: Complaint, has_answered: bool) -> Option<Du
     }
 }
 
-/// The wait after `rounds` of asking every node. It is jittered, so that requests refused together come apart.
-pub(crate) fn backoff(rounds: u32) -> Duration {
-    FIRST_WAIT.saturating_mul(1 << rounds.min(8)).min(LONGEST_WAIT).mul_f64(rand::random_range(0.5..1.0))
+type NodeAnswer = Result<ResponsePacket, TransportError>;
+
+/// Every node was asked, and each failed in a way that may pass.
+struct AllFailed {
+    /// What the caller gets if they are not asked again.
+    answer: NodeAnswer,
+    /// For how long it is worth asking again.
+    patience: Duration,
+    /// The longest wait that a node asked for.
+    retry_after: Duration,
 }
 
 /// Nodes of one chain. Requests stay with one node until it fails.
@@ -65,44 +72,55 @@ impl Nodes {
 }
 
 impl Shared {
-    async fn ask(&self, request: RequestPacket) -> Result<ResponsePacket, TransportError> {
-        let (began, count) = (Instant::now(), self.endpoints.len());
+    async fn ask(&self, request: RequestPacket) -> NodeAnswer {
+        let began = Instant::now();
         let method = request.method_names().next().unwrap_or_default();
-        let mut rounds = 0;
-        loop {
-            let (first, mut wait, mut longest) =
-                (self.current.load(Ordering::Relaxed), backoff(rounds), Duration::ZERO);
-            // What a node said tells more than another's silence.
-            let mut best: Option<Result<ResponsePacket, TransportError>> = None;
-            for at in (first..first + count).map(|at| at % count) {
-                let answer = self.ask_one(at, &request).await;
-                let complaint = match &answer {
-                    Ok(packet) => packet.as_error().map(|error| Complaint::read(error.code, &error.message)),
-                    Err(error) => Some(Complaint::of(error)),
-                };
-                let patience = match complaint {
-                    Some(complaint) => patience(method, complaint, self.has_answered.initialized()),
-                    None => answer.as_ref().is_ok_and(|it| lacks_block(method, it)).then_some(Duration::ZERO),
-                };
-                let Some(patience) = patience else {
-                    self.current.store(if answer.is_ok() { at } else { (at + 1) % count }, Ordering::Relaxed);
-                    return answer;
-                };
-                let asked_for = answer.as_ref().err().and_then(|error| error.as_transport_err()?.retry_after());
-                (wait, longest) = (wait.max(asked_for.unwrap_or_default().min(patience)), longest.max(patience));
-                best = best.filter(Result::is_ok).or(Some(answer));
-            }
-            // One time-out uses up all patience. A log query that times out is better cut smaller than repeated.
-            let has_a_second_try = rounds == 0 && !longest.is_zero() && method != "eth_getLogs";
-            if let Some(answer) = best.filter(|_| began.elapsed() >= longest && !has_a_second_try) {
-                return answer;
-            }
-            tokio::time::sleep(wait).await;
-            rounds += 1;
-        }
+        // One time-out uses up all patience, so a request gets a second try regardless. A log query does not: one
+        // that times out is better cut smaller than repeated.
+        let mut has_second_try = method != "eth_getLogs";
+        let is_worth_repeating = |failed: &AllFailed| {
+            std::mem::take(&mut has_second_try) && !failed.patience.is_zero() || began.elapsed() < failed.patience
+        };
+        (|| self.ask_each(method, &request))
+            .retry(BACKOFF)
+            .when(is_worth_repeating)
+            .adjust(|failed, wait| wait.max(Some(failed.retry_after)))
+            .await
+            .unwrap_or_else(|failed| failed.answer)
     }
 
-    async fn ask_one(&self, at: usize, request: &RequestPacket) -> Result<ResponsePacket, TransportError> {
+    /// Asks the nodes in turn, from the current one on, until one gives an answer that asking again would not change.
+    async fn ask_each(&self, method: &str, request: &RequestPacket) -> Result<NodeAnswer, AllFailed> {
+        let count = self.endpoints.len();
+        let first = self.current.load(Ordering::Relaxed);
+        let answer = Err(TransportErrorKind::backend_gone());
+        let mut failed = AllFailed { answer, patience: Duration::ZERO, retry_after: Duration::ZERO };
+        for at in (first..first + count).map(|at| at % count) {
+            let answer = self.ask_one(at, request).await;
+            let complaint = match &answer {
+                Ok(packet) => packet.as_error().map(|error| Complaint::read(error.code, &error.message)),
+                Err(error) => Some(Complaint::of(error)),
+            };
+            let patience = match complaint {
+                Some(complaint) => patience(method, complaint, self.has_answered.initialized()),
+                None => answer.as_ref().is_ok_and(|it| lacks_block(method, it)).then_some(Duration::ZERO),
+            };
+            let Some(patience) = patience else {
+                self.current.store(if answer.is_ok() { at } else { (at + 1) % count }, Ordering::Relaxed);
+                return Ok(answer);
+            };
+            let asked_for = answer.as_ref().err().and_then(|error| error.as_transport_err()?.retry_after());
+            failed.retry_after = failed.retry_after.max(asked_for.unwrap_or_default().min(patience));
+            failed.patience = failed.patience.max(patience);
+            // Keep the first JSON-RPC answer, which tells more than a later node's failure to connect.
+            if failed.answer.is_err() {
+                failed.answer = answer;
+            }
+        }
+        Err(failed)
+    }
+
+    async fn ask_one(&self, at: usize, request: &RequestPacket) -> NodeAnswer {
         let endpoint = &self.endpoints[at];
         if self.endpoints.len() > 1 {
             let found = endpoint.chain_id().await?;

@@ -69,7 +69,7 @@ impl Vdf {
 }
 
 pub(crate) async fn seed_at(reader: Reader<'_>, beacon: Address, tick: u64) -> Result<B256, Error> {
-    reader.view(beacon, IVdfBeacon::seedAtCall { tick }, WHAT).await
+    reader.view(beacon, IVdfBeacon::seedAtCall { number: tick }, WHAT).await
 }
 
 /// Dropping the future ends the work.

@@ -23,6 +23,7 @@ use crate::health::Health;
 use crate::keeper::Keeper;
 use crate::metrics::Metrics;
 use crate::prover::Prover;
+use crate::rate_limit::RateLimit;
 use crate::records::ChainRecord;
 use crate::search::{Doubts, Search};
 use crate::settings::MAX_OWNER_PERCENT;
@@ -159,8 +160,8 @@ impl Parts {
 
         let Self { account, shelf, health, metrics, tasks } = self.clone();
         let admission = Admission::new(account.clone(), shelf.clone(), prover.clone(), bookmark);
-        let allowances = Default::default();
-        let context = http::Context { account, shelf, admission, prover, allowances, health, metrics, tasks };
+        let rate_limit = RateLimit::new(Default::default());
+        let context = http::Context { account, shelf, admission, prover, rate_limit, health, metrics, tasks };
         self.tasks.spawn(http::serve(context, listener));
     }
 }

@@ -4,7 +4,6 @@
 
 mod account;
 mod admission;
-mod allowance;
 mod auditor;
 mod book;
 mod bookmark;
@@ -21,6 +20,7 @@ mod policy;
 mod powers_cache;
 mod priority;
 mod prover;
+mod rate_limit;
 mod records;
 mod report;
 mod scheme;

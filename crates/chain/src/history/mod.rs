@@ -15,7 +15,7 @@ use alloy::rpc::types::Header;
 use serde::{Deserialize, Serialize};
 
 use crate::node::header;
-use crate::transport::backoff;
+use crate::retry::{BACKOFF, ask_while};
 use crate::{Contract, Deal, Error, Party};
 use check::Check;
 
@@ -119,23 +119,19 @@ impl History {
 
     /// A view that has every transaction known to be mined, and the newest checkpoint on its chain.
     async fn newest_view(&self, contract: &Contract, owner: Address, sent: u64) -> Result<(View, Checkpoint), Error> {
-        let (began, mut rounds) = (Instant::now(), 0);
-        loop {
+        let ask = || async {
             let (head, contract) = contract.at_head().await?;
             let nonce = contract.nonce(owner).await?;
             let since = self.last_checkpoint(&contract, &head, nonce).await?;
             let sent = sent.max(since.nonce);
-            if nonce >= sent {
-                return Ok((View { head, contract, nonce, incomplete: false }, since));
-            }
-            if began.elapsed() > CATCH_UP_WITHIN {
+            if nonce < sent {
+                // Asking for the next block makes the transport turn to a node that has it, if there is one.
+                contract.block_hash(head.number + 1).await?;
                 return Err(Error::Behind { head: head.number, shown: nonce, sent });
             }
-            rounds += 1;
-            tokio::time::sleep(backoff(rounds)).await;
-            // Among several nodes, this turns to one that is further along.
-            contract.block_hash(head.number + 1).await?;
-        }
+            Ok((View { head, contract, nonce, incomplete: false }, since))
+        };
+        ask_while(ask, |view| matches!(view, Err(Error::Behind { .. })), BACKOFF, CATCH_UP_WITHIN).await
     }
 
     /// The newest checkpoint that the chain up to `head` does not contradict. It may lie ahead of a node that lags.

@@ -6,7 +6,7 @@ mod account;
 mod bid;
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use alloy::eips::BlockNumberOrTag;
 use alloy::network::{AnyTransactionReceipt, ReceiptResponse, TransactionBuilder};
@@ -19,6 +19,7 @@ use futures::StreamExt;
 
 use crate::abi::IERC20;
 use crate::node::{OSAKA_GAS_CAP, Reader, header};
+use crate::retry::{ask_while, every};
 use crate::{Contract, Error};
 use account::{Account, Payload};
 use bid::Bid;
@@ -180,10 +181,8 @@ impl Sender {
     /// Waits, for two minutes at most, until the transactions that an earlier process sent from this account are mined.
     pub async fn drain(&self) -> Result<(), Error> {
         let count = || self.account.node.get_transaction_count(self.address());
-        let began = Instant::now();
-        while count().pending().await? > count().latest().await? && began.elapsed() < DRAIN_FOR {
-            tokio::time::sleep(Duration::from_millis(250)).await;
-        }
+        let is_waiting = || async { Ok::<_, Error>(count().pending().await? > count().latest().await?) };
+        ask_while(is_waiting, |it| matches!(it, Ok(true)), every(Duration::from_millis(250)), DRAIN_FOR).await?;
         Ok(())
     }
 

@@ -2,15 +2,12 @@
 
 use std::ops::Range;
 
-/// The one range of an HTTP `Range` header, cut to `length`. None if nothing is left of it.
-#[doc(hidden)]
+use http_range::HttpRange;
+
+/// The range that a `Range` header asks for, cut to `length`. None unless exactly one range lies within that.
 pub fn parse_range(header: &str, length: u64) -> Option<Range<u64>> {
-    let range = match header.strip_prefix("bytes=")?.split_once('-')? {
-        ("", suffix) => length.saturating_sub(suffix.parse().ok()?)..length,
-        (first, "") => first.parse().ok()?..length,
-        (first, last) => first.parse().ok()?..last.parse::<u64>().ok()?.saturating_add(1).min(length),
-    };
-    (!range.is_empty()).then_some(range)
+    let [range] = HttpRange::parse(header, length).ok()?[..] else { return None };
+    (range.length > 0).then(|| range.start..range.start + range.length)
 }
 
 #[cfg(test)]
@@ -26,5 +23,6 @@ mod tests {
         for header in ["bytes=10-", "bytes=4-2", "bytes=-", "bytes=0-1,3-4", "lines=1-2", ""] {
             assert_eq!(parse_range(header, 10), None, "{header}");
         }
+        assert_eq!(parse_range("bytes=-1", 0), None, "an empty share has no last byte");
     }
 }

@@ -1,7 +1,6 @@
 //! Answers an owner's own challenge.
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use axum::Json;
 use axum::extract::State;
@@ -29,7 +28,7 @@ pub(super) async fn prove(
     if context.shelf.length_of(&deal).await.is_err() {
         return Err(Refusal::Unacceptable("it has lost a share".to_owned()));
     }
-    if !context.allowances.lock().take(signed.owner, Instant::now()) {
+    if !context.rate_limit.take(signed.owner) {
         return Err(Refusal::TooOften);
     }
     // A client that hangs up must not free the turn while its proof is still being computed.

@@ -4,15 +4,14 @@ use std::sync::Arc;
 
 use axum::Json;
 use axum::extract::rejection::JsonRejection;
-use parking_lot::Mutex;
 
 use crate::account::Account;
 use crate::admission::Admission;
-use crate::allowance::Allowances;
 use crate::error::Refusal;
 use crate::health::Health;
 use crate::metrics::Metrics;
 use crate::prover::Prover;
+use crate::rate_limit::RateLimit;
 use crate::shelf::Shelf;
 use crate::tasks::Tasks;
 
@@ -21,7 +20,7 @@ pub(crate) struct Context {
     pub shelf: Arc<Shelf>,
     pub admission: Admission,
     pub prover: Arc<Prover>,
-    pub allowances: Mutex<Allowances>,
+    pub rate_limit: RateLimit,
     pub health: Arc<Health>,
     pub metrics: Arc<Metrics>,
     pub tasks: Tasks,
