@@ -19,7 +19,6 @@ const WHAT: &str = "a holdfast beacon";
 /// Where challenges come from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
 pub enum BeaconKind {
     /// Block hashes: trusts whoever makes blocks.
     BlockHash,
@@ -52,8 +51,9 @@ impl std::str::FromStr for BeaconKind {
 pub struct Beacon {
     node: RootProvider,
     pub(crate) block: BlockId,
-    pub(crate) drand: Drand,
     vdf: Option<Vdf>,
+    /// Where the drand beacon's signatures are fetched from.
+    pub drand: Drand,
     /// Its address.
     pub address: Address,
     /// Which beacon it is.

@@ -19,7 +19,7 @@ use crate::abi::{IAudit, IDirectory, IERC20, IERC1271, Listing, Status, Terms};
 use crate::node::Reader;
 use crate::pager::Width;
 use crate::verifier::probe;
-use crate::{Asset, Beacon, Drand, Error};
+use crate::{Asset, Beacon, Error};
 
 const WHAT: &str = "a holdfast Audit contract";
 const STATUSES_PER_CALL: usize = 200;
@@ -31,7 +31,6 @@ const SIGNATURE_GAS: u64 = 1_000_000;
 
 /// An Audit deployment, with the settings that it fixed.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Contract {
     /// The node that it is read through.
     pub node: RootProvider,
@@ -130,12 +129,6 @@ impl Contract {
 
     pub(crate) fn reader(&self) -> Reader<'_> {
         Reader { node: &self.node, block: self.block() }
-    }
-
-    /// Fetches drand's signatures from other relays than the public ones.
-    pub fn with_drand(mut self, drand: Drand) -> Self {
-        self.beacon.drand = drand;
-        self
     }
 
     /// The id of the deal with these terms.

@@ -49,7 +49,6 @@ pub struct Deployment {
 
 /// The choices of a deployment. What is left out follows from the chain.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct DeployOptions {
     /// Where challenges come from.
     pub beacon: BeaconKind,

@@ -11,7 +11,6 @@ use crate::complaint::Complaint;
 
 /// A failure to read from a chain or to write to it. Its text names the cause.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 #[allow(missing_docs)]
 pub enum Error {
     #[error("cannot reach the node ({0})")]

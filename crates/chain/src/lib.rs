@@ -19,7 +19,6 @@ mod error;
 mod gas;
 mod history;
 #[cfg(feature = "internals")]
-#[doc(hidden)]
 pub mod internals;
 mod logs;
 mod node;
@@ -42,5 +41,5 @@ pub use drand::Drand;
 pub use error::Error;
 pub use history::{History, View};
 pub use logs::{Deal, Party};
-pub use node::{connect, connect_any, is_loopback, transaction_gas_cap};
+pub use node::{connect_any, is_loopback, transaction_gas_cap};
 pub use sender::Sender;

@@ -22,12 +22,8 @@ pub(crate) const OSAKA_GAS_CAP: u64 = 1 << 24;
 /// Behind one URL, one backend may lack a block that another has shown.
 const MISSING_BLOCK_PATIENCE: Duration = Duration::from_secs(10);
 
-/// A connection to the node at `url`. Its requests time out rather than hang, and are repeated while a failure may pass.
-pub fn connect(url: &Url) -> Result<RootProvider, Error> {
-    connect_any(std::slice::from_ref(url))
-}
-
-/// Like [`connect`], to several nodes of one chain: when one fails, the next is asked.
+/// A connection to one or more nodes of one chain. Its requests time out rather than hang, and are repeated while a
+/// failure may pass. When one node fails, the next is asked.
 pub fn connect_any(urls: &[Url]) -> Result<RootProvider, Error> {
     if urls.is_empty() || !urls.iter().all(|url| matches!(url.scheme(), "http" | "https")) {
         return Err(Error::Unsupported("the node's URL must start with http:// or https://".to_owned()));

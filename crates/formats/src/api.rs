@@ -31,7 +31,6 @@ pub fn share_target(id: B256, place: Option<&Place>) -> String {
 /// Where a provider holds data that another system stores.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
-#[non_exhaustive]
 pub enum Place {
     /// A path with `/` between its parts, within the folder that the provider's operator has opened to audits.
     File(String),
@@ -65,7 +64,6 @@ impl Place {
 /// What the provider would audit.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase", rename_all_fields = "camelCase")]
-#[non_exhaustive]
 pub enum Subject {
     /// Data that is still to be uploaded, or only tagged.
     New {

@@ -2,7 +2,6 @@
 
 /// A file or message that cannot be used.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 #[allow(missing_docs)]
 pub enum Error {
     #[error("it is not a holdfast tag file; make one with `holdfast tag`")]

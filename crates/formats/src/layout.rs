@@ -20,7 +20,6 @@ const GROUP_BYTES: usize = 1 << 20;
 
 /// The scheme of a share's tags. A tag file's version says which.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Scheme {
     /// The paper's, with one share to a deal.
     Paper = 1,
@@ -58,7 +57,6 @@ impl Scheme {
 
 /// Where a share's chunks lie in its data, and its tags in its tag file.
 #[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
 pub struct Layout {
     /// The scheme of its tags.
     pub scheme: Scheme,

@@ -18,9 +18,8 @@ mod version;
 pub use auth::{Audience, Authorization, unix_time};
 pub use error::Error;
 pub use layout::{Layout, Scheme, TAG_BYTES};
-pub use record::{Record, share_id};
+pub use record::{PublicRecord, share_id};
 pub use share_header::ShareHeader;
 pub use tag_file::{Header, tags_of};
-#[doc(hidden)]
 pub use text::{escaped, shown};
 pub use version::Version;

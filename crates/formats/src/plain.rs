@@ -44,8 +44,8 @@ pub fn prove(
     read::require_length(data, header.length)?;
     let mut sampled = Vec::new();
     for index in statement.indices() {
-        let tag = tags_of(&read_range(tags, header.tag_range(index..index + 1))?)[0];
-        sampled.push((read_range(data, header.data_range(index..index + 1))?, tag));
+        let tag = tags_of(&read_range(tags, header.layout().tag_range(index..index + 1))?)[0];
+        sampled.push((read_range(data, header.layout().data_range(index..index + 1))?, tag));
     }
     Ok(holdfast_protocol::prove(statement, &Powers::from_bytes(&header.powers)?, format, &sampled, rng)?)
 }

@@ -2,12 +2,11 @@
 
 use alloy::primitives::{Address, B256};
 
-use crate::layout::{Layout, Scheme};
+use crate::layout::{self, Layout, Scheme};
 use crate::{Error, Header, vault};
 
 /// The header of a share's tag file.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum ShareHeader {
     /// Version 1.
     Paper(Header),
@@ -16,10 +15,14 @@ pub enum ShareHeader {
 }
 
 impl ShareHeader {
-    /// The size of the header whose first [`Header::PREFIX_BYTES`] are `prefix`.
+    /// This much of a header tells its whole size.
+    pub const PREFIX_BYTES: usize = layout::PREFIX_BYTES;
+
+    /// The size of the header that starts with `prefix`.
     pub fn size_from(prefix: &[u8]) -> Result<usize, Error> {
-        match Header::size_from(prefix) {
-            Err(Error::VaultTags) => Ok(Scheme::Vault.header_bytes(Scheme::Vault.read_prefix(&mut &*prefix)?)),
+        let size_under = |scheme: Scheme| Ok(scheme.header_bytes(scheme.read_prefix(&mut &*prefix)?));
+        match size_under(Scheme::Paper) {
+            Err(Error::VaultTags) => size_under(Scheme::Vault),
             other => other,
         }
     }

@@ -27,7 +27,11 @@ impl<'de, const N: u32> Deserialize<'de> for Version<N> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         match u32::deserialize(deserializer)? {
             found if found == N => Ok(Self),
-            found => Err(de::Error::custom(format!("it has version {found}, and this holdfast reads {N}; update it"))),
+            found => Err(de::Error::custom(mismatch(found, N))),
         }
     }
+}
+
+pub(crate) fn mismatch(found: u32, known: u32) -> String {
+    format!("it has version {found}, and this holdfast reads {known}; update it")
 }

@@ -6,7 +6,6 @@ use holdfast_formats::{escaped, shown};
 
 /// A provider's failure. Its text names the cause.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 #[allow(missing_docs)]
 pub enum Error {
     #[error("there is no store at {}, yet this account has served before", escaped(.0))]

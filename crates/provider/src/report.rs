@@ -6,16 +6,20 @@ use std::time::Duration;
 use alloy::primitives::{Address, U256};
 use holdfast_chain::abi::{State, Terms};
 use holdfast_chain::{Contract, Party};
+use serde::{Serialize, Serializer};
+use serde_with::{DisplayFromStr, serde_as};
 
 use crate::account::audience;
 use crate::deal::Deal;
 use crate::{Error, StoreLocation};
 
 /// How a provider is doing. Amounts are in the contract's asset, but for gas.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
+#[serde_as]
+#[derive(Clone, Debug, Default, Serialize)]
+#[serde(rename_all = "camelCase")]
 pub struct Report {
     /// The deals under audit.
+    #[serde(rename = "deals")]
     pub live_deals: usize,
     /// The deals under audit that list a share which is not in the store.
     pub missing_shares: usize,
@@ -28,35 +32,56 @@ pub struct Report {
     /// The rounds missed.
     pub misses: u64,
     /// The fees earned.
+    #[serde_as(as = "DisplayFromStr")]
     pub fees: U256,
     /// The penalties paid.
+    #[serde_as(as = "DisplayFromStr")]
     pub penalties: U256,
     /// What gas has cost, in wei.
+    #[serde(rename = "gas")]
+    #[serde_as(as = "DisplayFromStr")]
     pub gas_spent: U256,
     /// The deposits that are locked now.
+    #[serde_as(as = "DisplayFromStr")]
     pub deposits: U256,
     /// What the provider can withdraw.
+    #[serde_as(as = "DisplayFromStr")]
     pub credit: U256,
     /// What its account holds.
+    #[serde_as(as = "DisplayFromStr")]
     pub balance: U256,
     /// The unproved round whose window closes first.
     pub next_window: Option<NextWindow>,
     /// How long until the last of its deals ends.
+    #[serde(rename = "lastDealEndsInSeconds", serialize_with = "optional_seconds")]
     pub last_deal_ends_in: Option<Duration>,
-    /// Its URL and its price for a GiB-month, if the directory lists it.
-    pub listing: Option<(String, u128)>,
+    /// Its URL, if the directory lists it.
+    pub url: Option<String>,
+    /// Its price there for a GiB-month.
+    #[serde_as(as = "Option<DisplayFromStr>")]
+    pub price: Option<u128>,
     /// The free bytes on the store's disk, if it is on one.
+    #[serde(skip)]
     pub free_on_disk: Option<u64>,
 }
 
 /// A window in which a proof is due.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
+#[derive(Clone, Copy, Debug, Serialize)]
 pub struct NextWindow {
     /// How long until it opens: zero if it is open.
+    #[serde(rename = "opensInSeconds", serialize_with = "seconds")]
     pub opens_in: Duration,
     /// How long until it closes.
+    #[serde(rename = "closesInSeconds", serialize_with = "seconds")]
     pub closes_in: Duration,
+}
+
+fn seconds<S: Serializer>(time: &Duration, serializer: S) -> Result<S::Ok, S::Error> {
+    time.as_secs().serialize(serializer)
+}
+
+fn optional_seconds<S: Serializer>(time: &Option<Duration>, serializer: S) -> Result<S::Ok, S::Error> {
+    time.map(|time| time.as_secs()).serialize(serializer)
 }
 
 /// The accounts of `provider`, whose store is at `location`.
@@ -71,9 +96,11 @@ pub async fn report(contract: &Contract, provider: Address, location: &StoreLoca
     for deal in logged {
         deals.entry(deal.id).or_insert(deal.terms.into());
     }
-    let (deals, (_, contract)): (Vec<Deal>, _) = (deals.into_values().collect(), contract.at_head().await?);
+    let deals: Vec<Deal> = deals.into_values().collect();
+    let (_, contract) = contract.at_head().await?;
     let terms: Vec<Terms> = deals.iter().map(|deal| deal.terms.clone()).collect();
     let (statuses, tick) = (contract.statuses(&terms).await?, contract.beacon.tick().await?);
+    let listing = contract.listing(provider).await?;
 
     let mut report = Report {
         shares: shares.len(),
@@ -81,7 +108,8 @@ pub async fn report(contract: &Contract, provider: Address, location: &StoreLoca
         gas_spent: store.ledger().await?.gas_spent,
         credit: contract.credit(provider).await?,
         balance: contract.balance(provider).await?,
-        listing: contract.listing(provider).await?.map(|listing| (listing.url, listing.price)),
+        price: listing.as_ref().map(|listing| listing.price),
+        url: listing.map(|listing| listing.url),
         free_on_disk: store.free_space(),
         ..Report::default()
     };

@@ -26,7 +26,6 @@ impl Checker {
                     (vault::PublicKey::from_bytes(&header.key)?, vault::Powers::from_bytes(&header.powers)?);
                 Ok(Self::Vault(vault::Checker::new(&key, header.share()?, &powers, rng)?.into()))
             }
-            _ => Err(Error::DamagedShare),
         }
     }
 
@@ -67,7 +66,6 @@ impl Powers {
         match header {
             ShareHeader::Paper(header) => Ok(Self::Paper(paper::Powers::from_bytes(&header.powers)?)),
             ShareHeader::Vault(header) => Ok(Self::Vault(vault::Powers::from_bytes(&header.powers)?)),
-            _ => Err(Error::DamagedShare),
         }
     }
 

@@ -13,7 +13,6 @@ pub(crate) const MAX_OWNER_PERCENT: u8 = 50;
 
 /// A provider's prices and limits.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Settings {
     /// Where owners reach it. By default, the address that it listens on.
     pub url: Option<Url>,

@@ -46,7 +46,6 @@ struct Checkpoint {
 
 /// The chain at one block that is no older than the account's last known transaction.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct View {
     /// The block.
     pub head: Header,

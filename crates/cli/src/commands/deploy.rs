@@ -7,11 +7,11 @@ use alloy::primitives::Address;
 use alloy::providers::{Provider, RootProvider};
 use alloy::signers::local::PrivateKeySigner;
 use anyhow::Context;
-use holdfast_chain::{BeaconKind, DeployOptions, Error};
+use holdfast_chain::{BeaconKind, DeployOptions, Deployment, Error};
 use holdfast_formats::shown;
 use holdfast_owner::Secret;
 use holdfast_protocol::Format;
-use serde_json::json;
+use serde::Serialize;
 
 use crate::home::{self, Globals, Home, read_text};
 use crate::output::{self, duration, grouped, row, table, usage, warn};
@@ -42,6 +42,21 @@ pub struct Args {
     key_file: Option<PathBuf>,
 }
 
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct DeployReport {
+    #[serde(flatten)]
+    addresses: Deployment,
+    verifier_kind: &'static str,
+    beacon_kind: BeaconKind,
+    chain_id: u64,
+    token: Option<Address>,
+    max_samples: u32,
+    min_window: u64,
+    milliseconds_per_tick: u128,
+    squarings: Option<u64>,
+}
+
 pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     if args.delay.is_some() && args.beacon != BeaconKind::Vdf {
         return Err(usage("only one beacon has a delay; pass --beacon vdf, or leave out --delay"));
@@ -49,9 +64,8 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     let mut home = Home::open(globals)?;
     let node = home.node()?;
     let signer = payer(&args, &home, &node).await?;
-    let mut options = DeployOptions::default();
-    (options.beacon, options.token, options.verifier) = (args.beacon, args.token, args.verifier);
-    (options.block_time, options.min_window, options.delay) = (args.block_time, args.min_window, args.delay);
+    let Args { beacon, token, verifier, block_time, min_window, delay, .. } = args;
+    let options = DeployOptions { beacon, token, verifier, block_time, min_window, delay };
 
     warn(&format!("deploying from {}", signer.address()));
     let deployment = holdfast_chain::deploy(&node, signer, &options).await?;
@@ -78,21 +92,18 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
         row([&"beacon", &deployment.beacon, &format!("{beacon}, windows of {windows}")]),
         row([&"directory", &deployment.directory]),
     ];
-    let value = json!({
-        "audit": deployment.audit,
-        "verifier": deployment.verifier,
-        "beacon": deployment.beacon,
-        "directory": deployment.directory,
-        "verifierKind": if precompile { "precompile" } else { "solidity" },
-        "beaconKind": args.beacon,
-        "chainId": contract.chain_id,
-        "token": args.token,
-        "maxSamples": contract.max_samples,
-        "minWindow": contract.min_window,
-        "millisecondsPerTick": tick.as_millis(),
-        "squarings": squarings,
-    });
-    output::result(globals.json, &value, &table(&rows));
+    let report = DeployReport {
+        addresses: deployment,
+        verifier_kind: if precompile { "precompile" } else { "solidity" },
+        beacon_kind: args.beacon,
+        chain_id: contract.chain_id,
+        token,
+        max_samples: contract.max_samples,
+        min_window: contract.min_window,
+        milliseconds_per_tick: tick.as_millis(),
+        squarings,
+    };
+    output::result(globals.json, &serde_json::to_value(report)?, &table(&rows));
 
     if args.beacon == BeaconKind::BlockHash {
         warn(

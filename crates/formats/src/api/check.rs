@@ -13,7 +13,6 @@ pub const MAX_SAMPLES: u32 = 1024;
 
 /// Asks for the proof of round 0 of a deal that was never made, at a beacon value of zero.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct ProofRequest {
     /// The message's version.
     pub version: Version,
@@ -21,26 +20,11 @@ pub struct ProofRequest {
     pub deal: Deal,
 }
 
-impl ProofRequest {
-    /// The request for `deal`.
-    pub fn new(deal: Deal) -> Self {
-        Self { version: Version, deal }
-    }
-}
-
 /// A provider's proof.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct ProofAnswer {
     /// The message's version.
     pub version: Version,
     /// As a verifier takes it.
     pub proof: Bytes,
-}
-
-impl ProofAnswer {
-    /// The answer with this proof.
-    pub fn new(proof: Bytes) -> Self {
-        Self { version: Version, proof }
-    }
 }

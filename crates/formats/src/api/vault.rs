@@ -14,7 +14,6 @@ pub const MAX_MESSAGE_BYTES: usize = 96 << 10;
 
 /// What a slot's next deal would cover, for a quote.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Contents {
     /// The vault's owner.
     pub owner: Address,
@@ -34,7 +33,6 @@ pub struct Contents {
 
 /// A vault's deal, with the roster that its `name` is the hash of.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Deal {
     /// Its terms, ABI-encoded.
     pub terms: Bytes,
@@ -42,16 +40,8 @@ pub struct Deal {
     pub roster: Bytes,
 }
 
-impl Deal {
-    /// A deal with these encoded parts.
-    pub fn new(terms: Bytes, roster: Bytes) -> Self {
-        Self { terms, roster }
-    }
-}
-
 /// Gives a provider the roster of a funded deal, in case it has lost it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct RosterRequest {
     /// The message's version.
     pub version: Version,
@@ -59,16 +49,8 @@ pub struct RosterRequest {
     pub deal: Deal,
 }
 
-impl RosterRequest {
-    /// The request for `deal`.
-    pub fn new(deal: Deal) -> Self {
-        Self { version: Version, deal }
-    }
-}
-
 /// What a provider admits to.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct RosterAnswer {
     /// The message's version.
     pub version: Version,
@@ -76,16 +58,8 @@ pub struct RosterAnswer {
     pub lacking: Vec<B128>,
 }
 
-impl RosterAnswer {
-    /// The answer of a provider that lacks these shares.
-    pub fn new(lacking: Vec<B128>) -> Self {
-        Self { version: Version, lacking }
-    }
-}
-
 /// Asks a provider to sign a revision. The path names `to`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct RevisionRequest {
     /// The message's version.
     pub version: Version,
@@ -97,26 +71,11 @@ pub struct RevisionRequest {
     pub expires: u64,
 }
 
-impl RevisionRequest {
-    /// The request for this revision.
-    pub fn new(from: Option<Deal>, to: Deal, expires: u64) -> Self {
-        Self { version: Version, from, to, expires }
-    }
-}
-
 /// A provider's consent to a revision.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct RevisionAnswer {
     /// The message's version.
     pub version: Version,
     /// What `revise` takes.
     pub signature: Bytes,
-}
-
-impl RevisionAnswer {
-    /// The answer with this signature.
-    pub fn new(signature: Bytes) -> Self {
-        Self { version: Version, signature }
-    }
 }

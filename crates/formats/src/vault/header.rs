@@ -1,14 +1,11 @@
 //! Version 2 of the tag file: a header with the key, the powers and the mask, then one tag for each chunk.
 
-use std::ops::Range;
-
 use alloy::primitives::{Address, B256, keccak256};
 use holdfast_protocol::ChunkSize;
 use holdfast_protocol::vault::{Name, Powers, PublicKey, Roster, Share};
 
-use super::Record;
-use crate::Error;
 use crate::layout::{Layout, Scheme, take};
+use crate::{Error, PublicRecord};
 
 /// What a provider files a vault's share under. Its size is left out, so that a catalog can be fetched by its name.
 pub fn share_id(owner: Address, key: &[u8; 256], name: Name) -> B256 {
@@ -17,7 +14,6 @@ pub fn share_id(owner: Address, key: &[u8; 256], name: Name) -> B256 {
 
 /// The start of a vault's tag file.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Header {
     /// The size of the data's chunks.
     pub chunk_size: ChunkSize,
@@ -58,21 +54,13 @@ impl Header {
     }
 
     /// What a verifier needs, for the roster of this share alone.
-    pub fn record(&self) -> Result<Record, Error> {
-        Ok(Record::new(&self.key, &Roster::new([self.share()?])?))
+    pub fn record(&self) -> Result<PublicRecord, Error> {
+        let roster = Roster::new([self.share()?])?;
+        Ok(PublicRecord::new(Scheme::Vault, &self.key, roster.name().into(), roster.chunks()))
     }
 
-    /// Where the tags of `chunks` lie in the tag file.
-    pub fn tag_range(&self, chunks: Range<u64>) -> Range<u64> {
-        self.layout().tag_range(chunks)
-    }
-
-    /// Where `chunks` lie in the data. The last chunk may be short, or empty.
-    pub fn data_range(&self, chunks: Range<u64>) -> Range<u64> {
-        self.layout().data_range(chunks)
-    }
-
-    pub(crate) fn layout(&self) -> Layout {
+    /// Where its chunks and tags lie.
+    pub fn layout(&self) -> Layout {
         Layout { scheme: Scheme::Vault, chunk_size: self.chunk_size, length: self.length }
     }
 }

@@ -2,8 +2,6 @@
 
 mod header;
 mod plain;
-mod record;
 
 pub use header::{Header, share_id};
 pub use plain::{prove, read_header, tag};
-pub use record::Record;

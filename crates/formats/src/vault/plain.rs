@@ -46,7 +46,7 @@ pub fn prove(
     let drawn = statement.draws(&roster)?.map(|draw| u64::from(draw.chunk)).map(|chunk| chunk..chunk + 1);
     let mut read_tag = |chunk| -> Result<Tag, Error> {
         let mut tag = [0; TAG_BYTES];
-        tags.seek(SeekFrom::Start(header.tag_range(chunk).start))?;
+        tags.seek(SeekFrom::Start(header.layout().tag_range(chunk).start))?;
         tags.read_exact(&mut tag)?;
         Ok(Tag(tag))
     };
@@ -57,7 +57,7 @@ pub fn prove(
     }
     let mut opener = prover.commit(rng)?;
     for chunk in drawn {
-        opener.add(&read::read_range(data, header.data_range(chunk.clone()))?, read_tag(chunk)?)?;
+        opener.add(&read::read_range(data, header.layout().data_range(chunk.clone()))?, read_tag(chunk)?)?;
     }
     Ok(opener.finish()?)
 }

@@ -78,7 +78,6 @@ impl Admission {
                 (share.owner, share.length, share.s, self.paid_until(id).await?)
             }
             Subject::Vault(contents) => return self.quote_vault(&request, &contents).await,
-            _ => return Err(Refusal::Malformed("this provider does not know that subject".to_owned())),
         };
         let policy = self.policy(self.account.poll_interval()).await?;
         let start = policy.start(self.account.address(), request.period, request.earliest, paid_until);

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use axum::Json;
 use axum::extract::State;
+use holdfast_formats::Version;
 use holdfast_formats::api::check::{MAX_SAMPLES, ProofAnswer, ProofRequest};
 
 use super::auth::Signed;
@@ -12,7 +13,7 @@ use crate::Error;
 use crate::deal::{Deal, decode_terms};
 use crate::error::Refusal;
 
-/// A share that it lacks is no 404 here, which says that a provider is from before this route.
+/// A share that is lost or damaged gives 422, as `docs/http.md` promises.
 pub(super) async fn prove(
     State(context): State<Arc<Context>>,
     signed: Signed,
@@ -34,7 +35,7 @@ pub(super) async fn prove(
     // A client that hangs up must not free the turn while its proof is still being computed.
     let prover = context.prover.clone();
     match context.detached(async move { Ok(prover.prove_when_idle(&deal).await) }).await? {
-        Some(Ok(proof)) => Ok(Json(ProofAnswer::new(proof.into()))),
+        Some(Ok(proof)) => Ok(Json(ProofAnswer { version: Version, proof: proof.into() })),
         None => Err(Refusal::Unavailable("it is busy with audits; try again")),
         Some(Err(error)) if is_outage(&error, context.shelf.store.is_remote()) => Err(error.into()),
         Some(Err(error)) => {

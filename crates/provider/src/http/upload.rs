@@ -13,7 +13,7 @@ use axum::http::StatusCode;
 use bytes::Bytes;
 use futures::TryStreamExt;
 use holdfast_formats::api::Place;
-use holdfast_formats::{Header, Scheme, ShareHeader, unix_time};
+use holdfast_formats::{Scheme, ShareHeader, unix_time};
 use tokio::io::{AsyncRead, AsyncReadExt};
 use tokio_util::io::StreamReader;
 
@@ -89,7 +89,7 @@ async fn receive(
 
 async fn read_header(body: &mut (impl AsyncRead + Unpin)) -> Result<ShareHeader, Refusal> {
     let malformed = |error: holdfast_formats::Error| Refusal::Malformed(format!("the upload's header: {error}"));
-    let prefix = read(body, Header::PREFIX_BYTES as u64, HEADER_TIMEOUT).await?;
+    let prefix = read(body, ShareHeader::PREFIX_BYTES as u64, HEADER_TIMEOUT).await?;
     let rest = ShareHeader::size_from(&prefix).map_err(malformed)? - prefix.len();
     ShareHeader::decode(&[prefix, read(body, rest as u64, HEADER_TIMEOUT).await?].concat()).map_err(malformed)
 }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use axum::Json;
 use axum::extract::State;
+use holdfast_formats::Version;
 use holdfast_formats::api::vault::{self, RevisionAnswer, RevisionRequest, RosterAnswer, RosterRequest};
 
 use super::auth::Signed;
@@ -27,7 +28,7 @@ pub(super) async fn sign(
     let (from, to) =
         (request.from.as_ref().map(Deal::decode).transpose()?, signed_deal(&context, signed, &request.to)?);
     let signature = context.detached(async move { own.admission.sign(from, to, request.expires).await }).await?;
-    Ok(Json(RevisionAnswer::new(signature)))
+    Ok(Json(RevisionAnswer { version: Version, signature }))
 }
 
 pub(super) async fn restore_roster(
@@ -37,5 +38,5 @@ pub(super) async fn restore_roster(
 ) -> Result<Json<RosterAnswer>, Refusal> {
     let (deal, own) = (signed_deal(&context, signed, &read(request)?.deal)?, context.clone());
     let lacking = context.detached(async move { own.admission.restore_roster(deal).await }).await?;
-    Ok(Json(RosterAnswer::new(lacking)))
+    Ok(Json(RosterAnswer { version: Version, lacking }))
 }

@@ -19,7 +19,6 @@ use crate::records::Marker;
 
 /// A folder, or `s3://BUCKET/PREFIX`. S3's keys, region and endpoint come from the usual `AWS_` variables.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 #[allow(missing_docs)]
 pub enum StoreLocation {
     Folder(PathBuf),

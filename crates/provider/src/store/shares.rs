@@ -7,7 +7,7 @@ use alloy::primitives::B256;
 use bytes::Bytes;
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt};
-use holdfast_formats::{Header, Layout, ShareHeader, TAG_BYTES};
+use holdfast_formats::{Layout, ShareHeader, TAG_BYTES};
 use object_store::buffered::BufWriter;
 use object_store::path::Path;
 use object_store::{GetOptions, GetResultPayload, ObjectStoreExt};
@@ -166,7 +166,7 @@ impl Store {
     /// The header of a share that may have no record, if its tags and its data have the lengths that it gives.
     pub(crate) async fn whole_share(&self, id: B256) -> Result<ShareHeader, Error> {
         let tags = tags_path(id);
-        let size = ShareHeader::size_from(&self.objects.get_range(&tags, 0..Header::PREFIX_BYTES as u64).await?)?;
+        let size = ShareHeader::size_from(&self.objects.get_range(&tags, 0..ShareHeader::PREFIX_BYTES as u64).await?)?;
         let header = ShareHeader::decode(&self.objects.get_range(&tags, 0..size as u64).await?)?;
         if self.has_whole(id, header.layout()).await? { Ok(header) } else { Err(Error::DamagedShare) }
     }

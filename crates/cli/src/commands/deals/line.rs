@@ -4,6 +4,8 @@ use std::collections::HashMap;
 
 use alloy::primitives::{Address, B256, U256};
 use holdfast_chain::abi::{State, Status, Terms};
+use serde::Serialize;
+use serde_with::{DisplayFromStr, serde_as};
 
 #[derive(Clone)]
 pub struct Entry {
@@ -12,15 +14,19 @@ pub struct Entry {
     pub status: Status,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[serde_as]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
 pub struct Sums {
     pub passes: u64,
     pub misses: u64,
     /// The provider's fees for its passes.
+    #[serde_as(as = "DisplayFromStr")]
     pub earned: U256,
     /// What the misses bring the owner: their fees back, and their penalties.
+    #[serde_as(as = "DisplayFromStr")]
     pub compensation: U256,
     /// The fees for the rounds to come.
+    #[serde_as(as = "DisplayFromStr")]
     pub remaining: U256,
 }
 
@@ -48,15 +54,22 @@ impl Sums {
     }
 }
 
-#[derive(Clone, Debug, PartialEq)]
+/// A deal together with all its revisions.
+#[serde_as]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Line {
-    /// The ids of its first deal and of its last.
+    /// The id of its first deal.
     pub id: B256,
+    #[serde(rename = "latestId")]
     pub latest: B256,
+    // An address displays with its checksum, which web3.py demands.
+    #[serde_as(as = "DisplayFromStr")]
     pub owner: Address,
+    #[serde_as(as = "DisplayFromStr")]
     pub provider: Address,
     pub state: &'static str,
     pub revisions: usize,
+    #[serde(flatten)]
     pub sums: Sums,
 }
 

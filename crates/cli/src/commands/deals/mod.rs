@@ -38,33 +38,22 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     if book.is_incomplete {
         output::warn("the node no longer has older logs, so deals may be missing; give --rpc-url one that keeps all");
     }
-    // Before the first report, so that whoever has read it can stop this cleanly.
+    // Listen for Ctrl-C before the first report is printed, so that whoever has read it can stop this cleanly.
     let stop = args.follow.then(stop_signal).transpose()?;
     let lines = book.lines();
-    let report = report(&book, &contract, &lines, lines.clone());
-    output::result(globals.json, &report.json(), &report.table());
+    let report = Report::new(&book, &contract.asset, &lines, lines.clone());
+    output::result(globals.json, &serde_json::to_value(&report)?, &report.table());
     if let Some(stop) = stop {
         tokio::select! {
             () = stop => {}
-            () = follow(book, &contract, lines, globals.json) => {}
+            followed = follow(book, &contract, lines, globals.json) => followed?,
         }
     }
     Ok(())
 }
 
-fn report<'a>(book: &Book, contract: &'a Contract, all: &[Line], lines: Vec<Line>) -> Report<'a> {
-    Report {
-        asset: &contract.asset,
-        block: book.head.map_or(0, |head| head.number),
-        is_incomplete: book.is_incomplete,
-        lines,
-        count: all.len(),
-        total: Sums::total(all.iter().map(|line| line.sums)),
-    }
-}
-
-/// Until nobody reads any more.
-async fn follow(mut book: Book, contract: &Contract, mut shown: Vec<Line>, json: bool) {
+/// Prints each change until the reader of stdout has gone.
+async fn follow(mut book: Book, contract: &Contract, mut shown: Vec<Line>, json: bool) -> anyhow::Result<()> {
     let (pause, mut is_failing) =
         (contract.beacon.tick_length.clamp(Duration::from_millis(200), Duration::from_secs(2)), false);
     loop {
@@ -80,10 +69,12 @@ async fn follow(mut book: Book, contract: &Contract, mut shown: Vec<Line>, json:
             _ => continue,
         }
         let lines = book.lines();
-        let report = report(&book, contract, &lines, changes(&shown, &lines));
-        if !report.lines.is_empty() && !output::is_heard(&if json { report.json().to_string() } else { report.news() })
-        {
-            return;
+        let changed = changes(&shown, &lines);
+        if !changed.is_empty() {
+            let report = Report::new(&book, &contract.asset, &lines, changed);
+            if !output::is_heard(&if json { serde_json::to_value(&report)?.to_string() } else { report.news() }) {
+                return Ok(());
+            }
         }
         shown = lines;
     }

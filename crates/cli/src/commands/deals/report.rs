@@ -1,57 +1,64 @@
 //! How deals are printed.
 
 use holdfast_chain::Asset;
-use serde_json::{Value, json};
+use serde::Serialize;
 
+use super::book::Book;
 use super::line::{Line, Sums};
 use crate::output::{checksummed, count, row, table};
 
+#[derive(Serialize)]
 pub struct Report<'a> {
-    pub asset: &'a Asset,
-    pub block: u64,
-    pub is_incomplete: bool,
-    pub lines: Vec<Line>,
-    /// Of all the lines, shown or not.
-    pub count: usize,
-    pub total: Sums,
+    #[serde(skip)]
+    asset: &'a Asset,
+    block: u64,
+    token: Option<String>,
+    incomplete: bool,
+    deals: Vec<Line>,
+    totals: Totals,
 }
 
-impl Report<'_> {
+/// Over all deals, whether the report lists them or not.
+#[derive(Serialize)]
+struct Totals {
+    deals: usize,
+    #[serde(flatten)]
+    sums: Sums,
+}
+
+impl<'a> Report<'a> {
+    /// A report that lists the deals `listed`, and adds up `all`.
+    pub fn new(book: &Book, asset: &'a Asset, all: &[Line], listed: Vec<Line>) -> Self {
+        Self {
+            asset,
+            block: book.head.map_or(0, |head| head.number),
+            token: asset.token.map(checksummed),
+            incomplete: book.is_incomplete,
+            deals: listed,
+            totals: Totals { deals: all.len(), sums: Sums::total(all.iter().map(|line| line.sums)) },
+        }
+    }
+
     pub fn table(&self) -> String {
-        if self.lines.is_empty() {
+        if self.deals.is_empty() {
             return format!("no deals at block {}", self.block);
         }
         let with_sums = |start: Vec<String>, sums: &Sums| {
             let [earned, compensation, remaining] = self.amounts(sums);
             [start, row([&sums.passes, &sums.misses, &earned, &compensation, &remaining])].concat()
         };
-        let mut rows = vec![
-            [
-                "DEAL",
-                "OWNER",
-                "PROVIDER",
-                "STATE",
-                "REVISIONS",
-                "PASSES",
-                "MISSES",
-                "EARNED",
-                "COMPENSATION",
-                "REMAINING",
-            ]
-            .map(str::to_owned)
-            .to_vec(),
-        ];
-        rows.extend(
-            self.lines
-                .iter()
-                .map(|it| with_sums(row([&short_id(it), &it.owner, &it.provider, &it.state, &it.revisions]), &it.sums)),
-        );
-        let all = format!("{} at block {}", count(self.count, "deal"), self.block);
-        rows.push(with_sums(row([&"total", &all, &"", &"", &""]), &self.total));
+        let heading = "DEAL OWNER PROVIDER STATE REVISIONS PASSES MISSES EARNED COMPENSATION REMAINING";
+        let mut rows = vec![heading.split(' ').map(str::to_owned).collect()];
+        for deal in &self.deals {
+            let start = row([&short_id(deal), &deal.owner, &deal.provider, &deal.state, &deal.revisions]);
+            rows.push(with_sums(start, &deal.sums));
+        }
+        let all = format!("{} at block {}", count(self.totals.deals, "deal"), self.block);
+        rows.push(with_sums(row([&"total", &all, &"", &"", &""]), &self.totals.sums));
         table(&rows)
     }
 
-    /// Lines that need no heading.
+    /// A sentence for each deal, for `--follow`, where the table's heading would scroll away.
     pub fn news(&self) -> String {
         let sentence = |line @ Line { owner, provider, state, revisions, sums, .. }: &Line| {
             let ([earned, compensation, remaining], Sums { passes, misses, .. }) = (self.amounts(sums), sums);
@@ -63,28 +70,7 @@ impl Report<'_> {
                 count(*revisions, "revision"),
             )
         };
-        self.lines.iter().map(sentence).collect::<Vec<_>>().join("\n")
-    }
-
-    pub fn json(&self) -> Value {
-        let deal = |line: &Line| {
-            let parties = json!({
-                "id": line.id,
-                "latestId": line.latest,
-                "owner": checksummed(line.owner),
-                "provider": checksummed(line.provider),
-                "state": line.state,
-                "revisions": line.revisions,
-            });
-            with_sums(parties, &line.sums)
-        };
-        json!({
-            "block": self.block,
-            "token": self.asset.token.map(checksummed),
-            "incomplete": self.is_incomplete,
-            "deals": self.lines.iter().map(deal).collect::<Value>(),
-            "totals": with_sums(json!({ "deals": self.count }), &self.total),
-        })
+        self.deals.iter().map(sentence).collect::<Vec<_>>().join("\n")
     }
 
     fn amounts(&self, sums: &Sums) -> [String; 3] {
@@ -92,15 +78,7 @@ impl Report<'_> {
     }
 }
 
-/// As the devnet prints it.
+/// The deal's id, cut to the length at which the devnet's log shows it.
 fn short_id(line: &Line) -> String {
     format!("0x{}…", alloy::hex::encode(&line.id[..4]))
-}
-
-fn with_sums(mut object: Value, sums: &Sums) -> Value {
-    (object["passes"], object["misses"]) = (sums.passes.into(), sums.misses.into());
-    for (key, amount) in [("earned", sums.earned), ("compensation", sums.compensation), ("remaining", sums.remaining)] {
-        object[key] = amount.to_string().into();
-    }
-    object
 }

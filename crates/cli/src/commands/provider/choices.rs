@@ -4,14 +4,13 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use alloy::primitives::{Address, U128};
+use alloy::primitives::{Address, U128, U256};
 use anyhow::Context;
 use holdfast_chain::Contract;
-use holdfast_formats::Version;
-use holdfast_formats::shown;
+use holdfast_formats::{Version, shown};
 use holdfast_provider::Settings;
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use serde_json::Value;
 use url::Url;
 
 use crate::home::{self, Home, read_text, write_private};
@@ -109,7 +108,7 @@ fn percent(text: &str) -> Result<u8, &'static str> {
     number.filter(|percent| (1..=50).contains(percent)).ok_or("give a whole percentage from 1 to 50")
 }
 
-/// The next start may be in another folder.
+/// Paths are remembered as absolute ones, since the next start may be in another working folder.
 fn absolute(text: &str) -> std::io::Result<PathBuf> {
     std::path::absolute(text)
 }
@@ -143,7 +142,7 @@ fn overlay<T: Serialize + for<'de> Deserialize<'de>>(earlier: &T, given: &T) -> 
 }
 
 impl Choices {
-    /// Those of the last start.
+    /// The choices that the last start saved.
     pub fn read(home: &Home) -> anyhow::Result<Self> {
         let path = home.folder.join(FILE);
         if !path.try_exists()? {
@@ -153,7 +152,7 @@ impl Choices {
             .with_context(|| format!("{} is unusable; give the settings again, with --reset", shown(&path)))
     }
 
-    /// `listed_price` is the provider's in the directory, which stands in for a price that the home does not have.
+    /// The saved choices, overridden by `flags`. If neither has a price, the directory's `listed_price` is kept.
     pub fn of(flags: &Flags, home: &Home, contract: &Contract, listed_price: Option<u128>) -> anyhow::Result<Self> {
         let (mut earlier, asset) = (if flags.reset { Self::default() } else { Self::read(home)? }, &contract.asset);
         if earlier.amounts.token != asset.token {
@@ -189,35 +188,50 @@ impl Choices {
     }
 
     pub fn settings(&self) -> Settings {
-        let (mut it, Amounts { price, ether_price, block_cost, .. }, own) =
-            (Settings::default(), self.amounts, self.options.clone());
-        (it.url, it.audit_dir, it.tahoe_dir, it.min_window) = (own.url, own.audit_dir, own.tahoe_dir, own.min_window);
-        it.price = price.map_or(it.price, |price| price.to());
-        (it.ether_price, it.block_cost) = (ether_price.map(|price| price.to()), block_cost.map(|cost| cost.to()));
-        it.retiring = own.retire.unwrap_or(it.retiring);
-        it.capacity = own.capacity.unwrap_or(it.capacity);
-        it.max_share = own.max_share.unwrap_or(it.max_share);
-        it.max_term = own.max_term.unwrap_or(it.max_term);
-        it.max_samples = own.max_samples.unwrap_or(it.max_samples);
-        it.max_penalty_factor = own.max_penalty_factor.unwrap_or(it.max_penalty_factor);
-        it.max_owner_percent = own.max_owner_percent.unwrap_or(it.max_owner_percent);
-        it.max_uploads = own.max_uploads.unwrap_or(it.max_uploads);
-        it.grace = own.grace.unwrap_or(it.grace);
-        it.upload_expiry = own.upload_expiry.unwrap_or(it.upload_expiry);
-        it.ack_timeout = own.ack_timeout.unwrap_or(it.ack_timeout);
-        it.collect_every = own.collect_every.unwrap_or(it.collect_every);
-        it
+        let default = Settings::default();
+        let options = self.options.clone();
+        Settings {
+            url: options.url,
+            price: self.amounts.price.map_or(default.price, |price| price.to()),
+            ether_price: self.amounts.ether_price.map(|price| price.to()),
+            block_cost: self.amounts.block_cost.map(|cost| cost.to()),
+            capacity: options.capacity.unwrap_or(default.capacity),
+            max_share: options.max_share.unwrap_or(default.max_share),
+            max_term: options.max_term.unwrap_or(default.max_term),
+            max_samples: options.max_samples.unwrap_or(default.max_samples),
+            max_penalty_factor: options.max_penalty_factor.unwrap_or(default.max_penalty_factor),
+            min_window: options.min_window,
+            max_owner_percent: options.max_owner_percent.unwrap_or(default.max_owner_percent),
+            max_uploads: options.max_uploads.unwrap_or(default.max_uploads),
+            grace: options.grace.unwrap_or(default.grace),
+            upload_expiry: options.upload_expiry.unwrap_or(default.upload_expiry),
+            ack_timeout: options.ack_timeout.unwrap_or(default.ack_timeout),
+            collect_every: options.collect_every.unwrap_or(default.collect_every),
+            audit_dir: options.audit_dir,
+            tahoe_dir: options.tahoe_dir,
+            retiring: options.retire.unwrap_or(default.retiring),
+            ..default
+        }
     }
 }
 
-/// Each setting that is in force: its flag, its value for people, and its key and value for JSON.
-pub fn describe(it: &Settings, contract: &Contract) -> Vec<(&'static str, String, &'static str, Value)> {
-    let money =
-        |flag, key, amount: u128| (flag, contract.asset.show(U128::from(amount).to()), key, json!(amount.to_string()));
-    let bytes = |flag, key, bytes: u64| (flag, size(bytes), key, json!(bytes));
-    let time = |flag, key, time: Duration| (flag, duration(time), key, json!(time.as_secs()));
-    let number = |flag, key, number: u64| (flag, number.to_string(), key, json!(number));
-    let folder = |flag, key, path: &PathBuf| (flag, shown(path), key, json!(path.to_string_lossy()));
+/// A setting that is in force, as people see it and as JSON has it.
+pub struct ShownSetting {
+    pub flag: &'static str,
+    pub text: String,
+    pub key: &'static str,
+    pub value: Value,
+}
+
+pub fn describe(it: &Settings, contract: &Contract) -> Vec<ShownSetting> {
+    let setting = |flag, key, text, value| ShownSetting { flag, text, key, value };
+    let money = |flag, key, amount: u128| {
+        setting(flag, key, contract.asset.show(U256::from(amount)), amount.to_string().into())
+    };
+    let bytes = |flag, key, bytes: u64| setting(flag, key, size(bytes), bytes.into());
+    let time = |flag, key, time: Duration| setting(flag, key, duration(time), time.as_secs().into());
+    let number = |flag, key, number: u64| setting(flag, key, number.to_string(), number.into());
+    let folder = |flag, key, path: &PathBuf| setting(flag, key, shown(path), path.to_string_lossy().into());
 
     let mut rows = vec![money("--price", "price", it.price)];
     rows.extend(it.ether_price.map(|price| money("--ether-price", "etherPrice", price)));
@@ -236,7 +250,7 @@ pub fn describe(it: &Settings, contract: &Contract) -> Vec<(&'static str, String
         time("--ack-timeout", "ackTimeoutSeconds", it.ack_timeout),
         time("--collect-every", "collectEverySeconds", it.collect_every),
     ]);
-    rows.extend(it.retiring.then(|| ("--retire", "yes".to_owned(), "retire", json!(true))));
+    rows.extend(it.retiring.then(|| setting("--retire", "retire", "yes".to_owned(), true.into())));
     rows.extend(it.audit_dir.as_ref().map(|path| folder("--audit-dir", "auditDir", path)));
     rows.extend(it.tahoe_dir.as_ref().map(|path| folder("--tahoe-dir", "tahoeDir", path)));
     rows

@@ -3,16 +3,18 @@
 mod choices;
 
 use std::io::IsTerminal;
+use std::net::SocketAddr;
 
-use alloy::primitives::{I256, U256};
+use alloy::primitives::{Address, I256, U256};
 use anyhow::Context;
 use holdfast_chain::{Asset, Drand};
 use holdfast_formats::escaped;
-use holdfast_provider::{Daemon, Report, StoreLocation};
-use serde_json::{Value, json};
+use holdfast_provider::{Daemon, Report, Settings, StoreLocation};
+use serde::Serialize;
 use tracing_subscriber::EnvFilter;
 use tracing_subscriber::field::MakeExt;
 use tracing_subscriber::fmt::format::debug_fn;
+use url::Url;
 
 use crate::home::{Globals, Home};
 use crate::output::{self, Failure, duration, row, size, table};
@@ -57,6 +59,29 @@ pub struct ServeArgs {
     flags: Flags,
 }
 
+/// What `serve` prints once it has started.
+#[derive(Serialize)]
+struct ServeReport<'a> {
+    account: Address,
+    listen: SocketAddr,
+    url: &'a Url,
+    store: String,
+    settings: serde_json::Value,
+}
+
+/// What `status` prints: the provider's accounts, and what follows from them and its settings.
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct StatusReport {
+    account: Address,
+    retiring: bool,
+    capacity: u64,
+    free_bytes: u64,
+    net: String,
+    #[serde(flatten)]
+    accounts: Report,
+}
+
 pub async fn run(command: Command, globals: &Globals) -> anyhow::Result<()> {
     match command {
         Command::Serve(args) => serve(*args, globals).await,
@@ -90,10 +115,10 @@ async fn serve(args: ServeArgs, globals: &Globals) -> anyhow::Result<()> {
     let listed_price = contract.listing(account).await?.map(|listing| listing.price);
     let choices = Choices::of(&args.flags, &home, &contract, listed_price)?;
     if let Some(relays) = choices.drand_relays() {
-        contract = contract.with_drand(Drand::new(relays));
+        contract.beacon.drand = Drand::new(relays);
     }
-    let (mut settings, listen) = (choices.settings(), choices.listen());
-    settings.new_store = args.new_store;
+    let settings = Settings { new_store: args.new_store, ..choices.settings() };
+    let listen = choices.listen();
     let in_force = choices::describe(&settings, &contract);
     let listener = tokio::net::TcpListener::bind(listen).await;
     let listener = listener.with_context(|| format!("cannot listen on {listen}; choose another --listen"))?;
@@ -113,16 +138,16 @@ async fn serve(args: ServeArgs, globals: &Globals) -> anyhow::Result<()> {
     }
     choices.save(&home).unwrap_or_else(warn);
 
-    let rows: Vec<_> = in_force.iter().map(|(flag, shown, ..)| row([&format!("  {flag}"), shown])).collect();
-    let (url, settings): (_, Value) =
-        (daemon.url(), in_force.into_iter().map(|(.., key, value)| (key, value)).collect());
-    let value = json!({ "account": account, "listen": address, "url": url, "store": location.to_string(), "settings": settings });
+    let (url, store) = (daemon.url(), location.to_string());
+    let rows: Vec<_> = in_force.iter().map(|it| row([&format!("  {}", it.flag), &it.text])).collect();
     let text = format!(
         "Provider {account} at {url}, storing in {}\n{}\nListening on {address}",
-        escaped(&location.to_string()),
+        escaped(&store),
         table(&rows)
     );
-    output::result(globals.json, &value, &text);
+    let settings = in_force.into_iter().map(|it| (it.key, it.value)).collect();
+    let report = ServeReport { account, listen: address, url, store, settings };
+    output::result(globals.json, &serde_json::to_value(report)?, &text);
     stop.await;
     Ok(daemon.stop().await?)
 }
@@ -141,10 +166,10 @@ async fn status(store: &Store, globals: &Globals) -> anyhow::Result<()> {
         true => format!("open, and closes in {}", duration(next.closes_in)),
         false => format!("opens in {}, and closes in {}", duration(next.opens_in), duration(next.closes_in)),
     });
-    // The accounts are worth showing without them.
+    // The accounts are worth showing even if the saved settings cannot be read.
     let settings = Choices::read(&home).unwrap_or_default().settings();
-    let listing = match &report.listing {
-        Some((url, price)) => format!("{url}, at {} for a GiB-month", asset.show(U256::from(*price))),
+    let listing = match report.url.as_ref().zip(report.price) {
+        Some((url, price)) => format!("{url}, at {} for a GiB-month", asset.show(U256::from(price))),
         None if settings.retiring => "none: it is retiring".to_owned(),
         None => "none".to_owned(),
     };
@@ -166,31 +191,9 @@ async fn status(store: &Store, globals: &Globals) -> anyhow::Result<()> {
         row([&"next window", &next]),
         row([&"last deal", &last]),
     ];
-    let value = json!({
-        "account": account,
-        "url": report.listing.as_ref().map(|(url, _)| url),
-        "price": report.listing.as_ref().map(|(_, price)| price.to_string()),
-        "retiring": settings.retiring,
-        "capacity": settings.capacity,
-        "freeBytes": free,
-        "lastDealEndsInSeconds": report.last_deal_ends_in.map(|time| time.as_secs()),
-        "shares": report.shares,
-        "storedBytes": report.stored_bytes,
-        "deals": report.live_deals,
-        "missingShares": report.missing_shares,
-        "passes": report.passes,
-        "misses": report.misses,
-        "fees": fees.to_string(),
-        "penalties": penalties.to_string(),
-        "gas": gas_spent.to_string(),
-        "net": net.to_string(),
-        "deposits": deposits.to_string(),
-        "credit": credit.to_string(),
-        "balance": balance.to_string(),
-        "nextWindow": next_window.map(|next| {
-            json!({ "opensInSeconds": next.opens_in.as_secs(), "closesInSeconds": next.closes_in.as_secs() })
-        }),
-    });
-    output::result(globals.json, &value, &table(&rows));
-    if report.missing_shares == 0 { Ok(()) } else { Err(Failure::Reported.into()) }
+    let outcome = if report.missing_shares == 0 { Ok(()) } else { Err(Failure::Reported.into()) };
+    let Settings { retiring, capacity, .. } = settings;
+    let status = StatusReport { account, retiring, capacity, free_bytes: free, net: net.to_string(), accounts: report };
+    output::result(globals.json, &serde_json::to_value(status)?, &table(&rows));
+    outcome
 }
