@@ -6,7 +6,7 @@ use alloy::providers::RootProvider;
 
 use crate::Error;
 use crate::abi::IERC20;
-use crate::node::Reader;
+use crate::node::ViewCaller;
 
 /// What deposits are paid in.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -38,9 +38,9 @@ impl Asset {
         if token.is_zero() {
             return Ok(Self::ether());
         }
-        let decimals = Reader::latest(node).view(token, IERC20::decimalsCall {}, "an ERC-20 token").await?;
+        let decimals = ViewCaller::latest(node).view(token, IERC20::decimalsCall {}, "an ERC-20 token").await?;
         let symbol =
-            Reader::latest(node).view(token, IERC20::symbolCall {}, "an ERC-20 token").await.unwrap_or_default();
+            ViewCaller::latest(node).view(token, IERC20::symbolCall {}, "an ERC-20 token").await.unwrap_or_default();
         let symbol: String = symbol.chars().filter(char::is_ascii_alphanumeric).take(16).collect();
         Ok(Self { token: Some(token), symbol: if symbol.is_empty() { "tokens".to_owned() } else { symbol }, decimals })
     }

@@ -10,8 +10,8 @@ use alloy::rpc::types::TransactionRequest;
 use alloy::sol_types::SolCall;
 
 use crate::abi::{IBeacon, IVdfBeacon};
-use crate::node::{Reader, by_hash, header, transaction_gas_cap};
-use crate::vdf::{self, Found, Vdf};
+use crate::node::{ViewCaller, by_hash, header, transaction_gas_cap};
+use crate::vdf::{self, Lookup, Vdf};
 use crate::{Drand, Error, bytecode};
 
 const WHAT: &str = "a holdfast beacon";
@@ -58,7 +58,7 @@ pub struct Beacon {
     pub address: Address,
     /// Which beacon it is.
     pub kind: BeaconKind,
-    /// This many ticks ahead, a value is unknown.
+    /// Nobody knows the value of a tick that is at least this far ahead.
     pub lookahead: u64,
     /// The nominal length of a tick, never zero.
     pub tick_length: Duration,
@@ -69,14 +69,16 @@ impl Beacon {
     pub async fn open(node: RootProvider, address: Address) -> Result<Self, Error> {
         // Each of holdfast's beacons has the view `kind`, though `IBeacon` does not declare it.
         let (kind, lookahead, milliseconds) = futures::try_join!(
-            Reader::latest(&node).view(address, IVdfBeacon::kindCall {}, WHAT),
-            Reader::latest(&node).view(address, IBeacon::lookaheadCall {}, WHAT),
-            Reader::latest(&node).view(address, IBeacon::millisecondsPerTickCall {}, WHAT),
+            ViewCaller::latest(&node).view(address, IVdfBeacon::kindCall {}, WHAT),
+            ViewCaller::latest(&node).view(address, IBeacon::lookaheadCall {}, WHAT),
+            ViewCaller::latest(&node).view(address, IBeacon::millisecondsPerTickCall {}, WHAT),
         )?;
         let tick_length = Duration::from_millis(milliseconds.max(1));
-        let (block, drand) = (BlockId::latest(), Drand::default());
+        let block = BlockId::latest();
+        let drand = Drand::default();
         let kind: BeaconKind = kind.parse()?;
-        let vdf = if kind == BeaconKind::Vdf { Some(Vdf::open(Reader::latest(&node), address).await?) } else { None };
+        let vdf =
+            if kind == BeaconKind::Vdf { Some(Vdf::open(ViewCaller::latest(&node), address).await?) } else { None };
         Ok(Self { node, block, drand, vdf, address, kind, lookahead, tick_length })
     }
 
@@ -84,18 +86,18 @@ impl Beacon {
         Self { block: by_hash(block), ..self.clone() }
     }
 
-    fn reader(&self) -> Reader<'_> {
-        Reader { node: &self.node, block: self.block }
+    fn caller(&self) -> ViewCaller<'_> {
+        ViewCaller { node: &self.node, block: self.block }
     }
 
     /// The current tick.
     pub async fn tick(&self) -> Result<u64, Error> {
-        self.reader().view(self.address, IBeacon::tickCall {}, WHAT).await
+        self.caller().view(self.address, IBeacon::tickCall {}, WHAT).await
     }
 
     /// For how many ticks a value can be proved: the longest window.
     pub async fn horizon(&self) -> Result<u64, Error> {
-        self.reader().view(self.address, IBeacon::horizonCall {}, WHAT).await
+        self.caller().view(self.address, IBeacon::horizonCall {}, WHAT).await
     }
 
     /// The ticks that cover `duration`.
@@ -118,25 +120,27 @@ impl Beacon {
         }
     }
 
-    /// The delay beacon's delay.
+    /// The number of squarings in the delay beacon's function. None for another beacon.
     pub fn squarings(&self) -> Option<u64> {
         self.vdf.as_ref().map(|vdf| vdf.squarings)
     }
 
-    /// How long those take on this machine, or zero for another beacon. Each call measures, for a fifth of a second.
+    /// How long the squarings take on this machine, or zero for another beacon. Each call measures, for a fifth of a
+    /// second.
     pub async fn delay_here(&self) -> Result<Duration, Error> {
         let Some(squarings) = self.squarings() else { return Ok(Duration::ZERO) };
         Ok(vdf::time_of(squarings, vdf::speed().await?))
     }
 
-    /// Whether the evidence for `tick` has still to be computed: nobody has posted it, nor has it been had here.
-    pub async fn takes_its_delay(&self, tick: u64) -> Result<bool, Error> {
+    /// Whether the evidence for `tick` has still to be computed: nobody has posted it, and it was not computed here
+    /// before.
+    pub async fn needs_computing(&self, tick: u64) -> Result<bool, Error> {
         let Some(vdf) = &self.vdf else { return Ok(false) };
-        Ok(matches!(vdf.find(self.reader(), self.address, tick).await?, Found::Nothing(..)))
+        Ok(matches!(vdf.find(self.caller(), self.address, tick).await?, Lookup::Uncomputed(..)))
     }
 
-    /// The call to the beacon that spares every proof at `tick` the check of this `evidence`, if there is one. Once it is
-    /// mined, the tick's value is evidence enough.
+    /// The call to the beacon that spares every proof at `tick` the check of this `evidence`, if there is one. Once it
+    /// is mined, the tick's value is evidence enough.
     pub fn posting(&self, tick: u64, evidence: &Bytes) -> Option<IVdfBeacon::postCall> {
         let is_unposted = self.vdf.is_some() && evidence.len() != B256::len_bytes();
         is_unposted.then(|| IVdfBeacon::postCall { number: tick, evidence: evidence.clone() })
@@ -146,12 +150,12 @@ impl Beacon {
     ///
     /// With the delay beacon this takes its delay, once for a tick that nobody has posted.
     pub async fn evidence(&self, tick: u64) -> Result<(Bytes, B256), Error> {
-        let value_of = |evidence| self.reader().view(self.address, IBeacon::valueAtCall { tick, evidence }, WHAT);
+        let value_of = |evidence| self.caller().view(self.address, IBeacon::valueAtCall { tick, evidence }, WHAT);
         if self.kind == BeaconKind::Drand {
             return self.drand.fetch(tick, value_of).await;
         }
         let evidence = match &self.vdf {
-            Some(vdf) => vdf.evidence(self.reader(), self.address, tick).await?,
+            Some(vdf) => vdf.evidence(self.caller(), self.address, tick).await?,
             None => block_evidence(&self.node, self.kind, tick).await?,
         };
         Ok((evidence.clone(), value_of(evidence).await?))
@@ -162,13 +166,14 @@ impl Beacon {
     /// Rollups differ in their block numbers and hashes, and a provider whose proofs cannot pass loses its deposit.
     pub async fn try_evidence(&self) -> Result<bool, Error> {
         let Some((block, call)) = trial(&self.node, self.kind).await? else { return Ok(false) };
-        let reader = Reader { node: &self.node, block };
+        let caller = ViewCaller { node: &self.node, block };
         if self.vdf.is_some() {
-            // A whole delay would be too long to wait, so this beacon shows its seed, and one like it does the rest.
-            vdf::seed_at(reader, self.address, call.tick).await.map_err(unusable)?;
+            // A whole delay would be too long to wait. So only ask this beacon for its seed, and try the evidence on a
+            // copy with the shortest delay.
+            vdf::seed_at(caller, self.address, call.tick).await.map_err(unusable)?;
             return rehearse(&self.node, self.kind, &Bytes::new()).await;
         } else {
-            reader.view(self.address, call, WHAT).await.map_err(unusable)?;
+            caller.view(self.address, call, WHAT).await.map_err(unusable)?;
         }
         Ok(true)
     }
@@ -185,8 +190,8 @@ pub(crate) async fn rehearse(node: &RootProvider, kind: BeaconKind, code: &Bytes
     Ok(true)
 }
 
-/// A question that a working beacon of this kind answers, and the block at which to ask it. For the delay beacon, one
-/// with the shortest delay does.
+/// A question that a working beacon of this kind answers, and the block at which to ask it. For the delay beacon, it is
+/// a question for one with the shortest delay.
 async fn trial(node: &RootProvider, kind: BeaconKind) -> Result<Option<(BlockId, IBeacon::valueAtCall)>, Error> {
     if kind == BeaconKind::Vdf && transaction_gas_cap(node).await? < vdf::MOST_GAS {
         let why = format!("the delay beacon needs transactions of {} gas; raise the chain's gas limit", vdf::MOST_GAS);

@@ -11,7 +11,7 @@ const BLOCKS_MEASURED: u64 = 1000;
 const STRETCHES: u64 = 8;
 /// Such a stretch takes over this many times as long as the median one.
 const HALT_FACTOR: u64 = 4;
-/// More slow stretches than this are the chain's pace.
+/// At most this many stretches are left out. If more are slow, that is the chain's normal pace.
 const MOST_HALTS: usize = 2;
 const UNKNOWN_MILLISECONDS: u64 = 1000;
 
@@ -20,7 +20,9 @@ pub(crate) async fn milliseconds_per_block(node: &RootProvider) -> Result<u64, E
     let head = header(node, BlockNumberOrTag::Latest).await?;
     // The genesis block's timestamp is often arbitrary.
     let blocks = head.number.saturating_sub(1).min(BLOCKS_MEASURED);
-    let (count, mut later, mut stretches) = (blocks.min(STRETCHES), (head.number, head.timestamp), Vec::new());
+    let count = blocks.min(STRETCHES);
+    let mut later = (head.number, head.timestamp);
+    let mut stretches = Vec::new();
     for stretch in 1..=count {
         let number = head.number - blocks * stretch / count;
         let time = header(node, number.into()).await?.timestamp;

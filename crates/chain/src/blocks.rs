@@ -72,7 +72,7 @@ impl Contract {
     ///
     /// A block that is older than one seen before is taken only when the node insists, as after a reorg.
     pub async fn at_head(&self) -> Result<(Header, Self), Error> {
-        let highest = &self.learnt.highest_block;
+        let highest = &self.facts.highest_block;
         let ask = || async {
             // Read before the request, so that a newer block which another task sees meanwhile makes no answer stale.
             let seen = highest.load(Ordering::Relaxed);
@@ -119,6 +119,6 @@ impl Contract {
             }
             Ok(before)
         };
-        self.learnt.first_block.get_or_try_init(find).await.copied()
+        self.facts.first_block.get_or_try_init(find).await.copied()
     }
 }

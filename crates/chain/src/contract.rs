@@ -16,15 +16,15 @@ use parking_lot::Mutex;
 use tokio::sync::OnceCell;
 
 use crate::abi::{IAudit, IDirectory, IERC20, IERC1271, Listing, Status, Terms};
-use crate::node::Reader;
-use crate::pager::Width;
+use crate::node::ViewCaller;
+use crate::pager::PageWidth;
 use crate::verifier::probe;
 use crate::{Asset, Beacon, Error};
 
 const WHAT: &str = "a holdfast Audit contract";
 const STATUSES_PER_CALL: usize = 200;
 const LISTINGS_PER_CALL: u64 = 100;
-/// Listing costs only gas, so the directory's length is a stranger's choice.
+/// Anyone can add entries for the price of gas, so only this many are read.
 const MAX_LISTINGS: u64 = 4096;
 /// Enough for a large multisig, or a passkey checked in Solidity.
 const SIGNATURE_GAS: u64 = 1_000_000;
@@ -54,27 +54,27 @@ pub struct Contract {
     pub min_window: u64,
     /// The `block.number` of its creation. On Arbitrum's stack that is the parent chain's.
     pub deployed_at: u64,
-    pub(crate) learnt: Arc<Learnt>,
+    pub(crate) facts: Arc<NodeFacts>,
 }
 
-/// What asking the node has taught. Clones of a contract share it.
+/// What earlier requests have found out about the node and its chain. Clones of a contract share it.
 #[derive(Debug, Default)]
-pub(crate) struct Learnt {
-    pub width: Mutex<Width>,
-    pub repricing: Mutex<Repricing>,
+pub(crate) struct NodeFacts {
+    pub width: Mutex<PageWidth>,
+    pub gas_scale: Mutex<GasScale>,
     pub first_block: OnceCell<u64>,
     pub highest_block: AtomicU64,
 }
 
 /// What this chain charges, in percent of what [`cost`](crate::cost) expects.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Repricing {
+pub(crate) struct GasScale {
     pub audit: u64,
     pub setup: u64,
     pub estimated_at: Option<Instant>,
 }
 
-impl Default for Repricing {
+impl Default for GasScale {
     fn default() -> Self {
         Self { audit: 100, setup: 100, estimated_at: None }
     }
@@ -83,15 +83,16 @@ impl Default for Repricing {
 impl Contract {
     /// Reads the deployment at `address`.
     pub async fn open(node: RootProvider, address: Address) -> Result<Self, Error> {
-        let (chain_id, reader) = (node.get_chain_id().await?, Reader::latest(&node));
+        let chain_id = node.get_chain_id().await?;
+        let caller = ViewCaller::latest(&node);
         let (verifier, beacon, directory, token, max_samples, min_window, deployed_at) = futures::try_join!(
-            reader.view(address, IAudit::verifierCall {}, WHAT),
-            reader.view(address, IAudit::beaconCall {}, WHAT),
-            reader.view(address, IAudit::directoryCall {}, WHAT),
-            reader.view(address, IAudit::tokenCall {}, WHAT),
-            reader.view(address, IAudit::maxSamplesCall {}, WHAT),
-            reader.view(address, IAudit::minWindowCall {}, WHAT),
-            reader.view(address, IAudit::deployedAtCall {}, WHAT),
+            caller.view(address, IAudit::verifierCall {}, WHAT),
+            caller.view(address, IAudit::beaconCall {}, WHAT),
+            caller.view(address, IAudit::directoryCall {}, WHAT),
+            caller.view(address, IAudit::tokenCall {}, WHAT),
+            caller.view(address, IAudit::maxSamplesCall {}, WHAT),
+            caller.view(address, IAudit::minWindowCall {}, WHAT),
+            caller.view(address, IAudit::deployedAtCall {}, WHAT),
         )
         .map_err(|error| {
             if matches!(error, Error::Reverted { .. }) { Error::NoContract(address, WHAT) } else { error }
@@ -111,7 +112,7 @@ impl Contract {
             max_samples,
             min_window,
             deployed_at,
-            learnt: Arc::default(),
+            facts: Arc::default(),
         })
     }
 
@@ -127,8 +128,8 @@ impl Contract {
         self.beacon.block
     }
 
-    pub(crate) fn reader(&self) -> Reader<'_> {
-        Reader { node: &self.node, block: self.block() }
+    pub(crate) fn caller(&self) -> ViewCaller<'_> {
+        ViewCaller { node: &self.node, block: self.block() }
     }
 
     /// The id of the deal with these terms.
@@ -136,7 +137,8 @@ impl Contract {
         terms.id(self.chain_id, self.address)
     }
 
-    /// A transaction that makes `call` with a `deposit`. In a token, that needs [`Sender::approve`](crate::Sender::approve).
+    /// A transaction that makes `call` with a `deposit`. In a token, that needs
+    /// [`Sender::approve`](crate::Sender::approve).
     pub fn request(&self, call: &impl SolCall, deposit: U256) -> TransactionRequest {
         let value = if self.asset.token.is_none() { deposit } else { U256::ZERO };
         TransactionRequest::default().with_to(self.address).with_input(call.abi_encode()).with_value(value)
@@ -149,7 +151,7 @@ impl Contract {
 
     /// How a deal stands.
     pub async fn status(&self, terms: &Terms) -> Result<Status, Error> {
-        self.reader().view(self.address, IAudit::statusOfCall { terms: terms.clone() }, WHAT).await
+        self.caller().view(self.address, IAudit::statusOfCall { terms: terms.clone() }, WHAT).await
     }
 
     /// How each of many deals stands, in order.
@@ -157,7 +159,7 @@ impl Contract {
         let mut statuses = Vec::with_capacity(terms.len());
         for page in terms.chunks(STATUSES_PER_CALL) {
             let answer =
-                self.reader().view(self.address, IAudit::statusesOfCall { terms: page.to_vec() }, WHAT).await?;
+                self.caller().view(self.address, IAudit::statusesOfCall { terms: page.to_vec() }, WHAT).await?;
             if answer.len() != page.len() {
                 return Err(Error::NoContract(self.address, WHAT));
             }
@@ -169,7 +171,7 @@ impl Contract {
     /// Whether this deployment's verifier passes `proof`. One that is older than the proof's format does not.
     pub async fn verifies(&self, statement: &Statement, proof: Bytes) -> Result<bool, Error> {
         let call = IVerifier::verifyCall { statement: statement.into(), proof };
-        match self.reader().view(self.verifier, call, "a holdfast verifier").await {
+        match self.caller().view(self.verifier, call, "a holdfast verifier").await {
             Err(Error::Reverted { .. }) => Ok(false),
             other => other,
         }
@@ -177,13 +179,13 @@ impl Contract {
 
     /// What `withdraw` would pay `account`.
     pub async fn credit(&self, account: Address) -> Result<U256, Error> {
-        self.reader().view(self.address, IAudit::creditOfCall { account }, WHAT).await
+        self.caller().view(self.address, IAudit::creditOfCall { account }, WHAT).await
     }
 
     /// How much of the deployment's asset `account` holds.
     pub async fn balance(&self, account: Address) -> Result<U256, Error> {
         match self.asset.token {
-            Some(token) => self.reader().view(token, IERC20::balanceOfCall { account }, "an ERC-20 token").await,
+            Some(token) => self.caller().view(token, IERC20::balanceOfCall { account }, "an ERC-20 token").await,
             None => self.ether(account).await,
         }
     }
@@ -201,7 +203,7 @@ impl Contract {
     /// The directory's entries: all of them, or about 4,096 from random pages if there are more.
     pub async fn listings(&self) -> Result<Vec<Listing>, Error> {
         let what = "a provider directory";
-        let count = self.reader().view(self.directory, IDirectory::countCall {}, what).await?;
+        let count = self.caller().view(self.directory, IDirectory::countCall {}, what).await?;
         let mut listings = Vec::new();
         let pages = count.saturating_to::<u32>().div_ceil(LISTINGS_PER_CALL as u32) as usize;
         let wanted = pages.min(MAX_LISTINGS.div_ceil(LISTINGS_PER_CALL) as usize);
@@ -210,7 +212,7 @@ impl Contract {
             .map(|page| page as u64 * LISTINGS_PER_CALL)
         {
             let call = IDirectory::listingsCall { offset: U256::from(offset), limit: U256::from(LISTINGS_PER_CALL) };
-            listings.extend(self.reader().view(self.directory, call, what).await?);
+            listings.extend(self.caller().view(self.directory, call, what).await?);
         }
         Ok(listings)
     }
@@ -218,14 +220,14 @@ impl Contract {
     /// A provider's entry in the directory.
     pub async fn listing(&self, provider: Address) -> Result<Option<Listing>, Error> {
         let call = IDirectory::listingOfCall { provider };
-        let listing = self.reader().view(self.directory, call, "a provider directory").await?;
+        let listing = self.caller().view(self.directory, call, "a provider directory").await?;
         Ok((!listing.provider.is_zero()).then_some(listing))
     }
 
     /// Whether the contract `signer` accepts `signature` for `hash` as its own (ERC-1271).
     pub async fn contract_signed(&self, signer: Address, hash: B256, signature: Bytes) -> Result<bool, Error> {
         match self
-            .reader()
+            .caller()
             .view_within(signer, IERC1271::isValidSignatureCall { hash, signature }, "a signer", Some(SIGNATURE_GAS))
             .await
         {

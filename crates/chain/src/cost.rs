@@ -53,7 +53,8 @@ pub fn audit_gas(format: Format, beacon: BeaconKind, samples: u32, chunks: u64) 
 /// precompile, `Portable` for the Solidity verifier.
 pub fn vault_audit_gas(format: Format, beacon: BeaconKind, samples: u32, chunks: u64, shares: usize) -> u64 {
     let shares = shares.min(vault::MAX_SHARES);
-    let (draws, entries) = (vault::most_draws(samples, chunks, shares), shares as u64);
+    let draws = vault::most_draws(samples, chunks, shares);
+    let entries = shares as u64;
     let verifier = match format {
         Format::Private => holdfast_precompile::vault_gas(samples, chunks, shares),
         Format::Portable => VAULT_BASE_GAS + VAULT_DRAW_GAS * draws + VAULT_SHARE_GAS * entries,
@@ -121,7 +122,8 @@ pub fn samples_for(chunks: u64, loss: f64, confidence: f64) -> Option<u32> {
     (1..=holdfast_protocol::MAX_SAMPLES).find(|&samples| detection(chunks, samples, loss) >= confidence)
 }
 
-/// The least chance that one audit of a vault catches the loss of a fraction `loss` of all its chunks, wherever they lie.
+/// The least chance that one audit of a vault catches the loss of a fraction `loss` of all its chunks, wherever they
+/// lie.
 pub fn vault_detection(samples: u32, loss: f64) -> f64 {
     -(-loss * f64::from(samples)).exp_m1()
 }

@@ -14,7 +14,7 @@ use holdfast_protocol::Format;
 use crate::abi::IERC20;
 use crate::beacon::rehearse;
 use crate::block_time::milliseconds_per_block;
-use crate::node::{Reader, by_hash, header};
+use crate::node::{ViewCaller, by_hash, header};
 use crate::retry::{ask_while, every};
 use crate::verifier::probe;
 use crate::{
@@ -86,7 +86,7 @@ pub async fn deploy(
         return Err(Error::NoContract(existing, "a holdfast verifier"));
     }
     if let Some(token) = options.token {
-        Reader::latest(node).view(token, IERC20::decimalsCall {}, "an ERC-20 token").await?;
+        ViewCaller::latest(node).view(token, IERC20::decimalsCall {}, "an ERC-20 token").await?;
     }
     let gas_cap = transaction_gas_cap(node).await?;
     let max_samples = cost::max_samples(answer.unwrap_or(Format::Portable), options.beacon, gas_cap);
@@ -96,7 +96,8 @@ pub async fn deploy(
     let beacon_code = beacon_code(node, options).await?;
     let rehearsed = rehearse(node, options.beacon, &beacon_code).await?;
 
-    let (token, min_window) = (options.token.unwrap_or_default(), options.min_window);
+    let token = options.token.unwrap_or_default();
+    let min_window = options.min_window;
     let audit_code = |verifier, beacon, directory| {
         bytecode::audit(&AuditParameters { verifier, beacon, directory, token, max_samples, min_window })
     };
@@ -190,7 +191,8 @@ async fn check_affordable(node: &RootProvider, sender: &Sender, creations: Vec<B
     for code in creations {
         gas += sender.gas_limit(TransactionRequest::default().with_deploy_code(code)).await?;
     }
-    let (account, ether) = (sender.address(), Asset::ether());
+    let account = sender.address();
+    let ether = Asset::ether();
     let (needed, held) = (U256::from(gas) * U256::from(sender.max_fee().await?), node.get_balance(account).await?);
     if held < needed {
         return Err(Error::CannotPayForDeployment { account, needed: ether.show(needed), held: ether.show(held) });

@@ -32,7 +32,7 @@ pub struct Drand {
 }
 
 #[derive(serde::Deserialize)]
-struct Round {
+struct RelayAnswer {
     round: u64,
     signature: FixedBytes<64>,
 }
@@ -85,7 +85,7 @@ async fn ask(relay: &Url, round: u64) -> Result<Bytes, String> {
             return Err("its answer is too long".to_owned());
         }
     }
-    match serde_json::from_slice::<Round>(&body) {
+    match serde_json::from_slice::<RelayAnswer>(&body) {
         Ok(answer) if answer.round == round => Ok(answer.signature.into()),
         Ok(answer) => Err(format!("it answered with round {}", answer.round)),
         Err(_) => Err("its answer is not an evmnet round".to_owned()),

@@ -9,7 +9,7 @@ use reqwest::header::RETRY_AFTER;
 use tokio::sync::OnceCell;
 use url::Url;
 
-use crate::complaint::Complaint;
+use crate::node_error::NodeErrorKind;
 
 pub(crate) struct Endpoint {
     client: reqwest::Client,
@@ -19,8 +19,8 @@ pub(crate) struct Endpoint {
 
 /// Whether a JSON-RPC error says more than the HTTP `status` that it came with.
 fn outweighs(status: u16, code: i64, message: &str) -> bool {
-    let is_vague = matches!(Complaint::read(code, message), Complaint::Other | Complaint::SomeLimit);
-    Complaint::of_status(status).is_none_or(|by_status| by_status != Complaint::RateLimit && !is_vague)
+    let is_vague = matches!(NodeErrorKind::read(code, message), NodeErrorKind::Other | NodeErrorKind::SomeLimit);
+    NodeErrorKind::of_status(status).is_none_or(|by_status| by_status != NodeErrorKind::RateLimit && !is_vague)
 }
 
 impl Endpoint {
@@ -34,7 +34,8 @@ impl Endpoint {
         let response = self.client.post(self.url.clone()).json(request).headers(request.headers()).send().await;
         let response = response.map_err(failed)?;
         let seconds = response.headers().get(RETRY_AFTER).and_then(|value| value.to_str().ok()?.trim().parse().ok());
-        let (status, body) = (response.status(), response.bytes().await.map_err(failed)?);
+        let status = response.status();
+        let body = response.bytes().await.map_err(failed)?;
 
         let text = || String::from_utf8_lossy(&body).chars().take(1000).collect::<String>();
         match serde_json::from_slice::<ResponsePacket>(&body) {

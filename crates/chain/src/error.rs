@@ -7,7 +7,7 @@ use alloy::sol_types::{Revert, SolError};
 use alloy::transports::{RpcError, TransportError, TransportErrorKind};
 
 use crate::abi;
-use crate::complaint::Complaint;
+use crate::node_error::NodeErrorKind;
 
 /// A failure to read from a chain or to write to it. Its text names the cause.
 #[derive(Debug, thiserror::Error)]
@@ -56,7 +56,7 @@ pub enum Error {
 
 impl From<TransportError> for Error {
     fn from(error: TransportError) -> Self {
-        let complaint = Complaint::of(&error);
+        let kind = NodeErrorKind::of(&error);
         let said = match error {
             RpcError::ErrorResp(payload) => match revert_data(&payload) {
                 Some(data) => return Self::Reverted { reason: describe(&data), data },
@@ -70,11 +70,11 @@ impl From<TransportError> for Error {
                 None => return Self::Unreachable(root_cause(&other)),
             },
         };
-        match complaint {
+        match kind {
             // Being told to slow down says nothing about the request.
-            Complaint::NoAnswer | Complaint::RateLimit => Self::Unreachable(said),
-            Complaint::Pruned => Self::Pruned(said),
-            Complaint::FeeCap => Self::OverFeeCap(said),
+            NodeErrorKind::NoAnswer | NodeErrorKind::RateLimit => Self::Unreachable(said),
+            NodeErrorKind::Pruned => Self::Pruned(said),
+            NodeErrorKind::FeeCap => Self::OverFeeCap(said),
             _ => Self::Refused(said),
         }
     }

@@ -10,7 +10,7 @@ use alloy::sol_types::SolCall;
 use holdfast_precompile::abi::IVerifier;
 
 use crate::abi::{IAudit, Terms};
-use crate::contract::Repricing;
+use crate::contract::GasScale;
 use crate::verifier::statement;
 use crate::{BeaconKind, Contract, Error, cost};
 
@@ -38,11 +38,12 @@ impl Contract {
     ///
     /// Call it before each quote: it asks at most once in ten minutes.
     pub async fn estimate_costs(&self) -> Result<(), Error> {
-        if self.learnt.repricing.lock().estimated_at.is_some_and(|at| at.elapsed() < ESTIMATES_LAST) {
+        if self.facts.gas_scale.lock().estimated_at.is_some_and(|at| at.elapsed() < ESTIMATES_LAST) {
             return Ok(());
         }
         // Any account without code will do.
-        let (party, statement) = (Address::repeat_byte(0xee), statement(TRIAL_SAMPLES));
+        let party = Address::repeat_byte(0xee);
+        let statement = statement(TRIAL_SAMPLES);
         let terms = Terms {
             owner: party,
             provider: party,
@@ -67,13 +68,14 @@ impl Contract {
         )?;
 
         let audit = cost::audit_gas(self.format, BeaconKind::BlockHash, TRIAL_SAMPLES, TRIAL_SAMPLES.into());
-        let mut repricing = self.learnt.repricing.lock();
-        *repricing = Repricing {
+        let mut gas_scale = self.facts.gas_scale.lock();
+        *gas_scale = GasScale {
             estimated_at: Some(Instant::now()),
-            audit: verify.map_or(repricing.audit, |gas| percent(gas.saturating_add(PROVE_BESIDES_VERIFY), audit)),
-            // The model's figure is that of the dearer verifier, and a provider's part is no less with the other.
+            audit: verify.map_or(gas_scale.audit, |gas| percent(gas.saturating_add(PROVE_BESIDES_VERIFY), audit)),
+            // Never scale this down. The model assumes the Solidity verifier, so the precompile's estimate is lower,
+            // but a provider's set-up costs the same with both.
             setup: negotiate
-                .map_or(repricing.setup, |gas| percent(gas.saturating_add(FREEZE_GAS), cost::OWNER_SETUP_GAS).max(100)),
+                .map_or(gas_scale.setup, |gas| percent(gas.saturating_add(FREEZE_GAS), cost::OWNER_SETUP_GAS).max(100)),
         };
         Ok(())
     }
@@ -88,13 +90,13 @@ impl Contract {
 
     /// The gas of one passing audit, sent alone.
     pub fn audit_gas(&self, samples: u32, chunks: u64) -> u64 {
-        cost::audit_gas(self.format, self.beacon.kind, samples, chunks) * self.learnt.repricing.lock().audit / 100
+        cost::audit_gas(self.format, self.beacon.kind, samples, chunks) * self.facts.gas_scale.lock().audit / 100
     }
 
-    /// The same for a vault's deal with so many `shares`.
+    /// The gas of one passing audit of a vault's deal with so many `shares`.
     pub fn vault_audit_gas(&self, samples: u32, chunks: u64, shares: usize) -> u64 {
         let gas = cost::vault_audit_gas(self.format, self.beacon.kind, samples, chunks, shares);
-        gas * self.learnt.repricing.lock().audit / 100
+        gas * self.facts.gas_scale.lock().audit / 100
     }
 
     /// Like [`gas_fee`](Self::gas_fee), for a vault's deal. Its provider sends no `ack`, so the rounds do not matter.
@@ -104,17 +106,17 @@ impl Contract {
 
     /// About the gas of an owner's commit with so many `revisions`.
     pub fn commit_gas(&self, revisions: usize) -> u64 {
-        cost::commit_gas(revisions) * self.learnt.repricing.lock().setup / 100
+        cost::commit_gas(revisions) * self.facts.gas_scale.lock().setup / 100
     }
 
     /// The gas of an owner's `negotiate` and `freeze`.
     pub fn owner_setup_gas(&self) -> u64 {
-        cost::OWNER_SETUP_GAS * self.learnt.repricing.lock().setup / 100
+        cost::OWNER_SETUP_GAS * self.facts.gas_scale.lock().setup / 100
     }
 
     /// The gas of a provider's `ack`, and of its part in closing the deal.
     pub fn provider_setup_gas(&self) -> u64 {
-        cost::PROVIDER_SETUP_GAS * self.learnt.repricing.lock().setup / 100
+        cost::PROVIDER_SETUP_GAS * self.facts.gas_scale.lock().setup / 100
     }
 
     /// The part of a round's fee that pays for gas, in wei, as a provider on this chain quotes it.

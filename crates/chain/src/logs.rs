@@ -61,7 +61,8 @@ impl Contract {
     /// Anyone's deals in as many of the newest of `blocks` as `queries` to the node can cover, oldest first.
     pub async fn recent_deals(&self, blocks: RangeInclusive<u64>, queries: u64) -> Result<Vec<Deal>, Error> {
         let pager = self.pager(Party::Anyone.filter().address(self.address), self.since_deployment(blocks).await?);
-        let (mut pager, mut pages) = (pager.newest_first(queries), Vec::new());
+        let mut pager = pager.newest_first(queries);
+        let mut pages = Vec::new();
         while let Some(page) = unless_pruned(pager.next().await)? {
             pages.push(page.iter().map(|log| self.deal(log)).collect::<Result<Vec<_>, _>>()?);
         }
@@ -126,12 +127,13 @@ impl Contract {
         Ok((oldest, oldest > self.first_block().await? || self.keeps_logs_from(0, None).await? == Some(false)))
     }
 
-    /// Whether the node still has the logs from `block` on, or none if nothing tells.
+    /// Whether the node still has the logs from `block` on, or none if there is no way to tell.
     ///
     /// Some nodes answer for pruned blocks with no logs and no error. They prune from the oldest block on, so it is
     /// enough that the first block with logs from `block` on still gives them, or an earlier one that `hint` names.
     pub async fn keeps_logs_from(&self, block: u64, hint: Option<u64>) -> Result<Option<bool>, Error> {
-        let (first, head) = (self.first_block().await?, self.at_head().await?.0.number);
+        let first = self.first_block().await?;
+        let head = self.at_head().await?.0.number;
         let block = block.max(first);
         let witness = async {
             for number in (block..block.saturating_add(WITNESS_BLOCKS)).chain(hint) {
@@ -146,7 +148,8 @@ impl Contract {
                     }
                 }
             }
-            // On a quiet chain the contract's creation serves, unless it is part of the genesis.
+            // If no block nearby has logs, ask for the receipts of the contract's creation, unless that is in the
+            // genesis.
             let receipts = self.node.client().request("eth_getBlockReceipts", (U64::from(first),));
             let receipts: Option<Vec<serde::de::IgnoredAny>> =
                 if first > 0 { receipts.await? } else { return Ok(None) };
@@ -168,7 +171,7 @@ impl Contract {
     }
 
     pub(crate) fn pager(&self, filter: Filter, blocks: RangeInclusive<u64>) -> Pager<'_> {
-        Pager::new(&self.node, &self.learnt.width, filter, blocks)
+        Pager::new(&self.node, &self.facts.width, filter, blocks)
     }
 
     pub(crate) fn deal(&self, log: &Log) -> Result<Deal, Error> {
@@ -185,7 +188,7 @@ impl Contract {
     }
 }
 
-/// For a search from the newest block back, which ends where the node's history does.
+/// Turns a pruned page into the last one, for a search that goes back from the newest block.
 fn unless_pruned<T>(page: Result<Option<T>, Error>) -> Result<Option<T>, Error> {
     if matches!(page, Err(Error::Pruned(_))) { Ok(None) } else { page }
 }

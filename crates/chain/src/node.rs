@@ -36,7 +36,8 @@ pub fn connect_any(urls: &[Url]) -> Result<RootProvider, Error> {
     Ok(RootProvider::new(RpcClient::new(nodes, urls.iter().all(is_loopback))))
 }
 
-/// Whether `url` names this machine. Such a URL must not go through `http_proxy`, where it names the proxy's.
+/// Whether `url` names this machine. Such a URL must not go through `http_proxy`, where it would name the proxy's
+/// machine.
 pub fn is_loopback(url: &Url) -> bool {
     match url.host() {
         Some(Host::Domain(name)) => name.trim_end_matches('.').rsplit('.').next() == Some("localhost"),
@@ -77,12 +78,12 @@ pub(crate) fn by_hash(hash: B256) -> BlockId {
 
 /// A node, and the block at which it is read.
 #[derive(Clone, Copy)]
-pub(crate) struct Reader<'a> {
+pub(crate) struct ViewCaller<'a> {
     pub node: &'a RootProvider,
     pub block: BlockId,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> ViewCaller<'a> {
     pub fn latest(node: &'a RootProvider) -> Self {
         Self { node, block: BlockId::latest() }
     }
@@ -92,7 +93,7 @@ impl<'a> Reader<'a> {
         self.view_within(to, call, what, None).await
     }
 
-    /// The same with a limit on its gas, for a contract that a stranger chose.
+    /// Calls a view with a limit on its gas, for a contract that a stranger chose.
     pub async fn view_within<C: SolCall>(
         self,
         to: Address,

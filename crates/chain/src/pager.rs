@@ -7,22 +7,22 @@ use alloy::rpc::types::{Filter, Log};
 use parking_lot::Mutex;
 
 use crate::Error;
-use crate::complaint::Complaint;
+use crate::node_error::NodeErrorKind;
 
 /// After this many pages in a row, a wider one is tried: a limit on results depends on the blocks.
 const PAGES_BEFORE_WIDENING: u32 = 256;
-/// How often a query that gets no answer is cut smaller, in case it only takes the node too long.
-const SILENCES: u32 = 3;
+/// How many times a query that gets no answer is cut smaller, in case it only takes the node too long.
+const MAX_UNANSWERED: u32 = 3;
 
 /// What is known of how many blocks a node lets one query have.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Width {
+pub(crate) struct PageWidth {
     accepted: u64,
     refused: Option<u64>,
     pages: u32,
 }
 
-impl Width {
+impl PageWidth {
     /// The blocks to ask for next. It closes in on the limit from both sides.
     pub fn next(&self) -> u64 {
         match self.refused {
@@ -33,9 +33,11 @@ impl Width {
     }
 
     fn accept(&mut self, blocks: u64) {
-        (self.accepted, self.pages) = (self.accepted.max(blocks), self.pages + 1);
+        self.accepted = self.accepted.max(blocks);
+        self.pages += 1;
         if self.pages == PAGES_BEFORE_WIDENING || self.refused.is_some_and(|refused| refused <= blocks) {
-            (self.refused, self.pages) = (self.refused.and(self.accepted.checked_mul(4)), 0);
+            self.refused = self.refused.and(self.accepted.checked_mul(4));
+            self.pages = 0;
         }
     }
 
@@ -47,7 +49,7 @@ impl Width {
 
 pub(crate) struct Pager<'a> {
     node: &'a RootProvider,
-    width: &'a Mutex<Width>,
+    width: &'a Mutex<PageWidth>,
     filter: Filter,
     /// The blocks that have not been read.
     pub left: RangeInclusive<u64>,
@@ -57,7 +59,12 @@ pub(crate) struct Pager<'a> {
 
 impl<'a> Pager<'a> {
     /// Reads all of `blocks`, oldest page first.
-    pub fn new(node: &'a RootProvider, width: &'a Mutex<Width>, filter: Filter, blocks: RangeInclusive<u64>) -> Self {
+    pub fn new(
+        node: &'a RootProvider,
+        width: &'a Mutex<PageWidth>,
+        filter: Filter,
+        blocks: RangeInclusive<u64>,
+    ) -> Self {
         Self { node, width, filter, left: blocks, newest_first: false, queries_left: u64::MAX }
     }
 
@@ -72,7 +79,7 @@ impl<'a> Pager<'a> {
     }
 
     pub async fn next(&mut self) -> Result<Option<Vec<Log>>, Error> {
-        let mut silences = 0;
+        let mut unanswered = 0;
         while !self.left.is_empty() && self.queries_left > 0 {
             self.queries_left -= 1;
             let (first, last) = self.left.clone().into_inner();
@@ -90,15 +97,16 @@ impl<'a> Pager<'a> {
                 }
                 Err(error) => error,
             };
-            // Nodes word their limits in many ways, so any refusal that is not known to be something else is one.
-            match Complaint::of(&error) {
+            // Nodes word their limits in many ways, so a refusal is taken for a limit unless it is known to be
+            // something else.
+            match NodeErrorKind::of(&error) {
                 _ if reach == 0 => return Err(error.into()),
-                Complaint::TooLarge | Complaint::SomeLimit | Complaint::Denied | Complaint::Other => {
+                NodeErrorKind::TooLarge | NodeErrorKind::SomeLimit | NodeErrorKind::Denied | NodeErrorKind::Other => {
                     self.width.lock().refuse(reach + 1)
                 }
-                Complaint::NoAnswer if silences < SILENCES => {
+                NodeErrorKind::NoAnswer if unanswered < MAX_UNANSWERED => {
                     self.width.lock().refuse(reach / 4 + 2);
-                    silences += 1;
+                    unanswered += 1;
                 }
                 _ => return Err(error.into()),
             }
@@ -114,7 +122,7 @@ impl<'a> Pager<'a> {
             let middle = pruned.midpoint(kept);
             match self.node.get_logs(&self.filter.clone().from_block(middle).to_block(middle)).await {
                 Ok(_) => kept = middle,
-                Err(error) if Complaint::of(&error) == Complaint::Pruned => pruned = middle,
+                Err(error) if NodeErrorKind::of(&error) == NodeErrorKind::Pruned => pruned = middle,
                 Err(error) => return Err(error.into()),
             }
         }
@@ -130,7 +138,9 @@ mod tests {
     #[test]
     fn few_queries_are_spent_on_finding_any_limit() {
         for limit in [1, 2, 10, 499, 5000] {
-            let (mut width, mut left, mut queries) = (Width::default(), 1_000_000_u64, 0);
+            let mut width = PageWidth::default();
+            let mut left = 1_000_000_u64;
+            let mut queries = 0;
             while left > 0 {
                 let blocks = width.next().min(left);
                 queries += 1;

@@ -39,15 +39,15 @@ impl Revision {
 impl Contract {
     /// The head that `owner` last set, or zero. [`Error::NoContract`] if the deployment is too old to have heads.
     pub async fn head_of(&self, owner: Address) -> Result<B256, Error> {
-        self.reader().view(self.address, IRevisableAudit::headOfCall { owner }, WHAT).await.map_err(|e| self.too_old(e))
+        self.caller().view(self.address, IRevisableAudit::headOfCall { owner }, WHAT).await.map_err(|e| self.too_old(e))
     }
 
     /// Whether the deal `id` has a successor. Fails on an old deployment, like [`head_of`](Self::head_of).
     pub async fn is_revised(&self, id: B256) -> Result<bool, Error> {
-        self.reader().view(self.address, IRevisableAudit::isRevisedCall { id }, WHAT).await.map_err(|e| self.too_old(e))
+        self.caller().view(self.address, IRevisableAudit::isRevisedCall { id }, WHAT).await.map_err(|e| self.too_old(e))
     }
 
-    /// These views revert only where they do not exist.
+    /// These views never revert on a deployment that has them, so a revert means an older deployment.
     fn too_old(&self, error: Error) -> Error {
         if matches!(error, Error::Reverted { .. }) { Error::NoContract(self.address, WHAT) } else { error }
     }

@@ -86,8 +86,16 @@ impl<'de> serde::Deserialize<'de> for Terms {
 /// The status of a deal that the contract does not know.
 impl Default for Status {
     fn default() -> Self {
-        let (round, rounds, passes, misses, funded, ended, unsettled) = Default::default();
-        Self { state: State::NONE, round, rounds, passes, misses, funded, ended, unsettled }
+        Self {
+            state: State::NONE,
+            round: 0,
+            rounds: 0,
+            passes: 0,
+            misses: 0,
+            funded: false,
+            ended: false,
+            unsettled: false,
+        }
     }
 }
 

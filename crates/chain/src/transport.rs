@@ -14,8 +14,8 @@ use backon::Retryable;
 use tokio::sync::OnceCell;
 use tower::Service;
 
-use crate::complaint::Complaint;
 use crate::endpoint::Endpoint;
+use crate::node_error::NodeErrorKind;
 use crate::retry::BACKOFF;
 
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -24,17 +24,20 @@ const RATE_LIMIT_PATIENCE: Duration = Duration::from_secs(70);
 /// Outlasts a limit that counts by the second. After that, a log query is more likely too large.
 const LOG_LIMIT_PATIENCE: Duration = Duration::from_secs(2);
 
-/// For how long `method` is asked again after `complaint`. None if it is the answer, whichever node gives it.
-fn patience(method: &str, complaint: Complaint, has_answered: bool) -> Option<Duration> {
-    match complaint {
-        Complaint::RateLimit => Some(RATE_LIMIT_PATIENCE),
-        Complaint::SomeLimit if method == "eth_getLogs" => Some(LOG_LIMIT_PATIENCE),
+/// For how long `method` is asked again after `kind`. None if the error is final, so that no other node is asked
+/// either.
+fn patience(method: &str, kind: NodeErrorKind, has_answered: bool) -> Option<Duration> {
+    match kind {
+        NodeErrorKind::RateLimit => Some(RATE_LIMIT_PATIENCE),
+        NodeErrorKind::SomeLimit if method == "eth_getLogs" => Some(LOG_LIMIT_PATIENCE),
         // A wrong URL is reported at once, and another node may have what this one has pruned or denies.
-        Complaint::NoConnection if !has_answered => Some(Duration::ZERO),
-        Complaint::Pruned | Complaint::Denied => Some(Duration::ZERO),
+        NodeErrorKind::NoConnection if !has_answered => Some(Duration::ZERO),
+        NodeErrorKind::Pruned | NodeErrorKind::Denied => Some(Duration::ZERO),
         // It may be mined by now, and "nonce too low" would hide that. The sender looks before it sends again.
-        Complaint::NoAnswer if method == "eth_sendRawTransaction" => None,
-        Complaint::NoConnection | Complaint::NoAnswer | Complaint::SomeLimit | Complaint::Behind => Some(PATIENCE),
+        NodeErrorKind::NoAnswer if method == "eth_sendRawTransaction" => None,
+        NodeErrorKind::NoConnection | NodeErrorKind::NoAnswer | NodeErrorKind::SomeLimit | NodeErrorKind::Behind => {
+            Some(PATIENCE)
+        }
         _ => None,
     }
 }
@@ -66,8 +69,12 @@ struct Shared {
 impl Nodes {
     /// `endpoints` is not empty.
     pub fn new(endpoints: Vec<Endpoint>) -> Self {
-        let (current, chain_id, has_answered) = Default::default();
-        Self(Arc::new(Shared { endpoints, current, chain_id, has_answered }))
+        Self(Arc::new(Shared {
+            endpoints,
+            current: AtomicUsize::new(0),
+            chain_id: OnceCell::new(),
+            has_answered: OnceCell::new(),
+        }))
     }
 }
 
@@ -97,12 +104,12 @@ impl Shared {
         let mut failed = AllFailed { answer, patience: Duration::ZERO, retry_after: Duration::ZERO };
         for at in (first..first + count).map(|at| at % count) {
             let answer = self.ask_one(at, request).await;
-            let complaint = match &answer {
-                Ok(packet) => packet.as_error().map(|error| Complaint::read(error.code, &error.message)),
-                Err(error) => Some(Complaint::of(error)),
+            let kind = match &answer {
+                Ok(packet) => packet.as_error().map(|error| NodeErrorKind::read(error.code, &error.message)),
+                Err(error) => Some(NodeErrorKind::of(error)),
             };
-            let patience = match complaint {
-                Some(complaint) => patience(method, complaint, self.has_answered.initialized()),
+            let patience = match kind {
+                Some(kind) => patience(method, kind, self.has_answered.initialized()),
                 None => answer.as_ref().is_ok_and(|it| lacks_block(method, it)).then_some(Duration::ZERO),
             };
             let Some(patience) = patience else {
@@ -163,10 +170,10 @@ mod tests {
 
     #[test]
     fn a_transaction_is_sent_again_only_if_the_node_surely_did_not_take_it() {
-        let resent = |complaint| patience("eth_sendRawTransaction", complaint, true).is_some();
-        assert!(resent(Complaint::RateLimit) && resent(Complaint::NoConnection));
-        assert!(!resent(Complaint::NoAnswer) && !resent(Complaint::NonceTaken));
-        assert_eq!(patience("eth_call", Complaint::NoAnswer, true), Some(PATIENCE));
-        assert_eq!(patience("eth_getLogs", Complaint::TooLarge, true), None);
+        let resent = |kind| patience("eth_sendRawTransaction", kind, true).is_some();
+        assert!(resent(NodeErrorKind::RateLimit) && resent(NodeErrorKind::NoConnection));
+        assert!(!resent(NodeErrorKind::NoAnswer) && !resent(NodeErrorKind::NonceTaken));
+        assert_eq!(patience("eth_call", NodeErrorKind::NoAnswer, true), Some(PATIENCE));
+        assert_eq!(patience("eth_getLogs", NodeErrorKind::TooLarge, true), None);
     }
 }

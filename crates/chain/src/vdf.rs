@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use tokio::sync::{OnceCell, oneshot};
 
 use crate::abi::IVdfBeacon;
-use crate::node::Reader;
+use crate::node::ViewCaller;
 use crate::{Error, wesolowski};
 
 const WHAT: &str = "a holdfast delay beacon";
@@ -22,10 +22,10 @@ const OUTPUTS_KEPT: usize = 64;
 /// An output with its proof, under its seed.
 type Output = (B256, Arc<OnceCell<Bytes>>);
 
-pub(crate) enum Found {
+pub(crate) enum Lookup {
     Evidence(Bytes),
-    /// With the seed, and the place for its output.
-    Nothing(B256, Arc<OnceCell<Bytes>>),
+    /// The evidence is still to be computed from this seed, into this cell.
+    Uncomputed(B256, Arc<OnceCell<Bytes>>),
 }
 
 /// Clones share what has been computed.
@@ -36,26 +36,28 @@ pub(crate) struct Vdf {
 }
 
 impl Vdf {
-    pub async fn open(reader: Reader<'_>, beacon: Address) -> Result<Self, Error> {
-        Ok(Self { squarings: reader.view(beacon, IVdfBeacon::squaringsCall {}, WHAT).await?, outputs: Arc::default() })
+    pub async fn open(caller: ViewCaller<'_>, beacon: Address) -> Result<Self, Error> {
+        Ok(Self { squarings: caller.view(beacon, IVdfBeacon::squaringsCall {}, WHAT).await?, outputs: Arc::default() })
     }
 
     /// The tick's value if that is posted, and otherwise its output and proof.
-    pub async fn evidence(&self, reader: Reader<'_>, beacon: Address, tick: u64) -> Result<Bytes, Error> {
-        match self.find(reader, beacon, tick).await? {
-            Found::Evidence(evidence) => Ok(evidence),
-            Found::Nothing(seed, output) => output.get_or_try_init(|| evaluate(seed, self.squarings)).await.cloned(),
+    pub async fn evidence(&self, caller: ViewCaller<'_>, beacon: Address, tick: u64) -> Result<Bytes, Error> {
+        match self.find(caller, beacon, tick).await? {
+            Lookup::Evidence(evidence) => Ok(evidence),
+            Lookup::Uncomputed(seed, output) => {
+                output.get_or_try_init(|| evaluate(seed, self.squarings)).await.cloned()
+            }
         }
     }
 
-    pub async fn find(&self, reader: Reader<'_>, beacon: Address, tick: u64) -> Result<Found, Error> {
-        let posted = reader.view(beacon, IVdfBeacon::postedCall { tick }, WHAT).await?;
+    pub async fn find(&self, caller: ViewCaller<'_>, beacon: Address, tick: u64) -> Result<Lookup, Error> {
+        let posted = caller.view(beacon, IVdfBeacon::postedCall { tick }, WHAT).await?;
         if !posted.is_zero() {
-            return Ok(Found::Evidence(posted.into()));
+            return Ok(Lookup::Evidence(posted.into()));
         }
-        let seed = seed_at(reader, beacon, tick).await?;
+        let seed = seed_at(caller, beacon, tick).await?;
         let output = self.output_for(seed);
-        Ok(output.get().cloned().map_or(Found::Nothing(seed, output), Found::Evidence))
+        Ok(output.get().cloned().map_or(Lookup::Uncomputed(seed, output), Lookup::Evidence))
     }
 
     fn output_for(&self, seed: B256) -> Arc<OnceCell<Bytes>> {
@@ -68,11 +70,11 @@ impl Vdf {
     }
 }
 
-pub(crate) async fn seed_at(reader: Reader<'_>, beacon: Address, tick: u64) -> Result<B256, Error> {
-    reader.view(beacon, IVdfBeacon::seedAtCall { number: tick }, WHAT).await
+pub(crate) async fn seed_at(caller: ViewCaller<'_>, beacon: Address, tick: u64) -> Result<B256, Error> {
+    caller.view(beacon, IVdfBeacon::seedAtCall { number: tick }, WHAT).await
 }
 
-/// Dropping the future ends the work.
+/// Computes the output and proof for `seed`. Dropping the future ends the work.
 pub(crate) async fn evaluate(seed: B256, squarings: u64) -> Result<Bytes, Error> {
     on_own_thread(move |is_wanted| wesolowski::evaluate(seed, squarings, is_wanted)).await
 }
@@ -87,7 +89,7 @@ pub(crate) fn time_of(squarings: u64, speed: f64) -> Duration {
     Duration::try_from_secs_f64(squarings as f64 / speed).unwrap_or(Duration::MAX)
 }
 
-/// No pool's thread, so that minutes of this keep nothing else waiting for one.
+/// Runs `work` on a thread of its own. It can take minutes, and must not keep a pool's thread from other work.
 async fn on_own_thread<T: Send + 'static>(
     work: impl FnOnce(&dyn Fn() -> bool) -> Option<T> + Send + 'static,
 ) -> Result<T, Error> {
@@ -106,7 +108,8 @@ mod tests {
 
     #[test]
     fn a_seed_is_computed_once_until_many_others_have_been() {
-        let (vdf, seed) = (Vdf { squarings: 0, outputs: Arc::default() }, B256::repeat_byte(0xff));
+        let vdf = Vdf { squarings: 0, outputs: Arc::default() };
+        let seed = B256::repeat_byte(0xff);
         let first = vdf.clone().output_for(seed);
         for (others, is_kept) in [(63, true), (63, true), (64, false)] {
             (0..others).for_each(|other| drop(vdf.output_for(B256::with_last_byte(other))));

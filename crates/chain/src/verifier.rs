@@ -6,7 +6,7 @@ use holdfast_precompile::abi::{IVerifier, Statement};
 use holdfast_protocol::{Format, SecretKey};
 
 use crate::Error;
-use crate::node::Reader;
+use crate::node::ViewCaller;
 
 /// A well-formed statement about no real data, which samples each of its `chunks`.
 pub(crate) fn statement(chunks: u32) -> Statement {
@@ -16,7 +16,8 @@ pub(crate) fn statement(chunks: u32) -> Statement {
 
 /// The best format that the verifier at `address` takes, or none if no verifier answers there.
 pub(crate) async fn probe(node: &RootProvider, address: Address) -> Result<Option<Format>, Error> {
-    let (statement, reader) = (statement(1), Reader::latest(node));
+    let statement = statement(1);
+    let caller = ViewCaller::latest(node);
     let answered = |answer: Result<bool, Error>| match answer {
         Ok(verdict) => Ok(Some(verdict)),
         Err(Error::Reverted { .. } | Error::NoContract(..)) => Ok(None),
@@ -24,12 +25,12 @@ pub(crate) async fn probe(node: &RootProvider, address: Address) -> Result<Optio
     };
 
     let valid_key = IVerifier::isValidKeyCall { epsilon: statement.epsilon, delta: statement.delta };
-    if answered(reader.view(address, valid_key, "a verifier").await)? != Some(true) {
+    if answered(caller.view(address, valid_key, "a verifier").await)? != Some(true) {
         return Ok(None);
     }
     // A verifier that can judge a private proof calls this one false. The Solidity verifier reverts.
     let junk = IVerifier::verifyCall { statement, proof: vec![0xff; Format::Private.proof_bytes()].into() };
-    Ok(match answered(reader.view(address, junk, "a verifier").await)? {
+    Ok(match answered(caller.view(address, junk, "a verifier").await)? {
         Some(true) => None,
         Some(false) => Some(Format::Private),
         None => Some(Format::Portable),

@@ -43,7 +43,8 @@ pub(crate) fn evaluate_with(
     claim: impl FnOnce([u8; 256]) -> ([u8; 256], U256),
 ) -> Option<Bytes> {
     let spacing = squarings.div_ceil(DIGIT_BITS * CHECKPOINTS).max(1);
-    let (mut power, mut checkpoints) = (input_of(seed), Vec::new());
+    let mut power = input_of(seed);
+    let mut checkpoints = Vec::new();
     for done in 0..squarings {
         if done % (DIGIT_BITS * spacing) == 0 {
             checkpoints.push(is_wanted().then_some(power)?);
@@ -66,9 +67,11 @@ fn prove(
     is_wanted: impl Fn() -> bool,
 ) -> Option<Element> {
     let two_to = |exponent: u64| U256::from(2).pow_mod(U256::from(exponent), prime);
-    let (step, mut proof) = (two_to(DIGIT_BITS * spacing), Element::ONE);
+    let step = two_to(DIGIT_BITS * spacing);
+    let mut proof = Element::ONE;
     for pass in (0..spacing).rev() {
-        let (mut buckets, mut remainder) = (vec![Element::ONE; 1 << DIGIT_BITS], None::<U256>);
+        let mut buckets = vec![Element::ONE; 1 << DIGIT_BITS];
+        let mut remainder = None::<U256>;
         for (at, checkpoint) in checkpoints.iter().enumerate().rev() {
             // The long division has this many bits behind it when it comes to the digit.
             let Some(divided) = squarings.checked_sub(DIGIT_BITS * (at as u64 * spacing + pass + 1)) else { continue };
@@ -108,9 +111,12 @@ pub(crate) fn prime_of(seed: B256, squarings: u64, output: &[u8; 256]) -> U256 {
 /// This machine's speed: the best of several short runs, since other work can only slow one down.
 pub(crate) fn squarings_per_second() -> f64 {
     let run = |_| {
-        let (began, mut power, mut done) = (Instant::now(), input_of(B256::ZERO), 0_u32);
+        let began = Instant::now();
+        let mut power = input_of(B256::ZERO);
+        let mut done = 0_u32;
         while began.elapsed() < Duration::from_millis(10) {
-            (power, done) = (std::hint::black_box((0..16).fold(power, |power, _| power.square())), done + 16);
+            power = std::hint::black_box((0..16).fold(power, |power, _| power.square()));
+            done += 16;
         }
         f64::from(done) / began.elapsed().as_secs_f64()
     };

@@ -87,7 +87,8 @@ impl Authorization {
         let fields = || {
             let mut fields =
                 value.strip_prefix("Holdfast ").filter(|_| value.len() <= MAX_HEADER_BYTES)?.splitn(3, ':');
-            let (owner, expires) = (fields.next()?.parse().ok()?, fields.next()?.parse().ok()?);
+            let owner = fields.next()?.parse().ok()?;
+            let expires = fields.next()?.parse().ok()?;
             Some(Self { owner, expires, signature: fields.next()?.parse().ok()? })
         };
         let parsed = fields().ok_or(Error::MalformedAuthorization)?;

@@ -57,7 +57,7 @@ impl Scheme {
 
 /// Where a share's chunks lie in its data, and its tags in its tag file.
 #[derive(Clone, Copy, Debug)]
-pub struct Layout {
+pub struct TagLayout {
     /// The scheme of its tags.
     pub scheme: Scheme,
     /// The size of its chunks.
@@ -66,7 +66,7 @@ pub struct Layout {
     pub length: u64,
 }
 
-impl Layout {
+impl TagLayout {
     /// The layout of `length` bytes.
     pub fn new(scheme: Scheme, chunk_size: ChunkSize, length: u64) -> Self {
         Self { scheme, chunk_size, length }
@@ -104,7 +104,8 @@ impl Layout {
 
     /// The chunks of each group of an upload, in order.
     pub fn groups(self) -> impl Iterator<Item = Range<u64>> + Send + use<> {
-        let (chunks, step) = (self.chunks(), GROUP_BYTES / self.chunk_size.bytes());
+        let chunks = self.chunks();
+        let step = GROUP_BYTES / self.chunk_size.bytes();
         (0..chunks).step_by(step).map(move |first| first..chunks.min(first + step as u64))
     }
 

@@ -17,7 +17,7 @@ mod version;
 
 pub use auth::{Audience, Authorization, unix_time};
 pub use error::Error;
-pub use layout::{Layout, Scheme, TAG_BYTES};
+pub use layout::{Scheme, TAG_BYTES, TagLayout};
 pub use record::{PublicRecord, share_id};
 pub use share_header::ShareHeader;
 pub use tag_file::{Header, tags_of};

@@ -5,7 +5,7 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 
 use crate::Error;
-use crate::layout::{Layout, PREFIX_BYTES, Scheme};
+use crate::layout::{PREFIX_BYTES, Scheme, TagLayout};
 
 const READ_BYTES: usize = 4 << 20;
 
@@ -15,7 +15,8 @@ pub(crate) fn in_pieces(
     length: u64,
     mut take: impl FnMut(&[u8]) -> Result<(), Error>,
 ) -> Result<(), Error> {
-    let (mut buffer, mut actual) = (Vec::with_capacity(READ_BYTES), 0);
+    let mut buffer = Vec::with_capacity(READ_BYTES);
+    let mut actual = 0;
     while actual <= length && data.by_ref().take(READ_BYTES as u64).read_to_end(&mut buffer)? > 0 {
         actual += buffer.len() as u64;
         take(&buffer)?;
@@ -31,7 +32,7 @@ pub(crate) fn header_bytes(scheme: Scheme, tags: &mut (impl Read + Seek)) -> Res
     tags.take(PREFIX_BYTES as u64).read_to_end(&mut bytes)?;
     let rest = scheme.header_bytes(scheme.read_prefix(&mut &bytes[..])?) - bytes.len();
     tags.take(rest as u64).read_to_end(&mut bytes)?;
-    let (layout, _) = Layout::decode(scheme, &bytes)?;
+    let (layout, _) = TagLayout::decode(scheme, &bytes)?;
     match tags.seek(SeekFrom::End(0))?.cmp(&layout.file_size()) {
         Ordering::Less => Err(Error::Truncated),
         Ordering::Equal => Ok(bytes),

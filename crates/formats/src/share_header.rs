@@ -2,7 +2,7 @@
 
 use alloy::primitives::{Address, B256};
 
-use crate::layout::{self, Layout, Scheme};
+use crate::layout::{self, Scheme, TagLayout};
 use crate::{Error, Header, vault};
 
 /// The header of a share's tag file.
@@ -44,7 +44,7 @@ impl ShareHeader {
     }
 
     /// Where the share's chunks and tags lie.
-    pub fn layout(&self) -> Layout {
+    pub fn layout(&self) -> TagLayout {
         match self {
             Self::Paper(header) => header.layout(),
             Self::Vault(header) => header.layout(),

@@ -3,7 +3,7 @@
 use alloy::primitives::{Address, B256};
 use holdfast_protocol::{ChunkSize, Name, Powers, PublicKey, Tag};
 
-use crate::layout::{Layout, Scheme, take};
+use crate::layout::{Scheme, TagLayout, take};
 use crate::{Error, PublicRecord, share_id};
 
 /// The start of a tag file, and of an upload.
@@ -29,8 +29,9 @@ impl Header {
 
     /// Reads the header at the start of `bytes`.
     pub fn decode(bytes: &[u8]) -> Result<Self, Error> {
-        let (Layout { chunk_size, length, .. }, mut rest) = Layout::decode(Scheme::Paper, bytes)?;
-        let (name, key) = (Name(take(&mut rest)?), take(&mut rest)?);
+        let (TagLayout { chunk_size, length, .. }, mut rest) = TagLayout::decode(Scheme::Paper, bytes)?;
+        let name = Name(take(&mut rest)?);
+        let key = take(&mut rest)?;
         Ok(Self { chunk_size, length, name, key, powers: rest.to_vec() })
     }
 
@@ -55,8 +56,8 @@ impl Header {
     }
 
     /// Where its chunks and tags lie.
-    pub fn layout(&self) -> Layout {
-        Layout { scheme: Scheme::Paper, chunk_size: self.chunk_size, length: self.length }
+    pub fn layout(&self) -> TagLayout {
+        TagLayout { scheme: Scheme::Paper, chunk_size: self.chunk_size, length: self.length }
     }
 }
 

@@ -23,9 +23,9 @@ pub(crate) fn audience(contract: &Contract, provider: Address) -> Audience {
     Audience { chain_id: contract.chain_id, contract: contract.address, provider }
 }
 
-pub(crate) struct Account {
+pub(crate) struct ProviderAccount {
     pub contract: Contract,
-    /// Held while the float is judged and changed, so that it is not collected from under a signature.
+    /// Held while the float is checked and changed, so that the collector cannot withdraw what a new signature needs.
     pub float: tokio::sync::Mutex<()>,
     signer: PrivateKeySigner,
     sender: Sender,
@@ -34,7 +34,7 @@ pub(crate) struct Account {
     metrics: Arc<Metrics>,
 }
 
-impl Account {
+impl ProviderAccount {
     pub fn new(contract: Contract, signer: PrivateKeySigner, gas_spent: U256, metrics: Arc<Metrics>) -> Self {
         let sender = Sender::new(contract.node.clone(), contract.chain_id, signer.clone());
         Self { contract, float: Default::default(), signer, sender, gas_spent: Mutex::new(gas_spent), metrics }
@@ -56,9 +56,9 @@ impl Account {
         (self.contract.beacon.tick_length / 5).clamp(Duration::from_millis(20), Duration::from_secs(2))
     }
 
-    /// A block by which to know this chain again: the last final one before `head`, if there is one past the genesis,
-    /// which chains may share.
-    pub async fn landmark(&self, head: u64) -> Result<Option<BlockNumHash>, Error> {
+    /// A block whose hash tells this chain from others: the last final one before `head`. None if that would be
+    /// the genesis, which two chains may share.
+    pub async fn identifying_block(&self, head: u64) -> Result<Option<BlockNumHash>, Error> {
         if head < 2 {
             return Ok(None);
         }
@@ -75,8 +75,8 @@ impl Account {
         self.count_gas_of(&receipt)
     }
 
-    /// Sends `call` to `contract`, whatever others' waiting transactions seem about to do.
-    pub async fn insist(&self, contract: Address, call: &impl SolCall) -> Result<(), Error> {
+    /// Sends `call` to `contract`, even if it would fail after the transactions that wait in the pending block.
+    pub async fn send_regardless(&self, contract: Address, call: &impl SolCall) -> Result<(), Error> {
         let request = TransactionRequest::default().with_to(contract).with_input(call.abi_encode());
         self.count_gas_of(&self.sender.send_regardless(request).await?)
     }
@@ -96,7 +96,7 @@ impl Account {
         self.count_gas_of(&self.sender.call(self.contract.directory, call).await?)
     }
 
-    /// Fails if the transaction did.
+    /// Adds the receipt's gas to the totals, and then fails if its transaction reverted.
     fn count_gas_of(&self, receipt: &impl ReceiptResponse) -> Result<(), Error> {
         self.metrics.gas.inc_by(receipt.gas_used());
         *self.gas_spent.lock() += U256::from(receipt.gas_used()) * U256::from(receipt.effective_gas_price());

@@ -13,28 +13,29 @@ use tokio::net::TcpListener;
 use tokio_util::sync::{CancellationToken, DropGuard};
 use url::Url;
 
-use crate::account::{Account, audience};
+use crate::account::{ProviderAccount, audience};
 use crate::admission::Admission;
-use crate::auditor::{Answerer, Auditor};
-use crate::book::Book;
-use crate::bookmark::Bookmark;
+use crate::auditor::{Auditor, ProofSender};
+use crate::cleanup::Cleanup;
 use crate::collector::Collector;
-use crate::health::Health;
-use crate::keeper::Keeper;
+use crate::health::NodeHealth;
+use crate::in_place::tahoe;
+use crate::index::StoreIndex;
 use crate::metrics::Metrics;
+use crate::position::ChainPosition;
 use crate::prover::Prover;
 use crate::rate_limit::RateLimit;
 use crate::records::ChainRecord;
-use crate::search::{Doubts, Search};
+use crate::search::{DealSearch, PossibleGaps};
 use crate::settings::MAX_OWNER_PERCENT;
-use crate::shelf::Shelf;
+use crate::storage::Storage;
 use crate::store::Store;
 use crate::tasks::Tasks;
 use crate::{Error, Settings, StoreLocation, http};
 
 /// A running provider. It stops when this is dropped.
 pub struct Daemon {
-    account: Arc<Account>,
+    account: Arc<ProviderAccount>,
     store: Store,
     url: Url,
     stop: DropGuard,
@@ -52,7 +53,8 @@ impl Daemon {
     ) -> Result<Self, Error> {
         let url = public_url(&settings, listener.local_addr()?)?;
         check_settings(&settings, &contract)?;
-        let (audience, (head, now)) = (audience(&contract, signer.address()), contract.at_head().await?);
+        let audience = audience(&contract, signer.address());
+        let (head, now) = contract.at_head().await?;
         let (listing, sent) = futures::try_join!(now.listing(audience.provider), now.nonce(audience.provider))?;
         let store = match location.open_for(audience).await? {
             Some(store) => store,
@@ -62,46 +64,48 @@ impl Daemon {
             None => {
                 let store = location.create_for(audience).await?;
                 // No earlier deal can be about a share of this store.
-                store
-                    .put_chain(&ChainRecord {
-                        has_deals_until: head.number,
-                        transactions: Some(sent),
-                        ..ChainRecord::default()
-                    })
-                    .await?;
+                let record =
+                    ChainRecord { has_deals_until: head.number, transactions: Some(sent), ..Default::default() };
+                store.put_chain(&record).await?;
                 store
             }
         };
         let lock = store.lock()?;
         store.recover().await?;
 
-        let (shares, deals, mut place) = (store.shares().await?, store.deals().await?, store.chain().await?);
+        let shares = store.shares().await?;
+        let deals = store.deals().await?;
+        let mut chain = store.chain().await?;
         tracing::info!(shares = shares.len(), deals = deals.len(), %location, "opened the store");
         let made_on = deals.iter().filter_map(|(_, deal)| Some(deal.made_on?.number));
-        let highest_block = made_on.fold(place.has_deals_until, u64::max);
-        let (readable, mut damaged): (HashSet<B256>, _) =
-            (deals.iter().map(|(id, _)| *id).collect(), store.deal_ids().await?);
+        let highest_block = made_on.fold(chain.has_deals_until, u64::max);
+        let readable: HashSet<B256> = deals.iter().map(|(id, _)| *id).collect();
+        let mut damaged = store.deal_ids().await?;
         damaged.retain(|id| !readable.contains(id));
         if !damaged.is_empty() {
-            place.has_deals_until = 0;
+            chain.has_deals_until = 0;
         }
-        let doubts = Doubts { uncounted_transactions: place.transactions != Some(sent), damaged };
-        // With deals to answer it starts all the same, and takes no new ones until the beacon has passed.
+        let gaps = PossibleGaps { uncounted_transactions: chain.transactions != Some(sent), damaged };
+        // A beacon that fails its trial stops only a provider without deals. One with deals must answer their audits,
+        // and tries the beacon before it takes a new one.
         if deals.is_empty() {
             contract.beacon.try_evidence().await?;
         }
 
-        let (metrics, health) = (Arc::new(Metrics::new()), Arc::new(Health::new()));
-        let account = Arc::new(Account::new(contract, signer, store.ledger().await?.gas_spent, metrics.clone()));
+        let metrics = Arc::new(Metrics::new());
+        let health = Arc::new(NodeHealth::new());
+        let account =
+            Arc::new(ProviderAccount::new(contract, signer, store.ledger().await?.gas_spent, metrics.clone()));
         let call = IDirectory::listCall { url: url.to_string(), price: settings.price };
-        let (settings, book) = (Arc::new(settings), Book::new(shares, deals));
-        let shelf = Arc::new(Shelf { settings, store: store.clone(), book, saving: Default::default() });
+        let settings = Arc::new(settings);
+        let index = StoreIndex::new(shares, deals);
+        let storage = Arc::new(Storage { settings, store: store.clone(), index, saving: Default::default() });
         let span = tracing::error_span!("provider", account = %audience.provider);
-        let parts = Parts { account, shelf, health, metrics, tasks: Tasks { stop: CancellationToken::new(), span } };
+        let parts = Parts { account, storage, health, metrics, tasks: Tasks { stop: CancellationToken::new(), span } };
         let stop = parts.tasks.stop.clone().drop_guard();
-        parts.spawn(place, doubts, highest_block, listener);
+        parts.spawn(chain, gaps, highest_block, listener);
 
-        let entered = match (&listing, parts.shelf.settings.retiring) {
+        let entered = match (&listing, parts.storage.settings.retiring) {
             (Some(_), true) => parts.account.tell_directory(&IDirectory::delistCall {}).await,
             (None, true) => Ok(()),
             (Some(listed), false) if listed.url == call.url && listed.price == call.price => Ok(()),
@@ -130,44 +134,45 @@ impl Daemon {
 /// What several tasks have in common.
 #[derive(Clone)]
 struct Parts {
-    account: Arc<Account>,
-    shelf: Arc<Shelf>,
-    health: Arc<Health>,
+    account: Arc<ProviderAccount>,
+    storage: Arc<Storage>,
+    health: Arc<NodeHealth>,
     metrics: Arc<Metrics>,
     tasks: Tasks,
 }
 
 impl Parts {
-    fn spawn(&self, place: ChainRecord, doubts: Doubts, highest_block: u64, listener: TcpListener) {
-        let prover = Arc::new(Prover::new(self.account.contract.clone(), self.shelf.clone(), self.metrics.clone()));
-        let bookmark = Arc::new(Bookmark::new(self.account.clone(), self.shelf.clone(), self.health.clone(), place));
+    fn spawn(&self, chain: ChainRecord, gaps: PossibleGaps, highest_block: u64, listener: TcpListener) {
+        let prover = Arc::new(Prover::new(self.account.contract.clone(), self.storage.clone(), self.metrics.clone()));
+        let position =
+            Arc::new(ChainPosition::new(self.account.clone(), self.storage.clone(), self.health.clone(), chain));
 
         // Audits first: a round may be open already.
-        let Self { account, shelf, metrics, .. } = self.clone();
-        let answerer =
-            Arc::new(Answerer { account, shelf, prover: prover.clone(), metrics, delays: Default::default() });
-        let Self { account, shelf, health, metrics, tasks } = self.clone();
-        let auditor = Auditor { account, shelf, answerer, bookmark: bookmark.clone(), health, metrics, tasks };
+        let Self { account, storage, metrics, .. } = self.clone();
+        let proof_sender =
+            Arc::new(ProofSender { account, storage, prover: prover.clone(), metrics, delays: Default::default() });
+        let Self { account, storage, health, metrics, tasks } = self.clone();
+        let auditor = Auditor { account, storage, proof_sender, position: position.clone(), health, metrics, tasks };
         self.tasks.spawn(Arc::new(auditor).run(highest_block));
 
-        let Self { account, shelf, health, .. } = self.clone();
-        self.tasks.spawn(Search { account, shelf, bookmark: bookmark.clone(), health, doubts }.run());
-        let Self { account, shelf, .. } = self.clone();
-        self.tasks.spawn(Keeper { account, shelf, bookmark: bookmark.clone() }.run());
-        let Self { account, shelf, metrics, .. } = self.clone();
-        self.tasks.spawn(Collector { account, shelf, metrics }.run());
-        self.tasks.spawn(save_ledger(self.account.clone(), self.shelf.store.clone()));
+        let Self { account, storage, health, .. } = self.clone();
+        self.tasks.spawn(DealSearch { account, storage, position: position.clone(), health, gaps }.run());
+        let Self { account, storage, .. } = self.clone();
+        self.tasks.spawn(Cleanup { account, storage, position: position.clone() }.run());
+        let Self { account, storage, metrics, .. } = self.clone();
+        self.tasks.spawn(Collector { account, storage, metrics }.run());
+        self.tasks.spawn(save_ledger(self.account.clone(), self.storage.store.clone()));
 
-        let Self { account, shelf, health, metrics, tasks } = self.clone();
-        let admission = Admission::new(account.clone(), shelf.clone(), prover.clone(), bookmark);
+        let Self { account, storage, health, metrics, tasks } = self.clone();
+        let admission = Admission::new(account.clone(), storage.clone(), prover.clone(), position);
         let rate_limit = RateLimit::new(Default::default());
-        let context = http::Context { account, shelf, admission, prover, rate_limit, health, metrics, tasks };
+        let context = http::Context { account, storage, admission, prover, rate_limit, health, metrics, tasks };
         self.tasks.spawn(http::serve(context, listener));
     }
 }
 
 /// Runs until the daemon stops.
-async fn save_ledger(account: Arc<Account>, store: Store) {
+async fn save_ledger(account: Arc<ProviderAccount>, store: Store) {
     let mut saved = account.gas_spent();
     loop {
         tokio::time::sleep(account.poll_interval() * 5).await;
@@ -201,7 +206,7 @@ fn check_settings(settings: &Settings, contract: &Contract) -> Result<(), Error>
         return Err(Error::BadOwnerPercent(settings.max_owner_percent));
     }
     match (&settings.tahoe_dir, &settings.audit_dir) {
-        (Some(folder), _) if crate::tahoe::shares_folder(folder).is_err() => Err(Error::NoTahoeShares(folder.clone())),
+        (Some(folder), _) if tahoe::shares_folder(folder).is_err() => Err(Error::NoTahoeShares(folder.clone())),
         (_, Some(folder)) if !folder.is_dir() => Err(Error::NoAuditFolder(folder.clone())),
         _ => Ok(()),
     }

@@ -11,7 +11,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use crate::error::Refusal;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Deal {
+pub(crate) struct AuditedDeal {
     pub terms: Terms,
     /// None under the paper's scheme, whose terms name their one share, and for a vault's deal whose roster is lost.
     #[serde(default, skip_serializing_if = "Option::is_none", serialize_with = "write_roster")]
@@ -19,7 +19,7 @@ pub(crate) struct Deal {
     pub roster: Option<Roster>,
 }
 
-impl From<Terms> for Deal {
+impl From<Terms> for AuditedDeal {
     fn from(terms: Terms) -> Self {
         Self { terms, roster: None }
     }
@@ -30,9 +30,9 @@ pub(crate) fn decode_terms(bytes: &[u8]) -> Result<Terms, Refusal> {
         .map_err(|_| Refusal::Malformed("`terms` is not the ABI encoding of a deal's terms".to_owned()))
 }
 
-impl Deal {
+impl AuditedDeal {
     /// Reads a vault's deal from a request, and checks that the roster is the one that its terms name.
-    pub fn decode(sent: &api::vault::Deal) -> Result<Self, Refusal> {
+    pub fn decode(sent: &api::vault::EncodedDeal) -> Result<Self, Refusal> {
         let terms = decode_terms(&sent.terms)?;
         let roster =
             Roster::from_bytes(&sent.roster).map_err(|error| Refusal::Malformed(format!("the roster: {error}")))?;
@@ -44,29 +44,30 @@ impl Deal {
 
     /// What its shares are filed under, in the roster's order.
     pub fn shares(&self) -> Vec<B256> {
-        let (Terms { owner, name, chunks, .. }, key) = (&self.terms, self.terms.key());
+        let Terms { owner, name, chunks, .. } = &self.terms;
+        let key = self.terms.key();
         match &self.roster {
             None => vec![holdfast_formats::share_id(*owner, &key, *name, *chunks)],
             Some(roster) => roster.shares().iter().map(|share| vault::share_id(*owner, &key, share.name())).collect(),
         }
     }
 
-    pub fn audit(&self) -> Audit {
+    pub fn audit(&self) -> AuditSize {
         let shares = self.roster.as_ref().map(|roster| roster.shares().len());
-        Audit { samples: self.terms.samples, chunks: self.terms.chunks, shares }
+        AuditSize { samples: self.terms.samples, chunks: self.terms.chunks, shares }
     }
 }
 
 /// What the cost of a proof depends on.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Audit {
+pub(crate) struct AuditSize {
     pub samples: u32,
     pub chunks: u64,
     /// How many shares a vault's roster has.
     pub shares: Option<usize>,
 }
 
-impl Audit {
+impl AuditSize {
     pub fn gas(self, contract: &Contract) -> u64 {
         match self.shares {
             None => contract.audit_gas(self.samples, self.chunks),
@@ -88,7 +89,7 @@ impl Audit {
         self.shares.map_or(self.samples.into(), of_vault)
     }
 
-    /// About its calldata, as a member of a batch.
+    /// Roughly the calldata that its proof adds to a batch.
     pub fn calldata_bytes(self) -> usize {
         1024 + self.shares.map_or(0, holdfast_protocol::vault::proof_bytes)
     }

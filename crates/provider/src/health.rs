@@ -39,7 +39,7 @@ impl Alarm {
     }
 }
 
-pub(crate) struct Health {
+pub(crate) struct NodeHealth {
     /// A node that has stopped syncing still answers, while every window closes unseen.
     pub stalled: Alarm,
     pub behind: Alarm,
@@ -48,7 +48,7 @@ pub(crate) struct Health {
     last_contact: Mutex<Instant>,
 }
 
-impl Health {
+impl NodeHealth {
     pub fn new() -> Self {
         Self {
             stalled: Alarm::new(

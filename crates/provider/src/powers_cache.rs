@@ -38,13 +38,14 @@ impl PowersCache {
         if let Some((powers, _)) = self.kept.lock().powers.get(&hash) {
             return Ok(powers.clone());
         }
-        let (powers, points) = (Arc::new(Powers::of(header)?), header.layout().chunk_size.s());
+        let powers = Arc::new(Powers::of(header)?);
+        let points = header.layout().chunk_size.s();
         let mut kept = self.kept.lock();
         if kept.powers.insert(hash, (powers.clone(), points)).is_none() {
             kept.points += points;
         }
         while kept.points > self.most_points {
-            // At random: audits come round in a cycle, so the oldest are the next to be needed.
+            // Evict at random: audits come round in a cycle, so the least recently used are the next to be needed.
             kept.powers.retain(|_, _| rand::random_ratio(7, 8));
             kept.points = kept.powers.values().map(|(_, points)| points).sum();
         }

@@ -15,18 +15,18 @@ pub(crate) struct Priority {
 }
 
 /// An audit that is under way.
-pub(crate) struct Audit<'a>(&'a Priority);
+pub(crate) struct AuditGuard<'a>(&'a Priority);
 
-impl Drop for Audit<'_> {
+impl Drop for AuditGuard<'_> {
     fn drop(&mut self) {
         self.0.audits.send_modify(|count| *count -= 1);
     }
 }
 
 impl Priority {
-    pub fn audit(&self) -> Audit<'_> {
+    pub fn audit(&self) -> AuditGuard<'_> {
         self.audits.send_modify(|count| *count += 1);
-        Audit(self)
+        AuditGuard(self)
     }
 
     /// Runs `check` while no audit and no other check is under way, and drops it if an audit begins.

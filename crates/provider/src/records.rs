@@ -3,15 +3,15 @@
 use alloy::eips::BlockNumHash;
 use alloy::primitives::{Address, B256, U256};
 use holdfast_formats::api::Place;
-use holdfast_formats::{Audience, Layout, Scheme, TAG_BYTES, Version, unix_time};
+use holdfast_formats::{Audience, Scheme, TAG_BYTES, TagLayout, Version, unix_time};
 use holdfast_protocol::ChunkSize;
 use serde::{Deserialize, Serialize};
 
-use crate::deal::Deal;
+use crate::deal::AuditedDeal;
 
 /// Says that a folder or bucket is a store, and whose.
 #[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Marker {
+pub(crate) struct StoreMarker {
     pub version: Version,
     #[serde(flatten)]
     pub audience: Audience,
@@ -51,20 +51,22 @@ pub(crate) struct ShareRecord {
 }
 
 impl ShareRecord {
-    pub fn new(owner: Address, layout: Layout, place: Option<Place>, keep_until: u64) -> Self {
+    pub fn new(owner: Address, layout: TagLayout, place: Option<Place>, keep_until: u64) -> Self {
         let version = if layout.scheme == Scheme::Vault { RecordVersion::VAULT } else { RecordVersion::PAPER };
-        let (length, s, stored) = (layout.length, layout.chunk_size.s(), stored_size(layout, place.is_some()));
+        let length = layout.length;
+        let s = layout.chunk_size.s();
+        let stored = stored_size(layout, place.is_some());
         Self { version, owner, length, s, place, stored, keep_until, was_funded: false }
     }
 
-    pub fn layout(&self) -> Result<Layout, holdfast_protocol::Error> {
+    pub fn layout(&self) -> Result<TagLayout, holdfast_protocol::Error> {
         let scheme = if self.version == RecordVersion::VAULT { Scheme::Vault } else { Scheme::Paper };
-        Ok(Layout::new(scheme, ChunkSize::new(self.s)?, self.length))
+        Ok(TagLayout::new(scheme, ChunkSize::new(self.s)?, self.length))
     }
 }
 
 /// The bytes that a share takes in the store.
-pub(crate) fn stored_size(layout: Layout, in_place: bool) -> u64 {
+pub(crate) fn stored_size(layout: TagLayout, in_place: bool) -> u64 {
     let tags = layout.chunks().saturating_mul(TAG_BYTES as u64);
     let tag_file = tags.saturating_add(layout.scheme.header_bytes(layout.chunk_size) as u64);
     tag_file.saturating_add(if in_place { 0 } else { layout.length })
@@ -76,14 +78,14 @@ pub(crate) fn stored_size(layout: Layout, in_place: bool) -> u64 {
 pub(crate) struct DealRecord {
     pub version: RecordVersion,
     #[serde(flatten)]
-    pub deal: Deal,
+    pub deal: AuditedDeal,
     pub accepted_at: u64,
     /// A final block of the chain that it was made on. Without one, the store's `origin` serves.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub made_on: Option<BlockNumHash>,
     /// The revision that would open it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub signed: Option<Signed>,
+    pub signed: Option<SignedRevision>,
     /// The provider has had the record of the deal that revised it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub has_successor: bool,
@@ -91,7 +93,7 @@ pub(crate) struct DealRecord {
 
 /// What a provider's signature on a revision says, besides the new deal.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct Signed {
+pub(crate) struct SignedRevision {
     /// None for a first deal.
     pub from: Option<B256>,
     pub expires: u64,
@@ -100,7 +102,7 @@ pub(crate) struct Signed {
 }
 
 impl DealRecord {
-    pub fn new(deal: Deal, made_on: Option<BlockNumHash>, signed: Option<Signed>) -> Self {
+    pub fn new(deal: AuditedDeal, made_on: Option<BlockNumHash>, signed: Option<SignedRevision>) -> Self {
         let version = if deal.roster.is_some() { RecordVersion::VAULT } else { RecordVersion::PAPER };
         Self { version, deal, accepted_at: unix_time(), made_on, signed, has_successor: false }
     }
@@ -111,7 +113,7 @@ impl DealRecord {
     }
 }
 
-/// The store's place on the chain.
+/// The store's position on the chain.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct ChainRecord {
@@ -120,11 +122,12 @@ pub(crate) struct ChainRecord {
     pub origin: Option<BlockNumHash>,
     /// The store has a record of each open deal that it acknowledged up to this block.
     pub has_deals_until: u64,
-    /// The same for the account's first so many transactions.
+    /// The store also has a record of each open deal that was acknowledged within this many of the account's
+    /// transactions.
     pub transactions: Option<u64>,
 }
 
-/// What the chain does not add up for the provider.
+/// The provider's running totals, which cannot be read from the contract.
 #[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct Ledger {

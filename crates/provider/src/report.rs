@@ -10,14 +10,14 @@ use serde::{Serialize, Serializer};
 use serde_with::{DisplayFromStr, serde_as};
 
 use crate::account::audience;
-use crate::deal::Deal;
+use crate::deal::AuditedDeal;
 use crate::{Error, StoreLocation};
 
 /// How a provider is doing. Amounts are in the contract's asset, but for gas.
 #[serde_as]
 #[derive(Clone, Debug, Default, Serialize)]
 #[serde(rename_all = "camelCase")]
-pub struct Report {
+pub struct ProviderReport {
     /// The deals under audit.
     #[serde(rename = "deals")]
     pub live_deals: usize,
@@ -85,7 +85,7 @@ fn optional_seconds<S: Serializer>(time: &Option<Duration>, serializer: S) -> Re
 }
 
 /// The accounts of `provider`, whose store is at `location`.
-pub async fn report(contract: &Contract, provider: Address, location: &StoreLocation) -> Result<Report, Error> {
+pub async fn report(contract: &Contract, provider: Address, location: &StoreLocation) -> Result<ProviderReport, Error> {
     let store = location.open_for(audience(contract, provider)).await?;
     let store = store.ok_or_else(|| Error::MissingStore(location.to_string()))?;
     let shares: HashMap<_, _> = store.shares().await?.into_iter().collect();
@@ -96,13 +96,14 @@ pub async fn report(contract: &Contract, provider: Address, location: &StoreLoca
     for deal in logged {
         deals.entry(deal.id).or_insert(deal.terms.into());
     }
-    let deals: Vec<Deal> = deals.into_values().collect();
+    let deals: Vec<AuditedDeal> = deals.into_values().collect();
     let (_, contract) = contract.at_head().await?;
     let terms: Vec<Terms> = deals.iter().map(|deal| deal.terms.clone()).collect();
-    let (statuses, tick) = (contract.statuses(&terms).await?, contract.beacon.tick().await?);
+    let statuses = contract.statuses(&terms).await?;
+    let tick = contract.beacon.tick().await?;
     let listing = contract.listing(provider).await?;
 
-    let mut report = Report {
+    let mut report = ProviderReport {
         shares: shares.len(),
         stored_bytes: shares.values().map(|share| share.stored).sum(),
         gas_spent: store.ledger().await?.gas_spent,
@@ -111,9 +112,9 @@ pub async fn report(contract: &Contract, provider: Address, location: &StoreLoca
         price: listing.as_ref().map(|listing| listing.price),
         url: listing.map(|listing| listing.url),
         free_on_disk: store.free_space(),
-        ..Report::default()
+        ..ProviderReport::default()
     };
-    for (deal @ Deal { terms, .. }, status) in deals.iter().zip(&statuses) {
+    for (deal @ AuditedDeal { terms, .. }, status) in deals.iter().zip(&statuses) {
         let penalties = U256::from(terms.penalty) * U256::from(status.misses);
         report.passes += u64::from(status.passes);
         report.misses += u64::from(status.misses);

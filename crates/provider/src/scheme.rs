@@ -46,9 +46,10 @@ impl Checker {
 }
 
 /// A chunk that a proof uses, with its tag.
-pub(crate) type Sample = (Bytes, [u8; TAG_BYTES]);
+pub(crate) type TaggedChunk = (Bytes, [u8; TAG_BYTES]);
 
-/// The chunks that `statement` asks for, in the proof's order: each one's share by its place in the roster, and its index.
+/// The chunks that `statement` asks for, in the proof's order: each one's share by its place in the roster, and its
+/// index.
 pub(crate) fn draws(statement: &Statement, roster: Option<&vault::Roster>) -> Result<Vec<(usize, u64)>, Error> {
     let Some(roster) = roster else { return Ok(statement.indices().into_iter().map(|index| (0, index)).collect()) };
     let draws = vault::Statement::from_chain(statement.clone()).draws(roster)?;
@@ -75,14 +76,14 @@ impl Powers {
         statement: Statement,
         roster: Option<&vault::Roster>,
         format: Format,
-        samples: &[Sample],
+        samples: &[TaggedChunk],
     ) -> Result<Proof, Error> {
         let rng = &mut rand::rng();
         match (self, roster) {
             (Self::Paper(powers), None) => {
                 let samples: Vec<_> = samples.iter().map(|(chunk, tag)| (chunk, paper::Tag(*tag))).collect();
                 let bytes = paper::prove(&statement, powers, format, &samples, rng)?;
-                Ok(Proof { unchecked: Some(Claim::Paper(statement)), bytes })
+                Ok(Proof { unchecked: Some(SchemeStatement::Paper(statement)), bytes })
             }
             (Self::Vault(powers), Some(roster)) => {
                 let statement = vault::Statement::from_chain(statement);
@@ -90,7 +91,7 @@ impl Powers {
                 samples.iter().try_for_each(|(_, tag)| prover.add(vault::Tag(*tag)))?;
                 let mut opener = prover.commit(rng)?;
                 samples.iter().try_for_each(|(chunk, tag)| opener.add(chunk, vault::Tag(*tag)))?;
-                Ok(Proof { unchecked: Some(Claim::Vault(statement)), bytes: opener.finish()? })
+                Ok(Proof { unchecked: Some(SchemeStatement::Vault(statement)), bytes: opener.finish()? })
             }
             _ => Err(Error::DamagedShare),
         }
@@ -99,11 +100,11 @@ impl Powers {
 
 pub(crate) struct Proof {
     /// What it is to prove, until that has been checked.
-    unchecked: Option<Claim>,
+    unchecked: Option<SchemeStatement>,
     pub bytes: Vec<u8>,
 }
 
-enum Claim {
+enum SchemeStatement {
     Paper(Statement),
     Vault(vault::Statement),
 }
@@ -112,8 +113,8 @@ impl Proof {
     /// The proof, if a verifier accepts it.
     pub fn checked(mut self) -> Result<Self, Error> {
         let holds = self.unchecked.take().is_none_or(|claim| match claim {
-            Claim::Paper(statement) => paper::verify(&statement, &self.bytes),
-            Claim::Vault(statement) => vault::verify(&statement, &self.bytes),
+            SchemeStatement::Paper(statement) => paper::verify(&statement, &self.bytes),
+            SchemeStatement::Vault(statement) => vault::verify(&statement, &self.bytes),
         });
         holds.then_some(self).ok_or(Error::DamagedShare)
     }

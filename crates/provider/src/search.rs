@@ -10,35 +10,35 @@ use holdfast_chain::abi::{State, Status, Terms};
 use holdfast_formats::unix_time;
 
 use crate::Error;
-use crate::account::Account;
-use crate::book::grace_left;
-use crate::bookmark::Bookmark;
-use crate::deal::Deal;
-use crate::health::Health;
+use crate::account::ProviderAccount;
+use crate::deal::AuditedDeal;
+use crate::health::NodeHealth;
+use crate::index::grace_left;
+use crate::position::ChainPosition;
 use crate::records::DealRecord;
-use crate::shelf::Shelf;
+use crate::storage::Storage;
 
 const FIRST_PAUSE: Duration = Duration::from_secs(1);
 const LONGEST_PAUSE: Duration = Duration::from_secs(600);
-/// Searching takes at most one part in this many of the time.
+/// The pause after a search is at least this many times as long as the search took.
 const PAUSE_PER_SEARCH: u32 = 20;
-/// A stale backend may answer with no logs and no error. So before the first deletion, a store that may lack a deal reads
-/// them this much more often, or for this long.
+/// A stale backend may answer with no logs and no error. So before the first deletion, a store that may lack a deal
+/// reads them again: this many times, or for this long if that ends first.
 const SECOND_READS: u32 = 20;
 const SECOND_READS_FOR: Duration = Duration::from_secs(120);
-/// A failure costs a search at most this many blocks.
+/// The logs are read in stretches of this many blocks, so that a failure repeats only one stretch.
 const STRETCH_BLOCKS: u64 = 1_000_000;
 
-pub(crate) struct Search {
-    pub account: Arc<Account>,
-    pub shelf: Arc<Shelf>,
-    pub bookmark: Arc<Bookmark>,
-    pub health: Arc<Health>,
-    pub doubts: Doubts,
+pub(crate) struct DealSearch {
+    pub account: Arc<ProviderAccount>,
+    pub storage: Arc<Storage>,
+    pub position: Arc<ChainPosition>,
+    pub health: Arc<NodeHealth>,
+    pub gaps: PossibleGaps,
 }
 
-/// What the start found out about the store.
-pub(crate) struct Doubts {
+/// The signs, found at the start, that the store may lack some deals.
+pub(crate) struct PossibleGaps {
     /// The account has sent transactions that the store has not counted, and any of them may have been an `ack`.
     pub uncounted_transactions: bool,
     /// The deals whose records could not be read.
@@ -47,15 +47,16 @@ pub(crate) struct Doubts {
 
 /// The provider's deals in the logs up to a block.
 #[derive(Default)]
-struct Logged {
+struct LoggedDeals {
     deals: HashMap<B256, Terms>,
     next_block: u64,
 }
 
-impl Search {
+impl DealSearch {
     /// Runs until the daemon stops.
     pub async fn run(self) {
-        let (mut pause, mut logged) = (FIRST_PAUSE, Logged::default());
+        let mut pause = FIRST_PAUSE;
+        let mut logged = LoggedDeals::default();
         loop {
             let began = Instant::now();
             pause = match self.search(&mut logged).await {
@@ -70,28 +71,32 @@ impl Search {
         }
     }
 
-    /// Says whether the node showed the store's chain as it is now. `all` keeps its progress across a failure.
-    async fn search(&self, all: &mut Logged) -> Result<bool, Error> {
-        let (book, since) = (&self.shelf.book, self.bookmark.has_deals_until());
-        if !self.bookmark.is_at_home().await? {
+    /// Searches the logs once, and says whether the node showed the store's chain as it is now. `all` keeps its
+    /// progress across a failure.
+    async fn search(&self, all: &mut LoggedDeals) -> Result<bool, Error> {
+        let index = &self.storage.index;
+        let since = self.position.has_deals_until();
+        if !self.position.is_on_own_chain().await? {
             return Ok(false);
         }
-        let (was_current, recorded) = (self.bookmark.is_current().await?, book.known_deals());
-        // The deals since the store's mark are the ones that it may well lack, so they do not wait for the long search.
-        if !book.has_all_deals() {
+        let was_current = self.position.is_current().await?;
+        let recorded = index.known_deals();
+        // The store most likely lacks deals after its saved position, so adopt those before the long search of all
+        // logs.
+        if !index.has_all_deals() {
             self.adopt_since(since).await?;
         }
         let deals = self.read(all).await?;
         self.adopt(&deals).await?;
-        if !book.has_all_deals() && was_current {
+        if !index.has_all_deals() && was_current {
             self.confirm(since, recorded.iter().all(|id| deals.contains_key(id))).await?;
         }
         Ok(was_current)
     }
 
-    /// Lets the book delete, if no deal from block `since` on can be missing from it.
+    /// Allows shares to be deleted, if no deal from block `since` on can be missing from the index.
     async fn confirm(&self, since: u64, shows_all_recorded: bool) -> Result<(), Error> {
-        let (Doubts { uncounted_transactions, damaged }, book) = (&self.doubts, &self.shelf.book);
+        let PossibleGaps { uncounted_transactions, damaged } = &self.gaps;
         if *uncounted_transactions || !damaged.is_empty() {
             let has_logs = self.account.contract.keeps_logs_from(since, None).await?.unwrap_or(shows_all_recorded);
             self.health.pruned.set(!has_logs);
@@ -104,22 +109,23 @@ impl Search {
                 tokio::time::sleep(Duration::from_millis(50)).await;
             }
         }
-        if self.bookmark.is_current().await? {
-            book.confirm_all_deals();
-            for id in damaged.iter().filter(|id| !book.has_deal(**id)) {
-                self.shelf.store.delete_deal(*id).await?;
+        if self.position.is_current().await? {
+            self.storage.index.confirm_all_deals();
+            for id in damaged.iter().filter(|id| !self.storage.index.has_deal(**id)) {
+                self.storage.store.delete_deal(*id).await?;
             }
         }
         Ok(())
     }
 
     async fn adopt_since(&self, block: u64) -> Result<(), Error> {
-        self.adopt(&self.read(&mut Logged { next_block: block, ..Logged::default() }).await?).await
+        self.adopt(&self.read(&mut LoggedDeals { next_block: block, ..LoggedDeals::default() }).await?).await
     }
 
     /// Reads the rest of the logs, and leaves `logged` ready to start again.
-    async fn read(&self, logged: &mut Logged) -> Result<HashMap<B256, Terms>, Error> {
-        let (contract, party) = (&self.account.contract, Party::Provider(self.account.address()));
+    async fn read(&self, logged: &mut LoggedDeals) -> Result<HashMap<B256, Terms>, Error> {
+        let contract = &self.account.contract;
+        let party = Party::Provider(self.account.address());
         let head = contract.at_head().await?.0.number;
         logged.next_block = contract.oldest_served(logged.next_block..=head).await?;
         while logged.next_block <= head {
@@ -133,27 +139,28 @@ impl Search {
 
     /// Takes up those of `deals` that need the provider.
     async fn adopt(&self, deals: &HashMap<B256, Terms>) -> Result<(), Error> {
-        let book = &self.shelf.book;
-        let terms: Vec<Terms> = deals.iter().filter(|(id, _)| !book.has_deal(**id)).map(|(_, it)| it.clone()).collect();
+        let index = &self.storage.index;
+        let terms: Vec<Terms> =
+            deals.iter().filter(|(id, _)| !index.has_deal(**id)).map(|(_, it)| it.clone()).collect();
         let (head, contract) = self.account.contract.at_head().await?;
         let deals: Vec<(Status, Terms)> = contract.statuses(&terms).await?.into_iter().zip(terms).collect();
-        if !book.has_all_deals() {
+        if !index.has_all_deals() {
             self.restore_graces(&deals, contract.beacon.tick().await?);
         }
         for (status, terms) in deals {
             let id = contract.id(&terms);
-            if (status.is_live() || status.unsettled || status.state == State::FREEZE) && !book.has_deal(id) {
-                let made_on = self.account.landmark(head.number).await?;
-                book.adopt(id, DealRecord::new(terms.into(), made_on, None));
+            if (status.is_live() || status.unsettled || status.state == State::FREEZE) && !index.has_deal(id) {
+                let made_on = self.account.identifying_block(head.number).await?;
+                index.adopt(id, DealRecord::new(terms.into(), made_on, None));
                 tracing::warn!(deal = %id, "took up a deal that the store had no record of");
-                if let Err(error) = self.shelf.save_deal(id).await {
+                if let Err(error) = self.storage.save_deal(id).await {
                     tracing::warn!(deal = %id, %error, "cannot save a deal's record");
-                    self.bookmark.hold();
+                    self.position.stop_advancing();
                 }
             }
         }
-        for (share, owner) in book.unrecorded_shares() {
-            self.shelf.share(share, owner).await;
+        for (share, owner) in index.unrecorded_shares() {
+            self.storage.share(share, owner).await;
         }
         Ok(())
     }
@@ -166,15 +173,15 @@ impl Search {
         for (status, terms) in funded {
             let ago =
                 self.account.contract.beacon.duration(tick.saturating_sub(terms.opens(status.round.saturating_sub(1))));
-            let left = grace_left(status, ago, self.shelf.settings.grace);
+            let left = grace_left(status, ago, self.storage.settings.grace);
             let until = left.map_or(0, |left| unix_time().saturating_add(left.as_secs()));
-            let share = Deal::from(terms.clone()).shares()[0];
+            let share = AuditedDeal::from(terms.clone()).shares()[0];
             if seen.insert(share) {
-                self.shelf.book.keep(share, until);
+                self.storage.index.keep(share, until);
             }
             // A vault's deal that no revision has cut short may have been its last.
-            if status.rounds == terms.rounds && left.is_some() && self.shelf.book.share(share).is_none() {
-                self.shelf.book.keep_vault_of(terms.owner, until);
+            if status.rounds == terms.rounds && left.is_some() && self.storage.index.share(share).is_none() {
+                self.storage.index.keep_vault_of(terms.owner, until);
             }
         }
     }

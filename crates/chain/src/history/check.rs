@@ -10,8 +10,8 @@ use alloy::primitives::{Address, U64};
 use alloy::providers::Provider;
 
 use crate::abi::IAudit;
-use crate::complaint::Complaint;
-use crate::node::{Reader, header};
+use crate::node::{ViewCaller, header};
+use crate::node_error::NodeErrorKind;
 use crate::{Contract, Deal, Error, Party};
 
 /// The blocks that one search looks at without finding a deal. It takes the newest first.
@@ -22,12 +22,12 @@ const STATES_KEPT: u64 = 32;
 const LONGEST_LAG: u64 = 10_000;
 const SECOND_READS: u32 = 8;
 const QUERIES_PER_READ: u64 = 6;
-/// About what one skip costs in calls.
+/// Roughly how many calls it takes to skip one stretch of blocks in which the account sent nothing.
 const SKIP_CALLS: u64 = 20;
 /// Skipping stops when it has cost this many calls more than it saved.
 const SKIP_CREDIT: u64 = 200;
 
-pub(super) struct Check<'a> {
+pub(super) struct HistoryCheck<'a> {
     contract: &'a Contract,
     owner: Address,
     /// Everything up to this block is known.
@@ -47,7 +47,7 @@ pub(super) struct Check<'a> {
     skip_credit: u64,
 }
 
-impl<'a> Check<'a> {
+impl<'a> HistoryCheck<'a> {
     /// `since` and `head` are blocks, each with the account's nonce there.
     pub fn new(
         contract: &'a Contract,
@@ -77,14 +77,15 @@ impl<'a> Check<'a> {
     }
 
     pub fn note_pruned_before(&mut self, block: u64) {
-        (self.keeps_logs, self.first_served) = (Some(Some(false)), block);
+        self.keeps_logs = Some(Some(false));
+        self.first_served = block;
     }
 
     pub fn into_deals(self) -> Vec<Deal> {
         self.shown.into_values().flatten().collect()
     }
 
-    /// Whether the node has the logs of all the blocks in question, if anything tells.
+    /// Whether the node has the logs of all the blocks in question. None if there is no way to tell.
     pub async fn keeps_logs(&mut self) -> Result<Option<bool>, Error> {
         if self.keeps_logs.is_none() {
             self.keeps_logs = Some(self.contract.keeps_logs_from(self.since + 1, self.last_known).await?);
@@ -102,7 +103,9 @@ impl<'a> Check<'a> {
         if self.nonces[&self.head] == nonce {
             return Ok(Some(self.head));
         }
-        let (mut idle, mut low, mut high) = (known.and(Some(block)), block, self.head);
+        let mut idle = known.and(Some(block));
+        let mut low = block;
+        let mut high = self.head;
         while high - low > 1 {
             let middle = low.midpoint(high);
             match self.nonce(middle).await? {
@@ -147,7 +150,8 @@ impl<'a> Check<'a> {
     /// Asks for the newest logs several more times. A backend that is further behind than states are kept hides deals
     /// where no nonce can show it, and only another backend's answer can.
     async fn read_again(&mut self) -> Result<(), Error> {
-        let (contract, filter) = (self.contract, Party::Owner(self.owner).filter().address(self.contract.address));
+        let contract = self.contract;
+        let filter = Party::Owner(self.owner).filter().address(self.contract.address);
         let first = self.first_served.max(self.since + 1).max(contract.first_block().await?);
         for _ in 0..SECOND_READS {
             let mut pager = contract.pager(filter.clone(), first..=self.head).newest_first(QUERIES_PER_READ);
@@ -162,7 +166,9 @@ impl<'a> Check<'a> {
 
     /// Looks into the unexplained transactions up to block `last`, and says whether it got to them all.
     async fn search(&mut self, last: u64) -> Result<bool, Error> {
-        let (mut spans, mut steps, mut complete) = (vec![(self.since, last)], SEARCH_STEPS, true);
+        let mut spans = vec![(self.since, last)];
+        let mut steps = SEARCH_STEPS;
+        let mut complete = true;
         while let Some((low, high)) = spans.pop().filter(|(low, high)| low < high) {
             let explained: usize = self.shown.range(low + 1..=high).map(|(_, deals)| transactions(deals)).sum();
             match (self.nonce(high).await?, self.nonce(low).await?) {
@@ -183,7 +189,8 @@ impl<'a> Check<'a> {
         if self.shown.contains_key(&block) || !self.inspected.insert(block) {
             return Ok(false);
         }
-        let (contract, filter) = (self.contract, Party::Owner(self.owner).filter().address(self.contract.address));
+        let contract = self.contract;
+        let filter = Party::Owner(self.owner).filter().address(self.contract.address);
         let header = header(&contract.node, block.into()).await?;
         if !filter.matches_bloom(header.logs_bloom) {
             return Ok(false);
@@ -207,7 +214,8 @@ impl<'a> Check<'a> {
             from: Address,
             nonce: U64,
         }
-        let (node, filter) = (&self.contract.node, Party::Owner(self.owner).filter().address(self.contract.address));
+        let node = &self.contract.node;
+        let filter = Party::Owner(self.owner).filter().address(self.contract.address);
         let logs = node.get_logs(&filter.from_block(block).to_block(block)).await?;
         let Some(index) = logs.first().and_then(|log| log.transaction_index) else { return Ok(false) };
         let asked =
@@ -226,8 +234,8 @@ impl<'a> Check<'a> {
             let nonce = node.get_transaction_count(self.owner).number(block).await?;
             // Besu answers zero where it has no state, and fails a call there.
             if nonce == 0 {
-                let reader = Reader { node, block: block.into() };
-                match reader.view(self.contract.address, IAudit::deployedAtCall {}, "a contract").await {
+                let caller = ViewCaller { node, block: block.into() };
+                match caller.view(self.contract.address, IAudit::deployedAtCall {}, "a contract").await {
                     Ok(_) | Err(Error::NoContract(..)) => {}
                     Err(error) => return Err(error),
                 }
@@ -249,15 +257,15 @@ fn transactions(deals: &[Deal]) -> usize {
     with_memo + usize::from(with_memo < deals.len())
 }
 
-/// Whether `error`, about a block this deep, is a node's word that it has pruned the state.
+/// Whether `error`, about a block this deep, means that the node has pruned the state.
 ///
 /// Nodes word that in many ways. But a recent block is where a lagging node hides deals, so no guess is made there.
 fn means_no_state(error: &Error, depth: u64) -> bool {
     match error {
         Error::Pruned(_) => true,
-        Error::Refused(said) => match Complaint::read(0, said) {
-            Complaint::NoState => true,
-            Complaint::Behind => depth > LONGEST_LAG,
+        Error::Refused(said) => match NodeErrorKind::read(0, said) {
+            NodeErrorKind::NoState => true,
+            NodeErrorKind::Behind => depth > LONGEST_LAG,
             _ => depth >= STATES_KEPT,
         },
         _ => false,

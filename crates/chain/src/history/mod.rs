@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 use crate::node::header;
 use crate::retry::{BACKOFF, ask_while};
 use crate::{Contract, Deal, Error, Party};
-use check::Check;
+use check::HistoryCheck;
 
 /// How long a node gets to reach the account's last transaction.
 const CATCH_UP_WITHIN: Duration = Duration::from_secs(20);
@@ -99,11 +99,13 @@ impl History {
                 incomplete = !self.scan(&view, owner, since, progress).await?;
                 // The logs were asked for by number, and a reorg meanwhile would have mixed two chains.
                 if header(&contract.node, view.head.number.into()).await?.hash != view.head.hash {
-                    (self.scanned, incomplete) = (None, false);
+                    self.scanned = None;
+                    incomplete = false;
                     continue;
                 }
             }
-            (self.scanned, view.incomplete) = (None, incomplete);
+            self.scanned = None;
+            view.incomplete = incomplete;
             if !incomplete && view.head.number >= since.block.number {
                 self.checked.retain(|checkpoint| checkpoint.block.number <= since.block.number);
                 self.checked
@@ -160,11 +162,13 @@ impl History {
         since: Checkpoint,
         progress: &(dyn Fn(&Self, u64, u64) + Sync),
     ) -> Result<bool, Error> {
-        let (contract, head) = (&view.contract, view.head.number);
+        let contract = &view.contract;
+        let head = view.head.number;
         let last_known = self.deals.iter().map(|deal| deal.block).filter(|block| *block <= since.block.number).max();
-        let mut check = Check::new(contract, owner, (since.block.number, since.nonce), (head, view.nonce), last_known);
+        let mut check =
+            HistoryCheck::new(contract, owner, (since.block.number, since.nonce), (head, view.nonce), last_known);
 
-        // A checkpoint is a surer bound than the contract's word on when it was deployed.
+        // Start after the checkpoint if there is one, which is more reliable than the contract's `deployedAt`.
         let first = if since.block.number == 0 { contract.first_block().await? } else { since.block.number + 1 };
         let mut pager = contract.pager(Party::Owner(owner).filter().address(contract.address), first..=head);
         if let Some(scanned) = self.scanned.filter(|scanned| (first..=head).contains(&scanned.number))
@@ -173,7 +177,8 @@ impl History {
             check.note(self.deals.iter().filter(|deal| (first..=scanned.number).contains(&deal.block)).cloned());
             pager.left = scanned.number + 1..=head;
         }
-        let (mut reported, mut may_skip) = (None::<Instant>, true);
+        let mut reported = None::<Instant>;
+        let mut may_skip = true;
         let began = Instant::now();
         loop {
             if may_skip && pager.pages_left() > MANY_PAGES {

@@ -11,12 +11,12 @@ const MAX_OVERBID: u128 = 8;
 
 /// A price for gas. There is no tip on a chain without a base fee.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Bid {
+pub(super) struct GasBid {
     pub max_fee: u128,
     pub tip: Option<u128>,
 }
 
-impl Bid {
+impl GasBid {
     pub async fn going(node: &RootProvider) -> Result<Self, Error> {
         let Some(base_fee) = header(node, BlockNumberOrTag::Latest).await?.base_fee_per_gas else {
             return Ok(Self { max_fee: node.get_gas_price().await?, tip: None });

@@ -2,8 +2,8 @@
 //!
 //! No count of nonces is kept, so a dropped transaction or a reorg leaves no stale one behind.
 
-mod account;
 mod bid;
+mod submitter;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -18,11 +18,11 @@ use alloy::sol_types::SolCall;
 use futures::StreamExt;
 
 use crate::abi::IERC20;
-use crate::node::{OSAKA_GAS_CAP, Reader, header};
+use crate::node::{OSAKA_GAS_CAP, ViewCaller, header};
 use crate::retry::{ask_while, every};
 use crate::{Contract, Error};
-use account::{Account, Payload};
-use bid::Bid;
+use bid::GasBid;
+use submitter::{Payload, Submitter};
 
 /// Added to an estimate, with a fifth of it, for storage that another transaction changes first.
 const GAS_MARGIN: u64 = 60_000;
@@ -33,12 +33,12 @@ const IN_FLIGHT: usize = 16;
 /// An account that sends transactions. Clones share its nonces.
 #[derive(Clone, Debug)]
 pub struct Sender {
-    account: Arc<Account>,
+    submitter: Arc<Submitter>,
     approving: Arc<tokio::sync::Mutex<()>>,
 }
 
 /// Where a run of transactions with consecutive nonces stands.
-struct Run {
+struct NonceRun {
     next: u64,
     /// One of them is mined, so nothing else came before the run.
     begun: bool,
@@ -60,12 +60,12 @@ fn gas_limit(needed: u64, block_limit: u64, creates: bool) -> Result<u64, Error>
 impl Sender {
     /// A sender for `signer`'s account on the chain `chain_id`.
     pub fn new(node: RootProvider, chain_id: u64, signer: PrivateKeySigner) -> Self {
-        Self { account: Arc::new(Account::new(node, chain_id, signer)), approving: Arc::default() }
+        Self { submitter: Arc::new(Submitter::new(node, chain_id, signer)), approving: Arc::default() }
     }
 
     /// The account.
     pub fn address(&self) -> Address {
-        self.account.signer.address()
+        self.submitter.signer.address()
     }
 
     /// Sends `call` to the contract `to`. Fails unless it is mined and succeeds.
@@ -86,11 +86,13 @@ impl Sender {
 
     /// Lets the Audit contract take deposits of `amount` in its token, if it has one.
     pub async fn approve(&self, contract: &Contract, amount: U256) -> Result<(), Error> {
-        let (Some(token), spender) = (contract.asset.token, contract.address) else { return Ok(()) };
-        // An allowance that never runs out, since deposits race for it. Audit pulls only from its caller.
+        let Some(token) = contract.asset.token else { return Ok(()) };
+        let spender = contract.address;
+        // The allowance is unlimited, since deposits that are sent together would use up each other's. That is safe,
+        // because Audit takes tokens only from its caller.
         let _approving = self.approving.lock().await;
         let allowance = IERC20::allowanceCall { owner: self.address(), spender };
-        let allowed = Reader::latest(&self.account.node).view(token, allowance, "an ERC-20 token").await?;
+        let allowed = ViewCaller::latest(&self.submitter.node).view(token, allowance, "an ERC-20 token").await?;
         if allowed < amount {
             if !allowed.is_zero() {
                 // Some tokens change an allowance only from zero.
@@ -112,13 +114,14 @@ impl Sender {
     /// Without a gas limit it is estimated first, and a call that would revert is not sent.
     pub async fn send(&self, request: TransactionRequest) -> Result<AnyTransactionReceipt, Error> {
         let payload = self.payload(request).await?;
-        self.account.follow(&payload, self.account.submit(&payload).await?).await
+        self.submitter.follow(&payload, self.submitter.submit(&payload).await?).await
     }
 
-    /// The same, estimated at the latest block and not the pending one.
+    /// Like [`send`](Self::send), but estimated at the latest block and not the pending one.
     ///
-    /// Anyone can make a call look cheap or doomed in the pending block, with a transaction that then does otherwise or is
-    /// never mined. This is for a call that must get through, and that needs none of the account's waiting transactions.
+    /// Anyone can make a call look cheap or doomed in the pending block, with a transaction that then does otherwise or
+    /// is never mined. This is for a call that must get through, and that needs none of the account's waiting
+    /// transactions.
     pub async fn send_regardless(&self, request: TransactionRequest) -> Result<AnyTransactionReceipt, Error> {
         let limit = self.gas_limit_at(request.clone(), BlockNumberOrTag::Latest).await?;
         self.send(request.with_gas_limit(limit)).await
@@ -134,7 +137,7 @@ impl Sender {
         nonce: &mut u64,
         requests: Vec<TransactionRequest>,
     ) -> Vec<Result<AnyTransactionReceipt, Error>> {
-        let run = tokio::sync::Mutex::new(Run { next: *nonce, begun: false, broken: false });
+        let run = tokio::sync::Mutex::new(NonceRun { next: *nonce, begun: false, broken: false });
         let sends: Vec<_> = requests.into_iter().map(|request| self.send_in(&run, request)).collect();
         let outcomes: Vec<_> = futures::stream::iter(sends).buffered(IN_FLIGHT).collect().await;
         for (own, outcome) in &outcomes {
@@ -148,7 +151,7 @@ impl Sender {
     /// Sends one transaction of `run`, and returns its nonce if it got one.
     async fn send_in(
         &self,
-        run: &tokio::sync::Mutex<Run>,
+        run: &tokio::sync::Mutex<NonceRun>,
         request: TransactionRequest,
     ) -> (Option<u64>, Result<AnyTransactionReceipt, Error>) {
         let payload = match self.payload(request).await {
@@ -160,14 +163,14 @@ impl Sender {
         if run.broken {
             return (None, Err(Error::NonceTaken(nonce)));
         }
-        let outcome = match self.account.submit_at(&payload, nonce).await {
+        let outcome = match self.submitter.submit_at(&payload, nonce).await {
             Ok(submitted) if submitted.accepted && run.begun => {
                 run.next += 1;
                 drop(run);
-                return (Some(nonce), self.account.follow(&payload, submitted).await);
+                return (Some(nonce), self.submitter.follow(&payload, submitted).await);
             }
             // A node that lags accepts a nonce that is used, so the others wait until this one is mined.
-            Ok(submitted) => self.account.follow(&payload, submitted).await,
+            Ok(submitted) => self.submitter.follow(&payload, submitted).await,
             Err(error) => Err(error),
         };
         match &outcome {
@@ -180,7 +183,7 @@ impl Sender {
 
     /// Waits, for two minutes at most, until the transactions that an earlier process sent from this account are mined.
     pub async fn drain(&self) -> Result<(), Error> {
-        let count = || self.account.node.get_transaction_count(self.address());
+        let count = || self.submitter.node.get_transaction_count(self.address());
         let is_waiting = || async { Ok::<_, Error>(count().pending().await? > count().latest().await?) };
         ask_while(is_waiting, |it| matches!(it, Ok(true)), every(Duration::from_millis(250)), DRAIN_FOR).await?;
         Ok(())
@@ -200,7 +203,7 @@ impl Sender {
 
     /// What a node wants the account to hold for each unit of a transaction's gas limit.
     pub(crate) async fn max_fee(&self) -> Result<u128, Error> {
-        Ok(Bid::going(&self.account.node).await?.max_fee)
+        Ok(GasBid::going(&self.submitter.node).await?.max_fee)
     }
 
     pub(crate) async fn gas_limit(&self, request: TransactionRequest) -> Result<u64, Error> {
@@ -208,9 +211,10 @@ impl Sender {
     }
 
     async fn gas_limit_at(&self, request: TransactionRequest, block: BlockNumberOrTag) -> Result<u64, Error> {
-        let (node, creates) = (&self.account.node, request.to.is_none_or(|to| to.is_create()));
+        let node = &self.submitter.node;
+        let creates = request.to.is_none_or(|to| to.is_create());
         let needed = node.estimate_gas(request.with_from(self.address())).block(block.into()).await;
-        let needed = needed.map_err(|error| self.account.explain(error))?;
+        let needed = needed.map_err(|error| self.submitter.explain(error))?;
         gas_limit(needed, header(node, BlockNumberOrTag::Latest).await?.gas_limit, creates)
     }
 }

@@ -73,7 +73,8 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     let precompile = deployment.verifier == holdfast_precompile::ADDRESS && contract.format == Format::Private;
     let verifier =
         if precompile { "the precompile, with private proofs" } else { "the Solidity verifier, with portable proofs" };
-    let (tick, horizon) = (contract.beacon.tick_length, contract.beacon.horizon().await?);
+    let tick = contract.beacon.tick_length;
+    let horizon = contract.beacon.horizon().await?;
 
     let beacon = format!("{}, a tick of {}", format!("{:?}", args.beacon).to_lowercase(), duration(tick));
     let squarings = contract.beacon.squarings();

@@ -3,7 +3,7 @@
 use alloy::primitives::Bytes;
 use serde::{Deserialize, Serialize};
 
-use super::vault::Deal;
+use super::vault::EncodedDeal;
 use crate::Version;
 
 /// `POST` a [`ProofRequest`] under this path for a [`ProofAnswer`]. The owner signs it, and it ends in the terms' id.
@@ -17,7 +17,7 @@ pub struct ProofRequest {
     /// The message's version.
     pub version: Version,
     /// Its terms' salt makes the challenge fresh. Under the paper's scheme its roster is empty.
-    pub deal: Deal,
+    pub deal: EncodedDeal,
 }
 
 /// A provider's proof.
@@ -25,6 +25,6 @@ pub struct ProofRequest {
 pub struct ProofAnswer {
     /// The message's version.
     pub version: Version,
-    /// As a verifier takes it.
+    /// The proof, encoded as a verifier takes it.
     pub proof: Bytes,
 }

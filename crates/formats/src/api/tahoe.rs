@@ -12,9 +12,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::Version;
 
-/// `POST` a [`Search`] here for a [`Found`].
+/// `POST` a [`SearchRequest`] here for a [`SearchAnswer`].
 pub const SEARCHES: &str = "/v1/tahoe/searches";
-/// `POST` a [`Read`] here for those bytes.
+/// `POST` a [`ReadRequest`] here for those bytes.
 pub const READS: &str = "/v1/tahoe/reads";
 
 /// What Tahoe files a file's shares under. It is written in Tahoe's base32.
@@ -28,12 +28,12 @@ impl StorageIndex {
         self.to_string().chars().take(2).collect()
     }
 
-    /// What a search at `provider` sends in its place.
+    /// The hash that a search at `provider` sends in place of the index.
     pub fn question(&self, provider: Address) -> B256 {
         self.blinded("holdfast v1 tahoe question", provider)
     }
 
-    /// What shows that `provider` knew it already.
+    /// The hash with which `provider` shows that it knew the index already.
     pub fn answer(&self, provider: Address) -> B256 {
         self.blinded("holdfast v1 tahoe answer", provider)
     }
@@ -84,7 +84,7 @@ pub struct ShareRef {
 
 /// Asks which shares of a file the provider's storage server holds.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Search {
+pub struct SearchRequest {
     /// The message's version.
     pub version: Version,
     /// [`StorageIndex::prefix`].
@@ -95,7 +95,7 @@ pub struct Search {
 
 /// The shares that a search found.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Found {
+pub struct SearchAnswer {
     /// The message's version.
     pub version: Version,
     /// [`StorageIndex::answer`], if the server knows the file.
@@ -106,7 +106,7 @@ pub struct Found {
 
 /// Asks for bytes of a share. Offsets do not count the container's header.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Read {
+pub struct ReadRequest {
     /// The message's version.
     pub version: Version,
     /// Which share.

@@ -33,7 +33,7 @@ pub struct Contents {
 
 /// A vault's deal, with the roster that its `name` is the hash of.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Deal {
+pub struct EncodedDeal {
     /// Its terms, ABI-encoded.
     pub terms: Bytes,
     /// Its roster, as a proof has it.
@@ -46,10 +46,10 @@ pub struct RosterRequest {
     /// The message's version.
     pub version: Version,
     /// The deal.
-    pub deal: Deal,
+    pub deal: EncodedDeal,
 }
 
-/// What a provider admits to.
+/// The shares of a roster that a provider says it has lost.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct RosterAnswer {
     /// The message's version.
@@ -64,9 +64,9 @@ pub struct RevisionRequest {
     /// The message's version.
     pub version: Version,
     /// The deal that is revised, or none for a first deal.
-    pub from: Option<Deal>,
+    pub from: Option<EncodedDeal>,
     /// The deal that follows.
-    pub to: Deal,
+    pub to: EncodedDeal,
     /// The last tick at which the signature binds.
     pub expires: u64,
 }

@@ -4,7 +4,7 @@ use alloy::primitives::{Address, B256, keccak256};
 use holdfast_protocol::ChunkSize;
 use holdfast_protocol::vault::{Name, Powers, PublicKey, Roster, Share};
 
-use crate::layout::{Layout, Scheme, take};
+use crate::layout::{Scheme, TagLayout, take};
 use crate::{Error, PublicRecord};
 
 /// What a provider files a vault's share under. Its size is left out, so that a catalog can be fetched by its name.
@@ -37,8 +37,9 @@ impl Header {
 
     /// Reads the header at the start of `bytes`.
     pub fn decode(bytes: &[u8]) -> Result<Self, Error> {
-        let (Layout { chunk_size, length, .. }, mut rest) = Layout::decode(Scheme::Vault, bytes)?;
-        let (name, key) = (Name(take(&mut rest)?), take(&mut rest)?);
+        let (TagLayout { chunk_size, length, .. }, mut rest) = TagLayout::decode(Scheme::Vault, bytes)?;
+        let name = Name(take(&mut rest)?);
+        let key = take(&mut rest)?;
         let header = Self { chunk_size, length, name, key, powers: rest.to_vec() };
         if chunk_size.s() < 2 || header.share().is_err() { Err(Error::Damaged) } else { Ok(header) }
     }
@@ -60,8 +61,8 @@ impl Header {
     }
 
     /// Where its chunks and tags lie.
-    pub fn layout(&self) -> Layout {
-        Layout { scheme: Scheme::Vault, chunk_size: self.chunk_size, length: self.length }
+    pub fn layout(&self) -> TagLayout {
+        TagLayout { scheme: Scheme::Vault, chunk_size: self.chunk_size, length: self.length }
     }
 }
 
@@ -73,7 +74,8 @@ mod tests {
 
     #[test]
     fn a_header_beyond_the_schemes_bounds_is_refused_despite_its_checksum() {
-        let (secret, most) = (SecretKey::from_seed(&[1; 32]), 62 * u64::from(u32::MAX));
+        let secret = SecretKey::from_seed(&[1; 32]);
+        let most = 62 * u64::from(u32::MAX);
         let powers = secret.powers(ChunkSize::new(2).unwrap()).unwrap();
         let new = |length| Header::new(&secret.public_key(), &powers, Name([2; 16]), length);
         let header = new(most).unwrap();

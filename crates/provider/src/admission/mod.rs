@@ -9,34 +9,35 @@ use alloy::primitives::{Address, B256, U128, U256};
 use holdfast_chain::Contract;
 use holdfast_chain::abi::{State, Terms};
 use holdfast_formats::api::{Place, Quote, QuoteRequest, Subject};
-use holdfast_formats::{Layout, Scheme, Version};
+use holdfast_formats::{Scheme, TagLayout, Version};
 use holdfast_protocol::ChunkSize;
 use parking_lot::Mutex;
 use tokio::sync::{OnceCell, Semaphore, SemaphorePermit};
 
 use crate::Error;
-use crate::account::Account;
-use crate::book::{Attempts, Commitment, Deposit, Wake};
-use crate::bookmark::Bookmark;
-use crate::deal::{Audit, Deal};
+use crate::account::ProviderAccount;
+use crate::deal::{AuditSize, AuditedDeal};
 use crate::error::Refusal;
 use crate::in_place::InPlace;
-use crate::policy::{Asked, Conditions, Policy, check_share};
+use crate::index::{Attempts, Commitment, Deposit, Wake};
+use crate::policy::{Conditions, Policy, RequestedDeal, check_share};
+use crate::position::ChainPosition;
 use crate::prover::Prover;
 use crate::records::{DealRecord, stored_size};
-use crate::shelf::Shelf;
+use crate::storage::Storage;
 
 /// How long a request waits for its turn before it is told to come back.
 const QUEUE_TIMEOUT: Duration = Duration::from_secs(10);
 const BUSY: Refusal = Refusal::Unavailable("it is busy; try again");
-const STRANGERS_CALLS: usize = 4;
+const MAX_NODE_CALLS: usize = 4;
 
 pub(crate) struct Admission {
-    account: Arc<Account>,
-    shelf: Arc<Shelf>,
+    account: Arc<ProviderAccount>,
+    storage: Arc<Storage>,
     prover: Arc<Prover>,
-    bookmark: Arc<Bookmark>,
-    /// One deal is admitted at a time: each check counts on the deals before it, and takes a proof from the audits.
+    position: Arc<ChainPosition>,
+    /// One deal is admitted at a time: each must be checked against all earlier ones, and its trial proof takes time
+    /// away from the audits.
     admitting: tokio::sync::Mutex<()>,
     /// Bounds the calls to the node that strangers' requests cause.
     asking: Semaphore,
@@ -52,21 +53,34 @@ fn terms_of(request: &QuoteRequest, owner: Address, chunks: u64, start: u64) -> 
 }
 
 impl Admission {
-    pub fn new(account: Arc<Account>, shelf: Arc<Shelf>, prover: Arc<Prover>, bookmark: Arc<Bookmark>) -> Self {
-        let (admitting, recent, beacon_works, delay) = Default::default();
-        let asking = Semaphore::new(STRANGERS_CALLS);
-        Self { account, shelf, prover, bookmark, admitting, asking, recent, beacon_works, delay }
+    pub fn new(
+        account: Arc<ProviderAccount>,
+        storage: Arc<Storage>,
+        prover: Arc<Prover>,
+        position: Arc<ChainPosition>,
+    ) -> Self {
+        Self {
+            account,
+            storage,
+            prover,
+            position,
+            admitting: Default::default(),
+            asking: Semaphore::new(MAX_NODE_CALLS),
+            recent: Mutex::default(),
+            beacon_works: OnceCell::new(),
+            delay: OnceCell::new(),
+        }
     }
 
     pub async fn quote(&self, request: QuoteRequest) -> Result<Quote, Refusal> {
-        let book = &self.shelf.book;
-        // A quote is not signed, so only a share that is here tells whose deposits count.
+        let index = &self.storage.index;
+        // A request for a quote is not signed, so its owner is known only if it names a share that is stored here.
         let (owner, length, s, paid_until) = match request.subject.clone() {
             Subject::New { length, s, place } => {
-                let size = check_share(&self.shelf.settings, length, s)?;
-                book.check_room(
-                    stored_size(Layout::new(Scheme::Paper, size, length), place.is_some()),
-                    self.shelf.room(),
+                let size = check_share(&self.storage.settings, length, s)?;
+                index.check_room(
+                    stored_size(TagLayout::new(Scheme::Paper, size, length), place.is_some()),
+                    self.storage.room(),
                 )?;
                 if let Some(place) = place {
                     self.open_in_place(place, length).await?;
@@ -74,7 +88,7 @@ impl Admission {
                 (Address::ZERO, length, s, 0)
             }
             Subject::Share(id) => {
-                let share = book.share(id).ok_or(Refusal::NO_SUCH_SHARE)?;
+                let share = index.share(id).ok_or(Refusal::NO_SUCH_SHARE)?;
                 (share.owner, share.length, share.s, self.paid_until(id).await?)
             }
             Subject::Vault(contents) => return self.quote_vault(&request, &contents).await,
@@ -82,16 +96,16 @@ impl Admission {
         let policy = self.policy(self.account.poll_interval()).await?;
         let start = policy.start(self.account.address(), request.period, request.earliest, paid_until);
         let terms = terms_of(&request, owner, ChunkSize::new(s).map_err(Error::from)?.chunks(length), start);
-        let audit = Audit { samples: terms.samples, chunks: terms.chunks, shares: None };
-        let asked = Asked { terms: &terms, audit, length, paid_until, deposit: Deposit::Promised };
-        self.offer(&policy, asked, request.penalty_factor, |_| Deposit::Promised, &book.commitments())
+        let audit = AuditSize { samples: terms.samples, chunks: terms.chunks, shares: None };
+        let asked = RequestedDeal { terms: &terms, audit, length, paid_until, deposit: Deposit::Promised };
+        self.offer(&policy, asked, request.penalty_factor, |_| Deposit::Promised, &index.commitments())
     }
 
     /// Prices a deal whose terms have no fee yet, and checks it. `deposit` says where its deposit would come from.
     fn offer(
         &self,
         policy: &Policy,
-        asked: Asked,
+        asked: RequestedDeal,
         penalty_factor: u32,
         deposit: impl FnOnce(&Terms) -> Deposit,
         others: &[Commitment],
@@ -100,7 +114,7 @@ impl Admission {
             (policy.storage_fee(asked.terms, asked.length), policy.gas_fee(asked.terms, asked.audit));
         let fee = storage_fee.saturating_add(gas_fee);
         let terms = Terms { fee, penalty: fee.saturating_mul(penalty_factor.into()), ..asked.terms.clone() };
-        policy.check(Asked { terms: &terms, deposit: deposit(&terms), ..asked }, others)?;
+        policy.check(RequestedDeal { terms: &terms, deposit: deposit(&terms), ..asked }, others)?;
 
         let (storage_fee, gas_fee) = (U128::from(storage_fee), U128::from(gas_fee));
         Ok(Quote { version: Version, audience: self.account.audience(), storage_fee, gas_fee, start: terms.start })
@@ -108,13 +122,14 @@ impl Admission {
 
     /// Locks the provider's deposit in a negotiated deal. Asking again is harmless.
     pub async fn acknowledge(&self, terms: Terms) -> Result<(), Refusal> {
-        let (id, Shelf { book, store, .. }) = (self.account.contract.id(&terms), &*self.shelf);
+        let id = self.account.contract.id(&terms);
+        let Storage { index, store, .. } = &*self.storage;
         if terms.provider != self.account.address() {
             return Err(Refusal::Unacceptable("the deal names another provider".to_owned()));
         }
         // The id of a share binds the key, name and chunk count on the chain to those its tags were checked under.
-        let share = Deal::from(terms.clone()).shares()[0];
-        let length = self.shelf.share(share, terms.owner).await.ok_or(Refusal::NO_SUCH_SHARE)?.length;
+        let share = AuditedDeal::from(terms.clone()).shares()[0];
+        let length = self.storage.share(share, terms.owner).await.ok_or(Refusal::NO_SUCH_SHARE)?.length;
         let made_on = {
             let (_turn, head, contract) = self.view().await?;
             match contract.status(&terms).await?.state {
@@ -124,48 +139,50 @@ impl Admission {
                 _ => return Ok(()),
             }
             self.check_beacon().await?;
-            self.account.landmark(head).await?
+            self.account.identifying_block(head).await?
         };
         let record = DealRecord::new(terms.into(), made_on, None);
         self.admit(id, &record, share, length).await?;
         if let Err(error) = store.put_deal(id, &record).await {
-            book.withdraw(id);
+            index.withdraw(id);
             return Err(error.into());
         }
         // From here on the auditor follows the deal, whatever becomes of this transaction.
         let acked = self.account.ack(&record.deal.terms).await;
-        book.release(id, Wake::now(), Attempts::default());
+        index.release(id, Wake::now(), Attempts::default());
         Ok(acked?)
     }
 
-    /// Enters a deal in the book if it passes every check, the dearest last.
+    /// Enters a deal in the index if it passes every check. The costly checks come last.
     async fn admit(&self, id: B256, record: &DealRecord, share: B256, length: u64) -> Result<(), Refusal> {
         let _turn = tokio::time::timeout(QUEUE_TIMEOUT, self.admitting.lock()).await.map_err(|_| BUSY)?;
-        let (terms, book) = (&record.deal.terms, &self.shelf.book);
-        if book.has_deal(id) {
+        let terms = &record.deal.terms;
+        let index = &self.storage.index;
+        if index.has_deal(id) {
             return Err(Refusal::Conflict("it is acknowledging this deal already"));
         }
-        // Before the balance is read, so that a deposit that leaves meanwhile is counted twice rather than never.
-        let others = book.commitments();
+        // Read the commitments before the balance, so that a deposit paid in between is counted twice and not missed.
+        let others = index.commitments();
         let policy = self.policy(Duration::ZERO).await?;
-        let (audit, paid_until) = (record.deal.audit(), self.paid_until(share).await?);
-        policy.check(Asked { terms, audit, length, paid_until, deposit: Deposit::Promised }, &others)?;
+        let audit = record.deal.audit();
+        let paid_until = self.paid_until(share).await?;
+        policy.check(RequestedDeal { terms, audit, length, paid_until, deposit: Deposit::Promised }, &others)?;
         self.check_owner_holds(terms.owner, terms.owner_deposit()).await?;
 
         // A renewal may come years after the tags were checked, so its shares take one audit first.
         self.trial_proof(id, &record.deal, B256::from(rand::random::<[u8; 32]>())).await?;
-        book.admit(id, record.clone())
+        index.admit(id, record.clone())
     }
 
     /// The proof for a first round whose beacon gave `value`.
-    async fn trial_proof(&self, id: B256, deal: &Deal, value: B256) -> Result<Vec<u8>, Refusal> {
+    async fn trial_proof(&self, id: B256, deal: &AuditedDeal, value: B256) -> Result<Vec<u8>, Refusal> {
         self.prover.prove(deal, 0, value).await.map_err(|error| {
             tracing::warn!(%error, deal = %id, "refusing a deal on a share that cannot be proved");
             Refusal::Unacceptable("its copy of the share is damaged or out of reach".to_owned())
         })
     }
 
-    /// A deposit in a deal whose beacon takes no evidence is lost.
+    /// Checks that the beacon accepts real evidence. If it does not, no proof can pass and the deposit is lost.
     async fn check_beacon(&self) -> Result<(), Refusal> {
         let trial = async || match self.account.contract.beacon.try_evidence().await {
             Ok(true) => Ok(()),
@@ -181,12 +198,14 @@ impl Admission {
 
     /// The tick up to which funded deals pay for `share`.
     async fn paid_until(&self, share: B256) -> Result<u64, Refusal> {
-        let ((_turn, _, contract), terms) = (self.view().await?, self.shelf.book.deals_on(&[share]));
+        let (_turn, _, contract) = self.view().await?;
+        let terms = self.storage.index.deals_on(&[share]);
         let live = contract.statuses(&terms).await?.into_iter().zip(terms).filter(|(status, _)| status.is_live());
         Ok(live.map(|(status, terms)| terms.opens(status.rounds)).max().unwrap_or(0))
     }
 
-    /// Checks that `owner` has `amount` of the contract's asset. Keys are free, and money is not.
+    /// Checks that `owner` has `amount` of the contract's asset. Anyone can make accounts for free, so this keeps out
+    /// uploads and deals that nobody will pay for.
     pub async fn check_owner_holds(&self, owner: Address, amount: U256) -> Result<(), Refusal> {
         let (_turn, _, contract) = self.view().await?;
         if contract.balance(owner).await? < amount {
@@ -200,28 +219,29 @@ impl Admission {
         tokio::time::timeout(QUEUE_TIMEOUT, self.asking.acquire()).await.ok().and_then(Result::ok).ok_or(BUSY)
     }
 
-    /// Such a turn, with the newest block's number and the contract there.
+    /// A turn to ask the node, with the newest block's number and the contract as it stands at that block.
     async fn view(&self) -> Result<(SemaphorePermit<'_>, u64, Contract), Refusal> {
         let turn = self.turn_to_ask().await?;
         let (head, contract) = self.account.contract.at_head().await?;
         Ok((turn, head.number, contract))
     }
 
-    /// Opens data for an audit in place. Every failure reads alike, so that asking tells little about the folder.
+    /// Opens data for an audit in place. Every failure gets the same refusal, so that asking tells little about the
+    /// folder.
     pub async fn open_in_place(&self, place: Place, length: u64) -> Result<InPlace, Refusal> {
-        let data = self.shelf.open_in_place(place).await.ok().filter(|data| data.length == length);
+        let data = self.storage.open_in_place(place).await.ok().filter(|data| data.length == length);
         data.ok_or(Refusal::Missing("it has no such file of that size among those open to audits"))
     }
 
     /// The rules under the chain's conditions, as read no more than `max_age` ago.
     async fn policy(&self, max_age: Duration) -> Result<Policy<'_>, Refusal> {
-        if self.shelf.settings.retiring {
+        if self.storage.settings.retiring {
             return Err(Refusal::retiring());
         }
-        if self.bookmark.is_abroad() {
+        if self.position.is_on_other_chain() {
             return Err(Refusal::Unacceptable("its node is on another chain than its store".to_owned()));
         }
-        if self.bookmark.is_before_origin() {
+        if self.position.is_before_origin() {
             return Err(Refusal::Unavailable("its node is far behind, or on another chain than its store"));
         }
         let _turn = self.turn_to_ask().await?;
@@ -230,14 +250,15 @@ impl Admission {
             Some((_, conditions)) => conditions,
             None => self.read_conditions().await?,
         };
-        let Shelf { settings, store, .. } = &*self.shelf;
+        let Storage { settings, store, .. } = &*self.storage;
         let delay = *self.delay.get_or_try_init(|| self.account.contract.beacon.delay_here()).await?;
         Ok(Policy { settings, contract: &self.account.contract, now, delay, remote_store: store.is_remote() })
     }
 
     async fn read_conditions(&self) -> Result<Conditions, Error> {
         self.account.contract.estimate_costs().await?;
-        let ((head, contract), account) = (self.account.contract.at_head().await?, self.account.address());
+        let (head, contract) = self.account.contract.at_head().await?;
+        let account = self.account.address();
         let (tick, gas_price, ether, asset, credit) = futures::try_join!(
             contract.beacon.tick(),
             contract.gas_price(),

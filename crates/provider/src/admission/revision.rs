@@ -13,15 +13,15 @@ use holdfast_protocol::vault::MAX_SHARES;
 
 use super::{Admission, BUSY, QUEUE_TIMEOUT, terms_of};
 use crate::Error;
-use crate::book::{Attempts, Deposit, Wake};
-use crate::deal::{Audit, Deal, decode_terms};
+use crate::deal::{AuditSize, AuditedDeal, decode_terms};
 use crate::error::Refusal;
-use crate::policy::{Asked, Policy, check_share};
-use crate::records::{DealRecord, Signed};
+use crate::index::{Attempts, Deposit, Wake};
+use crate::policy::{Policy, RequestedDeal, check_share};
+use crate::records::{DealRecord, SignedRevision};
 
-/// A signature pins shares and float until it expires.
+/// Until a signature expires, its shares cannot be deleted and its part of the float cannot be withdrawn.
 const LONGEST_EXPIRY: Duration = Duration::from_secs(60 * 60);
-/// Each takes a record, and costs its owner nothing.
+/// The signatures that one owner may hold without sending them. Each takes a record here, and costs the owner nothing.
 const MAX_UNSENT: usize = 64;
 
 fn refuse<T>(why: &str) -> Result<T, Refusal> {
@@ -31,7 +31,7 @@ fn refuse<T>(why: &str) -> Result<T, Refusal> {
 /// The most that a revision to `to` takes from the provider's credit, given what `from` is sure to give back first.
 fn float_taken(to: &Terms, from: Option<(&Terms, &Status)>) -> U256 {
     let freed = from.filter(|(_, status)| status.is_live()).map_or(U256::ZERO, |(from, status)| {
-        // A miss before the revision takes one from each count.
+        // A miss before the revision uses up both a strike and a round, so it leaves their difference as it is.
         let rounds_left = from.rounds_before(to.start).min(status.rounds).saturating_sub(status.round);
         U256::from(from.penalty) * U256::from(from.strikes.saturating_sub(status.misses).saturating_sub(rounds_left))
     });
@@ -39,7 +39,8 @@ fn float_taken(to: &Terms, from: Option<(&Terms, &Status)>) -> U256 {
 }
 
 impl Admission {
-    /// The start of a deal from `earliest` on, and the tick until which `from` pays, if that runs on into it.
+    /// The start of a new deal, from `earliest` on, and the tick until which `from` pays for its shares. That is zero
+    /// if `from` runs out earlier.
     fn start_after(&self, policy: &Policy, from: Option<&Terms>, period: u64, earliest: u64) -> (u64, u64) {
         match from.and_then(|from| from.next_opening(earliest)) {
             Some(start) => (start, start),
@@ -48,12 +49,13 @@ impl Admission {
     }
 
     pub(super) async fn quote_vault(&self, request: &QuoteRequest, contents: &Contents) -> Result<Quote, Refusal> {
-        let (Contents { owner, length, added, chunks, shares, s, .. }, book) = (contents.clone(), &self.shelf.book);
+        let Contents { owner, length, added, chunks, shares, s, .. } = contents.clone();
+        let index = &self.storage.index;
         if !(1..=MAX_SHARES).contains(&shares) {
             return Err(Refusal::Malformed(format!("a roster has 1 to {MAX_SHARES} shares")));
         }
-        check_share(&self.shelf.settings, 0, s)?;
-        book.check_room(added, self.shelf.room())?;
+        check_share(&self.storage.settings, 0, s)?;
+        index.check_room(added, self.storage.room())?;
         let from = contents.from.as_ref().map(|terms| decode_terms(terms)).transpose()?;
         let status = match &from {
             Some(from) => self.view().await?.2.status(from).await?,
@@ -62,21 +64,21 @@ impl Admission {
 
         let policy = self.policy(self.account.poll_interval()).await?;
         let (start, paid_until) = self.start_after(&policy, from.as_ref(), request.period, request.earliest);
-        let (terms, audit) =
-            (terms_of(request, owner, chunks, start), Audit { samples: request.samples, chunks, shares: Some(shares) });
-        let others = book.commitments_if_revised(from.as_ref().map(|from| (self.account.contract.id(from), start)));
+        let terms = terms_of(request, owner, chunks, start);
+        let audit = AuditSize { samples: request.samples, chunks, shares: Some(shares) };
+        let others = index.commitments_if_revised(from.as_ref().map(|from| (self.account.contract.id(from), start)));
         let deposit = |to: &Terms| Deposit::Signed {
             from_float: float_taken(to, from.as_ref().map(|from| (from, &status))),
             is_first: from.is_none(),
         };
-        let asked = Asked { terms: &terms, audit, length, paid_until, deposit: deposit(&terms) };
+        let asked = RequestedDeal { terms: &terms, audit, length, paid_until, deposit: deposit(&terms) };
         self.offer(&policy, asked, request.penalty_factor, deposit, &others)
     }
 
     /// Signs a revision, once it is recorded and the float covers it. Asking again is harmless.
-    pub async fn sign(&self, from: Option<Deal>, to: Deal, expires: u64) -> Result<Bytes, Refusal> {
-        let (contract, book) = (&self.account.contract, &self.shelf.book);
-        let (id, from_id) = (contract.id(&to.terms), from.as_ref().map(|from| contract.id(&from.terms)));
+    pub async fn sign(&self, from: Option<AuditedDeal>, to: AuditedDeal, expires: u64) -> Result<Bytes, Refusal> {
+        let id = self.account.contract.id(&to.terms);
+        let from_id = from.as_ref().map(|from| self.account.contract.id(&from.terms));
         let parties = |terms: &Terms| (terms.owner, terms.provider, terms.key());
         if to.terms.provider != self.account.address() {
             return refuse("the deal names another provider");
@@ -92,7 +94,7 @@ impl Admission {
         };
 
         let _turn = tokio::time::timeout(QUEUE_TIMEOUT, self.admitting.lock()).await.map_err(|_| BUSY)?;
-        match book.record(id).map(|record| record.signed.map(|signed| (signed.from, signed.expires))) {
+        match self.storage.index.record(id).map(|record| record.signed.map(|signed| (signed.from, signed.expires))) {
             Some(signed) if signed == Some((from_id, expires)) => {}
             Some(_) => return refuse("it has agreed to these terms before; ask with a new salt"),
             None => self.admit_revision(id, from, to, expires).await?,
@@ -100,13 +102,21 @@ impl Admission {
         Ok(self.account.sign(&revision)?)
     }
 
-    /// Records a revision if it passes every check, the dearest last.
-    async fn admit_revision(&self, id: B256, from: Option<Deal>, to: Deal, expires: u64) -> Result<(), Refusal> {
-        let (terms, book, beacon) = (&to.terms, &self.shelf.book, &self.account.contract.beacon);
-        if book.unsent_of(terms.owner) >= MAX_UNSENT {
+    /// Records a revision if it passes every check. The costly checks come last.
+    async fn admit_revision(
+        &self,
+        id: B256,
+        from: Option<AuditedDeal>,
+        to: AuditedDeal,
+        expires: u64,
+    ) -> Result<(), Refusal> {
+        let terms = &to.terms;
+        let index = &self.storage.index;
+        let beacon = &self.account.contract.beacon;
+        if index.unsent_of(terms.owner) >= MAX_UNSENT {
             return refuse("it has given this owner too many signatures that were not sent; wait until they expire");
         }
-        let length = self.shelf.length_of(&to).await?;
+        let length = self.storage.length_of(&to).await?;
         let (status, made_on) = {
             let (_turn, head, contract) = self.view().await?;
             let status = self.check_lineage(&contract, from.as_ref(), &to).await?;
@@ -117,11 +127,12 @@ impl Admission {
             }
             let beacon = self.check_beacon().await;
             if let Err(Refusal::Conflict(_)) = beacon {
-                // A chain that mines on demand would stay too young, since no `negotiate` comes first.
+                // The chain is too short to try its beacon. If it mines on demand it would stay so, since a revision
+                // has no `negotiate` before it. An empty deposit makes a block.
                 self.account.send(&depositCall { amount: U256::ZERO }, U256::ZERO).await?;
             }
             beacon?;
-            (status, self.account.landmark(head).await?)
+            (status, self.account.identifying_block(head).await?)
         };
         let from_id = from.as_ref().map(|from| self.account.contract.id(&from.terms));
         if let (Some(from), Some(from_id)) = (&from, from_id) {
@@ -129,8 +140,9 @@ impl Admission {
         }
 
         let _float = self.account.float.lock().await;
-        let others = book.commitments_if_revised(from_id.map(|from| (from, terms.start)));
-        let (policy, from) = (self.policy(Duration::ZERO).await?, from.as_ref().map(|from| &from.terms));
+        let others = index.commitments_if_revised(from_id.map(|from| (from, terms.start)));
+        let policy = self.policy(Duration::ZERO).await?;
+        let from = from.as_ref().map(|from| &from.terms);
         if !(policy.now.tick..=policy.now.tick.saturating_add(beacon.ticks(LONGEST_EXPIRY))).contains(&expires) {
             return refuse("the signature's expiry is past, or more than an hour ahead");
         }
@@ -140,30 +152,35 @@ impl Admission {
         }
         let from_float = float_taken(terms, from.map(|from| (from, &status)));
         let deposit = Deposit::Signed { from_float, is_first: from.is_none() };
-        policy.check(Asked { terms, audit: to.audit(), length, paid_until, deposit }, &others)?;
+        policy.check(RequestedDeal { terms, audit: to.audit(), length, paid_until, deposit }, &others)?;
         self.check_verifier(id, &to).await?;
 
-        let record = DealRecord::new(to, made_on, Some(Signed { from: from_id, expires, from_float }));
-        book.admit(id, record.clone())?;
+        let record = DealRecord::new(to, made_on, Some(SignedRevision { from: from_id, expires, from_float }));
+        index.admit(id, record.clone())?;
         let recorded = async {
-            let Some(amount) = policy.top_up(&book.commitments()) else {
+            let Some(amount) = policy.top_up(&index.commitments()) else {
                 return refuse("it lacks the funds for its deposit");
             };
             if !amount.is_zero() {
                 self.account.send(&depositCall { amount }, amount).await?;
                 tracing::info!(amount = self.account.contract.asset.show(amount), "added to the float");
             }
-            Ok(self.shelf.store.put_deal(id, &record).await?)
+            Ok(self.storage.store.put_deal(id, &record).await?)
         };
-        recorded.await.inspect_err(|_| book.withdraw(id))?;
-        book.release(id, Wake::now(), Attempts::default());
+        recorded.await.inspect_err(|_| index.withdraw(id))?;
+        index.release(id, Wake::now(), Attempts::default());
         tracing::info!(deal = %id, owner = %record.deal.terms.owner, expires, "signed");
         Ok(())
     }
 
-    /// Checks that `from` is the latest deal of its line, and that `to` brings back no share that was dropped: an owner
-    /// could drop a share just before each round, and add it again just after. Returns how `from` stands.
-    async fn check_lineage(&self, contract: &Contract, from: Option<&Deal>, to: &Deal) -> Result<Status, Refusal> {
+    /// Checks that `from` is the latest deal of its lineage, and that `to` brings back no share that was dropped: an
+    /// owner could drop a share just before each round, and add it again just after. Returns how `from` stands.
+    async fn check_lineage(
+        &self,
+        contract: &Contract,
+        from: Option<&AuditedDeal>,
+        to: &AuditedDeal,
+    ) -> Result<Status, Refusal> {
         let from_id = from.map_or(B256::ZERO, |from| contract.id(&from.terms));
         match contract.is_revised(from_id).await {
             Ok(false) => {}
@@ -173,14 +190,14 @@ impl Admission {
         }
         let kept: HashSet<B256> = from.iter().flat_map(|from| from.shares()).collect();
         let added: Vec<B256> = to.shares().into_iter().filter(|share| !kept.contains(share)).collect();
-        let mut terms = self.shelf.book.deals_on(&added);
+        let mut terms = self.storage.index.deals_on(&added);
         terms.extend(from.map(|from| from.terms.clone()));
         let mut statuses = contract.statuses(&terms).await?;
         let status = from.and_then(|_| statuses.pop());
         if status.as_ref().is_some_and(|status| !status.funded) {
             return Err(Refusal::Conflict("it does not see the deal to revise on the chain yet"));
         }
-        let was_funded = |id: &B256| self.shelf.book.share(*id).is_some_and(|share| share.was_funded);
+        let was_funded = |id: &B256| self.storage.index.share(*id).is_some_and(|share| share.was_funded);
         if statuses.iter().any(|status| status.funded) || added.iter().any(was_funded) {
             return refuse("the roster brings back a share that an earlier deal had");
         }
@@ -188,11 +205,11 @@ impl Admission {
     }
 
     /// A verifier from before vault proofs calls them all false, and the owner would collect every penalty.
-    async fn check_verifier(&self, id: B256, deal: &Deal) -> Result<(), Refusal> {
+    async fn check_verifier(&self, id: B256, deal: &AuditedDeal) -> Result<(), Refusal> {
         let value = B256::from(rand::random::<[u8; 32]>());
         let proof = self.trial_proof(id, deal, value).await?;
-        let (statement, (_turn, _, contract)) =
-            (deal.terms.statement(id, 0, value).map_err(Error::from)?, self.view().await?);
+        let statement = deal.terms.statement(id, 0, value).map_err(Error::from)?;
+        let (_turn, _, contract) = self.view().await?;
         if !contract.verifies(&statement, proof.into()).await? {
             return refuse("this deployment's verifier does not take vault proofs");
         }
@@ -200,7 +217,7 @@ impl Admission {
     }
 
     /// Takes the roster of a funded `deal`, and says which of its shares the store lacks.
-    pub async fn restore_roster(&self, deal: Deal) -> Result<Vec<B128>, Refusal> {
+    pub async fn restore_roster(&self, deal: AuditedDeal) -> Result<Vec<B128>, Refusal> {
         if deal.terms.provider != self.account.address() {
             return refuse("the deal names another provider");
         }
@@ -212,9 +229,9 @@ impl Admission {
 
         let mut lacking = Vec::new();
         for (id, entry) in deal.shares().into_iter().zip(deal.roster.iter().flat_map(|roster| roster.shares())) {
-            let layout = self.shelf.share(id, deal.terms.owner).await.and_then(|share| share.layout().ok());
+            let layout = self.storage.share(id, deal.terms.owner).await.and_then(|share| share.layout().ok());
             let is_whole = match layout {
-                Some(layout) => self.shelf.store.has_whole(id, layout).await?,
+                Some(layout) => self.storage.store.has_whole(id, layout).await?,
                 None => false,
             };
             lacking.extend((!is_whole).then_some(B128::from(entry.name().0)));
@@ -222,21 +239,21 @@ impl Admission {
         Ok(lacking)
     }
 
-    /// Makes sure that the book has a funded `deal` with its roster, for as long as it runs.
-    async fn take_roster(&self, id: B256, deal: &Deal, status: &Status) -> Result<(), Refusal> {
-        let book = &self.shelf.book;
+    /// Makes sure that the index has a funded `deal` with its roster, for as long as it runs.
+    async fn take_roster(&self, id: B256, deal: &AuditedDeal, status: &Status) -> Result<(), Refusal> {
+        let index = &self.storage.index;
         // An owner can name a share of the paper's scheme after a roster, which would then fail the deal's audits.
-        if self.shelf.share(Deal::from(deal.terms.clone()).shares()[0], deal.terms.owner).await.is_some() {
+        if self.storage.share(AuditedDeal::from(deal.terms.clone()).shares()[0], deal.terms.owner).await.is_some() {
             return refuse("that deal is under the paper's scheme");
         }
         if status.is_live() {
-            // Like a deal from the logs, which the search may be adopting at this moment.
-            book.adopt(id, DealRecord::new(deal.terms.clone().into(), None, None));
+            // Enter it without its roster, as the search of the logs does, which may be adopting it at this moment.
+            index.adopt(id, DealRecord::new(deal.terms.clone().into(), None, None));
         }
-        book.note_funded(id, status);
-        if book.supply_roster(id, deal) {
+        index.note_funded(id, status);
+        if index.supply_roster(id, deal) {
             tracing::warn!(deal = %id, "the owner has sent a roster that the store lacked");
-            self.shelf.save_deal(id).await.inspect_err(|_| self.bookmark.hold())?;
+            self.storage.save_deal(id).await.inspect_err(|_| self.position.stop_advancing())?;
         }
         Ok(())
     }

@@ -18,16 +18,16 @@ use holdfast_chain::abi::{IAudit, State, Status, Terms};
 use holdfast_formats::unix_time;
 
 use crate::Error;
-use crate::account::Account;
-use crate::book::{Attempts, Due, Wake};
-use crate::bookmark::Bookmark;
-use crate::health::{Health, is_old};
+use crate::account::ProviderAccount;
+use crate::health::{NodeHealth, is_old};
+use crate::index::{Attempts, DueDeal, Wake};
 use crate::metrics::Metrics;
+use crate::position::ChainPosition;
 use crate::records::DealRecord;
-use crate::shelf::Shelf;
+use crate::storage::Storage;
 use crate::tasks::Tasks;
-pub(crate) use rounds::Answerer;
-use rounds::Round;
+use rounds::OpenRound;
+pub(crate) use rounds::ProofSender;
 use step::Step;
 
 /// Even a deal with nothing due is read this often.
@@ -40,17 +40,17 @@ const OVER_RECHECK_TICKS: u64 = 4;
 const OVERDUE_TICKS: u64 = 5;
 
 pub(crate) struct Auditor {
-    pub account: Arc<Account>,
-    pub shelf: Arc<Shelf>,
-    pub answerer: Arc<Answerer>,
-    pub bookmark: Arc<Bookmark>,
-    pub health: Arc<Health>,
+    pub account: Arc<ProviderAccount>,
+    pub storage: Arc<Storage>,
+    pub proof_sender: Arc<ProofSender>,
+    pub position: Arc<ChainPosition>,
+    pub health: Arc<NodeHealth>,
     pub metrics: Arc<Metrics>,
     pub tasks: Tasks,
 }
 
 /// What the node has shown so far.
-struct Seen {
+struct LastSeen {
     block: BlockNumHash,
     tick: u64,
     since: Instant,
@@ -60,7 +60,7 @@ struct Seen {
 impl Auditor {
     /// Runs until the daemon stops. The store has seen the chain reach `highest_block`.
     pub async fn run(self: Arc<Self>, highest_block: u64) {
-        let mut seen = Seen { block: BlockNumHash::default(), tick: 0, since: Instant::now(), highest_block };
+        let mut seen = LastSeen { block: BlockNumHash::default(), tick: 0, since: Instant::now(), highest_block };
         let mut failing = false;
         loop {
             match self.follow(&mut seen).await {
@@ -81,64 +81,65 @@ impl Auditor {
     }
 
     /// Reads the deals that are due, all at one block, and starts their next steps.
-    async fn follow(self: &Arc<Self>, seen: &mut Seen) -> Result<(), Error> {
+    async fn follow(self: &Arc<Self>, seen: &mut LastSeen) -> Result<(), Error> {
         let (head, contract) = self.account.contract.at_head().await?;
-        let (block, beacon) = (BlockNumHash::new(head.number, head.hash), &contract.beacon);
+        let block = BlockNumHash::new(head.number, head.hash);
+        let beacon = &contract.beacon;
         let tick = if block == seen.block { seen.tick } else { beacon.tick().await? };
         if block == seen.block && seen.since.elapsed() > beacon.duration(OVERDUE_TICKS) {
-            // Among several nodes, this turns to one that is further along.
+            // Asking for the next block makes the transport turn to a node that has it, if there is one.
             contract.block_hash(block.number + 1).await?;
         }
         let rewound = block != seen.block && block.number <= seen.block.number;
-        let due = self.shelf.book.due((!rewound).then_some(tick));
+        let due = self.storage.index.due((!rewound).then_some(tick));
         let terms: Vec<Terms> = due.iter().map(|deal| deal.record.deal.terms.clone()).collect();
         let statuses = contract.statuses(&terms).await?;
 
         let since = if block == seen.block { seen.since } else { Instant::now() };
-        // Another chain's height says nothing about this one's.
-        let highest_block = match self.bookmark.is_abroad() {
+        // While the node is on another chain, its height cannot be compared with what the store has seen.
+        let highest_block = match self.position.is_on_other_chain() {
             true => 0,
             false => seen.highest_block.max(block.number),
         };
-        *seen = Seen { block, tick, since, highest_block };
+        *seen = LastSeen { block, tick, since, highest_block };
         self.health.behind.set(block.number < highest_block || is_old(&head));
 
-        let mut rounds: BTreeMap<u64, Vec<Round>> = BTreeMap::new();
+        let mut rounds: BTreeMap<u64, Vec<OpenRound>> = BTreeMap::new();
         for (deal, status) in due.into_iter().zip(statuses) {
             if let Some(round) = self.advance(deal, &status, block, tick) {
                 rounds.entry(round.deal.terms.opens(round.number)).or_default().push(round);
             }
         }
         for (opened, rounds) in rounds {
-            self.tasks.spawn(self.answerer.clone().answer(opened, rounds));
+            self.tasks.spawn(self.proof_sender.clone().answer(opened, rounds));
         }
         Ok(())
     }
 
     /// Takes the step that `deal` needs, or returns its open round.
-    fn advance(self: &Arc<Self>, deal: Due, status: &Status, block: BlockNumHash, tick: u64) -> Option<Round> {
-        let Due { id, record: DealRecord { deal, accepted_at, signed, .. }, last_status, attempts } = deal;
+    fn advance(self: &Arc<Self>, deal: DueDeal, status: &Status, block: BlockNumHash, tick: u64) -> Option<OpenRound> {
+        let DueDeal { id, record: DealRecord { deal, accepted_at, signed, .. }, last_status, attempts } = deal;
         self.note_misses(id, &deal.terms, last_status.as_ref(), status);
         let waited = Duration::from_secs(unix_time().saturating_sub(accepted_at));
         // An owner can `negotiate` the terms of a signature, and the provider has promised no `ack` for those.
-        let patient = waited < self.shelf.settings.ack_timeout && signed.is_none();
+        let owner_has_time = waited < self.storage.settings.ack_timeout && signed.is_none();
         // A revision is funded by its expiry, or never.
         let notice =
             signed.map_or(self.account.contract.beacon.lookahead, |it| deal.terms.start.saturating_sub(it.expires));
-        let step = Step::choose(&deal.terms, status, tick, notice, patient);
+        let step = Step::choose(&deal.terms, status, tick, notice, owner_has_time);
 
         let sleep =
             Wake::after(if matches!(status.state, State::NONE | State::ACK) { UNKNOWN_SLEEP } else { LONGEST_SLEEP });
         let wake = match step {
             Step::Wait(until) => Some(sleep.or_at(until)),
-            // On a chain that mines on demand, no tick may come before the owner's time is up.
+            // Wake by the clock too: a chain that mines on demand may have no tick until the owner's time is up.
             Step::AwaitOwner => Some(Wake::after(Duration::from_secs(1)).or_at(tick + 1)),
             Step::Over => Some(sleep.or_at(tick + OVER_RECHECK_TICKS)),
             Step::Prove | Step::Ack | Step::Cancel | Step::Settle => None,
         };
-        self.shelf.book.observe(id, status, (step == Step::Over).then_some(block), wake);
+        self.storage.index.observe(id, status, (step == Step::Over).then_some(block), wake);
         match step {
-            Step::Prove => return Some(Round { id, deal, number: status.round, attempts }),
+            Step::Prove => return Some(OpenRound { id, deal, number: status.round, attempts }),
             Step::Ack | Step::Cancel | Step::Settle => {
                 drop(self.tasks.spawn(self.clone().transact(id, deal.terms, step, attempts)))
             }
@@ -167,6 +168,6 @@ impl Auditor {
             Err(error) => tracing::warn!(deal = %id, ?step, %error, "a transaction failed; trying again"),
         }
         let wake = Wake::after(self.account.poll_interval() * (1 << attempts.failures.min(7)));
-        self.shelf.book.release(id, wake, if result.is_ok() { Attempts::default() } else { attempts.failed(false) });
+        self.storage.index.release(id, wake, if result.is_ok() { Attempts::default() } else { attempts.failed(false) });
     }
 }

@@ -5,12 +5,12 @@ use std::collections::BTreeSet;
 use tokio::sync::watch;
 
 /// A deadline, and a number that tells equal ones apart.
-type Place = (u64, u64);
+type Rank = (u64, u64);
 
 #[derive(Default)]
 struct Waiting {
-    places: BTreeSet<Place>,
-    running: Option<Place>,
+    ranks: BTreeSet<Rank>,
+    running: Option<Rank>,
     issued: u64,
 }
 
@@ -18,28 +18,29 @@ struct Waiting {
 pub(crate) struct Queue(watch::Sender<Waiting>);
 
 /// Leaves the queue when it is dropped, whether it has had its turn or not.
-struct Ticket<'a>(&'a Queue, Place);
+struct Ticket<'a>(&'a Queue, Rank);
 
 impl Drop for Ticket<'_> {
     fn drop(&mut self) {
         self.0.0.send_modify(|waiting| {
-            waiting.places.remove(&self.1);
-            waiting.running = waiting.running.filter(|place| *place != self.1).or(waiting.places.first().copied());
+            waiting.ranks.remove(&self.1);
+            waiting.running = waiting.running.filter(|rank| *rank != self.1).or(waiting.ranks.first().copied());
         });
     }
 }
 
 impl Queue {
     pub async fn run<T>(&self, deadline: u64, job: impl Future<Output = T>) -> T {
-        let mut place = (deadline, 0);
+        let mut rank = (deadline, 0);
         self.0.send_modify(|waiting| {
-            (place.1, waiting.issued) = (waiting.issued, waiting.issued + 1);
-            waiting.places.insert(place);
-            waiting.running.get_or_insert(place);
+            rank.1 = waiting.issued;
+            waiting.issued += 1;
+            waiting.ranks.insert(rank);
+            waiting.running.get_or_insert(rank);
         });
-        let _ticket = Ticket(self, place);
+        let _ticket = Ticket(self, rank);
         // The sender is ours, so this cannot fail.
-        let _ = self.0.subscribe().wait_for(|waiting| waiting.running == Some(place)).await;
+        let _ = self.0.subscribe().wait_for(|waiting| waiting.running == Some(rank)).await;
         job.await
     }
 }

@@ -10,13 +10,13 @@ use holdfast_chain::{Error as Chain, transaction_gas_cap};
 
 use super::queue::Queue;
 use crate::Error;
-use crate::account::Account;
-use crate::book::{Attempts, Wake};
-use crate::deal::Deal;
+use crate::account::ProviderAccount;
+use crate::deal::AuditedDeal;
+use crate::index::{Attempts, Wake};
 use crate::metrics::Metrics;
 use crate::prover::Prover;
 use crate::scheme::Proof;
-use crate::shelf::Shelf;
+use crate::storage::Storage;
 
 const MAX_MEMBERS: usize = 64;
 /// Nodes relay transactions of up to 128 KiB.
@@ -27,26 +27,26 @@ const BATCHES_IN_FLIGHT: usize = 4;
 const PROOFS_AT_ONCE: usize = 8;
 
 /// A round that is open and not yet proved.
-pub(super) struct Round {
+pub(super) struct OpenRound {
     pub id: B256,
-    pub deal: Deal,
+    pub deal: AuditedDeal,
     pub number: u32,
     pub attempts: Attempts,
 }
 
-type Proved = (Round, Proof);
+type Proved = (OpenRound, Proof);
 
-pub(crate) struct Answerer {
-    pub account: Arc<Account>,
-    pub shelf: Arc<Shelf>,
+pub(crate) struct ProofSender {
+    pub account: Arc<ProviderAccount>,
+    pub storage: Arc<Storage>,
     pub prover: Arc<Prover>,
     pub metrics: Arc<Metrics>,
-    /// For the delay beacon's function, which so takes one core at most from the proofs.
+    /// Runs the delay beacon's function for one tick at a time, so that it takes at most one core from the proofs.
     pub delays: Queue,
 }
 
-impl Answerer {
-    pub(super) async fn answer(self: Arc<Self>, opened: u64, mut rounds: Vec<Round>) {
+impl ProofSender {
+    pub(super) async fn answer(self: Arc<Self>, opened: u64, mut rounds: Vec<OpenRound>) {
         let contract = &self.account.contract;
         rounds.sort_by_key(|round| round.deal.terms.deadline(round.number));
         let gas_cap = async { Ok(transaction_gas_cap(&contract.node).await?) };
@@ -58,7 +58,7 @@ impl Answerer {
         // Three quarters, which leaves room for the sender's margin.
         let batches = pack(rounds, gas_cap / 4 * 3, |round| round.deal.audit().gas(contract));
         let one_at_a_time = tokio::sync::Mutex::new(());
-        let answer_batch = |batch: Vec<Round>| async {
+        let answer_batch = |batch: Vec<OpenRound>| async {
             let proved = {
                 // The first batch is sent while the second is proved.
                 let _turn = one_at_a_time.lock().await;
@@ -70,30 +70,30 @@ impl Answerer {
     }
 
     /// The evidence for `tick` that costs each proof least, and its value. `rounds` are sorted by their deadlines.
-    async fn evidence(&self, tick: u64, rounds: &[Round]) -> Result<(Bytes, B256), Error> {
+    async fn evidence(&self, tick: u64, rounds: &[OpenRound]) -> Result<(Bytes, B256), Error> {
         let beacon = &self.account.contract.beacon;
-        let deadline = |round: Option<&Round>| round.map_or(tick, |round| round.deal.terms.deadline(round.number));
+        let deadline = |round: Option<&OpenRound>| round.map_or(tick, |round| round.deal.terms.deadline(round.number));
         let unless_too_late = async {
             if beacon.tick().await? >= deadline(rounds.last()) {
                 return Err(Chain::NoEvidence { tick, why: "its windows have closed while it waited".to_owned() });
             }
             beacon.evidence(tick).await
         };
-        let (evidence, value) = match beacon.takes_its_delay(tick).await? {
+        let (evidence, value) = match beacon.needs_computing(tick).await? {
             true => self.delays.run(deadline(rounds.first()), unless_too_late).await?,
             false => beacon.evidence(tick).await?,
         };
         let Some(posting) = beacon.posting(tick, &evidence) else { return Ok((evidence, value)) };
-        self.account.insist(beacon.address, &posting).await?;
+        self.account.send_regardless(beacon.address, &posting).await?;
         tracing::info!(tick, "posted the beacon's value");
         Ok((value.into(), value))
     }
 
-    /// The rounds that have a proof.
-    async fn prove_all(&self, rounds: Vec<Round>, value: B256) -> Vec<Proved> {
+    /// Proves each of `rounds`. Those that cannot be proved go back to the auditor, and are left out.
+    async fn prove_all(&self, rounds: Vec<OpenRound>, value: B256) -> Vec<Proved> {
         let members = rounds.len();
-        let prove = |round: Round| async move {
-            let is_suspect = needs_own_check(members, round.attempts, self.shelf.book.is_damaged(round.id));
+        let prove = |round: OpenRound| async move {
+            let is_suspect = needs_own_check(members, round.attempts, self.storage.index.is_damaged(round.id));
             match self.prover.prove_unchecked(&round.deal, round.number, value).await {
                 Ok(proof) if is_suspect => self.check((round, proof)).await,
                 Ok(proof) => Some((round, proof)),
@@ -107,16 +107,17 @@ impl Answerer {
     async fn check(&self, (round, proof): Proved) -> Option<Proved> {
         match self.prover.check(proof).await {
             Ok(proof) => {
-                self.shelf.book.note_damage(round.id, false);
+                self.storage.index.note_damage(round.id, false);
                 Some((round, proof))
             }
             Err(error) => self.give_back(&round, &error),
         }
     }
 
-    /// For a round that has no proof. The operator is told while there is still time to restore the share.
-    fn give_back(&self, round: &Round, error: &Error) -> Option<Proved> {
-        self.shelf.book.note_damage(round.id, true);
+    /// Hands a round that could not be proved back to the auditor. The operator is told while there is still time to
+    /// restore the share.
+    fn give_back(&self, round: &OpenRound, error: &Error) -> Option<Proved> {
+        self.storage.index.note_damage(round.id, true);
         self.metrics.unprovable.inc();
         let penalty = self.account.contract.asset.show(U256::from(round.deal.terms.penalty));
         let deadline = round.deal.terms.deadline(round.number);
@@ -127,34 +128,37 @@ impl Answerer {
         let eighth = self.account.contract.beacon.duration(round.deal.terms.window) / 8;
         let wait = (self.account.poll_interval() * (1 << round.attempts.failures.min(10))).min(eighth);
         let wake = Wake::after(wait).or_at(deadline.saturating_add(1));
-        self.shelf.book.release(round.id, wake, round.attempts.failed(false));
+        self.storage.index.release(round.id, wake, round.attempts.failed(false));
         None
     }
 
     async fn post(&self, tick: u64, evidence: &Bytes, mut proved: Vec<Proved>) {
         let mut sent = self.send_proofs(tick, evidence, &proved).await;
         if sent.as_ref().is_err_and(is_rejection) {
-            let (count, checks) = (proved.len(), futures::stream::iter(proved).map(|proved| self.check(proved)));
+            let count = proved.len();
+            let checks = futures::stream::iter(proved).map(|proved| self.check(proved));
             proved = checks.buffered(PROOFS_AT_ONCE).collect::<Vec<_>>().await.into_iter().flatten().collect();
             if proved.len() < count {
                 sent = self.send_proofs(tick, evidence, &proved).await;
             }
         }
-        let rounds: Vec<Round> = proved.into_iter().map(|(round, _)| round).collect();
+        let rounds: Vec<OpenRound> = proved.into_iter().map(|(round, _)| round).collect();
         if let Err(error) = sent {
             return self.retry(&rounds, &error);
         }
         for round in &rounds {
-            self.shelf.book.release(round.id, Wake::now(), Attempts::default());
+            self.storage.index.release(round.id, Wake::now(), Attempts::default());
         }
     }
 
     async fn send_proofs(&self, tick: u64, evidence: &Bytes, proved: &[Proved]) -> Result<(), Error> {
-        let (evidence, bytes) = (evidence.clone(), |proof: &Proof| Bytes::copy_from_slice(&proof.bytes));
+        let evidence = evidence.clone();
+        let bytes = |proof: &Proof| Bytes::copy_from_slice(&proof.bytes);
         match proved {
             [] => return Ok(()),
-            [(Round { deal, number, .. }, proof)] => {
-                let (terms, proof) = (deal.terms.clone(), bytes(proof));
+            [(OpenRound { deal, number, .. }, proof)] => {
+                let terms = deal.terms.clone();
+                let proof = bytes(proof);
                 self.send(&IAudit::proveCall { terms, round: *number, evidence, proof }, proved).await?;
             }
             _ => {
@@ -167,22 +171,22 @@ impl Answerer {
         Ok(())
     }
 
-    /// The pending block spares a proof that is on its way already, or too late. But a round that is still open after a
-    /// refusal may have been decided only there.
+    /// A first attempt is estimated in the pending block, which saves sending a proof that is on its way or too late.
+    /// If a round is still open after such a refusal, the pending block was misleading, so later attempts ignore it.
     async fn send(&self, call: &impl SolCall, proved: &[Proved]) -> Result<(), Error> {
         if proved.iter().any(|(round, _)| round.attempts.rejections > 0) {
-            self.account.insist(self.account.contract.address, call).await
+            self.account.send_regardless(self.account.contract.address, call).await
         } else {
             self.account.send(call, U256::ZERO).await
         }
     }
 
-    fn retry(&self, rounds: &[Round], error: &Error) {
+    fn retry(&self, rounds: &[OpenRound], error: &Error) {
         let deadline = rounds.iter().map(|round| round.deal.terms.deadline(round.number)).min();
         tracing::warn!(%error, deals = rounds.len(), deadline, "proofs are not posted yet; trying again to avoid a penalty");
         for round in rounds {
             let wake = Wake::after(self.account.poll_interval() * (1 << round.attempts.failures.min(2)));
-            self.shelf.book.release(round.id, wake, round.attempts.failed(is_rejection(error)));
+            self.storage.index.release(round.id, wake, round.attempts.failed(is_rejection(error)));
         }
     }
 }
@@ -190,7 +194,8 @@ impl Answerer {
 /// Whether the provider verifies the proof for one of a batch's `members` before it sends them.
 ///
 /// The node verifies them all as one to estimate their gas, and a call that would revert is not sent. So unless that
-/// fails, it is the only check of a proof that there is no cause to doubt. A lone one has little to gain by that.
+/// fails, the provider checks only the proofs that it has cause to doubt, and a lone one, where the node's check would
+/// save little.
 fn needs_own_check(members: usize, attempts: Attempts, was_damaged: bool) -> bool {
     members == 1 || attempts.failures > 0 || was_damaged
 }
@@ -211,12 +216,13 @@ fn is_rejection(error: &Error) -> bool {
 
 /// Cuts `rounds` into batches of at most `gas_limit` each, in order.
 ///
-/// Each time the chain refuses a batch, its members go in batches half the size, until whichever sinks it is alone.
-fn pack(rounds: Vec<Round>, gas_limit: u64, gas_of: impl Fn(&Round) -> u64) -> Vec<Vec<Round>> {
-    let mut batches: Vec<Vec<Round>> = Vec::new();
+/// Each time the chain refuses a batch, its members go in batches half the size, until the one at fault is alone.
+fn pack(rounds: Vec<OpenRound>, gas_limit: u64, gas_of: impl Fn(&OpenRound) -> u64) -> Vec<Vec<OpenRound>> {
+    let mut batches: Vec<Vec<OpenRound>> = Vec::new();
     let (mut room, mut bytes_left, mut most_members) = (0, 0, 0);
     for round in rounds {
-        let (gas, most) = (gas_of(&round), MAX_MEMBERS.checked_shr(round.attempts.rejections).unwrap_or(0));
+        let gas = gas_of(&round);
+        let most = MAX_MEMBERS.checked_shr(round.attempts.rejections).unwrap_or(0);
         let bytes = round.deal.audit().calldata_bytes();
         most_members = most.min(most_members);
         match batches.last_mut() {
@@ -226,7 +232,8 @@ fn pack(rounds: Vec<Round>, gas_limit: u64, gas_of: impl Fn(&Round) -> u64) -> V
                 (room, bytes_left, most_members) = (gas_limit, MAX_CALLDATA_BYTES, most);
             }
         }
-        (room, bytes_left) = (room.saturating_sub(gas), bytes_left.saturating_sub(bytes));
+        room = room.saturating_sub(gas);
+        bytes_left = bytes_left.saturating_sub(bytes);
     }
     batches
 }
@@ -236,7 +243,7 @@ mod tests {
     use super::*;
 
     fn sizes(rejections: &[u32], gas_limit: u64) -> Vec<usize> {
-        let round = |&rejections: &u32| Round {
+        let round = |&rejections: &u32| OpenRound {
             id: B256::ZERO,
             deal: holdfast_chain::abi::Terms::default().into(),
             number: 0,
@@ -250,8 +257,8 @@ mod tests {
         use holdfast_protocol::vault::{Name, Roster, Share};
 
         let roster = Roster::new((0..1024_u128).map(|name| Share::new(Name(name.to_be_bytes()), 1).unwrap())).ok();
-        let deal = Deal { terms: Default::default(), roster };
-        let round = |_| Round { id: B256::ZERO, deal: deal.clone(), number: 0, attempts: Attempts::default() };
+        let deal = AuditedDeal { terms: Default::default(), roster };
+        let round = |_| OpenRound { id: B256::ZERO, deal: deal.clone(), number: 0, attempts: Attempts::default() };
         assert_eq!(
             pack((0..9).map(round).collect(), u64::MAX, |_| 1).iter().map(Vec::len).collect::<Vec<_>>(),
             [4, 4, 1]

@@ -7,26 +7,26 @@ const RECHECK_TICKS: u64 = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Step {
-    /// Nothing, before this tick.
+    /// Nothing is to be done before this tick.
     Wait(u64),
-    /// Nothing, while the owner may still act.
+    /// The deal is acknowledged, and the owner still has time to fund it.
     AwaitOwner,
     Ack,
     Cancel,
     Prove,
     Settle,
-    /// Nothing ever again, unless the chain reorganises.
+    /// Nothing is left to do, unless the chain reorganises.
     Over,
 }
 
 impl Step {
-    /// A deal can be funded until `notice` ticks before its start. `patient` says that the owner's time to follow up an
-    /// acknowledgement is not yet over.
-    pub fn choose(terms: &Terms, status: &Status, tick: u64, notice: u64, patient: bool) -> Self {
+    /// A deal can be funded until `notice` ticks before its start. `owner_has_time` says that the owner's time to
+    /// follow up an acknowledgement is not yet over.
+    pub fn choose(terms: &Terms, status: &Status, tick: u64, notice: u64, owner_has_time: bool) -> Self {
         let can_be_funded = tick.saturating_add(notice) <= terms.start;
         match status.state {
-            State::ACK if can_be_funded && patient => Self::Ack,
-            State::FREEZE if can_be_funded && patient => Self::AwaitOwner,
+            State::ACK if can_be_funded && owner_has_time => Self::Ack,
+            State::FREEZE if can_be_funded && owner_has_time => Self::AwaitOwner,
             State::FREEZE => Self::Cancel,
             // Never acknowledged, or dropped by a reorg: it can come back until it is too late to fund.
             State::NONE | State::ACK if can_be_funded => Self::Wait(tick + 1),
@@ -35,7 +35,7 @@ impl Step {
                 let next = terms.opens(status.round).saturating_add(1);
                 let in_window = status.round > 0 && tick < terms.deadline(status.round - 1);
                 let recheck = tick + (terms.window / 8).clamp(1, RECHECK_TICKS);
-                Self::Wait(if in_window || status.round == 0 && can_be_funded && patient {
+                Self::Wait(if in_window || status.round == 0 && can_be_funded && owner_has_time {
                     next.min(recheck)
                 } else {
                     next
@@ -51,11 +51,11 @@ impl Step {
 mod tests {
     use super::*;
 
-    fn choose(state: State, round: u32, unsettled: bool, tick: u64, patient: bool) -> Step {
+    fn choose(state: State, round: u32, unsettled: bool, tick: u64, owner_has_time: bool) -> Step {
         let terms = Terms { start: 100, period: 1000, window: 80, rounds: 5, ..Default::default() };
         let status =
             Status { state, round, rounds: 5, passes: round, misses: 0, funded: true, ended: false, unsettled };
-        Step::choose(&terms, &status, tick, 2, patient)
+        Step::choose(&terms, &status, tick, 2, owner_has_time)
     }
 
     #[test]

@@ -9,18 +9,18 @@ use axum::http::request::Parts;
 use holdfast_formats::{Authorization, unix_time};
 
 use super::context::Context;
-use crate::deal::Deal;
+use crate::deal::AuditedDeal;
 use crate::error::Refusal;
 
 /// A request about the share or deal `id` that `owner` signed.
-pub(super) struct Signed {
+pub(super) struct SignedRequest {
     pub owner: Address,
     pub id: B256,
 }
 
-impl Signed {
+impl SignedRequest {
     /// Checks that the request is about `deal`, and is its owner's.
-    pub fn check_deal(&self, context: &Context, deal: &Deal) -> Result<(), Refusal> {
+    pub fn check_deal(&self, context: &Context, deal: &AuditedDeal) -> Result<(), Refusal> {
         if deal.terms.owner != self.owner || context.account.contract.id(&deal.terms) != self.id {
             return Err(Refusal::Unsigned("the signature is for another deal, or is not its owner's".to_owned()));
         }
@@ -28,7 +28,7 @@ impl Signed {
     }
 }
 
-impl FromRequestParts<Arc<Context>> for Signed {
+impl FromRequestParts<Arc<Context>> for SignedRequest {
     type Rejection = Refusal;
 
     async fn from_request_parts(parts: &mut Parts, context: &Arc<Context>) -> Result<Self, Refusal> {

@@ -7,26 +7,26 @@ use axum::extract::State;
 use holdfast_formats::Version;
 use holdfast_formats::api::check::{MAX_SAMPLES, ProofAnswer, ProofRequest};
 
-use super::auth::Signed;
-use super::context::{Context, Message, read};
+use super::auth::SignedRequest;
+use super::context::{Context, Message};
 use crate::Error;
-use crate::deal::{Deal, decode_terms};
+use crate::deal::{AuditedDeal, decode_terms};
 use crate::error::Refusal;
 
 /// A share that is lost or damaged gives 422, as `docs/http.md` promises.
 pub(super) async fn prove(
     State(context): State<Arc<Context>>,
-    signed: Signed,
+    signed: SignedRequest,
     request: Message<ProofRequest>,
 ) -> Result<Json<ProofAnswer>, Refusal> {
-    let sent = read(request)?.deal;
-    let deal = if sent.roster.is_empty() { decode_terms(&sent.terms)?.into() } else { Deal::decode(&sent)? };
+    let sent = request?.0.deal;
+    let deal = if sent.roster.is_empty() { decode_terms(&sent.terms)?.into() } else { AuditedDeal::decode(&sent)? };
     signed.check_deal(&context, &deal)?;
     if !(1..=MAX_SAMPLES).contains(&deal.terms.samples) {
         return Err(Refusal::Malformed(format!("a check has 1 to {MAX_SAMPLES} samples")));
     }
-    // A share's id has its owner in it, so a stranger gets no further.
-    if context.shelf.length_of(&deal).await.is_err() {
+    // A share's id is derived from its owner's address, so nobody else's request passes this check.
+    if context.storage.length_of(&deal).await.is_err() {
         return Err(Refusal::Unacceptable("it has lost a share".to_owned()));
     }
     if !context.rate_limit.take(signed.owner) {
@@ -37,7 +37,7 @@ pub(super) async fn prove(
     match context.detached(async move { Ok(prover.prove_when_idle(&deal).await) }).await? {
         Some(Ok(proof)) => Ok(Json(ProofAnswer { version: Version, proof: proof.into() })),
         None => Err(Refusal::Unavailable("it is busy with audits; try again")),
-        Some(Err(error)) if is_outage(&error, context.shelf.store.is_remote()) => Err(error.into()),
+        Some(Err(error)) if is_outage(&error, context.storage.store.is_remote()) => Err(error.into()),
         Some(Err(error)) => {
             tracing::warn!(%error, owner = %signed.owner, "an owner's check has found a share that cannot be proved");
             Err(Refusal::Unacceptable("it cannot prove a share".to_owned()))
@@ -45,7 +45,7 @@ pub(super) async fn prove(
     }
 }
 
-/// Whether `error` says nothing about the share.
+/// Whether `error` means that the store is out of reach, and not that the share is damaged.
 fn is_outage(error: &Error, is_store_remote: bool) -> bool {
     match error {
         Error::Store(object_store::Error::NotFound { .. }) => false,

@@ -5,23 +5,23 @@ use std::sync::Arc;
 use axum::Json;
 use axum::extract::rejection::JsonRejection;
 
-use crate::account::Account;
+use crate::account::ProviderAccount;
 use crate::admission::Admission;
 use crate::error::Refusal;
-use crate::health::Health;
+use crate::health::NodeHealth;
 use crate::metrics::Metrics;
 use crate::prover::Prover;
 use crate::rate_limit::RateLimit;
-use crate::shelf::Shelf;
+use crate::storage::Storage;
 use crate::tasks::Tasks;
 
 pub(crate) struct Context {
-    pub account: Arc<Account>,
-    pub shelf: Arc<Shelf>,
+    pub account: Arc<ProviderAccount>,
+    pub storage: Arc<Storage>,
     pub admission: Admission,
     pub prover: Arc<Prover>,
     pub rate_limit: RateLimit,
-    pub health: Arc<Health>,
+    pub health: Arc<NodeHealth>,
     pub metrics: Arc<Metrics>,
     pub tasks: Tasks,
 }
@@ -36,8 +36,11 @@ impl Context {
     }
 }
 
+/// A JSON body. One that cannot be read becomes a refusal like any other, and not axum's own answer.
 pub(super) type Message<T> = Result<Json<T>, JsonRejection>;
 
-pub(super) fn read<T>(message: Message<T>) -> Result<T, Refusal> {
-    message.map(|Json(message)| message).map_err(|rejection| Refusal::Malformed(rejection.body_text()))
+impl From<JsonRejection> for Refusal {
+    fn from(rejection: JsonRejection) -> Self {
+        Self::Malformed(rejection.body_text())
+    }
 }

@@ -9,17 +9,17 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::response::{AppendHeaders, IntoResponse, Response};
 use holdfast_formats::api::parse_range;
 
-use super::auth::Signed;
+use super::auth::SignedRequest;
 use super::context::Context;
 use crate::Error;
 use crate::error::Refusal;
 
 pub(super) async fn download(
     State(context): State<Arc<Context>>,
-    Signed { owner, id }: Signed,
+    SignedRequest { owner, id }: SignedRequest,
     headers: HeaderMap,
 ) -> Result<Response, Refusal> {
-    let share = context.shelf.share(id, owner).await.ok_or(Refusal::NO_SUCH_SHARE)?;
+    let share = context.storage.share(id, owner).await.ok_or(Refusal::NO_SUCH_SHARE)?;
     if share.owner != owner {
         return Err(Refusal::NotYours);
     }
@@ -29,7 +29,7 @@ pub(super) async fn download(
     }
     let asked = headers.get(RANGE).map(|range| parse_range(range.to_str().unwrap_or_default(), share.length));
     let asked = asked.map(|range| range.ok_or(Refusal::BadRange)).transpose()?;
-    let (range, stream) = match context.shelf.store.stream(id, asked.clone().unwrap_or(0..share.length)).await {
+    let (range, stream) = match context.storage.store.stream(id, asked.clone().unwrap_or(0..share.length)).await {
         Err(Error::Store(object_store::Error::NotFound { .. })) => {
             return Err(Refusal::Missing("it has lost this share"));
         }

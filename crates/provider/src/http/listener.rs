@@ -36,7 +36,8 @@ impl axum::serve::Listener for Bounded {
     async fn accept(&mut self) -> (Connection, SocketAddr) {
         let slot = self.slots.clone().acquire_owned().await.expect("the semaphore is never closed");
         let (socket, address) = axum::serve::Listener::accept(&mut self.listener).await;
-        // Without it, the tail of each answer waits for a delayed acknowledgement. Failing to set it costs only that.
+        // Without this option, the tail of each answer waits for a delayed acknowledgement. Failing to set it costs
+        // only that.
         let _ = socket.set_nodelay(true);
         (Connection { socket, deadline: Box::pin(tokio::time::sleep(FIRST_BYTE_TIMEOUT)), _slot: slot }, address)
     }

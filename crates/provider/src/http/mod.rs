@@ -24,7 +24,7 @@ use tokio::net::TcpListener;
 use crate::deal::decode_terms;
 use crate::error::Refusal;
 pub(crate) use context::Context;
-use context::{Message, read};
+use context::Message;
 
 /// For JSON requests. An upload is bounded by its own header.
 const MAX_MESSAGE_BYTES: usize = 16 << 10;
@@ -54,11 +54,11 @@ pub(crate) async fn serve(context: Context, listener: TcpListener) {
 }
 
 async fn quote(State(context): State<Arc<Context>>, request: Message<QuoteRequest>) -> Result<Json<Quote>, Refusal> {
-    context.admission.quote(read(request)?).await.map(Json)
+    context.admission.quote(request?.0).await.map(Json)
 }
 
 async fn acknowledge(State(context): State<Arc<Context>>, request: Message<AckRequest>) -> Result<StatusCode, Refusal> {
-    let terms = decode_terms(&read(request)?.terms)?;
+    let terms = decode_terms(&request?.terms)?;
     let own = context.clone();
     context.detached(async move { own.admission.acknowledge(terms).await }).await?;
     Ok(StatusCode::NO_CONTENT)

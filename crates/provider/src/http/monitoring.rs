@@ -14,16 +14,19 @@ use super::context::Context;
 /// A provider that has not heard from its node for this long is down.
 const MAX_SILENCE: Duration = Duration::from_secs(30);
 
-/// For owners, to whom a proxy does not show the health.
+/// The provider's account and grace. Owners get them here, since a proxy keeps `/health` private.
 pub(super) async fn identity(State(context): State<Arc<Context>>) -> impl IntoResponse {
-    let (provider, grace) = (context.account.address(), context.shelf.settings.grace.as_secs());
+    let provider = context.account.address();
+    let grace = context.storage.settings.grace.as_secs();
     Json(serde_json::json!({ "version": 1, "provider": provider, "graceSeconds": grace }))
 }
 
-/// A damaged share is no 503: a proxy would then cut off the owners of all the others.
+/// A damaged share does not give 503, since a proxy would then cut off the owners of all the other shares.
 pub(super) async fn health(State(context): State<Arc<Context>>) -> impl IntoResponse {
-    let (health, damaged) = (&context.health, context.shelf.book.counts().damaged);
-    let (silence, alarms) = (health.silence(), [&health.stalled, &health.behind, &health.other_chain, &health.pruned]);
+    let health = &context.health;
+    let damaged = context.storage.index.counts().damaged;
+    let silence = health.silence();
+    let alarms = [&health.stalled, &health.behind, &health.other_chain, &health.pruned];
     let (code, status) = match (silence > MAX_SILENCE, damaged > 0 || alarms.iter().any(|alarm| alarm.is_on())) {
         (true, _) => (StatusCode::SERVICE_UNAVAILABLE, "down"),
         (false, true) => (StatusCode::OK, "degraded"),
@@ -33,7 +36,7 @@ pub(super) async fn health(State(context): State<Arc<Context>>) -> impl IntoResp
         "version": 1,
         "status": status,
         "provider": context.account.address(),
-        "retiring": context.shelf.settings.retiring,
+        "retiring": context.storage.settings.retiring,
         "damagedDeals": damaged,
         "chainStalled": health.stalled.is_on(),
         "nodeBehind": health.behind.is_on(),
@@ -45,10 +48,11 @@ pub(super) async fn health(State(context): State<Arc<Context>>) -> impl IntoResp
 }
 
 pub(super) async fn metrics(State(context): State<Arc<Context>>) -> impl IntoResponse {
-    let (metrics, deals) = (&context.metrics, context.shelf.book.counts());
+    let metrics = &context.metrics;
+    let deals = context.storage.index.counts();
     metrics.damaged.set(deals.damaged as i64);
     metrics.deals.set(deals.open as i64);
-    metrics.stored_bytes.set(context.shelf.book.used() as i64);
+    metrics.stored_bytes.set(context.storage.index.used() as i64);
     metrics.node_silence_seconds.set(context.health.silence().as_secs() as i64);
 
     let mut text = String::new();

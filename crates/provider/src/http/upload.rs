@@ -17,7 +17,7 @@ use holdfast_formats::{Scheme, ShareHeader, unix_time};
 use tokio::io::{AsyncRead, AsyncReadExt};
 use tokio_util::io::StreamReader;
 
-use super::auth::Signed;
+use super::auth::SignedRequest;
 use super::context::Context;
 use crate::Error;
 use crate::error::{Refusal, blocking};
@@ -34,7 +34,7 @@ const GROUP_TIMEOUT: Duration = Duration::from_secs(300);
 
 pub(super) async fn upload(
     State(context): State<Arc<Context>>,
-    signed: Signed,
+    signed: SignedRequest,
     RawQuery(query): RawQuery,
     body: Body,
 ) -> Result<StatusCode, Refusal> {
@@ -47,19 +47,20 @@ pub(super) async fn upload(
 
 async fn receive(
     context: Arc<Context>,
-    Signed { owner, id }: Signed,
+    SignedRequest { owner, id }: SignedRequest,
     place: Option<Place>,
     mut body: impl AsyncRead + Unpin,
 ) -> Result<(), Refusal> {
-    if context.shelf.settings.retiring {
+    if context.storage.settings.retiring {
         return Err(Refusal::retiring());
     }
     let header = read_header(&mut body).await?;
     if header.share_id(owner) != id {
         return Err(Refusal::NotYours);
     }
-    let (layout, length) = (header.layout(), header.layout().length);
-    check_share(&context.shelf.settings, length, layout.chunk_size.s())?;
+    let layout = header.layout();
+    let length = header.layout().length;
+    check_share(&context.storage.settings, length, layout.chunk_size.s())?;
     if place.is_some() && layout.scheme != Scheme::Paper {
         return Err(Refusal::Unacceptable("it audits no vault's shares in place".to_owned()));
     }
@@ -70,16 +71,16 @@ async fn receive(
     };
     context.admission.check_owner_holds(owner, U256::ONE).await?;
     // An upload must not replace, or take with it when it fails, a share that has only lost its record.
-    context.shelf.share(id, owner).await;
-    let reservation = context.shelf.book.reserve(id, owner, stored, context.shelf.room())?;
+    context.storage.share(id, owner).await;
+    let reservation = context.storage.index.reserve(id, owner, stored, context.storage.room())?;
 
-    let mut writer = context.shelf.store.begin_share(id, &header, place.is_some()).await.map_err(cannot_store)?;
+    let mut writer = context.storage.store.begin_share(id, &header, place.is_some()).await.map_err(cannot_store)?;
     if let Err(refusal) = copy_checked(&header, &mut body, in_place, &mut writer).await {
         writer.abort().await;
         tracing::info!(share = %id, %owner, why = %refusal, "refused an upload");
         return Err(refusal);
     }
-    let keep_until = unix_time().saturating_add(context.shelf.settings.upload_expiry.as_secs());
+    let keep_until = unix_time().saturating_add(context.storage.settings.upload_expiry.as_secs());
     let record = ShareRecord::new(owner, layout, place, keep_until);
     writer.commit(&record).await.map_err(cannot_store)?;
     reservation.complete(record);
@@ -100,7 +101,8 @@ async fn copy_checked(
     mut in_place: Option<InPlace>,
     writer: &mut ShareWriter,
 ) -> Result<(), Refusal> {
-    let (start, layout) = (header.clone(), header.layout());
+    let start = header.clone();
+    let layout = header.layout();
     let mut checker = check(move || Checker::new(&start)).await?;
 
     for group in layout.groups() {

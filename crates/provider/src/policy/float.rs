@@ -2,7 +2,7 @@
 
 use alloy::primitives::U256;
 
-use crate::book::{Commitment, Deposit};
+use crate::index::{Commitment, Deposit};
 
 fn taken(deals: &[Commitment]) -> U256 {
     deals.iter().map(Commitment::float_taken).sum()
@@ -21,7 +21,8 @@ pub(crate) fn wanted(deals: &[Commitment]) -> U256 {
 
 /// What to add to `credit`, out of `spare`. None if that cannot make it enough.
 ///
-/// Asking for a signature is free. So the float grows to half of the two at most, which leaves the rest for other deals.
+/// Asking for a signature is free. So the float grows to half of the two at most, which leaves the rest for other
+/// deals.
 pub(crate) fn top_up(deals: &[Commitment], credit: U256, spare: U256) -> Option<U256> {
     let most = wanted(deals).min(credit.saturating_add(spare) / U256::from(2));
     let float = if credit >= needed(deals) { credit } else { most.max(credit) };
@@ -37,14 +38,14 @@ pub(crate) fn leaves_room(deals: &[Commitment], unlocked: U256) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::deal::Audit;
+    use crate::deal::AuditSize;
 
     #[test]
     fn unsent_signatures_take_at_most_half_of_the_float_and_that_at_most_half_of_the_funds() {
         let deal = |deposit, shares| Commitment {
             deposit,
             amount: U256::from(12),
-            audit: Audit { shares, ..Audit::default() },
+            audit: AuditSize { shares, ..AuditSize::default() },
             ..Commitment::default()
         };
         let signed = [4, 6]

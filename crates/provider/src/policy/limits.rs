@@ -4,24 +4,25 @@ use std::collections::HashMap;
 
 use alloy::primitives::U256;
 
-use crate::book::{Commitment, Deposit};
+use crate::index::{Commitment, Deposit};
 
 /// The highest that the claims of `deals` add up to at any tick of `ticks`. Deals that never overlap never add up.
 pub(super) fn peak(deals: &[Commitment], ticks: (u64, u64), claim: impl Fn(&Commitment) -> f64) -> f64 {
-    // A line counts as its worst member, for as long as any of them may run.
-    let (mut spans, mut lines) = (Vec::new(), HashMap::new());
+    // A lineage counts as its member with the largest claim, for as long as any of them may run.
+    let mut spans = Vec::new();
+    let mut lineages = HashMap::new();
     for deal in deals {
         let span = (deal.ticks.0, deal.ticks.1, claim(deal));
-        match deal.line {
+        match deal.lineage {
             None => spans.push(span),
-            Some(line) => {
-                let (from, to, most) = lines.entry(line).or_insert(span);
+            Some(lineage) => {
+                let (from, to, most) = lineages.entry(lineage).or_insert(span);
                 (*from, *to, *most) = (span.0.min(*from), span.1.max(*to), span.2.max(*most));
             }
         }
     }
     let overlapping =
-        spans.into_iter().chain(lines.into_values()).filter(|(from, to, _)| *from < ticks.1 && ticks.0 < *to);
+        spans.into_iter().chain(lineages.into_values()).filter(|(from, to, _)| *from < ticks.1 && ticks.0 < *to);
     let mut changes: Vec<(u64, f64)> =
         overlapping.flat_map(|(from, to, claim)| [(from, claim), (to, -claim)]).collect();
     // At one tick, ends come before starts.
@@ -45,11 +46,12 @@ pub(super) struct Addition<'a> {
 impl Addition<'_> {
     /// Whether it keeps the sum of claims within one at every tick.
     ///
-    /// A provider that is over already, since gas has moved, may still renew: that takes it no further.
+    /// A provider that is over the limit already, because the price of gas has moved, may still renew a deal, since
+    /// that does not raise the sum.
     pub fn fits(self, claim: impl Fn(&Commitment) -> f64) -> bool {
         const ROUNDING: f64 = 1e-9;
         let Self { new, others, is_renewal } = self;
-        // A signature is free, so it earns no room.
+        // Unsent signatures cost an owner nothing, so they must not raise the level that a renewal may keep.
         let held: Vec<Commitment> =
             others.iter().copied().filter(|it| !matches!(it.deposit, Deposit::Signed { .. })).collect();
         let before =
@@ -102,7 +104,7 @@ mod tests {
     use super::*;
 
     fn during(from: u64, to: u64, percent: u32) -> Commitment {
-        let audit = crate::deal::Audit { samples: percent, ..Default::default() };
+        let audit = crate::deal::AuditSize { samples: percent, ..Default::default() };
         Commitment { ticks: (from, to), period: 10, audit, ..Commitment::default() }
     }
 
@@ -120,14 +122,14 @@ mod tests {
         let over = [during(0, 100, 90), during(0, 200, 90)];
         assert!(fits(&over, during(100, 300, 90), true) && !fits(&over, during(100, 300, 90), false));
 
-        let line = Some(Default::default());
+        let lineage = Some(Default::default());
         let light = Commitment {
-            line,
+            lineage,
             deposit: Deposit::Signed { from_float: U256::ZERO, is_first: false },
             ..during(0, 500, 5)
         };
         assert!(!fits(
-            &[Commitment { line, ..during(0, 100, 90) }, light, during(100, 500, 90)],
+            &[Commitment { lineage, ..during(0, 100, 90) }, light, during(100, 500, 90)],
             during(500, 900, 180),
             true
         ));
@@ -139,12 +141,12 @@ mod tests {
 
     #[test]
     fn a_deal_and_its_signatures_count_as_the_worst_of_them_and_no_worse() {
-        let in_line = |percent| Commitment { line: Some(Default::default()), ..during(0, 100, percent) };
-        let others = [in_line(20), in_line(60), in_line(30), during(0, 100, 10)];
+        let in_lineage = |percent| Commitment { lineage: Some(Default::default()), ..during(0, 100, percent) };
+        let others = [in_lineage(20), in_lineage(60), in_lineage(30), during(0, 100, 10)];
         assert!(fits(&others, during(50, 200, 30), false) && !fits(&others, during(50, 200, 31), false));
 
-        let signature = |window, penalty| Commitment { window, penalty, period: 9999, ..in_line(0) };
-        let new = Commitment { line: None, ..signature(50, 1) };
+        let signature = |window, penalty| Commitment { window, penalty, period: 9999, ..in_lineage(0) };
+        let new = Commitment { lineage: None, ..signature(50, 1) };
         let others = [signature(50, 0), signature(5000, 4000)];
         assert!(Addition { new: &new, others: &others, is_renewal: false }.is_safe_from_censors(1.0));
     }

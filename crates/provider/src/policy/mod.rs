@@ -14,11 +14,11 @@ use holdfast_chain::{BeaconKind, Contract, cost};
 use holdfast_protocol::ChunkSize;
 
 use crate::Settings;
-use crate::book::{Commitment, Deposit};
-use crate::deal::Audit;
+use crate::deal::AuditSize;
 use crate::error::Refusal;
+use crate::index::{Commitment, Deposit};
 use limits::Addition;
-use start::Starts;
+use start::StartGrid;
 
 /// Smaller chunks make tags bulky and slow to check; larger ones make each proof read too much.
 const ACCEPTED_S: RangeInclusive<usize> = 16..=1024;
@@ -42,7 +42,8 @@ const MAX_FEE_COUNTED: u128 = 4;
 const LONGEST_GRID_STEP: Duration = Duration::from_secs(24 * 60 * 60);
 /// A start may lie two steps of the grid and this much beyond what is paid for.
 const LEAD_SLACK: Duration = Duration::from_secs(2 * 60 * 60);
-/// A vault's shares are held from their commit on, and paid for from the next round. So a period is also a gift.
+/// A vault's shares are held from their commit on, and paid for from the next round. So up to one period of their
+/// storage is unpaid.
 const LONGEST_VAULT_PERIOD: Duration = Duration::from_secs(31 * 24 * 60 * 60);
 /// Filling blocks to keep proofs out must cost this many times the penalties that it can win.
 const CENSORSHIP_MARGIN: f64 = 4.0;
@@ -61,9 +62,9 @@ pub(crate) struct Conditions {
 
 /// A deal that is asked for.
 #[derive(Clone, Copy)]
-pub(crate) struct Asked<'a> {
+pub(crate) struct RequestedDeal<'a> {
     pub terms: &'a Terms,
-    pub audit: Audit,
+    pub audit: AuditSize,
     /// The bytes of all its shares.
     pub length: u64,
     /// Other deals pay for those until this tick.
@@ -99,10 +100,10 @@ pub(crate) fn gas_reserve(contract: &Contract, deals: &[Commitment]) -> u64 {
 }
 
 impl Policy<'_> {
-    fn starts(&self) -> Starts {
+    fn grid(&self) -> StartGrid {
         let beacon = &self.contract.beacon;
-        // The beacon's lookahead is no choice of the owner's.
-        Starts {
+        // An owner cannot start sooner than the beacon's lookahead, so the slack always leaves room for that.
+        StartGrid {
             longest_step: beacon.ticks(LONGEST_GRID_STEP),
             slack: beacon.ticks(LEAD_SLACK).max(2 * beacon.lookahead),
         }
@@ -110,7 +111,7 @@ impl Policy<'_> {
 
     /// The start that `provider` quotes, for a share whose deals pay for the time until `paid_until`.
     pub fn start(&self, provider: Address, period: u64, earliest: u64, paid_until: u64) -> u64 {
-        self.starts().first(provider, period, earliest.max(self.now.tick + self.contract.beacon.lookahead), paid_until)
+        self.grid().first(provider, period, earliest.max(self.now.tick + self.contract.beacon.lookahead), paid_until)
     }
 
     pub fn storage_fee(&self, terms: &Terms, length: u64) -> u128 {
@@ -118,7 +119,7 @@ impl Policy<'_> {
     }
 
     /// The gas part of a quote, in the contract's asset.
-    pub fn gas_fee(&self, terms: &Terms, audit: Audit) -> u128 {
+    pub fn gas_fee(&self, terms: &Terms, audit: AuditSize) -> u128 {
         self.in_asset(audit.gas_fee(self.contract, terms.rounds, self.now.gas_price))
     }
 
@@ -130,7 +131,7 @@ impl Policy<'_> {
     }
 
     /// Checks a deal's terms, and that it fits beside the provider's `others`.
-    pub fn check(&self, asked: Asked, others: &[Commitment]) -> Result<(), Refusal> {
+    pub fn check(&self, asked: RequestedDeal, others: &[Commitment]) -> Result<(), Refusal> {
         self.check_terms(asked)?;
         let new = Commitment { deposit: asked.deposit, ..Commitment::of(asked.terms, asked.audit, None) };
         let addition = Addition { new: &new, others, is_renewal: (1..=asked.terms.start).contains(&asked.paid_until) };
@@ -140,8 +141,12 @@ impl Policy<'_> {
         self.check_exposure(addition)
     }
 
-    fn check_terms(&self, Asked { terms, audit, length, paid_until, .. }: Asked) -> Result<(), Refusal> {
-        let (settings, beacon) = (self.settings, &self.contract.beacon);
+    fn check_terms(
+        &self,
+        RequestedDeal { terms, audit, length, paid_until, .. }: RequestedDeal,
+    ) -> Result<(), Refusal> {
+        let settings = self.settings;
+        let beacon = &self.contract.beacon;
         let show = |duration: Duration| humantime::format_duration(duration).to_string();
 
         let max_samples = settings.max_samples.min(self.contract.max_samples);
@@ -159,11 +164,11 @@ impl Policy<'_> {
             format!("it takes no deal that ends more than {} from now", show(settings.max_term))
         })?;
         require(terms.start >= self.now.tick + beacon.lookahead, || "the start is too soon".to_owned())?;
-        require(terms.start <= self.starts().last(terms.period, self.now.tick.max(paid_until)), || {
+        require(terms.start <= self.grid().last(terms.period, self.now.tick.max(paid_until)), || {
             "the start is too far ahead".to_owned()
         })?;
-        let (factor, quoted) =
-            (settings.max_penalty_factor, self.storage_fee(terms, length).saturating_add(self.gas_fee(terms, audit)));
+        let factor = settings.max_penalty_factor;
+        let quoted = self.storage_fee(terms, length).saturating_add(self.gas_fee(terms, audit));
         let counted = terms.fee.min(quoted.saturating_mul(MAX_FEE_COUNTED));
         require(terms.penalty <= counted.saturating_mul(factor.into()), || {
             format!("it takes a penalty of at most {factor} times its usual fee")
@@ -176,9 +181,10 @@ impl Policy<'_> {
         })
     }
 
-    /// What the account can spend on deposits beside the gas for `deals`, unless it lacks even that.
+    /// What the account can spend on deposits after the gas reserve for `deals`. None if it lacks even the reserve.
     fn free(&self, deals: &[Commitment]) -> Option<U256> {
-        let (contract, now) = (self.contract, self.now);
+        let contract = self.contract;
+        let now = self.now;
         let gas = gas_reserve(contract, deals).saturating_add(contract.provider_setup_gas());
         let ether = now.ether.checked_sub(U256::from(now.gas_price) * U256::from(gas))?;
         Some(if contract.asset.token.is_some() { now.asset } else { ether })
@@ -193,7 +199,9 @@ impl Policy<'_> {
     /// Checks that the deposit leaves the gas reserve, since pay comes only after a proof, and that neither owners who
     /// never pay nor any one owner can tie up more than half.
     fn check_funds(&self, new: &Commitment, others: &[Commitment]) -> Result<(), Refusal> {
-        let (contract, now, all) = (self.contract, self.now, [others, &[*new]].concat());
+        let contract = self.contract;
+        let now = self.now;
+        let all = [others, &[*new]].concat();
         let can_deposit = match new.deposit {
             Deposit::Signed { is_first: true, .. }
                 if !float::leaves_room(&all, now.asset.saturating_add(now.credit)) =>
@@ -228,10 +236,9 @@ impl Policy<'_> {
 
     /// Checks that the delay beacon's output for each round comes within its window.
     fn check_delays(&self, addition: Addition) -> Result<(), Refusal> {
-        let beacon = &self.contract.beacon;
-        let ticks = self.delay.div_duration_f64(beacon.tick_length);
+        let ticks = self.delay.div_duration_f64(self.contract.beacon.tick_length);
         require(self.delay.is_zero() || delay::fits(addition, ticks), || {
-            let least = humantime::format_duration(beacon.duration(delay::least_window(ticks)));
+            let least = humantime::format_duration(self.contract.beacon.duration(delay::least_window(ticks)));
             format!("it could not compute the beacon's delay in time; ask for a longer window, {least} at the least")
         })
     }
@@ -245,7 +252,7 @@ impl Policy<'_> {
         // Half of each block: more than that drives the base fee up without end.
         let gas_per_tick = self.now.block_gas as f64 / 2.0 * self.blocks_per_tick();
         let proof_time = if self.remote_store { REMOTE_PROOF_TIME } else { PROOF_TIME };
-        let slack = delay::allowance(self.delay.as_secs_f64() / tick).saturating_add(WINDOW_SLACK);
+        let slack = delay::time_allowed(self.delay.as_secs_f64() / tick).saturating_add(WINDOW_SLACK);
         let claim = |deal: &Commitment| {
             let space = deal.audit.gas(self.contract) as f64 / gas_per_tick;
             let work = proof_time.as_secs_f64() * (deal.audit.draws() as f64 / 300.0).max(1.0) / tick;

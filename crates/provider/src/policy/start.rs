@@ -1,17 +1,17 @@
-//! When a deal may start. Storage is paid from then on, so the time before is the provider's gift.
+//! When a deal may start. Storage is paid from then on, so the provider stores for nothing until the start.
 
 use alloy::primitives::{Address, U256, keccak256};
 
 /// Spans of time, in the beacon's ticks.
 #[derive(Clone, Copy)]
-pub(super) struct Starts {
+pub(super) struct StartGrid {
     /// Longer periods use a grid of this step, so that no deal waits longer for its first round.
     pub longest_step: u64,
-    /// What an owner may ask for to make its deals.
+    /// The extra time before the start that an owner may ask for, to finish making its deals.
     pub slack: u64,
 }
 
-impl Starts {
+impl StartGrid {
     /// The first tick from `earliest` on that lies on the provider's grid, so that its deals of one period open
     /// together. A renewal that begins where the share's deals are `paid_until` keeps their rhythm.
     pub fn first(self, provider: Address, period: u64, earliest: u64, paid_until: u64) -> u64 {
@@ -34,29 +34,29 @@ impl Starts {
 mod tests {
     use super::*;
 
-    const STARTS: Starts = Starts { longest_step: 7200, slack: 600 };
+    const GRID: StartGrid = StartGrid { longest_step: 7200, slack: 600 };
     const PROVIDER: Address = Address::repeat_byte(7);
 
     #[test]
     fn starts_of_one_period_share_a_grid() {
         for period in [1, 30, 7200] {
-            let first = STARTS.first(PROVIDER, period, 0, 1);
+            let first = GRID.first(PROVIDER, period, 0, 1);
             for earliest in [1, 29, 30, 31, 1_000_003] {
-                let start = STARTS.first(PROVIDER, period, earliest, 0);
+                let start = GRID.first(PROVIDER, period, earliest, 0);
                 assert!((earliest..earliest + period).contains(&start));
                 assert_eq!(start % period, first);
             }
         }
-        assert_eq!(STARTS.first(PROVIDER, u64::MAX, u64::MAX, 0), u64::MAX);
-        assert_eq!(STARTS.first(PROVIDER, 0, 5, 0), 5);
+        assert_eq!(GRID.first(PROVIDER, u64::MAX, u64::MAX, 0), u64::MAX);
+        assert_eq!(GRID.first(PROVIDER, 0, 5, 0), 5);
     }
 
     #[test]
     fn a_long_period_buys_no_long_lead_and_its_own_quote_is_accepted() {
         for period in [30, 7200, 216_000, 5_256_000] {
-            assert!(STARTS.last(period, 1000) <= 1000 + 2 * 7200 + 600);
-            assert!(STARTS.first(PROVIDER, period, 1000 + STARTS.slack, 0) <= STARTS.last(period, 1000));
-            assert_eq!(STARTS.first(PROVIDER, period, 999_999, 999_999), 999_999);
+            assert!(GRID.last(period, 1000) <= 1000 + 2 * 7200 + 600);
+            assert!(GRID.first(PROVIDER, period, 1000 + GRID.slack, 0) <= GRID.last(period, 1000));
+            assert_eq!(GRID.first(PROVIDER, period, 999_999, 999_999), 999_999);
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Has the disk work during an upload, so that little is left for the sync that ends it.
+//! Syncs an upload to the disk while it arrives, so that little is left for the sync that ends it.
 
 use std::fs::{self, File};
 use std::io;
@@ -27,7 +27,8 @@ impl Flusher {
         if self.unflushed >= FLUSH_BYTES && self.running.as_ref().is_none_or(JoinHandle::is_finished) {
             self.wait().await?;
             let folder = self.folder.clone();
-            (self.unflushed, self.running) = (0, Some(tokio::task::spawn_blocking(move || sync_files(&folder))));
+            self.unflushed = 0;
+            self.running = Some(tokio::task::spawn_blocking(move || sync_files(&folder)));
         }
         Ok(())
     }
@@ -45,7 +46,7 @@ fn sync_files(folder: &Path) -> io::Result<()> {
     let files = entries.filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_file()));
     files.filter_map(|entry| File::options().write(true).open(entry.path()).ok()).try_for_each(|file| {
         file.sync_data()?;
-        // An archive is seldom read soon, so its pages may as well take the next bytes as push others out of the cache.
+        // A share is seldom read soon after its upload, so drop its pages before they push others out of the cache.
         #[cfg(target_os = "linux")]
         let _ = rustix::fs::fadvise(&file, 0, None, rustix::fs::Advice::DontNeed);
         Ok(())

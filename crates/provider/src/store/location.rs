@@ -15,7 +15,9 @@ use url::Url;
 
 use super::Store;
 use crate::Error;
-use crate::records::Marker;
+use crate::records::StoreMarker;
+
+const MARKER: &str = "store.json";
 
 /// A folder, or `s3://BUCKET/PREFIX`. S3's keys, region and endpoint come from the usual `AWS_` variables.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -49,7 +51,7 @@ impl fmt::Display for StoreLocation {
     }
 }
 
-/// Sets what the environment has not.
+/// Gives the S3 client holdfast's defaults, where the environment sets nothing else.
 fn s3(mut builder: AmazonS3Builder) -> AmazonS3Builder {
     let endpoint = [AmazonS3ConfigKey::S3Endpoint, AmazonS3ConfigKey::Endpoint];
     let endpoint = endpoint.iter().find_map(|key| builder.get_config_value(key)?.parse::<Url>().ok());
@@ -64,7 +66,8 @@ fn s3(mut builder: AmazonS3Builder) -> AmazonS3Builder {
     for (_, key, value) in limits.into_iter().filter(|(variable, ..)| !is_set(variable)) {
         builder = builder.with_config(AmazonS3ConfigKey::Client(key), value);
     }
-    // The time counts from the first attempt, so it must outlast several silences. A proof has a limit of its own.
+    // `retry_timeout` counts from the first attempt, so it must outlast several read time-outs. The prover has a
+    // shorter limit of its own.
     builder.with_retry(RetryConfig { max_retries: 4, retry_timeout: Duration::from_secs(150), ..Default::default() })
 }
 
@@ -87,8 +90,8 @@ impl StoreLocation {
     /// Opens the store if it is `audience`'s. None if the location is empty.
     pub(crate) async fn open_for(&self, audience: Audience) -> Result<Option<Store>, Error> {
         let Some(store) = self.open()? else { return Ok(None) };
-        match store.marker().await? {
-            Some(Marker { audience: found, .. }) if found != audience => {
+        match store.read(&MARKER.into()).await? {
+            Some(StoreMarker { audience: found, .. }) if found != audience => {
                 let belongs_to =
                     format!("{} under contract {} on chain {}", found.provider, found.contract, found.chain_id);
                 Err(Error::ForeignStore { location: self.to_string(), belongs_to })
@@ -104,7 +107,7 @@ impl StoreLocation {
                 .map_err(|error| Error::Setting(format!("cannot make the store at {self}: {error}")))?;
         }
         let store = self.open()?.ok_or_else(|| Error::MissingStore(self.to_string()))?;
-        store.put_marker(&Marker { version: Version, audience }).await?;
+        store.write(&MARKER.into(), &StoreMarker { version: Version, audience }).await?;
         Ok(store)
     }
 }

@@ -20,11 +20,10 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::Error;
-use crate::records::{ChainRecord, DealRecord, Ledger, Marker, ShareRecord};
+use crate::records::{ChainRecord, DealRecord, Ledger, ShareRecord};
 pub use location::StoreLocation;
 pub(crate) use shares::ShareWriter;
 
-const MARKER: &str = "store.json";
 const CHAIN: &str = "chain.json";
 const LEDGER: &str = "ledger.json";
 const SHARE_RECORDS: &str = "records/shares";
@@ -33,7 +32,7 @@ const UNFINISHED: &str = "unfinished";
 const PARALLEL_READS: usize = 16;
 
 /// The records that could be read, by id.
-type Records<T> = Vec<(B256, T)>;
+type RecordsById<T> = Vec<(B256, T)>;
 
 /// An open store.
 #[derive(Clone, Debug)]
@@ -57,14 +56,6 @@ impl Store {
         self.folder.is_none()
     }
 
-    pub(crate) async fn marker(&self) -> Result<Option<Marker>, Error> {
-        self.read(&MARKER.into()).await
-    }
-
-    pub(crate) async fn put_marker(&self, marker: &Marker) -> Result<(), Error> {
-        self.write(&MARKER.into(), marker).await
-    }
-
     pub(crate) async fn chain(&self) -> Result<ChainRecord, Error> {
         self.read_or_default(CHAIN).await
     }
@@ -81,7 +72,7 @@ impl Store {
         self.write(&LEDGER.into(), &Ledger { version: Version, gas_spent }).await
     }
 
-    pub(crate) async fn shares(&self) -> Result<Records<ShareRecord>, Error> {
+    pub(crate) async fn shares(&self) -> Result<RecordsById<ShareRecord>, Error> {
         self.read_all(SHARE_RECORDS).await
     }
 
@@ -89,7 +80,7 @@ impl Store {
         self.write(&record_path(SHARE_RECORDS, id), share).await
     }
 
-    pub(crate) async fn deals(&self) -> Result<Records<DealRecord>, Error> {
+    pub(crate) async fn deals(&self) -> Result<RecordsById<DealRecord>, Error> {
         self.read_all(DEAL_RECORDS).await
     }
 
@@ -118,7 +109,7 @@ impl Store {
         }
     }
 
-    /// For a record whose loss must not keep the provider from its audits.
+    /// Gives the default for a missing or damaged record, whose loss must not keep the provider from its audits.
     async fn read_or_default<T: DeserializeOwned + Default>(&self, path: &str) -> Result<T, Error> {
         match self.read(&path.into()).await {
             Err(Error::DamagedRecord(_)) => Ok(T::default()),
@@ -147,7 +138,7 @@ impl Store {
             .collect())
     }
 
-    async fn read_all<T: DeserializeOwned>(&self, kind: &str) -> Result<Records<T>, Error> {
+    async fn read_all<T: DeserializeOwned>(&self, kind: &str) -> Result<RecordsById<T>, Error> {
         let read = |id: B256| async move {
             match self.read(&record_path(kind, id)).await {
                 // One damaged record costs only its own deal.

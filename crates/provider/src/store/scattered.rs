@@ -23,7 +23,8 @@ pub(super) fn read(mut file: impl Read + Seek, ranges: &[Range<u64>]) -> io::Res
         rest = later;
     }
 
-    let (mut buffer, mut pieces) = (Bytes::from(buffer), vec![Bytes::new(); ranges.len()]);
+    let mut buffer = Bytes::from(buffer);
+    let mut pieces = vec![Bytes::new(); ranges.len()];
     for at in order {
         pieces[at] = buffer.split_to(length(&at));
     }
@@ -39,7 +40,8 @@ mod tests {
 
     #[test]
     fn any_ranges_come_back_in_their_order() {
-        let (rng, file) = (&mut StdRng::seed_from_u64(1), (0..40).collect::<Vec<u8>>());
+        let rng = &mut StdRng::seed_from_u64(1);
+        let file = (0..40).collect::<Vec<u8>>();
         for count in (0..12).cycle().take(2000) {
             // So short a file gives neighbours, overlaps, repeats and empty ranges.
             let ranges: Vec<Range<u64>> = (0..count)

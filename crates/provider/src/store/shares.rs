@@ -7,7 +7,7 @@ use alloy::primitives::B256;
 use bytes::Bytes;
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt};
-use holdfast_formats::{Layout, ShareHeader, TAG_BYTES};
+use holdfast_formats::{ShareHeader, TAG_BYTES, TagLayout};
 use object_store::buffered::BufWriter;
 use object_store::path::Path;
 use object_store::{GetOptions, GetResultPayload, ObjectStoreExt};
@@ -86,7 +86,8 @@ impl ShareWriter {
     }
 
     async fn tidy(mut self) {
-        // On NFS an open file keeps its folder from being removed. A sync that is still running is of a failed upload.
+        // On NFS an open file keeps its folder from being removed. Only a failed upload still has a sync running, so
+        // its result is ignored.
         let _ = self.flushed().await;
         self.store.tidy_or_warn(self.id).await;
     }
@@ -158,7 +159,7 @@ impl Store {
         }
     }
 
-    pub(crate) async fn header(&self, id: B256, layout: Layout) -> Result<ShareHeader, Error> {
+    pub(crate) async fn header(&self, id: B256, layout: TagLayout) -> Result<ShareHeader, Error> {
         let size = layout.scheme.header_bytes(layout.chunk_size) as u64;
         Ok(ShareHeader::decode(&self.objects.get_range(&tags_path(id), 0..size).await?)?)
     }
@@ -172,7 +173,7 @@ impl Store {
     }
 
     /// Whether both objects of a share are there, at their full lengths.
-    pub(crate) async fn has_whole(&self, id: B256, layout: Layout) -> Result<bool, Error> {
+    pub(crate) async fn has_whole(&self, id: B256, layout: TagLayout) -> Result<bool, Error> {
         let size = async |path: Path| match self.objects.head(&path).await {
             Err(object_store::Error::NotFound { .. }) => Ok(None),
             found => found.map(|object| Some(object.size)),
@@ -181,7 +182,12 @@ impl Store {
     }
 
     /// The tags of the chunks `indices`.
-    pub(crate) async fn tags(&self, id: B256, layout: Layout, indices: &[u64]) -> Result<Vec<[u8; TAG_BYTES]>, Error> {
+    pub(crate) async fn tags(
+        &self,
+        id: B256,
+        layout: TagLayout,
+        indices: &[u64],
+    ) -> Result<Vec<[u8; TAG_BYTES]>, Error> {
         let all = layout.tag_range(0..layout.chunks());
         let tags: Option<Vec<_>> = if all.end - all.start <= WHOLE_TAGS_BYTES {
             let tags = self.objects.get_range(&tags_path(id), all).await?;
@@ -230,7 +236,8 @@ impl Store {
         let found = self.objects.get_opts(&data_path(id), options).await?;
         // A folder's stream comes in pieces of 8 KiB, each a hop to another thread.
         if self.folder.is_some() && range.end - range.start <= FOLDER_PART_BYTES {
-            let (range, bytes) = (found.range.clone(), found.bytes().await?);
+            let range = found.range.clone();
+            let bytes = found.bytes().await?;
             return Ok((range, futures::stream::iter([Ok(bytes)]).boxed()));
         }
         Ok((found.range.clone(), found.into_stream()))

@@ -1,8 +1,8 @@
 //! `holdfast deals`.
 
-mod book;
-mod line;
 mod report;
+mod scan;
+mod summary;
 
 use std::collections::HashMap;
 use std::time::Duration;
@@ -14,9 +14,9 @@ use crate::home::{self, Globals, Home};
 use crate::output;
 use crate::remedy::explain;
 use crate::signals::stop_signal;
-use book::{Book, Parties};
-use line::{Line, Sums};
-use report::Report;
+use report::DealsReport;
+use scan::{DealScan, Parties};
+use summary::{DealSummary, Sums};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -33,32 +33,37 @@ pub struct Args {
 
 pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     let contract = Home::open(globals)?.contract().await?;
-    let mut book = Book::new(Parties { owner: args.owner, provider: args.provider });
-    book.update(&contract).await?;
-    if book.is_incomplete {
+    let mut scan = DealScan::new(Parties { owner: args.owner, provider: args.provider });
+    scan.update(&contract).await?;
+    if scan.is_incomplete {
         output::warn("the node no longer has older logs, so deals may be missing; give --rpc-url one that keeps all");
     }
     // Listen for Ctrl-C before the first report is printed, so that whoever has read it can stop this cleanly.
     let stop = args.follow.then(stop_signal).transpose()?;
-    let lines = book.lines();
-    let report = Report::new(&book, &contract.asset, &lines, lines.clone());
+    let summaries = scan.summaries();
+    let report = DealsReport::new(&scan, &contract.asset, &summaries, summaries.clone());
     output::result(globals.json, &serde_json::to_value(&report)?, &report.table());
     if let Some(stop) = stop {
         tokio::select! {
             () = stop => {}
-            followed = follow(book, &contract, lines, globals.json) => followed?,
+            followed = follow(scan, &contract, summaries, globals.json) => followed?,
         }
     }
     Ok(())
 }
 
 /// Prints each change until the reader of stdout has gone.
-async fn follow(mut book: Book, contract: &Contract, mut shown: Vec<Line>, json: bool) -> anyhow::Result<()> {
-    let (pause, mut is_failing) =
-        (contract.beacon.tick_length.clamp(Duration::from_millis(200), Duration::from_secs(2)), false);
+async fn follow(
+    mut scan: DealScan,
+    contract: &Contract,
+    mut shown: Vec<DealSummary>,
+    json: bool,
+) -> anyhow::Result<()> {
+    let pause = contract.beacon.tick_length.clamp(Duration::from_millis(200), Duration::from_secs(2));
+    let mut is_failing = false;
     loop {
         tokio::time::sleep(pause).await;
-        let updated = book.update(contract).await;
+        let updated = scan.update(contract).await;
         let was_failing = std::mem::replace(&mut is_failing, updated.is_err());
         match updated {
             Ok(true) => {}
@@ -68,23 +73,24 @@ async fn follow(mut book: Book, contract: &Contract, mut shown: Vec<Line>, json:
             }
             _ => continue,
         }
-        let lines = book.lines();
-        let changed = changes(&shown, &lines);
+        let summaries = scan.summaries();
+        let changed = changes(&shown, &summaries);
         if !changed.is_empty() {
-            let report = Report::new(&book, &contract.asset, &lines, changed);
+            let report = DealsReport::new(&scan, &contract.asset, &summaries, changed);
             if !output::is_heard(&if json { serde_json::to_value(&report)?.to_string() } else { report.news() }) {
                 return Ok(());
             }
         }
-        shown = lines;
+        shown = summaries;
     }
 }
 
-/// The lines of `now` that are new or have changed, and then those that a reorg has dropped.
-fn changes(before: &[Line], now: &[Line]) -> Vec<Line> {
-    let mut left: HashMap<B256, &Line> = before.iter().map(|line| (line.id, line)).collect();
-    let mut changed: Vec<Line> = now.iter().filter(|line| left.remove(&line.id) != Some(line)).cloned().collect();
-    let dropped = before.iter().filter(|line| left.contains_key(&line.id));
-    changed.extend(dropped.map(|line| Line { state: "dropped", sums: Sums::default(), ..line.clone() }));
+/// The summaries of `now` that are new or have changed, and then those that a reorg has dropped.
+fn changes(before: &[DealSummary], now: &[DealSummary]) -> Vec<DealSummary> {
+    let mut left: HashMap<B256, &DealSummary> = before.iter().map(|summary| (summary.id, summary)).collect();
+    let mut changed: Vec<DealSummary> =
+        now.iter().filter(|summary| left.remove(&summary.id) != Some(summary)).cloned().collect();
+    let dropped = before.iter().filter(|summary| left.contains_key(&summary.id));
+    changed.extend(dropped.map(|summary| DealSummary { state: "dropped", sums: Sums::default(), ..summary.clone() }));
     changed
 }

@@ -3,18 +3,18 @@
 use holdfast_chain::Asset;
 use serde::Serialize;
 
-use super::book::Book;
-use super::line::{Line, Sums};
+use super::scan::DealScan;
+use super::summary::{DealSummary, Sums};
 use crate::output::{checksummed, count, row, table};
 
 #[derive(Serialize)]
-pub struct Report<'a> {
+pub struct DealsReport<'a> {
     #[serde(skip)]
     asset: &'a Asset,
     block: u64,
     token: Option<String>,
     incomplete: bool,
-    deals: Vec<Line>,
+    deals: Vec<DealSummary>,
     totals: Totals,
 }
 
@@ -26,16 +26,16 @@ struct Totals {
     sums: Sums,
 }
 
-impl<'a> Report<'a> {
+impl<'a> DealsReport<'a> {
     /// A report that lists the deals `listed`, and adds up `all`.
-    pub fn new(book: &Book, asset: &'a Asset, all: &[Line], listed: Vec<Line>) -> Self {
+    pub fn new(scan: &DealScan, asset: &'a Asset, all: &[DealSummary], listed: Vec<DealSummary>) -> Self {
         Self {
             asset,
-            block: book.head.map_or(0, |head| head.number),
+            block: scan.head.map_or(0, |head| head.number),
             token: asset.token.map(checksummed),
-            incomplete: book.is_incomplete,
+            incomplete: scan.is_incomplete,
             deals: listed,
-            totals: Totals { deals: all.len(), sums: Sums::total(all.iter().map(|line| line.sums)) },
+            totals: Totals { deals: all.len(), sums: Sums::total(all.iter().map(|summary| summary.sums)) },
         }
     }
 
@@ -60,13 +60,14 @@ impl<'a> Report<'a> {
 
     /// A sentence for each deal, for `--follow`, where the table's heading would scroll away.
     pub fn news(&self) -> String {
-        let sentence = |line @ Line { owner, provider, state, revisions, sums, .. }: &Line| {
-            let ([earned, compensation, remaining], Sums { passes, misses, .. }) = (self.amounts(sums), sums);
+        let sentence = |summary @ DealSummary { owner, provider, state, revisions, sums, .. }: &DealSummary| {
+            let [earned, compensation, remaining] = self.amounts(sums);
+            let Sums { passes, misses, .. } = sums;
             format!(
                 "block {}: {} of {owner} with {provider}: {state}, {}, {passes} passed, {misses} missed; \
                  earned {earned}, compensation {compensation}, remaining {remaining}",
                 self.block,
-                short_id(line),
+                short_id(summary),
                 count(*revisions, "revision"),
             )
         };
@@ -79,6 +80,6 @@ impl<'a> Report<'a> {
 }
 
 /// The deal's id, cut to the length at which the devnet's log shows it.
-fn short_id(line: &Line) -> String {
-    format!("0x{}…", alloy::hex::encode(&line.id[..4]))
+fn short_id(summary: &DealSummary) -> String {
+    format!("0x{}…", alloy::hex::encode(&summary.id[..4]))
 }

@@ -154,7 +154,8 @@ impl Choices {
 
     /// The saved choices, overridden by `flags`. If neither has a price, the directory's `listed_price` is kept.
     pub fn of(flags: &Flags, home: &Home, contract: &Contract, listed_price: Option<u128>) -> anyhow::Result<Self> {
-        let (mut earlier, asset) = (if flags.reset { Self::default() } else { Self::read(home)? }, &contract.asset);
+        let mut earlier = if flags.reset { Self::default() } else { Self::read(home)? };
+        let asset = &contract.asset;
         if earlier.amounts.token != asset.token {
             earlier.amounts = Amounts { token: asset.token, ..Amounts::default() };
         }

@@ -9,7 +9,7 @@ use alloy::primitives::{Address, I256, U256};
 use anyhow::Context;
 use holdfast_chain::{Asset, Drand};
 use holdfast_formats::escaped;
-use holdfast_provider::{Daemon, Report, Settings, StoreLocation};
+use holdfast_provider::{Daemon, ProviderReport, Settings, StoreLocation};
 use serde::Serialize;
 use tracing_subscriber::EnvFilter;
 use tracing_subscriber::field::MakeExt;
@@ -28,17 +28,17 @@ pub enum Command {
     #[command(after_help = "Examples:\n  holdfast provider serve --capacity 2TB\n  holdfast provider serve --retire")]
     Serve(Box<ServeArgs>),
     /// Show its listing, space, fees less gas, deposits and last deal; exit 1 if a share under audit is missing
-    Status(Store),
+    Status(StoreArg),
 }
 
 #[derive(clap::Args)]
-pub struct Store {
+pub struct StoreArg {
     /// A folder, or s3://BUCKET/PREFIX with the usual AWS_ variables [default: the last one used, or HOME/store]
     #[arg(long, value_name = "DIR|s3://…")]
     store: Option<StoreLocation>,
 }
 
-impl Store {
+impl StoreArg {
     fn location(&self, home: &Home) -> anyhow::Result<StoreLocation> {
         Ok(match (&self.store, &home.config.store) {
             (Some(given), _) => given.clone(),
@@ -51,7 +51,7 @@ impl Store {
 #[derive(clap::Args)]
 pub struct ServeArgs {
     #[command(flatten)]
-    store: Store,
+    store: StoreArg,
     /// Start on an empty store although this account has served before
     #[arg(long)]
     new_store: bool,
@@ -79,7 +79,7 @@ struct StatusReport {
     free_bytes: u64,
     net: String,
     #[serde(flatten)]
-    accounts: Report,
+    accounts: ProviderReport,
 }
 
 pub async fn run(command: Command, globals: &Globals) -> anyhow::Result<()> {
@@ -110,8 +110,10 @@ pub fn start_logging(level: &str, json: bool) {
 async fn serve(args: ServeArgs, globals: &Globals) -> anyhow::Result<()> {
     start_logging("info", globals.json);
     let mut home = Home::open(globals)?;
-    let (signer, mut contract) = (home.secret()?.signer(), home.contract().await?);
-    let (account, location) = (signer.address(), args.store.location(&home)?);
+    let signer = home.secret()?.signer();
+    let mut contract = home.contract().await?;
+    let account = signer.address();
+    let location = args.store.location(&home)?;
     let listed_price = contract.listing(account).await?.map(|listing| listing.price);
     let choices = Choices::of(&args.flags, &home, &contract, listed_price)?;
     if let Some(relays) = choices.drand_relays() {
@@ -138,7 +140,8 @@ async fn serve(args: ServeArgs, globals: &Globals) -> anyhow::Result<()> {
     }
     choices.save(&home).unwrap_or_else(warn);
 
-    let (url, store) = (daemon.url(), location.to_string());
+    let url = daemon.url();
+    let store = location.to_string();
     let rows: Vec<_> = in_force.iter().map(|it| row([&format!("  {}", it.flag), &it.text])).collect();
     let text = format!(
         "Provider {account} at {url}, storing in {}\n{}\nListening on {address}",
@@ -152,11 +155,12 @@ async fn serve(args: ServeArgs, globals: &Globals) -> anyhow::Result<()> {
     Ok(daemon.stop().await?)
 }
 
-async fn status(store: &Store, globals: &Globals) -> anyhow::Result<()> {
+async fn status(store: &StoreArg, globals: &Globals) -> anyhow::Result<()> {
     let home = Home::open(globals)?;
-    let (account, contract) = (home.secret()?.signer().address(), home.contract().await?);
+    let account = home.secret()?.signer().address();
+    let contract = home.contract().await?;
     let report = holdfast_provider::report(&contract, account, &store.location(&home)?).await?;
-    let Report { fees, penalties, gas_spent, deposits, credit, balance, next_window, .. } = report;
+    let ProviderReport { fees, penalties, gas_spent, deposits, credit, balance, next_window, .. } = report;
     let asset = &contract.asset;
 
     // Gas is paid in ether, so it cannot be taken from fees in a token.

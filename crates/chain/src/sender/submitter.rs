@@ -13,9 +13,9 @@ use alloy::signers::local::PrivateKeySigner;
 use alloy::transports::{TransportError, TransportResult};
 use parking_lot::Mutex;
 
-use super::bid::Bid;
+use super::bid::GasBid;
 use crate::Error;
-use crate::complaint::Complaint;
+use crate::node_error::NodeErrorKind;
 
 const GIVE_UP_AFTER: Duration = Duration::from_secs(600);
 /// A transaction that is still waiting after this many blocks is sent again, at a higher fee.
@@ -27,7 +27,7 @@ const SUBMIT_TRIES: u32 = 4;
 const STALE_NONCES: u32 = 64;
 
 #[derive(Debug)]
-pub(super) struct Account {
+pub(super) struct Submitter {
     pub node: RootProvider,
     pub chain_id: u64,
     pub signer: PrivateKeySigner,
@@ -45,42 +45,43 @@ pub(super) struct Payload {
 
 /// A transaction that may be on its way into a block.
 pub(super) struct Submitted<'a> {
-    claim: Claim<'a>,
-    bid: Bid,
+    guard: NonceGuard<'a>,
+    bid: GasBid,
     hash: B256,
     /// The node said that it has it.
     pub accepted: bool,
 }
 
 /// Holds a nonce until its transaction is mined or abandoned.
-struct Claim<'a> {
+struct NonceGuard<'a> {
     in_flight: &'a Mutex<BTreeSet<u64>>,
     nonce: u64,
 }
 
-impl Drop for Claim<'_> {
+impl Drop for NonceGuard<'_> {
     fn drop(&mut self) {
         self.in_flight.lock().remove(&self.nonce);
     }
 }
 
-impl Account {
+impl Submitter {
     pub fn new(node: RootProvider, chain_id: u64, signer: PrivateKeySigner) -> Self {
         Self { node, chain_id, signer, submitting: tokio::sync::Mutex::default(), in_flight: Mutex::default() }
     }
 
     pub fn explain(&self, error: TransportError) -> Error {
-        match Complaint::of(&error) {
-            Complaint::NoFunds => Error::InsufficientFunds(self.signer.address()),
+        match NodeErrorKind::of(&error) {
+            NodeErrorKind::NoFunds => Error::InsufficientFunds(self.signer.address()),
             _ => error.into(),
         }
     }
 
     /// Hands the transaction to the node under the next free nonce.
     pub async fn submit(&self, payload: &Payload) -> Result<Submitted<'_>, Error> {
-        let bid = Bid::going(&self.node).await?;
+        let bid = GasBid::going(&self.node).await?;
         let _turn = self.submitting.lock().await;
-        let (mut least, mut stale) = (0, 0);
+        let mut least = 0;
+        let mut stale = 0;
         loop {
             let mut nonce = self.node.get_transaction_count(self.signer.address()).pending().await?.max(least);
             while self.in_flight.lock().contains(&nonce) {
@@ -95,31 +96,36 @@ impl Account {
 
     /// Hands the transaction to the node under exactly `nonce`.
     pub async fn submit_at(&self, payload: &Payload, nonce: u64) -> Result<Submitted<'_>, Error> {
-        let bid = Bid::going(&self.node).await?;
+        let bid = GasBid::going(&self.node).await?;
         let _turn = self.submitting.lock().await;
         self.offer(payload, nonce, bid).await
     }
 
-    async fn offer(&self, payload: &Payload, nonce: u64, mut bid: Bid) -> Result<Submitted<'_>, Error> {
+    async fn offer(&self, payload: &Payload, nonce: u64, mut bid: GasBid) -> Result<Submitted<'_>, Error> {
         if !self.in_flight.lock().insert(nonce) {
             return Err(Error::NonceTaken(nonce));
         }
-        let (claim, began, mut tries) = (Claim { in_flight: &self.in_flight, nonce }, Instant::now(), 0);
+        let guard = NonceGuard { in_flight: &self.in_flight, nonce };
+        let began = Instant::now();
+        let mut tries = 0;
         loop {
             let (hash, sent) = self.broadcast(payload, nonce, bid).await?;
-            let Err(error) = sent else { return Ok(Submitted { claim, bid, hash, accepted: true }) };
-            match Complaint::of(&error) {
-                Complaint::Known => return Ok(Submitted { claim, bid, hash, accepted: true }),
+            let Err(error) = sent else { return Ok(Submitted { guard, bid, hash, accepted: true }) };
+            match NodeErrorKind::of(&error) {
+                NodeErrorKind::Known => return Ok(Submitted { guard, bid, hash, accepted: true }),
                 // The node may have it all the same, or have another in its place. `follow` sends it again if need be.
-                Complaint::NoAnswer | Complaint::NoConnection | Complaint::RateLimit | Complaint::NonceContested => {
-                    return Ok(Submitted { claim, bid, hash, accepted: false });
+                NodeErrorKind::NoAnswer
+                | NodeErrorKind::NoConnection
+                | NodeErrorKind::RateLimit
+                | NodeErrorKind::NonceContested => {
+                    return Ok(Submitted { guard, bid, hash, accepted: false });
                 }
-                Complaint::NonceTaken => return Err(Error::NonceTaken(nonce)),
-                Complaint::OneAtATime if began.elapsed() < GIVE_UP_AFTER => {
+                NodeErrorKind::NonceTaken => return Err(Error::NonceTaken(nonce)),
+                NodeErrorKind::OneAtATime if began.elapsed() < GIVE_UP_AFTER => {
                     tokio::time::sleep(poll_interval(began).max(Duration::from_millis(100))).await;
                 }
-                complaint @ (Complaint::Underpriced | Complaint::Other) if tries + 1 < SUBMIT_TRIES => {
-                    if complaint == Complaint::Underpriced {
+                kind @ (NodeErrorKind::Underpriced | NodeErrorKind::Other) if tries + 1 < SUBMIT_TRIES => {
+                    if kind == NodeErrorKind::Underpriced {
                         bid = bid.raised(bid);
                     }
                     tries += 1;
@@ -131,9 +137,15 @@ impl Account {
     }
 
     /// Signs and sends one version of a transaction. Returns its hash, and the node's answer.
-    async fn broadcast(&self, payload: &Payload, nonce: u64, bid: Bid) -> Result<(B256, TransportResult<()>), Error> {
+    async fn broadcast(
+        &self,
+        payload: &Payload,
+        nonce: u64,
+        bid: GasBid,
+    ) -> Result<(B256, TransportResult<()>), Error> {
         let Payload { to, value, gas_limit, .. } = *payload;
-        let (chain_id, input) = (self.chain_id, payload.input.clone());
+        let chain_id = self.chain_id;
+        let input = payload.input.clone();
         let sign = |hash| self.signer.sign_hash_sync(&hash).map_err(|error| Error::Unsupported(error.to_string()));
         let signed: TxEnvelope = if let Some(tip) = bid.tip {
             let tx = TxEip1559 {
@@ -160,8 +172,10 @@ impl Account {
 
     /// Waits until one version of the transaction is mined, through outages of the node.
     pub async fn follow(&self, payload: &Payload, submitted: Submitted<'_>) -> Result<AnyTransactionReceipt, Error> {
-        let Submitted { claim, mut bid, hash, .. } = submitted;
-        let (began, nonce, mut hashes) = (Instant::now(), claim.nonce, vec![hash]);
+        let Submitted { guard, mut bid, hash, .. } = submitted;
+        let began = Instant::now();
+        let nonce = guard.nonce;
+        let mut hashes = vec![hash];
         let mut last_sent: Option<(u64, Instant)> = None;
         let mut nonce_gone_since: Option<Instant> = None;
         while began.elapsed() < GIVE_UP_AFTER {
@@ -178,7 +192,7 @@ impl Account {
                 if sent_at.elapsed() > Duration::from_secs(if overdue { 1 } else { 3 }) {
                     // A chain that is merely slow gets the same transaction again, in case it was lost.
                     if overdue {
-                        bid = bid.raised(Bid::going(&self.node).await?);
+                        bid = bid.raised(GasBid::going(&self.node).await?);
                         self.unblock(mined, nonce, bid).await?;
                     }
                     let (version, sent) = self.broadcast(payload, nonce, bid).await?;
@@ -215,10 +229,12 @@ impl Account {
     }
 
     /// Puts an empty transfer in place of each earlier transaction that nobody follows, which would hold up `nonce`.
-    async fn unblock(&self, mined: u64, nonce: u64, bid: Bid) -> Result<(), Error> {
-        let (to, input) = (self.signer.address().into(), Bytes::new());
+    async fn unblock(&self, mined: u64, nonce: u64, bid: GasBid) -> Result<(), Error> {
+        let to = self.signer.address().into();
+        let input = Bytes::new();
         let empty = Payload { to, value: U256::ZERO, input, gas_limit: 21_000 };
-        // Whoever has the turn may be waiting for this very transaction, and takes the lowest free nonce anyway.
+        // Do not wait for the lock: its holder may be waiting for this very transaction, and takes the lowest free
+        // nonce anyway.
         let Ok(_turn) = self.submitting.try_lock() else { return Ok(()) };
         for earlier in mined..nonce {
             if !self.in_flight.lock().contains(&earlier) {

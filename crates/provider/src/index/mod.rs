@@ -1,4 +1,4 @@
-//! The provider's shares and deals, in memory. The store's records are the durable copy.
+//! The index of the provider's shares and deals, in memory. The store's records are the durable copy.
 //!
 //! Everything that keeps a share from deletion is decided here, by the rules in `retention`.
 
@@ -16,9 +16,9 @@ use parking_lot::Mutex;
 use crate::error::Refusal;
 use crate::records::{DealRecord, RecordVersion, ShareRecord};
 pub(crate) use commitment::{Commitment, Deposit};
-use deals::Entry;
-pub(crate) use deals::{Attempts, Due, Wake};
-pub(crate) use retention::{Clock, Ending, Sighting, grace_left};
+use deals::TrackedDeal;
+pub(crate) use deals::{Attempts, DueDeal, Wake};
+pub(crate) use retention::{Clock, Finality, ObservedEnd, grace_left};
 
 /// Even an empty share takes a folder, three files and memory.
 const MIN_SHARE_BYTES: u64 = 64 << 10;
@@ -26,15 +26,15 @@ const MIN_SHARE_BYTES: u64 = 64 << 10;
 const DISK_RESERVE: u64 = 16 << 20;
 
 #[derive(Default)]
-pub(crate) struct Book(Mutex<Pages>);
+pub(crate) struct StoreIndex(Mutex<Tables>);
 
 #[derive(Default)]
-struct Pages {
+struct Tables {
     shares: HashMap<B256, ShareRecord>,
     /// The shares that are being uploaded, with each one's owner and the bytes set aside for it.
     uploading: HashMap<B256, (Address, u64)>,
     deleting: HashSet<B256>,
-    deals: HashMap<B256, Entry>,
+    deals: HashMap<B256, TrackedDeal>,
     /// The chain has been searched for deals that the store has no record of.
     has_all_deals: bool,
 }
@@ -48,7 +48,7 @@ pub(crate) struct Room {
 }
 
 /// Keeps a share's id and its room for one upload.
-pub(crate) struct Reservation<'a>(&'a Book, B256);
+pub(crate) struct Reservation<'a>(&'a StoreIndex, B256);
 
 impl Reservation<'_> {
     pub fn complete(self, record: ShareRecord) {
@@ -63,29 +63,29 @@ impl Drop for Reservation<'_> {
 }
 
 /// A deal whose end may be final.
-pub(crate) struct Closing {
+pub(crate) struct ClosingDeal {
     pub id: B256,
     pub terms: Terms,
     pub made_on: Option<BlockNumHash>,
-    pub sighting: Sighting,
+    pub end: ObservedEnd,
 }
 
 /// The records that change when a deal is forgotten.
-pub(crate) struct Forgotten {
-    pub shares: Vec<Retimed>,
-    /// The deal that it revised, if that is still in the book.
+pub(crate) struct ChangedRecords {
+    pub shares: Vec<RetimedShare>,
+    /// The deal that it revised, if that is still in the index.
     pub revised: Option<B256>,
 }
 
 /// A share whose time has changed with the end of a deal.
-pub(crate) struct Retimed {
+pub(crate) struct RetimedShare {
     pub id: B256,
     pub record: ShareRecord,
-    /// Without this record, a restart would delete the share too soon.
+    /// Its time has grown, so a restart would delete it too soon unless this record is saved.
     pub must_be_saved: bool,
 }
 
-impl Pages {
+impl Tables {
     fn arriving(&self) -> u64 {
         self.uploading.values().map(|(_, bytes)| bytes).sum()
     }
@@ -98,8 +98,9 @@ impl Pages {
         self.shares.contains_key(&id) || self.uploading.contains_key(&id) || self.deleting.contains(&id)
     }
 
-    /// Terms do not name their scheme, so a deal whose one share is not here may be a vault's, and list any.
-    fn lacks_roster(&self, deal: &Entry) -> bool {
+    /// Terms do not name their scheme, so a deal whose one share is not here may be a vault's whose roster is lost. It
+    /// may then cover any share of its owner.
+    fn lacks_roster(&self, deal: &TrackedDeal) -> bool {
         deal.record.deal.roster.is_none() && !self.shares.contains_key(&deal.shares[0])
     }
 
@@ -108,7 +109,7 @@ impl Pages {
     }
 
     /// Whether the shares of `deal` are all here, and as its roster has them.
-    fn can_serve(&self, deal: &Entry, now: u64) -> bool {
+    fn can_serve(&self, deal: &TrackedDeal, now: u64) -> bool {
         let Some(roster) = &deal.record.deal.roster else { return self.shares.contains_key(&deal.shares[0]) };
         let from = deal.record.from().and_then(|from| self.deals.get(&from));
         let paid_for: HashSet<&B256> = from.iter().flat_map(|from| &from.shares).collect();
@@ -116,7 +117,7 @@ impl Pages {
         deal.shares.iter().zip(roster.shares()).all(|(id, entry)| {
             self.shares.get(id).is_some_and(|share| {
                 let chunks = share.layout().map_or(0, |layout| layout.chunks());
-                // Or signatures that are never sent would keep a share for ever.
+                // An expired share is refused, or an owner could keep it for ever with signatures that it never sends.
                 (share.keep_until > now || paid_for.contains(id))
                     && (chunks, Some(share.s)) == (entry.chunks().into(), s)
             })
@@ -135,10 +136,10 @@ impl Pages {
     }
 }
 
-impl Book {
+impl StoreIndex {
     pub fn new(shares: Vec<(B256, ShareRecord)>, deals: Vec<(B256, DealRecord)>) -> Self {
-        let deals = deals.into_iter().map(|(id, record)| (id, Entry::new(record, Some(Wake::now())))).collect();
-        Self(Mutex::new(Pages { shares: shares.into_iter().collect(), deals, ..Pages::default() }))
+        let deals = deals.into_iter().map(|(id, record)| (id, TrackedDeal::new(record, Some(Wake::now())))).collect();
+        Self(Mutex::new(Tables { shares: shares.into_iter().collect(), deals, ..Tables::default() }))
     }
 
     pub fn share(&self, id: B256) -> Option<ShareRecord> {
@@ -155,37 +156,38 @@ impl Book {
     }
 
     pub fn reserve(&self, id: B256, owner: Address, bytes: u64, room: Room) -> Result<Reservation<'_>, Refusal> {
-        let mut pages = self.0.lock();
-        if pages.knows(id) {
+        let mut tables = self.0.lock();
+        if tables.knows(id) {
             return Err(Refusal::Conflict("it has this share already, and never replaces one"));
         }
         // No owner takes more than half of the slots.
-        let own = pages.uploading.values().filter(|(other, _)| *other == owner).count();
-        if pages.uploading.len() >= room.max_uploads || own >= room.max_uploads.div_ceil(2) {
+        let own = tables.uploading.values().filter(|(other, _)| *other == owner).count();
+        if tables.uploading.len() >= room.max_uploads || own >= room.max_uploads.div_ceil(2) {
             return Err(Refusal::Unavailable("it is busy with other uploads"));
         }
-        pages.check_room(bytes, room)?;
-        pages.uploading.insert(id, (owner, bytes));
+        tables.check_room(bytes, room)?;
+        tables.uploading.insert(id, (owner, bytes));
         Ok(Reservation(self, id))
     }
 
     /// Takes back a share whose record was lost, unless it is arriving or being deleted. Says whether it did.
     pub fn restore(&self, id: B256, record: ShareRecord) -> bool {
-        let mut pages = self.0.lock();
-        !pages.knows(id) && pages.shares.insert(id, record).is_none()
+        let mut tables = self.0.lock();
+        !tables.knows(id) && tables.shares.insert(id, record).is_none()
     }
 
     /// Enters a deal that is about to be acknowledged or signed. From here on it holds its shares.
     pub fn admit(&self, id: B256, record: DealRecord) -> Result<(), Refusal> {
-        let (mut pages, entry) = (self.0.lock(), Entry::new(record, None));
-        if !pages.can_serve(&entry, entry.record.accepted_at) {
+        let mut tables = self.0.lock();
+        let entry = TrackedDeal::new(record, None);
+        if !tables.can_serve(&entry, entry.record.accepted_at) {
             return Err(if entry.record.deal.roster.is_some() {
                 Refusal::LACKS_A_SHARE
             } else {
                 Refusal::NO_SUCH_SHARE
             });
         }
-        pages.deals.insert(id, entry);
+        tables.deals.insert(id, entry);
         Ok(())
     }
 
@@ -196,7 +198,7 @@ impl Book {
 
     /// Enters a deal that the chain has and the store lacked.
     pub fn adopt(&self, id: B256, record: DealRecord) {
-        self.0.lock().deals.entry(id).or_insert_with(|| Entry::new(record, Some(Wake::now())));
+        self.0.lock().deals.entry(id).or_insert_with(|| TrackedDeal::new(record, Some(Wake::now())));
     }
 
     /// Keeps a share until `time` at least.
@@ -204,7 +206,7 @@ impl Book {
         self.0.lock().shares.entry(id).and_modify(|share| share.keep_until = share.keep_until.max(time));
     }
 
-    /// The same for each share of `owner`'s vault.
+    /// Keeps each share of `owner`'s vault until `time` at least.
     pub fn keep_vault_of(&self, owner: Address, time: u64) {
         self.0.lock().vault_shares_of(owner).for_each(|(_, share)| share.keep_until = share.keep_until.max(time));
     }
@@ -218,67 +220,69 @@ impl Book {
         self.0.lock().has_all_deals
     }
 
-    /// The deals that were last seen to be over, the earliest start first: the latest has the last word on the grace.
-    pub fn closing(&self) -> Vec<Closing> {
-        let pages = self.0.lock();
+    /// The deals that were last seen to be over, the earliest start first, so that a share's latest deal sets its
+    /// grace.
+    pub fn closing(&self) -> Vec<ClosingDeal> {
+        let tables = self.0.lock();
         let mut over: Vec<_> =
-            pages.deals.iter().filter_map(|(id, deal)| Some((id, deal, deal.over.clone()?))).collect();
+            tables.deals.iter().filter_map(|(id, deal)| Some((id, deal, deal.over.clone()?))).collect();
         over.sort_by_key(|(_, deal, _)| deal.record.deal.terms.start);
         over.into_iter()
-            .map(|(&id, deal, sighting)| Closing {
+            .map(|(&id, deal, end)| ClosingDeal {
                 id,
                 terms: deal.record.deal.terms.clone(),
                 made_on: deal.record.made_on,
-                sighting,
+                end,
             })
             .collect()
     }
 
     /// Acts on what the chain says of a deal's end. Returns nothing unless the deal is forgotten.
-    pub fn conclude(&self, closing: &Closing, ending: Ending, clock: Clock) -> Option<Forgotten> {
-        let pages = &mut *self.0.lock();
+    pub fn conclude(&self, closing: &ClosingDeal, finality: Finality, clock: Clock) -> Option<ChangedRecords> {
+        let tables = &mut *self.0.lock();
         // The auditor may have seen it alive since.
-        let deal = pages.deals.get_mut(&closing.id).filter(|deal| deal.over.as_ref() == Some(&closing.sighting))?;
-        deal.on_other_chain = ending == Ending::OtherChain;
-        match ending {
-            Ending::NotYet | Ending::OtherChain => return None,
-            Ending::Undone => {
+        let deal = tables.deals.get_mut(&closing.id).filter(|deal| deal.over.as_ref() == Some(&closing.end))?;
+        deal.on_other_chain = finality == Finality::OtherChain;
+        match finality {
+            Finality::NotYet | Finality::OtherChain => return None,
+            Finality::Undone => {
                 deal.look_again();
                 return None;
             }
-            Ending::Final => {}
+            Finality::Final => {}
         }
-        let (entry, status) = (pages.deals.remove(&closing.id)?, &closing.sighting.status);
-        let may_list_any = pages.lacks_roster(&entry);
-        let Entry { record, mut shares, .. } = entry;
+        let entry = tables.deals.remove(&closing.id)?;
+        let status = &closing.end.status;
+        let may_list_any = tables.lacks_roster(&entry);
+        let TrackedDeal { record, mut shares, .. } = entry;
         if may_list_any {
-            shares = pages.vault_shares_of(record.deal.terms.owner).map(|(id, _)| *id).collect();
+            shares = tables.vault_shares_of(record.deal.terms.owner).map(|(id, _)| *id).collect();
         }
         let retime = |id: B256| {
-            let share = pages.shares.get_mut(&id)?;
+            let share = tables.shares.get_mut(&id)?;
             let retimed = retention::retime(share, &record, status, clock);
             let before = std::mem::replace(share, retimed);
             let must_be_saved = share.keep_until > before.keep_until.max(clock.now);
-            (*share != before).then(|| Retimed { id, must_be_saved, record: share.clone() })
+            (*share != before).then(|| RetimedShare { id, must_be_saved, record: share.clone() })
         };
         let shares = shares.into_iter().filter_map(retime).collect();
-        let revised = record.from().filter(|from| pages.deals.get(from).is_some_and(|it| it.record.has_successor));
-        Some(Forgotten { shares, revised })
+        let revised = record.from().filter(|from| tables.deals.get(from).is_some_and(|it| it.record.has_successor));
+        Some(ChangedRecords { shares, revised })
     }
 
     /// Takes out the shares that nothing holds any more. Call `deleted` for each when the store is done with it.
     pub fn take_expired(&self, now: u64) -> Vec<B256> {
-        let pages = &mut *self.0.lock();
-        let in_deals: HashSet<B256> = pages.deals.values().flat_map(|deal| deal.shares.iter().copied()).collect();
-        let lacking = pages.deals.values().filter(|deal| pages.lacks_roster(deal));
+        let tables = &mut *self.0.lock();
+        let in_deals: HashSet<B256> = tables.deals.values().flat_map(|deal| deal.shares.iter().copied()).collect();
+        let lacking = tables.deals.values().filter(|deal| tables.lacks_roster(deal));
         let in_doubt: HashSet<Address> = lacking.map(|deal| deal.record.deal.terms.owner).collect();
-        let has_all_deals = pages.has_all_deals;
-        let expired = pages.shares.extract_if(|id, share| {
+        let has_all_deals = tables.has_all_deals;
+        let expired = tables.shares.extract_if(|id, share| {
             let may_have_deal = in_deals.contains(id) || in_doubt.contains(&share.owner);
             retention::may_delete(share.keep_until, now, may_have_deal, has_all_deals)
         });
         let expired: Vec<B256> = expired.map(|(id, _)| id).collect();
-        pages.deleting.extend(&expired);
+        tables.deleting.extend(&expired);
         expired
     }
 
@@ -292,7 +296,7 @@ mod tests {
     use std::time::Duration;
 
     use holdfast_chain::abi::{State, Status};
-    use holdfast_formats::{Layout, Scheme};
+    use holdfast_formats::{Scheme, TagLayout};
 
     use super::*;
 
@@ -300,57 +304,60 @@ mod tests {
     const CLOCK: Clock = Clock { now: 100, grace: Duration::from_secs(50), tick: Duration::from_secs(1) };
 
     fn share(owner: Address) -> ShareRecord {
-        ShareRecord::new(owner, Layout::new(Scheme::Paper, Default::default(), 1), None, 0)
+        ShareRecord::new(owner, TagLayout::new(Scheme::Paper, Default::default(), 1), None, 0)
     }
 
-    /// A book with one share, long past its time, and one deal on it that was seen closed.
-    fn closed(ended: bool) -> (Book, B256) {
+    /// An index with one share, long past its time, and one deal on it that was seen closed.
+    fn closed(ended: bool) -> (StoreIndex, B256) {
         let deal = DealRecord::new(Terms::default().into(), None, None);
-        let (id, share) = (deal.deal.shares()[0], share(Address::ZERO));
-        let book = Book::new(vec![(id, share)], vec![(DEAL, deal)]);
+        let id = deal.deal.shares()[0];
+        let share = share(Address::ZERO);
+        let index = StoreIndex::new(vec![(id, share)], vec![(DEAL, deal)]);
         let status = Status { state: State::CLOSED, funded: true, ended, ..Status::default() };
-        book.observe(DEAL, &status, Some(BlockNumHash::default()), Some(Wake::now()));
-        (book, id)
+        index.observe(DEAL, &status, Some(BlockNumHash::default()), Some(Wake::now()));
+        (index, id)
     }
 
     #[test]
     fn a_share_goes_only_after_a_final_end_its_grace_and_a_search_of_the_chain() {
-        let (book, id) = closed(false);
-        book.confirm_all_deals();
-        assert!(book.conclude(&book.closing()[0], Ending::OtherChain, CLOCK).is_none());
-        assert!(book.take_expired(1000).is_empty());
-        assert!(book.conclude(&book.closing()[0], Ending::Final, CLOCK).unwrap().shares[0].must_be_saved);
-        assert_eq!((book.take_expired(149), book.take_expired(150)), (vec![], vec![id]));
+        let (index, id) = closed(false);
+        index.confirm_all_deals();
+        assert!(index.conclude(&index.closing()[0], Finality::OtherChain, CLOCK).is_none());
+        assert!(index.take_expired(1000).is_empty());
+        assert!(index.conclude(&index.closing()[0], Finality::Final, CLOCK).unwrap().shares[0].must_be_saved);
+        assert_eq!((index.take_expired(149), index.take_expired(150)), (vec![], vec![id]));
 
-        let (book, id) = closed(true);
-        assert!(!book.conclude(&book.closing()[0], Ending::Final, CLOCK).unwrap().shares[0].must_be_saved);
-        assert!(book.take_expired(100).is_empty());
-        book.confirm_all_deals();
-        let record = book.share(id).unwrap();
-        assert_eq!(book.take_expired(100), [id]);
-        assert!(!book.restore(id, record), "a share came back while it was being deleted");
+        let (index, id) = closed(true);
+        assert!(!index.conclude(&index.closing()[0], Finality::Final, CLOCK).unwrap().shares[0].must_be_saved);
+        assert!(index.take_expired(100).is_empty());
+        index.confirm_all_deals();
+        let record = index.share(id).unwrap();
+        assert_eq!(index.take_expired(100), [id]);
+        assert!(!index.restore(id, record), "a share came back while it was being deleted");
     }
 
     #[test]
     fn nothing_of_an_owners_goes_while_it_has_a_deal_whose_shares_are_unknown() {
         let shares = [0, 1].map(|owner| (B256::repeat_byte(owner), share(Address::repeat_byte(owner))));
-        let book = Book::new(shares.into(), vec![(DEAL, DealRecord::new(Terms::default().into(), None, None))]);
-        book.confirm_all_deals();
-        assert_eq!(book.take_expired(1000), [B256::repeat_byte(1)]);
-        book.withdraw(DEAL);
-        assert_eq!(book.take_expired(1000), [B256::ZERO]);
+        let index = StoreIndex::new(shares.into(), vec![(DEAL, DealRecord::new(Terms::default().into(), None, None))]);
+        index.confirm_all_deals();
+        assert_eq!(index.take_expired(1000), [B256::repeat_byte(1)]);
+        index.withdraw(DEAL);
+        assert_eq!(index.take_expired(1000), [B256::ZERO]);
     }
 
     #[test]
     fn a_vault_has_its_grace_when_a_deal_closes_whose_roster_was_never_sent_again() {
         let share = ShareRecord { version: RecordVersion::VAULT, was_funded: true, ..share(Address::ZERO) };
-        let book =
-            Book::new(vec![(B256::ZERO, share)], vec![(DEAL, DealRecord::new(Terms::default().into(), None, None))]);
+        let index = StoreIndex::new(
+            vec![(B256::ZERO, share)],
+            vec![(DEAL, DealRecord::new(Terms::default().into(), None, None))],
+        );
         let status = Status { state: State::CLOSED, funded: true, ..Status::default() };
-        book.observe(DEAL, &status, Some(BlockNumHash::default()), Some(Wake::now()));
-        book.confirm_all_deals();
-        assert!(book.conclude(&book.closing()[0], Ending::Final, CLOCK).unwrap().shares[0].must_be_saved);
-        assert_eq!((book.take_expired(149), book.take_expired(150)), (vec![], vec![B256::ZERO]));
+        index.observe(DEAL, &status, Some(BlockNumHash::default()), Some(Wake::now()));
+        index.confirm_all_deals();
+        assert!(index.conclude(&index.closing()[0], Finality::Final, CLOCK).unwrap().shares[0].must_be_saved);
+        assert_eq!((index.take_expired(149), index.take_expired(150)), (vec![], vec![B256::ZERO]));
     }
 
     #[test]
@@ -358,20 +365,20 @@ mod tests {
         use holdfast_protocol::vault::{Name, Roster, Share};
 
         let roster = Roster::new([Share::new(Name([1; 16]), 1).unwrap()]).ok();
-        let record = DealRecord::new(crate::deal::Deal { terms: Terms::default(), roster }, None, None);
+        let record = DealRecord::new(crate::deal::AuditedDeal { terms: Terms::default(), roster }, None, None);
         let is_admitted = |length| {
-            let layout = Layout::new(Scheme::Vault, Default::default(), length);
+            let layout = TagLayout::new(Scheme::Vault, Default::default(), length);
             let share = ShareRecord::new(Address::ZERO, layout, None, u64::MAX);
-            Book::new(vec![(record.deal.shares()[0], share)], vec![]).admit(DEAL, record.clone()).is_ok()
+            StoreIndex::new(vec![(record.deal.shares()[0], share)], vec![]).admit(DEAL, record.clone()).is_ok()
         };
         assert_eq!([1, 1 << 20].map(is_admitted), [true, false]);
     }
 
     #[test]
     fn a_deal_that_is_seen_alive_again_is_not_forgotten() {
-        let (book, _) = closed(true);
-        let closing = book.closing().remove(0);
-        book.observe(DEAL, &Status { state: State::AUDIT, funded: true, ..Status::default() }, None, None);
-        assert!(book.conclude(&closing, Ending::Final, CLOCK).is_none() && book.has_deal(DEAL));
+        let (index, _) = closed(true);
+        let closing = index.closing().remove(0);
+        index.observe(DEAL, &Status { state: State::AUDIT, funded: true, ..Status::default() }, None, None);
+        assert!(index.conclude(&closing, Finality::Final, CLOCK).is_none() && index.has_deal(DEAL));
     }
 }

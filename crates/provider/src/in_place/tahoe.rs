@@ -6,11 +6,10 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use alloy::primitives::Address;
-use holdfast_formats::Version;
-use holdfast_formats::api::tahoe::{Found, Search, ShareRef, StorageIndex};
-use holdfast_formats::shown;
+use holdfast_formats::api::tahoe::{SearchAnswer, SearchRequest, ShareRef, StorageIndex};
+use holdfast_formats::{Version, shown};
 
-use crate::in_place::open_within;
+use super::within::open_within;
 
 /// A share file is a container: its version, an unused length and a count of leases, then the share, then the leases.
 const CONTAINER_HEADER_BYTES: u64 = 12;
@@ -39,12 +38,12 @@ fn not_a_share() -> io::Error {
 }
 
 /// Answers a search. A disk that cannot be read is an error, since an owner ends the deal of a share that is gone.
-pub(crate) fn search(folder: &Path, provider: Address, search: &Search) -> io::Result<Found> {
+pub(crate) fn search(folder: &Path, provider: Address, search: &SearchRequest) -> io::Result<SearchAnswer> {
     let shares = shares_folder(folder)?;
     let is_prefix = search.prefix.len() == 2 && search.prefix.bytes().all(|byte| byte.is_ascii_alphanumeric());
     let prefix = shares.join(&search.prefix);
     if !is_prefix || !prefix.try_exists()? {
-        return Ok(Found::default());
+        return Ok(SearchAnswer::default());
     }
     for entry in prefix.read_dir()? {
         let entry = entry?;
@@ -65,9 +64,9 @@ pub(crate) fn search(folder: &Path, provider: Address, search: &Search) -> io::R
             }
         }
         shares.sort_unstable();
-        return Ok(Found { version: Version, answer: Some(storage_index.answer(provider)), shares });
+        return Ok(SearchAnswer { version: Version, answer: Some(storage_index.answer(provider)), shares });
     }
-    Ok(Found::default())
+    Ok(SearchAnswer::default())
 }
 
 #[cfg(test)]
@@ -91,8 +90,8 @@ mod tests {
         node
     }
 
-    fn asking(index: StorageIndex, provider: Address) -> Search {
-        Search { version: Version, prefix: INDEX.prefix(), question: index.question(provider) }
+    fn asking(index: StorageIndex, provider: Address) -> SearchRequest {
+        SearchRequest { version: Version, prefix: INDEX.prefix(), question: index.question(provider) }
     }
 
     #[test]
@@ -112,11 +111,11 @@ mod tests {
     #[test]
     fn a_search_finds_only_the_file_that_it_names() {
         let node = server(&[container(2, 1, 1)]);
-        let found = |question: Search| search(node.path(), PROVIDER, &question).unwrap();
-        assert_eq!(found(asking(StorageIndex([8; 16]), PROVIDER)), Found::default());
-        assert_eq!(found(asking(INDEX, Address::ZERO)), Found::default(), "a question for another provider");
+        let found = |question: SearchRequest| search(node.path(), PROVIDER, &question).unwrap();
+        assert_eq!(found(asking(StorageIndex([8; 16]), PROVIDER)), SearchAnswer::default());
+        assert_eq!(found(asking(INDEX, Address::ZERO)), SearchAnswer::default(), "a question for another provider");
         let roundabout = format!("../shares/{}", INDEX.prefix());
-        assert_eq!(found(Search { prefix: roundabout, ..asking(INDEX, PROVIDER) }), Found::default());
+        assert_eq!(found(SearchRequest { prefix: roundabout, ..asking(INDEX, PROVIDER) }), SearchAnswer::default());
     }
 
     #[test]

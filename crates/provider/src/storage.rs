@@ -1,4 +1,4 @@
-//! The shares that a provider has: in its store, or in place, as its book lists them.
+//! The store together with its index in memory, and the work that needs both.
 
 use std::sync::Arc;
 
@@ -7,23 +7,23 @@ use holdfast_formats::api::Place;
 use holdfast_formats::{Scheme, unix_time};
 use holdfast_protocol::vault::Roster;
 
-use crate::book::{Book, Room};
-use crate::deal::Deal;
+use crate::deal::AuditedDeal;
 use crate::error::{Refusal, blocking};
 use crate::in_place::InPlace;
+use crate::index::{Room, StoreIndex};
 use crate::records::ShareRecord;
 use crate::store::Store;
 use crate::{Error, Settings};
 
-pub(crate) struct Shelf {
+pub(crate) struct Storage {
     pub settings: Arc<Settings>,
     pub store: Store,
-    pub book: Book,
+    pub index: StoreIndex,
     /// Held while a deal's record is written, so that an older one never lands last.
     pub saving: tokio::sync::Mutex<()>,
 }
 
-impl Shelf {
+impl Storage {
     pub fn room(&self) -> Room {
         let Settings { capacity, max_uploads, .. } = *self.settings;
         Room { capacity, free_on_disk: self.store.free_space(), max_uploads }
@@ -31,24 +31,25 @@ impl Shelf {
 
     /// The record of the share `id`. One that is lost or damaged is made again, if the share is whole and `owner`'s.
     pub async fn share(&self, id: B256, owner: Address) -> Option<ShareRecord> {
-        if let Some(share) = self.book.share(id) {
+        if let Some(share) = self.index.share(id) {
             return Some(share);
         }
         let header = self.store.whole_share(id).await.ok().filter(|header| header.share_id(owner) == id)?;
         let keep_until = unix_time().saturating_add(self.settings.grace.max(self.settings.upload_expiry).as_secs());
         let record = ShareRecord::new(owner, header.layout(), None, keep_until);
-        if self.book.restore(id, record.clone()) {
+        if self.index.restore(id, record.clone()) {
             tracing::warn!(share = %id, "made a share's lost record again from its tags");
             if let Err(error) = self.store.put_share(id, &record).await {
                 tracing::warn!(share = %id, %error, "cannot save a share's record");
             }
         }
-        self.book.share(id)
+        self.index.share(id)
     }
 
     /// The bytes that `deal` covers, if each of its shares is here, and was checked under that key and count.
-    pub async fn length_of(&self, deal: &Deal) -> Result<u64, Refusal> {
-        let (mut length, mut size) = (0, None);
+    pub async fn length_of(&self, deal: &AuditedDeal) -> Result<u64, Refusal> {
+        let mut length = 0;
+        let mut size = None;
         for (at, id) in deal.shares().into_iter().enumerate() {
             let layout =
                 self.share(id, deal.terms.owner).await.ok_or(Refusal::LACKS_A_SHARE)?.layout().map_err(Error::from)?;
@@ -65,10 +66,10 @@ impl Shelf {
         Ok(length)
     }
 
-    /// Writes the book's record of the deal `id` to the store.
+    /// Writes the index's record of the deal `id` to the store.
     pub async fn save_deal(&self, id: B256) -> Result<(), Error> {
         let _saving = self.saving.lock().await;
-        if let Some(record) = self.book.record(id) { self.store.put_deal(id, &record).await } else { Ok(()) }
+        if let Some(record) = self.index.record(id) { self.store.put_deal(id, &record).await } else { Ok(()) }
     }
 
     pub async fn open_in_place(&self, place: Place) -> Result<InPlace, Error> {
@@ -89,18 +90,20 @@ mod tests {
 
     #[tokio::test]
     async fn a_save_that_had_to_wait_does_not_undo_a_roster_that_came_meanwhile() {
-        let (folder, id) = (tempfile::tempdir().unwrap(), B256::ZERO);
+        let folder = tempfile::tempdir().unwrap();
+        let id = B256::ZERO;
         let audience = Audience { chain_id: 1, contract: Address::ZERO, provider: Address::ZERO };
         let store = StoreLocation::Folder(folder.path().into()).create_for(audience).await.unwrap();
-        let book = Book::new(vec![], vec![(id, DealRecord::new(Terms::default().into(), None, None))]);
-        let shelf = Shelf { settings: Arc::default(), store, book, saving: Default::default() };
+        let index = StoreIndex::new(vec![], vec![(id, DealRecord::new(Terms::default().into(), None, None))]);
+        let storage = Storage { settings: Arc::default(), store, index, saving: Default::default() };
 
-        let (earlier, mut save) = (shelf.saving.lock().await, Box::pin(shelf.save_deal(id)));
+        let earlier = storage.saving.lock().await;
+        let mut save = Box::pin(storage.save_deal(id));
         assert!(futures::poll!(&mut save).is_pending());
         let roster = Roster::new([Share::new(Name([1; 16]), 1).unwrap()]).ok();
-        assert!(shelf.book.supply_roster(id, &Deal { terms: Terms::default(), roster }));
+        assert!(storage.index.supply_roster(id, &AuditedDeal { terms: Terms::default(), roster }));
         drop(earlier);
         save.await.unwrap();
-        assert!(shelf.store.deals().await.unwrap()[0].1.deal.roster.is_some());
+        assert!(storage.store.deals().await.unwrap()[0].1.deal.roster.is_some());
     }
 }

@@ -2,9 +2,11 @@
 
 use alloy::transports::{RpcError, TransportError};
 
+use NodeErrorKind::*;
+
 /// The kinds of error that call for different answers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Complaint {
+pub(crate) enum NodeErrorKind {
     /// The request never left this machine.
     NoConnection,
     /// No usable answer came, so the node may or may not have acted.
@@ -39,29 +41,29 @@ pub(crate) enum Complaint {
 }
 
 /// The words of geth, reth, Erigon, Nethermind, Besu, anvil and the large vendors, in lower case. The first match wins.
-const WORDS: &[(Complaint, &[&str])] = &[
-    // A revert's reason is a contract's text.
-    (Complaint::Reverted, &["revert"]),
-    // A missing `finalized` block is a missing feature.
-    (Complaint::Other, &["finalized"]),
-    (Complaint::OneAtATime, &["in-flight transaction limit", "gapped-nonce", "delegation nonce gap", "fordelegation"]),
-    (Complaint::FeeCap, &["exceeds the configured cap", "transaction fee cap exceeded"]),
-    (Complaint::NonceTaken, &["nonce too low", "oldnonce", "nonce has already been used"]),
-    (Complaint::Known, &["already", "known transaction", "existing txn with same hash"]),
-    (Complaint::NonceContested, &["replacement", "could not replace", "feetoolowtocompete"]),
-    (Complaint::Underpriced, &["underpriced", "fee too low", "feetoolow", "gas price below", "less than block base"]),
-    (Complaint::NoFunds, &["insufficient funds", "insufficientfunds", "outoffunds", "exceeds allowance"]),
-    (Complaint::NoFunds, &["upfront cost exceeds", "insufficient sender balance"]),
-    (Complaint::RateLimit, &["rate limit", "rate exceeded", "too many requests", "request limit", "per second"]),
-    (Complaint::RateLimit, &["request count", "concurrent requests", "credits"]),
-    (Complaint::Pruned, &["pruned history", "due to pruning"]),
-    (Complaint::NoState, &["missing trie node", "historical state", "is pruned", "no state", "state unavailable"]),
-    (Complaint::Behind, &["header not found", "hash not found", "block not found", "unknown block"]),
-    (Complaint::Behind, &["resource not found", "beyond current head", "beyond latest", "is in the future"]),
-    (Complaint::TooLarge, &["range", "more than", "results", "too many logs", "response size", "query timeout"]),
+const WORDS: &[(NodeErrorKind, &[&str])] = &[
+    // Reverts come first, since a contract chooses the reason's text, which may hold any of the words below.
+    (Reverted, &["revert"]),
+    // "finalized block not found" means that the node lacks that tag, and not that it is behind.
+    (Other, &["finalized"]),
+    (OneAtATime, &["in-flight transaction limit", "gapped-nonce", "delegation nonce gap", "fordelegation"]),
+    (FeeCap, &["exceeds the configured cap", "transaction fee cap exceeded"]),
+    (NonceTaken, &["nonce too low", "oldnonce", "nonce has already been used"]),
+    (Known, &["already", "known transaction", "existing txn with same hash"]),
+    (NonceContested, &["replacement", "could not replace", "feetoolowtocompete"]),
+    (Underpriced, &["underpriced", "fee too low", "feetoolow", "gas price below", "less than block base"]),
+    (NoFunds, &["insufficient funds", "insufficientfunds", "outoffunds", "exceeds allowance"]),
+    (NoFunds, &["upfront cost exceeds", "insufficient sender balance"]),
+    (RateLimit, &["rate limit", "rate exceeded", "too many requests", "request limit", "per second"]),
+    (RateLimit, &["request count", "concurrent requests", "credits"]),
+    (Pruned, &["pruned history", "due to pruning"]),
+    (NoState, &["missing trie node", "historical state", "is pruned", "no state", "state unavailable"]),
+    (Behind, &["header not found", "hash not found", "block not found", "unknown block"]),
+    (Behind, &["resource not found", "beyond current head", "beyond latest", "is in the future"]),
+    (TooLarge, &["range", "more than", "results", "too many logs", "response size", "query timeout"]),
 ];
 
-impl Complaint {
+impl NodeErrorKind {
     pub fn of(error: &TransportError) -> Self {
         match error {
             RpcError::ErrorResp(payload) => Self::read(payload.code, &payload.message),
@@ -93,7 +95,7 @@ impl Complaint {
         match (code, found) {
             (429, _) => Self::RateLimit,
             (4444, _) => Self::Pruned,
-            (_, Some((complaint, _))) => *complaint,
+            (_, Some((kind, _))) => *kind,
             // Vendors use these two for rates, for ranges, and for much else.
             (-32005 | -32007, None) => Self::SomeLimit,
             (_, None) => Self::Other,
@@ -103,7 +105,7 @@ impl Complaint {
 
 #[cfg(test)]
 mod tests {
-    use super::Complaint::{self, *};
+    use super::*;
 
     #[test]
     fn each_nodes_words_are_understood() {
@@ -136,7 +138,7 @@ mod tests {
             (-32000, "gapped-nonce tx from delegated accounts", OneAtATime),
         ];
         for (code, message, meaning) in said {
-            assert_eq!(Complaint::read(code, message), meaning, "{message}");
+            assert_eq!(NodeErrorKind::read(code, message), meaning, "{message}");
         }
     }
 }

@@ -1,4 +1,4 @@
-//! What the book knows of each deal, and when the auditor reads it next.
+//! What the index knows of each deal, and when the auditor reads it next.
 
 use std::collections::HashSet;
 use std::time::{Duration, Instant};
@@ -8,15 +8,15 @@ use alloy::primitives::{Address, B256};
 use holdfast_chain::abi::{State, Status, Terms};
 use holdfast_formats::unix_time;
 
-use super::{Book, Pages, Sighting};
-use crate::deal::Deal;
+use super::{ObservedEnd, StoreIndex, Tables};
+use crate::deal::AuditedDeal;
 use crate::records::DealRecord;
 
-/// A signature's hour, and the time for its expiry to become final.
+/// How long an unsent signature stays recorded: the hour that it may last, and another for its expiry to become final.
 const UNSENT_SECONDS: u64 = 2 * 60 * 60;
 
 /// A deal that is not yet over for good.
-pub(super) struct Entry {
+pub(super) struct TrackedDeal {
     pub record: DealRecord,
     pub shares: Vec<B256>,
     /// As last read from the chain.
@@ -27,14 +27,15 @@ pub(super) struct Entry {
     /// Its last proof could not be made.
     damaged: bool,
     /// Where it was first seen to be over.
-    pub over: Option<Sighting>,
+    pub over: Option<ObservedEnd>,
     /// The node shows another chain than the deal was made on.
     pub on_other_chain: bool,
 }
 
-impl Entry {
+impl TrackedDeal {
     pub fn new(record: DealRecord, wake: Option<Wake>) -> Self {
-        let (shares, attempts) = (record.deal.shares(), Attempts::default());
+        let shares = record.deal.shares();
+        let attempts = Attempts::default();
         Self { record, shares, status: None, wake, attempts, damaged: false, over: None, on_other_chain: false }
     }
 
@@ -48,7 +49,8 @@ impl Entry {
     }
 
     pub fn look_again(&mut self) {
-        (self.over, self.wake) = (None, self.wake.map(|_| Wake::now()));
+        self.over = None;
+        self.wake = self.wake.map(|_| Wake::now());
     }
 }
 
@@ -83,14 +85,14 @@ pub(crate) struct Attempts {
 }
 
 /// A deal that is to be read from the chain.
-pub(crate) struct Due {
+pub(crate) struct DueDeal {
     pub id: B256,
     pub record: DealRecord,
     pub last_status: Option<Status>,
     pub attempts: Attempts,
 }
 
-/// How many deals stand how, for the operator.
+/// The numbers of deals that the health report and the metrics show.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Counts {
     /// Those that may still need proofs.
@@ -99,12 +101,12 @@ pub(crate) struct Counts {
     pub on_other_chain: usize,
 }
 
-impl Pages {
+impl Tables {
     fn note_status(&mut self, id: B256, status: &Status) {
         let Some(deal) = self.deals.get_mut(&id) else { return };
         let revised = deal.record.from().filter(|_| status.funded && !deal.is_funded());
         deal.status = Some(status.clone());
-        // The revision may have closed it, long before its next round.
+        // The revision may have closed the earlier deal, long before its next round.
         if let Some(revised) = revised.and_then(|from| self.deals.get_mut(&from)) {
             revised.record.has_successor = true;
             revised.look_again();
@@ -112,27 +114,28 @@ impl Pages {
     }
 }
 
-impl Book {
+impl StoreIndex {
     pub fn has_deal(&self, id: B256) -> bool {
         self.0.lock().deals.contains_key(&id)
     }
 
     /// The deals that the node's chain had when they were last read.
     pub fn known_deals(&self) -> Vec<B256> {
-        let is_known = |deal: &Entry| deal.status.as_ref().is_some_and(|status| status.state != State::NONE);
+        let is_known = |deal: &TrackedDeal| deal.status.as_ref().is_some_and(|status| status.state != State::NONE);
         self.0.lock().deals.iter().filter(|(_, deal)| is_known(deal)).map(|(id, _)| *id).collect()
     }
 
     /// The deals that list any of `shares`.
     pub fn deals_on(&self, shares: &[B256]) -> Vec<Terms> {
-        let (pages, shares): (_, HashSet<&B256>) = (self.0.lock(), shares.iter().collect());
-        let listing = pages.deals.values().filter(|deal| deal.shares.iter().any(|share| shares.contains(share)));
+        let tables = self.0.lock();
+        let shares: HashSet<&B256> = shares.iter().collect();
+        let listing = tables.deals.values().filter(|deal| deal.shares.iter().any(|share| shares.contains(share)));
         listing.map(|deal| deal.record.deal.terms.clone()).collect()
     }
 
     /// How many of the signatures that `owner` was given can still be sent.
     pub fn unsent_of(&self, owner: Address) -> usize {
-        let is_usable = |deal: &&Entry| deal.is_unsent() && deal.over.is_none();
+        let is_usable = |deal: &&TrackedDeal| deal.is_unsent() && deal.over.is_none();
         self.0.lock().deals.values().filter(is_usable).filter(|deal| deal.record.deal.terms.owner == owner).count()
     }
 
@@ -141,9 +144,9 @@ impl Book {
     }
 
     /// Gives the deal `id` its roster, and says whether it lacked that.
-    pub fn supply_roster(&self, id: B256, with_roster: &Deal) -> bool {
-        let mut pages = self.0.lock();
-        let Some(deal) = pages.deals.get_mut(&id).filter(|deal| deal.record.deal.roster.is_none()) else {
+    pub fn supply_roster(&self, id: B256, with_roster: &AuditedDeal) -> bool {
+        let mut tables = self.0.lock();
+        let Some(deal) = tables.deals.get_mut(&id).filter(|deal| deal.record.deal.roster.is_none()) else {
             return false;
         };
         deal.record = DealRecord::new(with_roster.clone(), deal.record.made_on, None);
@@ -154,19 +157,21 @@ impl Book {
 
     /// The shares that have a deal and no record, each with its owner.
     pub fn unrecorded_shares(&self) -> Vec<(B256, Address)> {
-        let pages = self.0.lock();
+        let tables = self.0.lock();
         let shares =
-            pages.deals.values().flat_map(|deal| deal.shares.iter().map(|id| (*id, deal.record.deal.terms.owner)));
-        shares.filter(|(id, _)| !pages.shares.contains_key(id)).collect()
+            tables.deals.values().flat_map(|deal| deal.shares.iter().map(|id| (*id, deal.record.deal.terms.owner)));
+        shares.filter(|(id, _)| !tables.shares.contains_key(id)).collect()
     }
 
-    /// Whether the node shows the chain that the deals were made on, as far as they tell.
-    pub fn tell_chain(&self) -> Option<bool> {
-        let pages = self.0.lock();
-        // Deals that do not name their chain are the ones that a wrong answer would end, so they alone decide.
-        // No chain has a signature that was never sent. One that is older than this would have been forgotten.
-        let is_recent = |deal: &Entry| unix_time().saturating_sub(deal.record.accepted_at) < UNSENT_SECONDS;
-        let telling = || pages.deals.values().filter(|deal| !(deal.is_unsent() && is_recent(deal)));
+    /// Whether the node shows the chain that the deals were made on, judged by whether it knows any of them. None until
+    /// their statuses have been read.
+    pub fn deals_match_chain(&self) -> Option<bool> {
+        let tables = self.0.lock();
+        // A recent signature that was never sent is on no chain, so it says nothing. An old one would have been
+        // forgotten on its own chain, so it counts. If some deals have no `made_on` block, only they count, since they
+        // are the ones that a wrong answer would end.
+        let is_recent = |deal: &TrackedDeal| unix_time().saturating_sub(deal.record.accepted_at) < UNSENT_SECONDS;
+        let telling = || tables.deals.values().filter(|deal| !(deal.is_unsent() && is_recent(deal)));
         let any_unmarked = telling().any(|deal| deal.record.made_on.is_none());
         let deciding = telling().filter(|deal| deal.record.made_on.is_none() == any_unmarked);
         let known: Vec<Option<bool>> =
@@ -179,8 +184,8 @@ impl Book {
     }
 
     pub fn counts(&self) -> Counts {
-        let pages = self.0.lock();
-        let count = |test: &dyn Fn(&Entry) -> bool| pages.deals.values().filter(|deal| test(deal)).count();
+        let tables = self.0.lock();
+        let count = |test: &dyn Fn(&TrackedDeal) -> bool| tables.deals.values().filter(|deal| test(deal)).count();
         Counts {
             open: count(&|deal| deal.over.is_none()),
             damaged: count(&|deal| deal.damaged && deal.over.is_none()),
@@ -188,12 +193,13 @@ impl Book {
         }
     }
 
-    /// The deals that no task has and that are due at `tick`, or all of those without one.
-    pub fn due(&self, tick: Option<u64>) -> Vec<Due> {
-        let (pages, now) = (self.0.lock(), Instant::now());
+    /// The deals that are due at `tick`, or all deals if `tick` is none. Those that a task is working on are left out.
+    pub fn due(&self, tick: Option<u64>) -> Vec<DueDeal> {
+        let tables = self.0.lock();
+        let now = Instant::now();
         let is_due = |wake: Wake| tick.is_none_or(|tick| tick >= wake.tick) || now >= wake.time;
-        let due = pages.deals.iter().filter(|(_, deal)| deal.wake.is_some_and(is_due));
-        due.map(|(&id, deal)| Due {
+        let due = tables.deals.iter().filter(|(_, deal)| deal.wake.is_some_and(is_due));
+        due.map(|(&id, deal)| DueDeal {
             id,
             record: deal.record.clone(),
             last_status: deal.status.clone(),
@@ -202,27 +208,28 @@ impl Book {
         .collect()
     }
 
-    /// Notes how a deal stands, and the block at which it is over if it is. Without a `wake`, a task takes it.
+    /// Notes how a deal stands, and the block at which it is over if it is. No `wake` means that a task now works on
+    /// it.
     pub fn observe(&self, id: B256, status: &Status, over_at: Option<BlockNumHash>, wake: Option<Wake>) {
-        let mut pages = self.0.lock();
-        let Some(deal) = pages.deals.get_mut(&id) else { return };
+        let mut tables = self.0.lock();
+        let Some(deal) = tables.deals.get_mut(&id) else { return };
         let earlier = deal.over.take().filter(|earlier| earlier.status == *status);
-        deal.over =
-            over_at.map(|block| earlier.unwrap_or(Sighting { block, status: status.clone(), since: Instant::now() }));
+        deal.over = over_at
+            .map(|block| earlier.unwrap_or(ObservedEnd { block, status: status.clone(), since: Instant::now() }));
         deal.on_other_chain &= deal.over.is_some();
         deal.wake = wake;
         if wake.is_some() {
             deal.attempts = Attempts::default();
         }
-        pages.note_status(id, status);
+        tables.note_status(id, status);
     }
 
     /// Notes that the deal `id` is funded with `status`, if the auditor has not seen that yet.
     pub fn note_funded(&self, id: B256, status: &Status) {
-        let mut pages = self.0.lock();
-        if pages.deals.get(&id).is_some_and(|deal| !deal.is_funded()) {
-            pages.note_status(id, status);
-            pages.deals.entry(id).and_modify(Entry::look_again);
+        let mut tables = self.0.lock();
+        if tables.deals.get(&id).is_some_and(|deal| !deal.is_funded()) {
+            tables.note_status(id, status);
+            tables.deals.entry(id).and_modify(TrackedDeal::look_again);
         }
     }
 

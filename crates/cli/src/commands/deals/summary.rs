@@ -8,7 +8,7 @@ use serde::Serialize;
 use serde_with::{DisplayFromStr, serde_as};
 
 #[derive(Clone)]
-pub struct Entry {
+pub struct ScannedDeal {
     pub id: B256,
     pub terms: Terms,
     pub status: Status,
@@ -31,9 +31,9 @@ pub struct Sums {
 }
 
 impl Sums {
-    fn of(Entry { terms, status, .. }: &Entry) -> Self {
-        let (fee, to_come) =
-            (U256::from(terms.fee), if status.is_live() { status.rounds.saturating_sub(status.round) } else { 0 });
+    fn of(ScannedDeal { terms, status, .. }: &ScannedDeal) -> Self {
+        let fee = U256::from(terms.fee);
+        let to_come = if status.is_live() { status.rounds.saturating_sub(status.round) } else { 0 };
         Self {
             passes: status.passes.into(),
             misses: status.misses.into(),
@@ -57,7 +57,7 @@ impl Sums {
 /// A deal together with all its revisions.
 #[serde_as]
 #[derive(Clone, Debug, PartialEq, Serialize)]
-pub struct Line {
+pub struct DealSummary {
     /// The id of its first deal.
     pub id: B256,
     #[serde(rename = "latestId")]
@@ -73,30 +73,33 @@ pub struct Line {
     pub sums: Sums,
 }
 
-/// A line for each chain of `entries`, which are oldest first. `revised` has each revision's predecessor.
-pub fn lines(entries: &[Entry], revised: &HashMap<B256, B256>) -> Vec<Line> {
-    let (mut lines, mut places) = (Vec::<Line>::new(), HashMap::new());
+/// A summary for each chain of `entries`, which are oldest first. `revised` has each revision's predecessor.
+pub fn summaries(entries: &[ScannedDeal], revised: &HashMap<B256, B256>) -> Vec<DealSummary> {
+    let mut summaries = Vec::<DealSummary>::new();
+    let mut places = HashMap::new();
     for entry in entries.iter().filter(|entry| entry.status.state != State::NONE) {
-        let Entry { id, terms: Terms { owner, provider, .. }, .. } = *entry;
-        let (state, sums) = (state(entry), Sums::of(entry));
-        let place = revised.get(&id).and_then(|from| places.get(from).copied()).unwrap_or(lines.len());
+        let ScannedDeal { id, terms: Terms { owner, provider, .. }, .. } = *entry;
+        let state = state(entry);
+        let sums = Sums::of(entry);
+        let place = revised.get(&id).and_then(|from| places.get(from).copied()).unwrap_or(summaries.len());
         places.insert(id, place);
-        match lines.get_mut(place) {
-            None => lines.push(Line { id, latest: id, owner, provider, state, revisions: 0, sums }),
-            Some(line) => {
-                (line.latest, line.revisions) = (id, line.revisions + 1);
-                line.sums = Sums::total([line.sums, sums].into_iter());
+        match summaries.get_mut(place) {
+            None => summaries.push(DealSummary { id, latest: id, owner, provider, state, revisions: 0, sums }),
+            Some(summary) => {
+                summary.latest = id;
+                summary.revisions += 1;
+                summary.sums = Sums::total([summary.sums, sums].into_iter());
                 // A revised deal keeps the round that was open.
-                line.state = if line.state == PROVING { PROVING } else { state };
+                summary.state = if summary.state == PROVING { PROVING } else { state };
             }
         }
     }
-    lines
+    summaries
 }
 
 const PROVING: &str = "proving";
 
-fn state(Entry { terms, status, .. }: &Entry) -> &'static str {
+fn state(ScannedDeal { terms, status, .. }: &ScannedDeal) -> &'static str {
     match status.state {
         State::ACK => "offered",
         State::FREEZE => "acknowledged",
@@ -113,10 +116,10 @@ fn state(Entry { terms, status, .. }: &Entry) -> &'static str {
 mod tests {
     use super::*;
 
-    fn entry(id: u8, state: State, [passes, misses, rounds]: [u32; 3]) -> Entry {
+    fn entry(id: u8, state: State, [passes, misses, rounds]: [u32; 3]) -> ScannedDeal {
         let status =
             Status { state, passes, misses, rounds, round: passes + misses, funded: true, ..Status::default() };
-        Entry {
+        ScannedDeal {
             id: B256::repeat_byte(id),
             terms: Terms { fee: 10, penalty: 100, strikes: 2, rounds: 9, ..Terms::default() },
             status,
@@ -135,12 +138,13 @@ mod tests {
             entry(5, State::FREEZE, [0, 0, 9]),
             entry(6, State::NONE, [0, 0, 0]),
         ];
-        let shown = |line: &Line| {
-            let amounts = [line.sums.earned, line.sums.compensation, line.sums.remaining].map(|it| it.to::<u64>());
-            (line.id[0], line.latest[0], line.revisions, line.state, amounts)
+        let shown = |summary: &DealSummary| {
+            let amounts =
+                [summary.sums.earned, summary.sums.compensation, summary.sums.remaining].map(|it| it.to::<u64>());
+            (summary.id[0], summary.latest[0], summary.revisions, summary.state, amounts)
         };
         assert_eq!(
-            lines(&entries, &revised).iter().map(shown).collect::<Vec<_>>(),
+            summaries(&entries, &revised).iter().map(shown).collect::<Vec<_>>(),
             [
                 (1, 4, 2, "proving", [40, 110, 60]),
                 (3, 3, 0, "failed", [0, 220, 0]),

@@ -11,7 +11,7 @@ use holdfast_chain::abi::IRevisableAudit::Revised;
 use holdfast_chain::abi::{State, Status};
 use holdfast_chain::{Contract, Deal, Error, Party};
 
-use super::line::{Entry, Line, lines};
+use super::summary::{DealSummary, ScannedDeal, summaries};
 
 /// So many blocks are read again, since a node behind the same URL may have answered before it had them.
 const OVERLAP: u64 = 32;
@@ -24,9 +24,9 @@ pub struct Parties {
 }
 
 #[derive(Default)]
-pub struct Book {
+pub struct DealScan {
     parties: Parties,
-    entries: Vec<Entry>,
+    entries: Vec<ScannedDeal>,
     known: HashSet<B256>,
     revised: HashMap<B256, B256>,
     /// The block up to which it has the logs.
@@ -37,19 +37,20 @@ pub struct Book {
     pub is_incomplete: bool,
 }
 
-impl Book {
+impl DealScan {
     pub fn new(parties: Parties) -> Self {
         Self { parties, ..Self::default() }
     }
 
-    pub fn lines(&self) -> Vec<Line> {
-        lines(&self.entries, &self.revised)
+    pub fn summaries(&self) -> Vec<DealSummary> {
+        summaries(&self.entries, &self.revised)
     }
 
-    /// Moves on to the node's newest block, and says whether that was news. After an error it can be called again.
+    /// Moves on to the node's newest block, and says whether it is a new one. After an error it can be called again.
     pub async fn update(&mut self, contract: &Contract) -> Result<bool, Error> {
         loop {
-            let ((head, contract), began) = (contract.at_head().await?, Instant::now());
+            let (head, contract) = contract.at_head().await?;
+            let began = Instant::now();
             let head = BlockNumHash::new(head.number, head.hash);
             let first = match self.scanned {
                 Some(last) if last == head && self.head == Some(head) => return Ok(false),
@@ -61,12 +62,12 @@ impl Book {
                 }
             };
             let earlier = self.scanned;
-            let found = match self.scan(&contract, first, head.number).await {
-                // The node goes on pruning, so keep clear of its edge.
+            let found = match self.read_logs(&contract, first, head.number).await {
+                // The node keeps pruning during the scan, so start a little after the oldest block that it has.
                 Err(Error::Pruned(_)) => {
                     let oldest = contract.oldest_served(first..=head.number).await?;
                     self.is_incomplete = true;
-                    self.scan(&contract, oldest + head.number.saturating_sub(oldest) / 16, head.number).await?
+                    self.read_logs(&contract, oldest + head.number.saturating_sub(oldest) / 16, head.number).await?
                 }
                 found => found?,
             };
@@ -83,7 +84,7 @@ impl Book {
         }
     }
 
-    async fn scan(&self, contract: &Contract, first: u64, last: u64) -> Result<(Vec<Deal>, Vec<Log>), Error> {
+    async fn read_logs(&self, contract: &Contract, first: u64, last: u64) -> Result<(Vec<Deal>, Vec<Log>), Error> {
         let Parties { owner, provider } = self.parties;
         let party = owner.map(Party::Owner).or(provider.map(Party::Provider)).unwrap_or(Party::Anyone);
         let deals = contract.deals(party, first..=last).await?;
@@ -94,7 +95,7 @@ impl Book {
     fn take(&mut self, (deals, revisions): (Vec<Deal>, Vec<Log>)) {
         for Deal { id, terms, .. } in deals {
             if self.parties.provider.is_none_or(|provider| terms.provider == provider) && self.known.insert(id) {
-                self.entries.push(Entry { id, terms, status: Status::default() });
+                self.entries.push(ScannedDeal { id, terms, status: Status::default() });
             }
         }
         let revisions = revisions.iter().filter_map(|log| Revised::decode_log_data(log.data()).ok());
@@ -103,7 +104,8 @@ impl Book {
 
     async fn read_statuses(&mut self, contract: &Contract) -> Result<(), Error> {
         // A closed deal stays as it is.
-        let open: Vec<&mut Entry> = self.entries.iter_mut().filter(|it| it.status.state != State::CLOSED).collect();
+        let open: Vec<&mut ScannedDeal> =
+            self.entries.iter_mut().filter(|it| it.status.state != State::CLOSED).collect();
         let statuses = contract.statuses(&open.iter().map(|entry| entry.terms.clone()).collect::<Vec<_>>()).await?;
         open.into_iter().zip(statuses).for_each(|(entry, status)| entry.status = status);
         Ok(())

@@ -1,5 +1,5 @@
-//! When a deal is over for good, and when its shares may go. A node may lag or show another chain, so absence from
-//! its answers ends nothing.
+//! When a deal is over for good, and when its shares may go. A node may lag or show another chain, so a deal is never
+//! taken to be over just because the node does not know it.
 
 use std::time::{Duration, Instant};
 
@@ -8,21 +8,21 @@ use holdfast_chain::abi::{State, Status};
 
 use crate::records::{DealRecord, RecordVersion, ShareRecord};
 
-/// How long a deal must keep looking unfunded, against a node that answers from another block than was asked for.
+/// How long a deal must keep looking unfunded, in case the node answers from another block than was asked for.
 const ABSENCE_MUST_LAST: Duration = Duration::from_secs(20);
 
 /// A block at which a deal was closed, or could no longer be funded.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Sighting {
+pub(crate) struct ObservedEnd {
     pub block: BlockNumHash,
     pub status: Status,
     /// Since when every reading has given this status.
     pub since: Instant,
 }
 
-/// What a sighting amounts to.
+/// Whether an end that was seen can be relied on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Ending {
+pub(crate) enum Finality {
     /// Its block may still be dropped, or the node cannot tell.
     NotYet,
     /// Its block was dropped.
@@ -32,18 +32,18 @@ pub(crate) enum Ending {
     Final,
 }
 
-impl Ending {
-    /// `has_sighting` and `has_origin` say whether the node's chain has the sighting's block, and a block of the chain
-    /// that the deal was made on. They are none where that is not known.
-    pub fn judge(sighting: &Sighting, finalized: u64, has_sighting: Option<bool>, has_origin: Option<bool>) -> Self {
+impl Finality {
+    /// `has_end_block` and `has_origin` say whether the node's chain has the block of that end, and a block of the
+    /// chain that the deal was made on. They are none where that is not known.
+    pub fn judge(end: &ObservedEnd, finalized: u64, has_end_block: Option<bool>, has_origin: Option<bool>) -> Self {
         // A deal's id is unguessable, so a chain that knows the deal descends from the one that it was made on.
-        let is_known = sighting.status.state != State::NONE;
-        let is_settled = sighting.status.state == State::CLOSED || sighting.since.elapsed() >= ABSENCE_MUST_LAST;
-        match (has_sighting, has_origin) {
+        let is_known = end.status.state != State::NONE;
+        let is_settled = end.status.state == State::CLOSED || end.since.elapsed() >= ABSENCE_MUST_LAST;
+        match (has_end_block, has_origin) {
             (Some(false), _) => Self::Undone,
             (_, Some(false)) => Self::OtherChain,
             _ if !is_settled => Self::NotYet,
-            (Some(true), origin) if sighting.block.number <= finalized && (is_known || origin.is_some()) => Self::Final,
+            (Some(true), origin) if end.block.number <= finalized && (is_known || origin.is_some()) => Self::Final,
             _ => Self::NotYet,
         }
     }
@@ -60,20 +60,21 @@ pub(crate) struct Clock {
 
 /// The record of `share`, now that `deal`, which lists it, is finally over with `status`.
 pub(super) fn retime(share: &ShareRecord, deal: &DealRecord, status: &Status, clock: Clock) -> ShareRecord {
-    let (terms, Clock { now, grace, tick }) = (&deal.deal.terms, clock);
+    let terms = &deal.deal.terms;
+    let Clock { now, grace, tick } = clock;
     if deal.deal.roster.is_none() {
-        // A vault's share is only a guess here, which must not shorten its time.
+        // Without the roster it is only a guess that the deal listed this vault share, so its time is never shortened.
         let least = if share.version == RecordVersion::VAULT { share.keep_until } else { 0 };
         return ShareRecord {
             keep_until: keep_until(share.keep_until, status, now, grace).max(least),
             ..share.clone()
         };
     }
-    // A signature that was never sent earns nothing.
+    // A signature that was never sent gives its shares no more time.
     if !status.funded {
         return share.clone();
     }
-    // The time that an upload gets to find a deal is over with its first.
+    // An upload is kept for a while so that it can get a deal. That time ends with its first funded deal.
     let before = if share.was_funded { share.keep_until } else { now };
     // Only a revision takes rounds from a deal that was not ended.
     let cut = terms.period.saturating_mul(terms.rounds.saturating_sub(status.rounds).into());
@@ -115,25 +116,25 @@ mod tests {
 
     #[test]
     fn only_a_final_block_of_the_deals_own_chain_ends_it() {
-        let sighting = |state, age: Duration| Sighting {
+        let end = |state, age: Duration| ObservedEnd {
             block: BlockNumHash { number: 10, ..Default::default() },
             status: Status { state, ..Status::default() },
             since: Instant::now() - age,
         };
-        let judge = |state, finalized, has_sighting, has_origin| {
-            Ending::judge(&sighting(state, ABSENCE_MUST_LAST), finalized, has_sighting, has_origin)
+        let judge = |state, finalized, has_end_block, has_origin| {
+            Finality::judge(&end(state, ABSENCE_MUST_LAST), finalized, has_end_block, has_origin)
         };
-        let at_once = |state| Ending::judge(&sighting(state, Duration::ZERO), 10, Some(true), Some(true));
-        assert_eq!([State::CLOSED, State::NONE].map(at_once), [Ending::Final, Ending::NotYet]);
+        let at_once = |state| Finality::judge(&end(state, Duration::ZERO), 10, Some(true), Some(true));
+        assert_eq!([State::CLOSED, State::NONE].map(at_once), [Finality::Final, Finality::NotYet]);
         for state in [State::CLOSED, State::ACK, State::NONE] {
-            assert_eq!(judge(state, 10, Some(true), Some(true)), Ending::Final);
-            assert_eq!(judge(state, 9, Some(true), Some(true)), Ending::NotYet);
-            assert_eq!(judge(state, 10, None, Some(true)), Ending::NotYet);
-            assert_eq!(judge(state, 10, Some(false), Some(true)), Ending::Undone);
-            assert_eq!(judge(state, 10, Some(true), Some(false)), Ending::OtherChain);
+            assert_eq!(judge(state, 10, Some(true), Some(true)), Finality::Final);
+            assert_eq!(judge(state, 9, Some(true), Some(true)), Finality::NotYet);
+            assert_eq!(judge(state, 10, None, Some(true)), Finality::NotYet);
+            assert_eq!(judge(state, 10, Some(false), Some(true)), Finality::Undone);
+            assert_eq!(judge(state, 10, Some(true), Some(false)), Finality::OtherChain);
         }
-        assert_eq!(judge(State::CLOSED, 10, Some(true), None), Ending::Final);
-        assert_eq!(judge(State::NONE, 10, Some(true), None), Ending::NotYet);
+        assert_eq!(judge(State::CLOSED, 10, Some(true), None), Finality::Final);
+        assert_eq!(judge(State::NONE, 10, Some(true), None), Finality::NotYet);
     }
 
     #[test]
@@ -142,8 +143,8 @@ mod tests {
 
         let terms = holdfast_chain::abi::Terms { period: 10, rounds: 9, ..Default::default() };
         let roster = Roster::new([Share::new(Name([0; 16]), 1).unwrap()]).ok();
-        let deal = DealRecord::new(crate::deal::Deal { terms, roster }, None, None);
-        let layout = holdfast_formats::Layout::new(holdfast_formats::Scheme::Vault, Default::default(), 1);
+        let deal = DealRecord::new(crate::deal::AuditedDeal { terms, roster }, None, None);
+        let layout = holdfast_formats::TagLayout::new(holdfast_formats::Scheme::Vault, Default::default(), 1);
         let clock = Clock { now: 100, grace: Duration::from_secs(50), tick: Duration::from_secs(2) };
         let keep = |was_funded, has_successor, status: Status| {
             let share = ShareRecord { was_funded, ..ShareRecord::new(Default::default(), layout, None, 120) };

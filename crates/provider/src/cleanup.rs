@@ -1,0 +1,119 @@
+//! Forgets deals that are over for good, and deletes the shares that no deal and no grace holds any more.
+
+use std::collections::hash_map::{Entry, HashMap};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use alloy::eips::BlockNumHash;
+use alloy::primitives::U256;
+use holdfast_formats::unix_time;
+
+use crate::Error;
+use crate::account::ProviderAccount;
+use crate::index::{ChangedRecords, Clock, ClosingDeal, Finality, RetimedShare};
+use crate::position::ChainPosition;
+use crate::storage::Storage;
+
+/// A node that prunes keeps about a day of logs, and a restart needs them from the saved position on.
+const SAVE_POSITION_EVERY: Duration = Duration::from_secs(600);
+
+pub(crate) struct Cleanup {
+    pub account: Arc<ProviderAccount>,
+    pub storage: Arc<Storage>,
+    pub position: Arc<ChainPosition>,
+}
+
+impl Cleanup {
+    /// Runs until the daemon stops.
+    pub async fn run(self) {
+        let mut saved = None::<(Instant, U256)>;
+        loop {
+            tokio::time::sleep(self.account.poll_interval() * 5).await;
+            let tidy = async {
+                self.forget_final().await?;
+                if self.position.is_current().await? && self.storage.index.has_all_deals() {
+                    self.delete_expired().await;
+                    let gas_spent = self.account.gas_spent();
+                    if saved.is_none_or(|(at, spent)| at.elapsed() > SAVE_POSITION_EVERY || spent != gas_spent) {
+                        self.position.advance().await?;
+                        saved = Some((Instant::now(), gas_spent));
+                    }
+                }
+                Ok::<(), Error>(())
+            };
+            match tidy.await {
+                // The auditor reports an absent node.
+                Ok(()) | Err(Error::Chain(_)) => {}
+                Err(error) => tracing::warn!(%error, "housekeeping failed; trying again"),
+            }
+        }
+    }
+
+    async fn forget_final(&self) -> Result<(), Error> {
+        let contract = &self.account.contract;
+        let closing = self.storage.index.closing();
+        if closing.is_empty() {
+            return Ok(());
+        }
+        let finalized = contract.finalized().await?;
+        let mut answers: HashMap<BlockNumHash, Option<bool>> = HashMap::new();
+        for deal in closing {
+            let block = deal.end.block;
+            let origin = deal.made_on.or(self.position.origin());
+            for block in [Some(block), origin].into_iter().flatten() {
+                if let Entry::Vacant(entry) = answers.entry(block) {
+                    entry.insert(match contract.has_block(block).await {
+                        Err(holdfast_chain::Error::Pruned(_)) => None,
+                        other => other?,
+                    });
+                }
+            }
+            let mut finality =
+                Finality::judge(&deal.end, finalized, answers[&block], origin.and_then(|it| answers[&it]));
+            // Those answers may have come from two chains, so read the deal's status once more before it is forgotten.
+            if finality == Finality::Final && contract.at_head().await?.1.status(&deal.terms).await? != deal.end.status
+            {
+                finality = Finality::Undone;
+            }
+            let clock =
+                Clock { now: unix_time(), grace: self.storage.settings.grace, tick: contract.beacon.tick_length };
+            if let Some(changed) = self.storage.index.conclude(&deal, finality, clock) {
+                self.forget(&deal, changed).await;
+            }
+        }
+        Ok(())
+    }
+
+    /// Saves the changed records, and deletes the deal's. A failed write stops that only if it would have lengthened a
+    /// share's time, so a full disk can still be emptied.
+    async fn forget(&self, deal: &ClosingDeal, ChangedRecords { shares, revised }: ChangedRecords) {
+        let status = &deal.end.status;
+        let mut is_saved = true;
+        for RetimedShare { id, record, must_be_saved } in shares {
+            if let Err(error) = self.storage.store.put_share(id, &record).await {
+                tracing::warn!(share = %id, %error, "cannot save a share's record");
+                is_saved &= !must_be_saved;
+            }
+        }
+        if let Some(id) = revised
+            && let Err(error) = self.storage.save_deal(id).await
+        {
+            tracing::warn!(deal = %id, %error, "cannot save a deal's record");
+        }
+        // If a grace could not be saved, the deal's record stays, so that the next start works the grace out again.
+        if is_saved && let Err(error) = self.storage.store.delete_deal(deal.id).await {
+            tracing::warn!(deal = %deal.id, %error, "cannot delete a deal's record");
+        }
+        tracing::info!(deal = %deal.id, passes = status.passes, misses = status.misses, "the deal is over");
+    }
+
+    async fn delete_expired(&self) {
+        for id in self.storage.index.take_expired(unix_time()) {
+            match self.storage.store.delete_share(id).await {
+                Ok(()) => tracing::info!(share = %id, "deleted a share that has no deal left"),
+                Err(error) => tracing::warn!(share = %id, %error, "cannot delete a share; the next start tries again"),
+            }
+            self.storage.index.deleted(id);
+        }
+    }
+}
