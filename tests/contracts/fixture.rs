@@ -61,7 +61,7 @@ impl Chain {
 
     pub fn anvil(flags: &[&str]) -> Self {
         let anvil = Anvil::start(flags);
-        Self { node: holdfast_chain::connect(&anvil.url.parse().unwrap()).unwrap(), _running: Box::new(anvil) }
+        Self { node: holdfast_chain::connect_any(&[anvil.url.parse().unwrap()]).unwrap(), _running: Box::new(anvil) }
     }
 
     /// One of the accounts that both kinds of chain fund.
@@ -98,8 +98,7 @@ pub struct Fixture {
 
 impl Fixture {
     pub async fn new(chain: Chain, beacon: BeaconKind, file: File) -> Self {
-        let mut options = DeployOptions::default();
-        options.beacon = beacon;
+        let options = DeployOptions { beacon, ..DeployOptions::default() };
         let deployment = holdfast_chain::deploy(&chain.node, accounts()[0].clone(), &options).await.unwrap();
         let contract = Contract::open(chain.node.clone(), deployment.audit).await.unwrap();
         Self { owner: chain.sender(1), provider: chain.sender(2), chain, contract, file }

@@ -114,12 +114,12 @@ async fn a_tick_has_one_value() {
     ] {
         assert_eq!(rig.value(evidence.clone()).await, None, "{what}");
         assert!(
-            chain.sender(1).call(rig.beacon, &IVdfBeacon::postCall { tick: TICK, evidence }).await.is_err(),
+            chain.sender(1).call(rig.beacon, &IVdfBeacon::postCall { number: TICK, evidence }).await.is_err(),
             "{what}"
         );
     }
 
-    chain.sender(1).call(rig.beacon, &IVdfBeacon::postCall { tick: TICK, evidence: right.clone() }).await.unwrap();
+    chain.sender(1).call(rig.beacon, &IVdfBeacon::postCall { number: TICK, evidence: right.clone() }).await.unwrap();
     let value = keccak256(&right[..256]);
     assert_eq!([rig.value(value).await, rig.value(right).await], [Some(value); 2]);
     assert_eq!([rig.value(!value).await, rig.value(honest(seed, 299)).await], [None; 2]);

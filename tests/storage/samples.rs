@@ -74,7 +74,7 @@ fn a_vault_opens_from_its_home_and_from_its_card_and_goes_on() {
     std::fs::rename(store.join("hidden"), store.join("shares")).unwrap();
 
     let blocks = slots().iter().map(|slot| slot["nextAuditSeconds"].as_u64().unwrap()).max().unwrap() + 1;
-    let chain = holdfast_chain::connect(&url.parse().unwrap()).unwrap();
+    let chain = holdfast_chain::connect_any(&[url.parse().unwrap()]).unwrap();
     let _: Value = runtime.block_on(chain.raw_request("anvil_mine".into(), [format!("{blocks:#x}")])).unwrap();
     wait_for("a pass of each slot", || slots().iter().all(|slot| slot["passes"] == 1).then_some(()));
     assert_eq!(run("put card.txt --yes --json").ok().json()["vault"]["objects"], 4);

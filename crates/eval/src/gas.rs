@@ -134,8 +134,8 @@ impl Chain {
         let deployment = match format {
             Format::Private => devnet.deployment(),
             Format::Portable => {
-                let mut options = DeployOptions::default();
-                options.verifier = Some(owner.create(bytecode::verifier()).await?);
+                let verifier = Some(owner.create(bytecode::verifier()).await?);
+                let options = DeployOptions { verifier, ..DeployOptions::default() };
                 holdfast_chain::deploy(&node, accounts()[0].clone(), &options).await?
             }
         };

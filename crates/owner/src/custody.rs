@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use alloy::primitives::{B64, B128, B256};
 use holdfast_chain::abi::Terms;
-use holdfast_formats::Scheme;
 use holdfast_formats::api::check::ProofRequest;
 use holdfast_formats::api::vault::RosterRequest;
+use holdfast_formats::{Scheme, Version};
 use tokio::time::{Instant, timeout_at};
 
 use crate::Owner;
@@ -171,7 +171,7 @@ impl Custody {
     }
 
     async fn ask_what_it_lacks(&self, owner: &Owner, finding: &mut Finding) -> Result<(), ProviderError> {
-        let request = RosterRequest::new(self.roster(&self.shares)?.message(&self.terms));
+        let request = RosterRequest { version: Version, deal: self.roster(&self.shares)?.message(&self.terms) };
         let lacking = self.remote.send_roster(owner.contract.id(&self.terms), &request).await?;
         let lacking: HashSet<B128> = lacking.into_iter().collect();
         let is_lacking = |held: &&Held| lacking.contains(&B128::from(held.share.vault_name().0));
@@ -215,7 +215,8 @@ impl Custody {
         let terms = Terms { owner: owner.address(), samples: SAMPLES, salt, ..Terms::default() };
         let terms = roster.cover(&owner.keys, Terms { provider: self.remote.address(), ..terms });
         let id = owner.contract.id(&terms);
-        let proof = match self.remote.prove(id, &ProofRequest::new(roster.message(&terms))).await {
+        let proof = match self.remote.prove(id, &ProofRequest { version: Version, deal: roster.message(&terms) }).await
+        {
             Err(error) if error.cause() == Cause::Unable => return Ok(Some(error.to_string())),
             answer => answer?,
         };

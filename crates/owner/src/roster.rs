@@ -69,9 +69,9 @@ impl Roster {
     }
 
     /// The deal with these `terms`, as a provider is told of it.
-    pub fn message(&self, terms: &Terms) -> api::vault::Deal {
+    pub fn message(&self, terms: &Terms) -> api::vault::EncodedDeal {
         let roster = if let Self::Vault(roster) = self { roster.to_bytes().into() } else { Bytes::new() };
-        api::vault::Deal::new(terms.abi_encode().into(), roster)
+        api::vault::EncodedDeal { terms: terms.abi_encode().into(), roster }
     }
 }
 

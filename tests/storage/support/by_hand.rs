@@ -112,8 +112,9 @@ impl<'a> ByHand<'a> {
 
     pub fn body(share: &Tagged) -> Vec<u8> {
         let mut body = share.header.encode();
-        for group in share.header.groups() {
-            let (tags, data) = (share.header.tag_range(group.clone()), share.header.data_range(group));
+        for group in share.header.layout().groups() {
+            let (tags, data) =
+                (share.header.layout().tag_range(group.clone()), share.header.layout().data_range(group));
             body.extend(&share.tags[tags.start as usize..tags.end as usize]);
             body.extend(&share.data[data.start as usize..data.end as usize]);
         }

@@ -203,7 +203,7 @@ impl World {
     }
 
     pub fn node(&self) -> RootProvider {
-        holdfast_chain::connect(&self.url.parse().unwrap()).unwrap()
+        holdfast_chain::connect_any(&[self.url.parse().unwrap()]).unwrap()
     }
 
     pub fn contract(&self) -> Contract {

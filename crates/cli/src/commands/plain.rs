@@ -9,7 +9,7 @@ use alloy::sol_types::SolCall;
 use anyhow::{Context, bail};
 use holdfast_chain::cost::DEFAULT_SAMPLES;
 use holdfast_formats::shown;
-use holdfast_formats::{Record, plain, vault as vault_file};
+use holdfast_formats::{PublicRecord, plain, vault as vault_file};
 use holdfast_owner::Ui;
 use holdfast_precompile::abi::IVerifier;
 use holdfast_protocol::{Challenge, ChunkSize, Format, MAX_SAMPLES, SecretKey, Statement, vault};
@@ -207,7 +207,7 @@ pub fn prove(args: &ProveArgs, json: bool) -> anyhow::Result<()> {
                     "these are a vault's tags, whose proofs any EVM chain can check; drop --portable",
                 ));
             }
-            let statement = header.record()?.statement(samples, challenge)?;
+            let statement = vault::Statement::from_chain(header.record()?.statement(samples, challenge)?);
             let proof = vault_file::prove(&header, &mut tags, &mut data, &statement, rng);
             (Audit::Vault(statement), proof)
         }
@@ -260,12 +260,11 @@ fn read_audit(path: &Path, Question { challenge, samples }: Question) -> anyhow:
     let text = read_text(path)?.to_lowercase();
     let not_a_record = || format!("{} is not a record that `holdfast tag` printed", shown(path));
     let fields = json_in(&text).with_context(not_a_record)?;
-    Ok(if fields["scheme"] == "vault" {
-        let record: vault_file::Record = serde_json::from_value(fields).with_context(not_a_record)?;
-        Audit::Vault(record.statement(samples, challenge)?)
-    } else {
-        let record: Record = serde_json::from_value(fields).with_context(not_a_record)?;
-        Audit::Paper(record.statement(samples, challenge)?)
+    let record: PublicRecord = serde_json::from_value(fields).with_context(not_a_record)?;
+    let statement = record.statement(samples, challenge)?;
+    Ok(match record.scheme {
+        holdfast_formats::Scheme::Paper => Audit::Paper(statement),
+        holdfast_formats::Scheme::Vault => Audit::Vault(vault::Statement::from_chain(statement)),
     })
 }
 

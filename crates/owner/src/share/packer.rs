@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use holdfast_formats::api::Place;
-use holdfast_formats::{Layout, TAG_BYTES};
+use holdfast_formats::{TAG_BYTES, TagLayout};
 use tokio::runtime::Handle;
 use tokio::sync::{mpsc, oneshot};
 
@@ -32,7 +32,7 @@ const FINISH_TIMEOUT: Duration = Duration::from_secs(170);
 
 /// The blocking half of an upload. Dropping it before `finish` abandons the upload.
 pub(crate) struct Packer {
-    layout: Layout,
+    layout: TagLayout,
     tagger: Option<Tagger>,
     groups: Peekable<Box<dyn Iterator<Item = Range<u64>> + Send>>,
     tags: VecDeque<[u8; TAG_BYTES]>,

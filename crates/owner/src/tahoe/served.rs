@@ -10,7 +10,7 @@ use futures::StreamExt;
 use holdfast_formats::Scheme;
 use holdfast_formats::Version;
 use holdfast_formats::api::Place;
-use holdfast_formats::api::tahoe::{self, Found, Read, Search, ShareRef};
+use holdfast_formats::api::tahoe::{self, ReadRequest, SearchAnswer, SearchRequest, ShareRef};
 use parking_lot::Mutex;
 use tokio::runtime::Handle;
 
@@ -32,8 +32,8 @@ const MAX_FOUND_BYTES: usize = 16 << 10;
 /// The length of each share that `remote` says its server holds, by number.
 pub(crate) async fn search(remote: &Remote, capability: &TahoeCapability) -> Result<BTreeMap<u8, u64>, ProviderError> {
     let (index, provider) = (capability.storage_index, remote.address());
-    let search = Search { version: Version, prefix: index.prefix(), question: index.question(provider) };
-    let found = serde_json::from_slice::<Found>(&remote.ask(tahoe::SEARCHES, &search, MAX_FOUND_BYTES).await?);
+    let search = SearchRequest { version: Version, prefix: index.prefix(), question: index.question(provider) };
+    let found = serde_json::from_slice::<SearchAnswer>(&remote.ask(tahoe::SEARCHES, &search, MAX_FOUND_BYTES).await?);
     let found = found.map_err(|_| ProviderError::lasting("its answer is not one that this holdfast reads"))?;
     if !found.shares.is_empty() && found.answer != Some(index.answer(provider)) {
         return Err(ProviderError::lasting("it claims shares of a file that it does not know"));
@@ -51,7 +51,8 @@ struct Served {
 
 impl Source for Served {
     fn fetch(&self, range: Range<u64>) -> Result<Vec<u8>, ProviderError> {
-        let read = Read { version: Version, share: self.share, offset: range.start, length: range.end - range.start };
+        let read =
+            ReadRequest { version: Version, share: self.share, offset: range.start, length: range.end - range.start };
         self.runtime.block_on(self.remote.ask(tahoe::READS, &read, read.length as usize))
     }
 }

@@ -225,7 +225,7 @@ impl Tenure {
     }
 
     /// Its deal, as a provider is told of it.
-    pub fn message(&self) -> Result<api::vault::Deal, Error> {
+    pub fn message(&self) -> Result<api::vault::EncodedDeal, Error> {
         Ok(self.roster()?.message(&self.terms))
     }
 

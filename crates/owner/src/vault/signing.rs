@@ -114,7 +114,12 @@ impl Sealed {
             return Ok(Err(error));
         }
         let from = part.last.as_ref().filter(|_| part.offer.seat.from.is_some()).map(Tenure::message).transpose()?;
-        let request = RevisionRequest::new(from, part.next.message()?, self.expires);
+        let request = RevisionRequest {
+            version: holdfast_formats::Version,
+            from,
+            to: part.next.message()?,
+            expires: self.expires,
+        };
         Ok(remote.sign(owner.contract.id(&part.next.terms), &request).await)
     }
 

@@ -62,8 +62,8 @@ fn prove_vault(
         let id = formats::share_id(deal.terms.owner, &deal.terms.key(), draw.name);
         let (mut tags, mut data) = open(&store.join(format!("shares/{id:x}")))?;
         let (header, chunk) = (formats::read_header(&mut tags)?, u64::from(draw.chunk)..u64::from(draw.chunk) + 1);
-        let tag = vault::Tag(read_range(&mut tags, header.tag_range(chunk.clone()))?.as_slice().try_into()?);
-        samples.push((read_range(&mut data, header.data_range(chunk))?, tag));
+        let tag = vault::Tag(read_range(&mut tags, header.layout().tag_range(chunk.clone()))?.as_slice().try_into()?);
+        samples.push((read_range(&mut data, header.layout().data_range(chunk))?, tag));
         powers = header.powers;
     }
     let mut prover = vault::Prover::new(statement, roster, &vault::Powers::from_bytes(&powers)?)?;

@@ -52,8 +52,7 @@ impl Providers {
         }
         let contract = Contract::open(devnet.provider(), devnet.deployment().audit).await?;
         // They are for trying holdfast out, whatever the chain's id.
-        let mut settings = Settings::default();
-        settings.min_window = Some(Duration::ZERO);
+        let settings = Settings { min_window: Some(Duration::ZERO), ..Settings::default() };
         let start = async |(home, signer): &(PathBuf, PrivateKeySigner)| {
             // One that joins a kept chain has missed genesis.
             init::fund(&contract.node, signer.address()).await?;
