@@ -9,6 +9,7 @@ struct Statement {
     bytes16 c2;
     uint128 r;
 }
+
 struct Terms {
     address owner;
     address provider;
@@ -34,6 +35,7 @@ enum State {
     PROVE,
     CLOSED
 }
+
 struct Status {
     State state;
     uint32 round;
@@ -44,6 +46,7 @@ struct Status {
     bool ended;
     bool unsettled;
 }
+
 interface IAudit {
     event Negotiated(bytes32 indexed id, address indexed owner, address indexed provider, Terms terms, bytes memo);
     event Acked(bytes32 indexed id);
@@ -104,6 +107,7 @@ interface IAudit {
     function minWindow() external view returns (uint64);
     function deployedAt() external view returns (uint64);
 }
+
 interface IRevisableAudit is IAudit {
     struct Revision {
         Terms from;
@@ -128,6 +132,7 @@ interface IRevisableAudit is IAudit {
     function headOf(address owner) external view returns (bytes32);
     function isRevised(bytes32 id) external view returns (bool);
 }
+
 interface IBeacon {
     error TickNotPast();
     error TickExpired();
@@ -138,11 +143,13 @@ interface IBeacon {
     function horizon() external view returns (uint64);
     function millisecondsPerTick() external view returns (uint64);
 }
+
 struct Listing {
     address provider;
     uint128 price;
     string url;
 }
+
 interface IDirectory {
     event Listed(address indexed provider, string url, uint128 price);
     event Delisted(address indexed provider);
