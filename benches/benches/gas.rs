@@ -42,7 +42,8 @@ fn main() -> ExitCode {
 
 /// Prints the tables of the paper's formats, and counts the rows over their limit.
 fn paper(paths: &[bool], rng: &mut StdRng) -> usize {
-    let (rows, pool) = (rows::paper(rng), Pool::search());
+    let rows = rows::paper(rng);
+    let pool = Pool::search();
     let (mut cases, prices): (Vec<_>, Vec<_>) =
         [ethereum::pairing(rng)].into_iter().chain(ethereum::others(rng)).unzip();
     for &avx2 in paths {
@@ -71,7 +72,8 @@ fn paper(paths: &[bool], rng: &mut StdRng) -> usize {
         );
         println!("| Call | Gas | ms | ms, with the slowest names | Share of the limit |\n|---|--:|--:|--:|--:|");
         for (row, seconds) in rows.iter().zip(&seconds[4..]) {
-            let (gas, ground) = (row.gas(0), seconds + row.names.0 as f64 * cost.allowance(row.names.1));
+            let gas = row.gas(0);
+            let ground = seconds + row.names.0 as f64 * cost.allowance(row.names.1);
             let share = ground / gas as f64 / limit;
             let mark = if share > 1.0 { " **over**" } else { "" };
             println!("| {} | {gas} | {:.3} | {:.3} | {share:.2}{mark} |", row.name, seconds * 1e3, ground * 1e3);
@@ -83,7 +85,8 @@ fn paper(paths: &[bool], rng: &mut StdRng) -> usize {
 
 /// The same for vault proofs, which hash nothing to the curve and so have no name to grind.
 fn vault(paths: &[bool], rng: &mut StdRng) -> usize {
-    let (rows, (pairing, price)) = (rows::vault(rng), ethereum::pairing(rng));
+    let rows = rows::vault(rng);
+    let (pairing, price) = ethereum::pairing(rng);
     let ours = rows.iter().flat_map(|row| paths.iter().map(|&avx2| row.case(avx2)));
     let seconds = timing::measure(&mut [pairing].into_iter().chain(ours).collect::<Vec<_>>(), timing::budget());
     let limit = seconds[0] / price as f64;

@@ -61,7 +61,8 @@ fn print_table(times: &HashMap<&str, f64>, file: &File, pool: &ThreadPool) {
     row("its heap, for 2¹⁰ and 2⁶⁴ chunks", format!("{small:.1}, {huge:.1} MiB"), small.max(huge), "MiB", ("≤", 16.0));
 
     let rate = |case: &str, chunks: usize| (chunks * ChunkSize::default().bytes()) as f64 / times[case] / 1e6;
-    let (plain, tag) = (rate("tag plainly", PLAIN_CHUNKS), rate("tag", PIECE));
+    let plain = rate("tag plainly", PLAIN_CHUNKS);
+    let tag = rate("tag", PIECE);
     let faster = |label: &str, rate: f64, than: f64, unit, target| {
         row(label, format!("{rate:.0} MB/s"), rate / than, unit, ("≥", target));
     };

@@ -56,7 +56,8 @@ impl<'a> Stored<'a> {
     /// From the challenge to the proof, with a copy of each drawn chunk as a store would make.
     fn prove(&self, samples: u32, chunks: u64, run: usize) {
         let rng = &mut StdRng::seed_from_u64(run as u64);
-        let (bytes, challenge) = (ChunkSize::default().bytes(), Challenge::from_bytes(&rng.random()));
+        let bytes = ChunkSize::default().bytes();
+        let challenge = Challenge::from_bytes(&rng.random());
         let mut prove = || {
             let roster = Roster::new([Share::new(self.name, chunks)?])?;
             let statement = Statement::new(self.key.clone(), &roster, samples, challenge)?;

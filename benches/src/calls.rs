@@ -37,14 +37,17 @@ impl Owner {
 
     /// A fresh statement and a right proof. The file has the most chunks there can be, which makes sampling slowest.
     pub fn member(&self, samples: u32, format: Format, rng: &mut StdRng) -> Member {
-        let (key, name) = (internals::secret_key(self.x, self.alpha).public_key(), Name(rng.random()));
+        let key = internals::secret_key(self.x, self.alpha).public_key();
+        let name = Name(rng.random());
         let challenge = Challenge::from_bytes(&rng.random());
         let statement = Statement::new(key, name, u64::MAX, samples, challenge).expect("samples are in bounds");
         let coefficients: Vec<Fr> = internals::coefficients(&statement).into_iter().map(Fr::from).collect();
         let chi = G1Projective::msm_unchecked(&internals::chunk_points(&name, &statement.indices()), &coefficients);
 
         // Any y and Q(α) will do, with P(α) = y + Q(α)·(α − r).
-        let (g1, y, quotient) = (G1Projective::generator(), scalar(rng), scalar(rng));
+        let g1 = G1Projective::generator();
+        let y = scalar(rng);
+        let quotient = scalar(rng);
         let sigma = (g1 * (y + quotient * (self.alpha - Fr::from(challenge.r))) + chi) * self.x;
         let opening = Opening { sigma: sigma.into_affine(), y, psi: (g1 * quotient).into_affine() };
         let mask = Mask { z: scalar(rng), a: scalar(rng), b: scalar(rng) };

@@ -37,12 +37,14 @@ pub struct File {
 impl File {
     /// Draws a key and a piece, and tags ten.
     pub fn new(rng: &mut StdRng) -> Self {
-        let (owner, size) = (Owner::new(rng), ChunkSize::default());
+        let owner = Owner::new(rng);
+        let size = ChunkSize::default();
         let secret = internals::secret_key(owner.x, owner.alpha);
         let mut piece = vec![0; PIECE * size.bytes()];
         rng.fill_bytes(&mut piece);
         let mut tagger = Tagger::new(&secret, size, rng);
-        let (name, mut tags): (_, Vec<_>) = (tagger.name(), (0..10).flat_map(|_| tagger.update(&piece)).collect());
+        let name = tagger.name();
+        let mut tags: Vec<_> = (0..10).flat_map(|_| tagger.update(&piece)).collect();
         tags.extend(tagger.finish());
         Self { owner, key: secret.public_key(), powers: secret.powers(size), secret, piece, name, tags }
     }

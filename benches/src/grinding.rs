@@ -79,7 +79,8 @@ impl TryCost {
 
 /// The failures above the mean that `samples` chunks reach with a chance of at most 2^−bits, by Chernoff's bound.
 fn extra_tries(samples: u32, bits: u32) -> f64 {
-    let (samples, mean) = (f64::from(samples), FAILS / (1.0 - FAILS));
+    let samples = f64::from(samples);
+    let mean = FAILS / (1.0 - FAILS);
     let surprise = |extra: f64| {
         let each = mean + extra / samples;
         samples * (each * (each / mean).log2() - (each + 1.0) * ((each + 1.0) / (mean + 1.0)).log2())

@@ -37,11 +37,14 @@ impl<'a> Case<'a> {
 /// sides of it, which cancels the drift, and a case's figure is the median of its turns.
 pub fn measure(cases: &mut [Case], budget: Duration) -> Vec<f64> {
     let (unit, cases) = cases.split_first_mut().expect("the first case is the unit");
-    let (mut units, mut ratios) = (vec![turn(unit)], vec![Vec::new(); cases.len()]);
+    let mut units = vec![turn(unit)];
+    let mut ratios = vec![Vec::new(); cases.len()];
     let start = Instant::now();
     while start.elapsed() < budget {
         for (case, ratios) in cases.iter_mut().zip(&mut ratios) {
-            let (before, seconds, after) = (units[units.len() - 1], turn(case), turn(unit));
+            let before = units[units.len() - 1];
+            let seconds = turn(case);
+            let after = turn(unit);
             ratios.push(2.0 * seconds / (before + after));
             units.push(after);
         }
@@ -52,7 +55,9 @@ pub fn measure(cases: &mut [Case], budget: Duration) -> Vec<f64> {
 
 /// The mean of a few milliseconds' runs.
 fn turn(case: &mut Case) -> f64 {
-    let (wall, cpu, first) = (Instant::now(), ProcessTime::now(), case.runs);
+    let wall = Instant::now();
+    let cpu = ProcessTime::now();
+    let first = case.runs;
     while case.runs == first || wall.elapsed() < Duration::from_millis(8) {
         case.run();
     }

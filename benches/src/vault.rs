@@ -48,11 +48,13 @@ impl Owner {
     pub fn member(&self, shape: Shape, rng: &mut StdRng) -> Member {
         let share = |_| Share::new(Name(rng.random()), shape.chunks.into()).expect("chunks are in bounds");
         let roster = Roster::new((0..shape.shares).map(share)).expect("shares are in bounds");
-        let (key, challenge) = (secret_key(self.gamma, self.alpha).public_key(), Challenge::from_bytes(&rng.random()));
+        let key = secret_key(self.gamma, self.alpha).public_key();
+        let challenge = Challenge::from_bytes(&rng.random());
         let statement = Statement::new(key, &roster, shape.samples, challenge).expect("samples are in bounds");
 
         // Any σ, ψ and y will do, with φ^(γ − ρ) = σ · g1^−y · U^−F · ψ^(z − α).
-        let (g1, y) = (G1Projective::generator(), scalar(rng));
+        let g1 = G1Projective::generator();
+        let y = scalar(rng);
         let [sigma, psi] = [scalar(rng), scalar(rng)].map(|k| (g1 * k).into_affine());
         let point = Point::new(&statement, &sigma);
         let fractions = point.fractions(statement.draws(&roster).expect("it is its own")).expect("ρ is no pole");

@@ -55,7 +55,8 @@ impl From<&holdfast_protocol::PublicKey> for IVerifier::isValidKeyCall {
 
 impl From<&holdfast_protocol::Statement> for Statement {
     fn from(statement: &holdfast_protocol::Statement) -> Self {
-        let (IVerifier::isValidKeyCall { epsilon, delta }, challenge) = (statement.key().into(), statement.challenge());
+        let IVerifier::isValidKeyCall { epsilon, delta } = statement.key().into();
+        let challenge = statement.challenge();
         Self {
             epsilon,
             delta,

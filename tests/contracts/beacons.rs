@@ -11,7 +11,8 @@ use crate::fixture::{Chain, File, Fixture};
 #[tokio::test]
 async fn randao_takes_anvils_headers() {
     let fixture = Fixture::new(Chain::anvil(&[]), BeaconKind::Randao, File::new(1, 20)).await;
-    let (chain, beacon) = (&fixture.chain, &fixture.contract.beacon);
+    let chain = &fixture.chain;
+    let beacon = &fixture.contract.beacon;
     let deals = fixture.open_many(1).await;
     fixture.reach(&deals[0], 0).await;
 
@@ -63,7 +64,8 @@ async fn drand_takes_real_signatures_for_at_most_200_000_gas() {
     let mut costs = Vec::new();
     for signed in vectors["beacons"].as_array().unwrap() {
         let bytes = |hex: &serde_json::Value| hex.as_str().unwrap().parse::<Bytes>().unwrap();
-        let (tick, evidence) = (signed["round"].as_u64().unwrap(), bytes(&signed["signature"]));
+        let tick = signed["round"].as_u64().unwrap();
+        let evidence = bytes(&signed["signature"]);
         let call = IBeacon::valueAtCall { tick, evidence };
         assert_eq!(chain.view(beacon, call.abi_encode()).await, Ok(bytes(&signed["computed"]["randomness"])));
         costs.push(sender.call(beacon, &call).await.unwrap().gas_used);

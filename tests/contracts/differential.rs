@@ -38,7 +38,8 @@ fn mutate_word(word: U256, rng: &mut StdRng) -> U256 {
 /// are pinned in contracts/test/Vault.t.sol and crates/protocol/tests/vault/rosters.rs.
 fn mutate_roster(statement: &mut abi::Statement, proof: &mut [u8], rng: &mut StdRng) {
     let (entries, _) = proof[VAULT_HEAD..].as_chunks_mut::<20>();
-    let (at, last) = (rng.random_range(0..entries.len()), entries.len() - 1);
+    let at = rng.random_range(0..entries.len());
+    let last = entries.len() - 1;
     match rng.random_range(0..5) {
         0 => entries.swap(at, last),
         1 => entries[at] = entries[last],
@@ -83,7 +84,8 @@ type Source<'a> = &'a dyn Fn(u32, Challenge) -> (Statement, Bytes);
 fn member(sources: &[Source], faulty: f64, rng: &mut StdRng) -> (abi::Statement, Bytes) {
     let source = sources[rng.random_range(0..sources.len())];
     let (valid, proof) = source(rng.random_range(1..=12), Challenge::from_bytes(&rng.random()));
-    let (mut statement, mut proof) = ((&valid).into(), proof.to_vec());
+    let mut statement = (&valid).into();
+    let mut proof = proof.to_vec();
     if rng.random_bool(faulty) {
         mutate(&mut statement, &mut proof, rng);
     }

@@ -25,7 +25,8 @@ pub struct File {
 impl File {
     pub fn new(seed: u64, chunks: usize) -> Self {
         let rng = &mut StdRng::seed_from_u64(seed);
-        let (secret, size) = (SecretKey::random(rng), ChunkSize::new(2).unwrap());
+        let secret = SecretKey::random(rng);
+        let size = ChunkSize::new(2).unwrap();
         let mut data = vec![0; chunks * size.bytes()];
         rng.fill_bytes(&mut data);
         let mut tagger = Tagger::new(&secret, size, rng);
@@ -112,7 +113,8 @@ impl Fixture {
     }
 
     pub async fn open(&self, terms: &Terms) {
-        let (contract, memo) = (&self.contract, Bytes::new());
+        let contract = &self.contract;
+        let memo = Bytes::new();
         self.owner.call(contract.address, &IAudit::negotiateCall { terms: terms.clone(), memo }).await.unwrap();
         let (ack, freeze) = (IAudit::ackCall { terms: terms.clone() }, IAudit::freezeCall { terms: terms.clone() });
         self.provider.deposit(contract, &ack, terms.provider_deposit()).await.unwrap();
@@ -142,7 +144,8 @@ impl Fixture {
     }
 
     pub async fn answer_all(&self, deals: &[Terms], round: u32) -> (Vec<Statement>, IAudit::proveBatchCall) {
-        let (tick, mut statements) = (deals[0].opens(round), Vec::new());
+        let tick = deals[0].opens(round);
+        let mut statements = Vec::new();
         let mut batch = IAudit::proveBatchCall { terms: deals.to_vec(), tick, evidence: Bytes::new(), proofs: vec![] };
         for terms in deals {
             let (statement, call) = self.answer(terms, round).await;

@@ -84,7 +84,8 @@ async fn an_audit_of_300_samples_on_stock_anvil_costs_at_most_5_2_million_on_ave
 
 #[tokio::test]
 async fn the_solidity_verifier_costs_the_same_for_each_further_sample() {
-    let (chain, file) = (Chain::anvil(&[]), File::new(4, 1));
+    let chain = Chain::anvil(&[]);
+    let file = File::new(4, 1);
     let sender = chain.sender(0);
     let verifier = sender.create(bytecode::verifier()).await.unwrap();
 

@@ -25,7 +25,8 @@ struct Slots {
 impl Slots {
     async fn new(chain: Chain) -> Self {
         let fixture = Fixture::new(chain, BeaconKind::BlockHash, File::new(1, 20)).await;
-        let (contract, amount) = (&fixture.contract, U256::from(10).pow(U256::from(18)));
+        let contract = &fixture.contract;
+        let amount = U256::from(10).pow(U256::from(18));
         let keys: Vec<_> = (1..=10).map(|i| PrivateKeySigner::from_bytes(&B256::repeat_byte(i)).unwrap()).collect();
         for key in &keys {
             let gift = TransactionRequest::default().to(key.address()).value(amount + amount);
@@ -38,7 +39,8 @@ impl Slots {
 
     /// A year of rounds with each provider, signed.
     async fn propose(&self) -> Vec<Revision> {
-        let (shared, contract) = (self.fixture.terms(1).await, &self.fixture.contract);
+        let shared = self.fixture.terms(1).await;
+        let contract = &self.fixture.contract;
         let revise = |(key, from): (&PrivateKeySigner, &Terms)| {
             let to = Terms { provider: key.address(), rounds: 365, strikes: 11, ..shared.clone() };
             let expires = to.start - contract.beacon.lookahead;
@@ -52,8 +54,10 @@ impl Slots {
 
     /// Sends the revisions in one transaction, checks that they took effect, and returns the gas on its receipt.
     async fn commit(&mut self, revisions: Vec<Revision>) -> Result<u64, Error> {
-        let (owner, contract) = (&self.fixture.owner, &self.fixture.contract);
-        let (next, fees) = (keccak256(self.head), revisions.iter().map(|it| it.to.owner_deposit()).sum());
+        let owner = &self.fixture.owner;
+        let contract = &self.fixture.contract;
+        let next = keccak256(self.head);
+        let fees = revisions.iter().map(|it| it.to.owner_deposit()).sum();
         let call = IRevisableAudit::reviseCall { revisions, head: self.head, nextHead: next };
         let gas = owner.deposit(contract, &call, fees).await?.gas_used;
 

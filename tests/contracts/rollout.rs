@@ -62,7 +62,8 @@ impl Network {
     /// Runs a transaction on both nodes, which must agree on its result, gas, logs and state.
     fn run(&mut self, number: u64, to: TxKind, input: impl Into<Bytes>, value: U256) -> ExecutionResult {
         let transaction = TxEnv::builder().caller(SENDER).nonce(self.nonce).kind(to).data(input.into()).value(value);
-        let (transaction, [first, second]) = (transaction.build_fill(), &mut self.states);
+        let transaction = transaction.build_fill();
+        let [first, second] = &mut self.states;
         let stock = on_alloy_evm(second, number, transaction.clone(), false);
         let outcomes = [on_revm(first, number, transaction.clone()), on_alloy_evm(second, number, transaction, true)];
         assert_eq!(outcomes[0], outcomes[1], "block {number}");
@@ -80,8 +81,10 @@ impl Network {
 
 #[test]
 fn a_deal_that_was_made_before_the_activation_goes_on_after_it() {
-    let (mut network, file) = (Network::new(), File::new(1, 100));
-    let (beacon, none) = (network.create(bytecode::block_hash_beacon(1000)), Address::ZERO);
+    let mut network = Network::new();
+    let file = File::new(1, 100);
+    let beacon = network.create(bytecode::block_hash_beacon(1000));
+    let none = Address::ZERO;
     let parameters =
         AuditParameters { verifier: ADDRESS, beacon, directory: none, token: none, max_samples: 300, min_window: 1 };
     let audit = network.create(bytecode::audit(&parameters));

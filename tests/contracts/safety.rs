@@ -30,7 +30,8 @@ async fn no_gas_limit_changes_a_deal_but_by_a_true_pass() {
     proof[63] ^= 1;
     wrong.proof = proof.into();
 
-    let (needed, untouched) = (estimate(&fixture, &right).await, fixture.contract.status(&terms).await.unwrap());
+    let needed = estimate(&fixture, &right).await;
+    let untouched = fixture.contract.status(&terms).await.unwrap();
     assert_eq!(untouched.state, State::PROVE);
     // From about the least that a node takes for this calldata; finely at the end, where the verifier has answered.
     let coarse = (58_000..needed - 20_000).step_by(2_503);
@@ -57,7 +58,8 @@ async fn a_chain_without_the_precompile_passes_nothing() {
     assert_eq!(fixture.contract.verifier, ADDRESS);
     let deals = fixture.open_many(1).await;
     fixture.reach(&deals[0], 0).await;
-    let ((_, single), (_, batch)) = (fixture.answer(&deals[0], 0).await, fixture.answer_all(&deals, 0).await);
+    let (_, single) = fixture.answer(&deals[0], 0).await;
+    let (_, batch) = fixture.answer_all(&deals, 0).await;
     let before = fixture.contract.status(&deals[0]).await.unwrap();
 
     fixture.chain.set_code(ADDRESS, Bytes::new()).await;
@@ -66,7 +68,9 @@ async fn a_chain_without_the_precompile_passes_nothing() {
     assert!(!fixture.send_with(&batch, 5_000_000).await.status());
     assert_eq!(fixture.contract.status(&deals[0]).await.unwrap(), before);
 
-    let (beacon, directory, token) = (fixture.contract.beacon.address, Address::ZERO, Address::ZERO);
+    let beacon = fixture.contract.beacon.address;
+    let directory = Address::ZERO;
+    let token = Address::ZERO;
     let parameters = AuditParameters { verifier: ADDRESS, beacon, directory, token, max_samples: 300, min_window: 4 };
     assert_reverted(fixture.owner.create(bytecode::audit(&parameters)).await, "VerifierUnavailable()");
 }
@@ -75,7 +79,8 @@ async fn a_chain_without_the_precompile_passes_nothing() {
 #[tokio::test]
 async fn an_estimate_suffices_when_another_transaction_lands_first() {
     let fixture = Fixture::new(Chain::devnet(), BeaconKind::BlockHash, File::new(3, 20)).await;
-    let (audit, stranger) = (fixture.contract.address, fixture.chain.sender(3));
+    let audit = fixture.contract.address;
+    let stranger = fixture.chain.sender(3);
     let deals = fixture.open_many(3).await;
     let terms = &deals[0];
 

@@ -18,7 +18,8 @@ impl Vault {
     /// One share for each count of chunks.
     pub fn new(seed: u64, counts: &[usize]) -> Self {
         let rng = &mut StdRng::seed_from_u64(seed);
-        let (secret, size) = (SecretKey::random(rng), ChunkSize::new(2).unwrap());
+        let secret = SecretKey::random(rng);
+        let size = ChunkSize::new(2).unwrap();
         let share = |&chunks: &usize| {
             let mut data = vec![0; chunks * size.bytes()];
             rng.fill_bytes(&mut data);

@@ -28,13 +28,15 @@ fn tagged(seed: u64, chunks: usize) -> Source {
 fn untagged(shares: usize, chunks: u64) -> Source {
     let rng = &mut StdRng::seed_from_u64(0);
     let roster = vault::Roster::new((0..shares).map(|_| vault::Share::new(vault::Name(rng.random()), chunks).unwrap()));
-    let (roster, [gamma, alpha, s, p]) = (roster.unwrap(), rng.random::<[u128; 4]>().map(Fr::from));
+    let roster = roster.unwrap();
+    let [gamma, alpha, s, p] = rng.random::<[u128; 4]>().map(Fr::from);
     Box::new(move |samples, challenge| {
         let key = secret_key(gamma, alpha).public_key();
         let statement = vault::Statement::new(key, &roster, samples, challenge).unwrap();
         // With σ = U^s and ψ = U^p, the check is φ^(γ − ρ) = U^(s − F + p·(z − α)) · g1^−y.
         let [sigma, psi]: [G1Affine; 2] = [s, p].map(|k| (generator() * k).into());
-        let (point, y) = (Point::new(&statement, &sigma), s * p);
+        let point = Point::new(&statement, &sigma);
+        let y = s * p;
         let fractions = point.fractions(statement.draws(&roster).unwrap()).unwrap();
         let rest = generator() * (s - fractions + p * (point.z - alpha)) - G1Affine::new(1.into(), 2.into()) * y;
         let phi = (rest * (Fr::from(1) / (gamma - point.rho))).into();
@@ -44,7 +46,8 @@ fn untagged(shares: usize, chunks: u64) -> Source {
 
 /// Opens a deal over each vault, and gives the mean gas for each of passing their first round in one transaction.
 async fn audit(fixture: &Fixture, vaults: &[Source]) -> (Terms, u64) {
-    let (shared, mut deals) = (fixture.terms(vaults.len() as u64).await, Vec::new());
+    let shared = fixture.terms(vaults.len() as u64).await;
+    let mut deals = Vec::new();
     for vault in vaults {
         let (about, _) = vault(1, Challenge::from_bytes(&[0; 48]));
         let terms =

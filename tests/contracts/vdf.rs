@@ -63,7 +63,8 @@ fn honest(seed: B256, squarings: u64) -> Bytes {
 
 #[tokio::test]
 async fn rust_and_solidity_agree_on_seeded_inputs() {
-    let (chain, rng) = (Chain::devnet(), &mut StdRng::seed_from_u64(1));
+    let chain = Chain::devnet();
+    let rng = &mut StdRng::seed_from_u64(1);
     // The last is the first that needs more than one pass for its proof.
     for (squarings, seeds) in [(256, 8), (257, 8), (263, 8), (264, 8), (1001, 8), (32_769, 1)] {
         let rig = Rig::new(&chain, squarings).await;
@@ -129,7 +130,9 @@ async fn a_tick_has_one_value() {
 #[tokio::test]
 async fn a_value_is_paid_for_once() {
     let chain = Chain::devnet();
-    let (rig, sender, mut costs) = (Rig::new(&chain, 300).await, chain.sender(1), Vec::new());
+    let rig = Rig::new(&chain, 300).await;
+    let sender = chain.sender(1);
+    let mut costs = Vec::new();
     let beacon = Beacon::open(chain.node.clone(), rig.beacon).await.unwrap();
     for seed in (1..=40).map(B256::with_last_byte) {
         let snapshot: U256 = chain.node.raw_request("evm_snapshot".into(), ()).await.unwrap();

@@ -15,7 +15,8 @@ fn blocks(language: &str) -> String {
 #[test]
 fn the_page_ends_as_it_says() {
     let node = Node::start(&["--block-time", "0"]);
-    let (folder, cast) = (tempfile::tempdir().unwrap(), install("cast"));
+    let folder = tempfile::tempdir().unwrap();
+    let cast = install("cast");
     let tools = [Path::new(HOLDFAST), &cast].map(|tool| tool.parent().unwrap().to_owned());
     let path = std::env::var_os("PATH").unwrap();
     let path = std::env::join_paths(tools.into_iter().chain(std::env::split_paths(&path))).unwrap();

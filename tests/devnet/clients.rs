@@ -22,7 +22,8 @@ fn forge_create_and_cast() {
         command
     };
     let cast = |arguments: &[&str]| output(&mut tool("cast", arguments));
-    let (key, sender) = (accounts()[0].to_bytes().to_string(), accounts()[0].address());
+    let key = accounts()[0].to_bytes().to_string();
+    let sender = accounts()[0].address();
     let (right, wrong) = right_and_wrong();
 
     let create = ["create", "src/Probe.sol:Probe", "--root", ".", "--broadcast", "--json", "--private-key", &key];
@@ -57,7 +58,8 @@ fn javascript(script: &str) {
     node_modules();
     let node = Node::start(&["--block-time", "0.1"]);
     let (right, wrong) = right_and_wrong();
-    let (key, sender) = (accounts()[0].to_bytes(), accounts()[0].address());
+    let key = accounts()[0].to_bytes();
+    let sender = accounts()[0].address();
     let job = json!({"url": node.url, "artifact": probe_artifact(), "key": key, "right": right, "wrong": wrong});
     let report = output(Command::new("node").arg(root().join("tests/devnet").join(script)).arg(job.to_string()));
     let event = json!([sender.to_string(), keccak256(&right)]);

@@ -23,7 +23,8 @@ async fn by_default_it_mines_on_a_clock_and_names_what_a_user_needs() {
     let banner = node.process.output();
     assert!(node.url.starts_with("http://127.0.0.1:"));
     let first = &holdfast_devnet::accounts()[0];
-    let (account, audit) = (format!("{}  10000 ETH", first.address()), holdfast_chain::DEVNET_AUDIT.to_string());
+    let account = format!("{}  10000 ETH", first.address());
+    let audit = holdfast_chain::DEVNET_AUDIT.to_string();
     for expected in [&account, &first.to_bytes().to_string(), &audit, "Chain id 31337", "a block every 1 s"] {
         assert!(banner.contains(expected), "{expected} is not in:\n{banner}");
     }
@@ -56,7 +57,8 @@ async fn flags_reach_the_chain_and_json_is_one_value() {
 #[tokio::test]
 async fn each_transaction_gets_one_line_unless_it_is_quiet() {
     let (mut node, quiet) = (Node::start(&["-b", "0"]), Node::start(&["-b", "0", "--quiet"]));
-    let (banner, sender) = (quiet.process.output(), holdfast_devnet::accounts()[0].address());
+    let banner = quiet.process.output();
+    let sender = holdfast_devnet::accounts()[0].address();
     let directory = address!("0x5F087f603085d8022E7A999Bc3422429CCDF93BC");
     let listing = IDirectory::listCall { url: "a\nblock 9\u{1b}[2J\u{202e}".into(), price: 7 }.abi_encode();
     let mut hashes = Vec::new();

@@ -14,7 +14,9 @@ const PAGE: usize = 4096;
 
 /// Every block with its receipts, and the state that it left.
 async fn contents(url: &str) -> Vec<Value> {
-    let (client, sender, mut all) = (Client::new(url), holdfast_devnet::accounts()[0].address(), Vec::new());
+    let client = Client::new(url);
+    let sender = holdfast_devnet::accounts()[0].address();
+    let mut all = Vec::new();
     for block in (0..=BLOCKS).map(|number| format!("{number:#x}")) {
         all.push(client.ask("eth_getBlockByNumber", json!([block, true])).await);
         all.push(client.ask("eth_getBlockReceipts", json!([block])).await);
@@ -27,7 +29,8 @@ async fn contents(url: &str) -> Vec<Value> {
 #[tokio::test]
 async fn a_damaged_page_is_reported_or_was_not_in_use() {
     let folder = tempfile::tempdir().unwrap();
-    let (file, flags) = (folder.path().join("chain.redb"), ["-b", "0", "--data-dir", folder.path().to_str().unwrap()]);
+    let file = folder.path().join("chain.redb");
+    let flags = ["-b", "0", "--data-dir", folder.path().to_str().unwrap()];
     let mut node = Node::start(&flags);
     for nonce in 0..BLOCKS {
         let raw = signed(0, transaction(nonce, Some(Default::default()), [7; 500]));
@@ -37,11 +40,14 @@ async fn a_damaged_page_is_reported_or_was_not_in_use() {
     output(Command::new("sh").args(["-c", &format!("kill -TERM {}", node.process.id())]));
     assert!(node.process.wait().success());
 
-    let (whole, rng, mut reported) = (std::fs::read(&file).unwrap(), &mut StdRng::seed_from_u64(1), 0);
+    let whole = std::fs::read(&file).unwrap();
+    let rng = &mut StdRng::seed_from_u64(1);
+    let mut reported = 0;
     let written: Vec<usize> =
         (0..whole.len() / PAGE).filter(|page| whole[page * PAGE..][..PAGE] != [0; PAGE]).collect();
     for attempt in 0..40 {
-        let (mut damaged, page) = (whole.clone(), written[rng.random_range(0..written.len())]);
+        let mut damaged = whole.clone();
+        let page = written[rng.random_range(0..written.len())];
         // The whole page, or a little of what follows its first word.
         let range = if attempt % 2 == 0 { 0..PAGE } else { 4..64 };
         rng.fill(&mut damaged[page * PAGE..][range]);

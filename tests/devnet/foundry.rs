@@ -7,7 +7,8 @@ use crate::kit::*;
 
 /// Runs `line` in the project, with a home of its own: Foundry keeps what it has fetched by chain id and block number.
 fn run(tool: &str, line: &str) -> String {
-    let (home, (right, wrong)) = (tempfile::tempdir().unwrap(), right_and_wrong());
+    let home = tempfile::tempdir().unwrap();
+    let (right, wrong) = right_and_wrong();
     let mut command = foundry(tool);
     command.current_dir(&*PROJECT).args(line.split(' ')).env("HOME", home.path());
     output(command.env("FOUNDRY_OFFLINE", "true").env("RIGHT", right.to_string()).env("WRONG", wrong.to_string()))
@@ -20,7 +21,9 @@ async fn last_receipt(client: &Client) -> Value {
 #[tokio::test]
 async fn forge_script_forge_test_and_cast_run_reach_a_verifier() {
     let mut node = Node::start(&["--block-time", "0"]);
-    let (url, client, sender) = (node.url.clone(), Client::new(&node.url), holdfast_devnet::accounts()[0].address());
+    let url = node.url.clone();
+    let client = Client::new(&node.url);
+    let sender = holdfast_devnet::accounts()[0].address();
     let script = |call: &str| {
         let flags = format!("--root . --rpc-url {url} --unlocked --sender {sender} --broadcast");
         run("forge", &format!("script src/Forked.sol:Scripts {flags} --sig {call}"))

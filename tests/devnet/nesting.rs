@@ -114,7 +114,8 @@ async fn typed_data_at_the_limits_is_signed() {
 #[tokio::test]
 async fn deep_or_crowded_parameters_are_refused_by_every_method_that_takes_an_object() {
     let node = capped_node();
-    let (deep, crowded) = ("[".repeat(1_000_000) + &"]".repeat(1_000_000), format!("[{}0]", "[],".repeat(1_500_000)));
+    let deep = "[".repeat(1_000_000) + &"]".repeat(1_000_000);
+    let crowded = format!("[{}0]", "[],".repeat(1_500_000));
     for method in ["eth_call", "eth_estimateGas", "eth_sendTransaction", "eth_getLogs", "eth_newFilter"] {
         for value in [&deep, &crowded] {
             let answer = post(&node, method, &format!(r#"[{{"topics":{value}}}]"#)).await;

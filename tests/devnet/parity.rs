@@ -113,11 +113,15 @@ async fn transactions(script: &mut Script) {
     ] {
         script.send(signed(0, transaction)).await;
     }
-    let (to, gas_limit, gas_price, input) = (probe().into(), 100_000, 3 * GWEI, store(4, 4));
+    let to = probe().into();
+    let gas_limit = 100_000;
+    let gas_price = 3 * GWEI;
+    let input = store(4, 4);
     let legacy = TxLegacy { chain_id: Some(31_337), to, gas_limit, gas_price, input, ..TxLegacy::default() };
     script.send(signed(1, legacy)).await;
     let access_list = vec![AccessListItem { address: probe(), storage_keys: vec![B256::ZERO] }].into();
-    let (chain_id, input) = (31_337, store(4, 6));
+    let chain_id = 31_337;
+    let input = store(4, 6);
     script
         .send(signed(2, TxEip2930 { chain_id, to, gas_limit, gas_price, input, access_list, ..TxEip2930::default() }))
         .await;
@@ -206,7 +210,8 @@ async fn steering(script: &mut Script) {
     for (prefix, number) in [("anvil", 0x11), ("hardhat", 0x22)] {
         script.ask("evm_setAutomine", json!([true])).await;
         let named = |method: &str| -> &'static str { format!("{prefix}_{method}").leak() };
-        let (account, slot) = (Address::repeat_byte(number), "0x3");
+        let account = Address::repeat_byte(number);
+        let slot = "0x3";
         script.ask(named("setBalance"), json!([account, "0xde0b6b3a7640000"])).await;
         script.ask(named("setNonce"), json!([account, "0x9"])).await;
         // It returns slot 3.

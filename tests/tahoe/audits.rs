@@ -61,7 +61,8 @@ fn a_corrupt_share_pays_the_owner_and_is_followed_through_a_repair() {
     let scene = Scene::new(200_002);
     let Scene { world, owner, .. } = &scene;
     scene.audit().ok();
-    let ((server, path), (_, victim)) = (scene.share(1), scene.deal(1));
+    let (server, path) = scene.share(1);
+    let (_, victim) = scene.deal(1);
     let mut honest: Vec<Terms> = world.deals().into_iter().filter(|deal| *deal != victim).collect();
 
     flip(&path, 50_000);
@@ -97,7 +98,8 @@ fn a_corrupt_share_pays_the_owner_and_is_followed_through_a_repair() {
 fn only_a_providers_own_word_ends_a_deal() {
     let mut scene = Scene::new(200_003);
     scene.audit().ok();
-    let ((server, path), (_, victim)) = (scene.share(2), scene.deal(2));
+    let (server, path) = scene.share(2);
+    let (_, victim) = scene.deal(2);
     let honest: Vec<Terms> = scene.world.deals().into_iter().filter(|deal| *deal != victim).collect();
 
     // A share that is mended where it lies keeps its deal.
@@ -116,7 +118,8 @@ fn only_a_providers_own_word_ends_a_deal() {
 
 #[test]
 fn the_other_formats_pass_on_a_chain_with_only_portable_proofs() {
-    let (grid, mut world) = (grid(), World::anvil(&[]));
+    let grid = grid();
+    let mut world = World::anvil(&[]);
     world.deploy("--block-time 1s");
     // Shares of ten blocks, in two fetches, with layout 2 in container 1.
     let mut scene = Scene::without_providers(world, grid.server(0), 9_500_001);

@@ -32,7 +32,8 @@ impl Recorder {
 
     fn carry(self, mut client: TcpStream) {
         let mut server = TcpStream::connect(self.target.wait().replace("http://", "")).unwrap();
-        let (mut answers, mut back) = (server.try_clone().unwrap(), client.try_clone().unwrap());
+        let mut answers = server.try_clone().unwrap();
+        let mut back = client.try_clone().unwrap();
         thread::spawn(move || std::io::copy(&mut answers, &mut back));
         thread::spawn(move || {
             let mut buffer = vec![0; 1 << 16];
@@ -67,7 +68,8 @@ fn everything_in(path: &Path) -> Vec<u8> {
 fn nobody_sees_the_read_key_and_only_holders_see_the_storage_index() {
     let grid = grid();
     let mut scene = Scene::without_providers(World::new(0), grid.client(), 200_006);
-    let (key, index) = (scene.capability.split(':').nth(2).unwrap().to_owned(), scene.storage_index.clone());
+    let key = scene.capability.split(':').nth(2).unwrap().to_owned();
+    let index = scene.storage_index.clone();
     scene.audit().fails(1, "--tahoe-dir");
 
     let [node, stranger] = [Recorder::new(), Recorder::new()];
@@ -115,7 +117,8 @@ fn nobody_sees_the_read_key_and_only_holders_see_the_storage_index() {
 
 #[test]
 fn capabilities_without_fixed_shares_get_a_clear_message() {
-    let (grid, folder) = (grid(), tempfile::tempdir().unwrap());
+    let grid = grid();
+    let folder = tempfile::tempdir().unwrap();
     let user = Home::at(folder.path().to_owned());
     user.write("tiny", "hello");
     let tiny = user.path("tiny").into_os_string().into_string().unwrap();

@@ -43,7 +43,8 @@ impl Scene {
     }
 
     pub fn without_providers(world: World, uploader: PathBuf, length: usize) -> Self {
-        let (grid, owner) = (grid(), world.user("owner"));
+        let grid = grid();
+        let owner = world.user("owner");
         let upload = reqwest::Client::new().put(grid.url(&uploader) + "uri").body(data(length));
         let capability =
             world.runtime.block_on(async { upload.send().await?.error_for_status()?.text().await }).unwrap();

@@ -24,7 +24,8 @@ fn a_server_with_wrong_bytes_gets_no_deal_and_the_others_do() {
     let report = scene.audit().fails(1, "no good copy is under audit for shares [0, 1, 2]").json();
     let reasons = ["block 2 does not match", "does not fit its length", "not those of this share number"];
     for (number, (reason, (server, _))) in reasons.iter().zip([&zero, &one, &two]).enumerate() {
-        let (problem, culprit) = (report["problems"][number].as_str().unwrap(), world.providers[*server].account);
+        let problem = report["problems"][number].as_str().unwrap();
+        let culprit = world.providers[*server].account;
         assert!(problem.starts_with(&format!("share {number}: {culprit}")) && problem.contains(reason), "{problem}");
     }
     assert_eq!(scene.states(), ["missing", "missing", "missing", "ok"]);

@@ -10,7 +10,8 @@ use crate::calls::{self, Member, Owner};
 
 /// Single proofs and batches of each format, and long inputs that are refused.
 pub fn paper(rng: &mut StdRng) -> Vec<Row> {
-    let (owner, mut rows) = (Owner::new(rng), Vec::new());
+    let owner = Owner::new(rng);
+    let mut rows = Vec::new();
     let formats = [(Format::Private, "private"), (Format::Portable, "portable")];
     for samples in [1, 4, 8, 19, 20, 32, 64, 128, 200, 300, 512, 1024, 4096] {
         for (format, label) in formats.into_iter().take(if [1, 300].contains(&samples) { 2 } else { 1 }) {
@@ -21,8 +22,10 @@ pub fn paper(rng: &mut StdRng) -> Vec<Row> {
     }
 
     let mut batch = |label: String, members: &[Member]| {
-        let (size, samples) = (members.len(), members[0].0.samples());
-        let (name, inputs) = (format!("batch of {size}, {label}, k = {samples}"), vec![calls::verify_batch(members)]);
+        let size = members.len();
+        let samples = members[0].0.samples();
+        let name = format!("batch of {size}, {label}, k = {samples}");
+        let inputs = vec![calls::verify_batch(members)];
         rows.push(Row { name, inputs, names: (size, samples), answer: Some(true) });
     };
     for (format, label) in formats {

@@ -13,12 +13,15 @@ use crate::{
 
 /// The fewest and the most draws and shares, alone and in batches; points that collide; rosters that are refused late.
 pub fn vault(rng: &mut StdRng) -> Vec<Row> {
-    let (owner, mut rows) = (Owner::new(rng), Vec::new());
+    let owner = Owner::new(rng);
+    let mut rows = Vec::new();
     let mut row = |name: String, inputs, answer| rows.push(Row { name, inputs, names: (0, 1), answer: Some(answer) });
     let shape = |samples, shares, chunks| Shape { samples, shares, chunks };
-    let (least, usual) = (shape(1, 1, 1), shape(300, 1, 3_000_000));
+    let least = shape(1, 1, 1);
+    let usual = shape(300, 1, 3_000_000);
     // The price counts the draws of these exactly, so none is paid for that is not made.
-    let (most_draws, most_shares) = (shape(4096, 1, 8191), shape(1, 1024, 1));
+    let most_draws = shape(4096, 1, 8191);
+    let most_shares = shape(1, 1024, 1);
     let long_runs = shape(4096, 1, u32::MAX - 4095);
     for shape in [least, usual, shape(300, 1, 599), most_draws, long_runs, most_shares, shape(4096, 1024, 7)] {
         let inputs = (0..4).map(|_| calls::verify(&owner.member(shape, rng))).collect();
@@ -38,7 +41,8 @@ pub fn vault(rng: &mut StdRng) -> Vec<Row> {
     }
     batch("all the same", least, &vec![owner.member(least, rng); 256], true);
     let colliding = |(statement, proof): Member| {
-        let (g1, proof) = (G1Affine::generator(), Proof::decode(&proof).expect("it is right"));
+        let g1 = G1Affine::generator();
+        let proof = Proof::decode(&proof).expect("it is right");
         (statement, Proof { sigma: g1, phi: -g1, psi: g1, ..proof }.encode())
     };
     let members: Vec<_> = (0..16).map(|_| colliding(Owner::new(rng).member(least, rng))).collect();

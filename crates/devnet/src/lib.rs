@@ -154,7 +154,8 @@ mod tests {
         let devnet = Devnet::start(config.clone()).unwrap();
         let access = devnet.access_on(everywhere()).unwrap();
         let (address, _server) = server::start(&devnet.api, ([127, 0, 0, 1], 0).into(), access).await.unwrap();
-        let (url, http) = (format!("http://{address}"), reqwest::Client::builder().no_proxy().build().unwrap());
+        let url = format!("http://{address}");
+        let http = reqwest::Client::builder().no_proxy().build().unwrap();
         let preflight = http.request(reqwest::Method::OPTIONS, &url).send().await.unwrap();
         assert!(!preflight.headers().contains_key("access-control-allow-origin"));
 

@@ -37,14 +37,17 @@ impl Rate {
 
     /// Wilson's interval, `z` standard deviations wide on each side.
     pub fn interval(&self, z: f64) -> (f64, f64) {
-        let (p, n) = (self.value(), self.trials as f64);
-        let (centre, spread) = (p + z * z / (2.0 * n), z * (p * (1.0 - p) / n + z * z / (4.0 * n * n)).sqrt());
+        let p = self.value();
+        let n = self.trials as f64;
+        let centre = p + z * z / (2.0 * n);
+        let spread = z * (p * (1.0 - p) / n + z * z / (4.0 * n * n)).sqrt();
         ((centre - spread) / (1.0 + z * z / n), (centre + spread) / (1.0 + z * z / n))
     }
 }
 
 pub fn run(scale: &Scale) -> Result<Vec<Detection>> {
-    let (rng, chunks) = (&mut seeded(11), scale.damaged_chunks);
+    let rng = &mut seeded(11);
+    let chunks = scale.damaged_chunks;
     // Detection does not depend on s, and a small one makes proofs quick.
     let mut file = File::random(chunks, 2, rng)?;
     let bytes = file.powers.chunk_size().bytes();

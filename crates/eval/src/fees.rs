@@ -30,7 +30,8 @@ pub struct Fee {
 }
 
 pub fn all() -> Vec<Fee> {
-    let (beacon, chunks) = (BeaconKind::BlockHash, u32::MAX.into());
+    let beacon = BeaconKind::BlockHash;
+    let chunks = u32::MAX.into();
     let file = |format: Format| cost::audit_gas(format, beacon, paper::SAMPLES, chunks);
     let vault = |format: Format| cost::vault_audit_gas(format, beacon, paper::SAMPLES, chunks, 1);
     let fee = |days: u32, period_hours: u32| {

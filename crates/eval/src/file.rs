@@ -43,7 +43,8 @@ pub struct File {
 impl File {
     /// The owner's whole work: a new key, its powers and the tags.
     pub fn new(data: Vec<u8>, s: usize, rng: &mut StdRng) -> Result<Self> {
-        let (secret, size) = (SecretKey::random(rng), ChunkSize::new(s)?);
+        let secret = SecretKey::random(rng);
+        let size = ChunkSize::new(s)?;
         let (name, tags) = tag(&secret, size, &data, rng);
         Ok(Self { key: secret.public_key(), name, powers: secret.powers(size), data, tags })
     }

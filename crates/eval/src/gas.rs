@@ -68,7 +68,8 @@ impl Gas {
 }
 
 pub async fn by_samples<S: Scheme>(scale: &Scale, format: Format) -> Result<Gas> {
-    let (chain, stored) = (Chain::start(format).await?, S::of_chunks(CHUNKS, 2, &mut seeded(5))?);
+    let chain = Chain::start(format).await?;
+    let stored = S::of_chunks(CHUNKS, 2, &mut seeded(5))?;
     let mut result = Gas { opening: 0, audits: Vec::new() };
     for samples in SAMPLES {
         let audit;
@@ -92,8 +93,10 @@ pub async fn by_files(scale: &Scale) -> Result<Vec<ByFiles>> {
 }
 
 pub async fn batch<S: Scheme>(scale: &Scale) -> Result<Batch> {
-    let (chain, rng) = (Chain::start(Format::Private).await?, &mut seeded(6));
-    let (mut files, mut terms) = (Vec::new(), Vec::new());
+    let chain = Chain::start(Format::Private).await?;
+    let rng = &mut seeded(6);
+    let mut files = Vec::new();
+    let mut terms = Vec::new();
     for _ in 0..BATCH {
         let file = S::of_chunks(scale.proved_chunks, 2, rng)?;
         terms.push(chain.terms(&file, paper::SAMPLES, 1, BATCH as u64).await?);
@@ -102,7 +105,8 @@ pub async fn batch<S: Scheme>(scale: &Scale) -> Result<Batch> {
     for terms in &terms {
         chain.open(terms).await?;
     }
-    let (mut evidence, mut proofs) = (Bytes::new(), Vec::new());
+    let mut evidence = Bytes::new();
+    let mut proofs = Vec::new();
     for (file, terms) in files.iter().zip(&terms) {
         let answer = chain.answer(file, terms, 0).await?;
         evidence = answer.evidence;
@@ -147,7 +151,9 @@ impl Chain {
     /// Opens a deal and passes `rounds` audits. Gives the gas of the opening too.
     async fn deal(&self, stored: &impl Scheme, samples: u32, rounds: u32) -> Result<(u64, Audit)> {
         let terms = self.terms(stored, samples, rounds, 1).await?;
-        let (opening, mut gas, mut bytes) = (self.open(&terms).await?, 0.0, 0.0);
+        let opening = self.open(&terms).await?;
+        let mut gas = 0.0;
+        let mut bytes = 0.0;
         for round in 0..rounds {
             let call = self.answer(stored, &terms, round).await?;
             let receipt = self.provider.call(self.contract.address, &call).await?;
@@ -155,7 +161,8 @@ impl Chain {
             bytes += self.size_of(&receipt).await?;
         }
         ensure!(self.contract.status(&terms).await?.passes == rounds, "an honest proof did not pass");
-        let (rounds, model) = (f64::from(rounds), stored.model_gas(self.contract.format, samples) as f64);
+        let rounds = f64::from(rounds);
+        let model = stored.model_gas(self.contract.format, samples) as f64;
         Ok((opening, Audit { samples, gas: gas / rounds, model, bytes: bytes / rounds }))
     }
 
@@ -187,7 +194,8 @@ impl Chain {
 
     /// Mines until `round` can be proved, and proves it.
     async fn answer(&self, stored: &impl Scheme, terms: &Terms, round: u32) -> Result<IAudit::proveCall> {
-        let (beacon, tick) = (&self.contract.beacon, terms.opens(round));
+        let beacon = &self.contract.beacon;
+        let tick = terms.opens(round);
         self.devnet.mine((tick + 1).saturating_sub(beacon.tick().await?)).await;
         let (evidence, value) = beacon.evidence(tick).await?;
         let statement = terms.statement(self.contract.id(terms), round, value)?;

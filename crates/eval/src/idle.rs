@@ -47,7 +47,8 @@ fn others(machine: &str, process: &str) -> Option<f64> {
         let fields: Vec<&str> = line.split_whitespace().collect();
         columns.iter().map(|&at| fields.get(at)?.parse::<f64>().ok()).sum::<Option<f64>>()
     };
-    let (user_nice_system_and_steal, own_and_childrens) = ([1, 2, 3, 8], [11, 12, 13, 14]);
+    let user_nice_system_and_steal = [1, 2, 3, 8];
+    let own_and_childrens = [11, 12, 13, 14];
     Some(
         sum(machine.lines().next()?, &user_nice_system_and_steal)?
             - sum(process.rsplit(')').next()?, &own_and_childrens)?,

@@ -154,7 +154,8 @@ mod tests {
         assert_eq!(y, file.open(&statement).unwrap().y);
 
         let vault = Vault::random(&[3, 9], 5, rng).unwrap();
-        let (statement, none) = (vault.challenge(rng).unwrap(), || Blinding { a: Fr::ZERO, b: Fr::ZERO, d: Fr::ZERO });
+        let statement = vault.challenge(rng).unwrap();
+        let none = || Blinding { a: Fr::ZERO, b: Fr::ZERO, d: Fr::ZERO };
         let proof = Proof::decode(&vault.prove(&statement, |prover| commit(prover, none)).unwrap()).unwrap();
         let draws: Vec<_> = statement.draws(&vault.roster).unwrap().collect();
         let chunks: Vec<_> = draws.iter().map(|draw| vault.chunk(vault.index(draw))).collect();

@@ -122,7 +122,9 @@ fn column<S: Scheme>(scale: &Scale, s: usize) -> Result<Column> {
     let (stored, setup_seconds) = timed(|| S::store(data, s, rng));
     let stored = stored?;
 
-    let (mut proving, mut proofs, mut memory) = (Vec::new(), Vec::new(), 0);
+    let mut proving = Vec::new();
+    let mut proofs = Vec::new();
+    let mut memory = 0;
     for _ in 0..scale.quick_trials {
         let statement = stored.ask(paper::SAMPLES, random_challenge(rng))?;
         let ((proof, seconds), heap) = peak_heap(|| timed(|| stored.answer(&statement, Format::Private, rng)));
@@ -149,7 +151,8 @@ pub fn by_size(scale: &Scale) -> Result<Vec<BySize>> {
     let stored = SIZES.into_iter().map(|s| both(scale.proved_chunks, s, rng)).collect::<Result<Vec<_>>>()?;
     let proving = proving(scale, &stored.iter().map(|both| (both, paper::SAMPLES)).collect::<Vec<_>>(), rng)?;
     let rows = stored.iter().zip(tagging).zip(proving).map(|(((file, vault), [tagging, vault_tagging]), proving)| {
-        let (s, (key_bytes, powers_bytes)) = (file.powers.chunk_size().s(), file.parameter_bytes());
+        let s = file.powers.chunk_size().s();
+        let (key_bytes, powers_bytes) = file.parameter_bytes();
         let vault_powers_bytes = vault.parameter_bytes().1;
         BySize { s, key_bytes, powers_bytes, vault_powers_bytes, tagging, vault_tagging, proving }
     });
@@ -236,7 +239,9 @@ fn time_answer(stored: &impl Scheme, samples: u32, format: Format, rng: &mut Std
 pub fn by_deals(scale: &Scale) -> Result<Vec<ByDeals>> {
     let rng = &mut seeded(10);
     let stored = (0..scale.owners).map(|_| both(scale.proved_chunks, paper::S, rng)).collect::<Result<Vec<_>>>()?;
-    let (mut readings, mut seconds, mut vault_seconds) = (Vec::new(), 0.0, 0.0);
+    let mut readings = Vec::new();
+    let mut seconds = 0.0;
+    let mut vault_seconds = 0.0;
     for (deals, (file, vault)) in (1..=scale.deals).zip(stored.iter().cycle()) {
         seconds += time_answer(file, paper::SAMPLES, Format::Private, rng)?;
         vault_seconds += time_answer(vault, paper::SAMPLES, Format::Private, rng)?;

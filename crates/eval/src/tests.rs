@@ -68,7 +68,8 @@ fn a_receipt_is_the_precompiles_price_and_the_same_overhead_at_any_samples() {
 #[test]
 fn a_batch_saves_at_least_the_base_gas_of_the_transactions_that_it_spares() {
     for (alone, batch) in [(&RESULTS.private, &RESULTS.batch), (&RESULTS.vault_precompile, &RESULTS.vault_batch)] {
-        let (alone, spared) = (alone.at(paper::SAMPLES).unwrap(), 21_000.0 * (1.0 - 1.0 / gas::BATCH as f64));
+        let alone = alone.at(paper::SAMPLES).unwrap();
+        let spared = 21_000.0 * (1.0 - 1.0 / gas::BATCH as f64);
         assert!(batch.gas < alone.gas - spared && batch.bytes < alone.bytes, "{} against {}", batch.gas, alone.gas);
     }
 }
@@ -131,7 +132,8 @@ fn a_loss_is_caught_as_often_as_the_paper_says() {
 
 #[test]
 fn only_an_unblinded_vault_proof_confirms_a_right_guess() {
-    let (all, results) = (Scale::SMALL.guesses, vault::test_guesses(Scale::SMALL.guesses).unwrap());
+    let all = Scale::SMALL.guesses;
+    let results = vault::test_guesses(Scale::SMALL.guesses).unwrap();
     let confirmed = results.iter().map(|guesses| {
         (guesses.blinded, [guesses.right.by_y, guesses.right.by_psi, guesses.wrong.by_y, guesses.wrong.by_psi])
     });

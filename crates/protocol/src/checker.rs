@@ -93,7 +93,8 @@ fn check_powers(key: &PublicKey, powers: &[G1Affine], seed: &[u8; 32]) -> Result
 
 impl fmt::Debug for Checker {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (name, seen) = (self.intake.products.name, self.intake.seen());
+        let name = self.intake.products.name;
+        let seen = self.intake.seen();
         f.debug_struct("Checker").field("name", &name).field("seen", &seen).finish_non_exhaustive()
     }
 }

@@ -100,7 +100,8 @@ pub fn decode_gt(bytes: &[u8; 192]) -> Option<Fq12> {
     let [a, b, c, d, e, f] = decode_words(bytes)?;
     let t = Fq6::new(Fq2::new(a, b), Fq2::new(c, d), Fq2::new(e, f));
     // (t + w)/(t − w) = (t² + v + 2t·w)/(t² − v), and v is not a square.
-    let (square, v) = (t.square(), Fq6::new(Fq2::ZERO, Fq2::ONE, Fq2::ZERO));
+    let square = t.square();
+    let v = Fq6::new(Fq2::ZERO, Fq2::ONE, Fq2::ZERO);
     let scale = (square - v).inverse()?;
     Some(Fq12::new((square + v) * scale, t.double() * scale))
 }

@@ -26,7 +26,8 @@ pub(crate) fn weights(seed: &[u8; 32], positions: std::ops::Range<u64>) -> Vec<u
 
 /// A weight for each digest and proof of a batch. A chain has no randomness, so they come from all that the prover chose.
 pub(crate) fn batch_weights<'a>(members: impl ExactSizeIterator<Item = ([u8; 32], &'a [u8])>) -> Vec<u128> {
-    let (count, mut transcript) = (members.len() as u64, b"holdfast/v1/batch".to_vec());
+    let count = members.len() as u64;
+    let mut transcript = b"holdfast/v1/batch".to_vec();
     for (digest, proof) in members {
         transcript.extend(digest);
         transcript.extend(keccak(&[proof]));

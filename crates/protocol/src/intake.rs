@@ -30,7 +30,8 @@ pub(crate) struct Intake<F> {
 
 impl<F: Fold> Intake<F> {
     pub fn new(products: F, chunks: u64, size: ChunkSize, rng: &mut impl CryptoRng) -> Self {
-        let (seed, data) = (hash::random_seed(rng), arith::ChunkSum::new(size));
+        let seed = hash::random_seed(rng);
+        let data = arith::ChunkSum::new(size);
         Self { products, chunks, size, seed, seen: 0, waiting: Default::default(), data, refusal: None }
     }
 

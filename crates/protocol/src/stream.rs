@@ -37,7 +37,8 @@ pub(crate) struct Stream<S> {
 impl<S: Scheme> Stream<S> {
     /// Takes α^j for each block j of a chunk.
     pub fn new(scheme: S, alpha_powers: &[Fr]) -> Self {
-        let (size, evaluator) = (ChunkSize(alpha_powers.len()), arith::Evaluator::new(alpha_powers));
+        let size = ChunkSize(alpha_powers.len());
+        let evaluator = arith::Evaluator::new(alpha_powers);
         let waiting = Zeroizing::new(Vec::with_capacity(GROUP));
         Self { scheme, size, evaluator, partial: Vec::new(), waiting, tagged: 0 }
     }

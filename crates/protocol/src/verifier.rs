@@ -86,7 +86,8 @@ fn holds(claims: &[Claim], weights: &[u128]) -> bool {
             keys.push(KeyTerms { key, y: Fr::ZERO, with_epsilon: Product::default(), with_delta: Product::default() });
             keys.len() - 1
         });
-        let (terms, w) = (&mut keys[at], Fr::from(weight));
+        let terms = &mut keys[at];
+        let w = Fr::from(weight);
         with_g2.push(-claim.proof.sigma, w * claim.zeta);
         terms.y += w * claim.proof.y;
         terms.with_epsilon.push(claim.chi(), w * claim.zeta);

@@ -33,9 +33,11 @@ struct Stored {
 
 impl Stored {
     fn new(data: Vec<u8>, s: usize, rng: &mut StdRng) -> Self {
-        let (secret, size) = (SecretKey::random(rng), ChunkSize::new(s).unwrap());
+        let secret = SecretKey::random(rng);
+        let size = ChunkSize::new(s).unwrap();
         let mut tagger = Tagger::new(&secret, size, rng);
-        let (name, tags) = (tagger.name(), [tagger.update(&data), tagger.finish()].concat());
+        let name = tagger.name();
+        let tags = [tagger.update(&data), tagger.finish()].concat();
         assert_eq!(tags.len() as u64, size.chunks(data.len() as u64));
         Self { key: secret.public_key(), powers: secret.powers(size), name, data, tags }
     }
@@ -91,7 +93,8 @@ proptest! {
     #[test]
     fn damage_fails_exactly_when_it_is_sampled(length in 1..4000usize, s in 1..8usize, samples in 1..40u32, seed: u64) {
         let rng = &mut seeded(seed);
-        let (mut stored, at) = (Stored::random(length, s, rng), rng.random_range(0..length));
+        let mut stored = Stored::random(length, s, rng);
+        let at = rng.random_range(0..length);
         stored.data[at] ^= 1 << rng.random_range(0..8);
         for format in FORMATS {
             let statement = stored.challenge(samples, rng);
@@ -103,11 +106,15 @@ proptest! {
     #[test]
     fn tags_do_not_depend_on_the_split_or_the_threads(length in 0..120_000usize, threads in 1..5usize, seed: u64) {
         let rng = &mut seeded(seed);
-        let (data, secret, size) = (random_bytes(length, rng), SecretKey::random(rng), ChunkSize::new(2).unwrap());
+        let data = random_bytes(length, rng);
+        let secret = SecretKey::random(rng);
+        let size = ChunkSize::new(2).unwrap();
         let mut whole = Tagger::new(&secret, size, &mut seeded(seed));
         let expected = [whole.update(&data), whole.finish()].concat();
         let tags = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
-            let (mut tagger, mut tags, mut rest) = (Tagger::new(&secret, size, &mut seeded(seed)), Vec::new(), &data[..]);
+            let mut tagger = Tagger::new(&secret, size, &mut seeded(seed));
+            let mut tags = Vec::new();
+            let mut rest = &data[..];
             while !rest.is_empty() {
                 let most = rest.len().min([1, 62, 3000, 80_000][rng.random_range(0..4)]);
                 tags.extend(tagger.update(rest.split_off(..rng.random_range(0..=most)).unwrap()));
@@ -172,7 +179,8 @@ fn a_batch_is_true_exactly_when_every_member_is() {
     let files = [(); 6].map(|()| Stored::random(3000, 2, rng));
     let mut members = Vec::new();
     for i in 0..MAX_BATCH {
-        let (file, format) = (&files[i % 6], FORMATS[i / 3 % 2]);
+        let file = &files[i % 6];
+        let format = FORMATS[i / 3 % 2];
         let statement = file.challenge(1 + i as u32 % 30, rng);
         members.push((file.prove(&statement, format, rng), statement));
     }
@@ -236,7 +244,8 @@ fn the_check_refuses_bad_powers() {
 #[test]
 fn the_check_refuses_a_wrong_count_or_length() {
     let stored = Stored::random(10 * 31 - 5, 1, &mut seeded(7));
-    let (data, tags) = (&stored.data[..], &stored.tags[..]);
+    let data = &stored.data[..];
+    let tags = &stored.tags[..];
     let feed = |chunks, pieces: &[(&[u8], &[Tag])]| {
         let mut checker = stored.checker(chunks)?;
         // A caller that ignores an error must not get a pass.
@@ -274,7 +283,8 @@ fn the_prover_names_what_is_wrong_with_its_samples() {
 fn bounds_are_enforced() {
     assert_eq!([0, 4097].map(ChunkSize::new), [0, 4097].map(|s| Err(Error::InvalidChunkSize(s))));
     assert_eq!(PublicKey::from_bytes(&[0; 256]), Err(Error::InvalidKey));
-    let (key, challenge) = (SecretKey::from_seed(&[0; 32]).public_key(), Challenge::from_bytes(&[0; 48]));
+    let key = SecretKey::from_seed(&[0; 32]).public_key();
+    let challenge = Challenge::from_bytes(&[0; 48]);
     let new = |chunks, samples| Statement::new(key.clone(), Name([0; 32]), chunks, samples, challenge);
     assert_eq!(new(0, 1), Err(Error::NoChunks));
     assert_eq!([new(1, 0), new(1, 4097)], [0, 4097].map(|samples| Err(Error::InvalidSamples(samples))));

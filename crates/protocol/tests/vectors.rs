@@ -70,14 +70,17 @@ fn the_worked_example_is_reproduced() {
     let check = || {
         let secret = internals::secret_key(scalar("x"), scalar("alpha"));
         let size = ChunkSize::new(worked["s"].as_u64().unwrap() as usize).unwrap();
-        let (key, powers, data) = (secret.public_key(), secret.powers(size), field("data"));
+        let key = secret.public_key();
+        let powers = secret.powers(size);
+        let data = field("data");
         assert_eq!(key.to_bytes().to_vec(), [field("epsilon"), field("delta")].concat());
         assert_eq!(PublicKey::from_bytes(&key.to_bytes()).unwrap(), key);
         assert_eq!(powers.to_bytes(), field("powers"));
         assert_eq!(Powers::from_bytes(&field("powers")).unwrap(), powers);
 
         let mut tagger = Tagger::new(&secret, size, &mut Fixed(field("name")));
-        let (name, chunks) = (tagger.name(), size.chunks(data.len() as u64));
+        let name = tagger.name();
+        let chunks = size.chunks(data.len() as u64);
         let tags = [tagger.update(&data), tagger.finish()].concat();
         let hashes = internals::chunk_points(&name, &(0..chunks).collect::<Vec<_>>());
         assert_eq!(worked["chunks"], chunks);
@@ -88,7 +91,8 @@ fn the_worked_example_is_reproduced() {
         assert_eq!(Challenge::from_bytes(&challenge).to_bytes(), challenge);
         let samples = worked["samples"].as_u64().unwrap() as u32;
         let statement = Statement::new(key, name, chunks, samples, Challenge::from_bytes(&challenge)).unwrap();
-        let (indices, coefficients) = (statement.indices(), internals::coefficients(&statement));
+        let indices = statement.indices();
+        let coefficients = internals::coefficients(&statement);
         assert_eq!(worked["indices"], Value::from(indices.clone()));
         assert_eq!(coefficients.iter().flat_map(|c| c.to_be_bytes()).collect::<Vec<_>>(), field("coefficients"));
         assert_eq!(internals::digest(&statement).to_vec(), field("digest"));
@@ -123,15 +127,18 @@ fn the_worked_vault_is_reproduced() {
         assert_eq!([generator().x, generator().y].map(|value| encode_field(&value)).concat(), field("U"));
         let secret = vault::SecretKey::random(&mut drawing(&["gamma", "alpha"]));
         let size = ChunkSize::new(worked["s"].as_u64().unwrap() as usize).unwrap();
-        let (key, powers) = (secret.public_key(), secret.powers(size).unwrap());
+        let key = secret.public_key();
+        let powers = secret.powers(size).unwrap();
         assert_eq!(key.to_bytes().to_vec(), [field("epsilon"), field("delta")].concat());
         assert_eq!(powers.to_bytes(), [field("powers"), field("mask")].concat());
         assert_eq!(vault::Powers::from_bytes(&powers.to_bytes()).unwrap(), powers);
 
-        let (mut shares, mut stored) = (Vec::new(), Vec::new());
+        let mut shares = Vec::new();
+        let mut stored = Vec::new();
         for share in worked["shares"].as_array().unwrap() {
             let mut tagger = vault::Tagger::new(&secret, size, &mut Fixed(bytes(&share["name"]))).unwrap();
-            let (name, data) = (tagger.name(), bytes(&share["data"]));
+            let name = tagger.name();
+            let data = bytes(&share["data"]);
             let tags = [tagger.update(&data).unwrap(), tagger.finish()].concat();
             assert_eq!(tags.iter().flat_map(|tag| tag.0).collect::<Vec<_>>(), bytes(&share["tags"]));
             shares.push(vault::Share::new(name, share["chunks"].as_u64().unwrap()).unwrap());

@@ -45,7 +45,8 @@ fn every_vector_gives_its_result_in_both_evms_and_on_both_paths() {
 
 #[test]
 fn under_schedule_2_the_old_vectors_are_as_they_were_and_the_vault_vectors_give_their_results() {
-    let (before, activation) = (HoldfastPrecompiles::new(SpecId::default()), Activation::at_block(Schedule::V2, 0));
+    let before = HoldfastPrecompiles::new(SpecId::default());
+    let activation = Activation::at_block(Schedule::V2, 0);
     let mut plain = Context::mainnet().build_mainnet().with_precompiles(before.clone().with_activation(activation));
     let mut before = Context::mainnet().build_mainnet().with_precompiles(before);
     let mut alloy = EthEvmFactory::default().create_evm(EmptyDB::default(), EvmEnv::default());
@@ -110,7 +111,8 @@ fn a_change_of_spec_keeps_the_precompile_and_brings_ethereums() {
 fn too_little_gas_is_never_false_at_any_depth() {
     // Passes its input on by STATICCALL with all its gas, and returns the answer, or reverts if the call failed.
     let relay = hex!("365f5f37" "60205f365f62a0d1705afa" "601557" "5f5ffd" "5b60205ff3");
-    let (address, mut db) = (Address::repeat_byte(0xaa), InMemoryDB::default());
+    let address = Address::repeat_byte(0xaa);
+    let mut db = InMemoryDB::default();
     db.insert_account_info(address, AccountInfo::default().with_code(Bytecode::new_raw(relay.into())));
     let context = Context::mainnet().with_db(db);
     let mut evm = context.build_mainnet().with_precompiles(HoldfastPrecompiles::new(SpecId::default()));

@@ -119,7 +119,8 @@ fn a_long_batch_is_paid_for_before_it_is_read() {
 
 #[test]
 fn a_statement_converts_to_the_encoding_that_its_digest_hashes() {
-    let (key, challenge) = (SecretKey::from_seed(&[1; 32]).public_key(), std::array::from_fn(|i| i as u8));
+    let key = SecretKey::from_seed(&[1; 32]).public_key();
+    let challenge = std::array::from_fn(|i| i as u8);
     let statement =
         holdfast_protocol::Statement::new(key, Name([2; 32]), 1 << 40, 300, Challenge::from_bytes(&challenge)).unwrap();
     let encoded = alloy_sol_types::SolValue::abi_encode(&Statement::from(&statement));

@@ -70,7 +70,8 @@ fn each_scheme_in_a_batch_pays_for_its_own_equation_and_keys() {
 
 #[test]
 fn a_reason_to_revert_wins_in_either_scheme() {
-    let (wrong, paper) = (verifyCall { proof: vec![0; 244].into(), ..valid() }, call("private/valid"));
+    let wrong = verifyCall { proof: vec![0; 244].into(), ..valid() };
+    let paper = call("private/valid");
     let with = |call: &verifyCall, change: fn(&mut Statement)| {
         let mut call = call.clone();
         change(&mut call.statement);

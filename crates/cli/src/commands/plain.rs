@@ -157,7 +157,8 @@ pub fn tag(args: &TagArgs, json: bool) -> anyhow::Result<()> {
     let staged = tempfile::NamedTempFile::new_in(output.parent().unwrap_or(&output)).with_context(cannot_write)?;
 
     // Nothing needs the secret key once the tags exist, so it is made for this file and never stored.
-    let (rng, mut out) = (&mut rand::rng(), BufWriter::new(staged.as_file()));
+    let rng = &mut rand::rng();
+    let mut out = BufWriter::new(staged.as_file());
     let data = Watched { file, done: 0, total: length, console: Console::default() };
     let cannot_tag = || format!("cannot tag {}", shown(&args.file));
     let (value, text) = match args.scheme {
@@ -196,8 +197,10 @@ pub struct ProveArgs {
 }
 
 pub fn prove(args: &ProveArgs, json: bool) -> anyhow::Result<()> {
-    let ((mut data, _), (mut tags, _)) = (open(&args.file)?, open(&args.tags)?);
-    let (Question { challenge, samples }, rng) = (args.question, &mut rand::rng());
+    let (mut data, _) = open(&args.file)?;
+    let (mut tags, _) = open(&args.tags)?;
+    let Question { challenge, samples } = args.question;
+    let rng = &mut rand::rng();
     let tag_file = || shown(&args.tags);
     let (audit, proof) = match plain::read_header(&mut tags) {
         Err(holdfast_formats::Error::VaultTags) => {
@@ -270,7 +273,8 @@ fn read_audit(path: &Path, Question { challenge, samples }: Question) -> anyhow:
 }
 
 pub fn verify(args: &VerifyArgs, json: bool) -> anyhow::Result<()> {
-    let (audit, proof) = (read_audit(&args.record, args.question)?, read_proof(&args.proof)?);
+    let audit = read_audit(&args.record, args.question)?;
+    let proof = read_proof(&args.proof)?;
     let valid = audit.passes(&proof);
     if let Some(whole) = audit.other_lengths(proof.len()) {
         output::warn(&format!("the proof has {} bytes, and a whole one for this record has {whole}", proof.len()));

@@ -39,7 +39,8 @@ pub fn terms(secret: &SecretKey, salt: u64, start: u64) -> Terms {
 /// Each run proves one round of `count` deals, a transaction each. They go `at_once` to a request and a block, and the
 /// next wait for the last one's receipt.
 pub async fn measure(count: u64, at_once: usize) -> Row {
-    let (rng, size) = (&mut rand::rng(), ChunkSize::default());
+    let rng = &mut rand::rng();
+    let size = ChunkSize::default();
     let secret = SecretKey::random(rng);
     let mut data = vec![0_u8; CHUNKS * size.bytes()];
     rand::fill(&mut data[..]);
@@ -47,9 +48,12 @@ pub async fn measure(count: u64, at_once: usize) -> Row {
     let name = tagger.name().0.into();
     let mut tags = tagger.update(&data);
     tags.extend(tagger.finish());
-    let (stored, powers): (Vec<_>, _) = (data.chunks(size.bytes()).zip(tags).collect(), secret.powers(size));
+    let stored: Vec<_> = data.chunks(size.bytes()).zip(tags).collect();
+    let powers = secret.powers(size);
 
-    let (node, mut owner, mut provider) = (Node::devnet(None), Account::new(0), Account::new(1));
+    let node = Node::devnet(None);
+    let mut owner = Account::new(0);
+    let mut provider = Account::new(1);
     let total = count * RUNS as u64;
     let start = 3 * total + 1;
     let deals: Vec<Terms> = (0..total).map(|salt| Terms { name, ..terms(&secret, salt, start) }).collect();
@@ -69,7 +73,9 @@ pub async fn measure(count: u64, at_once: usize) -> Row {
 
     let mut runs = Vec::new();
     for deals in deals.chunks(count as usize) {
-        let (mut alone, mut on_chain, mut ready) = (0.0, 0.0, Vec::new());
+        let mut alone = 0.0;
+        let mut on_chain = 0.0;
+        let mut ready = Vec::new();
         for terms in deals {
             let statement = terms.statement(terms.id(Config::default().chain_id, DEVNET_AUDIT), 0, value).unwrap();
             let sampled: Vec<_> = statement.indices().into_iter().map(|index| stored[index as usize]).collect();

@@ -18,7 +18,8 @@ pub async fn measure(blocks: u64) -> Vec<Row> {
     let terms = audits::terms(&SecretKey::random(&mut rand::rng()), blocks / 2, 1 << 40);
     let id = terms.id(Config::default().chain_id, DEVNET_AUDIT);
     let (long, short) = (chain(&terms, 10 * blocks).await, chain(&terms, blocks).await);
-    let (mut restarts, mut queries) = (Vec::new(), Vec::new());
+    let mut restarts = Vec::new();
+    let mut queries = Vec::new();
     for _ in 0..RUNS {
         let (long, short) = (restart_and_query(&long, id).await, restart_and_query(&short, id).await);
         restarts.push((long.0, short.0));
@@ -36,7 +37,8 @@ pub async fn measure(blocks: u64) -> Vec<Row> {
 /// Every block negotiates a deal, so that the contract's address alone narrows nothing.
 async fn chain(terms: &Terms, blocks: u64) -> TempDir {
     let folder = TempDir::new_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
-    let (node, mut owner) = (Node::devnet(Some(folder.path())), Account::new(0));
+    let node = Node::devnet(Some(folder.path()));
+    let mut owner = Account::new(0);
     for salt in 0..blocks {
         let terms = Terms { salt: U256::from(salt).into(), ..terms.clone() };
         let negotiate = IAudit::negotiateCall { terms, memo: Default::default() };

@@ -38,12 +38,15 @@ impl Row {
             values.sort_by(f64::total_cmp);
             values[values.len() / 2]
         };
-        let (measured, baseline, ratio) = (median(|run| run.0), median(|run| run.1), median(|run| run.0 / run.1));
+        let measured = median(|run| run.0);
+        let baseline = median(|run| run.1);
+        let ratio = median(|run| run.0 / run.1);
         let (target, met) = match self.target {
             Target::AtLeast(least) => (format!("at least {least}"), ratio >= least),
             Target::Under(bound) => (format!("under {bound}"), ratio < bound),
         };
-        let (Self { what, unit, .. }, verdict) = (self, if met { "" } else { ": MISSED" });
+        let Self { what, unit, .. } = self;
+        let verdict = if met { "" } else { ": MISSED" };
         let digits = if baseline < 100.0 { 2 } else { 0 };
         println!("| {what} | {measured:.digits$}{unit} | {baseline:.digits$}{unit} | {ratio:.2} | {target}{verdict} |");
         met

@@ -105,7 +105,8 @@ impl Draft {
             return Ok(false);
         };
         self.changes.apply(outcome.state);
-        let (success, gas_used) = (outcome.result.is_success(), outcome.result.tx_gas_used());
+        let success = outcome.result.is_success();
+        let gas_used = outcome.result.tx_gas_used();
         self.header.gas_used += gas_used;
         let receipt = Receipt {
             hash: *transaction.tx_hash(),
@@ -131,7 +132,8 @@ impl Draft {
 
     pub fn seal(&self) -> Block {
         let mut header = self.header.clone();
-        let (mut transactions, mut receipts) = (Vec::<TxEnvelope>::new(), Vec::new());
+        let mut transactions = Vec::<TxEnvelope>::new();
+        let mut receipts = Vec::new();
         for (transaction, receipt) in &self.included {
             let receipt = consensus::Receipt {
                 status: receipt.success.into(),

@@ -29,7 +29,8 @@ pub struct Call<'a> {
 impl<'a> Call<'a> {
     pub fn new(node: &Node, state: State<'a>, request: TransactionRequest) -> Result<Self, Rejection> {
         check_request(&request)?;
-        let (limit, chain_id) = (node.call_gas, node.identity.chain_id);
+        let limit = node.call_gas;
+        let chain_id = node.identity.chain_id;
         let gas = request.gas.unwrap_or(limit);
         if gas > limit {
             return Err(Rejection::OverLimit(format!(

@@ -109,7 +109,8 @@ impl Database for State<'_> {
         if let Some(code) = ANALYSED.lock().get(&hash) {
             return Ok(code.clone());
         }
-        let (code, mut analysed) = (Bytecode::new_legacy(self.code(hash)?), ANALYSED.lock());
+        let code = Bytecode::new_legacy(self.code(hash)?);
+        let mut analysed = ANALYSED.lock();
         if analysed.len() >= MAX_ANALYSED {
             analysed.clear();
         }

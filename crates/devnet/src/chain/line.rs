@@ -63,7 +63,8 @@ pub fn line(block: u64, transaction: &Signed, receipt: &Receipt) -> String {
 fn event(log: &Log) -> Option<String> {
     let event = KNOWN.events.get(log.topics().first()?).filter(|_| log.data.data.len() <= EVENT_BYTES)?;
     let decoded = event.decode_log(&log.data).ok()?;
-    let (mut indexed, mut body) = (decoded.indexed.iter(), decoded.body.iter());
+    let mut indexed = decoded.indexed.iter();
+    let mut body = decoded.body.iter();
     let fields = event.inputs.iter().filter_map(|input| {
         let value = if input.indexed { indexed.next() } else { body.next() };
         Some(format!("{}={}", input.name, shown(value?)?))

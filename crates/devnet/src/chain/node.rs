@@ -133,7 +133,8 @@ impl Node {
             let pool = self.pool.lock();
             (self.revision.load(Ordering::SeqCst), self.store.view()?, pool.queues())
         };
-        let (head, settings) = (view.head()?, self.settings());
+        let head = view.head()?;
+        let settings = self.settings();
         let mut draft = match cache.take() {
             Some((built_at, draft)) if built_at == revision && draft.header.parent_hash == head.hash => draft,
             _ => Arc::new(Draft::after(&head, &settings)),

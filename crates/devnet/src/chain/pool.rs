@@ -35,7 +35,9 @@ pub struct Pool {
 impl Pool {
     /// Adds a valid transaction, and says whether it replaced another. `next_nonce` is its sender's on the chain.
     pub fn add(&mut self, transaction: Signed, next_nonce: u64) -> Result<bool, Rejection> {
-        let (hash, sender, nonce) = (*transaction.tx_hash(), transaction.signer(), transaction.nonce());
+        let hash = *transaction.tx_hash();
+        let sender = transaction.signer();
+        let nonce = transaction.nonce();
         if self.by_hash.contains_key(&hash) {
             return Err(Rejection::Declined("already known: transaction already imported".into()));
         }

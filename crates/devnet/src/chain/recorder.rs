@@ -31,7 +31,9 @@ impl Recorder {
 
     pub fn finish(self, gas_limit: u64, gas_used: u64) -> Result<CallFrame, Rejection> {
         if !self.is_within_limits() {
-            let (entries, depth, mebibytes) = (limits::TRACE_ENTRIES, limits::TRACE_DEPTH, limits::TRACE_BYTES >> 20);
+            let entries = limits::TRACE_ENTRIES;
+            let depth = limits::TRACE_DEPTH;
+            let mebibytes = limits::TRACE_BYTES >> 20;
             return Err(Rejection::OverLimit(format!(
                 "a trace may have {entries} calls and logs, {depth} deep, with {mebibytes} MiB; \
                  ask for onlyTopCall, without logs"

@@ -23,7 +23,8 @@ impl Node {
         self.change(|history| {
             let view = self.store.view()?;
             let head = view.head()?.header.number;
-            let (mut account, mut changes) = (view.account(address, head)?, Changes::default());
+            let mut account = view.account(address, head)?;
+            let mut changes = Changes::default();
             edit(&mut account, &mut changes);
             changes.accounts.insert(address, account);
             self.write(history, |writer| writer.state(head, &changes))?;
@@ -61,7 +62,8 @@ impl Node {
 
     pub fn snapshot(&self) -> Result<u64, Error> {
         self.change(|history| {
-            let (id, head) = (history.taken, self.store.view()?.head()?);
+            let id = history.taken;
+            let head = self.store.view()?.head()?;
             history.taken += 1;
             history.snapshots.push(Snapshot {
                 id,

@@ -11,7 +11,8 @@ use super::rejection::Rejection;
 use crate::store::{Position, Signed, View};
 
 pub fn trace(state: State<'_>, rules: CfgEnv, transaction: TxEnv, config: CallConfig) -> Result<CallFrame, Rejection> {
-    let (mut recorder, gas_limit) = (Recorder::new(config), transaction.gas_limit);
+    let mut recorder = Recorder::new(config);
+    let gas_limit = transaction.gas_limit;
     let outcome = state.run_with(rules, transaction, Some(&mut recorder))??;
     recorder.finish(gas_limit, outcome.result.tx_gas_used())
 }

@@ -28,7 +28,8 @@ pub fn set_storage(api: &Api, mut params: Params<'_>) -> Answer<bool> {
 }
 
 pub fn impersonate(api: &Api, mut params: Params<'_>) -> Answer<()> {
-    let (address, accounts) = (params.next()?, &mut api.impersonated.lock().accounts);
+    let address = params.next()?;
+    let accounts = &mut api.impersonated.lock().accounts;
     if accounts.len() >= limits::IMPERSONATED && !accounts.contains(&address) {
         let most = limits::IMPERSONATED;
         return Err(Refusal::limit(format!("{most} accounts are impersonated; use anvil_autoImpersonateAccount")));

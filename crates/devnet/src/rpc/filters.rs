@@ -11,7 +11,8 @@ use super::refusal::{Answer, Refusal};
 use crate::store::{FoundLogs, View};
 
 pub fn logs(api: &Api, mut params: Params<'_>) -> Answer<Vec<Log>> {
-    let (filter, view): (Filter, _) = (params.next()?, api.node.store.view()?);
+    let filter: Filter = params.next()?;
+    let view = api.node.store.view()?;
     let head = view.head()?.header.number;
     // An empty answer would say that blocks which do not exist yet have no logs. The words are geth's.
     if let Some(from) = filter.get_from_block().filter(|from| *from > head) {

@@ -56,7 +56,8 @@ impl Follower {
     pub fn poll(&mut self, node: &Node) -> Answer<Vec<Item>> {
         let view = node.store.view()?;
         self.leave_dropped_blocks(node, &view)?;
-        let (first, head) = (self.block.number + 1, view.head()?.header.number);
+        let first = self.block.number + 1;
+        let head = view.head()?.header.number;
         let mut last = head;
         let items = match &self.subject {
             Subject::Transactions => {
@@ -148,6 +149,7 @@ pub fn too_many_logs(from: u64, overflow: u64) -> Refusal {
     } else {
         format!("narrow the filter, or use eth_getBlockReceipts for block {overflow:#x}")
     };
-    let (results, mebibytes) = (limits::LOG_RESULTS, limits::LOG_BYTES >> 20);
+    let results = limits::LOG_RESULTS;
+    let mebibytes = limits::LOG_BYTES >> 20;
     Refusal::limit(format!("query returned more than {results} results or {mebibytes} MiB; {remedy}"))
 }

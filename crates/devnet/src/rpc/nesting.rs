@@ -10,7 +10,10 @@ pub fn check_params(params: &jsonrpsee::types::Params<'_>) -> Answer<()> {
 
 /// Whether `json` is well formed is left to its parser, which stops at the first fault.
 pub fn check(json: &str, most_values: usize) -> Answer<()> {
-    let (mut depth, mut values, mut in_string, mut bytes) = (0_usize, 0, false, json.bytes());
+    let mut depth = 0_usize;
+    let mut values = 0;
+    let mut in_string = false;
+    let mut bytes = json.bytes();
     while let Some(byte) = bytes.next() {
         match byte {
             b'"' => in_string = !in_string,

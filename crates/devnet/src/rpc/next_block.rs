@@ -15,7 +15,8 @@ pub fn set_timestamp(api: &Api, mut params: Params<'_>) -> Answer<()> {
     let timestamp = params.next::<U64>()?.to();
     // As the writer, so that no later block can come between the check and the choice.
     api.node.adjust(|settings| {
-        let (latest, most) = (api.node.store.view()?.head()?.header.timestamp, limits::TIMESTAMP);
+        let latest = api.node.store.view()?.head()?.header.timestamp;
+        let most = limits::TIMESTAMP;
         if !(latest..=most).contains(&timestamp) {
             return Err(Refusal::params(format!("the timestamp must be from the latest block's, {latest}, to {most}")));
         }
@@ -38,7 +39,8 @@ pub fn set_prevrandao(api: &Api, mut params: Params<'_>) -> Answer<()> {
 }
 
 pub fn set_gas_limit(api: &Api, mut params: Params<'_>) -> Answer<bool> {
-    let (limit, allowed) = (params.next::<U64>()?.to(), limits::GAS_LIMITS);
+    let limit = params.next::<U64>()?.to();
+    let allowed = limits::GAS_LIMITS;
     if !allowed.contains(&limit) {
         return Err(Refusal::params(format!("the gas limit must be from {} to {}", allowed.start(), allowed.end())));
     }

@@ -55,7 +55,8 @@ async fn feed(api: Arc<Api>, follower: Answer<Follower>, sink: PendingSubscripti
     let sink = sink.accept().await?;
     let mut news = api.node.news.subscribe();
     loop {
-        let (node, turn) = (api.node.clone(), api.slow_turns.acquire().await?);
+        let node = api.node.clone();
+        let turn = api.slow_turns.acquire().await?;
         let items;
         (items, follower) = tokio::task::spawn_blocking(move || (follower.poll(&node), follower)).await?;
         drop(turn);

@@ -48,7 +48,8 @@ impl Shape {
         let fields = || self.types.values().flatten();
         let kinds = || self.types.keys().chain(fields().map(|field| &field.kind)).chain([&self.primary_type]);
         let lengths = || kinds().chain(fields().map(|field| &field.name)).map(String::len);
-        let (each, all) = (limits::TYPED_NAME_BYTES, limits::TYPED_DECLARATION_BYTES);
+        let each = limits::TYPED_NAME_BYTES;
+        let all = limits::TYPED_DECLARATION_BYTES;
         if lengths().any(|length| length > each) || lengths().sum::<usize>() > all {
             return Err(Refusal::limit(format!("a name or a type may have {each} bytes, and all together {all}")));
         }
@@ -62,7 +63,8 @@ impl Shape {
 
     /// Walks `kind`, which lies `depth` deep, and counts its `fields`.
     fn expand(&self, kind: &str, depth: usize, fields: &mut usize) -> Answer<()> {
-        let (name, arrays) = (kind.split('[').next().unwrap_or_default(), kind.matches('[').count());
+        let name = kind.split('[').next().unwrap_or_default();
+        let arrays = kind.matches('[').count();
         let depth = depth + arrays;
         *fields += 1 + arrays;
         if depth > limits::TYPED_DEPTH {

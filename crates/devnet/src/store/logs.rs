@@ -20,12 +20,14 @@ pub struct FoundLogs {
 impl View {
     /// The logs in `blocks` that match the filter's addresses and topics.
     pub fn logs(&self, filter: &Filter, blocks: RangeInclusive<u64>) -> Result<FoundLogs, Error> {
-        let (mut logs, mut bytes) = (Vec::<Log>::new(), 0);
+        let mut logs = Vec::<Log>::new();
+        let mut bytes = 0;
         let mut at = Position::first_in(*blocks.start());
         let mut conditions = conditions(filter);
         let matcher = filter.matcher();
         while let Some(position) = self.next_candidate(&mut conditions, at, *blocks.end())? {
-            let (block, receipt) = (self.known_block(position.block)?, self.receipt(position)?);
+            let block = self.known_block(position.block)?;
+            let receipt = self.receipt(position)?;
             for log in receipt.located_logs(&block, position.index).filter(|log| matcher.matches(&log.inner)) {
                 bytes += log.data().data.len();
                 if logs.len() == limits::LOG_RESULTS || bytes > limits::LOG_BYTES {

@@ -40,7 +40,8 @@ async fn a_chain_goes_on_where_it_stopped() {
     let snapshot = chain.ask("evm_snapshot", json!([])).await;
     chain.send(cell, &[10]).await;
     chain.ask("evm_revert", json!([snapshot])).await;
-    let (head, receipt) = (chain.block("latest").await, chain.receipt(hash).await);
+    let head = chain.block("latest").await;
+    let receipt = chain.receipt(hash).await;
 
     assert!(matches!(open(folder.path(), |_| ()), Err(Error::InUse(_))));
     let survivor = chain.0.provider();

@@ -13,7 +13,9 @@ async fn mined(chain: &Chain) -> Vec<B256> {
 #[tokio::test]
 async fn three_types_of_transaction_are_mined_and_others_refused() {
     let chain = Chain::new();
-    let (to, gas_limit, gas_price) = (STRANGER.into(), 21_000, 2 * GWEI);
+    let to = STRANGER.into();
+    let gas_limit = 21_000;
+    let gas_price = 2 * GWEI;
     let legacy = TxLegacy { to, gas_limit, gas_price, ..TxLegacy::default() };
     for (raw, kind) in [
         (signed(0, legacy.clone()), "0x0"),

@@ -14,7 +14,8 @@ async fn what_is_chosen_for_the_next_block_holds_for_it_alone_and_the_clock_goes
     chain.ask("hardhat_setNextBlockBaseFeePerGas", json!(["0x320"])).await;
     chain.ask("hardhat_setCoinbase", json!([STRANGER])).await;
     chain.ask("evm_setBlockGasLimit", json!(["0x1000000"])).await;
-    let (snapshot, pending) = (chain.ask("evm_snapshot", json!([])).await, chain.block("pending").await.header);
+    let snapshot = chain.ask("evm_snapshot", json!([])).await;
+    let pending = chain.block("pending").await.header;
     assert_eq!(chain.number("eth_gasPrice", json!([])).await, 800 + GWEI as u64);
 
     // The second time after going back, which brings the choices back too.
@@ -36,8 +37,10 @@ async fn what_is_chosen_for_the_next_block_holds_for_it_alone_and_the_clock_goes
 
 #[tokio::test]
 async fn edits_and_impersonated_senders_outlast_a_restart_and_impersonation_does_not() {
-    let (folder, other) = (tempfile::tempdir().unwrap(), Address::repeat_byte(0x88));
-    let (chain, mut hashes) = (open(folder.path(), |_| ()).unwrap(), Vec::<B256>::new());
+    let folder = tempfile::tempdir().unwrap();
+    let other = Address::repeat_byte(0x88);
+    let chain = open(folder.path(), |_| ()).unwrap();
+    let mut hashes = Vec::<B256>::new();
     let from = |sender| json!([{"from": sender, "to": STRANGER, "data": input(&[5]), "gas": "0x10000", "gasPrice": "0x3b9aca00"}]);
     chain.ask("anvil_setCode", json!([STRANGER, format!("0x{CELL}")])).await;
     chain.ask("anvil_setStorageAt", json!([STRANGER, "0x1", word(9)])).await;
@@ -63,7 +66,8 @@ async fn edits_and_impersonated_senders_outlast_a_restart_and_impersonation_does
 #[tokio::test]
 async fn a_new_nonce_drops_what_it_has_passed_and_frees_what_waited() {
     let chain = Chain::new();
-    let (passed, freed) = (chain.send_raw(signed(0, transfer(1))).await, chain.send_raw(signed(0, transfer(5))).await);
+    let passed = chain.send_raw(signed(0, transfer(1))).await;
+    let freed = chain.send_raw(signed(0, transfer(5))).await;
     chain.ask("anvil_setNonce", json!([holdfast_devnet::accounts()[0].address(), 5])).await;
     assert_eq!(chain.ask("eth_getTransactionByHash", json!([passed])).await, Value::Null);
     assert_eq!(chain.receipt(freed).await["status"], "0x1");
@@ -89,8 +93,10 @@ async fn a_raised_gas_limit_gives_calls_no_more() {
 #[tokio::test]
 async fn a_reset_leaves_only_the_genesis_and_filters_go_on() {
     let chain = Chain::new();
-    let (genesis, filter) = (chain.block("latest").await, chain.ask("eth_newBlockFilter", json!([])).await);
-    let (cell, snapshot) = (chain.deploy(CELL).await, chain.ask("evm_snapshot", json!([])).await);
+    let genesis = chain.block("latest").await;
+    let filter = chain.ask("eth_newBlockFilter", json!([])).await;
+    let cell = chain.deploy(CELL).await;
+    let snapshot = chain.ask("evm_snapshot", json!([])).await;
     let waiting = chain.send_raw(signed(1, transfer(1))).await;
     chain.ask("evm_increaseTime", json!([1_000_000])).await;
     chain.ask("eth_getFilterChanges", json!([filter])).await;

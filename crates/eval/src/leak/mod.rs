@@ -113,7 +113,8 @@ fn attack(
     mut audit: impl FnMut(&Statement) -> Result<Fr>,
 ) -> Result<Attack> {
     let mut observer = Observer::new(file.statement(case.samples, random_challenge(rng))?, case.s);
-    let (mut audits, mut first_chunk) = (0, None);
+    let mut audits = 0;
+    let mut first_chunk = None;
     let blocks = loop {
         if let Some(blocks) = observer.blocks() {
             break blocks;
@@ -146,7 +147,8 @@ mod tests {
     /// So it is the mask that stops the method, and not a slip in reading proofs.
     #[test]
     fn proofs_whose_mask_on_y_is_zero_give_the_file_away() {
-        let (case, rng) = (Case { bytes: 200, s: 3, samples: 2 }, &mut seeded(0));
+        let case = Case { bytes: 200, s: 3, samples: 2 };
+        let rng = &mut seeded(0);
         let file = File::new(random_bytes(case.bytes, rng), case.s, rng).unwrap();
         let mask = Mask { z: Fr::ZERO, a: Fr::from(5), b: Fr::from(7) };
         for format in [Format::Private, Format::Portable] {

@@ -32,7 +32,8 @@ impl Observer {
 
     /// An audit is one linear equation on the blocks: y = Σ_t Σ_j c_t · r^j · m(i_t, j).
     pub fn see(&mut self, statement: &Statement, y: Fr) {
-        let (r, mut equation) = (Fr::from(statement.challenge().r), vec![Fr::ZERO; self.unknowns()]);
+        let r = Fr::from(statement.challenge().r);
+        let mut equation = vec![Fr::ZERO; self.unknowns()];
         for (chunk, coefficient) in statement.indices().into_iter().zip(internals::coefficients(statement)) {
             let mut power = Fr::ONE;
             for term in &mut equation[chunk as usize * self.s..][..self.s] {

@@ -102,7 +102,8 @@ fn fees_by_frequency(results: &Results) -> Panel {
 }
 
 fn tagging(results: &Results) -> Panel {
-    let (all_threads, s) = (format!("{} threads", results.machine.threads), paper::S as f64);
+    let all_threads = format!("{} threads", results.machine.threads);
+    let s = paper::S as f64;
     let of_vault = format!("Vault tags, {all_threads}");
     let series = vec![
         Series::new("1 thread", ORANGE, Solid, against_s(results, |size| 1e9 / size.tagging.one_thread)),

@@ -44,11 +44,13 @@ pub fn against_the_paper(results: &Results) -> Result<String> {
         [name.to_owned(), unit(theirs), unit(main), main_is, unit(vault), vault_is]
     };
     let less = |name: &str, unit: Unit, theirs: f64, ours: [f64; 2]| row(name, unit, theirs, ours, |a, b| a / b);
-    let (theirs, ours) = (&paper::MAIN, [&results.rows.main, &results.rows.vault]);
+    let theirs = &paper::MAIN;
+    let ours = [&results.rows.main, &results.rows.vault];
     let field = |name: &str, unit: Unit, get: fn(&Row) -> f64| less(name, unit, get(theirs), ours.map(get));
     let precompile = [results.private.at(paper::SAMPLES)?, results.vault_precompile.at(paper::SAMPLES)?];
     let solidity = [results.portable.at(paper::SAMPLES)?, results.vault_solidity.at(paper::SAMPLES)?];
-    let (gas, yearly) = (precompile.map(|audit| audit.gas), yearly_fee(results, fees::DAILY)?);
+    let gas = precompile.map(|audit| audit.gas);
+    let yearly = yearly_fee(results, fees::DAILY)?;
     let all_deals = results.by_deals.last().context("no deals were proved")?;
     let rows = [
         field("Proof", bytes, |row| row.proof_bytes),
@@ -89,7 +91,8 @@ pub fn against_the_paper(results: &Results) -> Result<String> {
 }
 
 pub fn table_2(results: &Results) -> Result<String> {
-    let (strawman, ours) = (&results.strawman, &results.rows);
+    let strawman = &results.strawman;
+    let ours = &results.rows;
     let columns = [
         &paper::STRAWMAN,
         &strawman.row,
@@ -105,8 +108,8 @@ pub fn table_2(results: &Results) -> Result<String> {
     };
     let field = |name: &str, unit: Unit, get: fn(&Row) -> f64| row(name, columns.map(|column| unit(get(column))));
     let known = |values: [Option<f64>; 7]| values.map(|value| value.map_or_else(|| "–".to_owned(), count));
-    let (gas, vault_gas) =
-        (Some(results.private.at(paper::SAMPLES)?.gas), Some(results.vault_precompile.at(paper::SAMPLES)?.gas));
+    let gas = Some(results.private.at(paper::SAMPLES)?.gas);
+    let vault_gas = Some(results.vault_precompile.at(paper::SAMPLES)?.gas);
     let constraints =
         [Some(paper::STRAWMAN_CONSTRAINTS), Some(strawman.constraints as f64), None, None, None, None, None];
     let rows = [
@@ -130,7 +133,8 @@ pub fn table_2(results: &Results) -> Result<String> {
 }
 
 pub fn price(results: &Results) -> Result<String> {
-    let (alone, batch) = (|gas: &gas::Gas| gas.at(paper::SAMPLES).map(|audit| audit.gas), gas::BATCH);
+    let alone = |gas: &gas::Gas| gas.at(paper::SAMPLES).map(|audit| audit.gas);
+    let batch = gas::BATCH;
     let ways = [
         ("The paper's own estimate".to_owned(), paper::AUDIT_GAS),
         ("Private proof, precompile".to_owned(), alone(&results.private)?),

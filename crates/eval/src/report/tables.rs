@@ -157,7 +157,8 @@ pub fn deals(results: &Results) -> Result<String> {
 pub fn leak(results: &Results) -> Result<String> {
     let row = |leak: &Leak, observer: &str, attacks: &Attacks| {
         let right = |attack: &Attack| if attack.recovered { "all".to_owned() } else { attack.right_blocks.to_string() };
-        let (case, openings) = (leak.case, &attacks.openings);
+        let case = leak.case;
+        let openings = &attacks.openings;
         [
             format!("{} B, s = {}, {} samples", count(case.bytes as f64), case.s, case.samples),
             leak.blocks.to_string(),
@@ -191,7 +192,9 @@ pub fn guesses(results: &Results) -> Result<String> {
             Answer::Portable => "Portable",
             Answer::Private => "Private",
         };
-        let (of, right, wrong) = (|n: usize| format!("{n} of {}", guesses.trials), &guesses.right, &guesses.wrong);
+        let of = |n: usize| format!("{n} of {}", guesses.trials);
+        let right = &guesses.right;
+        let wrong = &guesses.wrong;
         [name.to_owned(), of(right.by_mask), of(right.by_psi), of(wrong.by_mask), of(wrong.by_psi)]
     });
     Ok(table(["Proof", "Right guesses confirmed: by the mask", "By ψ", "Wrong ones: by the mask", "By ψ"], rows))
@@ -208,7 +211,9 @@ pub fn detection(results: &Results) -> Result<String> {
 pub fn vault_guesses(results: &Results) -> Result<String> {
     let rows = results.vault_guesses.iter().map(|guesses| {
         let name = if guesses.blinded { "As holdfast makes it" } else { "Unblinded" };
-        let (of, right, wrong) = (|n: usize| format!("{n} of {}", guesses.trials), &guesses.right, &guesses.wrong);
+        let of = |n: usize| format!("{n} of {}", guesses.trials);
+        let right = &guesses.right;
+        let wrong = &guesses.wrong;
         [name.to_owned(), of(right.by_y), of(right.by_psi), of(wrong.by_y), of(wrong.by_psi)]
     });
     Ok(table(["Vault proof", "Right guesses confirmed: by y", "By ψ", "Wrong ones: by y", "By ψ"], rows))

@@ -80,7 +80,8 @@ impl Gates {
         if a.is_zero() || b.is_zero() {
             return Ok(if a.is_zero() { b } else { a });
         }
-        let (result, one) = (self.wire(a.value ^ b.value)?, Fr::ONE);
+        let result = self.wire(a.value ^ b.value)?;
+        let one = Fr::ONE;
         let right = || sum([(one, a), (one, b), (-one, result)]);
         self.0.enforce_r1cs_constraint(|| sum([(one.double(), a)]), || sum([(one, b)]), right)?;
         Ok(result)

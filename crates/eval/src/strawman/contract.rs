@@ -73,7 +73,8 @@ impl Contract {
             delta: g2(&key.delta_g2),
             inputs: std::array::from_fn(|i| g1(&key.gamma_abc_g1[i])),
         };
-        let (beacon, leaves) = (chain.contract.beacon.address, U256::from(tree.leaves.len()));
+        let beacon = chain.contract.beacon.address;
+        let leaves = U256::from(tree.leaves.len());
         let arguments = abi::Strawman::constructorCall { beacon, key: key.clone(), root: tree.root.into(), leaves };
         let address = chain.owner.create([code, &arguments.abi_encode()].concat().into()).await?;
         Ok(Self { chain, address, key })

@@ -21,7 +21,8 @@ impl Tree {
     pub fn new(data: &[u8]) -> Self {
         let leaves = data.as_chunks().0.to_vec();
         assert!(leaves.len().is_power_of_two() && leaves.len() * 32 == data.len());
-        let (mut level, mut levels): (Vec<Node>, _) = (leaves.iter().map(|leaf| hash(leaf)).collect(), Vec::new());
+        let mut level: Vec<Node> = leaves.iter().map(|leaf| hash(leaf)).collect();
+        let mut levels = Vec::new();
         while level.len() > 1 {
             let above = level.chunks(2).map(|pair| hash(pair.as_flattened())).collect();
             levels.push(std::mem::replace(&mut level, above));
@@ -63,9 +64,11 @@ impl ConstraintSynthesizer<Fr> for Path {
             words.map(|value| word(|i| gates.secret(value >> i & 1 == 1))).collect()
         };
 
-        let (mut node, mut index) = (sha256::hash(&gates, &secret(&self.leaf)?)?, Vec::new());
+        let mut node = sha256::hash(&gates, &secret(&self.leaf)?)?;
+        let mut index = Vec::new();
         for (height, sibling) in self.siblings.iter().enumerate() {
-            let (sibling, on_right) = (secret(sibling)?, gates.secret(self.index >> height & 1 == 1)?);
+            let sibling = secret(sibling)?;
+            let on_right = gates.secret(self.index >> height & 1 == 1)?;
             let choices = sibling.iter().zip(&node).chain(node.iter().zip(&sibling));
             let pair = choices.map(|(yes, no)| word(|i| gates.select(on_right, yes[i], no[i])));
             node = sha256::hash(&gates, &pair.collect::<Result<Vec<_>>>()?)?;

@@ -41,11 +41,15 @@ pub async fn run(root: &Path, scale: &Scale) -> Result<Strawman> {
     let verifying_key = ark_groth16::prepare_verifying_key(&key.vk);
     let contract = Contract::deploy(&code, &key.vk, &tree).await?;
 
-    let (mut proving, mut verifying, mut gas) = (Vec::new(), Vec::new(), Vec::new());
-    let (mut memory, mut proof_bytes) = (0, 0);
+    let mut proving = Vec::new();
+    let mut verifying = Vec::new();
+    let mut gas = Vec::new();
+    let mut memory = 0;
+    let mut proof_bytes = 0;
     for _ in 0..scale.slow_trials {
         let challenge = contract.next_challenge().await?;
-        let (leaf, path) = (challenge.leaf, tree.path(challenge.leaf));
+        let leaf = challenge.leaf;
+        let path = tree.path(challenge.leaf);
         let inputs = path.public_inputs();
         let prove = || Groth16::create_random_proof_with_reduction(path, &key, rng);
         let ((proof, seconds), heap) = peak_heap(|| timed(prove));

@@ -30,7 +30,8 @@ pub struct Detection {
 }
 
 pub fn detect(scale: &Scale) -> Result<Vec<Detection>> {
-    let (rng, chunks) = (&mut seeded(12), scale.damaged_chunks);
+    let rng = &mut seeded(12);
+    let chunks = scale.damaged_chunks;
     let count = (chunks as f64 * paper::LOSS).ceil() as usize;
     let losses = [
         ("Scattered at random", rand::seq::index::sample(rng, chunks, count).into_vec()),
@@ -74,7 +75,8 @@ fn measure(scale: &Scale, name: &str, lost: &[usize]) -> Result<Detection> {
 
 /// A loss is missed when the draw from every run is a good chunk.
 fn exact_chance(roster: &Roster, mut is_lost: &[bool]) -> f64 {
-    let (stride, mut missed) = ((is_lost.len() / paper::SAMPLES as usize).max(1), 1.0);
+    let stride = (is_lost.len() / paper::SAMPLES as usize).max(1);
+    let mut missed = 1.0;
     for share in roster.shares() {
         let (own, later) = is_lost.split_at(share.chunks() as usize);
         for run in own.chunks(stride) {

@@ -37,7 +37,8 @@ impl Confirmed {
     /// Tests a guess of the vault's chunks, with nothing of the provider's but the proof and the powers.
     fn test(&mut self, vault: &Vault, statement: &Statement, proof: &[u8], guess: &[u8]) -> Result<()> {
         let proof = Proof::decode(proof).context("a malformed proof")?;
-        let (Point { rho, z }, (powers, _)) = (Point::new(statement, &proof.sigma), power_points(&vault.powers));
+        let Point { rho, z } = Point::new(statement, &proof.sigma);
+        let (powers, _) = power_points(&vault.powers);
         let mut polynomial = vec![Fr::ZERO; powers.len()];
         for draw in statement.draws(&proof.roster)? {
             let (t, c) = position_and_coefficient(&draw);
@@ -64,7 +65,8 @@ pub fn test_guesses(trials: usize) -> Result<Vec<Guesses>> {
     let against = |blinded: bool| {
         let mut guesses = Guesses { blinded, trials, right: Confirmed::default(), wrong: Confirmed::default() };
         for _ in 0..trials {
-            let (statement, none) = (vault.challenge(rng)?, || Blinding { a: Fr::ZERO, b: Fr::ZERO, d: Fr::ZERO });
+            let statement = vault.challenge(rng)?;
+            let none = || Blinding { a: Fr::ZERO, b: Fr::ZERO, d: Fr::ZERO };
             let proof =
                 vault.prove(&statement, |prover| if blinded { prover.commit(rng) } else { commit(prover, none) })?;
             ensure!(verify(&statement, &proof), "an honest proof was refused");

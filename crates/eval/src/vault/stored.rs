@@ -31,10 +31,13 @@ pub fn tag(mut tagger: Tagger, data: &[u8]) -> Result<Vec<Tag>> {
 impl Vault {
     /// A new key, and `data` cut into a share for each count of chunks.
     pub fn new(data: Vec<u8>, counts: &[usize], s: usize, rng: &mut StdRng) -> Result<Self> {
-        let (secret, size) = (SecretKey::random(rng), ChunkSize::new(s)?);
+        let secret = SecretKey::random(rng);
+        let size = ChunkSize::new(s)?;
         let mut taggers = counts.iter().map(|_| Tagger::new(&secret, size, rng)).collect::<Result<Vec<_>, _>>()?;
         taggers.sort_by_key(Tagger::name);
-        let (mut shares, mut tags, mut rest) = (Vec::new(), Vec::new(), data.as_slice());
+        let mut shares = Vec::new();
+        let mut tags = Vec::new();
+        let mut rest = data.as_slice();
         for (tagger, &count) in taggers.into_iter().zip(counts) {
             let own;
             (own, rest) = rest.split_at(rest.len().min(count * size.bytes()));

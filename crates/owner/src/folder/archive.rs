@@ -37,7 +37,8 @@ fn header(kind: EntryType, (name, target): (&[u8], &[u8]), size: u64, stamp: Sta
 
 /// All that comes before the content of `entry`.
 fn headers(entry: &FolderEntry) -> Vec<u8> {
-    let (mut bytes, FolderEntry { path, kind, size, stamp, target }) = (Vec::new(), entry);
+    let mut bytes = Vec::new();
+    let FolderEntry { path, kind, size, stamp, target } = entry;
     let mut extend = |kind: EntryType, content: &[u8]| {
         let size = content.len() as u64;
         bytes.extend([&header(kind, (b"././@LongLink", b""), size, Stamp::default()), content, padding(size)].concat());
@@ -91,13 +92,15 @@ pub(crate) fn read(
             EntryType::Symlink => EntryKind::Link,
             _ => return Err(io::Error::other("the folder holds something that a newer holdfast stored").into()),
         };
-        let (mode, seconds) = (content.header().mode()? & 0o7777, content.header().mtime()?.try_into().unwrap_or(0));
+        let mode = content.header().mode()? & 0o7777;
+        let seconds = content.header().mtime()?.try_into().unwrap_or(0);
         let mut stamp = Stamp { mode, seconds, nanos: 0 };
         for record in content.pax_extensions()?.into_iter().flatten().flatten().filter(|it| it.key_bytes() == b"mtime")
         {
             stamp = record.value().ok().and_then(|text| stamp.with_decimal(text)).unwrap_or(stamp);
         }
-        let (path, target) = (normal(&content.path_bytes()), content.link_name_bytes().unwrap_or_default().into());
+        let path = normal(&content.path_bytes());
+        let target = content.link_name_bytes().unwrap_or_default().into();
         if !take(FolderEntry { path, kind, size: content.size(), stamp, target }, &mut content)? {
             break;
         }

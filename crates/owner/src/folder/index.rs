@@ -37,13 +37,17 @@ fn take_text<'a>(bytes: &mut &'a [u8]) -> Option<&'a [u8]> {
 /// Writes the index of `entries`, and returns the length of the archive and the index together.
 pub(crate) fn write(entries: &[FolderEntry], out: &mut dyn Write) -> io::Result<u64> {
     let start = entries.iter().map(archive::length).sum::<u64>() + archive::END_BYTES;
-    let (mut page, mut table, mut in_archive, mut at) = (Vec::new(), Vec::new(), 0, start);
+    let mut page = Vec::new();
+    let mut table = Vec::new();
+    let mut in_archive = 0;
+    let mut at = start;
     for (number, entry) in (1..).zip(entries) {
         if page.is_empty() {
             table.put_u64(at);
             put_text(&mut table, &entry.path);
         }
-        let (length, Stamp { mode, seconds, nanos }) = (archive::length(entry), entry.stamp);
+        let length = archive::length(entry);
+        let Stamp { mode, seconds, nanos } = entry.stamp;
         [in_archive, length, entry.size, seconds.cast_unsigned()].into_iter().for_each(|it| page.put_u64(it));
         [nanos, mode].into_iter().for_each(|it| page.put_u32(it));
         page.put_u8(KINDS.iter().position(|kind| *kind == entry.kind).unwrap_or(0) as u8);
@@ -156,8 +160,8 @@ mod tests {
     #[test]
     fn the_sample_opens_and_no_damage_to_its_index_panics() {
         let sample = std::fs::read(concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/samples/folder/indexed")).unwrap();
-        let (entries, mut index): (Vec<_>, _) =
-            (list(&sample, "").unwrap().into_iter().map(|it| it.0).collect(), Vec::new());
+        let entries: Vec<_> = list(&sample, "").unwrap().into_iter().map(|it| it.0).collect();
+        let mut index = Vec::new();
         assert!(write(&entries, &mut index).unwrap() == sample.len() as u64 && sample.ends_with(&index));
         let paths: Vec<_> = entries.iter().map(FolderEntry::path).collect();
         assert_eq!(paths, ["", "link", "sub", "sub/note"].map(std::path::PathBuf::from));

@@ -34,14 +34,17 @@ fn look_at(path: &Path, metadata: &std::fs::Metadata, name: &[u8]) -> io::Result
 impl Scan<'_> {
     /// The folder `root` itself, and then what is in it. It checks that each file can be opened. Blocks.
     pub fn folder(&self, root: &Path) -> Result<Vec<FolderEntry>, Error> {
-        let (patterns, real_root) = (self.selection.patterns(root)?, root.canonicalize().map_err(Error::at(root))?);
+        let patterns = self.selection.patterns(root)?;
+        let real_root = root.canonicalize().map_err(Error::at(root))?;
         let own_folders = self.own_folders.iter().filter_map(|folder| folder.canonicalize().ok());
         let own_folders: Vec<PathBuf> =
             own_folders.filter_map(|it| Some(it.strip_prefix(&real_root).ok()?.into())).collect();
 
-        let (mut entries, mut waiting) = (Vec::new(), vec![Vec::new()]);
+        let mut entries = Vec::new();
+        let mut waiting = vec![Vec::new()];
         while let Some(name) = waiting.pop() {
-            let (is_root, within) = (name.is_empty(), path_of(&name));
+            let is_root = name.is_empty();
+            let within = path_of(&name);
             let path = if is_root { root.to_owned() } else { root.join(&within) };
             let metadata = if is_root { path.metadata() } else { path.symlink_metadata() };
             if !is_root && patterns.matched(&within, metadata.as_ref().is_ok_and(|it| it.is_dir())).is_ignore() {

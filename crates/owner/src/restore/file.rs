@@ -35,7 +35,8 @@ pub(super) fn fill(file: &mut File, content: &mut dyn Read, size: u64) -> io::Re
     if size <= BUFFERS_PER_SYNC as u64 * BUFFER_BYTES {
         return copy_sparsely(file, content, size, || ());
     }
-    let (file, (ask, asked)) = (&*file, mpsc::sync_channel(1));
+    let file = &*file;
+    let (ask, asked) = mpsc::sync_channel(1);
     std::thread::scope(|scope| {
         let syncing = scope.spawn(move || asked.iter().try_for_each(|()| sync_and_forget(file)));
         let mut buffers = 0;
@@ -60,7 +61,8 @@ fn sync_and_forget(file: &File) -> io::Result<()> {
 }
 
 fn copy_sparsely(mut file: &File, content: &mut dyn Read, size: u64, mut after_buffer: impl FnMut()) -> io::Result<()> {
-    let (mut buffer, mut length) = (Vec::with_capacity(size.min(BUFFER_BYTES) as usize), 0);
+    let mut buffer = Vec::with_capacity(size.min(BUFFER_BYTES) as usize);
+    let mut length = 0;
     let is_hole = |block: &[u8]| block == [0; HOLE_BYTES];
     while content.take(BUFFER_BYTES).read_to_end(&mut buffer)? > 0 {
         let mut rest = &buffer[..];

@@ -71,8 +71,8 @@ impl Unpacker {
             return Err(Error::OutputNotEmpty(output.to_owned()));
         }
         let stage = || {
-            let (home, mut builder) =
-                (if existing.is_some() { output } else { parent(output) }, tempfile::Builder::new());
+            let home = if existing.is_some() { output } else { parent(output) };
+            let mut builder = tempfile::Builder::new();
             std::fs::create_dir_all(home)?;
             #[cfg(unix)]
             builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));

@@ -22,7 +22,8 @@ impl Coder {
 
     /// Replaces `blocks` with the `total` blocks of `stripe`, from its part of the file.
     pub fn encode(&mut self, stripe: u64, mut data: &[u8], blocks: &mut Vec<Vec<u8>>) -> io::Result<()> {
-        let (layout, size) = (self.layout, self.layout.block_bytes(stripe));
+        let layout = self.layout;
+        let size = self.layout.block_bytes(stripe);
         blocks.resize_with(layout.total, || Vec::with_capacity(size));
         blocks.iter_mut().for_each(Vec::clear);
         let (own, coded) = blocks.split_at_mut(layout.needed);
@@ -74,7 +75,8 @@ impl Gathered {
 
     /// The span's part of the file. Nothing may be lacking.
     pub fn decode(self) -> io::Result<Vec<u8>> {
-        let (size, layout) = (self.span.block_range().len(), self.span.layout);
+        let size = self.span.block_range().len();
+        let layout = self.span.layout;
         let mut data = vec![0; layout.needed * size];
         let mut offset = 0;
         // Decoding has a high fixed cost, so neighbours that come from the same shares are decoded together.

@@ -159,8 +159,8 @@ impl Download {
     async fn straight(&self, span: &Span) -> Option<Vec<u8>> {
         let is_it = |supplier: &&Supplier| Some(supplier.index) == span.block && supplier.record.lock().demerits == 0;
         let block = tokio::time::timeout(self.hedge(), self.suppliers.iter().find(is_it)?.fetch(span)).await;
-        let (mut bytes, range) =
-            (block.ok()?.ok()?.into_iter().collect::<Option<Vec<_>>>()?.concat(), span.file_range());
+        let mut bytes = block.ok()?.ok()?.into_iter().collect::<Option<Vec<_>>>()?.concat();
+        let range = span.file_range();
         bytes.truncate((range.end - range.start) as usize);
         Some(bytes)
     }
@@ -172,7 +172,9 @@ impl Download {
         let mut waiting: VecDeque<(usize, u32)> = order.into_iter().map(|at| (at, 0)).collect();
 
         let mut gathered = Gathered::new(span.clone());
-        let (mut running, mut asked, mut spare) = (FuturesUnordered::new(), Vec::new(), 0);
+        let mut running = FuturesUnordered::new();
+        let mut asked = Vec::new();
+        let mut spare = 0;
         while gathered.lacking() > 0 {
             while running.len() < gathered.lacking() + spare
                 && let Some((at, tries)) = waiting.pop_front()
@@ -238,7 +240,8 @@ pub(crate) async fn inspect(
     (layout, copy): (Layout, ShareCopy),
     samples: Option<u32>,
 ) -> Result<Option<String>, ProviderError> {
-    let (supplier, stripes) = (Supplier::new(keys, copy, layout), layout.stripes());
+    let supplier = Supplier::new(keys, copy, layout);
+    let stripes = layout.stripes();
     let samples = samples.map(u64::from).filter(|samples| *samples < layout.share_bytes() / SEGMENT_BYTES as u64);
     for number in 0..samples.unwrap_or(stripes) {
         let mut span = layout.whole(if samples.is_some() { rand::random_range(0..stripes) } else { number });

@@ -82,7 +82,8 @@ impl Layout {
     }
 
     fn spans_in(self, stripe: u64, wanted: &Range<u64>) -> Vec<Span> {
-        let (whole, Range { start, end }) = (self.whole(stripe), self.file_range(stripe));
+        let whole = self.whole(stripe);
+        let Range { start, end } = self.file_range(stripe);
         let part = (wanted.start.max(start) - start) as usize..(wanted.end.min(end) - start) as usize;
         let rows = |part: Range<usize>, row_bytes: usize| part.start / row_bytes..part.end.div_ceil(row_bytes);
         if self.scheme == Scheme::Vault {
@@ -119,13 +120,15 @@ impl Span {
     /// Where each share holds that, encrypted.
     pub fn share_range(&self) -> Range<u64> {
         let sealed = |bytes: usize| (bytes + bytes.div_ceil(SEGMENT_BYTES) * SEAL_BYTES) as u64;
-        let (start, part) = (self.stripe * sealed(BLOCK_BYTES), self.block_range());
+        let start = self.stripe * sealed(BLOCK_BYTES);
+        let part = self.block_range();
         start + sealed(part.start)..start + sealed(part.end)
     }
 
     /// Its part of the file.
     pub fn file_range(&self) -> Range<u64> {
-        let (stripe, part) = (self.layout.file_range(self.stripe), self.block_range());
+        let stripe = self.layout.file_range(self.stripe);
+        let part = self.block_range();
         let size = self.layout.block_bytes(self.stripe);
         let in_stripe = |offset: usize| self.block.map_or(offset * self.layout.needed, |block| block * size + offset);
         let at = |offset: usize| (stripe.start + in_stripe(offset) as u64).min(stripe.end);
@@ -134,7 +137,8 @@ impl Span {
 
     /// The pieces that its part of the file is made of, in order: a block, and a range in its part of that block.
     pub fn pieces(&self) -> impl Iterator<Item = (usize, Range<usize>)> + use<> {
-        let (size, needed) = (self.block_range().len(), self.layout.needed);
+        let size = self.block_range().len();
+        let needed = self.layout.needed;
         let step = if self.layout.scheme == Scheme::Vault { SEGMENT_BYTES } else { size };
         (0..size).step_by(step).flat_map(move |at| (0..needed).map(move |block| (block, at..size.min(at + step))))
     }

@@ -56,8 +56,10 @@ impl Packer {
         place: Option<Place>,
     ) -> (Self, impl Future<Output = Result<Share, ProviderError>> + use<>) {
         let header = tagger.header(keys, length);
-        let (layout, share) = (header.layout(), Share { name: tagger.name(), chunks: header.layout().chunks() });
-        let (id, first) = (header.share_id(keys.account), Bytes::from(header.encode()));
+        let layout = header.layout();
+        let share = Share { name: tagger.name(), chunks: header.layout().chunks() };
+        let id = header.share_id(keys.account);
+        let first = Bytes::from(header.encode());
 
         let (pieces, mut receiver) = mpsc::channel(PIECES_IN_FLIGHT);
         let (finished, on_finish) = oneshot::channel();
@@ -135,7 +137,8 @@ impl Packer {
     fn send(&mut self, mut bytes: Bytes) {
         while let Some((pieces, _)) = self.body.as_ref().filter(|_| !bytes.is_empty()) {
             let piece = bytes.split_to(bytes.len().min(PIECE_BYTES));
-            let (began, allowed) = (Instant::now(), self.patience + SLOWEST_PIECE);
+            let began = Instant::now();
+            let allowed = self.patience + SLOWEST_PIECE;
             if self.runtime.block_on(pieces.send_timeout(piece, allowed)).is_err() {
                 self.body = None;
             }

@@ -18,7 +18,8 @@ const FITS: &str = "the share's layout fits";
 impl Tagger {
     /// Draws a name.
     pub fn fresh(keys: &Keys, scheme: Scheme) -> Self {
-        let (size, rng) = (ChunkSize::default(), &mut rand::rng());
+        let size = ChunkSize::default();
+        let rng = &mut rand::rng();
         match scheme {
             Scheme::Vault => Self::Vault(vault::Tagger::new(&keys.vault().secret, size, rng).expect(USABLE_S).into()),
             _ => Self::Paper(paper::Tagger::new(&keys.audit, size, rng).into()),
@@ -42,7 +43,8 @@ impl Tagger {
         match self {
             Self::Paper(tagger) => ShareHeader::Paper(Header::new(&keys.public, keys.powers(), tagger.name(), length)),
             Self::Vault(tagger) => {
-                let (key, powers) = (&keys.vault().public, keys.vault().powers());
+                let key = &keys.vault().public;
+                let powers = keys.vault().powers();
                 ShareHeader::Vault(
                     holdfast_formats::vault::Header::new(key, powers, tagger.name(), length).expect(FITS),
                 )

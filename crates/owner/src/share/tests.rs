@@ -24,8 +24,10 @@ fn cipher(layout: Layout, share: usize) -> Cipher {
 }
 
 fn shares(layout: Layout) -> Vec<Vec<u8>> {
-    let (data, mut shares) = (content(layout.size as usize), vec![Vec::new(); layout.total]);
-    let (mut coder, mut blocks) = (Coder::new(layout), Vec::new());
+    let data = content(layout.size as usize);
+    let mut shares = vec![Vec::new(); layout.total];
+    let mut coder = Coder::new(layout);
+    let mut blocks = Vec::new();
     for stripe in 0..layout.stripes() {
         let range = layout.file_range(stripe);
         coder.encode(stripe, &data[range.start as usize..range.end as usize], &mut blocks).unwrap();
@@ -42,9 +44,11 @@ fn restore(layout: Layout, shares: &[Vec<u8>]) -> Option<Vec<u8>> {
 
 /// `wanted`, and how many bytes of each share it took.
 fn read(layout: Layout, shares: &[Vec<u8>], wanted: std::ops::Range<u64>) -> Option<(Vec<u8>, u64)> {
-    let (mut data, mut taken) = (Vec::new(), 0);
+    let mut data = Vec::new();
+    let mut taken = 0;
     for span in layout.spans(wanted.clone()) {
-        let (range, mut gathered) = (span.share_range(), Gathered::new(span.clone()));
+        let range = span.share_range();
+        let mut gathered = Gathered::new(span.clone());
         for (index, share) in shares.iter().enumerate() {
             gathered.add(index, cipher(layout, index).open(&span, &share[range.start as usize..range.end as usize]));
         }
@@ -95,7 +99,8 @@ proptest! {
         (start, length) in (0.0..=1.0, prop_oneof![0..100_u64, 0..1_000_000_u64]),
     ) {
         let layout = Layout { scheme: Scheme::Vault, size, needed, total: needed + 1 };
-        let (mut shares, start) = (shares(layout), (start * size as f64) as u64);
+        let mut shares = shares(layout);
+        let start = (start * size as f64) as u64;
         shares[0].fill(0);
         let end = size.min(start + length);
         let (data, taken) = read(layout, &shares, start..end).unwrap();
@@ -127,7 +132,8 @@ proptest! {
 #[test]
 fn any_part_of_a_file_comes_from_its_coded_shares_alone() {
     let layout = Layout { scheme: Scheme::Paper, size: 2_000_003, needed: 3, total: 6 };
-    let (data, mut shares) = (content(layout.size as usize), shares(layout));
+    let data = content(layout.size as usize);
+    let mut shares = shares(layout);
     shares[..3].iter_mut().for_each(|share| share.fill(0));
     for wanted in [5..6, 524_287..524_289, 100_000..1_572_865, 1_715_000..1_716_000, 1_999_971..2_000_003] {
         let part = &data[wanted.start as usize..wanted.end as usize];

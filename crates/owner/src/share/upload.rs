@@ -51,7 +51,8 @@ impl Delivery for Coded {
 impl Coded {
     /// Makes shares again from a `download` of content with this `hash`. Dropping the guard stops the download.
     pub fn rebuilt(download: Arc<Download>, hash: B256) -> (Self, DropGuard) {
-        let (guard, all) = (download.stop.clone().drop_guard(), 0..download.layout.size);
+        let guard = download.stop.clone().drop_guard();
+        let all = 0..download.layout.size;
         let feed = move |out: &mut dyn Write| Ok(drain(download.reader(all.clone(), hash, drop), out)?);
         (Self { feed: Arc::new(feed), origin: "the download".into() }, guard)
     }
@@ -65,7 +66,8 @@ impl Coded {
         targets: Vec<Target>,
         report: Report<'_>,
     ) -> Result<(), Error> {
-        let (mut lanes, mut requests) = (Vec::new(), FuturesUnordered::new());
+        let mut lanes = Vec::new();
+        let mut requests = FuturesUnordered::new();
         for Target { index, remote, tagger } in targets {
             let cipher = Cipher::new(&keys.secret, tagger.name(), layout);
             let (packer, request) = Packer::start(keys, ui.clone(), remote, tagger, layout.share_bytes(), None);

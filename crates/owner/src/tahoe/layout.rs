@@ -66,7 +66,8 @@ impl Layout {
         let number = |name| decimal(field(name)?);
         let (needed, total) = (u64::from(capability.needed), u64::from(capability.total));
         let stated = [number("size")?, number("needed_shares")?, number("total_shares")?];
-        let (segment_bytes, data_bytes) = (number("segment_size")?, capability.size.div_ceil(needed));
+        let segment_bytes = number("segment_size")?;
+        let data_bytes = capability.size.div_ceil(needed);
         let block_bytes = segment_bytes / needed;
         let sound = segment_bytes % needed == 0 && (1..=MAX_BLOCK_BYTES).contains(&block_bytes);
         if stated != [capability.size, needed, total] || !sound || data_bytes > MAX_DATA_BYTES {
@@ -116,7 +117,8 @@ fn fields(mut text: &[u8]) -> Option<HashMap<&[u8], &[u8]>> {
     let mut fields = HashMap::new();
     while !text.is_empty() {
         let mut parts = text.splitn(3, |byte| *byte == b':');
-        let (name, length) = (parts.next()?, decimal(parts.next()?)?);
+        let name = parts.next()?;
+        let length = decimal(parts.next()?)?;
         let (value, rest) = parts.next()?.split_at_checked(length.try_into().ok()?)?;
         fields.insert(name, value);
         text = rest.strip_prefix(b",")?;

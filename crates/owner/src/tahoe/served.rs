@@ -31,7 +31,8 @@ const MAX_FOUND_BYTES: usize = 16 << 10;
 
 /// The length of each share that `remote` says its server holds, by number.
 pub(crate) async fn search(remote: &Remote, capability: &TahoeCapability) -> Result<BTreeMap<u8, u64>, ProviderError> {
-    let (index, provider) = (capability.storage_index, remote.address());
+    let index = capability.storage_index;
+    let provider = remote.address();
     let search = Search { version: Version, prefix: index.prefix(), question: index.question(provider) };
     let found = serde_json::from_slice::<Found>(&remote.ask(tahoe::SEARCHES, &search, MAX_FOUND_BYTES).await?);
     let found = found.map_err(|_| ProviderError::lasting("its answer is not one that this holdfast reads"))?;
@@ -70,7 +71,8 @@ pub(crate) struct ServedShare {
 impl ServedShare {
     pub async fn open(remote: Remote, capability: &TahoeCapability, number: u8, length: u64) -> Result<Self, Fault> {
         let share = ShareRef { storage_index: capability.storage_index, number };
-        let (served, capability) = (Served { remote, share, runtime: Handle::current() }, capability.clone());
+        let served = Served { remote, share, runtime: Handle::current() };
+        let capability = capability.clone();
         blocking(move || Ok(Self { outline: Outline::check(&served, &capability, number, length)?, served })).await
     }
 
@@ -89,7 +91,9 @@ impl ServedShare {
 
     /// Checks and tags it, and sends the tags. The provider keeps them only if the last byte was right too.
     async fn tag(self, keys: &Keys, ui: Arc<dyn Ui>, progress: impl Fn(u64) + Send + 'static) -> Result<Share, Fault> {
-        let (length, place, served) = (self.length(), self.place(), self.served.clone());
+        let length = self.length();
+        let place = self.place();
+        let served = self.served.clone();
         let trees = blocking(move || self.outline.check_trees(&self.served)).await?;
         let (mut packer, request) =
             Packer::start(keys, ui, served.remote.clone(), Tagger::fresh(keys, Scheme::Paper), length, Some(place));
@@ -134,9 +138,11 @@ impl Delivery for Tags {
     async fn deliver(&self, shipment: Shipment<'_>, report: Report<'_>) -> Result<(), Error> {
         let Shipment { keys, ui, targets, .. } = shipment;
         let share = |(index, remote): &(u16, Remote)| &self.shares[&(*index, remote.address())];
-        let (total, done) = (targets.iter().map(|it| share(it).length()).sum(), Arc::new(AtomicU64::new(0)));
+        let total = targets.iter().map(|it| share(it).length()).sum();
+        let done = Arc::new(AtomicU64::new(0));
         let tag = async |target: (u16, Remote)| {
-            let (shown, done) = (ui.clone(), done.clone());
+            let shown = ui.clone();
+            let done = done.clone();
             let progress =
                 move |bytes| shown.progress("tagging", done.fetch_add(bytes, Ordering::Relaxed) + bytes, total);
             (share(&target).clone().tag(keys, ui.clone(), progress).await, target)

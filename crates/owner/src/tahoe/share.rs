@@ -141,7 +141,8 @@ impl Trees {
 
         let spooled = layout.block_tree.end - layout.ciphertext_tree.start;
         self.spool.seek(SeekFrom::Start(spooled - layout.leaves * HASH_BYTES))?;
-        let (mut leaves, mut leaf) = (BufReader::new(&self.spool), Hash::default());
+        let mut leaves = BufReader::new(&self.spool);
+        let mut leaf = Hash::default();
         let mut numbers = 0_u64..;
         for piece in pieces(layout.data.clone(), (FETCH_BYTES / layout.block_bytes).max(1) * layout.block_bytes) {
             let blocks = fetch(source, piece)?;

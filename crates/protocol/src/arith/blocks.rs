@@ -96,7 +96,8 @@ fn add_multiple<const N: usize, const WIDE: usize>(sums: &mut [[u64; WIDE]], chu
 
 /// The whole blocks, and one more with the rest of the bytes, filled with zeros on the right.
 fn blocks(chunk: &[u8]) -> (&[[u8; BLOCK_BYTES]], [u8; BLOCK_BYTES]) {
-    let ((blocks, rest), mut last) = (chunk.as_chunks(), [0; BLOCK_BYTES]);
+    let (blocks, rest) = chunk.as_chunks();
+    let mut last = [0; BLOCK_BYTES];
     last[..rest.len()].copy_from_slice(rest);
     (blocks, last)
 }

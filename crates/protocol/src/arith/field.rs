@@ -139,7 +139,8 @@ pub(super) fn raise_to_root<T: Copy>(base: &T, square: impl Fn(&mut T), mul: imp
     }
 
     // The exponent has 252 bits, and starts with 11.
-    let (mut result, mut left) = (odd_powers[1], 250_usize);
+    let mut result = odd_powers[1];
+    let mut left = 250_usize;
     while left > 0 {
         let mut end = if bit(left - 1) == 1 { left.saturating_sub(WINDOW) } else { left - 1 };
         while end < left - 1 && bit(end) == 0 {

@@ -52,7 +52,8 @@ impl FixedBases {
     pub fn combine(&self, pairs: &[[Fr; 2]]) -> Vec<G1Affine> {
         let most = 2 * DIGITS as usize * pairs.len().min(AT_ONCE);
         // A term is a table's entry, so it gives away its digit.
-        let (mut sums, mut terms) = (Vec::with_capacity(pairs.len()), Zeroizing::new(Vec::with_capacity(most)));
+        let mut sums = Vec::with_capacity(pairs.len());
+        let mut terms = Zeroizing::new(Vec::with_capacity(most));
         let mut picks: Zeroizing<Vec<(u32, bool)>> = Zeroizing::new(Vec::with_capacity(most));
         for pairs in pairs.chunks(AT_ONCE) {
             let mut members = Vec::with_capacity(most);
@@ -74,9 +75,11 @@ impl FixedBases {
 
 /// Appends, for each digit that is not zero, its size's place in the table at `first` and whether it is negative.
 fn pick(picks: &mut Vec<(u32, bool)>, scalar: &Fr, first: u32) {
-    let (limbs, mut carry) = (scalar.into_bigint().0, 0);
+    let limbs = scalar.into_bigint().0;
+    let mut carry = 0;
     for i in 0..DIGITS {
-        let (limb, shift) = ((i * WIDTH / 64) as usize, i * WIDTH % 64);
+        let limb = (i * WIDTH / 64) as usize;
+        let shift = i * WIDTH % 64;
         let bits = u128::from(limbs.get(limb + 1).copied().unwrap_or(0)) << 64 | u128::from(limbs[limb]);
         let digit = ((bits >> shift) as u32 & ((1 << WIDTH) - 1)) + carry;
         carry = u32::from(digit > 1 << (WIDTH - 1));

@@ -14,7 +14,9 @@ use super::field::{Limbs, P, add, limbs, reduce, reduction_step, sub_limbs};
 pub(super) fn inverse(value: &Fq) -> Fq {
     // Nearly every value is done in 13 rounds. No bound is proved, so arkworks takes any that is not done by then.
     const MAX_ROUNDS: usize = 20;
-    let (mut f, mut g, mut turn) = (P, *limbs(value), -1_i64);
+    let mut f = P;
+    let mut g = *limbs(value);
+    let mut turn = -1_i64;
     // f/value and g/value, in Montgomery form.
     let mut quotients = [Fq::ZERO, Fq::new_unchecked(FqConfig::R2)];
     for _ in 0..MAX_ROUNDS {
@@ -69,7 +71,9 @@ pub(super) fn is_square(value: &Fq) -> bool {
         return true;
     }
     // Bit 1 of `sign` is set when the symbol sought is minus (a | n).
-    let (mut a, mut n, mut sign) = (*limbs(value), P, 0);
+    let mut a = *limbs(value);
+    let mut n = P;
+    let mut sign = 0;
     strip_twos(&mut a, n[0], &mut sign);
     shrink::<4>(&mut a, &mut n, &mut sign);
     shrink::<3>(&mut a, &mut n, &mut sign);

@@ -61,7 +61,8 @@ fn buckets(points: &[G1Affine], scalars: &[u128]) -> G1Projective {
     // A signed top digit needs a 129th bit. A window costs an addition for each point and, net, one for each bucket.
     let additions = |width: usize| 129_usize.div_ceil(width) * (points.len() + (1 << (width - 1)));
     let width = (4..=12).min_by_key(|&width| additions(width)).unwrap_or(4);
-    let (windows, size) = (129_usize.div_ceil(width), 1 << (width - 1));
+    let windows = 129_usize.div_ceil(width);
+    let size = 1 << (width - 1);
 
     let signed: Vec<G1Affine> = points.iter().flat_map(|point| [*point, negate_if(point, true)]).collect();
     let bit_sums = compute(&signed, signed.len() + additions(width), |slots| {
@@ -88,7 +89,8 @@ fn buckets(points: &[G1Affine], scalars: &[u128]) -> G1Projective {
 ///
 /// Summing first by a digit's low bits and by its high bits takes two additions a bucket, whatever the width.
 fn bit_sums(slots: &mut dyn Slots, buckets: &[Slot], width: usize) -> Vec<Slot> {
-    let (size, low_bits) = (1 << (width - 1), width / 2);
+    let size = 1 << (width - 1);
+    let low_bits = width / 2;
     let windows = buckets.len() / size;
     let (lows, highs) = ((1 << low_bits) - 1, size >> low_bits);
     // The parts are the digits that have only low bits, then those that have only high bits.

@@ -120,7 +120,8 @@ pub(super) fn power_product<T: Copy>(
 ) -> Option<T> {
     const WIDTH: usize = 4;
     let prepare = |(base, exponent): &(T, u128)| {
-        let (squared, mut powers) = (square(base), [*base; 1 << (WIDTH - 2)]);
+        let squared = square(base);
+        let mut powers = [*base; 1 << (WIDTH - 2)];
         for i in 1..powers.len() {
             powers[i] = mul(&powers[i - 1], &squared);
         }

@@ -12,7 +12,9 @@ pub(super) type Naf = [i8; 129];
 
 /// Digits that are zero, or odd and below 2^(width − 1) in size, with at least width − 1 zeros after each odd one.
 pub(super) fn naf(scalar: u128, width: usize) -> Naf {
-    let (mut digits, mut at, mut carry) = ([0; 129], 0, 0);
+    let mut digits = [0; 129];
+    let mut at = 0;
+    let mut carry = 0;
     while at < digits.len() {
         let window = (scalar.unbounded_shr(at as u32) as i16 & ((1 << width) - 1)) + carry;
         if window & 1 == 0 {
@@ -57,7 +59,8 @@ pub(super) fn endomorphism(point: &G1Affine) -> G1Affine {
 /// The inverse of each value, or zero for zero, for one inversion in all. Unlike arkworks' routine, it wipes what it
 /// allocates: 1/(γ + t) gives γ away.
 pub(crate) fn inverses(values: &[Fr]) -> Zeroizing<Vec<Fr>> {
-    let (mut inverses, mut product) = (Zeroizing::new(vec![Fr::ZERO; values.len()]), Fr::ONE);
+    let mut inverses = Zeroizing::new(vec![Fr::ZERO; values.len()]);
+    let mut product = Fr::ONE;
     for (value, before) in values.iter().zip(inverses.iter_mut()).filter(|(value, _)| !value.is_zero()) {
         *before = product;
         product *= value;

@@ -28,9 +28,11 @@ pub(crate) fn generator_multiples(scalars: &[Fr]) -> Vec<G1Affine> {
 /// scalars[i]·g1, plus addends[i] where there is one.
 fn generator_multiples_plus(scalars: &[Fr], addends: &[G1Affine]) -> Vec<G1Affine> {
     const AT_ONCE: usize = 64;
-    let (mut addends, mut sums) = (addends.iter(), Vec::with_capacity(scalars.len()));
+    let mut addends = addends.iter();
+    let mut sums = Vec::with_capacity(scalars.len());
     for scalars in scalars.chunks(AT_ONCE) {
-        let (mut terms, mut members) = (Vec::with_capacity(33 * AT_ONCE), Vec::with_capacity(33 * AT_ONCE));
+        let mut terms = Vec::with_capacity(33 * AT_ONCE);
+        let mut members = Vec::with_capacity(33 * AT_ONCE);
         for (group, scalar) in (0..).zip(scalars) {
             let bytes = scalar.into_bigint().0.into_iter().flat_map(u64::to_le_bytes).enumerate();
             let entries = bytes.filter(|&(_, byte)| byte != 0).map(|(i, byte)| 32 * usize::from(byte - 1) + i);

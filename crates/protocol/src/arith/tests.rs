@@ -28,7 +28,8 @@ fn extreme_integers(modulus: BigInt<4>) -> Vec<BigInt<4>> {
     let mut integers = Vec::new();
     for bit in 0..254 {
         let power = BigInt::one() << bit;
-        let (mut below, mut from_top) = (power, modulus);
+        let mut below = power;
+        let mut from_top = modulus;
         below.sub_with_borrow(&BigInt::one());
         from_top.sub_with_borrow(&power);
         integers.extend([power, below, from_top]);
@@ -49,7 +50,8 @@ fn elements(count: usize) -> Vec<Fq> {
 }
 
 fn scalars() -> Vec<Fr> {
-    let (rng, lambda) = (&mut seeded(), g1::Config::LAMBDA);
+    let rng = &mut seeded();
+    let lambda = g1::Config::LAMBDA;
     let extreme = extreme_integers(Fr::MODULUS).into_iter().map(Fr::new);
     extreme.chain([lambda, -lambda, lambda + Fr::ONE]).chain((0..1000).map(|_| random(rng))).collect()
 }
@@ -161,7 +163,8 @@ fn split_scalars_and_their_digits_add_up() {
 #[test]
 fn sums_of_multiples_match() {
     on_both_paths(|| {
-        let (rng, scalars) = (&mut seeded(), scalars());
+        let rng = &mut seeded();
+        let scalars = scalars();
         let extreme = [0, 1, 2, 64, 65, 128, 1 << 127, u128::MAX >> 1, u128::MAX - 1, u128::MAX];
         // The sizes reach every window width that the protocol can.
         for count in (0..48).chain([64, 100, 200, 301, 513, 1024, 2000, 4097, 8192]) {
@@ -190,7 +193,8 @@ fn multiples_of_the_generator_match() {
 
 #[test]
 fn sums_of_two_fixed_bases_match() {
-    let (rng, scalars) = (&mut seeded(), scalars());
+    let rng = &mut seeded();
+    let scalars = scalars();
     let pairs: Vec<[Fr; 2]> = scalars.iter().flat_map(|&k| [[k, k], [k, *scalars.choose(rng).unwrap()]]).collect();
     let [a, b] = distinct_points(rng, 2).try_into().unwrap();
     // With equal or opposite bases, the two halves of a sum collide.
@@ -217,7 +221,8 @@ fn inverses_match() {
 #[test]
 fn tags_match() {
     on_both_paths(|| {
-        let (rng, scalars) = (&mut seeded(), scalars());
+        let rng = &mut seeded();
+        let scalars = scalars();
         let keys: Vec<Fr> = scalars.sample(rng, 30).copied().chain([Fr::ONE, -Fr::ONE, g1::Config::LAMBDA]).collect();
         // An exceptional point sends the whole ladder to the scalar code, so the vector ladder needs a case without.
         for (x, count, exceptional) in keys.into_iter().flat_map(|x| [(x, 4, true), (x, 40, true), (x, 41, false)]) {
@@ -241,10 +246,13 @@ fn sums_over_blocks_match() {
     for (s, extreme) in [1, 2, 5, 64, 65, 66, 256, 4096].into_iter().flat_map(|s| [(s, false), (s, true)]) {
         let size = ChunkSize::new(s).unwrap();
         let powers: Vec<Fr> = (0..s).map(|_| if extreme { -Fr::ONE } else { random(rng) }).collect();
-        let (mut sum, mut expected) = (ChunkSum::new(size), vec![Fr::ZERO; s]);
-        let (mut by_scalars, mut expected_by_scalars) = (ScalarChunkSum::new(size), vec![Fr::ZERO; s]);
+        let mut sum = ChunkSum::new(size);
+        let mut expected = vec![Fr::ZERO; s];
+        let mut by_scalars = ScalarChunkSum::new(size);
+        let mut expected_by_scalars = vec![Fr::ZERO; s];
         for length in [0, 1, 30, 31, 32, size.bytes() - 1, size.bytes()].map(|length| length.min(size.bytes())) {
-            let (mut chunk, mut weight) = (vec![0xff; length], u128::MAX);
+            let mut chunk = vec![0xff; length];
+            let mut weight = u128::MAX;
             if !extreme {
                 rng.fill_bytes(&mut chunk);
                 weight = rng.random();
@@ -304,7 +312,8 @@ fn only_elements_of_order_q_lie_in_gt() {
             let any = Fq12::from_base_prime_field_elems((0..12).map(|_| random(rng))).unwrap();
             let unitary = any.frobenius_map(6) / any;
             let cyclotomic = unitary.frobenius_map(2) * unitary;
-            let (inside, cofactor_part) = (generator.pow(random::<Fr>(rng).into_bigint()), cyclotomic.pow(Fr::MODULUS));
+            let inside = generator.pow(random::<Fr>(rng).into_bigint());
+            let cofactor_part = cyclotomic.pow(Fr::MODULUS);
             for f in [Fq12::ZERO, Fq12::ONE, -Fq12::ONE, any, unitary, cyclotomic, cofactor_part, inside, -inside] {
                 assert_eq!(is_in_gt(&f), f.pow(Fr::MODULUS) == Fq12::ONE);
             }
@@ -353,7 +362,8 @@ fn extreme_digits() -> Vec<Fq> {
 #[test]
 #[cfg(target_arch = "x86_64")]
 fn products_of_extreme_elements_match() {
-    let (rng, extreme) = (&mut seeded(), extreme_digits());
+    let rng = &mut seeded();
+    let extreme = extreme_digits();
     for round in 0..2000 {
         let from = if round == 0 { &extreme[extreme.len() - 1..] } else { &extreme };
         let mut draw = || Fq12::from_base_prime_field_elems((0..12).map(|_| *from.choose(rng).unwrap())).unwrap();
@@ -368,7 +378,8 @@ fn products_of_extreme_elements_match() {
 fn vector_additions_match_the_chord_and_the_tangent() {
     use slots::{Operation, Slots, Sum};
     let Some(avx2) = Avx2::detect() else { return };
-    let (rng, mut extreme) = (&mut seeded(), extreme_digits());
+    let rng = &mut seeded();
+    let mut extreme = extreme_digits();
     extreme.retain(|element| !element.is_zero());
     for operation in [Operation::Add, Operation::Subtract, Operation::Double] {
         let mut point = || G1Affine::new_unchecked(*extreme.choose(rng).unwrap(), *extreme.choose(rng).unwrap());

@@ -73,14 +73,16 @@ impl Fold for Products {
 
         // With t = t0 + j, only w·j differs from tag to tag. It is little longer than w, and half as long as w·t.
         let (low, high): (Vec<u128>, Vec<u128>) = (0..).zip(weights).map(|(j, w)| w.carrying_mul(j, 0)).unzip();
-        let (t0, two_to_128) = (self.name.position(0) + Fr::from(first), Fr::from(u128::MAX) + Fr::ONE);
+        let t0 = self.name.position(0) + Fr::from(first);
+        let two_to_128 = Fr::from(u128::MAX) + Fr::ONE;
         self.by_position += product * t0 + arith::msm_128(tags, &low) + arith::msm_128(tags, &high) * two_to_128;
     }
 }
 
 /// Power 0 is g1, and e(Γ^v · Π power_(j+1)^w, g2) = e(g1^v, ε) · e(Π power_j^w, δ).
 fn check_powers(key: &PublicKey, Powers { powers, mask }: &Powers, seed: &[u8; 32]) -> Result<(), Error> {
-    let (powers, g1) = (&powers.0, G1Affine::generator());
+    let powers = &powers.0;
+    let g1 = G1Affine::generator();
     let weights = hash::weights(seed, 0..powers.len() as u64);
     let (v, w) = weights.split_at(1);
     let with_g2 = arith::msm_128(&[*mask], v) + arith::msm_128(&powers[1..], w);
@@ -91,7 +93,8 @@ fn check_powers(key: &PublicKey, Powers { powers, mask }: &Powers, seed: &[u8; 3
 
 impl fmt::Debug for Checker {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (name, seen) = (self.intake.products.name, self.intake.seen());
+        let name = self.intake.products.name;
+        let seen = self.intake.seen();
         f.debug_struct("Checker").field("name", &name).field("seen", &seen).finish_non_exhaustive()
     }
 }

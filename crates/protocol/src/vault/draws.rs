@@ -67,7 +67,8 @@ impl Draws {
 
     /// For a run of `width` chunks from t0, with w = keccak(seed ‖ t0): t = t0 + w mod width, and c_t = ⌊w/2¹²⁸⌋.
     fn draw_group(&mut self) -> Vec<Draw> {
-        let (mut draws, mut widths) = (Vec::with_capacity(GROUP), Vec::with_capacity(GROUP));
+        let mut draws = Vec::with_capacity(GROUP);
+        let mut widths = Vec::with_capacity(GROUP);
         while let (share, first) = self.next_run
             && let Some(entry) = self.roster.shares().get(share).filter(|_| draws.len() < GROUP)
         {

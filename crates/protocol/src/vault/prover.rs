@@ -51,7 +51,8 @@ pub struct Prover {
 impl Prover {
     /// Refuses a roster that is not the statement's.
     pub fn new(statement: &Statement, roster: &Roster, powers: &Powers) -> Result<Self, Error> {
-        let (pass, product) = (Pass::new(statement.draws(roster)?), G1Projective::ZERO);
+        let pass = Pass::new(statement.draws(roster)?);
+        let product = G1Projective::ZERO;
         Ok(Self { statement: statement.clone(), roster: roster.clone(), powers: powers.clone(), pass, product })
     }
 
@@ -74,7 +75,8 @@ impl Prover {
     pub(crate) fn commit_with(self, next_blinding: &mut dyn FnMut() -> Blinding) -> Result<Opener, Error> {
         self.pass.finish()?;
         let Self { statement, roster, powers, pass, product } = self;
-        let (draws, bases) = (statement.draws(&roster)?, [G1Affine::generator(), powers.powers.0[1], powers.mask]);
+        let draws = statement.draws(&roster)?;
+        let bases = [G1Affine::generator(), powers.powers.0[1], powers.mask];
         let (blinding, sigma, point) = loop {
             let blinding = next_blinding();
             let scalars = Zeroizing::new([blinding.a, blinding.b, blinding.d]);
@@ -84,9 +86,10 @@ impl Prover {
                 break (blinding, sigma, point);
             }
         };
-        let (pass, data) =
-            (Pass { known: pass.known, ..Pass::new(draws) }, arith::ScalarChunkSum::new(powers.chunk_size()));
-        let (weights, product) = (weights(&pass.group, &point), G1Projective::ZERO);
+        let pass = Pass { known: pass.known, ..Pass::new(draws) };
+        let data = arith::ScalarChunkSum::new(powers.chunk_size());
+        let weights = weights(&pass.group, &point);
+        let product = G1Projective::ZERO;
         Ok(Opener { roster, powers, blinding, sigma, point, pass, weights, product, data })
     }
 }
@@ -127,13 +130,16 @@ impl Opener {
     /// The proof, once every chunk has come.
     pub fn finish(self) -> Result<Vec<u8>, Error> {
         self.pass.finish()?;
-        let (Blinding { a, b, d }, Point { rho, z }) = (&self.blinding, self.point);
+        let Blinding { a, b, d } = &self.blinding;
+        let Point { rho, z } = self.point;
         let mut polynomial = Zeroizing::new(self.data.coefficients());
         polynomial[0] += a;
         polynomial[1] += b;
         let (value, psi) = self.powers.powers.open(&mut polynomial, z);
         let phi = arith::msm(&[G1Affine::generator()], std::slice::from_ref(d)) - self.product;
-        let (phi, psi, y) = (phi.into_affine(), psi.into_affine(), value + rho * d);
+        let phi = phi.into_affine();
+        let psi = psi.into_affine();
+        let y = value + rho * d;
         Ok(Proof { sigma: self.sigma, phi, psi, y, roster: self.roster }.encode())
     }
 }

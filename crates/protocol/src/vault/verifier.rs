@@ -57,7 +57,9 @@ impl<'a> Claim<'a> {
 
 /// Whether the product of the claims' equations holds, each raised to its weight.
 fn holds(claims: &[Claim], weights: &[u128]) -> bool {
-    let (mut with_g2, mut y, mut fractions) = (Product::default(), Fr::ZERO, Fr::ZERO);
+    let mut with_g2 = Product::default();
+    let mut y = Fr::ZERO;
+    let mut fractions = Fr::ZERO;
     let mut keys: Vec<KeyTerms> = Vec::new();
     for (Claim { key, proof, point, fractions: f }, &weight) in claims.iter().zip(weights) {
         let w = Fr::from(weight);

@@ -75,7 +75,9 @@ fn the_largest_roster_draws_and_chunks_pass() {
 /// α = ±1 makes the powers equal or opposite. γ = −(t + t′)/2 makes the tags of equal chunks at t and t′ opposite.
 #[test]
 fn keys_that_make_equal_and_opposite_points_pass() {
-    let (rng, size, chunks) = (&mut seeded(2), ChunkSize::new(64).unwrap(), 200);
+    let rng = &mut seeded(2);
+    let size = ChunkSize::new(64).unwrap();
+    let chunks = 200;
     let tagger = |secret| Tagger::new(&secret, size, &mut seeded(3)).unwrap();
     let name = tagger(secret_key(Fr::ONE, Fr::ONE)).name();
     let first = Fr::from_be_bytes_mod_order(&[&name.0[..], &[0; 4]].concat());
@@ -114,7 +116,8 @@ fn every_byte_of_a_proof_matters_and_no_two_proofs_share_a_part() {
 fn a_sigma_made_for_an_earlier_point_fails() {
     let rng = &mut seeded(5);
     let vault = Vault::random(&[500], 2, rng);
-    let (statement, zero) = (vault.challenge(4, rng), G1Affine::zero());
+    let statement = vault.challenge(4, rng);
+    let zero = G1Affine::zero();
     let fractions = Point::new(&statement, &zero).fractions(statement.draws(&vault.roster).unwrap()).unwrap();
     let sigma = (generator() * fractions).into_affine();
     assert!(!verify(&statement, &Proof { sigma, phi: zero, psi: zero, y: Fr::ZERO, roster: vault.roster }.encode()));

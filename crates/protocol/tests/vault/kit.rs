@@ -56,7 +56,8 @@ impl Vault {
 
     /// A new key, and a share of random bytes for each length.
     pub fn random(lengths: &[usize], s: usize, rng: &mut StdRng) -> Self {
-        let (secret, size) = (SecretKey::random(rng), ChunkSize::new(s).unwrap());
+        let secret = SecretKey::random(rng);
+        let size = ChunkSize::new(s).unwrap();
         let share = |&length: &usize| Stored::new(Tagger::new(&secret, size, rng).unwrap(), random_bytes(length, rng));
         Self::new(&secret, size, lengths.iter().map(share).collect())
     }
@@ -74,7 +75,8 @@ impl Vault {
     }
 
     pub fn read(&self, draw: Draw) -> (&[u8], Tag) {
-        let (stored, at) = (&self.shares[draw.share], draw.chunk as usize);
+        let stored = &self.shares[draw.share];
+        let at = draw.chunk as usize;
         assert_eq!(stored.name, draw.name);
         (stored.data.chunks(self.powers.chunk_size().bytes()).nth(at).unwrap_or_default(), stored.tags[at])
     }

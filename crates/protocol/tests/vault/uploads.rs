@@ -22,10 +22,14 @@ proptest! {
 
     #[test]
     fn a_share_may_be_tagged_and_checked_in_any_pieces(pieces in vec(0..60_000usize, 1..6), step in 1..1500usize, seed: u64) {
-        let (rng, size) = (&mut seeded(seed), ChunkSize::new(2)?);
-        let (secret, data) = (SecretKey::random(rng), random_bytes(pieces.iter().sum(), rng));
+        let rng = &mut seeded(seed);
+        let size = ChunkSize::new(2)?;
+        let secret = SecretKey::random(rng);
+        let data = random_bytes(pieces.iter().sum(), rng);
         let whole = Stored::new(Tagger::for_content(&secret, size, b"one")?, data.clone());
-        let (mut tagger, mut rest, mut tags) = (Tagger::for_content(&secret, size, b"one")?, &data[..], Vec::new());
+        let mut tagger = Tagger::for_content(&secret, size, b"one")?;
+        let mut rest = &data[..];
+        let mut tags = Vec::new();
         for length in pieces {
             tags.extend(tagger.update(rest.split_off(..length).unwrap())?);
         }
@@ -89,7 +93,8 @@ fn one_bad_power_or_mask_among_many_is_refused() {
 
 #[test]
 fn a_chunk_has_at_least_two_blocks() {
-    let (secret, one) = (SecretKey::from_seed(&[1; 32]), ChunkSize::new(1).unwrap());
+    let secret = SecretKey::from_seed(&[1; 32]);
+    let one = ChunkSize::new(1).unwrap();
     assert_eq!(secret.powers(one), Err(Error::InvalidVaultChunkSize(1)));
     assert_eq!(Tagger::new(&secret, one, &mut seeded(0)).err(), Some(Error::InvalidVaultChunkSize(1)));
     for bytes in [vec![], vec![0; 64], vec![0; 97], vec![0xff; 96], vec![0; 32 * 4098]] {
@@ -100,7 +105,8 @@ fn a_chunk_has_at_least_two_blocks() {
 #[test]
 fn a_derived_name_changes_with_the_key_the_size_and_the_content() {
     let name = |seed, s, content: &[u8]| -> Name {
-        let (secret, size) = (SecretKey::from_seed(&[seed; 32]), ChunkSize::new(s).unwrap());
+        let secret = SecretKey::from_seed(&[seed; 32]);
+        let size = ChunkSize::new(s).unwrap();
         assert_eq!(Tagger::for_content(&secret, size, content).unwrap().name(), secret.name_for(size, content));
         secret.name_for(size, content)
     };

@@ -57,8 +57,8 @@ impl Providers {
         let start = async |(home, signer): &(PathBuf, PrivateKeySigner)| {
             // One that joins a kept chain has missed genesis.
             init::fund(&contract.node, signer.address()).await?;
-            let (store, listener) =
-                (StoreLocation::Folder(home.join("store")), tokio::net::TcpListener::bind((host, 0)).await?);
+            let store = StoreLocation::Folder(home.join("store"));
+            let listener = tokio::net::TcpListener::bind((host, 0)).await?;
             anyhow::Ok(Daemon::start(contract.clone(), signer.clone(), &store, listener, settings.clone()).await?)
         };
         self.daemons = futures::future::try_join_all(self.homes.iter().map(start)).await?;

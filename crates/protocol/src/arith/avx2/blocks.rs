@@ -32,7 +32,8 @@ pub(in crate::arith) fn power(value: &Fr) -> Power {
 pub(super) fn evaluate(chunk: &[u8], powers: &[Power]) -> [u64; 9] {
     // Each read takes a byte more than a block, so the last block is read from a copy.
     let chunk = &chunk[..chunk.len().min(powers.len() * BLOCK_BYTES)];
-    let (count, mut last) = (chunk.len().saturating_sub(1) / BLOCK_BYTES, [0; BLOCK_BYTES + 1]);
+    let count = chunk.len().saturating_sub(1) / BLOCK_BYTES;
+    let mut last = [0; BLOCK_BYTES + 1];
     last[..chunk.len() - count * BLOCK_BYTES].copy_from_slice(&chunk[count * BLOCK_BYTES..]);
 
     let mut sums = [[0; 8]; 10];

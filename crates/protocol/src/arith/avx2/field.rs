@@ -16,7 +16,9 @@ const MODULUS: Digits = digits(&P);
 
 /// 2⁻²⁹ mod p, which is (1 + p·(−1/p mod 2²⁹))/2²⁹.
 const ONE_DIGIT_DOWN: Digits = {
-    let (mut digits, mut carry, mut i) = ([0; DIGITS], 1, 0);
+    let mut digits = [0; DIGITS];
+    let mut carry = 1;
+    let mut i = 0;
     while i < DIGITS {
         let sum = MODULUS[i] * (INV & DIGIT_MASK) + carry;
         if i > 0 {
@@ -30,8 +32,8 @@ const ONE_DIGIT_DOWN: Digits = {
 
 /// 4p, where each digit has borrowed from the next: below 2³⁰, and no less than that digit of a tight value below 3p.
 const FOUR_P: Digits = {
-    let (mut digits, mut i) =
-        (digits(&[P[0] << 2, P[1] << 2 | P[0] >> 62, P[2] << 2 | P[1] >> 62, P[3] << 2 | P[2] >> 62]), 0);
+    let mut digits = digits(&[P[0] << 2, P[1] << 2 | P[0] >> 62, P[2] << 2 | P[1] >> 62, P[3] << 2 | P[2] >> 62]);
+    let mut i = 0;
     while i < DIGITS - 1 {
         digits[i] += 1 << DIGIT_BITS;
         digits[i + 1] -= 1;

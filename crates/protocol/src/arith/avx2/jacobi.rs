@@ -79,7 +79,8 @@ impl Eight {
 
     #[target_feature(enable = "avx2")]
     fn are_squares(&self) -> [Option<bool>; 8] {
-        let (distances, signs) = (self.f.map(|f| lanes(distance_from_one(&f))), lanes(self.sign));
+        let distances = self.f.map(|f| lanes(distance_from_one(&f)));
+        let signs = lanes(self.sign);
         std::array::from_fn(|i| (distances[i / 4][i % 4] == 0).then_some(signs[i % 4] >> (32 * (i / 4)) & 2 == 0))
     }
 }
@@ -95,7 +96,8 @@ fn distance_from_one(f: &Quad) -> __m256i {
 #[inline(never)]
 #[target_feature(enable = "avx2")]
 fn round(eights: &mut [Eight; 2], length: usize) {
-    let (and, xor) = (|a, b| _mm256_and_si256(a, b), |a, b| _mm256_xor_si256(a, b));
+    let and = |a, b| _mm256_and_si256(a, b);
+    let xor = |a, b| _mm256_xor_si256(a, b);
     let add = |a, b| _mm256_add_epi32(a, b);
     let low_bits = |quads: &[Quad; 2]| {
         let bits = |quad: &Quad| _mm256_or_si256(quad[0], _mm256_slli_epi64::<DIGIT_BITS>(quad[1]));

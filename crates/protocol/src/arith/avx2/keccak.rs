@@ -12,7 +12,9 @@ const ROTATIONS: [i64; 25] =
 
 /// The round constants, from the shift register of FIPS 202, section 3.2.5.
 const ROUND_CONSTANTS: [u64; 24] = {
-    let (mut constants, mut register, mut step) = ([0; 24], 1u8, 0);
+    let mut constants = [0; 24];
+    let mut register = 1u8;
+    let mut step = 0;
     while step < 24 * 7 {
         constants[step / 7] |= ((register & 1) as u64) << ((1 << (step % 7)) - 1);
         register = (register << 1) ^ ((register >> 7) * 0x71);

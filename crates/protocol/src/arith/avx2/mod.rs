@@ -115,7 +115,8 @@ type Quad = [__m256i; DIGITS];
 
 #[inline(always)]
 const fn digits(limbs: &Limbs) -> Digits {
-    let (mut digits, mut i) = ([0; DIGITS], 0);
+    let mut digits = [0; DIGITS];
+    let mut i = 0;
     while i < DIGITS {
         let at = i * DIGIT_BITS as usize;
         let above = if at / 64 < 3 { limbs[at / 64 + 1] } else { 0 };

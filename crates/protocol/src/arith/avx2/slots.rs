@@ -123,7 +123,8 @@ impl Points {
     #[target_feature(enable = "avx2")]
     fn scatter(&mut self, slots: &[usize; 4], coordinate: usize, quad: &Quad) {
         let pair = |i: usize| _mm256_or_si256(quad[2 * i], _mm256_slli_epi64::<32>(quad[2 * i + 1]));
-        let (rows, tops) = (transpose(&[pair(0), pair(1), pair(2), pair(3)]), lanes(quad[8]));
+        let rows = transpose(&[pair(0), pair(1), pair(2), pair(3)]);
+        let tops = lanes(quad[8]);
         for lane in 0..4 {
             let [a, b, c, d] = lanes(rows[lane]);
             self.slots[slots[lane]][coordinate] = [a, b, c, d, tops[lane]];
