@@ -8,8 +8,8 @@ use holdfast_protocol::{MAX_BATCH, MAX_SAMPLES, PublicKey, Statement, vault};
 use crate::{
     Schedule,
     abi::IVerifier::{InvalidBatch, InvalidKey, InvalidSamples, MalformedInput, NoChunks},
-    call::{Call, RawStatement},
     gas,
+    input::{Input, RawStatement},
 };
 
 /// How a call ended.
@@ -31,11 +31,6 @@ pub enum Outcome {
     },
     /// The price is above the gas limit. All the gas is spent.
     OutOfGas,
-}
-
-/// [`run_with`] under schedule 1.
-pub fn run(input: &[u8], gas_limit: u64) -> Outcome {
-    run_with(Schedule::V1, input, gas_limit)
 }
 
 /// Runs the precompile on one thread. The outcome depends on the arguments alone, and no input panics.
@@ -72,12 +67,12 @@ impl Meter {
 
 fn answer(schedule: Schedule, input: &[u8], meter: &mut Meter) -> Result<bool, Stop> {
     meter.raise_to(gas::decoding(input))?;
-    match Call::decode(input).ok_or(Stop::Revert(MalformedInput::SELECTOR))? {
-        Call::IsValidKey(key) => {
+    match Input::decode(input).ok_or(Stop::Revert(MalformedInput::SELECTOR))? {
+        Input::IsValidKey(key) => {
             meter.raise_to(gas::IS_VALID_KEY)?;
             Ok(PublicKey::from_bytes(key).is_ok())
         }
-        Call::Verify(raw, proof) => {
+        Input::Verify(raw, proof) => {
             check_bounds(&raw)?;
             if let Some(shares) = vault_shares(schedule, proof) {
                 meter.raise_to(gas::vault_gas(raw.samples, raw.chunks, shares))?;
@@ -87,12 +82,12 @@ fn answer(schedule: Schedule, input: &[u8], meter: &mut Meter) -> Result<bool, S
                 Ok(holdfast_protocol::verify(&statement(&raw, key(raw.key)?)?, proof))
             }
         }
-        Call::VerifyBatch(raws, proofs) => verify_batch(schedule, &raws, &proofs, meter),
+        Input::VerifyBatch(raws, proofs) => verify_batch(schedule, &raws, &proofs, meter),
     }
 }
 
-/// The shares of a proof that has a vault proof's length, if the schedule has such proofs. Any other bytes are the
-/// paper's scheme's to judge and to price.
+/// The number of shares, if `proof` has a vault proof's length and the schedule knows vault proofs. All other bytes are
+/// verified and priced under the paper's scheme.
 fn vault_shares(schedule: Schedule, proof: &[u8]) -> Option<usize> {
     vault::shares_in(proof.len()).filter(|_| schedule >= Schedule::V2)
 }

@@ -5,10 +5,7 @@ use std::collections::BTreeSet;
 use alloy_sol_types::SolCall;
 use holdfast_protocol::{Format, vault};
 
-use crate::{abi::IVerifier::verifyBatchCall, call::RawStatement};
-
-/// The version of the schedule that [`run`](crate::run) keeps to.
-pub const GAS_SCHEDULE_VERSION: u32 = 1;
+use crate::{abi::IVerifier::verifyBatchCall, input::RawStatement};
 
 /// Every call, before its input is read.
 const CALL: u64 = 200;

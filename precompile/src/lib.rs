@@ -2,25 +2,25 @@
 //!
 //! [`run_with`] is the whole precompile under a [`Schedule`], and uses no type of any EVM. The feature `revm` adds
 //! `HoldfastPrecompiles` for plain revm, and `alloy-evm` adds `install_with` for a `PrecompilesMap`; `examples/` shows
-//! both. Whatever takes no schedule or [`Activation`] keeps schedule 1, which has no vault proofs.
+//! both. There is no default schedule: a node always names its own, or the [`Activation`] that chooses it.
 //!
 //! Results, revert data and gas are consensus rules. `docs/precompile.md` states them.
 
 pub mod abi;
-mod call;
 mod execute;
 mod gas;
+mod input;
 #[cfg(any(feature = "revm", feature = "alloy-evm"))]
 mod node;
 mod schedule;
 
 use alloy_primitives::{Address, address};
-pub use execute::{Outcome, run, run_with};
-pub use gas::{GAS_SCHEDULE_VERSION, vault_gas, verify_gas};
+pub use execute::{Outcome, run_with};
+pub use gas::{vault_gas, verify_gas};
 #[cfg(feature = "revm")]
 pub use node::HoldfastPrecompiles;
 #[cfg(feature = "alloy-evm")]
-pub use node::{install, install_with};
+pub use node::install_with;
 pub use schedule::{Activation, Schedule};
 
 /// Where the precompile is served.

@@ -1,4 +1,4 @@
-//! The lines that put the precompile into a node.
+//! Adapters that put the precompile into a node on revm or alloy-evm.
 
 #[cfg(feature = "revm")]
 pub use provider::HoldfastPrecompiles;
@@ -6,17 +6,9 @@ use revm_precompile::{PrecompileHalt, PrecompileOutput};
 
 use crate::{ADDRESS, Outcome, Schedule, run_with};
 
-/// Adds the precompile, under schedule 1, to an alloy-evm node's precompiles, in place of anything else at [`ADDRESS`].
-#[cfg(feature = "alloy-evm")]
-pub fn install(precompiles: &mut alloy_evm::precompiles::PrecompilesMap) {
-    let id = revm_precompile::PrecompileId::custom("holdfast");
-    let precompile = alloy_evm::precompiles::DynPrecompile::new(id, |call| {
-        Ok(execute(Schedule::V1, call.data, call.gas, call.reservoir))
-    });
-    precompiles.apply_precompile(&ADDRESS, |_| Some(precompile));
-}
-
-/// [`install`], under the schedule that `activation` gives each block.
+/// Adds the precompile to an alloy-evm node's precompiles, in place of anything else at [`ADDRESS`].
+///
+/// Each call runs under the schedule that `activation` gives its block.
 #[cfg(feature = "alloy-evm")]
 pub fn install_with(precompiles: &mut alloy_evm::precompiles::PrecompilesMap, activation: crate::Activation) {
     let id = revm_precompile::PrecompileId::custom("holdfast");
@@ -50,26 +42,38 @@ mod provider {
     use crate::Activation;
 
     /// Ethereum's precompiles and holdfast's, for revm's `Evm::with_precompiles`. It follows changes of spec.
+    ///
+    /// revm accepts it only after [`with_activation`](HoldfastPrecompiles::with_activation), so that a node cannot run
+    /// under a schedule that it did not name:
+    ///
+    /// ```compile_fail,E0599
+    /// # use holdfast_precompile::HoldfastPrecompiles;
+    /// # use revm::{Context, ExecuteEvm, MainBuilder, MainContext, primitives::hardfork::SpecId};
+    /// let precompiles = HoldfastPrecompiles::new(SpecId::OSAKA);
+    /// Context::mainnet().build_mainnet().with_precompiles(precompiles).transact(Default::default());
+    /// ```
     #[derive(Debug, Clone)]
-    pub struct HoldfastPrecompiles {
+    pub struct HoldfastPrecompiles<A = Activation> {
         ethereum: EthPrecompiles,
         addresses: AddressSet,
-        activation: Activation,
+        activation: A,
     }
 
-    impl HoldfastPrecompiles {
-        /// The precompiles of `spec`, and holdfast's under schedule 1.
+    impl HoldfastPrecompiles<()> {
+        /// The precompiles of `spec`, and holdfast's, which still needs its activation.
         pub fn new(spec: SpecId) -> Self {
             let ethereum = EthPrecompiles::new(spec);
             let mut addresses = ethereum.warm_addresses().clone();
             addresses.insert(ADDRESS);
-            Self { ethereum, addresses, activation: Activation::default() }
+            Self { ethereum, addresses, activation: () }
         }
+    }
 
+    impl<A> HoldfastPrecompiles<A> {
         /// Runs each call under the schedule that `activation` gives its block.
         #[must_use]
-        pub fn with_activation(self, activation: Activation) -> Self {
-            Self { activation, ..self }
+        pub fn with_activation(self, activation: Activation) -> HoldfastPrecompiles {
+            HoldfastPrecompiles { ethereum: self.ethereum, addresses: self.addresses, activation }
         }
 
         /// With `false`, these are Ethereum's precompiles alone, and [`ADDRESS`] is an account like any other.
@@ -98,7 +102,7 @@ mod provider {
             let spec = spec.into();
             let changed = spec != self.ethereum.spec;
             if changed {
-                *self = Self::new(spec).with_activation(self.activation).enabled(self.is_enabled());
+                *self = HoldfastPrecompiles::new(spec).with_activation(self.activation).enabled(self.is_enabled());
             }
             changed
         }

@@ -22,7 +22,7 @@ impl Schedule {
     }
 }
 
-/// Schedule 1 up to some block or time, and a chosen schedule from then on. The default is schedule 1 for ever.
+/// Schedule 1 up to some block or time, and a chosen schedule from then on.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Activation {
     schedule: Schedule,
@@ -48,11 +48,5 @@ impl Activation {
         } else {
             Schedule::V1
         }
-    }
-}
-
-impl Default for Activation {
-    fn default() -> Self {
-        Self::at_block(Schedule::V1, 0)
     }
 }

@@ -6,8 +6,8 @@ use alloy::rpc::types::TransactionRequest;
 use alloy::sol_types::SolCall;
 use holdfast_chain::abi::{IAudit, State, Terms};
 use holdfast_chain::{BeaconKind, bytecode};
-use holdfast_precompile::Outcome;
 use holdfast_precompile::abi::IVerifier;
+use holdfast_precompile::{Outcome, Schedule, run_with};
 use holdfast_protocol::{Challenge, Format, Statement};
 
 use crate::fixture::{Chain, File, Fixture};
@@ -49,7 +49,7 @@ async fn a_member_of_a_batch_of_16_costs_at_most_30_000_besides_the_verifier() {
 
         let statements = statements.iter().map(Into::into).collect();
         let question = IVerifier::verifyBatchCall { statements, proofs: call.proofs.clone() }.abi_encode();
-        let Outcome::Return { gas_used: verifier, .. } = holdfast_precompile::run(&question, u64::MAX) else {
+        let Outcome::Return { gas_used: verifier, .. } = run_with(Schedule::V1, &question, u64::MAX) else {
             panic!("the precompile refused the batch");
         };
         let member = (fixture.gas_of(&call).await - verifier).div_ceil(16);

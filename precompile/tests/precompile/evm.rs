@@ -3,7 +3,7 @@
 use alloy_evm::{EthEvmFactory, Evm, EvmEnv, EvmFactory, precompiles::Precompile};
 use alloy_primitives::{Address, U256, hex};
 use alloy_sol_types::SolValue;
-use holdfast_precompile::{ADDRESS, Activation, HoldfastPrecompiles, Schedule, install, install_with, verify_gas};
+use holdfast_precompile::{ADDRESS, Activation, HoldfastPrecompiles, Schedule, install_with, verify_gas};
 use holdfast_protocol::internals::without_avx2;
 use revm::{
     Context, ExecuteEvm, MainBuilder, MainContext,
@@ -15,6 +15,12 @@ use revm::{
 };
 
 use crate::{VAULT_VECTORS, VECTORS, input};
+
+const ALWAYS_V1: Activation = Activation::at_block(Schedule::V1, 0);
+
+fn under_schedule_1(spec: SpecId) -> HoldfastPrecompiles {
+    HoldfastPrecompiles::new(spec).with_activation(ALWAYS_V1)
+}
 
 fn transaction(to: Address, input: &[u8], gas: u64) -> TxEnv {
     TxEnv::builder().to(to).data(input.to_vec().into()).gas_limit(gas).build_fill()
@@ -30,9 +36,9 @@ fn verdict(result: &ExecutionResult) -> String {
 
 #[test]
 fn every_vector_gives_its_result_in_both_evms_and_on_both_paths() {
-    let mut plain = Context::mainnet().build_mainnet().with_precompiles(HoldfastPrecompiles::new(SpecId::default()));
+    let mut plain = Context::mainnet().build_mainnet().with_precompiles(under_schedule_1(SpecId::default()));
     let mut alloy = EthEvmFactory::default().create_evm(EmptyDB::default(), EvmEnv::default());
-    install(alloy.precompiles_mut());
+    install_with(alloy.precompiles_mut(), ALWAYS_V1);
     assert_eq!(VECTORS.len(), 112);
     for vector in VECTORS.iter() {
         let call = || transaction(ADDRESS, &vector.input, 10_000_000);
@@ -45,7 +51,7 @@ fn every_vector_gives_its_result_in_both_evms_and_on_both_paths() {
 
 #[test]
 fn under_schedule_2_the_old_vectors_are_as_they_were_and_the_vault_vectors_give_their_results() {
-    let before = HoldfastPrecompiles::new(SpecId::default());
+    let before = under_schedule_1(SpecId::default());
     let activation = Activation::at_block(Schedule::V2, 0);
     let mut plain = Context::mainnet().build_mainnet().with_precompiles(before.clone().with_activation(activation));
     let mut before = Context::mainnet().build_mainnet().with_precompiles(before);
@@ -67,24 +73,19 @@ fn under_schedule_2_the_old_vectors_are_as_they_were_and_the_vault_vectors_give_
 fn a_schedule_starts_at_its_block_or_its_time() {
     let (by_block, by_time) = (Activation::at_block(Schedule::V2, 10), Activation::at_timestamp(Schedule::V2, 500));
     for (activation, block, timestamp, expected) in [
-        (Some(by_block), 9, 900, "false"),
-        (Some(by_block), 10, 1, "true"),
-        (Some(by_time), 900, 499, "false"),
-        (Some(by_time), 1, 500, "true"),
-        (Some(Activation::at_block(Schedule::V1, 0)), 900, 900, "false"),
-        (None, 900, 900, "false"),
+        (by_block, 9, 900, "false"),
+        (by_block, 10, 1, "true"),
+        (by_time, 900, 499, "false"),
+        (by_time, 1, 500, "true"),
+        (ALWAYS_V1, 900, 900, "false"),
     ] {
         let mut env: EvmEnv = EvmEnv::default();
         (env.block_env.number, env.block_env.timestamp) = (U256::from(block), U256::from(timestamp));
         // An older spec than the context's, so that the precompiles are made anew on the first call.
-        let mut precompiles = HoldfastPrecompiles::new(SpecId::BERLIN);
+        let precompiles = HoldfastPrecompiles::new(SpecId::BERLIN).with_activation(activation);
         let mut alloy = EthEvmFactory::default().create_evm(EmptyDB::default(), env.clone());
-        install(alloy.precompiles_mut());
-        if let Some(activation) = activation {
-            precompiles = precompiles.with_activation(activation);
-            install_with(alloy.precompiles_mut(), activation);
-            assert!(!alloy.precompiles().get(&ADDRESS).unwrap().supports_caching());
-        }
+        install_with(alloy.precompiles_mut(), activation);
+        assert!(!alloy.precompiles().get(&ADDRESS).unwrap().supports_caching());
         let mut plain = Context::mainnet().with_block(env.block_env).build_mainnet().with_precompiles(precompiles);
         let call = || transaction(ADDRESS, input("vault/valid"), 1_000_000);
         let results = [plain.transact(call()).unwrap().result, alloy.transact(call()).unwrap().result];
@@ -94,7 +95,7 @@ fn a_schedule_starts_at_its_block_or_its_time() {
 
 #[test]
 fn a_change_of_spec_keeps_the_precompile_and_brings_ethereums() {
-    let mut evm = Context::mainnet().build_mainnet().with_precompiles(HoldfastPrecompiles::new(SpecId::BERLIN));
+    let mut evm = Context::mainnet().build_mainnet().with_precompiles(under_schedule_1(SpecId::BERLIN));
     // Prague's BLS12-381 addition refuses an empty input. Before Prague its address is an empty account.
     for (spec, has_bls) in
         [(SpecId::CANCUN, false), (SpecId::PRAGUE, true), (SpecId::OSAKA, true), (SpecId::CANCUN, false)]
@@ -115,7 +116,7 @@ fn too_little_gas_is_never_false_at_any_depth() {
     let mut db = InMemoryDB::default();
     db.insert_account_info(address, AccountInfo::default().with_code(Bytecode::new_raw(relay.into())));
     let context = Context::mainnet().with_db(db);
-    let mut evm = context.build_mainnet().with_precompiles(HoldfastPrecompiles::new(SpecId::default()));
+    let mut evm = context.build_mainnet().with_precompiles(under_schedule_1(SpecId::default()));
     for (to, failure) in [(ADDRESS, "halt"), (address, "revert")] {
         let mut verdicts: Vec<String> = (60_000..verify_gas(300, 300) + 60_000)
             .step_by(7919)

@@ -4,13 +4,13 @@ use alloy_sol_types::{SolCall, SolError};
 use holdfast_precompile::{
     Outcome, Schedule,
     abi::IVerifier::{MalformedInput, isValidKeyCall, verifyBatchCall, verifyCall},
-    run, run_with,
+    run_with,
 };
 use holdfast_protocol::{internals::without_avx2, vault};
 
 /// Runs the input under both schedules, and panics if an outcome breaks a rule. Gives schedule 2's.
 pub fn check(input: &[u8], gas_limit: u64) -> Outcome {
-    let first = run(input, gas_limit);
+    let first = run_with(Schedule::V1, input, gas_limit);
     let second = check_under(Schedule::V2, input, gas_limit);
     if has_vault_proof(input) {
         assert_eq!(check_under(Schedule::V1, input, gas_limit), first);

@@ -3,12 +3,12 @@
 use alloy_primitives::{U256, hex};
 use alloy_sol_types::SolCall;
 use holdfast_precompile::{
-    GAS_SCHEDULE_VERSION, Outcome,
+    Outcome, Schedule,
     abi::{
         IVerifier::{verifyBatchCall, verifyCall},
         Statement,
     },
-    run, verify_gas,
+    run_with, verify_gas,
 };
 use holdfast_protocol::{Challenge, Name, SecretKey, internals};
 
@@ -46,7 +46,7 @@ fn batch(statements: &[&Statement], proofs: &[&[u8]]) -> Vec<u8> {
 
 #[test]
 fn the_gas_schedule_is_version_1() {
-    assert_eq!(GAS_SCHEDULE_VERSION, 1);
+    assert_eq!(Schedule::V1.version(), 1);
     assert_eq!([verify_gas(1, 1), verify_gas(300, 9), verify_gas(4096, u64::MAX)], [156_680, 162_120, 2_941_280]);
     assert_eq!(returned(input("private/valid, 300 of a million chunks")), (true, 360_000));
     assert_eq!(returned(input("portable/valid, 300 of a million chunks")), (true, 360_000));
@@ -113,7 +113,7 @@ fn aliased_offsets_and_dirty_proof_padding_are_malformed() {
 #[test]
 fn a_long_batch_is_paid_for_before_it_is_read() {
     let long = [&verifyBatchCall::SELECTOR[..], &[0xff; 31_996]].concat();
-    assert_eq!(run(&long, 10_199), Outcome::OutOfGas);
+    assert_eq!(run_with(Schedule::V1, &long, 10_199), Outcome::OutOfGas);
     assert_eq!(reverted(&long), (MALFORMED_INPUT, 10_200));
 }
 

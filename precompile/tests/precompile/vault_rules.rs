@@ -8,7 +8,7 @@ use holdfast_precompile::{
         IVerifier::{InvalidKey, InvalidSamples, verifyBatchCall, verifyCall},
         Statement,
     },
-    run, vault_gas,
+    run_with, vault_gas,
 };
 
 use crate::{input, oracle};
@@ -50,7 +50,10 @@ fn the_length_alone_chooses_the_price_however_malformed_the_proof() {
     let junk = |length| returned(&verifyCall { proof: vec![0xff; length].into(), ..valid() }.abi_encode());
     assert_eq!([244, 20_704].map(junk), [(false, 171_070), (false, 153_000 + 60 * 1323 + 10 * 1024)]);
     assert_eq!([224, 243, 245, 20_724].map(junk), [(false, 360_000); 4]);
-    assert_eq!(run(&valid().abi_encode(), u64::MAX), Outcome::Return { gas_used: 360_000, output: [0; 32] });
+    assert_eq!(
+        run_with(Schedule::V1, &valid().abi_encode(), u64::MAX),
+        Outcome::Return { gas_used: 360_000, output: [0; 32] }
+    );
 
     // More shares than chunks: each share is paid for, and no draw is made.
     let statement = Statement { chunks: 1, ..valid().statement };

@@ -56,7 +56,8 @@ pub fn deployment() -> Deployment {
 /// The identity that a chain made from `config` has.
 pub fn identity(config: &Config) -> Identity {
     Identity {
-        gas_schedule: holdfast_precompile::GAS_SCHEDULE_VERSION.into(),
+        // Every stored chain records schedule 1 here. Its `Upgrade` says from which block a later one holds.
+        gas_schedule: holdfast_precompile::Schedule::V1.version().into(),
         chain_id: config.chain_id,
         milliseconds_per_tick: config.interval().map_or(1000, |time| time.as_millis() as u64),
         well_known_funded: config.fund_well_known,

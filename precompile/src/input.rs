@@ -20,13 +20,13 @@ pub(crate) struct RawStatement<'a> {
     pub challenge: Challenge,
 }
 
-pub(crate) enum Call<'a> {
+pub(crate) enum Input<'a> {
     Verify(RawStatement<'a>, &'a [u8]),
     VerifyBatch(Vec<RawStatement<'a>>, Vec<&'a [u8]>),
     IsValidKey(&'a [u8; 256]),
 }
 
-impl<'a> Call<'a> {
+impl<'a> Input<'a> {
     /// Takes constant time, except for a batch, where time and memory are linear in the input.
     pub fn decode(input: &'a [u8]) -> Option<Self> {
         let (selector, arguments) = input.split_first_chunk()?;
@@ -49,11 +49,11 @@ impl<'a> Call<'a> {
 struct Reader<'a>(&'a [u8]);
 
 impl<'a> Reader<'a> {
-    fn batch(&mut self) -> Option<Call<'a>> {
+    fn batch(&mut self) -> Option<Input<'a>> {
         let start = self.0.len();
         self.offset(2 * WORD)?;
         let mut second_offset = Reader(self.slice(WORD)?);
-        // Nothing is reserved on the word of a length: the vectors grow only as members are read.
+        // The caller chose this length, so no memory is reserved for it. The vectors grow only as members are read.
         let mut statements = Vec::new();
         for _ in 0..self.length()? {
             statements.push(self.statement()?);
@@ -68,7 +68,7 @@ impl<'a> Reader<'a> {
             offsets.offset(start - self.0.len())?;
             proofs.push(self.bytes()?);
         }
-        Some(Call::VerifyBatch(statements, proofs))
+        Some(Input::VerifyBatch(statements, proofs))
     }
 
     fn statement(&mut self) -> Option<RawStatement<'a>> {
