@@ -9,7 +9,7 @@ use rand_core::CryptoRng;
 
 use crate::{
     Error, Name, Powers, PublicKey, Tag, arith, hash,
-    intake::{Fold, Intake},
+    upload_sums::{Fold, UploadSums},
 };
 
 /// Checks a stream of chunks and tags against a key, a name and a chunk count, in constant memory.
@@ -23,7 +23,7 @@ use crate::{
 pub struct Checker {
     key: PublicKey,
     powers: Powers,
-    intake: Intake<Products>,
+    sums: UploadSums<Products>,
 }
 
 impl Checker {
@@ -45,7 +45,7 @@ impl Checker {
         Ok(Self {
             key: key.clone(),
             powers: powers.clone(),
-            intake: Intake::new(products, chunks, powers.chunk_size(), rng),
+            sums: UploadSums::new(products, chunks, powers.chunk_size(), rng),
         })
     }
 
@@ -53,14 +53,14 @@ impl Checker {
     ///
     /// A malformed tag may be reported by a later call. After an error, every later call repeats it.
     pub fn update(&mut self, data: &[u8], tags: &[Tag]) -> Result<(), Error> {
-        self.intake.update(data, tags.iter().map(|tag| tag.0))
+        self.sums.update(data, tags.iter().map(|tag| tag.0))
     }
 
     /// Passes only if every chunk came, and every tag fits its chunk.
     pub fn finish(self) -> Result<(), Error> {
-        let (Products { tags, hashes, .. }, data) = self.intake.finish()?;
+        let (Products { tags, hashes, .. }, data) = self.sums.finish()?;
         let committed = arith::msm(&self.powers.0, &data) + hashes;
-        let holds = arith::pairing(-tags, &[(&self.key, committed, G1Projective::ZERO)]) == Fq12::ONE;
+        let holds = arith::pairing(-tags, &[(self.key.points(), committed, G1Projective::ZERO)]) == Fq12::ONE;
         holds.then_some(()).ok_or(Error::WrongTags)
     }
 }
@@ -86,15 +86,15 @@ fn check_powers(key: &PublicKey, powers: &[G1Affine], seed: &[u8; 32]) -> Result
     let steps = powers.len() - 1;
     let weights = hash::weights(seed, 0..steps as u64);
     let (upper, lower) = (arith::msm_128(&powers[1..], &weights), arith::msm_128(&powers[..steps], &weights));
-    let holds =
-        powers[0] == G1Affine::generator() && arith::pairing(G1Projective::ZERO, &[(key, upper, -lower)]) == Fq12::ONE;
+    let holds = powers[0] == G1Affine::generator()
+        && arith::pairing(G1Projective::ZERO, &[(key.points(), upper, -lower)]) == Fq12::ONE;
     holds.then_some(()).ok_or(Error::WrongPowers)
 }
 
 impl fmt::Debug for Checker {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let name = self.intake.products.name;
-        let seen = self.intake.seen();
+        let name = self.sums.products.name;
+        let seen = self.sums.seen();
         f.debug_struct("Checker").field("name", &name).field("seen", &seen).finish_non_exhaustive()
     }
 }

@@ -1,6 +1,5 @@
 /// Why the protocol refused an input.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
 pub enum Error {
     /// s is outside 1 to 4096.
     #[error("a chunk holds 1 to 4096 blocks, not {0}")]

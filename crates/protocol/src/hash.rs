@@ -1,17 +1,11 @@
-//! Keccak-256, and what the protocol derives with it. Every use has a label of its own.
+//! What the protocol derives with Keccak-256. Every use has a label of its own.
 
 use ark_bn254::{Fq, Fr, G1Affine};
 use ark_ff::{PrimeField, Zero};
 use rand_core::CryptoRng;
-use sha3::{Digest, Keccak256};
 use zeroize::Zeroizing;
 
-use crate::{Name, arith, encoding};
-
-/// The hash of the parts, joined.
-pub(crate) fn keccak(parts: &[&[u8]]) -> [u8; 32] {
-    parts.iter().fold(Keccak256::new(), |hasher, part| hasher.chain_update(part)).finalize().into()
-}
+use crate::{Name, arith, encoding, keccak::keccak};
 
 /// The first 16 bytes of a hash, as an integer.
 pub(crate) fn first_half(hash: &[u8; 32]) -> u128 {

@@ -66,6 +66,11 @@ pub struct PublicKey {
 }
 
 impl PublicKey {
+    /// ε and δ.
+    pub(crate) fn points(&self) -> [G2Affine; 2] {
+        [self.epsilon, self.delta]
+    }
+
     /// Reads ε, then δ, each in EIP-197's order. Both must have order exactly q.
     pub fn from_bytes(bytes: &[u8; 256]) -> Result<Self, Error> {
         let (halves, _) = bytes.as_chunks();

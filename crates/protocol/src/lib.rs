@@ -39,9 +39,9 @@ mod chunk;
 mod encoding;
 mod error;
 mod hash;
-mod intake;
 #[cfg(feature = "internals")]
 pub mod internals;
+mod keccak;
 mod keys;
 mod product;
 mod proof;
@@ -49,6 +49,7 @@ mod prover;
 mod statement;
 mod stream;
 mod tagger;
+mod upload_sums;
 pub mod vault;
 mod verifier;
 

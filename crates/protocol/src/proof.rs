@@ -6,7 +6,7 @@ use ark_ff::PrimeField;
 use crate::{
     Statement,
     encoding::{decode_field, decode_g1, decode_gt, encode_field, encode_g1, encode_gt},
-    hash,
+    keccak::keccak,
 };
 
 /// How a proof is written. Its length tells a verifier which it is.
@@ -83,9 +83,9 @@ impl Proof {
 pub(crate) fn zeta(statement: &Statement, proof: &[u8]) -> Fr {
     let digest = statement.digest();
     let hash = if proof.len() == Format::Private.proof_bytes() {
-        hash::keccak(&[b"holdfast/v1/private", &digest, &proof[96..]])
+        keccak(&[b"holdfast/v1/private", &digest, &proof[96..]])
     } else {
-        hash::keccak(&[b"holdfast/v1/portable", &digest, &proof[..32], &proof[64..]])
+        keccak(&[b"holdfast/v1/portable", &digest, &proof[..32], &proof[64..]])
     };
     Fr::from_be_bytes_mod_order(&hash)
 }

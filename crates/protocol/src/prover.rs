@@ -86,7 +86,7 @@ impl Opening {
             // R = e(g1^−a, g2) · e(g1^(z − b·r), ε) · e(g1^b, δ)
             Format::Private => {
                 let r = Fr::from(statement.challenge().r);
-                let keyed = (statement.key(), g1(mask.z - mask.b * r), g1(mask.b));
+                let keyed = (statement.key().points(), g1(mask.z - mask.b * r), g1(mask.b));
                 Commitment::Private(arith::pairing(g1(-mask.a), &[keyed]))
             }
             Format::Portable => Commitment::Portable(g1(mask.z).into_affine()),

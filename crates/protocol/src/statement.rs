@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use crate::{Error, Name, PublicKey, arith, encoding, hash};
+use crate::{Error, Name, PublicKey, arith, encoding, hash, keccak::keccak};
 
 /// The most chunks that one audit may sample.
 pub const MAX_SAMPLES: u32 = 4096;
@@ -108,7 +108,7 @@ impl Statement {
         let number = |value: u128| [[0; 16], value.to_be_bytes()];
         let words =
             [number(self.chunks.into()), number(self.samples.into()), [*c1, [0; 16]], [*c2, [0; 16]], number(*r)];
-        hash::keccak(&[&self.key.to_bytes(), &self.name.0, words.as_flattened().as_flattened()])
+        keccak(&[&self.key.to_bytes(), &self.name.0, words.as_flattened().as_flattened()])
     }
 
     /// The protocol's k.

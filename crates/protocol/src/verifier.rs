@@ -102,7 +102,7 @@ fn holds(claims: &[Claim], weights: &[u128]) -> bool {
         .into_iter()
         .map(|mut terms| {
             terms.with_epsilon.push(G1Affine::generator(), terms.y);
-            (terms.key, terms.with_epsilon.value(), terms.with_delta.value())
+            (terms.key.points(), terms.with_epsilon.value(), terms.with_delta.value())
         })
         .collect();
     arith::pairing(with_g2.value(), &keyed) == arith::gt_product(&right)

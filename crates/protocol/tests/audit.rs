@@ -23,7 +23,7 @@ fn random_bytes(length: usize, rng: &mut StdRng) -> Vec<u8> {
 
 /// What a provider holds.
 #[derive(Clone)]
-struct Stored {
+struct TaggedFile {
     key: PublicKey,
     powers: Powers,
     name: Name,
@@ -31,7 +31,7 @@ struct Stored {
     tags: Vec<Tag>,
 }
 
-impl Stored {
+impl TaggedFile {
     fn new(data: Vec<u8>, s: usize, rng: &mut StdRng) -> Self {
         let secret = SecretKey::random(rng);
         let size = ChunkSize::new(s).unwrap();
@@ -87,13 +87,13 @@ proptest! {
     #[test]
     fn honest_proofs_pass(length in 0..40_000usize, s in prop_oneof![1..8usize, 1..=4096usize], samples in 1..=4096u32, seed: u64) {
         let rng = &mut seeded(seed);
-        Stored::random(length, s, rng).assert_passes(samples, rng);
+        TaggedFile::random(length, s, rng).assert_passes(samples, rng);
     }
 
     #[test]
     fn damage_fails_exactly_when_it_is_sampled(length in 1..4000usize, s in 1..8usize, samples in 1..40u32, seed: u64) {
         let rng = &mut seeded(seed);
-        let mut stored = Stored::random(length, s, rng);
+        let mut stored = TaggedFile::random(length, s, rng);
         let at = rng.random_range(0..length);
         stored.data[at] ^= 1 << rng.random_range(0..8);
         for format in FORMATS {
@@ -139,20 +139,20 @@ fn files_at_the_edges_work() {
     for s in [1, 50, 256] {
         let chunk = 31 * s;
         for length in [0, 1, 31, 32, chunk - 1, chunk, chunk + 1, 299 * chunk, 300 * chunk, 301 * chunk, 512 * chunk] {
-            Stored::random(length, s, rng).assert_passes(300, rng);
+            TaggedFile::random(length, s, rng).assert_passes(300, rng);
         }
         for byte in [0, 0xff] {
-            Stored::new(vec![byte; 301 * chunk], s, rng).assert_passes(300, rng);
+            TaggedFile::new(vec![byte; 301 * chunk], s, rng).assert_passes(300, rng);
         }
     }
-    Stored::new(vec![0xff; 3 * 31 * 4096], 4096, rng).assert_passes(300, rng);
-    Stored::random(31 * 5000, 1, rng).assert_passes(4096, rng);
+    TaggedFile::new(vec![0xff; 3 * 31 * 4096], 4096, rng).assert_passes(300, rng);
+    TaggedFile::random(31 * 5000, 1, rng).assert_passes(4096, rng);
 }
 
 #[test]
 fn a_change_to_any_byte_of_a_proof_fails() {
     let rng = &mut seeded(2);
-    let stored = Stored::random(500, 3, rng);
+    let stored = TaggedFile::random(500, 3, rng);
     let statement = stored.challenge(3, rng);
     for format in FORMATS {
         let proof = stored.prove(&statement, format, rng);
@@ -167,7 +167,7 @@ fn a_change_to_any_byte_of_a_proof_fails() {
 #[test]
 fn private_proofs_of_one_statement_share_no_word() {
     let rng = &mut seeded(3);
-    let stored = Stored::random(500, 3, rng);
+    let stored = TaggedFile::random(500, 3, rng);
     let statement = stored.challenge(3, rng);
     let [a, b] = [(); 2].map(|()| stored.prove(&statement, Format::Private, rng));
     assert!(a.chunks(32).zip(b.chunks(32)).all(|(a, b)| a != b));
@@ -176,7 +176,7 @@ fn private_proofs_of_one_statement_share_no_word() {
 #[test]
 fn a_batch_is_true_exactly_when_every_member_is() {
     let rng = &mut seeded(4);
-    let files = [(); 6].map(|()| Stored::random(3000, 2, rng));
+    let files = [(); 6].map(|()| TaggedFile::random(3000, 2, rng));
     let mut members = Vec::new();
     for i in 0..MAX_BATCH {
         let file = &files[i % 6];
@@ -199,10 +199,10 @@ fn a_batch_is_true_exactly_when_every_member_is() {
 
 #[test]
 fn the_check_refuses_one_bad_tag_or_chunk_among_many() {
-    let stored = Stored::random(2500 * 62, 2, &mut seeded(5));
+    let stored = TaggedFile::random(2500 * 62, 2, &mut seeded(5));
     assert_eq!(stored.check(), Ok(()));
     for at in [0, 1023, 1024, 2499] {
-        let broken = |damage: &dyn Fn(&mut Stored)| {
+        let broken = |damage: &dyn Fn(&mut TaggedFile)| {
             let mut copy = stored.clone();
             damage(&mut copy);
             copy.check()
@@ -213,15 +213,15 @@ fn the_check_refuses_one_bad_tag_or_chunk_among_many() {
         assert_eq!(broken(&|copy| copy.data[at * 62] ^= 1), Err(Error::WrongTags));
         assert_eq!(broken(&|copy| copy.tags[at].0[0] |= 0x40), Err(Error::MalformedTag { index: at as u64 }));
     }
-    assert_eq!(Stored { name: Name([0; 32]), ..stored }.check(), Err(Error::WrongTags));
+    assert_eq!(TaggedFile { name: Name([0; 32]), ..stored }.check(), Err(Error::WrongTags));
 }
 
 #[test]
 fn the_check_refuses_bad_powers() {
     let rng = &mut seeded(6);
-    let stored = Stored::random(100, 50, rng);
+    let stored = TaggedFile::random(100, 50, rng);
     let bytes = stored.powers.to_bytes();
-    let with = |bytes: &[u8]| Stored { powers: Powers::from_bytes(bytes)?, ..stored.clone() }.checker(1).map(drop);
+    let with = |bytes: &[u8]| TaggedFile { powers: Powers::from_bytes(bytes)?, ..stored.clone() }.checker(1).map(drop);
     assert_eq!(with(&bytes), Ok(()));
     for at in [0, 1, 25, 49] {
         let mut negated = bytes.clone();
@@ -233,7 +233,7 @@ fn the_check_refuses_bad_powers() {
     swapped[64..128].rotate_left(32);
     assert_eq!(with(&swapped), Err(Error::WrongPowers));
     // The right ratios from the wrong start, another owner's powers, and identities.
-    for wrong in [&bytes[32..], &Stored::random(1, 50, rng).powers.to_bytes(), &[0; 64]] {
+    for wrong in [&bytes[32..], &TaggedFile::random(1, 50, rng).powers.to_bytes(), &[0; 64]] {
         assert_eq!(with(wrong), Err(Error::WrongPowers));
     }
     for malformed in [&[], &bytes[..33], &[0xff; 32], &bytes[..32].repeat(4097)[..]] {
@@ -243,7 +243,7 @@ fn the_check_refuses_bad_powers() {
 
 #[test]
 fn the_check_refuses_a_wrong_count_or_length() {
-    let stored = Stored::random(10 * 31 - 5, 1, &mut seeded(7));
+    let stored = TaggedFile::random(10 * 31 - 5, 1, &mut seeded(7));
     let data = &stored.data[..];
     let tags = &stored.tags[..];
     let feed = |chunks, pieces: &[(&[u8], &[Tag])]| {
@@ -268,7 +268,7 @@ fn the_check_refuses_a_wrong_count_or_length() {
 #[test]
 fn the_prover_names_what_is_wrong_with_its_samples() {
     let rng = &mut seeded(8);
-    let stored = Stored::random(1000, 1, rng);
+    let stored = TaggedFile::random(1000, 1, rng);
     let statement = stored.challenge(4, rng);
     let mut attempt = |sampled: &[(&[u8], Tag)]| prove(&statement, &stored.powers, Format::Private, sampled, rng);
     let mut sampled = stored.sampled(&statement);
@@ -299,6 +299,6 @@ fn secrets_do_not_print_and_types_cross_threads() {
     assert_eq!(format!("{secret:?}"), "SecretKey(<redacted>)");
     let tagger = shareable(Tagger::new(&secret, ChunkSize::default(), &mut seeded(9)));
     assert_eq!(format!("{tagger:?}"), format!("Tagger {{ name: {:?}, size: ChunkSize(256), .. }}", tagger.name()));
-    let checker = shareable(Stored::random(1, 1, &mut seeded(9)).checker(1).unwrap());
+    let checker = shareable(TaggedFile::random(1, 1, &mut seeded(9)).checker(1).unwrap());
     assert!(format!("{checker:?}").ends_with("seen: 0, .. }"));
 }

@@ -7,7 +7,7 @@ use ark_ec::CurveGroup;
 use ark_ff::{AdditiveGroup, PrimeField};
 use zeroize::Zeroizing;
 
-use super::slots::{Operation, Slot, Sum, compute, negate_if, sum_groups};
+use super::point_table::{Operation, PointIndex, Sum, compute, negate_if, sum_groups};
 
 /// The bits in a signed digit.
 const WIDTH: u32 = 13;
@@ -22,13 +22,13 @@ const AT_ONCE: usize = 128;
 pub(super) fn table(base: G1Projective, width: u32, digits: u32, doublings: u32) -> Vec<G1Affine> {
     let next = |point: &G1Projective| Some((0..width).fold(*point, |point, _| point.double()));
     let bases: Vec<_> = iter::successors(Some(base), next).take(digits as usize).collect();
-    compute(&G1Projective::normalize_batch(&bases), (digits << doublings) as usize, |slots| {
+    compute(&G1Projective::normalize_batch(&bases), (digits << doublings) as usize, |table| {
         // Adding the last row to every row doubles the table.
         for size in (0..doublings).map(|done| digits << done) {
-            let sums = slots.grow(size as usize).map(|to| Sum { to, a: to - size, b: size - digits + to % digits });
+            let sums = table.grow(size as usize).map(|to| Sum { to, a: to - size, b: size - digits + to % digits });
             let (last_row, other_rows): (Vec<_>, Vec<_>) = sums.partition(|sum| sum.a == sum.b);
-            slots.run(Operation::Add, &other_rows);
-            slots.run(Operation::Double, &last_row);
+            table.run(Operation::Add, &other_rows);
+            table.run(Operation::Double, &last_row);
         }
         (0..digits << doublings).collect()
     })
@@ -61,13 +61,13 @@ impl FixedBases {
             for (group, [a, b]) in (0..).zip(pairs) {
                 pick(&mut picks, a, 0);
                 pick(&mut picks, b, TABLE);
-                members.extend((members.len()..picks.len()).map(|slot| (group, slot as Slot)));
+                members.extend((members.len()..picks.len()).map(|index| (group, index as PointIndex)));
             }
             // In a loop of their own, many look-ups are under way at once.
             terms.clear();
             terms.extend(picks.iter().map(|&(entry, _)| self.0[entry as usize].0));
             terms.iter_mut().zip(picks.iter()).for_each(|(term, &(_, negative))| *term = negate_if(term, negative));
-            sums.extend(compute(&terms, 2 * terms.len(), |slots| sum_groups(slots, pairs.len(), members.clone())));
+            sums.extend(compute(&terms, 2 * terms.len(), |table| sum_groups(table, pairs.len(), members.clone())));
         }
         sums
     }

@@ -10,8 +10,8 @@ mod fixed;
 mod gcd;
 mod msm;
 mod pairing;
+mod point_table;
 mod scalar;
-mod slots;
 mod tags;
 #[cfg(test)]
 mod tests;
@@ -26,9 +26,11 @@ use avx2::Avx2;
 pub(crate) use blocks::{ChunkSum, Evaluator, ScalarChunkSum};
 pub(crate) use fixed::FixedBases;
 pub(crate) use msm::{msm, msm_128};
-pub(crate) use pairing::{gt_product, is_in_g2, is_in_gt, pairing};
+pub(crate) use pairing::{KeyPairs, gt_product, is_in_g2, is_in_gt, pairing};
 pub(crate) use scalar::inverses;
 pub(crate) use tags::{generator_multiples, tag_points};
+
+use crate::keccak::keccak;
 
 thread_local! {
     static SCALAR_ONLY: Cell<bool> = const { Cell::new(false) };
@@ -73,7 +75,7 @@ pub(crate) fn keccak_each<const N: usize>(prefix: &[u8], suffixes: impl Iterator
     match vectors() {
         #[cfg(target_arch = "x86_64")]
         Some(avx2) => avx2.keccak_each(prefix, &suffixes.collect::<Vec<_>>()),
-        _ => suffixes.map(|suffix| crate::hash::keccak(&[prefix, &suffix])).collect(),
+        _ => suffixes.map(|suffix| keccak(&[prefix, &suffix])).collect(),
     }
 }
 

@@ -6,8 +6,8 @@ use ark_ff::AdditiveGroup;
 use zeroize::Zeroizing;
 
 use super::{
+    point_table::{EMPTY, PointIndex, PointTable, compute, negate_if, sum_groups},
     scalar::{endomorphism, naf, split},
-    slots::{EMPTY, Slot, Slots, compute, negate_if, sum_groups},
 };
 
 /// With fewer points than this, buckets do not pay for their inversions.
@@ -65,7 +65,7 @@ fn buckets(points: &[G1Affine], scalars: &[u128]) -> G1Projective {
     let size = 1 << (width - 1);
 
     let signed: Vec<G1Affine> = points.iter().flat_map(|point| [*point, negate_if(point, true)]).collect();
-    let bit_sums = compute(&signed, signed.len() + additions(width), |slots| {
+    let bit_sums = compute(&signed, signed.len() + additions(width), |table| {
         // Bucket b of a window gathers the points whose digit is ±(b + 1).
         let mut members = Vec::with_capacity(windows * points.len());
         let mut carries = vec![0; points.len()];
@@ -75,12 +75,12 @@ fn buckets(points: &[G1Affine], scalars: &[u128]) -> G1Projective {
                 *carry = usize::from(digit > size);
                 let magnitude = digit.min(2 * size - digit);
                 if magnitude != 0 {
-                    members.push(((window * size + magnitude - 1) as u32, (2 * i + *carry) as Slot));
+                    members.push(((window * size + magnitude - 1) as u32, (2 * i + *carry) as PointIndex));
                 }
             }
         }
-        let buckets = sum_groups(slots, windows * size, members);
-        bit_sums(slots, &buckets, width)
+        let buckets = sum_groups(table, windows * size, members);
+        bit_sums(table, &buckets, width)
     });
     bit_sums.iter().rfold(G1Projective::ZERO, |sum, point| sum.double() + point)
 }
@@ -88,7 +88,7 @@ fn buckets(points: &[G1Affine], scalars: &[u128]) -> G1Projective {
 /// For each bit of each window, the sum of the buckets whose digit has that bit.
 ///
 /// Summing first by a digit's low bits and by its high bits takes two additions a bucket, whatever the width.
-fn bit_sums(slots: &mut dyn Slots, buckets: &[Slot], width: usize) -> Vec<Slot> {
+fn bit_sums(table: &mut dyn PointTable, buckets: &[PointIndex], width: usize) -> Vec<PointIndex> {
     let size = 1 << (width - 1);
     let low_bits = width / 2;
     let windows = buckets.len() / size;
@@ -108,7 +108,7 @@ fn bit_sums(slots: &mut dyn Slots, buckets: &[Slot], width: usize) -> Vec<Slot> 
             }
         }
     }
-    let part_sums = sum_groups(slots, windows * parts.len(), members);
+    let part_sums = sum_groups(table, windows * parts.len(), members);
 
     let mut members = Vec::new();
     for (window, part_sums) in part_sums.chunks(parts.len()).enumerate() {
@@ -117,5 +117,5 @@ fn bit_sums(slots: &mut dyn Slots, buckets: &[Slot], width: usize) -> Vec<Slot> 
             members.extend(bits.map(|bit| ((window * width + bit) as u32, sum)));
         }
     }
-    sum_groups(slots, windows * width, members)
+    sum_groups(table, windows * width, members)
 }

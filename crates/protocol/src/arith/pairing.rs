@@ -11,17 +11,19 @@ use ark_ec::{
 use ark_ff::{AdditiveGroup, CyclotomicMultSubgroup, Field, Zero};
 
 use super::{scalar::naf, vectors};
-use crate::PublicKey;
 
 /// The curve's parameter z, of 63 bits.
 const Z: u64 = Config::X[0];
 
 static G2: LazyLock<G2Prepared<Config>> = LazyLock::new(|| G2Affine::generator().into());
 
+/// A key's points [ε, δ], and the points a and b that are paired with them.
+pub(crate) type KeyPairs = ([G2Affine; 2], G1Projective, G1Projective);
+
 /// e(with_g2, g2), times e(a, ε)·e(b, δ) for each key with its a and b.
-pub(crate) fn pairing(with_g2: G1Projective, keyed: &[(&PublicKey, G1Projective, G1Projective)]) -> Fq12 {
+pub(crate) fn pairing(with_g2: G1Projective, keyed: &[KeyPairs]) -> Fq12 {
     let left: Vec<_> = [with_g2].into_iter().chain(keyed.iter().flat_map(|&(_, a, b)| [a, b])).collect();
-    let keys = keyed.iter().flat_map(|(key, ..)| [key.epsilon, key.delta]);
+    let keys = keyed.iter().flat_map(|&(key, ..)| key);
     let right = [G2.clone()].into_iter().chain(keys.map(G2Prepared::from));
     let mut pairs = G1Projective::normalize_batch(&left).into_iter().zip(right).filter(|(point, _)| !point.is_zero());
     let mut product = Fq12::ONE;

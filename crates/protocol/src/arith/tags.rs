@@ -10,8 +10,8 @@ use zeroize::Zeroizing;
 use super::{
     fixed::table,
     msm::msm,
+    point_table::{EMPTY, Operation, PointIndex, PointTable, Sum, compute, negate_if, sum_groups},
     scalar::{endomorphism, naf, split},
-    slots::{EMPTY, Operation, Slot, Slots, Sum, compute, negate_if, sum_groups},
 };
 
 /// With fewer points than this, a ladder in step does not pay for its inversions.
@@ -37,9 +37,9 @@ fn generator_multiples_plus(scalars: &[Fr], addends: &[G1Affine]) -> Vec<G1Affin
             let bytes = scalar.into_bigint().0.into_iter().flat_map(u64::to_le_bytes).enumerate();
             let entries = bytes.filter(|&(_, byte)| byte != 0).map(|(i, byte)| 32 * usize::from(byte - 1) + i);
             terms.extend(entries.map(|entry| &GENERATOR_TABLE[entry]).chain(addends.next()));
-            members.extend((members.len()..terms.len()).map(|slot| (group, slot as Slot)));
+            members.extend((members.len()..terms.len()).map(|index| (group, index as PointIndex)));
         }
-        sums.extend(compute(&terms, 2 * terms.len(), |slots| sum_groups(slots, scalars.len(), members.clone())));
+        sums.extend(compute(&terms, 2 * terms.len(), |table| sum_groups(table, scalars.len(), members.clone())));
     }
     sums
 }
@@ -64,32 +64,32 @@ fn ladder(points: &[G1Affine], scalar: &Fr) -> Vec<G1Affine> {
     let first = points.iter().map(|point| negate_if(point, halves[0].1));
     let bases: Vec<_> = first.chain(points.iter().map(|point| negate_if(&endomorphism(point), halves[1].1))).collect();
 
-    // A row is one slot for each point, and is named by its first.
-    let row = points.len() as Slot;
-    compute(&bases, bases.len() * (MULTIPLES + 1), |slots| {
-        let step = |slots: &mut dyn Slots, operation, rows: Slot, [to, a, b]: [Slot; 3]| {
+    // A row is one entry for each point, and is named by the index of its first entry.
+    let row = points.len() as PointIndex;
+    compute(&bases, bases.len() * (MULTIPLES + 1), |table| {
+        let step = |table: &mut dyn PointTable, operation, rows: PointIndex, [to, a, b]: [PointIndex; 3]| {
             let sums: Vec<_> = (0..rows * row).map(|i| Sum { to: to + i, a: a + i, b: b + i }).collect();
-            slots.run(operation, &sums);
+            table.run(operation, &sums);
         };
         // Rows 2m and 2m + 1 are the two bases times 2m + 1.
-        slots.grow(bases.len() * (MULTIPLES - 1));
-        let spare = slots.grow(bases.len()).start;
-        step(slots, Operation::Double, 2, [spare, 0, 0]);
-        for m in 1..MULTIPLES as Slot {
-            step(slots, Operation::Add, 2, [2 * m * row, 2 * (m - 1) * row, spare]);
+        table.grow(bases.len() * (MULTIPLES - 1));
+        let spare = table.grow(bases.len()).start;
+        step(table, Operation::Double, 2, [spare, 0, 0]);
+        for m in 1..MULTIPLES as PointIndex {
+            step(table, Operation::Add, 2, [2 * m * row, 2 * (m - 1) * row, spare]);
         }
 
         let mut sum = None;
         for bit in (0..=128).rev() {
             if let Some(from) = sum {
-                step(slots, Operation::Double, 1, [spare, from, from]);
+                step(table, Operation::Double, 1, [spare, from, from]);
                 sum = Some(spare);
             }
             for (half, digit) in (0..).zip([digits[0][bit], digits[1][bit]]).filter(|&(_, digit)| digit != 0) {
-                let term = (Slot::from(digit.unsigned_abs()) - 1 + half) * row;
+                let term = (PointIndex::from(digit.unsigned_abs()) - 1 + half) * row;
                 let operation = if digit < 0 { Operation::Subtract } else { Operation::Add };
                 sum = Some(sum.map_or(term, |from| {
-                    step(slots, operation, 1, [spare, from, term]);
+                    step(table, operation, 1, [spare, from, term]);
                     spare
                 }));
             }

@@ -8,7 +8,7 @@ use ark_ff::{AdditiveGroup, BigInt, BigInteger, Field, PrimeField, Zero};
 use rand::{Rng, RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
 
 use super::*;
-use crate::{BLOCK_BYTES, ChunkSize, SecretKey, hash};
+use crate::{BLOCK_BYTES, ChunkSize, SecretKey, keccak::keccak};
 
 fn seeded() -> StdRng {
     StdRng::seed_from_u64(1)
@@ -138,7 +138,7 @@ fn keccak_matches_at_every_length() {
         for length in 0..=126 {
             let prefix: Vec<u8> = (0..length).map(|_| rng.random()).collect();
             let suffixes: Vec<[u8; 9]> = (0..length % 11 + 1).map(|_| rng.random()).collect();
-            let expected: Vec<_> = suffixes.iter().map(|suffix| hash::keccak(&[&prefix, suffix])).collect();
+            let expected: Vec<_> = suffixes.iter().map(|suffix| keccak(&[&prefix, suffix])).collect();
             assert_eq!(keccak_each(&prefix, suffixes.into_iter()), expected);
         }
     });
@@ -342,7 +342,7 @@ fn pairings_match() {
             let keys: Vec<_> = (0..count).map(|_| SecretKey::random(rng).public_key()).collect();
             let left = colliding_points(rng, 2 * count + 1);
             let keyed: Vec<_> =
-                keys.iter().zip(left[1..].chunks(2)).map(|(k, p)| (k, p[0].into(), p[1].into())).collect();
+                keys.iter().zip(left[1..].chunks(2)).map(|(k, p)| (k.points(), p[0].into(), p[1].into())).collect();
             let right = [G2Affine::generator()].into_iter().chain(keys.iter().flat_map(|key| [key.epsilon, key.delta]));
             assert_eq!(pairing(left[0].into(), &keyed), Bn254::multi_pairing(left.clone(), right).0);
         }
@@ -376,7 +376,7 @@ fn products_of_extreme_elements_match() {
 #[test]
 #[cfg(target_arch = "x86_64")]
 fn vector_additions_match_the_chord_and_the_tangent() {
-    use slots::{Operation, Slots, Sum};
+    use point_table::{Operation, PointTable, Sum};
     let Some(avx2) = Avx2::detect() else { return };
     let rng = &mut seeded();
     let mut extreme = extreme_digits();
@@ -386,15 +386,15 @@ fn vector_additions_match_the_chord_and_the_tangent() {
         let pairs: Vec<_> = (0..3000).map(|_| [point(), point()]).filter(|[a, b]| a.x != b.x).collect();
         let second = u32::from(operation != Operation::Double);
         let sums: Vec<_> = (0..pairs.len() as u32).map(|i| Sum { to: 2 * i, a: 2 * i, b: 2 * i + second }).collect();
-        let mut slots = avx2.slots(pairs.as_flattened(), 0);
-        slots.run(operation, &sums);
+        let mut table = avx2.point_table(pairs.as_flattened(), 0);
+        table.run(operation, &sums);
         for (sum, [a, b]) in sums.iter().zip(&pairs) {
             let expected = match operation {
                 Operation::Add => *a + b,
                 Operation::Subtract => *a - b,
                 Operation::Double => a.into_group().double(),
             };
-            assert_eq!(slots.get(sum.to), Some(expected.into_affine()));
+            assert_eq!(table.get(sum.to), Some(expected.into_affine()));
         }
     }
 }
@@ -402,13 +402,13 @@ fn vector_additions_match_the_chord_and_the_tangent() {
 #[test]
 #[cfg(target_arch = "x86_64")]
 fn extreme_coordinates_enter_the_vector_code_and_leave_it_unchanged() {
-    use slots::Slots;
+    use point_table::PointTable;
     let Some(avx2) = Avx2::detect() else { return };
     let elements = [elements(1000), extreme_digits()].concat();
     let points: Vec<_> = elements.windows(2).map(|pair| G1Affine::new_unchecked(pair[0], pair[1])).collect();
     let points: Vec<_> = points.into_iter().filter(|point| !point.is_zero()).collect();
     for count in (0..9).chain([points.len()]) {
-        let slots = avx2.slots(&points[..count], 0);
-        (0..).zip(&points[..count]).for_each(|(slot, point)| assert_eq!(slots.get(slot), Some(*point)));
+        let table = avx2.point_table(&points[..count], 0);
+        (0..).zip(&points[..count]).for_each(|(index, point)| assert_eq!(table.get(index), Some(*point)));
     }
 }

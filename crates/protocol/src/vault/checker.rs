@@ -10,7 +10,7 @@ use rand_core::CryptoRng;
 use super::{Name, Powers, PublicKey, Share, Tag, keys::generator};
 use crate::{
     Error, arith, hash,
-    intake::{Fold, Intake},
+    upload_sums::{Fold, UploadSums},
 };
 
 /// Checks a stream of chunks and tags against a key and a roster's entry, in constant memory.
@@ -24,7 +24,7 @@ use crate::{
 pub struct Checker {
     key: PublicKey,
     powers: Powers,
-    intake: Intake<Products>,
+    sums: UploadSums<Products>,
 }
 
 impl Checker {
@@ -35,22 +35,23 @@ impl Checker {
         check_powers(key, powers, &hash::random_seed(rng))?;
         let zero = G1Projective::ZERO;
         let products = Products { name: share.name(), weights: Fr::ZERO, tags: zero, by_position: zero };
-        let intake = Intake::new(products, share.chunks().into(), powers.chunk_size(), rng);
-        Ok(Self { key: key.clone(), powers: powers.clone(), intake })
+        let sums = UploadSums::new(products, share.chunks().into(), powers.chunk_size(), rng);
+        Ok(Self { key: key.clone(), powers: powers.clone(), sums })
     }
 
     /// Takes the next `tags.len()` chunks. Only the share's last may be short, and only an empty share's empty.
     ///
     /// A malformed tag may be reported by a later call. After an error, every later call repeats it.
     pub fn update(&mut self, data: &[u8], tags: &[Tag]) -> Result<(), Error> {
-        self.intake.update(data, tags.iter().map(|tag| tag.0))
+        self.sums.update(data, tags.iter().map(|tag| tag.0))
     }
 
     /// Passes only if every chunk came, and every tag fits its chunk.
     pub fn finish(self) -> Result<(), Error> {
-        let (Products { weights, tags, by_position, .. }, data) = self.intake.finish()?;
+        let (Products { weights, tags, by_position, .. }, data) = self.sums.finish()?;
         let signed = arith::msm(&[generator()], &[weights]) + arith::msm(&self.powers.powers.0, &data);
-        let holds = arith::pairing(by_position - signed, &[(&self.key.0, tags, G1Projective::ZERO)]) == Fq12::ONE;
+        let holds =
+            arith::pairing(by_position - signed, &[(self.key.0.points(), tags, G1Projective::ZERO)]) == Fq12::ONE;
         holds.then_some(()).ok_or(Error::WrongTags)
     }
 }
@@ -86,15 +87,15 @@ fn check_powers(key: &PublicKey, Powers { powers, mask }: &Powers, seed: &[u8; 3
     let weights = hash::weights(seed, 0..powers.len() as u64);
     let (v, w) = weights.split_at(1);
     let with_g2 = arith::msm_128(&[*mask], v) + arith::msm_128(&powers[1..], w);
-    let keyed = (&key.0, arith::msm_128(&[g1], v), arith::msm_128(&powers[..w.len()], w));
+    let keyed = (key.0.points(), arith::msm_128(&[g1], v), arith::msm_128(&powers[..w.len()], w));
     let holds = powers[0] == g1 && arith::pairing(-with_g2, &[keyed]) == Fq12::ONE;
     holds.then_some(()).ok_or(Error::WrongPowers)
 }
 
 impl fmt::Debug for Checker {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let name = self.intake.products.name;
-        let seen = self.intake.seen();
+        let name = self.sums.products.name;
+        let seen = self.sums.seen();
         f.debug_struct("Checker").field("name", &name).field("seen", &seen).finish_non_exhaustive()
     }
 }

@@ -5,14 +5,13 @@ use std::{iter::FusedIterator, vec};
 use ark_bn254::Fr;
 
 use super::{Name, Roster};
-use crate::{arith, encoding, hash};
+use crate::{arith, encoding, hash, keccak::keccak};
 
 /// Runs are hashed this many at a time.
 const GROUP: usize = 128;
 
 /// A chunk that a proof must use.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-#[non_exhaustive]
 pub struct Draw {
     /// The share's place in the roster.
     pub share: usize,
@@ -61,7 +60,7 @@ impl Draws {
     pub(super) fn new(roster: &Roster, samples: u32, digest: &[u8; 32]) -> Self {
         let stride = stride(samples, roster.chunks()).try_into().unwrap_or(u32::MAX);
         let left = roster.shares().iter().map(|share| share.chunks().div_ceil(stride) as usize).sum();
-        let seed = hash::keccak(&[b"holdfast/v2/samples", digest]);
+        let seed = keccak(&[b"holdfast/v2/samples", digest]);
         Self { roster: roster.clone(), seed, stride, next_run: (0, 0), ready: Default::default(), left }
     }
 

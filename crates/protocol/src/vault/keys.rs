@@ -8,12 +8,12 @@ use rand_core::CryptoRng;
 use zeroize::{ZeroizeOnDrop, Zeroizing};
 
 use super::Name;
-use crate::{ChunkSize, Error, arith, encoding, hash, keys};
+use crate::{ChunkSize, Error, arith, encoding, hash, keccak::keccak, keys};
 
 /// U = H(keccak("holdfast/v2/generator"), 0), whose logarithm nobody knows.
 pub fn generator() -> G1Affine {
     static U: LazyLock<G1Affine> =
-        LazyLock::new(|| hash::chunk_points(&crate::Name(hash::keccak(&[b"holdfast/v2/generator"])), &[0])[0]);
+        LazyLock::new(|| hash::chunk_points(&crate::Name(keccak(&[b"holdfast/v2/generator"])), &[0])[0]);
     *U
 }
 
@@ -56,7 +56,7 @@ impl SecretKey {
     pub fn name_for(&self, size: ChunkSize, content: &[u8]) -> Name {
         let secrets = Zeroizing::new([encoding::encode_field(&self.gamma), encoding::encode_field(&self.alpha)]);
         let s = (size.s() as u32).to_be_bytes();
-        let hash = hash::keccak(&[b"holdfast/v2/name", secrets.as_flattened(), &s, content]);
+        let hash = keccak(&[b"holdfast/v2/name", secrets.as_flattened(), &s, content]);
         Name(hash::first_half(&hash).to_be_bytes())
     }
 

@@ -6,7 +6,7 @@ use ark_ff::{AdditiveGroup, Field, PrimeField};
 use super::{Draws, MAX_SHARES, Roster, Statement, roster::ENTRY_BYTES};
 use crate::{
     encoding::{decode_field, decode_wide, encode_field, encode_wide},
-    hash,
+    keccak::keccak,
 };
 
 /// σ, φ, ψ and y.
@@ -73,8 +73,8 @@ pub struct Point {
 impl Point {
     /// ρ = h and z = keccak(h), mod q, for h = keccak("holdfast/v2/point" ‖ digest ‖ wide σ).
     pub fn new(statement: &Statement, sigma: &G1Affine) -> Self {
-        let h = hash::keccak(&[b"holdfast/v2/point", &statement.on_chain().digest(), &encode_wide(sigma)]);
-        Self { rho: Fr::from_be_bytes_mod_order(&h), z: Fr::from_be_bytes_mod_order(&hash::keccak(&[&h])) }
+        let h = keccak(&[b"holdfast/v2/point", &statement.on_chain().digest(), &encode_wide(sigma)]);
+        Self { rho: Fr::from_be_bytes_mod_order(&h), z: Fr::from_be_bytes_mod_order(&keccak(&[&h])) }
     }
 
     /// F = Σ c_t/(ρ + t), or nothing if ρ + t is zero for a draw.

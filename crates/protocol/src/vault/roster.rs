@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ark_bn254::Fr;
 use ark_ff::BigInt;
 
-use crate::{Error, hash};
+use crate::{Error, keccak::keccak};
 
 /// The most shares in a roster.
 pub const MAX_SHARES: usize = 1024;
@@ -89,7 +89,7 @@ impl Roster {
         if !shares.is_sorted_by(|a, b| a.name < b.name) {
             return Err(Error::MalformedRoster);
         }
-        Ok(Self { shares, name: hash::keccak(&[b"holdfast/v2/roster", bytes]) })
+        Ok(Self { shares, name: keccak(&[b"holdfast/v2/roster", bytes]) })
     }
 
     /// name ‖ u32 chunks for each share.

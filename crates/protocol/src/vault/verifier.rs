@@ -94,10 +94,10 @@ struct KeyTerms<'a> {
     weights: Vec<u128>,
 }
 
-impl<'a> KeyTerms<'a> {
+impl KeyTerms<'_> {
     /// The key, Π φ^w and Π ψ^w.
-    fn value(&self) -> (&'a PublicKey, G1Projective, G1Projective) {
-        (self.key, arith::msm_128(&self.phis, &self.weights), arith::msm_128(&self.psis, &self.weights))
+    fn value(&self) -> arith::KeyPairs {
+        (self.key.points(), arith::msm_128(&self.phis, &self.weights), arith::msm_128(&self.psis, &self.weights))
     }
 }
 

@@ -84,7 +84,7 @@ fn keys_that_make_equal_and_opposite_points_pass() {
     let mirror = -(first.double() + Fr::from(chunks - 1)) / Fr::from(2);
     for gamma in [mirror, Fr::ONE, -Fr::ONE] {
         for (alpha, byte) in [(Fr::ONE, 0), (Fr::ONE, 7), (-Fr::ONE, 7), (Fr::from(5), 0xff)] {
-            let stored = Stored::new(tagger(secret_key(gamma, alpha)), vec![byte; chunks as usize * size.bytes()]);
+            let stored = TaggedShare::new(tagger(secret_key(gamma, alpha)), vec![byte; chunks as usize * size.bytes()]);
             let ends = internals::decode_g1([&stored.tags[0].0, &stored.tags[chunks as usize - 1].0]).unwrap();
             assert_eq!(ends[0] == -ends[1], gamma == mirror);
             let vault = Vault::new(&secret_key(gamma, alpha), size, vec![stored]);

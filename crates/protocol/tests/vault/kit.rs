@@ -22,13 +22,13 @@ pub fn random_bytes(length: usize, rng: &mut StdRng) -> Vec<u8> {
 }
 
 #[derive(Clone)]
-pub struct Stored {
+pub struct TaggedShare {
     pub name: Name,
     pub data: Vec<u8>,
     pub tags: Vec<Tag>,
 }
 
-impl Stored {
+impl TaggedShare {
     pub fn new(mut tagger: Tagger, data: Vec<u8>) -> Self {
         Self { name: tagger.name(), tags: [tagger.update(&data).unwrap(), tagger.finish()].concat(), data }
     }
@@ -44,13 +44,13 @@ pub struct Vault {
     pub powers: Powers,
     pub roster: Roster,
     /// In the roster's order.
-    pub shares: Vec<Stored>,
+    pub shares: Vec<TaggedShare>,
 }
 
 impl Vault {
-    pub fn new(secret: &SecretKey, size: ChunkSize, mut shares: Vec<Stored>) -> Self {
+    pub fn new(secret: &SecretKey, size: ChunkSize, mut shares: Vec<TaggedShare>) -> Self {
         shares.sort_by_key(|stored| stored.name);
-        let roster = Roster::new(shares.iter().map(Stored::share)).unwrap();
+        let roster = Roster::new(shares.iter().map(TaggedShare::share)).unwrap();
         Self { key: secret.public_key(), powers: secret.powers(size).unwrap(), roster, shares }
     }
 
@@ -58,7 +58,8 @@ impl Vault {
     pub fn random(lengths: &[usize], s: usize, rng: &mut StdRng) -> Self {
         let secret = SecretKey::random(rng);
         let size = ChunkSize::new(s).unwrap();
-        let share = |&length: &usize| Stored::new(Tagger::new(&secret, size, rng).unwrap(), random_bytes(length, rng));
+        let share =
+            |&length: &usize| TaggedShare::new(Tagger::new(&secret, size, rng).unwrap(), random_bytes(length, rng));
         Self::new(&secret, size, lengths.iter().map(share).collect())
     }
 

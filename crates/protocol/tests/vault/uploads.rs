@@ -26,7 +26,7 @@ proptest! {
         let size = ChunkSize::new(2)?;
         let secret = SecretKey::random(rng);
         let data = random_bytes(pieces.iter().sum(), rng);
-        let whole = Stored::new(Tagger::for_content(&secret, size, b"one")?, data.clone());
+        let whole = TaggedShare::new(Tagger::for_content(&secret, size, b"one")?, data.clone());
         let mut tagger = Tagger::for_content(&secret, size, b"one")?;
         let mut rest = &data[..];
         let mut tags = Vec::new();
@@ -46,7 +46,7 @@ proptest! {
     #[test]
     fn one_bad_tag_or_chunk_among_many_is_refused(at in prop_oneof![Just(0), 1022..1025usize, 0..2099usize], seed: u64) {
         let vault = Vault::random(&[2100 * 62], 2, &mut seeded(seed));
-        let check = |change: &dyn Fn(&mut Stored)| {
+        let check = |change: &dyn Fn(&mut TaggedShare)| {
             let mut vault = vault.clone();
             change(&mut vault.shares[0]);
             vault.check()
@@ -57,7 +57,7 @@ proptest! {
         prop_assert_eq!(check(&|share| share.data[62 * at + 61] ^= 1), Err(Error::WrongTags));
         prop_assert_eq!(check(&|share| share.tags[at] = Tag([0xff; 32])), Err(Error::MalformedTag { index: at as u64 }));
         // A tag fits its position alone.
-        let swap = |share: &mut Stored| {
+        let swap = |share: &mut TaggedShare| {
             share.tags.swap(at, at + 1);
             share.data[62 * at..][..124].rotate_left(62);
         };

@@ -12,7 +12,7 @@ pub(super) mod blocks;
 mod field;
 mod jacobi;
 mod keccak;
-mod slots;
+mod point_table;
 mod tower;
 
 use std::{
@@ -28,7 +28,7 @@ use ark_ec::bn::G2Prepared;
 
 use super::{
     field::Limbs,
-    slots::{Operation, Slot, Slots, Sum},
+    point_table::{Operation, PointIndex, PointTable, Sum},
 };
 
 /// Proof that this CPU has AVX2.
@@ -70,17 +70,17 @@ impl Avx2 {
         unsafe { tower::gt_product(terms) }
     }
 
-    pub fn slots(self, points: &[G1Affine], capacity: usize) -> impl Slots {
+    pub fn point_table(self, points: &[G1Affine], capacity: usize) -> impl PointTable {
         // SAFETY: `self` shows that the CPU has AVX2.
-        (self, unsafe { slots::Points::new(points, capacity) })
+        (self, unsafe { point_table::Points::new(points, capacity) })
     }
 }
 
-impl Slots for (Avx2, slots::Points) {
-    fn grow(&mut self, count: usize) -> Range<Slot> {
-        let first = self.1.slots.len();
-        self.1.slots.resize(first + count, Default::default());
-        first as Slot..(first + count) as Slot
+impl PointTable for (Avx2, point_table::Points) {
+    fn grow(&mut self, count: usize) -> Range<PointIndex> {
+        let first = self.1.entries.len();
+        self.1.entries.resize(first + count, Default::default());
+        first as PointIndex..(first + count) as PointIndex
     }
 
     fn run_piece(&mut self, operation: Operation, sums: &[Sum]) {
@@ -88,8 +88,8 @@ impl Slots for (Avx2, slots::Points) {
         unsafe { self.1.run(operation, sums) }
     }
 
-    fn get(&self, slot: Slot) -> Option<G1Affine> {
-        self.1.get(slot as usize)
+    fn get(&self, index: PointIndex) -> Option<G1Affine> {
+        self.1.get(index as usize)
     }
 }
 

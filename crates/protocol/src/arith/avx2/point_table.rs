@@ -20,7 +20,7 @@ use super::{
 use crate::arith::{
     field::limbs,
     gcd,
-    slots::{Operation, Sum},
+    point_table::{Operation, Sum},
 };
 
 /// A coordinate's digits, two to a word.
@@ -28,7 +28,7 @@ type Packed = [u64; 5];
 
 #[derive(Default)]
 pub(super) struct Points {
-    pub slots: Vec<[Packed; 2]>,
+    pub entries: Vec<[Packed; 2]>,
     /// For each four additions: their slopes' numerators times the denominators before them, and their denominators.
     slopes: Vec<(Quad, Quad)>,
     gave_up: bool,
@@ -37,9 +37,9 @@ pub(super) struct Points {
 impl Points {
     #[target_feature(enable = "avx2")]
     pub fn new(points: &[G1Affine], capacity: usize) -> Self {
-        let mut slots = Vec::with_capacity(capacity.max(points.len()));
-        slots.resize(points.len(), Default::default());
-        let mut entered = Self { slots, slopes: Vec::new(), gave_up: points.iter().any(|point| point.is_zero()) };
+        let mut entries = Vec::with_capacity(capacity.max(points.len()));
+        entries.resize(points.len(), Default::default());
+        let mut entered = Self { entries, slopes: Vec::new(), gave_up: points.iter().any(|point| point.is_zero()) };
         for first in (0..points.len()).step_by(4) {
             // Spare lanes repeat the last point.
             let last = points.len() - 1;
@@ -52,9 +52,9 @@ impl Points {
         entered
     }
 
-    pub fn get(&self, slot: usize) -> Option<G1Affine> {
+    pub fn get(&self, index: usize) -> Option<G1Affine> {
         let unpack = |words: &Packed| leave(&std::array::from_fn(|i| u64::from((words[i / 2] >> (i % 2 * 32)) as u32)));
-        let [x, y] = &self.slots[slot];
+        let [x, y] = &self.entries[index];
         (!self.gave_up).then(|| G1Affine::new_unchecked(unpack(x), unpack(y)))
     }
 
@@ -107,8 +107,8 @@ impl Points {
 
     #[inline]
     #[target_feature(enable = "avx2")]
-    fn gather(&self, slots: &[usize; 4], coordinate: usize) -> Quad {
-        let at = |lane: usize| &self.slots[slots[lane]][coordinate];
+    fn gather(&self, indices: &[usize; 4], coordinate: usize) -> Quad {
+        let at = |lane: usize| &self.entries[indices[lane]][coordinate];
         let row = |words: &Packed| vector([words[0], words[1], words[2], words[3]]);
         let pairs = transpose(&[row(at(0)), row(at(1)), row(at(2)), row(at(3))]);
         let mut quad = [vector([at(0)[4], at(1)[4], at(2)[4], at(3)[4]]); 9];
@@ -121,21 +121,21 @@ impl Points {
 
     #[inline]
     #[target_feature(enable = "avx2")]
-    fn scatter(&mut self, slots: &[usize; 4], coordinate: usize, quad: &Quad) {
+    fn scatter(&mut self, indices: &[usize; 4], coordinate: usize, quad: &Quad) {
         let pair = |i: usize| _mm256_or_si256(quad[2 * i], _mm256_slli_epi64::<32>(quad[2 * i + 1]));
         let rows = transpose(&[pair(0), pair(1), pair(2), pair(3)]);
         let tops = lanes(quad[8]);
         for lane in 0..4 {
             let [a, b, c, d] = lanes(rows[lane]);
-            self.slots[slots[lane]][coordinate] = [a, b, c, d, tops[lane]];
+            self.entries[indices[lane]][coordinate] = [a, b, c, d, tops[lane]];
         }
     }
 }
 
-/// One slot for each lane. Spare lanes repeat the last sum.
+/// One index for each lane. Spare lanes repeat the last sum.
 #[inline(always)]
-fn operands(sums: &[Sum], slot: impl Fn(&Sum) -> u32) -> [usize; 4] {
-    std::array::from_fn(|lane| slot(&sums[lane.min(sums.len() - 1)]) as usize)
+fn operands(sums: &[Sum], index: impl Fn(&Sum) -> u32) -> [usize; 4] {
+    std::array::from_fn(|lane| index(&sums[lane.min(sums.len() - 1)]) as usize)
 }
 
 #[inline]

@@ -1,4 +1,4 @@
-//! Takes an upload's chunks and tags in order and gives each a secret weight, for either scheme's check.
+//! Adds up an upload's chunks and tags, each with a secret weight. The checkers of both schemes test these sums.
 
 use ark_bn254::{Fr, G1Affine};
 use rand_core::CryptoRng;
@@ -15,7 +15,7 @@ pub(crate) trait Fold {
     fn fold(&mut self, first: u64, tags: &[G1Affine], weights: &[u128]);
 }
 
-pub(crate) struct Intake<F> {
+pub(crate) struct UploadSums<F> {
     pub products: F,
     chunks: u64,
     size: ChunkSize,
@@ -28,7 +28,7 @@ pub(crate) struct Intake<F> {
     refusal: Option<Error>,
 }
 
-impl<F: Fold> Intake<F> {
+impl<F: Fold> UploadSums<F> {
     pub fn new(products: F, chunks: u64, size: ChunkSize, rng: &mut impl CryptoRng) -> Self {
         let seed = hash::random_seed(rng);
         let data = arith::ChunkSum::new(size);

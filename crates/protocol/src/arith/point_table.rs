@@ -1,7 +1,8 @@
 //! Many independent additions in G1, in affine coordinates, with one inversion for each batch.
 //!
-//! Points sit in numbered slots, and an algorithm only says which slots to add. So one algorithm drives both the vector
-//! code and the scalar code here, which also takes equal, opposite and zero points: a prover chooses some of them.
+//! The points sit in a table, and an algorithm only says which entries to add. So the same algorithm drives the vector
+//! code and the scalar code. Only the scalar code, which is here, handles equal, opposite and zero points, which a
+//! prover can choose.
 
 use std::{hint::select_unpredictable, ops::Range};
 
@@ -16,91 +17,96 @@ use super::{
 /// A batch is cut into pieces of this many sums, whose scratch space fits the cache.
 const PIECE: usize = 1024;
 
-/// A slot's number.
-pub(super) type Slot = u32;
+/// A point's place in the table.
+pub(super) type PointIndex = u32;
 /// Stands for the identity where a sum has no terms.
-pub(super) const EMPTY: Slot = Slot::MAX;
+pub(super) const EMPTY: PointIndex = PointIndex::MAX;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Operation {
     Add,
     Subtract,
-    /// Both operands are the same slot.
+    /// Both operands are the same entry.
     Double,
 }
 
 /// `to` ← `a` ± `b`. No other sum of its batch may read or write `to`.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Sum {
-    pub to: Slot,
-    pub a: Slot,
-    pub b: Slot,
+    pub to: PointIndex,
+    pub a: PointIndex,
+    pub b: PointIndex,
 }
 
-pub(super) trait Slots {
-    /// Adds slots, to be written before they are read.
-    fn grow(&mut self, count: usize) -> Range<Slot>;
+/// Points that can be added to each other in batches.
+pub(super) trait PointTable {
+    /// Adds entries, to be written before they are read.
+    fn grow(&mut self, count: usize) -> Range<PointIndex>;
     fn run_piece(&mut self, operation: Operation, sums: &[Sum]);
-    /// Gives nothing if these slots met a case that they cannot handle.
-    fn get(&self, slot: Slot) -> Option<G1Affine>;
+    /// Gives nothing if this table met a case that it cannot handle.
+    fn get(&self, index: PointIndex) -> Option<G1Affine>;
 
     fn run(&mut self, operation: Operation, sums: &[Sum]) {
         sums.chunks(PIECE).for_each(|piece| self.run_piece(operation, piece));
     }
 }
 
-/// Runs an algorithm on slots that start with `points`, and reads the slots that it names.
+/// Runs an algorithm on a table that starts with `points`, and reads the entries that it returns.
 ///
-/// `capacity` is about how many slots it will use.
+/// `capacity` is about how many entries it will use.
 pub(super) fn compute(
     points: &[G1Affine],
     capacity: usize,
-    algorithm: impl Fn(&mut dyn Slots) -> Vec<Slot>,
+    algorithm: impl Fn(&mut dyn PointTable) -> Vec<PointIndex>,
 ) -> Vec<G1Affine> {
-    let attempt = |slots: &mut dyn Slots| -> Option<Vec<G1Affine>> {
-        let results = algorithm(slots).into_iter();
-        results.map(|slot| if slot == EMPTY { Some(G1Affine::identity()) } else { slots.get(slot) }).collect()
+    let attempt = |table: &mut dyn PointTable| -> Option<Vec<G1Affine>> {
+        let results = algorithm(table).into_iter();
+        results.map(|index| if index == EMPTY { Some(G1Affine::identity()) } else { table.get(index) }).collect()
     };
     let quick = match vectors() {
         #[cfg(target_arch = "x86_64")]
-        Some(avx2) => attempt(&mut avx2.slots(points, capacity)),
+        Some(avx2) => attempt(&mut avx2.point_table(points, capacity)),
         _ => None,
     };
     let general = || {
-        let mut slots = Scalar { points: Vec::with_capacity(capacity), slopes: Vec::new() };
-        slots.points.extend(points);
-        attempt(&mut slots)
+        let mut table = Scalar { points: Vec::with_capacity(capacity), slopes: Vec::new() };
+        table.points.extend(points);
+        attempt(&mut table)
     };
     quick.or_else(general).unwrap_or_default()
 }
 
-/// The sum of each of `groups` groups, where a member is a group's number and a slot. Those slots are left unchanged.
+/// The sum of each of `groups` groups, where a member is a group's number and an entry. Those entries stay unchanged.
 ///
 /// Each round adds the members of every group in pairs, so there are as many rounds as the largest group has bits.
-pub(super) fn sum_groups(slots: &mut dyn Slots, groups: usize, mut members: Vec<(u32, Slot)>) -> Vec<Slot> {
+pub(super) fn sum_groups(
+    table: &mut dyn PointTable,
+    groups: usize,
+    mut members: Vec<(u32, PointIndex)>,
+) -> Vec<PointIndex> {
     let mut unpaired = vec![EMPTY; groups];
     let mut sums = vec![Sum::default(); members.len() / 2 + 1];
-    let first_own = slots.grow(0).start;
+    let first_own = table.grow(0).start;
     loop {
         // Whether a member finds a partner is a coin toss, so the pair is written either way and counted if it is one.
         let mut count = 0;
         for i in 0..members.len() {
-            let (group, slot) = members[i];
+            let (group, index) = members[i];
             let partner = unpaired[group as usize];
-            unpaired[group as usize] = select_unpredictable(partner == EMPTY, slot, EMPTY);
-            (sums[count], members[count].0) = (Sum { to: slot, a: partner, b: slot }, group);
+            unpaired[group as usize] = select_unpredictable(partner == EMPTY, index, EMPTY);
+            (sums[count], members[count].0) = (Sum { to: index, a: partner, b: index }, group);
             count += usize::from(partner != EMPTY);
         }
         if count == 0 {
             return unpaired;
         }
         members.truncate(count);
-        // The first round writes new slots. After it, each member is such a slot and is overwritten by its sum.
+        // The first round writes new entries. After it, each member is such an entry and is overwritten by its sum.
         if sums[0].to < first_own {
-            sums.iter_mut().zip(slots.grow(count)).for_each(|(sum, fresh)| sum.to = fresh);
+            sums.iter_mut().zip(table.grow(count)).for_each(|(sum, fresh)| sum.to = fresh);
         }
         members.iter_mut().zip(&sums).for_each(|(member, sum)| member.1 = sum.to);
-        slots.run(Operation::Add, &sums[..count]);
+        table.run(Operation::Add, &sums[..count]);
     }
 }
 
@@ -116,11 +122,11 @@ struct Scalar {
     slopes: Vec<(Fq, Fq)>,
 }
 
-impl Slots for Scalar {
-    fn grow(&mut self, count: usize) -> Range<Slot> {
+impl PointTable for Scalar {
+    fn grow(&mut self, count: usize) -> Range<PointIndex> {
         let first = self.points.len();
         self.points.resize(first + count, G1Affine::identity());
-        first as Slot..(first + count) as Slot
+        first as PointIndex..(first + count) as PointIndex
     }
 
     fn run_piece(&mut self, operation: Operation, sums: &[Sum]) {
@@ -167,8 +173,8 @@ impl Slots for Scalar {
         }
     }
 
-    fn get(&self, slot: Slot) -> Option<G1Affine> {
-        Some(self.points[slot as usize])
+    fn get(&self, index: PointIndex) -> Option<G1Affine> {
+        Some(self.points[index as usize])
     }
 }
 
