@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use holdfast_benches::{
     calls, ethereum,
-    file::{File, PIECE, PLAIN_CHUNKS, seeded},
+    file::{PIECE, PLAIN_CHUNKS, TaggedFile, seeded},
     plain,
     report::{self, memory, ms, row},
     timing::{self, Case},
@@ -21,7 +21,7 @@ fn main() {
         return;
     }
     let rng = &mut seeded();
-    let file = File::new(rng);
+    let file = TaggedFile::new(rng);
     let [one, two] =
         [1, 2].map(|threads| ThreadPoolBuilder::new().num_threads(threads).build().expect("threads start"));
     let mut members = |samples| (0..16).map(|_| file.owner.member(samples, Format::Private, rng)).collect::<Vec<_>>();
@@ -49,7 +49,7 @@ fn main() {
     }
 }
 
-fn print_table(times: &HashMap<&str, f64>, file: &File, pool: &ThreadPool) {
+fn print_table(times: &HashMap<&str, f64>, file: &TaggedFile, pool: &ThreadPool) {
     let p = report::head(times);
     let in_p = |label: &str, case: &str, target| row(label, ms(times[case]), times[case] / p, "P", ("≤", target));
     in_p("verify, 300 samples", "verify 300", 2.5);

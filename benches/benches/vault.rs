@@ -4,7 +4,7 @@ use std::{collections::HashMap, hint::black_box};
 
 use holdfast_benches::{
     calls, ethereum,
-    file::{File, PIECE, seeded},
+    file::{PIECE, TaggedFile, seeded},
     report::{self, memory, ms, row},
     timing::{self, Case},
     vault::{Owner, Shape},
@@ -23,7 +23,7 @@ static HEAP: PeakAlloc = PeakAlloc;
 /// A share is this many pieces: 81 MB.
 const PIECES: usize = 10;
 
-struct Stored<'a> {
+struct TaggedShare<'a> {
     secret: SecretKey,
     key: PublicKey,
     powers: Powers,
@@ -32,7 +32,7 @@ struct Stored<'a> {
     tags: Vec<Tag>,
 }
 
-impl<'a> Stored<'a> {
+impl<'a> TaggedShare<'a> {
     fn new(piece: &'a [u8], rng: &mut StdRng) -> Self {
         let secret = SecretKey::random(rng);
         let (name, tags) = tag(&secret, piece, 0);
@@ -88,8 +88,8 @@ fn main() {
         return;
     }
     let rng = &mut seeded();
-    let file = File::new(rng);
-    let stored = Stored::new(&file.piece, rng);
+    let file = TaggedFile::new(rng);
+    let stored = TaggedShare::new(&file.piece, rng);
     let [pool, two] =
         [1, 2].map(|threads| ThreadPoolBuilder::new().num_threads(threads).build().expect("threads start"));
     let mut members = |shares| {
@@ -117,7 +117,7 @@ fn main() {
     }
 }
 
-fn print_table(times: &HashMap<&str, f64>, stored: &Stored) {
+fn print_table(times: &HashMap<&str, f64>, stored: &TaggedShare) {
     let p = report::head(times);
     row("verify, 300 draws", ms(times["verify"]), times["verify"] / p, "P", ("≤", 0.85));
     row("prove, 300 draws", ms(times["prove"]), times["prove"] / p, "P", ("≤", 4.0));

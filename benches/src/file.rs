@@ -21,7 +21,7 @@ pub fn seeded() -> StdRng {
 }
 
 /// Its key, data and tags.
-pub struct File {
+pub struct TaggedFile {
     /// Whose it is.
     pub owner: Owner,
     secret: SecretKey,
@@ -34,7 +34,7 @@ pub struct File {
     tags: Vec<Tag>,
 }
 
-impl File {
+impl TaggedFile {
     /// Draws a key and a piece, and tags ten.
     pub fn new(rng: &mut StdRng) -> Self {
         let owner = Owner::new(rng);

@@ -6,11 +6,11 @@ use alloy::sol_types::SolCall;
 use holdfast_chain::abi::IBeacon;
 use holdfast_chain::{Beacon, BeaconKind, bytecode};
 
-use crate::fixture::{Chain, File, Fixture};
+use crate::fixture::{Chain, Fixture, TaggedFile};
 
 #[tokio::test]
 async fn randao_takes_anvils_headers() {
-    let fixture = Fixture::new(Chain::anvil(&[]), BeaconKind::Randao, File::new(1, 20)).await;
+    let fixture = Fixture::new(Chain::anvil(&[]), BeaconKind::Randao, TaggedFile::new(1, 20)).await;
     let chain = &fixture.chain;
     let beacon = &fixture.contract.beacon;
     let deals = fixture.open_many(1).await;

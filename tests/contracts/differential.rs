@@ -11,7 +11,7 @@ use holdfast_protocol::{Challenge, Format, Statement};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
-use crate::fixture::{Chain, File};
+use crate::fixture::{Chain, TaggedFile};
 use crate::vault::Vault;
 
 const P: U256 = uint!(0x30644e72e131a029b85045b68181585d97816a916871ca8d3c208c16d87cfd47_U256);
@@ -108,7 +108,7 @@ fn question(sources: &[Source], rng: &mut StdRng) -> Vec<u8> {
     }
 }
 
-fn portable(file: File) -> impl Fn(u32, Challenge) -> (Statement, Bytes) {
+fn portable(file: TaggedFile) -> impl Fn(u32, Challenge) -> (Statement, Bytes) {
     move |samples, challenge| {
         let statement = Statement::new(file.key.clone(), file.name, file.chunks(), samples, challenge).unwrap();
         let proof = file.prove(&statement, Format::Portable);
@@ -118,7 +118,8 @@ fn portable(file: File) -> impl Fn(u32, Challenge) -> (Statement, Bytes) {
 
 #[tokio::test]
 async fn both_verifiers_agree_on_valid_and_mutated_portable_proofs() {
-    let [a, b, c, d] = [File::new(1, 1), File::new(2, 7), File::new(3, 13), File::new(4, 200)].map(portable);
+    let [a, b, c, d] =
+        [TaggedFile::new(1, 1), TaggedFile::new(2, 7), TaggedFile::new(3, 13), TaggedFile::new(4, 200)].map(portable);
     assert_both_agree(&[&a, &b, &c, &d]).await;
 }
 
@@ -128,7 +129,7 @@ async fn both_verifiers_agree_on_valid_and_mutated_vault_proofs_among_portable_o
     // The first two have one key.
     let vaults = [Vault::new(1, &[1]), Vault::new(1, &[7, 1, 30]), Vault::new(2, &[200, 13]), Vault::new(3, &[2; 9])];
     let [a, b, c, d] = vaults.map(source);
-    assert_both_agree(&[&a, &b, &c, &d, &portable(File::new(1, 7))]).await;
+    assert_both_agree(&[&a, &b, &c, &d, &portable(TaggedFile::new(1, 7))]).await;
 }
 
 async fn assert_both_agree(sources: &[Source<'_>]) {

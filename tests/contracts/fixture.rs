@@ -15,14 +15,14 @@ use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
 /// Random data and its tags, the same for the same seed.
-pub struct File {
+pub struct TaggedFile {
     pub key: PublicKey,
     pub name: Name,
     powers: Powers,
     chunks: Vec<(Vec<u8>, Tag)>,
 }
 
-impl File {
+impl TaggedFile {
     pub fn new(seed: u64, chunks: usize) -> Self {
         let rng = &mut StdRng::seed_from_u64(seed);
         let secret = SecretKey::random(rng);
@@ -94,11 +94,11 @@ pub struct Fixture {
     pub contract: Contract,
     pub owner: Sender,
     pub provider: Sender,
-    pub file: File,
+    pub file: TaggedFile,
 }
 
 impl Fixture {
-    pub async fn new(chain: Chain, beacon: BeaconKind, file: File) -> Self {
+    pub async fn new(chain: Chain, beacon: BeaconKind, file: TaggedFile) -> Self {
         let mut options = DeployOptions::default();
         options.beacon = beacon;
         let deployment = holdfast_chain::deploy(&chain.node, accounts()[0].clone(), &options).await.unwrap();

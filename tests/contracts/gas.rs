@@ -10,7 +10,7 @@ use holdfast_precompile::abi::IVerifier;
 use holdfast_precompile::{Outcome, Schedule, run_with};
 use holdfast_protocol::{Challenge, Format, Statement};
 
-use crate::fixture::{Chain, File, Fixture};
+use crate::fixture::{Chain, Fixture, TaggedFile};
 
 /// What a passing `prove` costs besides the precompile. The beacon stays in, which only makes the limit harder.
 async fn own_gas(fixture: &Fixture, terms: &Terms, round: u32) -> u64 {
@@ -21,7 +21,7 @@ async fn own_gas(fixture: &Fixture, terms: &Terms, round: u32) -> u64 {
 
 #[tokio::test]
 async fn a_pass_costs_at_most_65_000_besides_the_verifier() {
-    let fixture = Fixture::new(Chain::devnet(), BeaconKind::BlockHash, File::new(1, 400)).await;
+    let fixture = Fixture::new(Chain::devnet(), BeaconKind::BlockHash, TaggedFile::new(1, 400)).await;
     let deals = fixture.open_many(1).await;
     let first = own_gas(&fixture, &deals[0], 0).await;
     fixture.gas_of(&IAudit::withdrawCall { to: fixture.provider.address() }).await;
@@ -39,7 +39,7 @@ async fn a_pass_costs_at_most_65_000_besides_the_verifier() {
 
 #[tokio::test]
 async fn a_member_of_a_batch_of_16_costs_at_most_30_000_besides_the_verifier() {
-    let fixture = Fixture::new(Chain::devnet(), BeaconKind::BlockHash, File::new(2, 400)).await;
+    let fixture = Fixture::new(Chain::devnet(), BeaconKind::BlockHash, TaggedFile::new(2, 400)).await;
     let deals = fixture.open_many(16).await;
 
     // The last round closes all 16 deals.
@@ -64,7 +64,7 @@ async fn a_member_of_a_batch_of_16_costs_at_most_30_000_besides_the_verifier() {
 /// The mean of 40 audits lies about ten standard deviations below it.
 #[tokio::test]
 async fn an_audit_of_300_samples_on_stock_anvil_costs_at_most_5_2_million_on_average() {
-    let fixture = Fixture::new(Chain::anvil(&[]), BeaconKind::BlockHash, File::new(3, 30_000)).await;
+    let fixture = Fixture::new(Chain::anvil(&[]), BeaconKind::BlockHash, TaggedFile::new(3, 30_000)).await;
     assert_eq!(fixture.contract.format, Format::Portable);
     let terms = Terms { rounds: 40, period: 4, window: 4, ..fixture.terms(1).await };
     fixture.open(&terms).await;
@@ -85,7 +85,7 @@ async fn an_audit_of_300_samples_on_stock_anvil_costs_at_most_5_2_million_on_ave
 #[tokio::test]
 async fn the_solidity_verifier_costs_the_same_for_each_further_sample() {
     let chain = Chain::anvil(&[]);
-    let file = File::new(4, 1);
+    let file = TaggedFile::new(4, 1);
     let sender = chain.sender(0);
     let verifier = sender.create(bytecode::verifier()).await.unwrap();
 

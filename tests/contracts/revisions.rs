@@ -12,19 +12,19 @@ use holdfast_chain::abi::{State, Terms};
 use holdfast_chain::{BeaconKind, Error, Sender};
 use holdfast_devnet::accounts;
 
-use crate::fixture::{Chain, File, Fixture};
+use crate::fixture::{Chain, Fixture, TaggedFile};
 
 /// Ten providers with credit, and the owner's latest deal with each.
-struct Slots {
+struct VaultDeals {
     fixture: Fixture,
     keys: Vec<PrivateKeySigner>,
     deals: Vec<Terms>,
     head: B256,
 }
 
-impl Slots {
+impl VaultDeals {
     async fn new(chain: Chain) -> Self {
-        let fixture = Fixture::new(chain, BeaconKind::BlockHash, File::new(1, 20)).await;
+        let fixture = Fixture::new(chain, BeaconKind::BlockHash, TaggedFile::new(1, 20)).await;
         let contract = &fixture.contract;
         let amount = U256::from(10).pow(U256::from(18));
         let keys: Vec<_> = (1..=10).map(|i| PrivateKeySigner::from_bytes(&B256::repeat_byte(i)).unwrap()).collect();
@@ -72,7 +72,7 @@ impl Slots {
 }
 
 async fn commits_to_ten_providers(kind: &str, chain: Chain) {
-    let mut slots = Slots::new(chain).await;
+    let mut slots = VaultDeals::new(chain).await;
     let first = slots.commit(slots.propose().await).await.unwrap();
 
     slots.fixture.reach(&slots.deals[0], 0).await;
@@ -106,7 +106,7 @@ async fn on_stock_anvil_a_commit_to_ten_providers_costs_at_most_800_000() {
 
 #[tokio::test]
 async fn a_refusal_names_its_revision_and_the_rest_can_be_sent_again() {
-    let mut slots = Slots::new(Chain::devnet()).await;
+    let mut slots = VaultDeals::new(Chain::devnet()).await;
     let mut revisions = slots.propose().await;
     let digest = revisions[7].digest(slots.fixture.contract.chain_id + 1, slots.fixture.contract.address);
     revisions[7].signature = slots.keys[7].sign_hash_sync(&digest).unwrap().as_bytes().into();
@@ -121,7 +121,8 @@ async fn a_refusal_names_its_revision_and_the_rest_can_be_sent_again() {
 
 #[tokio::test]
 async fn a_contract_without_the_calls_is_told_from_an_owner_without_a_head() {
-    let Fixture { chain, contract, .. } = Fixture::new(Chain::anvil(&[]), BeaconKind::BlockHash, File::new(1, 1)).await;
+    let Fixture { chain, contract, .. } =
+        Fixture::new(Chain::anvil(&[]), BeaconKind::BlockHash, TaggedFile::new(1, 1)).await;
     let owner = accounts()[1].address();
     assert_eq!(contract.head_of(owner).await.unwrap(), B256::ZERO);
     // PUSH1 0, PUSH1 0, REVERT: Solidity's answer to an unknown selector.

@@ -14,7 +14,7 @@ use revm::primitives::hardfork::SpecId;
 use revm::state::{AccountInfo, Bytecode};
 use revm::{Context, Database, DatabaseCommit, ExecuteEvm, MainBuilder, MainContext};
 
-use crate::fixture::File;
+use crate::fixture::TaggedFile;
 
 const FORK: u64 = 25;
 const ACTIVATION: Activation = Activation::at_block(Schedule::V2, FORK);
@@ -82,7 +82,7 @@ impl Network {
 #[test]
 fn a_deal_that_was_made_before_the_activation_goes_on_after_it() {
     let mut network = Network::new();
-    let file = File::new(1, 100);
+    let file = TaggedFile::new(1, 100);
     let beacon = network.create(bytecode::block_hash_beacon(1000));
     let none = Address::ZERO;
     let parameters =

@@ -8,7 +8,7 @@ use holdfast_chain::abi::{IAudit, State, Terms};
 use holdfast_chain::{AuditParameters, BeaconKind, Error, bytecode};
 use holdfast_precompile::ADDRESS;
 
-use crate::fixture::{Chain, File, Fixture};
+use crate::fixture::{Chain, Fixture, TaggedFile};
 
 async fn estimate(fixture: &Fixture, call: &impl SolCall) -> u64 {
     fixture.chain.node.estimate_gas(fixture.request(call)).await.unwrap()
@@ -20,7 +20,7 @@ fn assert_reverted<T: std::fmt::Debug>(result: Result<T, Error>, expected: &str)
 
 #[tokio::test]
 async fn no_gas_limit_changes_a_deal_but_by_a_true_pass() {
-    let fixture = Fixture::new(Chain::devnet(), BeaconKind::BlockHash, File::new(1, 20)).await;
+    let fixture = Fixture::new(Chain::devnet(), BeaconKind::BlockHash, TaggedFile::new(1, 20)).await;
     let terms = Terms { period: 1000, window: 1000, ..fixture.terms(1).await };
     fixture.open(&terms).await;
     fixture.reach(&terms, 0).await;
@@ -54,7 +54,7 @@ async fn a_chain_without_the_precompile_passes_nothing() {
     let chain = Chain::anvil(&[]);
     let verifier = chain.sender(0).create(bytecode::verifier()).await.unwrap();
     chain.set_code(ADDRESS, chain.node.get_code_at(verifier).await.unwrap()).await;
-    let fixture = Fixture::new(chain, BeaconKind::BlockHash, File::new(2, 20)).await;
+    let fixture = Fixture::new(chain, BeaconKind::BlockHash, TaggedFile::new(2, 20)).await;
     assert_eq!(fixture.contract.verifier, ADDRESS);
     let deals = fixture.open_many(1).await;
     fixture.reach(&deals[0], 0).await;
@@ -78,7 +78,7 @@ async fn a_chain_without_the_precompile_passes_nothing() {
 /// Each transaction here is sent with the bare estimate, without the client's margin.
 #[tokio::test]
 async fn an_estimate_suffices_when_another_transaction_lands_first() {
-    let fixture = Fixture::new(Chain::devnet(), BeaconKind::BlockHash, File::new(3, 20)).await;
+    let fixture = Fixture::new(Chain::devnet(), BeaconKind::BlockHash, TaggedFile::new(3, 20)).await;
     let audit = fixture.contract.address;
     let stranger = fixture.chain.sender(3);
     let deals = fixture.open_many(3).await;

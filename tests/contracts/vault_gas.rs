@@ -9,7 +9,7 @@ use holdfast_protocol::{Challenge, Statement, vault};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
-use crate::fixture::{Chain, File, Fixture};
+use crate::fixture::{Chain, Fixture, TaggedFile};
 use crate::vault::Vault;
 
 /// The chunks of 1 GiB. With three bytes that are not zero, no share of up to 133 GB has dearer calldata.
@@ -76,7 +76,7 @@ async fn audit(fixture: &Fixture, vaults: &[Source]) -> (Terms, u64) {
 
 /// The gas for each roster below, and then for each of a batch of 16 keys. The cost model must cover the rosters.
 async fn measure(chain: Chain) -> [u64; 6] {
-    let fixture = Fixture::new(chain, BeaconKind::BlockHash, File::new(0, 1)).await;
+    let fixture = Fixture::new(chain, BeaconKind::BlockHash, TaggedFile::new(0, 1)).await;
     let format = fixture.contract.format;
     let rosters = [
         (1, 301, untagged(1, LARGE)),

@@ -10,7 +10,6 @@ use crate::limits::{BLOCK_TIMES, CHAIN_IDS, GAS_LIMITS};
 
 /// The settings of a [`Devnet`](crate::Devnet). The defaults are anvil's.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Config {
     /// The EIP-155 chain id.
     pub chain_id: u64,

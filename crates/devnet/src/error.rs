@@ -5,7 +5,6 @@ use std::path::PathBuf;
 
 /// A failure of the node itself. Refused requests are JSON-RPC errors instead.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum Error {
     /// A setting is out of range.
     #[error("{0}")]

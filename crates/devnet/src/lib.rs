@@ -8,9 +8,7 @@
 //!
 //! # #[tokio::main]
 //! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
-//! let mut config = Config::default();
-//! config.block_time = None;
-//! let devnet = Devnet::start(config)?;
+//! let devnet = Devnet::start(Config::default())?;
 //! devnet.mine(3).await;
 //! assert_eq!(devnet.provider().get_block_number().await?, 3);
 //! # Ok(())
@@ -100,7 +98,7 @@ impl Devnet {
     /// A line for people about each transaction that is mined or dropped from now on, until the chain stops. It
     /// blocks for the next. A reader that falls thousands of lines behind misses some, and is told so.
     pub fn transaction_lines(&self) -> impl Iterator<Item = String> + Send + use<> {
-        self.api.node.commentary.listen().into_iter()
+        self.api.node.transaction_log.listen().into_iter()
     }
 
     /// Waits until the chain cannot go on, as when the disk is full, and says why.

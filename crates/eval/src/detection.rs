@@ -8,7 +8,7 @@ use holdfast_protocol::{Format, Statement, verify};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::file::{File, random_challenge, seeded};
+use crate::file::{TaggedFile, random_challenge, seeded};
 use crate::paper;
 use crate::scale::Scale;
 
@@ -49,7 +49,7 @@ pub fn run(scale: &Scale) -> Result<Vec<Detection>> {
     let rng = &mut seeded(11);
     let chunks = scale.damaged_chunks;
     // Detection does not depend on s, and a small one makes proofs quick.
-    let mut file = File::random(chunks, 2, rng)?;
+    let mut file = TaggedFile::random(chunks, 2, rng)?;
     let bytes = file.powers.chunk_size().bytes();
     let lost = rand::seq::index::sample(rng, chunks, (chunks as f64 * paper::LOSS).ceil() as usize);
     for chunk in lost.iter() {

@@ -32,7 +32,7 @@ pub fn tag(secret: &SecretKey, size: ChunkSize, data: &[u8], rng: &mut StdRng) -
     (name, tags)
 }
 
-pub struct File {
+pub struct TaggedFile {
     pub key: PublicKey,
     pub name: Name,
     pub powers: Powers,
@@ -40,7 +40,7 @@ pub struct File {
     pub tags: Vec<Tag>,
 }
 
-impl File {
+impl TaggedFile {
     /// The owner's whole work: a new key, its powers and the tags.
     pub fn new(data: Vec<u8>, s: usize, rng: &mut StdRng) -> Result<Self> {
         let secret = SecretKey::random(rng);

@@ -29,12 +29,12 @@ const FILES: [usize; 3] = [1, 100, 1000];
 pub struct Gas {
     /// `negotiate`, `ack` and `freeze` together.
     pub opening: u64,
-    pub audits: Vec<Audit>,
+    pub audits: Vec<AuditCost>,
 }
 
 /// The mean of some passing `prove` transactions.
 #[derive(Serialize, Deserialize)]
-pub struct Audit {
+pub struct AuditCost {
     pub samples: u32,
     pub gas: f64,
     /// What the cost model expects.
@@ -54,12 +54,12 @@ pub struct Batch {
 #[derive(Serialize, Deserialize)]
 pub struct ByFiles {
     pub files: usize,
-    pub precompile: Audit,
-    pub solidity: Audit,
+    pub precompile: AuditCost,
+    pub solidity: AuditCost,
 }
 
 impl Gas {
-    pub fn at(&self, samples: u32) -> Result<&Audit> {
+    pub fn at(&self, samples: u32) -> Result<&AuditCost> {
         self.audits
             .iter()
             .find(|audit| audit.samples == samples)
@@ -149,7 +149,7 @@ impl Chain {
     }
 
     /// Opens a deal and passes `rounds` audits. Gives the gas of the opening too.
-    async fn deal(&self, stored: &impl Scheme, samples: u32, rounds: u32) -> Result<(u64, Audit)> {
+    async fn deal(&self, stored: &impl Scheme, samples: u32, rounds: u32) -> Result<(u64, AuditCost)> {
         let terms = self.terms(stored, samples, rounds, 1).await?;
         let opening = self.open(&terms).await?;
         let mut gas = 0.0;
@@ -163,7 +163,7 @@ impl Chain {
         ensure!(self.contract.status(&terms).await?.passes == rounds, "an honest proof did not pass");
         let rounds = f64::from(rounds);
         let model = stored.model_gas(self.contract.format, samples) as f64;
-        Ok((opening, Audit { samples, gas: gas / rounds, model, bytes: bytes / rounds }))
+        Ok((opening, AuditCost { samples, gas: gas / rounds, model, bytes: bytes / rounds }))
     }
 
     /// Terms that leave time to open `deals` deals.

@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use holdfast_protocol::Format;
 use serde::{Deserialize, Serialize};
 
-use crate::file::File;
+use crate::file::TaggedFile;
 use crate::idle::Watch;
 use crate::measure::Machine;
 use crate::scale::Scale;
@@ -50,7 +50,7 @@ impl Results {
             std::thread::sleep(FIRST_LOOK);
             Ok(())
         })?;
-        let gas_of_file = |format| runtime.block_on(gas::by_samples::<File>(scale, format));
+        let gas_of_file = |format| runtime.block_on(gas::by_samples::<TaggedFile>(scale, format));
         let gas_of_vault = |format| runtime.block_on(gas::by_samples::<Vault>(scale, format));
         Ok(Self {
             strawman: timer.step("the strawman", || runtime.block_on(strawman::run(root, scale)))?,
@@ -63,7 +63,7 @@ impl Results {
             portable: step("gas in Solidity", || gas_of_file(Format::Portable))?,
             vault_precompile: step("a vault's gas with the precompile", || gas_of_vault(Format::Private))?,
             vault_solidity: step("a vault's gas in Solidity", || gas_of_vault(Format::Portable))?,
-            batch: step("gas in a batch", || runtime.block_on(gas::batch::<File>(scale)))?,
+            batch: step("gas in a batch", || runtime.block_on(gas::batch::<TaggedFile>(scale)))?,
             vault_batch: step("gas in a batch of vaults", || runtime.block_on(gas::batch::<Vault>(scale)))?,
             by_files: step("a vault's gas against its files", || runtime.block_on(gas::by_files(scale)))?,
             fees: fees::all(),

@@ -6,7 +6,7 @@ use holdfast_protocol::internals::vault::Point;
 use holdfast_protocol::{Challenge, ChunkSize, Format, SecretKey, Statement, internals, vault};
 use rand::rngs::StdRng;
 
-use crate::file::{self, File, random_bytes};
+use crate::file::{self, TaggedFile, random_bytes};
 use crate::measure::timed;
 use crate::vault::Vault;
 
@@ -43,7 +43,7 @@ pub trait Scheme: Sized {
     }
 }
 
-impl Scheme for File {
+impl Scheme for TaggedFile {
     fn store(data: Vec<u8>, s: usize, rng: &mut StdRng) -> Result<Self> {
         Self::new(data, s, rng)
     }
@@ -147,7 +147,7 @@ mod tests {
     #[test]
     fn the_field_work_that_is_timed_gives_the_y_of_a_real_answer() {
         let rng = &mut seeded(1);
-        let file = File::of_chunks(20, 5, rng).unwrap();
+        let file = TaggedFile::of_chunks(20, 5, rng).unwrap();
         let statement = file.ask(7, random_challenge(rng)).unwrap();
         let chunks: Vec<_> = file.sampled(&statement).into_iter().map(|(chunk, _)| chunk).collect();
         let y = internals::field_work(&statement, file.powers.chunk_size(), &chunks);

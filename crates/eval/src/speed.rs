@@ -8,7 +8,7 @@ use holdfast_protocol::{ChunkSize, Format, Statement};
 use rand::rngs::StdRng;
 use serde::{Deserialize, Serialize};
 
-use crate::file::{File, random_bytes, random_challenge, seeded};
+use crate::file::{TaggedFile, random_bytes, random_challenge, seeded};
 use crate::measure::{median, peak_heap, timed};
 use crate::paper::{self, Row};
 use crate::scale::Scale;
@@ -100,8 +100,8 @@ struct Column {
 pub fn table_rows(scale: &Scale) -> Result<Rows> {
     let default = ChunkSize::default().s();
     let mut columns = [
-        column::<File>(scale, paper::S)?,
-        column::<File>(scale, default)?,
+        column::<TaggedFile>(scale, paper::S)?,
+        column::<TaggedFile>(scale, default)?,
         column::<Vault>(scale, paper::S)?,
         column::<Vault>(scale, default)?,
     ];
@@ -159,8 +159,8 @@ pub fn by_size(scale: &Scale) -> Result<Vec<BySize>> {
     Ok(rows.collect())
 }
 
-fn both(chunks: usize, s: usize, rng: &mut StdRng) -> Result<(File, Vault)> {
-    Ok((File::of_chunks(chunks, s, rng)?, Vault::of_chunks(chunks, s, rng)?))
+fn both(chunks: usize, s: usize, rng: &mut StdRng) -> Result<(TaggedFile, Vault)> {
+    Ok((TaggedFile::of_chunks(chunks, s, rng)?, Vault::of_chunks(chunks, s, rng)?))
 }
 
 /// For each s, under the paper's scheme and the vault's.
@@ -200,7 +200,7 @@ pub fn by_confidence(scale: &Scale) -> Result<Vec<ByConfidence>> {
 }
 
 /// Each case is the data and the samples.
-fn proving(scale: &Scale, cases: &[(&(File, Vault), u32)], rng: &mut StdRng) -> Result<Vec<Proving>> {
+fn proving(scale: &Scale, cases: &[(&(TaggedFile, Vault), u32)], rng: &mut StdRng) -> Result<Vec<Proving>> {
     let medians = in_turns(cases, scale.quick_trials, |&((file, vault), samples), _| {
         // Untimed, or the first of a turn alone would pay for the heap and the caches that the last case left.
         time_answer(vault, samples, Format::Private, rng)?;

@@ -56,7 +56,7 @@ fn the_cost_model_of_a_vault_is_a_near_bound_on_the_receipts() {
 
 #[test]
 fn a_receipt_is_the_precompiles_price_and_the_same_overhead_at_any_samples() {
-    let overhead = |audit: &gas::Audit| audit.gas - holdfast_precompile::verify_gas(audit.samples, u64::MAX) as f64;
+    let overhead = |audit: &gas::AuditCost| audit.gas - holdfast_precompile::verify_gas(audit.samples, u64::MAX) as f64;
     let first = overhead(&RESULTS.private.audits[0]);
     assert!(first > 21_000.0);
     for audit in &RESULTS.private.audits {

@@ -18,8 +18,7 @@ pub const SERVE: &str = "--serve";
 
 pub async fn serve(data_dir: Option<&String>) -> ! {
     let start = Instant::now();
-    let mut config = Config::default();
-    config.data_dir = data_dir.map(Into::into);
+    let config = Config { data_dir: data_dir.map(Into::into), ..Config::default() };
     let devnet = Devnet::start(config).unwrap();
     let address = devnet.serve(([127, 0, 0, 1], 0).into()).await.unwrap();
     println!("Started in {}\nListening on {address}", start.elapsed().as_secs_f64());

@@ -18,7 +18,7 @@ use crate::store::{Block, Changes, Receipt, Signed, View, Writer};
 
 /// A block in the making.
 #[derive(Clone)]
-pub struct Draft {
+pub struct BlockDraft {
     pub header: Header,
     pub changes: Changes,
     pub included: Vec<(Arc<Signed>, Receipt)>,
@@ -26,7 +26,7 @@ pub struct Draft {
     pub rejected: Vec<Arc<Signed>>,
 }
 
-impl Draft {
+impl BlockDraft {
     pub fn genesis(timestamp: u64, gas_limit: u64, base_fee: u64) -> Self {
         let header = Header {
             timestamp,

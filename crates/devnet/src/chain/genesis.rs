@@ -6,7 +6,7 @@ use alloy::signers::local::PrivateKeySigner;
 use holdfast_chain::{Deployment, bytecode};
 use revm::context::TxEnv;
 
-use super::block::Draft;
+use super::block::BlockDraft;
 use super::{evm, settings};
 use crate::store::{Account, Identity, Store, Upgrade};
 use crate::{Config, Error, limits};
@@ -86,7 +86,7 @@ pub fn unknown_schedule(version: u64) -> String {
 }
 
 pub fn write(store: &Store, identity: &Identity, gas_limit: u64) -> Result<(), Error> {
-    let mut draft = Draft::genesis(settings::wall_clock(), gas_limit, BASE_FEE);
+    let mut draft = BlockDraft::genesis(settings::wall_clock(), gas_limit, BASE_FEE);
     let well_known = if identity.well_known_funded { accounts() } else { Vec::new() };
     for address in well_known.iter().map(PrivateKeySigner::address).chain(identity.funded.iter().copied()) {
         draft.changes.accounts.insert(address, Account { balance: BALANCE, ..Account::default() });
@@ -97,7 +97,7 @@ pub fn write(store: &Store, identity: &Identity, gas_limit: u64) -> Result<(), E
     let upgrade = Upgrade { gas_schedule: evm::SCHEDULE.version().into(), first_block: 0 };
     store.write(None, |writer| writer.upgrade(&upgrade))?;
     let view = store.view()?;
-    let create = |draft: &Draft, data| {
+    let create = |draft: &BlockDraft, data| {
         let creation = TxEnv {
             caller: DEPLOYER,
             kind: TxKind::Create,
@@ -125,7 +125,7 @@ pub fn write(store: &Store, identity: &Identity, gas_limit: u64) -> Result<(), E
     })
 }
 
-fn predeploy(draft: &mut Draft, address: Address, code: Bytes) {
+fn predeploy(draft: &mut BlockDraft, address: Address, code: Bytes) {
     let code_hash = draft.changes.add_code(code);
     draft.changes.accounts.insert(address, Account { nonce: 1, code_hash, ..Account::default() });
 }

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use alloy::consensus::Transaction;
 use parking_lot::MutexGuard;
 
-use super::block::Draft;
+use super::block::BlockDraft;
 use super::node::{History, Mode, Node};
 use crate::Error;
 
@@ -84,7 +84,7 @@ impl Node {
                         self.settings.lock().advance();
                         if left > 0 {
                             self.settings.lock().wait(seconds);
-                            draft = Draft::after(&block, &self.settings());
+                            draft = BlockDraft::after(&block, &self.settings());
                         }
                     }
                     Ok(())
@@ -96,29 +96,29 @@ impl Node {
     }
 
     /// Takes what `draft` has decided out of the pool.
-    fn prune(&self, draft: &Draft) {
+    fn prune(&self, draft: &BlockDraft) {
         let mut pool = self.pool.lock();
         // By nonce, since a replacement that came while the block was built is too late.
         for (transaction, _) in &draft.included {
             pool.remove(transaction.signer(), transaction.nonce());
         }
         for hash in draft.rejected.iter().map(|transaction| *transaction.tx_hash()).filter(|hash| pool.discard(*hash)) {
-            self.commentary.say(|| format!("dropped {hash}, which is no longer valid"));
+            self.transaction_log.say(|| format!("dropped {hash}, which is no longer valid"));
         }
     }
 
-    fn draft(&self, most: usize) -> Result<Draft, Error> {
+    fn draft(&self, most: usize) -> Result<BlockDraft, Error> {
         let view = self.store.view()?;
-        let mut draft = Draft::after(&view.head()?, &self.settings());
+        let mut draft = BlockDraft::after(&view.head()?, &self.settings());
         let waiting = self.pool.lock().queues();
         draft.fill(&view, &waiting, self.identity.chain_id, most)?;
         Ok(draft)
     }
 
-    fn append(&self, history: &mut History, draft: Draft) -> Result<(), Error> {
+    fn append(&self, history: &mut History, draft: BlockDraft) -> Result<(), Error> {
         self.write(history, |writer| draft.store(writer).map(|_| self.settings.lock().advance()))?;
         self.prune(&draft);
-        self.commentary.tell(&draft);
+        self.transaction_log.tell(&draft);
         tracing::debug!(number = draft.header.number, transactions = draft.included.len(), "mined a block");
         Ok(())
     }

@@ -2,8 +2,6 @@
 
 mod admission;
 mod block;
-mod call;
-mod commentary;
 mod evm;
 mod genesis;
 mod line;
@@ -13,13 +11,15 @@ mod pool;
 mod recorder;
 mod rejection;
 mod settings;
+mod simulation;
 mod steering;
 mod trace;
+mod transaction_log;
 
-pub use self::call::{Call, check_request, overridden};
 pub use self::evm::State;
 pub use self::genesis::{accounts, deployment};
 pub use self::node::{Mode, Node};
 pub use self::rejection::Rejection;
 pub use self::settings::Settings;
+pub use self::simulation::{Simulation, check_request, overridden};
 pub use self::trace::trace_mined;

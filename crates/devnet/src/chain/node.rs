@@ -10,13 +10,13 @@ use alloy::primitives::{Address, B256};
 use parking_lot::{Condvar, Mutex};
 use tokio::sync::watch;
 
-use super::block::Draft;
-use super::commentary::Commentary;
+use super::block::BlockDraft;
 use super::pool::Pool;
 use super::settings::Settings;
+use super::transaction_log::TransactionLog;
 use super::{evm, genesis};
 use crate::error::without_panic;
-use crate::store::{Contents, Identity, Journal, Store, View, Writer};
+use crate::store::{Contents, Identity, Store, UndoLog, View, Writer};
 use crate::{Config, Error, limits};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -34,7 +34,7 @@ pub struct Node {
     pub(super) call_gas: u64,
     pub store: Store,
     pub pool: Mutex<Pool>,
-    pub commentary: Commentary,
+    pub transaction_log: TransactionLog,
     /// Signalled for each new block and transaction. Holds the reason once the chain has stopped.
     pub news: watch::Sender<Option<String>>,
     pub(super) mode: Mutex<Mode>,
@@ -48,7 +48,7 @@ pub struct Node {
     /// Whoever holds this is the one writer.
     history: Mutex<History>,
     /// The last pending block, with the `revision` that it was built at. The miner never takes this lock.
-    pending: Mutex<Option<(u64, Arc<Draft>)>>,
+    pending: Mutex<Option<(u64, Arc<BlockDraft>)>>,
     revision: AtomicU64,
 }
 
@@ -56,7 +56,7 @@ pub struct Node {
 pub(super) struct History {
     pub snapshots: Vec<Snapshot>,
     pub taken: u64,
-    pub journal: Journal,
+    pub undo_log: UndoLog,
 }
 
 pub(super) struct Snapshot {
@@ -103,7 +103,7 @@ impl Node {
             history: Mutex::default(),
             store,
             pool: Mutex::default(),
-            commentary: Commentary::default(),
+            transaction_log: TransactionLog::default(),
             news: watch::Sender::new(None),
             pending: Mutex::default(),
             revision: AtomicU64::default(),
@@ -126,7 +126,7 @@ impl Node {
 
     /// What the next block would be if it were mined now, but for `prevRandao`. A transaction runs here at most once
     /// for each block, however many requests ask.
-    pub fn pending(&self) -> Result<(View, Arc<Draft>), Error> {
+    pub fn pending(&self) -> Result<(View, Arc<BlockDraft>), Error> {
         let mut cache = self.pending.lock();
         // Taken with the view, so that a block mined meanwhile cannot hide a transaction from both.
         let (revision, view, waiting) = {
@@ -137,7 +137,7 @@ impl Node {
         let settings = self.settings();
         let mut draft = match cache.take() {
             Some((built_at, draft)) if built_at == revision && draft.header.parent_hash == head.hash => draft,
-            _ => Arc::new(Draft::after(&head, &settings)),
+            _ => Arc::new(BlockDraft::after(&head, &settings)),
         };
         let editable = Arc::make_mut(&mut draft);
         editable.header.timestamp = editable.header.timestamp.max(settings.now());
@@ -160,7 +160,7 @@ impl Node {
     pub fn stop(&self) {
         self.halt("it was shut down".into());
         let _writer = self.history.lock();
-        self.commentary.end();
+        self.transaction_log.end();
         self.store.close();
     }
 
@@ -170,7 +170,7 @@ impl Node {
         self.mode_changed.notify_all();
     }
 
-    /// Runs `edit` as the one writer. If it fails the chain stops, since the journal may no longer match the store.
+    /// Runs `edit` as the one writer. If it fails the chain stops, since the undo log may no longer match the store.
     pub(super) fn change<T>(&self, edit: impl FnOnce(&mut History) -> Result<T, Error>) -> Result<T, Error> {
         let mut history = self.history.lock();
         self.check_running()?;
@@ -182,8 +182,8 @@ impl Node {
         history: &mut History,
         edit: impl FnOnce(&mut Writer<'_>) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let journal = (!history.snapshots.is_empty()).then_some(&mut history.journal);
-        self.store.write(journal, edit)?;
+        let undo_log = (!history.snapshots.is_empty()).then_some(&mut history.undo_log);
+        self.store.write(undo_log, edit)?;
         self.announce();
         Ok(())
     }

@@ -52,7 +52,7 @@ impl Node {
             let mut pool = self.pool.lock();
             self.store.write(None, |writer| writer.replace_all(contents))?;
             pool.clear();
-            (history.snapshots, history.journal) = Default::default();
+            (history.snapshots, history.undo_log) = Default::default();
             self.forks.lock().clear();
             *self.settings.lock() = *settings;
             self.announce();
@@ -68,7 +68,7 @@ impl Node {
             history.snapshots.push(Snapshot {
                 id,
                 head: BlockNumHash::new(head.header.number, head.hash),
-                journal_length: history.journal.len(),
+                journal_length: history.undo_log.len(),
                 settings: self.settings(),
             });
             Ok(id)
@@ -86,7 +86,7 @@ impl Node {
             for number in snapshot.head.number + 1..=view.head()?.header.number {
                 self.forks.lock().insert(view.known_block(number)?.hash, snapshot.head);
             }
-            let undone = history.journal.split_off(snapshot.journal_length);
+            let undone = history.undo_log.split_off(snapshot.journal_length);
             self.store.write(None, |writer| writer.undo(undone))?;
             *self.settings.lock() = snapshot.settings;
             self.announce();

@@ -4,7 +4,7 @@ use alloy::primitives::B256;
 use alloy::rpc::types::trace::geth::{CallConfig, CallFrame};
 use revm::context::{CfgEnv, TxEnv};
 
-use super::block::Draft;
+use super::block::BlockDraft;
 use super::evm::{self, State};
 use super::recorder::Recorder;
 use super::rejection::Rejection;
@@ -24,7 +24,7 @@ pub fn trace_mined(view: &View, chain_id: u64, hash: B256, config: CallConfig) -
         let position = Position { block, index };
         Ok(evm::environment(&Signed::new_unchecked(view.transaction(position)?, view.receipt(position)?.sender)))
     };
-    let mut draft = Draft::under(view.known_block(block)?.header);
+    let mut draft = BlockDraft::under(view.known_block(block)?.header);
     for earlier in 0..index {
         let outcome = draft.state(view).run(evm::rules(chain_id), environment(earlier)?)??;
         draft.changes.apply(outcome.state);

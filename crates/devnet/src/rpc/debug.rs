@@ -23,7 +23,7 @@ pub fn trace_call(api: &Api, mut params: Params<'_>) -> Answer<CallFrame> {
         return Err(Refusal::params("blockOverrides and txIndex are not supported"));
     }
     let config = config(options.tracing_options)?;
-    state::with_call(api, request, id, options.state_overrides, |call| Ok(call.trace(config)?))
+    state::with_simulation(api, request, id, options.state_overrides, |call| Ok(call.trace(config)?))
 }
 
 fn config(options: GethDebugTracingOptions) -> Answer<CallConfig> {

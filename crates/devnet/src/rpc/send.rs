@@ -11,7 +11,7 @@ use serde_json::value::RawValue;
 use super::api::{Api, Params};
 use super::refusal::{Answer, Refusal};
 use super::{fees, state, typed_data};
-use crate::chain::{self, Call, State};
+use crate::chain::{self, Simulation, State};
 use crate::store::Signed;
 
 /// The unlocked accounts, and then the impersonated.
@@ -41,7 +41,7 @@ pub fn transaction(api: &Api, mut params: Params<'_>) -> Answer<B256> {
     request.to.get_or_insert(TxKind::Create);
     request.authorization_list = None;
     if request.gas.is_none() {
-        let estimate = |state: State<'_>| Ok(Call::new(&api.node, state, request.clone())?.estimate()?);
+        let estimate = |state: State<'_>| Ok(Simulation::new(&api.node, state, request.clone())?.estimate()?);
         request.gas = Some(state::at(api, Some(BlockId::pending()), estimate)?);
     }
 

@@ -10,7 +10,7 @@ use serde::de::IgnoredAny;
 use super::api::{Api, Params};
 use super::lookup;
 use super::refusal::{Answer, Refusal};
-use crate::chain::{self, Call, State};
+use crate::chain::{self, Simulation, State};
 use crate::store::{Block, Changes};
 
 /// Runs `read` on the state at `id`, which is the latest block if the request names none.
@@ -61,25 +61,25 @@ pub fn estimate_gas(api: &Api, params: Params<'_>) -> Answer<U64> {
     simulate(api, params, BlockId::pending(), |call| Ok(U64::from(call.estimate()?)))
 }
 
-fn simulate<T>(api: &Api, mut params: Params<'_>, default: BlockId, run: fn(Call<'_>) -> Answer<T>) -> Answer<T> {
+fn simulate<T>(api: &Api, mut params: Params<'_>, default: BlockId, run: fn(Simulation<'_>) -> Answer<T>) -> Answer<T> {
     let (request, id) = (params.next()?, params.optional_next()?.unwrap_or(default));
     let overrides: Option<StateOverride> = params.optional_next()?;
     if params.optional_next::<IgnoredAny>()?.is_some() {
         return Err(Refusal::params("block overrides are not supported"));
     }
-    with_call(api, request, id, overrides, run)
+    with_simulation(api, request, id, overrides, run)
 }
 
-pub fn with_call<T>(
+pub fn with_simulation<T>(
     api: &Api,
     request: TransactionRequest,
     id: BlockId,
     overrides: Option<StateOverride>,
-    run: impl FnOnce(Call<'_>) -> Answer<T>,
+    run: impl FnOnce(Simulation<'_>) -> Answer<T>,
 ) -> Answer<T> {
     at(api, Some(id), |state| {
         let changes = overrides.map(|overrides| chain::overridden(state, overrides)).transpose()?;
         let state = State { changes: changes.as_ref().unwrap_or(state.changes), ..state };
-        run(Call::new(&api.node, state, request)?)
+        run(Simulation::new(&api.node, state, request)?)
     })
 }

@@ -18,7 +18,7 @@ pub use self::changes::Changes;
 pub use self::logs::FoundLogs;
 pub use self::records::{Account, Block, Identity, Position, Receipt, Signed, Upgrade};
 pub use self::view::{Contents, View};
-pub use self::write::{Journal, Writer};
+pub use self::write::{UndoLog, Writer};
 use crate::Error;
 use crate::error::without_panic;
 
@@ -80,7 +80,7 @@ impl Store {
     /// Applies all of `edit` or none of it. No view shows the edit before it is on disk.
     pub fn write(
         &self,
-        journal: Option<&mut Journal>,
+        undo_log: Option<&mut UndoLog>,
         edit: impl FnOnce(&mut Writer<'_>) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let open = self.open.read();
@@ -91,7 +91,7 @@ impl Store {
         if open.lock.is_none() {
             transaction.set_durability(redb::Durability::None).map_err(Error::store)?;
         }
-        edit(&mut Writer { table: transaction.open_table(TABLE).map_err(Error::store)?, journal })?;
+        edit(&mut Writer { table: transaction.open_table(TABLE).map_err(Error::store)?, undo_log })?;
         transaction.commit().map_err(Error::store)
     }
 

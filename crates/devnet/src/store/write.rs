@@ -13,11 +13,11 @@ use super::{Block, Changes, Contents, Identity, Position, Receipt, Signed, Upgra
 use crate::Error;
 
 /// Each key that was written, with what it held before. It is kept only while there is a snapshot to go back to.
-pub type Journal = Vec<(Vec<u8>, Option<Vec<u8>>)>;
+pub type UndoLog = Vec<(Vec<u8>, Option<Vec<u8>>)>;
 
 pub struct Writer<'a> {
     pub(super) table: Table<'a, &'static [u8], &'static [u8]>,
-    pub(super) journal: Option<&'a mut Journal>,
+    pub(super) undo_log: Option<&'a mut UndoLog>,
 }
 
 impl Writer<'_> {
@@ -67,9 +67,9 @@ impl Writer<'_> {
         Ok(())
     }
 
-    /// Puts back what the writes in `journal` replaced.
-    pub fn undo(&mut self, journal: Journal) -> Result<(), Error> {
-        for (key, before) in journal.into_iter().rev() {
+    /// Puts back what the writes in `undo_log` replaced.
+    pub fn undo(&mut self, undo_log: UndoLog) -> Result<(), Error> {
+        for (key, before) in undo_log.into_iter().rev() {
             match before {
                 Some(value) => self.table.insert(&key[..], &value[..]),
                 None => self.table.remove(&key[..]),
@@ -79,7 +79,7 @@ impl Writer<'_> {
         Ok(())
     }
 
-    /// No journal can undo this.
+    /// No undo log can undo this.
     pub fn replace_all(&mut self, contents: &Contents) -> Result<(), Error> {
         self.table.retain(|_, _| false).map_err(Error::store)?;
         contents.iter().try_for_each(|(key, value)| self.put_bytes(key.clone(), value))
@@ -91,8 +91,8 @@ impl Writer<'_> {
 
     fn put_bytes(&mut self, key: Vec<u8>, value: &[u8]) -> Result<(), Error> {
         let before = self.table.insert(&key[..], value).map_err(Error::store)?;
-        if let Some(journal) = &mut self.journal {
-            journal.push((key, before.map(|value| value.value().to_vec())));
+        if let Some(undo_log) = &mut self.undo_log {
+            undo_log.push((key, before.map(|value| value.value().to_vec())));
         }
         Ok(())
     }

@@ -10,7 +10,7 @@ use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use super::{Answer, read};
-use crate::file::{File, random_bytes, random_challenge, seeded};
+use crate::file::{TaggedFile, random_bytes, random_challenge, seeded};
 use crate::paper;
 
 const FILE_BYTES: usize = 8192;
@@ -54,7 +54,7 @@ impl Confirmed {
 
 pub fn test_guesses(trials: usize) -> Result<Vec<Guesses>> {
     let rng = &mut seeded(8);
-    let file = File::new(random_bytes(FILE_BYTES, rng), paper::S, rng)?;
+    let file = TaggedFile::new(random_bytes(FILE_BYTES, rng), paper::S, rng)?;
     let chunk_bytes = file.powers.chunk_size().bytes();
     let against = |answer: Answer| {
         let mut guesses = Guesses { answer, trials, right: Confirmed::default(), wrong: Confirmed::default() };

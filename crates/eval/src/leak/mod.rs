@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::guess::{Guesses, test_guesses};
 use self::observer::Observer;
-use crate::file::{File, random_bytes, random_challenge, seeded};
+use crate::file::{TaggedFile, random_bytes, random_challenge, seeded};
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Case {
@@ -64,7 +64,7 @@ pub enum Answer {
 
 impl Answer {
     /// A valid proof of this kind, or none for an opening.
-    fn proof(self, file: &File, statement: &Statement, rng: &mut StdRng) -> Result<Option<Vec<u8>>> {
+    fn proof(self, file: &TaggedFile, statement: &Statement, rng: &mut StdRng) -> Result<Option<Vec<u8>>> {
         let proof = match self {
             Self::Opening => return Ok(None),
             Self::Unblinded => {
@@ -90,7 +90,7 @@ fn apparent_y(statement: &Statement, proof: &[u8]) -> Result<Fr> {
 
 pub fn run(case: &Case) -> Result<Leak> {
     let rng = &mut seeded(3);
-    let file = File::new(random_bytes(case.bytes, rng), case.s, rng)?;
+    let file = TaggedFile::new(random_bytes(case.bytes, rng), case.s, rng)?;
     let mut attacks = |chooses: bool| -> Result<Attacks> {
         let mut on = |answer: Answer| {
             let provider = &mut seeded(4);
@@ -106,7 +106,7 @@ pub fn run(case: &Case) -> Result<Leak> {
 
 /// Feeds an observer with audits until its equations have one solution, and holds that against the file.
 fn attack(
-    file: &File,
+    file: &TaggedFile,
     case: &Case,
     chooses: bool,
     rng: &mut StdRng,
@@ -149,7 +149,7 @@ mod tests {
     fn proofs_whose_mask_on_y_is_zero_give_the_file_away() {
         let case = Case { bytes: 200, s: 3, samples: 2 };
         let rng = &mut seeded(0);
-        let file = File::new(random_bytes(case.bytes, rng), case.s, rng).unwrap();
+        let file = TaggedFile::new(random_bytes(case.bytes, rng), case.s, rng).unwrap();
         let mask = Mask { z: Fr::ZERO, a: Fr::from(5), b: Fr::from(7) };
         for format in [Format::Private, Format::Portable] {
             let audit = |statement: &Statement| {

@@ -62,7 +62,7 @@ pub fn files(results: &Results) -> Result<String> {
     let row = |row: &gas::ByFiles| {
         let own =
             |gas: &gas::Gas| gas.at(paper::SAMPLES).map(|it| fees::year_of_own_deals(row.files, gas.opening, it.gas));
-        let vault = |audit: &gas::Audit| fees::year_of_vault(row.files, audit.gas);
+        let vault = |audit: &gas::AuditCost| fees::year_of_vault(row.files, audit.gas);
         let [a, b, c, d] =
             [own(&results.private)?, own(&results.portable)?, vault(&row.precompile), vault(&row.solidity)]
                 .map(|gas| usd(paper::usd(gas)));

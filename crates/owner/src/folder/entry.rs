@@ -7,7 +7,6 @@ use crate::stamp::Stamp;
 /// What an entry of a folder is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
 #[allow(missing_docs)]
 pub enum EntryKind {
     File,

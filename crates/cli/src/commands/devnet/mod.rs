@@ -65,16 +65,16 @@ impl Args {
     }
 
     fn config(&self) -> Config {
-        let mut config = Config::default();
-        config.chain_id = self.chain_id;
-        config.gas_limit = self.gas_limit;
-        config.block_time = Some(self.block_time);
-        config.data_dir.clone_from(&self.data_dir);
-        config.fund_well_known = self.is_local();
-        config.fund.clone_from(&self.fund);
-        config.dev_methods = (self.dev_methods || self.no_dev_methods).then_some(self.dev_methods);
-        config.client_version.clone_from(&self.client_version);
-        config
+        Config {
+            chain_id: self.chain_id,
+            gas_limit: self.gas_limit,
+            block_time: Some(self.block_time),
+            data_dir: self.data_dir.clone(),
+            fund_well_known: self.is_local(),
+            fund: self.fund.clone(),
+            dev_methods: (self.dev_methods || self.no_dev_methods).then_some(self.dev_methods),
+            client_version: self.client_version.clone(),
+        }
     }
 }
 

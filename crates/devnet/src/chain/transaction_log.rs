@@ -4,27 +4,27 @@ use std::sync::mpsc::{Receiver, SyncSender, TrySendError, sync_channel};
 
 use parking_lot::Mutex;
 
-use super::block::Draft;
+use super::block::BlockDraft;
 use super::line::line;
 
 const WAITING_LINES: usize = 4096;
 
 #[derive(Default)]
-pub struct Commentary(Mutex<Vec<Reader>>);
+pub struct TransactionLog(Mutex<Vec<Reader>>);
 
 struct Reader {
     lines: SyncSender<String>,
     missed: u64,
 }
 
-impl Commentary {
+impl TransactionLog {
     pub fn listen(&self) -> Receiver<String> {
         let (lines, receiver) = sync_channel(WAITING_LINES);
         self.0.lock().push(Reader { lines, missed: 0 });
         receiver
     }
 
-    pub(super) fn tell(&self, block: &Draft) {
+    pub(super) fn tell(&self, block: &BlockDraft) {
         for (transaction, receipt) in &block.included {
             self.say(|| line(block.header.number, transaction, receipt));
         }

@@ -19,14 +19,14 @@ const STIPEND: u64 = 2300;
 /// An estimate may exceed the least gas that works by one part in this many.
 const TOLERANCE: u64 = 50;
 
-pub struct Call<'a> {
+pub struct Simulation<'a> {
     state: State<'a>,
     chain_id: u64,
     /// With the most gas that the request, the limit and the sender's balance allow.
     transaction: TxEnv,
 }
 
-impl<'a> Call<'a> {
+impl<'a> Simulation<'a> {
     pub fn new(node: &Node, state: State<'a>, request: TransactionRequest) -> Result<Self, Rejection> {
         check_request(&request)?;
         let limit = node.call_gas;
