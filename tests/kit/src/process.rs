@@ -1,17 +1,11 @@
 //! Child processes that end with the test that started them.
 
-use std::net::TcpListener;
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
 use tempfile::NamedTempFile;
 
 const PATIENCE: Duration = Duration::from_secs(120);
-
-/// A loopback port that was free a moment ago. Prefer port 0 where the program can report its choice.
-pub fn free_port() -> u16 {
-    TcpListener::bind("127.0.0.1:0").and_then(|socket| socket.local_addr()).expect("loopback has a free port").port()
-}
 
 /// Polls until `probe` gives a value. Panics after two minutes, naming `what`.
 pub fn wait_for<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {

@@ -117,7 +117,9 @@ impl TahoeGrid {
     }
 }
 
-/// A node that is not told its location probes the network for it.
+/// The settings for a node's main port. A node that is not told its location probes the network for it.
+///
+/// Tahoe refuses port 0 here. A node that finds its port taken keeps running, but nobody can ever reach it.
 fn listening() -> String {
     let port = free_port();
     format!("tub.port = tcp:{port}:interface=127.0.0.1\ntub.location = tcp:127.0.0.1:{port}")
