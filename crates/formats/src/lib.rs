@@ -3,6 +3,7 @@
 //! `docs/formats.md` and `docs/http.md` give the bytes.
 
 pub mod api;
+pub mod atomic;
 mod auth;
 mod error;
 mod layout;
@@ -21,6 +22,5 @@ pub use layout::{Layout, Scheme, TAG_BYTES};
 pub use record::{Record, share_id};
 pub use share_header::ShareHeader;
 pub use tag_file::{Header, tags_of};
-#[doc(hidden)]
 pub use text::{escaped, shown};
 pub use version::Version;

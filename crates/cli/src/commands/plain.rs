@@ -1,15 +1,14 @@
 //! `holdfast tag`, `prove` and `verify`: the protocol on plain files, with no chain.
 
 use std::fs::File;
-use std::io::{BufWriter, Read};
+use std::io::{BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 
 use alloy::hex;
 use alloy::sol_types::SolCall;
 use anyhow::{Context, bail};
 use holdfast_chain::cost::DEFAULT_SAMPLES;
-use holdfast_formats::shown;
-use holdfast_formats::{Record, plain, vault as vault_file};
+use holdfast_formats::{Record, atomic, plain, shown, vault as vault_file};
 use holdfast_owner::Ui;
 use holdfast_precompile::abi::IVerifier;
 use holdfast_protocol::{Challenge, ChunkSize, Format, MAX_SAMPLES, SecretKey, Statement, vault};
@@ -81,7 +80,7 @@ impl Audit {
         }
     }
 
-    /// The lengths that a proof may have, in words, if `length` is none of them.
+    /// If no proof has this `length`, the lengths that a proof does have, in words.
     fn other_lengths(&self, length: usize) -> Option<String> {
         match self {
             Self::Paper(_) => {
@@ -145,7 +144,7 @@ pub fn tag(args: &TagArgs, json: bool) -> anyhow::Result<()> {
     let (file, length) = open(&args.file)?;
     let output = std::path::absolute(&args.output)?;
     if output.symlink_metadata().is_ok() {
-        // So that a slip of the arguments cannot replace the data.
+        // Only a tag file is ever replaced, so that swapped arguments cannot destroy the data.
         let is_tags = |mut file| !matches!(plain::read_header(&mut file), Err(holdfast_formats::Error::Foreign));
         let replaceable =
             open(&output).is_ok_and(|(file, _)| is_tags(file)) && output.canonicalize()? != args.file.canonicalize()?;
@@ -153,29 +152,28 @@ pub fn tag(args: &TagArgs, json: bool) -> anyhow::Result<()> {
             bail!("{} exists; choose another -o, or pass --force to replace a tag file", shown(&args.output));
         }
     }
-    let cannot_write = || format!("cannot write {}", shown(&args.output));
-    let staged = tempfile::NamedTempFile::new_in(output.parent().unwrap_or(&output)).with_context(cannot_write)?;
-
-    // Nothing needs the secret key once the tags exist, so it is made for this file and never stored.
-    let rng = &mut rand::rng();
-    let mut out = BufWriter::new(staged.as_file());
     let data = Watched { file, done: 0, total: length, console: Console::default() };
-    let cannot_tag = || format!("cannot tag {}", shown(&args.file));
-    let (value, text) = match args.scheme {
-        Scheme::Paper => {
-            let header = plain::tag(&SecretKey::random(rng), args.s, data, length, &mut out, rng);
-            printed(&header.with_context(cannot_tag)?.record())?
-        }
-        Scheme::Vault => {
-            let header = vault_file::tag(&vault::SecretKey::random(rng), args.s, data, length, &mut out, rng);
-            printed(&header.with_context(cannot_tag)?.record()?)?
-        }
-    };
-    out.into_inner().map_err(|failure| failure.into_error()).and_then(File::sync_all).with_context(cannot_write)?;
-    if args.force { staged.persist(&output) } else { staged.persist_noclobber(&output) }.with_context(cannot_write)?;
-
+    let written = atomic::write(&output, args.force, |tags| write_tags(args, data, tags));
+    let (value, text) =
+        written.with_context(|| format!("cannot tag {} into {}", shown(&args.file), shown(&args.output)))?;
     output::result(json, &value, &text);
     Ok(())
+}
+
+/// Returns the record of the tags, as JSON and as text.
+fn write_tags(args: &TagArgs, data: Watched, tags: &File) -> anyhow::Result<(serde_json::Value, String)> {
+    let rng = &mut rand::rng();
+    let length = data.total;
+    let mut out = BufWriter::new(tags);
+    // Nothing needs the secret key once the tags exist, so it is made for this file and never stored.
+    let record = match args.scheme {
+        Scheme::Paper => printed(&plain::tag(&SecretKey::random(rng), args.s, data, length, &mut out, rng)?.record())?,
+        Scheme::Vault => {
+            printed(&vault_file::tag(&vault::SecretKey::random(rng), args.s, data, length, &mut out, rng)?.record()?)?
+        }
+    };
+    out.flush()?;
+    Ok(record)
 }
 
 fn printed(record: &impl serde::Serialize) -> serde_json::Result<(serde_json::Value, String)> {
@@ -224,7 +222,7 @@ pub fn prove(args: &ProveArgs, json: bool) -> anyhow::Result<()> {
     };
     let proof = proof.with_context(|| format!("cannot prove {}", shown(&args.file)))?;
 
-    // The verdict is the verifier's to give, so the proof is printed even if it is wrong.
+    // Judging a proof is the verifier's job, so a wrong one is printed too, with a warning.
     if !audit.passes(&proof) {
         output::warn(
             "warning: this proof will fail; a sampled chunk or tag is damaged, or the tags are another file's",

@@ -5,21 +5,18 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Component, Path, PathBuf};
 use std::sync::mpsc;
 
+use holdfast_formats::atomic::{self, PARTIAL_PREFIX, folder_of};
+
 use super::dir::Dir;
 use crate::Error;
 use crate::folder::entry::FolderEntry;
 use crate::stamp::Stamp;
 
-pub(super) const STAGING_PREFIX: &str = ".holdfast-partial-";
-/// So many zeros at a multiple of this become a hole.
+/// An aligned run of this many zeros is left as a hole in the file.
 const HOLE_BYTES: usize = 4096;
 const BUFFER_BYTES: u64 = 1 << 20;
 /// The disk is asked to catch up after this many buffers, so that little is left for the sync at the end.
 const BUFFERS_PER_SYNC: usize = 16;
-
-pub(super) fn parent(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
 
 /// Where a file called `name` goes: inside `output` if that is a folder. A stored name may be any text.
 pub(crate) fn destination(name: &Path, output: &Path) -> Result<PathBuf, Error> {
@@ -31,11 +28,10 @@ pub(crate) fn destination(name: &Path, output: &Path) -> Result<PathBuf, Error> 
 }
 
 /// Fills the new `file` with all of `content`, which has `size` bytes, and leaves holes for its zeros.
-pub(super) fn fill(file: &mut File, content: &mut dyn Read, size: u64) -> io::Result<()> {
+pub(super) fn fill(file: &File, content: &mut dyn Read, size: u64) -> io::Result<()> {
     if size <= BUFFERS_PER_SYNC as u64 * BUFFER_BYTES {
         return copy_sparsely(file, content, size, || ());
     }
-    let file = &*file;
     let (ask, asked) = mpsc::sync_channel(1);
     std::thread::scope(|scope| {
         let syncing = scope.spawn(move || asked.iter().try_for_each(|()| sync_and_forget(file)));
@@ -43,11 +39,11 @@ pub(super) fn fill(file: &mut File, content: &mut dyn Read, size: u64) -> io::Re
         let copied = copy_sparsely(file, content, size, move || {
             buffers += 1;
             if buffers % BUFFERS_PER_SYNC == 0 {
-                // A request that is waiting covers this one.
+                // If a request to sync is waiting already, it covers these bytes too.
                 let _ = ask.try_send(());
             }
         });
-        // A lost write is reported only once, so the last sync would not tell of it.
+        // The system reports a lost write to only one sync, so an error of that thread must not be dropped.
         copied.and(syncing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     })
 }
@@ -84,11 +80,11 @@ fn prepare(path: &Path, overwrite: bool) -> Result<(), Error> {
     match path.symlink_metadata() {
         Ok(found) if !found.is_file() => Err(Error::OutputNotAFile(path.to_owned())),
         Ok(_) if !overwrite => Err(Error::OutputExists(path.to_owned())),
-        _ => std::fs::create_dir_all(parent(path)).map_err(Error::at(parent(path))),
+        _ => std::fs::create_dir_all(folder_of(path)).map_err(Error::at(folder_of(path))),
     }
 }
 
-/// The file is its owner's alone, since no folder of its own protects it any more. Blocks.
+/// Restores a single file. Only its owner may read it, since the folder that protected it is not restored. Blocks.
 pub(crate) fn write(
     content: &mut dyn Read,
     (size, stamp): (u64, Option<Stamp>),
@@ -96,27 +92,23 @@ pub(crate) fn write(
     overwrite: bool,
 ) -> Result<(), Error> {
     prepare(path, overwrite)?;
-    let mut stage = || {
-        let mut staged = tempfile::Builder::new().prefix(STAGING_PREFIX).tempfile_in(parent(path))?;
-        fill(staged.as_file_mut(), content, size)?;
-        stamp.map_or(Ok(()), |stamp| stamp.private().apply(staged.as_file()))?;
-        staged.as_file().sync_all().map(|()| staged)
-    };
-    let staged = stage().map_err(Error::at(path))?;
-    match if overwrite { staged.persist(path) } else { staged.persist_noclobber(path) } {
-        Err(failure) if failure.error.kind() == io::ErrorKind::AlreadyExists => {
-            Err(Error::OutputExists(path.to_owned()))
-        }
-        other => other.map(drop).map_err(|failure| Error::at(path)(failure.error)),
-    }
+    let written = atomic::write(path, overwrite, |file| {
+        fill(file, content, size)?;
+        stamp.map_or(Ok(()), |stamp| stamp.private().apply(file))
+    });
+    written.map_err(|error| match error.kind() {
+        io::ErrorKind::AlreadyExists => Error::OutputExists(path.to_owned()),
+        _ => Error::at(path)(error),
+    })
 }
 
 pub(crate) fn write_link(link: &FolderEntry, path: &Path, overwrite: bool) -> Result<(), Error> {
     prepare(path, overwrite)?;
     let write = || {
-        let staged = tempfile::Builder::new().prefix(STAGING_PREFIX).tempdir_in(parent(path))?;
+        let staged = tempfile::Builder::new().prefix(PARTIAL_PREFIX).tempdir_in(folder_of(path))?;
         Dir::open(staged.path())?.create_link(b"link", &link.target, link.stamp)?;
-        std::fs::rename(staged.path().join("link"), path)
+        std::fs::rename(staged.path().join("link"), path)?;
+        atomic::sync_name(path)
     };
     write().map_err(Error::at(path))
 }
@@ -133,15 +125,26 @@ mod tests {
     }
 
     #[test]
+    fn a_link_keeps_a_time_before_1970() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("link");
+        let stamp = Stamp { mode: 0o777, seconds: -5, nanos: 0 };
+        let kind = crate::folder::entry::EntryKind::Link;
+        write_link(&FolderEntry { path: [].into(), kind, size: 0, stamp, target: b"/a"[..].into() }, &path, false)
+            .unwrap();
+        assert_eq!(Stamp::of(&path.symlink_metadata().unwrap()).seconds, -5);
+    }
+
+    #[test]
     fn holes_change_no_byte_and_a_content_that_ends_early_is_an_error() {
         let file = tempfile::NamedTempFile::new().unwrap();
         for (before, after) in [(0, 0), (4095, 4097), (4096, 8192), (3 << 20, 5000), (17 << 20, 1)] {
             let content = [vec![0; before], vec![1], vec![0; after]].concat();
-            fill(&mut File::create(&file).unwrap(), &mut &content[..], content.len() as u64).unwrap();
+            fill(&File::create(&file).unwrap(), &mut &content[..], content.len() as u64).unwrap();
             assert!(std::fs::read(&file).unwrap() == content);
         }
         for size in [2, 17 << 20] {
-            assert!(fill(&mut File::create(&file).unwrap(), &mut &[1][..], size).is_err());
+            assert!(fill(&File::create(&file).unwrap(), &mut &[1][..], size).is_err());
         }
     }
 }

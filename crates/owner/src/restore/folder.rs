@@ -3,23 +3,24 @@
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
+use holdfast_formats::atomic::{self, PARTIAL_PREFIX, folder_of};
 use tempfile::TempDir;
 
 use super::dir::Dir;
-use super::file::{STAGING_PREFIX, fill, parent};
+use super::file::fill;
 use crate::Error;
 use crate::folder::entry::{EntryKind, FolderEntry, parts};
 use crate::stamp::Stamp;
 
 /// A fresh disk has this folder.
 const LOST_AND_FOUND: &str = "lost+found";
-/// Where a stored folder of that name goes, if the disk's own cannot make way.
+/// Where a stored `lost+found` goes, if it cannot replace the disk's own.
 const LOST_AND_FOUND_RESTORED: &str = "lost+found.restored";
-/// A restored file would otherwise run with the rights of whoever restored it.
+/// Leaves out setuid and setgid, with which a file would run with the rights of whoever restored it.
 const FILE_BITS: u32 = 0o777;
 const OWNER_BITS: u32 = 0o7700;
 
-/// One open folder of a tree, which moves about in it. A tree may be deeper than there are handles.
+/// Walks a tree with only one folder open at a time, since a tree may be deeper than the limit on open files.
 struct Cursor {
     dir: Dir,
     at: Vec<Vec<u8>>,
@@ -30,7 +31,7 @@ impl Cursor {
         Ok(Self { dir: Dir::open(root)?, at: Vec::new() })
     }
 
-    /// The folder that `path` lies in, and its name there.
+    /// Moves to the folder that `path` lies in, and returns it with the last name of `path`.
     fn approach<'p>(&mut self, path: &'p [u8]) -> io::Result<(&Dir, &'p [u8])> {
         let mut names: Vec<&[u8]> = parts(path).collect();
         let is_inside = !names.contains(&&b".."[..]);
@@ -55,7 +56,7 @@ pub(crate) struct Unpacker {
     existing: Option<u32>,
     cursor: Cursor,
     staged: TempDir,
-    /// Each is its owner's alone, and open to it, until everything is in place.
+    /// The folders so far. They keep mode 0700 until everything is in place, and then get their stored modes.
     folders: Vec<FolderEntry>,
 }
 
@@ -64,19 +65,19 @@ impl Unpacker {
     pub fn begin(output: &Path) -> Result<Self, Error> {
         let existing = output.symlink_metadata().is_ok().then(|| output.metadata().map_or(0, |it| Stamp::of(&it).mode));
         // What a killed run has left is no obstacle to the next.
-        let is_harmless = |name: &str| name == LOST_AND_FOUND || name.starts_with(STAGING_PREFIX);
+        let is_harmless = |name: &str| name == LOST_AND_FOUND || name.starts_with(PARTIAL_PREFIX);
         let is_empty =
             |mut all: std::fs::ReadDir| all.all(|it| it.is_ok_and(|it| is_harmless(&it.file_name().to_string_lossy())));
         if existing.is_some() && !output.read_dir().is_ok_and(is_empty) {
             return Err(Error::OutputNotEmpty(output.to_owned()));
         }
         let stage = || {
-            let home = if existing.is_some() { output } else { parent(output) };
+            let home = if existing.is_some() { output } else { folder_of(output) };
             let mut builder = tempfile::Builder::new();
             std::fs::create_dir_all(home)?;
             #[cfg(unix)]
             builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
-            let staged = builder.prefix(STAGING_PREFIX).tempdir_in(home)?;
+            let staged = builder.prefix(PARTIAL_PREFIX).tempdir_in(home)?;
             Ok((Cursor::open(staged.path())?, staged))
         };
         let (cursor, staged) = stage().map_err(Error::at(output))?;
@@ -91,8 +92,8 @@ impl Unpacker {
                 EntryKind::Folder => dir.create_folder(name),
                 EntryKind::Link => dir.create_link(name, &entry.target, entry.stamp),
                 EntryKind::File => {
-                    let mut file = dir.create_file(name)?;
-                    fill(&mut file, content, entry.size)?;
+                    let file = dir.create_file(name)?;
+                    fill(&file, content, entry.size)?;
                     entry.stamp.masked(FILE_BITS).apply(&file)?;
                     Dir::note_written(&file)
                 }
@@ -105,7 +106,7 @@ impl Unpacker {
         Ok(())
     }
 
-    /// Puts it in its place.
+    /// Moves the restored folder to the output, and gives each folder its stored mode and time.
     pub fn finish(mut self) -> Result<(), Error> {
         let output = self.output.clone();
         self.shield().map_err(Error::at(&output))?;
@@ -115,7 +116,7 @@ impl Unpacker {
         // From the inside out, since a folder's mode may shut out its owner.
         for folder in self.folders.iter().rev() {
             let stamped = match folder.path.is_empty() {
-                // A folder that was there already is opened to nobody new.
+                // An output that was there already gives others no permission that they did not have.
                 true => Dir::open(&output)
                     .and_then(|it| it.stamp(folder.stamp.masked(self.existing.unwrap_or(!0) | OWNER_BITS))),
                 false => cursor.approach(&folder.path).and_then(|(dir, name)| dir.child(name)?.stamp(folder.stamp)),
@@ -125,18 +126,18 @@ impl Unpacker {
         Ok(())
     }
 
-    /// Before anything is moved in, closes an output that was there already to those whom the stored folder shuts out.
+    /// Makes an output that was there already as private as the stored folder, before anything is moved into it.
     fn shield(&mut self) -> io::Result<()> {
         let Some((existing, top)) = self.existing.zip(self.folders.iter().find(|it| it.path.is_empty())) else {
             return Ok(());
         };
         let stored = top.stamp;
         Dir::open(&self.output)?.stamp(Stamp { mode: stored.mode & existing | 0o700, ..stored })?;
-        // A folder of somebody else's stays as open as it is.
+        // The mode of another user's folder cannot be changed. Then the entries in it are made private instead.
         if Stamp::of(&self.output.metadata()?).mode & !stored.mode & 0o011 == 0 { Ok(()) } else { self.close_top() }
     }
 
-    /// Makes each entry at the top its owner's alone.
+    /// Takes the permissions of the group and of others from each entry at the top.
     fn close_top(&mut self) -> io::Result<()> {
         for folder in self.folders.iter_mut().filter(|it| parts(&it.path).count() == 1) {
             folder.stamp = folder.stamp.masked(OWNER_BITS);
@@ -152,7 +153,8 @@ impl Unpacker {
 
     fn publish(&mut self) -> io::Result<()> {
         if self.existing.is_none() {
-            return std::fs::rename(self.staged.path(), &self.output);
+            std::fs::rename(self.staged.path(), &self.output)?;
+            return atomic::sync_name(&self.output);
         }
         // The folder may be a mount point or the working directory, so it is filled rather than replaced.
         for entry in self.staged.path().read_dir()?.collect::<io::Result<Vec<_>>>()? {
@@ -169,7 +171,8 @@ impl Unpacker {
                 moved => moved?,
             }
         }
-        std::fs::remove_dir(self.staged.path())
+        std::fs::remove_dir(self.staged.path())?;
+        atomic::sync_name(self.staged.path())
     }
 }
 
@@ -208,7 +211,10 @@ mod tests {
         };
         let mut unpacker = Unpacker::begin(&top.path().join("restored")).unwrap();
         unpacker.add(entry("out", EntryKind::Link), &mut io::empty()).unwrap();
-        for path in ["out/escaped", "../escaped", "out"] {
+        unpacker.add(entry("real", EntryKind::Folder), &mut io::empty()).unwrap();
+        let inside = FolderEntry { target: b"real"[..].into(), ..entry("inside", EntryKind::Link) };
+        unpacker.add(inside, &mut io::empty()).unwrap();
+        for path in ["out/escaped", "../escaped", "out", "inside/file", "inside"] {
             assert!(unpacker.add(entry(path, EntryKind::File), &mut io::empty()).is_err(), "{path}");
         }
         drop(unpacker);
