@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use alloy::primitives::B256;
+use backon::{BackoffBuilder, ExponentialBackoff, ExponentialBuilder, Retryable};
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
 use parking_lot::Mutex;
@@ -28,15 +29,16 @@ const READ_AHEAD_BYTES: usize = 12 << 20;
 /// A further share is asked when the answers take this many times as long as usual.
 const HEDGE_FACTOR: u32 = 4;
 const MIN_HEDGE: Duration = Duration::from_millis(300);
-/// How often a provider is asked for a stripe that cannot be had without it.
-const TRIES: u32 = 4;
-/// The same past the first stripe, where giving up would waste a long download: about two and a half minutes.
-const LATER_TRIES: u32 = 12;
 
-/// The wait before try number `tries` at a reader's first span or a later one, or none if there has been the last.
-fn backoff(is_first: bool, tries: u32) -> Option<Duration> {
-    let wait = Duration::from_millis(125 * ((1 << tries) - 1)).min(Duration::from_secs(30));
-    (tries < if is_first { TRIES } else { LATER_TRIES }).then_some(wait)
+/// The waits before a provider is asked again for a stripe that cannot be had without it.
+///
+/// At a reader's first stripe they add up to under two seconds. Later, when giving up would waste a long download, they
+/// add up to over two minutes.
+fn backoff(is_first: bool) -> ExponentialBuilder {
+    ExponentialBuilder::new()
+        .with_min_delay(Duration::from_millis(200))
+        .with_max_delay(Duration::from_secs(30))
+        .with_max_times(if is_first { 3 } else { 11 })
 }
 
 /// One provider's copy of one share.
@@ -54,11 +56,11 @@ struct Supplier {
     id: B256,
     remote: Remote,
     cipher: Cipher,
-    record: Mutex<Record>,
+    conduct: Mutex<Conduct>,
 }
 
 /// How a supplier has done so far. Those with the fewest demerits are asked first.
-struct Record {
+struct Conduct {
     demerits: u64,
     problem: Option<String>,
 }
@@ -70,7 +72,7 @@ impl Supplier {
             id: keys.share_id(layout.scheme, copy.share),
             remote: copy.remote,
             cipher: Cipher::new(&keys.secret, copy.share.name, layout),
-            record: Mutex::new(Record { demerits: if copy.is_replaced { 8 } else { 0 }, problem: None }),
+            conduct: Mutex::new(Conduct { demerits: if copy.is_replaced { 8 } else { 0 }, problem: None }),
         }
     }
 
@@ -82,11 +84,19 @@ impl Supplier {
             Ok(_) => (2, Some("it sent damaged data".to_owned())),
             Err(error) => (16, Some(error.to_string())),
         };
-        let mut record = self.record.lock();
-        record.demerits += demerits;
-        record.problem = problem.or(record.problem.take());
+        let mut conduct = self.conduct.lock();
+        conduct.demerits += demerits;
+        conduct.problem = problem.or(conduct.problem.take());
         block
     }
+}
+
+/// A request that is still to be made.
+struct Attempt {
+    /// The supplier's place in the download's list.
+    at: usize,
+    delay: Option<Duration>,
+    retries: ExponentialBackoff,
 }
 
 /// Every copy of every share of one file.
@@ -111,7 +121,7 @@ impl Download {
         })
     }
 
-    /// The bytes `wanted`. It fails at the end rather than finish with another `hash`. Reading blocks.
+    /// Reads the bytes `wanted`, and fails at their end unless they have this `hash`. Reading blocks the thread.
     pub fn reader(self: &Arc<Self>, wanted: Range<u64>, hash: B256, progress: impl Fn(u64) + Send + 'static) -> Reader {
         Reader {
             download: self.clone(),
@@ -133,13 +143,13 @@ impl Download {
     /// What has gone wrong with each supplier so far.
     pub fn problems(&self) -> Vec<String> {
         let problem = |supplier: &Supplier| {
-            let problem = supplier.record.lock().problem.clone()?;
+            let problem = supplier.conduct.lock().problem.clone()?;
             Some(format!("share {}: {}", supplier.index, supplier.remote.blame(problem)))
         };
         self.suppliers.iter().filter_map(problem).collect()
     }
 
-    /// What `span` has of `wanted`.
+    /// Downloads `span`, and returns those of its bytes that lie in `wanted`.
     async fn span(self: Arc<Self>, span: Span, is_first: bool, wanted: Range<u64>) -> Result<Vec<u8>, Error> {
         let mut bytes = match self.straight(&span).await {
             Some(bytes) => bytes,
@@ -155,9 +165,9 @@ impl Download {
         (*self.usual.lock() * HEDGE_FACTOR).max(MIN_HEDGE)
     }
 
-    /// A span of one block, from the share that holds it as it is, if that comes whole and soon.
+    /// Reads a span of one block without decoding, from the share that is that block. None if it is slow or damaged.
     async fn straight(&self, span: &Span) -> Option<Vec<u8>> {
-        let is_it = |supplier: &&Supplier| Some(supplier.index) == span.block && supplier.record.lock().demerits == 0;
+        let is_it = |supplier: &&Supplier| Some(supplier.index) == span.block && supplier.conduct.lock().demerits == 0;
         let block = tokio::time::timeout(self.hedge(), self.suppliers.iter().find(is_it)?.fetch(span)).await;
         let mut bytes = block.ok()?.ok()?.into_iter().collect::<Option<Vec<_>>>()?.concat();
         let range = span.file_range();
@@ -165,11 +175,12 @@ impl Download {
         Some(bytes)
     }
 
-    /// Its part of the file, from any shares.
+    /// Decodes the span's part of the file from any shares.
     async fn decoded(&self, span: &Span, is_first: bool) -> Result<Vec<u8>, Error> {
         let mut order: Vec<usize> = (0..self.suppliers.len()).collect();
-        order.sort_by_cached_key(|&at| (self.suppliers[at].record.lock().demerits, self.suppliers[at].index));
-        let mut waiting: VecDeque<(usize, u32)> = order.into_iter().map(|at| (at, 0)).collect();
+        order.sort_by_cached_key(|&at| (self.suppliers[at].conduct.lock().demerits, self.suppliers[at].index));
+        let first_try = |at| Attempt { at, delay: None, retries: backoff(is_first).build() };
+        let mut waiting: VecDeque<Attempt> = order.into_iter().map(first_try).collect();
 
         let mut gathered = Gathered::new(span.clone());
         let mut running = FuturesUnordered::new();
@@ -177,49 +188,46 @@ impl Download {
         let mut spare = 0;
         while gathered.lacking() > 0 {
             while running.len() < gathered.lacking() + spare
-                && let Some((at, tries)) = waiting.pop_front()
+                && let Some(attempt) = waiting.pop_front()
             {
-                asked.push((at, Instant::now()));
-                running.push(self.ask(at, tries, span, is_first));
+                asked.push((attempt.at, Instant::now()));
+                running.push(self.ask(attempt, span));
             }
             let Ok(answer) = tokio::time::timeout(self.hedge(), running.next()).await else {
                 spare += 1;
                 continue;
             };
-            let Some((at, tries, block)) = answer else { return Err(self.too_few(span, gathered.lacking())) };
+            let Some((Attempt { at, mut retries, .. }, block)) = answer else {
+                return Err(self.too_few(span, gathered.lacking()));
+            };
             asked.retain(|(other, _)| *other != at);
             match block {
                 Ok(block) => gathered.add(self.suppliers[at].index, block),
-                Err(error) if error.may_pass() && backoff(is_first, tries + 1).is_some() => {
-                    waiting.push_back((at, tries + 1))
+                // The retry goes to the back of the queue, so that every other provider is asked before it.
+                Err(error) if error.may_pass() => {
+                    waiting.extend(retries.next().map(|delay| Attempt { at, delay: Some(delay), retries }));
                 }
                 Err(_) => {}
             }
         }
         drop(running);
         for (at, _) in asked.into_iter().filter(|(_, since)| since.elapsed() > MIN_HEDGE) {
-            self.suppliers[at].record.lock().demerits += 4;
+            self.suppliers[at].conduct.lock().demerits += 4;
         }
         blocking(move || Ok(gathered.decode()?)).await
     }
 
-    async fn ask(
-        &self,
-        at: usize,
-        tries: u32,
-        span: &Span,
-        is_first: bool,
-    ) -> (usize, u32, Result<Block, ProviderError>) {
-        if let Some(wait) = backoff(is_first, tries).filter(|wait| !wait.is_zero()) {
-            tokio::time::sleep(wait).await;
+    async fn ask(&self, attempt: Attempt, span: &Span) -> (Attempt, Result<Block, ProviderError>) {
+        if let Some(delay) = attempt.delay {
+            tokio::time::sleep(delay).await;
         }
         let began = Instant::now();
-        let block = self.suppliers[at].fetch(span).await;
+        let block = self.suppliers[attempt.at].fetch(span).await;
         if block.is_ok() {
             let mut usual = self.usual.lock();
             *usual = (*usual * 7 + began.elapsed()) / 8;
         }
-        (at, tries, block)
+        (attempt, block)
     }
 
     fn too_few(&self, span: &Span, lacking: usize) -> Error {
@@ -233,7 +241,7 @@ impl Download {
 }
 
 /// Downloads all of one share, or so many `samples` of its segments, and says what is wrong with it, if anything. An
-/// error says nothing about the share.
+/// error means that the provider could not be asked, and so is no verdict on the share.
 pub(crate) async fn inspect(
     keys: &Keys,
     ui: &dyn Ui,
@@ -249,17 +257,11 @@ pub(crate) async fn inspect(
             let row = rand::random_range(span.rows);
             span.rows = row..row + 1;
         }
-        let mut block = supplier.fetch(&span).await;
-        for wait in (1..).map_while(|tries| backoff(number == 0, tries)) {
-            if block.as_ref().is_err_and(|error| error.may_pass()) {
-                tokio::time::sleep(wait).await;
-                block = supplier.fetch(&span).await;
-            }
-        }
+        let block = (|| supplier.fetch(&span)).retry(backoff(number == 0)).when(ProviderError::may_pass).await;
         match block {
             Err(error) if error.may_pass() => return Err(error),
             Ok(block) if block.iter().all(Option::is_some) => {}
-            _ => return Ok(supplier.record.into_inner().problem),
+            _ => return Ok(supplier.conduct.into_inner().problem),
         }
         if samples.is_none() {
             ui.progress(&format!("checking share {}", supplier.index), span.share_range().end, layout.share_bytes());
@@ -273,7 +275,7 @@ pub(crate) struct Reader {
     wanted: Range<u64>,
     /// None if the caller checks the bytes.
     hash: Option<B256>,
-    /// Those that have not been asked for, numbered.
+    /// The spans that have not been asked for yet, numbered from zero.
     spans: Box<dyn Iterator<Item = (usize, Span)> + Send>,
     ahead: VecDeque<AbortOnDropHandle<Result<Vec<u8>, Error>>>,
     current: io::Cursor<Vec<u8>>,
