@@ -7,7 +7,7 @@ use alloy::primitives::Address;
 use holdfast_formats::escaped;
 pub use holdfast_owner::count;
 
-/// An end with an exit status of its own.
+/// An error that decides the exit status, and what is printed, by itself.
 #[derive(Debug)]
 pub enum Failure {
     /// The result was printed, and it is bad news. Exit status 1.
@@ -40,7 +40,7 @@ pub fn say(line: &str) {
     is_heard(line);
 }
 
-/// The same, and says whether there still is a reader.
+/// Prints a line like [`say`], and returns whether anything still reads the output.
 pub fn is_heard(line: &str) -> bool {
     match writeln!(std::io::stdout(), "{}", printable(line)) {
         Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
@@ -61,21 +61,21 @@ pub fn result(json: bool, value: &serde_json::Value, text: &str) {
     say(&if json { value.to_string() } else { text.to_owned() });
 }
 
-/// Lines that may hold a stranger's words, with nothing in them that drives a terminal. JSON stays the same JSON. What
-/// may hold a line break of its own is [`escaped`] before it joins them.
+/// Escapes whatever in `text` could drive a terminal, except line breaks. JSON keeps its meaning.
+///
+/// A stranger's text could forge a line, so the caller passes it through [`escaped`] first.
 pub fn printable(text: &str) -> String {
     text.split('\n').map(escaped).collect::<Vec<_>>().join("\n")
 }
 
-/// Rows in aligned columns.
+/// Rows in columns that line up in a terminal, where a character may be zero, one or two cells wide.
 pub fn table(rows: &[Vec<String>]) -> String {
-    let width = |column: usize| rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max();
-    let widths: Vec<usize> = (0..).map_while(width).collect();
-    let line = |row: &Vec<String>| {
-        let cells = row.iter().zip(&widths).map(|(cell, width)| format!("{cell:<width$}  "));
-        cells.collect::<String>().trim_end().to_owned()
-    };
-    rows.iter().map(line).collect::<Vec<_>>().join("\n")
+    let mut table = comfy_table::Table::new();
+    table.load_style(comfy_table::presets::NOTHING).add_rows(rows);
+    for column in table.column_iter_mut() {
+        column.set_padding((0, 2));
+    }
+    table.trim_fmt()
 }
 
 /// A row of [`table`].
@@ -118,6 +118,14 @@ pub fn grouped(number: u64) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn columns_line_up_after_wide_and_combining_characters() {
+        let rows =
+            [row([&"日本語", &"wide"]), row([&"e\u{301}", &"combining"]), row([&"  ab", &"", &"c"]), row([&"d"])];
+        assert_eq!(table(&rows), "日本語  wide\ne\u{301}       combining\n  ab               c\nd");
+        assert_eq!(table(&[]), "");
+    }
 
     #[test]
     fn durations_show_two_units() {

@@ -2,33 +2,19 @@
 
 use std::time::Duration;
 
-use alloy::primitives::U256;
+use alloy::primitives::utils::{ParseUnits, Unit};
+use bytesize::ByteSize;
 use holdfast_chain::Asset;
 
-const DAY_MS: u128 = 86_400_000;
+const DAY_MS: f64 = 86_400_000.0;
 
-/// A decimal number, exactly: `digits` × 10^-`places`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-struct Decimal {
-    digits: U256,
-    places: usize,
-}
-
-impl Decimal {
-    /// The number times `unit`, and whether that is whole.
-    fn times(self, unit: U256) -> Option<(u128, bool)> {
-        let (whole, rest) =
-            self.digits.checked_mul(unit)?.div_rem(U256::from(10).checked_pow(U256::from(self.places))?);
-        Some((whole.try_into().ok()?, rest.is_zero()))
-    }
-}
-
-/// Splits `1h 30min` into its numbers, each with its unit in lower case.
-fn terms(text: &str, example: &str) -> Result<Vec<(Decimal, String)>, String> {
+/// Splits `1h 30min` into its decimal numbers, each with its unit in lower case.
+fn terms(text: &str, example: &str) -> Result<Vec<(String, String)>, String> {
     if text.contains(',') {
         return Err(format!("a comma could mean thousands or a fraction; write it like {example}"));
     }
-    let (mut rest, mut terms) = (text.trim(), Vec::new());
+    let mut rest = text.trim();
+    let mut terms = Vec::new();
     while !rest.is_empty() || terms.is_empty() {
         let (number, tail) =
             rest.split_at(rest.find(|c: char| !c.is_ascii_digit() && c != '.' && c != '_').unwrap_or(rest.len()));
@@ -36,20 +22,17 @@ fn terms(text: &str, example: &str) -> Result<Vec<(Decimal, String)>, String> {
         let (unit, tail) =
             tail.split_at(tail.find(|c: char| c.is_ascii_digit() || c.is_whitespace()).unwrap_or(tail.len()));
         let number = number.replace('_', "");
-        let (whole, fraction) = number.split_once('.').unwrap_or((&number, ""));
-        let digits = format!("{whole}{fraction}");
-        let parsed = U256::from_str_radix(&digits, 10).ok().filter(|_| !digits.is_empty() && !fraction.contains('.'));
-        let digits = parsed.ok_or_else(|| format!("give a number and a unit, like {example}"))?;
-        if unit.is_empty() && !digits.is_zero() {
+        let value: f64 = number.parse().map_err(|_| format!("give a number and a unit, like {example}"))?;
+        if unit.is_empty() && value != 0.0 {
             return Err(format!("{number} needs a unit, like {example}"));
         }
-        terms.push((Decimal { digits, places: fraction.len() }, unit.to_lowercase()));
+        terms.push((number, unit.to_lowercase()));
         rest = tail.trim_start();
     }
     Ok(terms)
 }
 
-fn one_term(text: &str, example: &str) -> Result<(Decimal, String), String> {
+fn one_term(text: &str, example: &str) -> Result<(String, String), String> {
     let only: Result<[_; 1], _> = terms(text, example)?.try_into();
     only.map(|[term]| term).map_err(|_| format!("give one number and one unit, like {example}"))
 }
@@ -58,25 +41,27 @@ fn one_term(text: &str, example: &str) -> Result<(Decimal, String), String> {
 pub fn duration(text: &str) -> Result<Duration, String> {
     let terms = terms(text, "30s, 10min, 12h, 1d, 6mo or 1y")?;
     let beside_clock_units = terms.iter().any(|(_, unit)| unit == "h" || unit == "s");
-    let mut total: u128 = 0;
+    let mut total = 0.0;
     for (number, unit) in terms {
         let milliseconds = match unit.as_str() {
-            "m" if beside_clock_units => 60_000,
+            "m" if beside_clock_units => 60_000.0,
             "m" => return Err("`m` could be minutes or months; write `min` or `mo`".to_owned()),
-            "" | "ms" => 1,
-            "s" | "sec" | "secs" | "second" | "seconds" => 1000,
-            "min" | "mins" | "minute" | "minutes" => 60_000,
-            "h" | "hr" | "hrs" | "hour" | "hours" => 3_600_000,
+            "" | "ms" => 1.0,
+            "s" | "sec" | "secs" | "second" | "seconds" => 1000.0,
+            "min" | "mins" | "minute" | "minutes" => 60_000.0,
+            "h" | "hr" | "hrs" | "hour" | "hours" => 3_600_000.0,
             "d" | "day" | "days" => DAY_MS,
-            "w" | "wk" | "wks" | "week" | "weeks" => 7 * DAY_MS,
-            "mo" | "month" | "months" => 30 * DAY_MS,
-            "y" | "yr" | "yrs" | "year" | "years" => 365 * DAY_MS,
+            "w" | "wk" | "wks" | "week" | "weeks" => 7.0 * DAY_MS,
+            "mo" | "month" | "months" => 30.0 * DAY_MS,
+            "y" | "yr" | "yrs" | "year" | "years" => 365.0 * DAY_MS,
             _ => return Err(format!("`{unit}` is not a unit of time; use s, min, h, d, w, mo or y")),
         };
-        total = total.saturating_add(number.times(U256::from(milliseconds)).map_or(u128::MAX, |(whole, _)| whole));
+        total += number.parse::<f64>().map_err(|error| error.to_string())? * milliseconds;
     }
-    let within = total <= 1000 * 365 * DAY_MS;
-    within.then(|| Duration::from_millis(total as u64)).ok_or_else(|| "it is more than a thousand years".to_owned())
+    let within = total <= 1000.0 * 365.0 * DAY_MS;
+    within
+        .then(|| Duration::from_millis(total.round() as u64))
+        .ok_or_else(|| "it is more than a thousand years".to_owned())
 }
 
 /// A [`duration`] above zero.
@@ -87,25 +72,21 @@ pub fn period(text: &str) -> Result<Duration, String> {
 /// `500MB`, `1.5 TiB`.
 pub fn size(text: &str) -> Result<u64, String> {
     let (number, unit) = one_term(text, "500MB or 2TiB")?;
-    let power =
-        |prefix: &str| ["k", "m", "g", "t", "p"].iter().position(|known| *known == prefix).map(|at| at as u32 + 1);
-    let bytes = match unit.as_str() {
-        "" | "b" | "byte" | "bytes" => Some(1),
-        prefix if power(prefix).is_some() => {
-            let prefix = prefix.to_uppercase();
-            return Err(format!("`{prefix}` could be {prefix}B or {prefix}iB; write one of those"));
+    let symbol = match unit.as_str() {
+        "" | "byte" | "bytes" => "b",
+        "k" | "m" | "g" | "t" | "p" => {
+            return Err(format!("`{0}` could be {0}B or {0}iB; write one of those", unit.to_uppercase()));
         }
-        unit => match unit.strip_suffix("ib") {
-            Some(prefix) => power(prefix).map(|power| 1024_u64.pow(power)),
-            None => unit.strip_suffix('b').and_then(power).map(|power| 1000_u64.pow(power)),
-        },
+        symbol => symbol,
     };
-    let bytes = bytes.ok_or_else(|| format!("`{unit}` is not a unit of size; use B, kB, MB, GB, TB, or KiB to TiB"))?;
-    let total = number.times(U256::from(bytes)).map(|(whole, _)| whole).filter(|&whole| whole <= 1 << 60);
-    total.map(|whole| whole as u64).ok_or_else(|| "it is more than an exbibyte".to_owned())
+    match format!("{number} {symbol}").parse::<ByteSize>() {
+        Ok(size) if size > ByteSize::eib(1) => Err("it is more than an exbibyte".to_owned()),
+        Ok(size) if symbol.ends_with('b') => Ok(size.as_u64()),
+        _ => Err(format!("`{unit}` is not a unit of size; use B, kB, MB, GB, TB, or KiB to TiB")),
+    }
 }
 
-/// `95%` or `0.95`. A bare `1` could be either.
+/// `95%` or `0.95`. A bare `1` is refused, since it could mean 1% or 100%.
 pub fn chance(text: &str) -> Result<f64, String> {
     let value = match text.trim().strip_suffix('%') {
         Some(percent) => percent.trim().parse::<f64>().ok().map(|percent| percent / 100.0),
@@ -119,7 +100,7 @@ pub fn chance(text: &str) -> Result<f64, String> {
 /// Money as it was typed. What its unit means depends on the contract.
 #[derive(Clone, Debug)]
 pub struct Amount {
-    number: Decimal,
+    number: String,
     unit: String,
 }
 
@@ -143,11 +124,16 @@ impl Amount {
             (unit, None) => return Err(format!("`{unit}` is not a unit of ether; use ether, gwei or wei")),
             (unit, Some(_)) => return Err(format!("this contract pays in {}, not in {unit}", asset.symbol)),
         };
-        match U256::from(10).checked_pow(U256::from(decimals)).and_then(|unit| self.number.times(unit)) {
-            Some((whole, true)) => Ok(whole),
-            Some((_, false)) => Err(format!("an amount has more decimals than {} has", asset.symbol)),
-            None => Err("an amount is too large".to_owned()),
+        // alloy would drop the extra decimals in silence.
+        if self
+            .number
+            .split_once('.')
+            .is_some_and(|(_, fraction)| fraction.trim_end_matches('0').len() > decimals.into())
+        {
+            return Err(format!("an amount has more decimals than {} has", asset.symbol));
         }
+        let units = Unit::new(decimals).and_then(|unit| ParseUnits::parse_units(&self.number, unit).ok());
+        units.and_then(|units| units.get_absolute().try_into().ok()).ok_or_else(|| "an amount is too large".to_owned())
     }
 }
 
@@ -191,7 +177,8 @@ mod tests {
         assert_eq!(wei("0.01 ether"), Ok(10_u128.pow(16)));
         assert_eq!(wei("5gwei"), Ok(5_000_000_000));
         assert_eq!(wei(".5 ETH"), Ok(5 * 10_u128.pow(17)));
-        assert_eq!(wei("0"), Ok(0));
+        assert_eq!(["0", ".0 wei", "5.00 wei", "5. wei"].map(wei), [Ok(0), Ok(0), Ok(5), Ok(5)]);
+        assert!(wei(&format!("{} ether", "9".repeat(21))).unwrap_err().contains("too large"));
         for text in ["5", "0.1 wei", "1,000 gwei", "1 dollar", "1e18", "1 ether 5 gwei"] {
             assert!(wei(text).is_err(), "{text}");
         }
@@ -203,7 +190,7 @@ mod tests {
     #[test]
     fn sizes_and_chances() {
         assert_eq!(size("1.5 GiB"), Ok(3 << 29));
-        assert_eq!(size("500mb"), Ok(500_000_000));
+        assert_eq!(["500mb", "0", "1_000 bytes", ".5 KiB"].map(size), [Ok(500_000_000), Ok(0), Ok(1000), Ok(512)]);
         assert!(size("10G").unwrap_err().contains("GB or GiB") && size("10").is_err() && size("9999PB").is_err());
         assert_eq!((chance("95 %"), chance("0.95")), (Ok(0.95), Ok(0.95)));
         assert!(chance("1").is_err() && chance("95").is_err() && chance("NaN%").is_err() && chance("0%").is_err());
