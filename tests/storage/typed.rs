@@ -37,6 +37,11 @@ fn a_card_is_read_as_people_keep_it() {
         format!("> holdfast init\n{card}"),
         format!("{card}\n```\nholdfast init --secret-file card\n```"),
         format!("2024-03-01\n{}", words.join(" ")),
+        card.replace("\n  ", "\n- "),
+        card.replace("\n  ", "\n* **").replace(":  ", ":**  "),
+        card.replace("\n  ", "\n\u{2022} **").replace(":  ", "**:  "),
+        card.split_whitespace().collect::<Vec<_>>().join(" "),
+        format!("Here is my secret:\n{}", quoted(&card)),
     ]
     .into_iter()
     .enumerate()

@@ -5,12 +5,14 @@ use anyhow::{Context, bail};
 use holdfast_owner::Secret;
 use serde_json::{Value, json};
 use url::Url;
+use zeroize::Zeroizing;
 
 use crate::home::{self, Home};
 use crate::output;
-use crate::pasted::{in_lines, json_in, unwrapped};
+use crate::pasted::{is_quoted, json_in, unwrapped};
 
 const MOST_WORDS: usize = 24;
+const LABELS: [&str; 5] = ["secret:", "account:", "chain id:", "contract:", "node:"];
 
 /// What a recovery card says. A bare phrase is a card with only a secret.
 pub struct Card {
@@ -21,74 +23,122 @@ pub struct Card {
 }
 
 impl Card {
-    /// Reads what `init` printed, as text or as JSON.
+    /// Reads what `init` printed, as text or as JSON, or a bare phrase.
     pub fn parse(text: &str) -> anyhow::Result<Self> {
-        let (whole, inner) = (in_lines(text), unwrapped(text));
-        // A quoted card below the one that was meant may be an older one.
-        if whole.lines().any(is_secret_line) {
-            return Self::read(&whole, &Value::Null, true);
+        let text = Zeroizing::new(text.replace("\r\n", "\n").replace('\r', "\n").replace("**", ""));
+        // A card outside the quoted part of a mail comes first, since a quoted one may be an older one.
+        let unquoted = Zeroizing::new(text.lines().filter(|line| !is_quoted(line)).collect::<Vec<_>>().join("\n"));
+        if find_label(&unquoted, "secret:").is_some_and(|at| starts_line(&unquoted, at)) {
+            return Self::from_text(&unquoted);
         }
-        let json = json_in(&whole).unwrap_or_default();
-        if !json["secret"].is_string() && inner.trim_start().starts_with('{') {
+        if let Some(json) = json_in(&text).filter(|json| json["secret"].is_string()) {
+            return Self::from_json(&json);
+        }
+        let inner = unwrapped(&text);
+        if inner.trim_start().starts_with('{') {
             bail!("the card's JSON is damaged, or has no secret; mend it, or put only the secret's words in the file");
         }
-        Self::read(&whole, &json, true).or_else(|_| Self::read(&inner, &json, whole.trim() == inner.trim()))
+        if let Ok(secret) = Secret::parse(&text) {
+            return Ok(Self { secret, chain_id: None, contract: None, nodes: Vec::new() });
+        }
+        let card = Self::from_text(&inner)?;
+        // A mail program may quote only a part of the phrase, and half of one has a valid checksum one time in sixteen.
+        let is_checked = inner.trim() == text.trim() || account_in(&inner).is_some();
+        if !is_checked && card.secret.reveal().split(' ').count() < MOST_WORDS {
+            bail!("the quoted phrase may be cut short; put all of its words in the file, and nothing else");
+        }
+        Ok(card)
     }
 
-    fn read(text: &str, json: &Value, is_whole: bool) -> anyhow::Result<Self> {
-        let field = |label: &str, key: &str| {
-            let labelled = text
-                .lines()
-                .filter_map(|line| line.split_once(':'))
-                .find(|(found, _)| found.trim().eq_ignore_ascii_case(label));
-            let value = json.get(key).filter(|value| !value.is_null());
-            let value = value.map(|value| value.as_str().map_or_else(|| value.to_string(), str::to_owned));
-            value.or(labelled.map(|(_, value)| value.trim().to_owned())).filter(|value| value != "-")
-        };
+    fn from_json(json: &Value) -> anyhow::Result<Self> {
+        let field = |key: &str| json[key].as_str();
+        let more = json["moreRpcUrls"].as_array().into_iter().flatten().filter_map(Value::as_str);
+        let chain_id = json["chainId"].as_number().map(ToString::to_string);
+        let secret = checked_secret(field("secret").unwrap_or_default(), field("account").and_then(lenient_address))?;
+        Self::new(
+            secret,
+            chain_id.as_deref().or(field("chainId")),
+            field("contract"),
+            field("rpcUrl").into_iter().chain(more),
+        )
+    }
+
+    fn from_text(text: &str) -> anyhow::Result<Self> {
+        let secret = checked_secret(value_of(text, "secret:").unwrap_or(text), account_in(text))?;
+        // On a card that is all on one line, other text follows the nodes.
+        let more = words_after(text, "node:").skip(1).take_while(|word| word.contains("://"));
+        let nodes = words_after(text, "node:").take(1).chain(more);
+        Self::new(secret, words_after(text, "chain id:").next(), words_after(text, "contract:").next(), nodes)
+    }
+
+    fn new<'a>(
+        secret: Secret,
+        chain_id: Option<&str>,
+        contract: Option<&str>,
+        nodes: impl Iterator<Item = &'a str>,
+    ) -> anyhow::Result<Self> {
         let invalid = |what: &'static str| move |why: String| anyhow::anyhow!("the card's {what} is wrong: {why}");
-        // On a card that was copied by hand, the words may go on over several lines.
-        let lines = text.lines().skip_while(|line| !is_secret_line(line)).skip(1);
-        let is_labelled =
-            |line: &str| line.split_once(':').is_some_and(|(label, _)| label.trim_end().ends_with(char::is_alphabetic));
-        let lines = lines.skip_while(|line| line.trim().is_empty() && field("secret", "secret").as_deref() == Some(""));
-        let rest: Vec<&str> = lines.take_while(|line| !is_labelled(line) && !line.trim().is_empty()).collect();
-        let secret = Secret::parse(
-            &field("secret", "secret").map_or(text.to_owned(), |first| format!("{first} {}", rest.join(" "))),
-        )?;
-        match field("account", "account").and_then(|it| it.to_lowercase().parse::<Address>().ok()) {
-            Some(account) if account != secret.signer().address() => {
-                bail!("the card's secret does not give its account; look for a slip in either")
-            }
-            // Half of a phrase passes for a whole one, one time in sixteen.
-            None if !is_whole && secret.reveal().split(' ').count() < MOST_WORDS => {
-                bail!("the quoted phrase may be cut short; put all of its words in the file, and nothing else")
-            }
-            _ => {}
-        }
-        let named = field("node", "rpcUrl").unwrap_or_default();
-        let more = json["moreRpcUrls"].as_array().into_iter().flatten().filter_map(|url| url.as_str());
-        let nodes = named.split_whitespace().chain(more);
         Ok(Self {
             secret,
-            chain_id: field("chain id", "chainId")
-                .map(|id| id.parse())
-                .transpose()
-                .context("the card's chain id is wrong")?,
-            contract: field("contract", "contract")
-                .map(|it| home::address(&it))
-                .transpose()
-                .map_err(invalid("contract"))?,
+            chain_id: chain_id.map(str::parse).transpose().context("the card's chain id is wrong")?,
+            contract: contract.map(home::address).transpose().map_err(invalid("contract"))?,
             nodes: nodes.map(home::node_url).collect::<Result<_, _>>().map_err(invalid("node"))?,
         })
     }
 }
 
-fn is_secret_line(line: &str) -> bool {
-    line.trim_start().to_lowercase().starts_with("secret:")
+fn checked_secret(phrase: &str, account: Option<Address>) -> anyhow::Result<Secret> {
+    let secret = Secret::parse(phrase)?;
+    if account.is_some_and(|account| account != secret.signer().address()) {
+        bail!("the card's secret does not give its account; look for a slip in either");
+    }
+    Ok(secret)
+}
+
+fn account_in(text: &str) -> Option<Address> {
+    words_after(text, "account:").next().and_then(lenient_address)
+}
+
+/// The account only confirms the secret, so its capitals do not matter, and one that is illegible is not used.
+fn lenient_address(text: &str) -> Option<Address> {
+    text.to_lowercase().parse().ok()
+}
+
+/// Whether nothing but indentation or a bullet comes before `at` on its line.
+fn starts_line(text: &str, at: usize) -> bool {
+    !text[..at].chars().rev().take_while(|it| *it != '\n').any(char::is_alphabetic)
+}
+
+/// Where `label` is, in any case. One that starts a line is preferred, since a sentence may have the same word.
+fn find_label(text: &str, label: &str) -> Option<usize> {
+    let lowercase = Zeroizing::new(text.to_ascii_lowercase());
+    let is_label = |at: &usize| starts_line(text, *at) || text[..*at].ends_with(char::is_whitespace);
+    lowercase.match_indices(label).map(|(at, _)| at).filter(is_label).min_by_key(|at| !starts_line(text, *at))
+}
+
+/// What follows `label`, up to the next label, empty line, or line with a label of the user's own.
+fn value_of<'a>(text: &'a str, label: &str) -> Option<&'a str> {
+    let start = find_label(text, label)? + label.len();
+    let next_label = LABELS.iter().filter_map(|label| find_label(text, label)).filter(|at| *at >= start).min();
+    let value = &text[start..next_label.unwrap_or(text.len())];
+    // People who copy a card by hand may leave room above the words.
+    let value = if label == "secret:" { value.trim_start() } else { value };
+    let has_label = |line: &str| line.split_once(": ").is_some_and(|(label, _)| label.ends_with(char::is_alphabetic));
+    let lines = value.split_inclusive('\n').enumerate();
+    let lines = lines.take_while(|(number, line)| *number == 0 || !(line.trim().is_empty() || has_label(line)));
+    Some(&value[..lines.map(|(_, line)| line.len()).sum()])
+}
+
+/// The words of a value. There are none for the `-` that `init` prints for what it does not know.
+fn words_after<'a>(text: &'a str, label: &str) -> impl Iterator<Item = &'a str> {
+    let words = value_of(text, label).unwrap_or_default().split_whitespace();
+    words.take_while(|word| *word != "-").map(|word| word.trim_matches('`'))
 }
 
 pub fn print_card(secret: &Secret, home: &Home, json: bool) {
-    let (phrase, account, config) = (secret.reveal(), secret.signer().address(), &home.config);
+    let phrase = secret.reveal();
+    let account = secret.signer().address();
+    let config = &home.config;
     let known = |value: Option<String>| value.unwrap_or_else(|| "-".to_owned());
     let text = format!(
         "holdfast recovery card\n\n  \
@@ -114,4 +164,21 @@ pub fn print_card(secret: &Secret, home: &Home, json: bool) {
         "moreRpcUrls": config.more_rpc_urls,
     });
     output::result(json, &value, &text);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_value_ends_before_a_note_or_the_text_below_the_card() {
+        let phrase = "test test test test test test test test test test test junk";
+        let card = Card::parse(&format!("Secret:\n\n{phrase}\nkept in: the safe\nnode:\n\nWrite this down")).unwrap();
+        assert_eq!((card.secret.reveal().as_str(), card.nodes.len()), (phrase, 0));
+
+        let card =
+            Card::parse(&format!("secret: {phrase} contract: - node: http://node:1 http://b Write this")).unwrap();
+        assert_eq!(card.nodes.iter().map(Url::as_str).collect::<Vec<_>>(), ["http://node:1/", "http://b/"]);
+        assert_eq!(card.contract, None);
+    }
 }

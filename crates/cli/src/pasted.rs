@@ -1,18 +1,21 @@
-//! Text as mail programs, note takers and editors leave it.
+//! Text as editors, shells and mail programs leave it.
 
 use serde_json::Value;
 use zeroize::Zeroizing;
 
-/// `text` with plain line ends.
-pub fn in_lines(text: &str) -> Zeroizing<String> {
-    Zeroizing::new(Zeroizing::new(text.replace("\r\n", "\n")).replace(['\r', '\u{85}', '\u{2028}'], "\n"))
+/// Decodes UTF-8, or the encoding that a byte-order mark names. PowerShell and Notepad save UTF-16 with such a mark.
+pub fn decode_text(bytes: &[u8]) -> String {
+    encoding_rs::UTF_8.decode(bytes).0.into_owned()
+}
+
+pub fn is_quoted(line: &str) -> bool {
+    line.trim_start().starts_with('>')
 }
 
 /// What was pasted: the quoted lines of a mail if there are any, and of those the inside of a code fence if there is one.
 pub fn unwrapped(text: &str) -> Zeroizing<String> {
-    let text = in_lines(text);
     let mut lines: Vec<&str> = text.lines().collect();
-    while lines.iter().any(|line| line.trim_start().starts_with('>')) {
+    while lines.iter().any(|line| is_quoted(line)) {
         lines = lines.iter().filter_map(|line| line.trim_start().strip_prefix('>')).collect();
     }
     let is_fence = |line: &&str| {
@@ -21,22 +24,23 @@ pub fn unwrapped(text: &str) -> Zeroizing<String> {
     Zeroizing::new(lines.split(is_fence).nth(1).unwrap_or(&lines).join("\n"))
 }
 
-/// The JSON object in `text`, also where its lines were wrapped or its quotes were curled.
+/// The first JSON object in `text`, also where a mail has quoted it, wrapped its lines or curled its quotation marks.
 pub fn json_in(text: &str) -> Option<Value> {
-    let straighten = |character: char| match character {
-        '\u{201c}'..='\u{201e}' => '"',
-        _ if character.is_whitespace() => ' ',
-        _ => character,
-    };
-    let exact = |text: &str| serde_json::from_str(text.get(text.find('{')?..=text.rfind('}')?)?).ok();
-    let mended = |text: &str| exact(&Zeroizing::new(text.chars().map(straighten).collect::<String>()));
-    let inner = unwrapped(text);
-    exact(text).or_else(|| exact(&inner)).or_else(|| mended(&inner))
+    let pieces = text.split(|it: char| it.is_whitespace() || it == '>').filter(|piece| !piece.is_empty());
+    let text = Zeroizing::new(pieces.collect::<Vec<_>>().join(" "));
+    let text = Zeroizing::new(text.replace(['\u{201c}', '\u{201d}', '\u{201e}'], "\""));
+    text.match_indices('{').find_map(|(at, _)| serde_json::Deserializer::from_str(&text[at..]).into_iter().next()?.ok())
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn text_is_read_as_windows_saves_it() {
+        assert_eq!(decode_text(b"\xff\xfea\0b\0"), "ab");
+        assert_eq!(decode_text(b"\xef\xbb\xbfab"), "ab");
+    }
 
     #[test]
     fn json_is_found_in_a_fence_in_a_mail_and_as_a_word_processor_leaves_it() {
