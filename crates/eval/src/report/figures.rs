@@ -1,6 +1,7 @@
 //! The paper's Figures 4 to 10, with holdfast's numbers.
 
 use anyhow::Result;
+use plotters::style::RGBColor;
 
 use super::plot::Style::{Dashed, Ring, Solid};
 use super::plot::{Axis, BLACK, BLUE, GREEN, ORANGE, PURPLE, Panel, RED, SKY, Series, svg};
@@ -14,13 +15,13 @@ use crate::speed::{BySize, Proving};
 /// Each figure's file name and text.
 pub fn all(results: &Results) -> Result<[(&'static str, String); 7]> {
     Ok([
-        ("04-key-size.svg", svg(&[key_size(results)])),
-        ("05-gas.svg", svg(&gas(results))),
-        ("06-fees.svg", svg(&[fees_by_duration(results), fees_by_frequency(results)])),
-        ("07-tagging.svg", svg(&[tagging(results)])),
-        ("08-proving-by-s.svg", svg(&[proving_by_size(results), field_and_curve(results)])),
-        ("09-proving-by-confidence.svg", svg(&[proving_by_confidence(results)])),
-        ("10-users.svg", svg(&[growth(results)?, proving_by_deals(results)])),
+        ("04-key-size.svg", svg(&[key_size(results)])?),
+        ("05-gas.svg", svg(&gas(results))?),
+        ("06-fees.svg", svg(&[fees_by_duration(results), fees_by_frequency(results)])?),
+        ("07-tagging.svg", svg(&[tagging(results)])?),
+        ("08-proving-by-s.svg", svg(&[proving_by_size(results), field_and_curve(results)])?),
+        ("09-proving-by-confidence.svg", svg(&[proving_by_confidence(results)])?),
+        ("10-users.svg", svg(&[growth(results)?, proving_by_deals(results)])?),
     ])
 }
 
@@ -45,7 +46,7 @@ fn key_size(results: &Results) -> Panel {
 }
 
 fn gas(results: &Results) -> [Panel; 2] {
-    let line = |name: &str, colour: &'static str, gas: &Gas, unit: f64| {
+    let line = |name: &str, colour: RGBColor, gas: &Gas, unit: f64| {
         Series::new(name, colour, Solid, gas.audits.iter().map(|audit| (audit.samples.into(), audit.gas / unit)))
     };
     let strawman = results.private.audits.iter().map(|audit| (audit.samples.into(), results.strawman.gas / 1e3));
@@ -68,7 +69,7 @@ fn gas(results: &Results) -> [Panel; 2] {
 }
 
 fn fees_by_duration(results: &Results) -> Panel {
-    let lines = |((name, period), colour): ((&str, u32), &'static str)| {
+    let lines = |((name, period), colour): ((&str, u32), RGBColor)| {
         let fees = || results.fees.iter().filter(|fee| fee.period_hours == period);
         let in_vault = fees().map(|fee| (fee.days.into(), fee.vault_precompile_usd));
         [
@@ -158,14 +159,14 @@ fn proving_by_confidence(results: &Results) -> Panel {
     let points: Vec<_> = results.by_confidence.iter().map(|row| (100.0 * row.confidence, &row.proving)).collect();
     Panel {
         title: "Figure 9. The time to prove, at s = 50",
-        x: Axis::LinearAt("Chance of catching a loss of 1%, in percent", (90..=100).map(f64::from).collect()),
+        x: Axis::LinearOver("Chance of catching a loss of 1%, in percent", 90.0..100.0),
         y: Axis::Linear("Milliseconds"),
         series: answers(&points),
     }
 }
 
 fn growth(results: &Results) -> Result<Panel> {
-    let line = |((name, bytes), colour): ((String, f64), &'static str)| {
+    let line = |((name, bytes), colour): ((String, f64), RGBColor)| {
         let year = |users: f64| (users, users * f64::from(fees::YEAR) * bytes / 1e9);
         Series::new(&name, colour, Dashed, [0.0, paper::USERS as f64].map(year))
     };

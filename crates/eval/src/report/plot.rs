@@ -1,26 +1,36 @@
 //! Line plots in SVG: panels side by side, each with its legend below.
 
+use std::ops::Range;
+
+use anyhow::Result;
+use plotters::coord::Shift;
+use plotters::coord::combinators::WithKeyPoints;
+use plotters::coord::ranged1d::{AsRangedCoord, ValueFormatter};
+use plotters::prelude::*;
+
 use super::text::number;
 
-const WIDTH: f64 = 520.0;
-/// The edges of a panel's plotting area.
-const LEFT: f64 = 84.0;
-const RIGHT: f64 = WIDTH - 28.0;
-const TOP: f64 = 44.0;
-const BOTTOM: f64 = 290.0;
-const LEGEND_TOP: f64 = BOTTOM + 66.0;
-const LEGEND_LINE: f64 = 20.0;
+/// The size of a panel without its legend, in pixels.
+const WIDTH: u32 = 520;
+const HEIGHT: u32 = 340;
+const LEGEND_LINE: u32 = 20;
+const Y_LABEL_WIDTH: u32 = 72;
+/// plotters writes a font's size divided by 1.24 into the SVG, so this is 12 pixels.
+const FONT: (&str, u32) = ("sans-serif", 15);
 
 // Okabe and Ito's colours, which the colour-blind can tell apart.
-pub const BLUE: &str = "#0072b2";
-pub const ORANGE: &str = "#e69f00";
-pub const GREEN: &str = "#009e73";
-pub const RED: &str = "#d55e00";
-pub const PURPLE: &str = "#cc79a7";
-pub const SKY: &str = "#56b4e9";
-pub const BLACK: &str = "#222222";
+pub const BLUE: RGBColor = RGBColor(0x00, 0x72, 0xb2);
+pub const ORANGE: RGBColor = RGBColor(0xe6, 0x9f, 0x00);
+pub const GREEN: RGBColor = RGBColor(0x00, 0x9e, 0x73);
+pub const RED: RGBColor = RGBColor(0xd5, 0x5e, 0x00);
+pub const PURPLE: RGBColor = RGBColor(0xcc, 0x79, 0xa7);
+pub const SKY: RGBColor = RGBColor(0x56, 0xb4, 0xe9);
+pub const BLACK: RGBColor = RGBColor(0x22, 0x22, 0x22);
+const GRID: RGBColor = RGBColor(0xe4, 0xe4, 0xe4);
 
-#[derive(Clone, Copy, PartialEq)]
+type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
+
+#[derive(Clone, Copy)]
 pub enum Style {
     /// Points, joined.
     Solid,
@@ -32,87 +42,77 @@ pub enum Style {
 
 pub struct Series {
     name: String,
-    colour: &'static str,
+    colour: RGBColor,
     style: Style,
     points: Vec<(f64, f64)>,
 }
 
 impl Series {
-    pub fn new(name: &str, colour: &'static str, style: Style, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
+    pub fn new(name: &str, colour: RGBColor, style: Style, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
         Self { name: name.to_owned(), colour, style, points: points.into_iter().collect() }
     }
 
-    /// Draws the series through `line`, with its marks at `marks`.
-    fn draw(&self, line: &[(f64, f64)], marks: &[(f64, f64)], svg: &mut Vec<String>) {
-        let colour = self.colour;
-        if self.style != Style::Ring {
-            let points = line.iter().map(|(x, y)| format!("{x:.1},{y:.1}")).collect::<Vec<_>>().join(" ");
-            let dashes = if self.style == Style::Dashed { r#" stroke-dasharray="6 4""# } else { "" };
-            svg.push(format!(
-                r#"<polyline points="{points}" fill="none" stroke="{colour}" stroke-width="2"{dashes}/>"#
-            ));
-        }
-        let look = match self.style {
-            Style::Solid => format!(r#"r="3" fill="{colour}""#),
-            Style::Ring => format!(r#"r="5" fill="none" stroke="{colour}" stroke-width="2""#),
-            Style::Dashed => return,
+    /// Draws `points` in this series' style.
+    fn draw<X, Y>(&self, chart: &mut ChartContext<SVGBackend, Cartesian2d<X, Y>>, points: &[(f64, f64)]) -> Result<()>
+    where
+        X: Ranged<ValueType = f64>,
+        Y: Ranged<ValueType = f64>,
+    {
+        let points = points.iter().copied();
+        let stroke = self.colour.stroke_width(2);
+        match self.style {
+            Style::Solid => chart.draw_series(LineSeries::new(points, stroke.filled()).point_size(3))?,
+            Style::Dashed => chart.draw_series(DashedLineSeries::new(points, 6, 4, stroke))?,
+            Style::Ring => chart.draw_series(points.map(|point| Circle::new(point, 5, stroke)))?,
         };
-        svg.extend(marks.iter().map(|(x, y)| format!(r#"<circle cx="{x:.1}" cy="{y:.1}" {look}/>"#)));
+        Ok(())
     }
 }
 
-#[derive(Clone)]
 pub enum Axis {
     /// From zero.
     Linear(&'static str),
+    LinearOver(&'static str, Range<f64>),
     /// Between the round numbers next to the values.
     Log(&'static str),
     /// From the first of these ticks to the last.
-    LinearAt(&'static str, Vec<f64>),
     LogAt(&'static str, Vec<f64>),
 }
 
-struct Ruler {
-    label: &'static str,
-    log: bool,
-    ticks: Vec<f64>,
+enum Scale {
+    Linear(Range<f64>),
+    Log(WithKeyPoints<LogCoord<f64>>),
 }
 
-impl Ruler {
-    fn new(axis: &Axis, values: impl Iterator<Item = f64>) -> Self {
-        let (low, high) = values.fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));
-        let (label, log, ticks) = match axis.clone() {
-            Axis::Linear(label) => {
-                let decade = 10_f64.powi((high / 6.0).log10().floor() as i32);
-                let step =
-                    [1.0, 2.0, 5.0].into_iter().find(|step| 6.0 * step * decade >= high).unwrap_or(10.0) * decade;
-                (label, false, (0..=(high / step).ceil() as u32).map(|i| f64::from(i) * step).collect())
-            }
-            Axis::Log(label) => {
-                let steps: &[f64] = if high / low > 500.0 { &[1.0] } else { &[1.0, 2.0, 5.0] };
-                let powers = low.log10().floor() as i32..=high.log10().ceil() as i32;
-                let all: Vec<f64> =
-                    powers.flat_map(|power| steps.iter().map(move |step| step * 10_f64.powi(power))).collect();
-                let first = all.iter().rposition(|&tick| tick <= low).unwrap_or(0);
-                let last = all.iter().position(|&tick| tick >= high).unwrap_or(all.len() - 1);
-                (label, true, all[first..=last].to_vec())
-            }
-            Axis::LinearAt(label, ticks) => (label, false, ticks),
-            Axis::LogAt(label, ticks) => (label, true, ticks),
-        };
-        Self { label, log, ticks }
-    }
-
-    /// Where `value` lies, if the first tick is at `from` and the last at `to`.
-    fn place(&self, value: f64, from: f64, to: f64) -> f64 {
-        let scaled = |value: f64| if self.log { value.ln() } else { value };
-        let (first, last) = (scaled(self.ticks[0]), scaled(self.ticks[self.ticks.len() - 1]));
-        from + (to - from) * (scaled(value) - first) / (last - first)
+impl Axis {
+    fn scale(&self, values: impl Iterator<Item = f64> + Clone) -> Scale {
+        let low = values.clone().fold(f64::MAX, f64::min);
+        let high = values.fold(f64::MIN, f64::max);
+        let log = |ticks: Vec<f64>| Scale::Log((ticks[0]..ticks[ticks.len() - 1]).log_scale().with_key_points(ticks));
+        match self {
+            Self::Linear(_) => Scale::Linear(0.0..1.05 * high),
+            Self::LinearOver(_, range) => Scale::Linear(range.clone()),
+            Self::Log(_) => log(round_ticks(low, high)),
+            Self::LogAt(_, ticks) => log(ticks.clone()),
+        }
     }
 
     fn caption(&self) -> String {
-        format!("{}{}", self.label, if self.log { " (log scale)" } else { "" })
+        match self {
+            Self::Linear(label) | Self::LinearOver(label, _) => (*label).to_owned(),
+            Self::Log(label) | Self::LogAt(label, _) => format!("{label} (log scale)"),
+        }
     }
+}
+
+/// Ticks for a log scale that cover `low` to `high`. plotters' own are the powers of ten, too few for a short range.
+fn round_ticks(low: f64, high: f64) -> Vec<f64> {
+    let steps: &[f64] = if high / low > 500.0 { &[1.0] } else { &[1.0, 2.0, 5.0] };
+    let powers = low.log10().floor() as i32..=high.log10().ceil() as i32;
+    let all: Vec<f64> = powers.flat_map(|power| steps.iter().map(move |step| step * 10_f64.powi(power))).collect();
+    let first = all.iter().rposition(|&tick| tick <= low).unwrap_or(0);
+    let last = all.iter().position(|&tick| tick >= high).unwrap_or(all.len() - 1);
+    all[first..=last].to_vec()
 }
 
 pub struct Panel {
@@ -123,55 +123,72 @@ pub struct Panel {
 }
 
 impl Panel {
-    fn draw(&self, svg: &mut Vec<String>) {
-        let points = || self.series.iter().flat_map(|series| &series.points);
-        let (x, y) = (Ruler::new(&self.x, points().map(|p| p.0)), Ruler::new(&self.y, points().map(|p| p.1)));
-        let (across, up) = (|value| x.place(value, LEFT, RIGHT), |value| y.place(value, BOTTOM, TOP));
+    fn draw(&self, area: &Area) -> Result<()> {
+        let (plot, legend) = area.split_vertically(HEIGHT);
+        let points = self.series.iter().flat_map(|series| &series.points);
+        // Each kind of scale is a type of its own in plotters.
+        match (self.x.scale(points.clone().map(|point| point.0)), self.y.scale(points.map(|point| point.1))) {
+            (Scale::Linear(x), Scale::Linear(y)) => self.draw_plot(&plot, x, y),
+            (Scale::Linear(x), Scale::Log(y)) => self.draw_plot(&plot, x, y),
+            (Scale::Log(x), Scale::Linear(y)) => self.draw_plot(&plot, x, y),
+            (Scale::Log(x), Scale::Log(y)) => self.draw_plot(&plot, x, y),
+        }?;
+        self.draw_legend(&legend)
+    }
 
-        svg.push(text(WIDTH / 2.0, 24.0, r#"text-anchor="middle" font-size="14" font-weight="bold""#, self.title));
-        for &tick in &x.ticks {
-            svg.push(format!(r##"<path d="M{:.1} {TOP}V{BOTTOM}" stroke="#e4e4e4"/>"##, across(tick)));
-            svg.push(text(across(tick), BOTTOM + 18.0, r#"text-anchor="middle""#, &number(tick)));
-        }
-        for &tick in &y.ticks {
-            svg.push(format!(r##"<path d="M{LEFT} {:.1}H{RIGHT}" stroke="#e4e4e4"/>"##, up(tick)));
-            svg.push(text(LEFT - 8.0, up(tick) + 4.0, r#"text-anchor="end""#, &number(tick)));
-        }
-        svg.push(format!(r#"<path d="M{LEFT} {TOP}V{BOTTOM}H{RIGHT}" fill="none" stroke="{BLACK}"/>"#));
-        svg.push(text(LEFT.midpoint(RIGHT), BOTTOM + 40.0, r#"text-anchor="middle""#, &x.caption()));
-        svg.push(text(-TOP.midpoint(BOTTOM), 18.0, r#"text-anchor="middle" transform="rotate(-90)""#, &y.caption()));
+    fn draw_plot<X, Y>(&self, area: &Area, x: X, y: Y) -> Result<()>
+    where
+        X: AsRangedCoord<Value = f64, CoordDescType: ValueFormatter<f64>>,
+        Y: AsRangedCoord<Value = f64, CoordDescType: ValueFormatter<f64>>,
+    {
+        let mut chart = ChartBuilder::on(area)
+            .caption(self.title, (FONT.0, 17, FontStyle::Bold))
+            .margin(12)
+            .margin_right(28)
+            .x_label_area_size(44)
+            .y_label_area_size(Y_LABEL_WIDTH)
+            .build_cartesian_2d(x, y)?;
+        chart
+            .configure_mesh()
+            .light_line_style(TRANSPARENT)
+            .max_light_lines(0)
+            .bold_line_style(GRID)
+            .label_style(FONT)
+            .x_labels(9)
+            .x_desc(self.x.caption())
+            .y_desc(self.y.caption())
+            .x_label_formatter(&|value| number(*value))
+            .y_label_formatter(&|value| number(*value))
+            .draw()?;
+        self.series.iter().try_for_each(|series| series.draw(&mut chart, &series.points))
+    }
 
-        for (series, row) in self.series.iter().zip(0_u8..) {
-            let placed: Vec<_> = series.points.iter().map(|&(x, y)| (across(x), up(y))).collect();
-            series.draw(&placed, &placed, svg);
-            let level = LEGEND_TOP + LEGEND_LINE * f64::from(row);
-            series.draw(&[(LEFT, level), (LEFT + 26.0, level)], &[(LEFT + 13.0, level)], svg);
-            svg.push(text(LEFT + 34.0, level + 4.0, r#"text-anchor="start""#, &series.name));
+    /// plotters' own legend lies inside the plot, where it would hide points.
+    fn draw_legend(&self, area: &Area) -> Result<()> {
+        let lines = area.split_evenly(((area.dim_in_pixel().1 / LEGEND_LINE) as usize, 1));
+        for (series, line) in self.series.iter().zip(lines) {
+            let (sample, name) = line.margin(0, 0, Y_LABEL_WIDTH + 12, 0).split_horizontally(34);
+            let points: &[(f64, f64)] =
+                if matches!(series.style, Style::Ring) { &[(0.4, 0.5)] } else { &[(0.0, 0.5), (0.8, 0.5)] };
+            series.draw(&mut ChartBuilder::on(&sample).build_cartesian_2d(0.0..1.0, 0.0..1.0)?, points)?;
+            name.draw_text(&series.name, &FONT.into(), (0, 5))?;
         }
+        Ok(())
     }
 }
 
-fn text(x: f64, y: f64, attributes: &str, content: &str) -> String {
-    let content = content.replace('&', "&amp;").replace('<', "&lt;");
-    format!(r#"<text x="{x:.1}" y="{y:.1}" {attributes}>{content}</text>"#)
-}
-
-pub fn svg(panels: &[Panel]) -> String {
-    let legend_lines = panels.iter().map(|panel| panel.series.len()).max().unwrap_or(0);
-    let (width, height) = (WIDTH * panels.len() as f64, LEGEND_TOP + LEGEND_LINE * legend_lines as f64);
-    let size = format!(r#"width="{width}" height="{height}""#);
-    let font = format!(r#"font-family="sans-serif" font-size="12" fill="{BLACK}""#);
-    let mut svg = vec![
-        format!(r#"<svg xmlns="http://www.w3.org/2000/svg" {size} viewBox="0 0 {width} {height}" {font}>"#),
+pub fn svg(panels: &[Panel]) -> Result<String> {
+    let legend_lines = panels.iter().map(|panel| panel.series.len()).max().unwrap_or(0) as u32;
+    let size = (WIDTH * panels.len() as u32, HEIGHT + LEGEND_LINE * (legend_lines + 1));
+    let mut svg = String::new();
+    {
+        let figure = SVGBackend::with_string(&mut svg, size).into_drawing_area();
         // Opaque, so that it can be read on a dark page.
-        format!(r#"<rect {size} fill="white"/>"#),
-    ];
-    for (panel, column) in panels.iter().zip(0_u8..) {
-        svg.push(format!(r#"<g transform="translate({})">"#, WIDTH * f64::from(column)));
-        panel.draw(&mut svg);
-        svg.push("</g>".to_owned());
+        figure.fill(&WHITE)?;
+        panels.iter().zip(figure.split_evenly((1, panels.len()))).try_for_each(|(panel, area)| panel.draw(&area))?;
+        figure.present()?;
     }
-    svg.join("\n") + "\n</svg>\n"
+    Ok(svg)
 }
 
 #[cfg(test)]
@@ -179,12 +196,8 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_ruler_covers_its_values_with_round_ticks() {
-        let linear = Ruler::new(&Axis::Linear(""), [3.0, 46.0].into_iter());
-        assert_eq!(linear.ticks, [0.0, 10.0, 20.0, 30.0, 40.0, 50.0]);
-        assert_eq!(linear.place(10.0, 100.0, 0.0), 80.0);
-        let log = Ruler::new(&Axis::Log(""), [3.0, 46.0].into_iter());
-        assert_eq!(log.ticks, [2.0, 5.0, 10.0, 20.0, 50.0]);
-        assert!((log.place(10.0, 0.0, 100.0) - 50.0).abs() < 1e-9);
+    fn round_ticks_cover_the_values() {
+        assert_eq!(round_ticks(3.0, 46.0), [2.0, 5.0, 10.0, 20.0, 50.0]);
+        assert_eq!(round_ticks(3.0, 4600.0), [1.0, 10.0, 100.0, 1000.0, 10_000.0]);
     }
 }
