@@ -22,7 +22,7 @@ pub fn seeded() -> StdRng {
 
 /// Its key, data and tags.
 pub struct TaggedFile {
-    /// Whose it is.
+    /// The file's owner.
     pub owner: Owner,
     secret: SecretKey,
     key: PublicKey,

@@ -41,7 +41,7 @@ fn on_alloy_evm(state: &mut InMemoryDB, number: u64, transaction: TxEnv, upgrade
 }
 
 struct Network {
-    /// Of the node on revm, and of the one on alloy-evm.
+    /// The state of the node on revm, and that of the node on alloy-evm.
     states: [InMemoryDB; 2],
     nonce: u64,
     /// The blocks in which a node that was not upgraded would have come to something else.

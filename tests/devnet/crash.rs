@@ -41,7 +41,7 @@ async fn every_receipt_survives_kill_9() {
     let mut returned: Vec<TransactionReceipt> = Vec::new();
     for round in 0..12 {
         let flags = ["--data-dir", folder.path().to_str().unwrap(), "--block-time", ["0", "0.002"][round % 2]];
-        // One life ends during start-up, which in the first round makes the folder.
+        // One kill comes during start-up. In the first round, that is while the folder is being made.
         let starting = Process::spawn(&mut devnet(&flags));
         tokio::time::sleep(Duration::from_millis(rng.random_range(5..60))).await;
         drop(starting);

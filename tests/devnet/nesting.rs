@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use crate::kit::*;
 
-/// With 512 MiB for its heap and stacks.
+/// Starts a node with 512 MiB for its heap and stacks.
 fn capped_node() -> Node {
     let mut command = Command::new("sh");
     command.args(["-c", "ulimit -d 524288 && exec \"$@\"", "sh", HOLDFAST, "devnet", "--port", "0"]);

@@ -80,7 +80,7 @@ fn nobody_sees_the_read_key_and_only_holders_see_the_storage_index() {
         recorder.target.set(scene.world.providers[server].url.clone()).unwrap();
         recorder
     });
-    // One more is listed, and claims a share of whatever it is asked about.
+    // One more provider is listed, which claims a share of whatever it is asked about.
     let url = scene.world.add_provider(&format!("--url {}", stranger.url)).url.clone();
     let boaster = Tap::new(&scene.world.runtime, &url);
     boaster.set(|_, search| {

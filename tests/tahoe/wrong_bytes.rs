@@ -35,7 +35,7 @@ fn a_server_with_wrong_bytes_gets_no_deal_and_the_others_do() {
         assert_eq!(taken, usize::from(provider.account == world.deals()[0].provider));
     }
 
-    // Mended, they get their deals.
+    // Once their shares are mended, the servers get their deals.
     for ((_, path), bytes) in [&zero, &one, &two].into_iter().zip(&good) {
         fs::write(path, bytes).unwrap();
     }

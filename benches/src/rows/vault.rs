@@ -19,7 +19,7 @@ pub fn vault(rng: &mut StdRng) -> Vec<Row> {
     let shape = |samples, shares, chunks| Shape { samples, shares, chunks };
     let least = shape(1, 1, 1);
     let usual = shape(300, 1, 3_000_000);
-    // The price counts the draws of these exactly, so none is paid for that is not made.
+    // For these rosters the price counts the draws exactly, which gives the most work for the gas.
     let most_draws = shape(4096, 1, 8191);
     let most_shares = shape(1, 1024, 1);
     let long_runs = shape(4096, 1, u32::MAX - 4095);
@@ -48,7 +48,7 @@ pub fn vault(rng: &mut StdRng) -> Vec<Row> {
     let members: Vec<_> = (0..16).map(|_| colliding(Owner::new(rng).member(least, rng))).collect();
     batch("a key each, every point ±g1", least, &members, false);
 
-    // One chunk is the least that 1,024 entries can be paid for with.
+    // A statement of one chunk gives the lowest price for a roster of 1,024 entries.
     let (right, proof) = owner.member(shape(4096, 1024, u32::MAX), rng);
     let understated = Statement::new(right.key().clone(), right.name(), 1, 4096, right.challenge()).expect("in bounds");
     let mut disordered = proof.clone();

@@ -117,7 +117,7 @@ impl Drop for Devnet {
         }
         self.api.node.stop();
         if let Some(clock) = self.clock.take() {
-            // A panic there has been printed already.
+            // If that thread panicked, its message has been printed already.
             let _ = clock.join();
         }
     }

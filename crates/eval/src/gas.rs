@@ -24,7 +24,7 @@ const CHUNKS: usize = 10_000;
 pub const BATCH: usize = 16;
 const FILES: [usize; 3] = [1, 100, 1000];
 
-/// With one verifier.
+/// The gas of a deal with one of the verifiers.
 #[derive(Serialize, Deserialize)]
 pub struct Gas {
     /// `negotiate`, `ack` and `freeze` together.
@@ -73,7 +73,7 @@ pub async fn by_samples<S: Scheme>(scale: &Scale, format: Format) -> Result<Gas>
     let mut result = Gas { opening: 0, audits: Vec::new() };
     for samples in SAMPLES {
         let audit;
-        // The last deal's is kept: only an account's first deal pays to make its storage slots.
+        // The gas of the last deal's opening is kept, since only an account's first deal pays for new storage slots.
         (result.opening, audit) = chain.deal(&stored, samples, scale.gas_rounds).await?;
         result.audits.push(audit);
     }

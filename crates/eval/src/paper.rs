@@ -6,11 +6,11 @@ pub const S: usize = 50;
 pub const SAMPLES: u32 = 300;
 /// The share of the chunks that its provider has lost.
 pub const LOSS: f64 = 0.01;
-/// Samples, and the chance that it gives them of catching that loss.
+/// Numbers of samples, each with the paper's chance that they catch that loss.
 pub const DETECTION: [(u32, f64); 3] = [(240, 0.91), (300, 0.95), (460, 0.99)];
 
 pub const AUDIT_GAS: f64 = 589_000.0;
-/// It calls its audit "50% cheaper" than a SNARK's.
+/// The paper calls its audit "50% cheaper" than a SNARK's.
 pub const GAS_OVER_STRAWMAN: f64 = 0.5;
 pub const AUDIT_USD: f64 = 0.1;
 /// A proof and its challenge.

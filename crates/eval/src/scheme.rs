@@ -21,13 +21,13 @@ pub trait Scheme: Sized {
     /// The bytes of the key, and of the powers.
     fn parameter_bytes(&self) -> (usize, usize);
 
-    /// As a chain sees it.
+    /// The statement for this challenge, as a chain sees it.
     fn ask(&self, samples: u32, challenge: Challenge) -> Result<Statement>;
 
     /// The best proof for a verifier that takes `format`.
     fn answer(&self, statement: &Statement, format: Format, rng: &mut StdRng) -> Result<Vec<u8>>;
 
-    /// The seconds of that answer's work in the scalar field, from the hashes that give its weights on.
+    /// The seconds of that answer's work in the scalar field, including the hashes that give its weights.
     fn time_field_work(&self, statement: &Statement) -> Result<f64>;
 
     /// What a provider holds in memory for that answer, besides the prover's heap.

@@ -31,7 +31,7 @@ pub struct Rows {
 /// The seconds for one answer.
 #[derive(Serialize, Deserialize)]
 pub struct Proving {
-    /// Without privacy.
+    /// The bare opening, which has no privacy.
     pub opening: f64,
     pub portable: f64,
     pub private: f64,
@@ -90,7 +90,7 @@ fn in_turns<T, const N: usize>(
     Ok(times.into_iter().map(medians).collect())
 }
 
-/// A row but for its verifying, and the proofs to time that with.
+/// A row of the table whose verifying time is still missing, and the proofs to measure it with.
 struct Column {
     row: Row,
     proofs: Vec<(Statement, Vec<u8>)>,
@@ -173,8 +173,8 @@ fn tagging(scale: &Scale, rng: &mut StdRng) -> Result<Vec<[Tagging; 2]>> {
     let rates = in_turns(&sizes, scale.slow_trials, |&size, _| {
         let data = &data[..scale.tagged_chunks * size.bytes()];
         let seconds = [
-            one_thread.install(|| File::time_tagging(data, size, rng))?,
-            all_threads.install(|| File::time_tagging(data, size, rng))?,
+            one_thread.install(|| TaggedFile::time_tagging(data, size, rng))?,
+            all_threads.install(|| TaggedFile::time_tagging(data, size, rng))?,
             one_thread.install(|| Vault::time_tagging(data, size, rng))?,
             all_threads.install(|| Vault::time_tagging(data, size, rng))?,
         ];
@@ -202,7 +202,7 @@ pub fn by_confidence(scale: &Scale) -> Result<Vec<ByConfidence>> {
 /// Each case is the data and the samples.
 fn proving(scale: &Scale, cases: &[(&(TaggedFile, Vault), u32)], rng: &mut StdRng) -> Result<Vec<Proving>> {
     let medians = in_turns(cases, scale.quick_trials, |&((file, vault), samples), _| {
-        // Untimed, or the first of a turn alone would pay for the heap and the caches that the last case left.
+        // An untimed run comes first. Otherwise the first timed one would pay for what the last case left in the caches.
         time_answer(vault, samples, Format::Private, rng)?;
         time_answer(file, samples, Format::Private, rng)?;
         // Each has a challenge of its own, or the later ones would find their chunks in the CPU's cache.

@@ -49,7 +49,7 @@ impl Checker {
         })
     }
 
-    /// Takes the next `tags.len()` chunks. Only the file's last may be short, and only an empty file's empty.
+    /// Takes the next `tags.len()` chunks. Only the last chunk may be short, and it is empty only in an empty file.
     ///
     /// A malformed tag may be reported by a later call. After an error, every later call repeats it.
     pub fn update(&mut self, data: &[u8], tags: &[Tag]) -> Result<(), Error> {

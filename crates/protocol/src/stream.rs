@@ -75,7 +75,7 @@ impl<S: Scheme> Stream<S> {
         tags
     }
 
-    /// Ends the stream, and returns the remaining tags. An empty stream has one.
+    /// Ends the stream, and returns the remaining tags. An empty stream has one tag.
     pub fn finish(mut self) -> Vec<S::Tag> {
         if !self.partial.is_empty() || (self.tagged == 0 && self.waiting.is_empty()) {
             self.waiting.push(self.evaluator.evaluate(&self.partial));

@@ -36,7 +36,7 @@ impl Tagger {
         self.0.update(data)
     }
 
-    /// Ends the stream, and returns the remaining tags. An empty stream has one.
+    /// Ends the stream, and returns the remaining tags. An empty stream has one tag.
     #[must_use = "each tag is returned once"]
     pub fn finish(self) -> Vec<Tag> {
         self.0.finish()

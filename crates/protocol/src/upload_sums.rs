@@ -24,7 +24,7 @@ pub(crate) struct UploadSums<F> {
     /// The last chunks seen, whose tags and weights are not in the products yet.
     waiting: (Vec<[u8; 32]>, Vec<u128>),
     data: arith::ChunkSum,
-    /// The first refusal. It stands, so that a caller who carries on cannot get a pass.
+    /// The first error. Every later call repeats it, so that a caller who ignores it cannot get a pass.
     refusal: Option<Error>,
 }
 

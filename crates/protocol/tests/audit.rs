@@ -228,7 +228,7 @@ fn the_check_refuses_bad_powers() {
         negated[32 * at] ^= 0x80;
         assert_eq!(with(&negated), Err(Error::WrongPowers));
     }
-    // Equal weights would not see this.
+    // A check with equal weights would miss this damage.
     let mut swapped = bytes.clone();
     swapped[64..128].rotate_left(32);
     assert_eq!(with(&swapped), Err(Error::WrongPowers));

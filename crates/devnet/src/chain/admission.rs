@@ -23,13 +23,13 @@ impl Node {
         self.admit(transaction.try_into_recovered().map_err(|_| Rejection::Malformed("invalid signature".into()))?)
     }
 
-    /// The same for one whose sender is taken on trust.
+    /// The same for a transaction whose sender is not checked against its signature.
     pub fn admit(&self, transaction: Signed) -> Result<B256, Rejection> {
         self.check_running()?;
         let hash = *transaction.tx_hash();
         self.check_form(&transaction)?;
 
-        // The miner prunes the pool after it has stored a block, so under this lock a used nonce is in one of them.
+        // The miner stores a block before it prunes the pool. So under this lock, a used nonce is in the store or the pool.
         let mut pool = self.pool.lock();
         let next_nonce = self.check_against_chain(&transaction)?;
         if pool.add(transaction, next_nonce)? {

@@ -152,5 +152,5 @@ impl BlockDraft {
     }
 }
 
-/// A transaction under its rank, which sorts the one to run next first.
+/// A transaction with its rank. The one that should run next sorts first.
 type Ranked = ((Reverse<u128>, u64), Arc<Signed>);

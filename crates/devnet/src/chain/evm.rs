@@ -79,7 +79,7 @@ impl State<'_> {
             Ok(outcome) => Ok(Ok(outcome)),
             Err(EVMError::Transaction(invalid)) => Ok(Err(invalid)),
             Err(EVMError::Database(Unreadable(error))) => Err(error),
-            // What one transaction provokes must not stop the chain.
+            // An error that a single transaction causes must not stop the chain.
             Err(other) => Ok(Err(InvalidTransaction::Str(other.to_string().into()))),
         }
     }

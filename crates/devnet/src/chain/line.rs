@@ -11,10 +11,10 @@ use holdfast_chain::abi::{IAudit, IDirectory, IRevisableAudit, IVdfBeacon};
 
 use crate::store::{Receipt, Signed};
 
-/// A commit to ten providers has about fifty.
+/// The most events that a line shows. A commit to ten providers logs about fifty.
 const EVENTS: usize = 64;
 const TEXT_CHARACTERS: usize = 100;
-/// No event of holdfast's has more.
+/// No event of holdfast's has more data than this.
 const EVENT_BYTES: usize = 8192;
 
 struct Known {
@@ -47,7 +47,7 @@ pub fn line(block: u64, transaction: &Signed, receipt: &Receipt) -> String {
     let outcome = if receipt.success { "ok" } else { "FAILED" };
     let mut parts = vec![format!("block {block}: {hash} from {sender} {action}{value}: {outcome}, {gas_used} gas")];
     let show = |log: &Log| {
-        // Any contract can log what looks like one of ours.
+        // Any contract can log something that looks like an event of holdfast's.
         let elsewhere = (Some(log.address) != transaction.to()).then(|| format!(" at {}", log.address));
         Some(event(log)? + &elsewhere.unwrap_or_default())
     };
@@ -72,7 +72,7 @@ fn event(log: &Log) -> Option<String> {
     Some(format!("{}({})", event.name, fields.collect::<Vec<_>>().join(", ")))
 }
 
-/// None for terms and memos, which are too long.
+/// A value as text. Terms and memos are too long to show, and give None.
 fn shown(value: &DynSolValue) -> Option<String> {
     Some(match value {
         DynSolValue::Address(address) => address.to_string(),

@@ -95,10 +95,10 @@ impl Node {
         Ok(())
     }
 
-    /// Takes what `draft` has decided out of the pool.
+    /// Removes from the pool the transactions that `draft` has included or found invalid.
     fn prune(&self, draft: &BlockDraft) {
         let mut pool = self.pool.lock();
-        // By nonce, since a replacement that came while the block was built is too late.
+        // Remove by nonce and not by hash, which also drops a replacement that came while the block was being built.
         for (transaction, _) in &draft.included {
             pool.remove(transaction.signer(), transaction.nonce());
         }

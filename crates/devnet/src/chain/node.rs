@@ -39,13 +39,13 @@ pub struct Node {
     pub news: watch::Sender<Option<String>>,
     pub(super) mode: Mutex<Mode>,
     pub(super) mode_changed: Condvar,
-    /// Only the writer changes them.
+    /// Changed only by whoever holds the writer's lock.
     pub(super) settings: Mutex<Settings>,
     /// For each block that a revert dropped, the block that it went back to.
     pub(super) forks: Mutex<HashMap<B256, BlockNumHash>>,
     /// What a chain in memory was started with.
     pub(super) start: Option<(Contents, Settings)>,
-    /// Whoever holds this is the one writer.
+    /// The writer's lock: only its holder may change the chain.
     history: Mutex<History>,
     /// The last pending block, with the `revision` that it was built at. The miner never takes this lock.
     pending: Mutex<Option<(u64, Arc<BlockDraft>)>>,
@@ -79,7 +79,7 @@ impl Node {
         if let Some(reason) = genesis::conflict(&identity, &wanted) {
             return refuse(reason);
         }
-        // Only now, so that a folder that is refused stays as it was.
+        // Migrate only after the checks above, so that a folder that they refuse stays unchanged.
         let schedule = evm::SCHEDULE.version().into();
         store.migrate(schedule)?;
         let view = store.view()?;
@@ -147,7 +147,7 @@ impl Node {
         Ok((view, draft))
     }
 
-    /// For a change that the pending block cannot take in by adding transactions.
+    /// Marks the pending block as stale, after a change other than a new transaction.
     pub(super) fn outdate_pending(&self) {
         self.revision.fetch_add(1, Ordering::SeqCst);
     }

@@ -67,12 +67,12 @@ impl Pool {
         Ok(replaced)
     }
 
-    /// Forgets this very transaction, and says whether it waited.
+    /// Removes the transaction with this hash, and says whether it was in the pool.
     pub fn discard(&mut self, hash: B256) -> bool {
         self.by_hash(hash).is_some_and(|transaction| self.remove(transaction.signer(), transaction.nonce()))
     }
 
-    /// Forgets the transactions of `sender` that `nonce` has passed.
+    /// Removes the transactions of `sender` whose nonces are used up.
     pub fn remove_before(&mut self, sender: Address, nonce: u64) {
         let queue = self.queues.get(&sender).into_iter().flat_map(|queue| queue.range(..nonce));
         for passed in queue.map(|(passed, _)| *passed).collect::<Vec<_>>() {

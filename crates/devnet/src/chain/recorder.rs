@@ -41,7 +41,7 @@ impl Recorder {
         }
         let tracer = self.tracer.with_transaction_gas_limit(gas_limit);
         let mut top = tracer.geth_builder().geth_call_traces(self.config, gas_used);
-        // The library hides those of inner calls only.
+        // geth hides the logs of a failed call. revm-inspectors does that only for inner calls.
         if top.error.is_some() {
             top.logs.clear();
         }
@@ -54,7 +54,7 @@ impl Recorder {
             && self.bytes <= limits::TRACE_BYTES
     }
 
-    /// Whether to record this much more. Once over a limit, it never is again.
+    /// Whether this much more may be recorded. Once a limit is passed, the answer stays false.
     fn takes(&mut self, entries: usize, bytes: usize) -> bool {
         if self.depth > 1 && self.config.only_top_call == Some(true) {
             return false;

@@ -12,11 +12,11 @@ pub enum Rejection {
     UnsupportedType,
     /// The request makes no sense.
     Malformed(String),
-    /// It makes sense, but not now.
+    /// The request is well formed, but the chain's present state does not allow it.
     Declined(String),
     OverLimit(String),
     Reverted(Bytes),
-    /// With the gas that the call had.
+    /// The call halted for this reason, with this gas limit.
     Halted(HaltReason, u64),
     Failed(Error),
 }

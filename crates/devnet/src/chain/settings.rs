@@ -59,7 +59,7 @@ impl Settings {
         self.once.base_fee.or(fee).unwrap_or_default().min(limits::BASE_FEE)
     }
 
-    /// After a block. The clock goes on from a time that was chosen.
+    /// Called after each block. If that block's time was chosen, the clock goes on from there.
     pub fn advance(&mut self) {
         if self.once.timestamp.is_some() {
             self.offset = self.now().cast_signed() - wall_clock().cast_signed();

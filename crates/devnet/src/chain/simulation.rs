@@ -22,7 +22,7 @@ const TOLERANCE: u64 = 50;
 pub struct Simulation<'a> {
     state: State<'a>,
     chain_id: u64,
-    /// With the most gas that the request, the limit and the sender's balance allow.
+    /// Its gas limit is the most that the request, the node's limit and the sender's balance allow.
     transaction: TxEnv,
 }
 

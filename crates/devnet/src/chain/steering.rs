@@ -94,7 +94,7 @@ impl Node {
         })
     }
 
-    /// Where the chain parted from a block that a revert dropped.
+    /// For a block that a revert dropped, the last of its ancestors that the chain still has.
     pub fn fork_of(&self, dropped: B256) -> Option<BlockNumHash> {
         self.forks.lock().get(&dropped).copied()
     }

@@ -18,7 +18,7 @@ pub type Params<'a> = jsonrpsee::types::ParamsSequence<'a>;
 /// What the clients of one transport may do.
 #[derive(Clone, Copy)]
 pub struct Access {
-    /// They are on this machine: the well-known accounts are unlocked, and web pages may call.
+    /// Whether the clients are on this machine. Then the well-known accounts are unlocked, and web pages may call.
     pub local: bool,
     pub dev_methods: bool,
 }
@@ -45,7 +45,7 @@ pub struct Api {
     pub client_version: String,
     /// Held from the choice of a nonce until its transaction is in the pool.
     pub signing: Mutex<()>,
-    /// Turns for requests that can take long, so that a flood of them leaves the miner a share of the processor.
+    /// Limits how many slow requests run at once, so that a flood of them cannot starve the miner.
     pub slow_turns: Arc<Semaphore>,
 }
 

@@ -125,7 +125,7 @@ pub fn transaction_count(api: &Api, mut params: Params<'_>) -> Answer<Option<U64
 
 pub fn receipts(api: &Api, mut params: Params<'_>) -> Answer<Option<Vec<TransactionReceipt>>> {
     let id: BlockId = params.next()?;
-    // A receipt says that its transaction is stored, so the pending block has none.
+    // Clients take a receipt to mean that the transaction is stored, so the pending block has no receipts.
     let contents = if id.is_pending() { None } else { Contents::load(api, id, true)? };
     Ok(contents.map(|contents| contents.entries().map(Entry::receipt).collect()))
 }
@@ -137,7 +137,7 @@ pub fn transaction_at(api: &Api, mut params: Params<'_>) -> Answer<Option<Transa
 
 pub fn transaction(api: &Api, mut params: Params<'_>) -> Answer<Option<Transaction>> {
     let hash = params.next()?;
-    // The pool first: a transaction leaves it only after it is in the store.
+    // Look in the pool first. A transaction leaves it only after it is in the store, so it cannot be missed.
     let waiting = api.node.pool.lock().by_hash(hash);
     let mined = Entry::with(api, hash, |entry| entry.transaction())?;
     Ok(mined.or_else(|| waiting.map(|signed| Transaction::from_transaction((*signed).clone(), Default::default()))))

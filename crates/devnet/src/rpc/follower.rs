@@ -95,7 +95,7 @@ impl Follower {
     /// After `evm_revert`, goes back to the last block that the client saw and the chain still has.
     fn leave_dropped_blocks(&mut self, node: &Node, view: &View) -> Result<(), Error> {
         while view.block(self.block.number)?.is_none_or(|block| block.hash != self.block.hash) {
-            // Only a reset leaves no trace.
+            // A revert records where the chain forked. A reset does not, and goes back to the genesis.
             let genesis = BlockNumHash::new(0, view.known_block(0)?.hash);
             self.block = node.fork_of(self.block.hash).unwrap_or(genesis);
         }
@@ -106,7 +106,7 @@ impl Follower {
 #[derive(Default)]
 pub struct Filters(Mutex<HashMap<U128, Installed>>);
 
-/// A filter, after the time of its last use.
+/// The time of a filter's last use, and the filter.
 type Installed = (Instant, Arc<Mutex<Follower>>);
 
 impl Filters {

@@ -56,7 +56,7 @@ pub fn methods(api: &Arc<Api>, access: Access) -> Methods {
     table.slow("eth_getFilterLogs", filters::all_logs);
     table.quick("eth_uninstallFilter", filters::uninstall);
 
-    // Whoever may impersonate needs these two.
+    // A client that may impersonate an account also needs these two methods, to send from it.
     let may_send = access.local || access.dev_methods;
     table.quick("eth_accounts", if may_send { send::accounts } else { |_, _| Ok(Vec::new()) });
     table.on = may_send;

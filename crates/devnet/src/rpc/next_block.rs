@@ -13,7 +13,7 @@ fn set(api: &Api, edit: impl FnOnce(&mut Settings)) -> Answer<()> {
 
 pub fn set_timestamp(api: &Api, mut params: Params<'_>) -> Answer<()> {
     let timestamp = params.next::<U64>()?.to();
-    // As the writer, so that no later block can come between the check and the choice.
+    // Check under the writer's lock, so that no block is mined between the check and the change.
     api.node.adjust(|settings| {
         let latest = api.node.store.view()?.head()?.header.timestamp;
         let most = limits::TIMESTAMP;

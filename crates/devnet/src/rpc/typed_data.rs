@@ -12,7 +12,7 @@ use super::nesting;
 use super::refusal::{Answer, Refusal};
 use crate::limits;
 
-/// The declarations, as mere text.
+/// The type declarations, as text that has not been interpreted yet.
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 struct Shape {

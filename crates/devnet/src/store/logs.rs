@@ -72,7 +72,7 @@ impl View {
     }
 }
 
-/// Any one of some terms.
+/// A condition that a transaction meets if it has a log with any of these terms.
 struct Condition {
     terms: Vec<Term>,
     /// For each term that may still occur, where it next does (`None` before the first look), and its index.

@@ -57,7 +57,7 @@ impl Store {
 
     /// Moves a chain in format 1 to format 2, with `gas_schedule` from its next block on.
     ///
-    /// The two go together, so that an older release refuses the folder and cannot run its blocks by other rules.
+    /// Both change in one step, so that an older release refuses the folder and cannot run its blocks by other rules.
     pub fn migrate(&self, gas_schedule: u64) -> Result<(), Error> {
         let view = self.view()?;
         if view.expect::<u64>(keys::FORMAT)? == FORMAT {

@@ -81,7 +81,7 @@ impl View {
         if hash == KECCAK256_EMPTY { Ok(Bytes::new()) } else { self.expect(&keys::code(hash)) }
     }
 
-    /// For a chain that is still small.
+    /// Copies the whole store into memory, so it is only for a chain that is still small.
     pub fn contents(&self) -> Result<Contents, Error> {
         let entries = self.table.iter().map_err(Error::store)?;
         let copies = entries.map(|entry| entry.map(|(key, value)| (key.value().to_vec(), value.value().to_vec())));

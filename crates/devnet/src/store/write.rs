@@ -79,7 +79,7 @@ impl Writer<'_> {
         Ok(())
     }
 
-    /// No undo log can undo this.
+    /// The undo log does not record this, so it cannot be reverted.
     pub fn replace_all(&mut self, contents: &Contents) -> Result<(), Error> {
         self.table.retain(|_, _| false).map_err(Error::store)?;
         contents.iter().try_for_each(|(key, value)| self.put_bytes(key.clone(), value))

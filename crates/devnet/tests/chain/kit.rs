@@ -31,7 +31,7 @@ impl Chain {
         Self(Devnet::start(config(change)).unwrap())
     }
 
-    /// One that mines only when told to.
+    /// A devnet that mines only when told to.
     pub async fn manual() -> Self {
         let chain = Self::new();
         chain.ask("evm_setAutomine", json!([false])).await;

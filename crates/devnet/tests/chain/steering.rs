@@ -18,7 +18,7 @@ async fn what_is_chosen_for_the_next_block_holds_for_it_alone_and_the_clock_goes
     let pending = chain.block("pending").await.header;
     assert_eq!(chain.number("eth_gasPrice", json!([])).await, 800 + GWEI as u64);
 
-    // The second time after going back, which brings the choices back too.
+    // The second time comes after a revert, which also restores the choices.
     for _ in 0..2 {
         chain.ask("hardhat_mine", json!(["0x2", "0x3e8"])).await;
         let (first, second) = (chain.block("0x1").await.header, chain.block("0x2").await.header);

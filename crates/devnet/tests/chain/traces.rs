@@ -41,7 +41,7 @@ async fn a_transaction_is_traced_on_the_state_that_it_met() {
 #[tokio::test]
 async fn a_trace_past_the_limits_is_refused_and_its_top_call_is_not() {
     let chain = Chain::new();
-    // Each goes on calling until little gas is left: with no input, with a MiB, and for a MiB that it returns to itself.
+    // Each contract calls until little gas is left: with no input, with a MiB of input, and with a MiB of output.
     let again = |input: &str, to: &str| format!("5b5f5f{input}5f{to}5afa505a61ffff105f5700");
     let returning = "36600a57621000005ff35b5f5f5f5f305afa505a623fffff10600a5700".to_owned();
     for code in [again("5f", "60ff"), again("62100000", "60ff"), returning] {

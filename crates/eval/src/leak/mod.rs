@@ -144,7 +144,7 @@ fn attack(
 mod tests {
     use super::*;
 
-    /// So it is the mask that stops the method, and not a slip in reading proofs.
+    /// This shows that the mask is what stops the method, and not a mistake in reading proofs.
     #[test]
     fn proofs_whose_mask_on_y_is_zero_give_the_file_away() {
         let case = Case { bytes: 200, s: 3, samples: 2 };

@@ -27,7 +27,7 @@ type Groth16 = ark_groth16::Groth16<Bn254>;
 pub struct Strawman {
     pub row: Row,
     pub constraints: usize,
-    /// Of one passing audit.
+    /// The gas of one passing audit.
     pub gas: f64,
 }
 

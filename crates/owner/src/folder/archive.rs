@@ -35,7 +35,7 @@ fn header(kind: EntryType, (name, target): (&[u8], &[u8]), size: u64, stamp: Sta
     *header.as_bytes()
 }
 
-/// All that comes before the content of `entry`.
+/// The tar headers that come before the content of `entry`.
 fn headers(entry: &FolderEntry) -> Vec<u8> {
     let mut bytes = Vec::new();
     let FolderEntry { path, kind, size, stamp, target } = entry;
@@ -62,7 +62,7 @@ fn headers(entry: &FolderEntry) -> Vec<u8> {
     bytes
 }
 
-/// What `entry` takes in the archive.
+/// How many bytes `entry` takes in the archive, with its headers and padding.
 pub(super) fn length(entry: &FolderEntry) -> u64 {
     headers(entry).len() as u64 + entry.size.next_multiple_of(BLOCK)
 }
@@ -79,7 +79,7 @@ pub(crate) fn write(root: &Path, entries: &[FolderEntry], out: &mut dyn Write) -
     Ok(out.write_all(&[0; END_BYTES as usize])?)
 }
 
-/// Gives `take` each entry of an archive, or of a run of its entries, with its content, for as long as it says true.
+/// Passes each entry and its content to `take`, until that returns false. `archive` may be just a run of entries.
 pub(crate) fn read(
     archive: impl Read,
     mut take: impl FnMut(FolderEntry, &mut dyn Read) -> Result<bool, Error>,

@@ -32,12 +32,12 @@ pub(crate) fn path_of(bytes: &[u8]) -> PathBuf {
     return String::from_utf8_lossy(bytes).into_owned().into();
 }
 
-/// The names along `path`. Entries are in the order of these.
+/// The names along `path`. Entries are sorted by these.
 pub(crate) fn parts(path: &[u8]) -> impl Iterator<Item = &[u8]> {
     path.split(|byte| *byte == b'/').filter(|part| !matches!(*part, b"" | b"."))
 }
 
-/// `path` as entries spell it.
+/// `path` in the form that entries have: no `.` and no empty parts.
 pub(crate) fn normal(path: &[u8]) -> Box<[u8]> {
     parts(path).collect::<Vec<_>>().join(&b'/').into()
 }

@@ -14,7 +14,7 @@ use super::entry::{EntryKind, FolderEntry, parts};
 use crate::Error;
 use crate::stamp::Stamp;
 
-/// An archive alone ends in zeros. The last byte is the version.
+/// Ends an index, with its version in the last byte. An archive without an index ends in zeros instead.
 const MAGIC: &[u8; 16] = b"holdfast-index\n\x01";
 const TRAILER_BYTES: u64 = 32;
 /// A page takes no more records once it has this size.
@@ -87,7 +87,7 @@ pub(crate) struct Index {
 }
 
 impl Index {
-    /// That of a stored folder of `size` bytes, if it has one.
+    /// Finds the index of a stored folder of `size` bytes. A folder that an early release stored has none.
     pub fn find(size: u64, fetch: Fetch) -> Result<Option<Self>, Error> {
         let end = size.saturating_sub(TRAILER_BYTES);
         let trailer = fetch(end..size)?;

@@ -10,7 +10,7 @@ use crate::{Error, Selection, Ui};
 
 pub(crate) struct Scan<'a> {
     pub selection: &'a Selection,
-    /// The folders that holdfast writes to meanwhile.
+    /// The folders that holdfast itself writes to during the upload.
     pub own_folders: Vec<PathBuf>,
     pub ui: &'a dyn Ui,
 }

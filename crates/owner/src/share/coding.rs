@@ -51,7 +51,7 @@ impl Coder {
 /// The good segments of one span, as they arrive from any shares.
 pub(crate) struct Gathered {
     span: Span,
-    /// For each segment, its text by share.
+    /// For each segment, the decrypted bytes that each share has given.
     segments: Vec<BTreeMap<usize, Vec<u8>>>,
 }
 
@@ -73,7 +73,7 @@ impl Gathered {
         self.segments.iter().map(|found| self.span.layout.needed - found.len()).max().unwrap_or(0)
     }
 
-    /// The span's part of the file. Nothing may be lacking.
+    /// Decodes the span's part of the file. Call it only once `lacking` is zero.
     pub fn decode(self) -> io::Result<Vec<u8>> {
         let size = self.span.block_range().len();
         let layout = self.span.layout;

@@ -23,11 +23,11 @@ pub(crate) struct Shipment<'a> {
 
 /// A way to hand shares to providers.
 pub(crate) trait Delivery {
-    /// Reports on each target as soon as its outcome is known. An error is the owner's own fault.
+    /// Reports on each target as soon as its outcome is known. An error is a failure on the owner's side.
     async fn deliver(&self, shipment: Shipment<'_>, report: Report<'_>) -> Result<(), Error>;
 }
 
-/// For providers that must hold their shares already.
+/// Sends nothing, and reports every target as failed. It is for providers that should hold their shares already.
 impl Delivery for () {
     async fn deliver(&self, shipment: Shipment<'_>, report: Report<'_>) -> Result<(), Error> {
         let lacking = || Err(ProviderError::lasting("it does not hold the share"));

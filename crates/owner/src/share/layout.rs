@@ -13,7 +13,7 @@ use holdfast_formats::Scheme;
 use crate::manifest::Manifest;
 
 pub(crate) const BLOCK_BYTES: usize = 512 << 10;
-/// The unit of damage: about two chunks.
+/// A segment is about two chunks. One damaged byte makes its whole segment unusable.
 pub(crate) const SEGMENT_BYTES: usize = 16 << 10;
 /// What authentication adds to a segment.
 pub(crate) const SEAL_BYTES: usize = 16;
@@ -112,12 +112,12 @@ pub(crate) struct Span {
 }
 
 impl Span {
-    /// Its part of each block, before encryption.
+    /// The span's range within each block, before encryption.
     pub fn block_range(&self) -> Range<usize> {
         self.rows.start * SEGMENT_BYTES..(self.rows.end * SEGMENT_BYTES).min(self.layout.block_bytes(self.stripe))
     }
 
-    /// Where each share holds that, encrypted.
+    /// The span's range within each encrypted share.
     pub fn share_range(&self) -> Range<u64> {
         let sealed = |bytes: usize| (bytes + bytes.div_ceil(SEGMENT_BYTES) * SEAL_BYTES) as u64;
         let start = self.stripe * sealed(BLOCK_BYTES);
@@ -125,7 +125,7 @@ impl Span {
         start + sealed(part.start)..start + sealed(part.end)
     }
 
-    /// Its part of the file.
+    /// The span's range within the file.
     pub fn file_range(&self) -> Range<u64> {
         let stripe = self.layout.file_range(self.stripe);
         let part = self.block_range();
@@ -135,7 +135,7 @@ impl Span {
         at(part.start)..at(part.end)
     }
 
-    /// The pieces that its part of the file is made of, in order: a block, and a range in its part of that block.
+    /// The pieces of the span in the file's order. Each is a block's number, and a range in the span's part of it.
     pub fn pieces(&self) -> impl Iterator<Item = (usize, Range<usize>)> + use<> {
         let size = self.block_range().len();
         let needed = self.layout.needed;

@@ -38,7 +38,7 @@ pub(crate) struct Packer {
     tags: VecDeque<[u8; TAG_BYTES]>,
     /// Data that waits for its tags. It stays empty if only tags travel.
     data: VecDeque<Bytes>,
-    /// None once the provider has failed.
+    /// The channels to the request. None once the provider has failed.
     body: Option<(mpsc::Sender<Bytes>, oneshot::Sender<()>)>,
     /// What is left of `MAX_LAG`.
     patience: Duration,

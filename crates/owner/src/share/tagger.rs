@@ -16,7 +16,7 @@ const USABLE_S: &str = "the default s is above 1";
 const FITS: &str = "the share's layout fits";
 
 impl Tagger {
-    /// Draws a name.
+    /// Starts a share under a random name.
     pub fn fresh(keys: &Keys, scheme: Scheme) -> Self {
         let size = ChunkSize::default();
         let rng = &mut rand::rng();
@@ -26,7 +26,7 @@ impl Tagger {
         }
     }
 
-    /// For a vault's share whose every byte `content` fixes.
+    /// Derives the name of a vault's share from `content`, which must determine every byte of the share.
     pub fn for_content(keys: &Keys, content: &[u8]) -> Self {
         let tagger = vault::Tagger::for_content(&keys.vault().secret, ChunkSize::default(), content);
         Self::Vault(tagger.expect(USABLE_S).into())

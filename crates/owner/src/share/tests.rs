@@ -42,7 +42,7 @@ fn restore(layout: Layout, shares: &[Vec<u8>]) -> Option<Vec<u8>> {
     read(layout, shares, 0..layout.size).map(|(data, _)| data)
 }
 
-/// `wanted`, and how many bytes of each share it took.
+/// Decodes the bytes `wanted`, and counts how many bytes of each share that took.
 fn read(layout: Layout, shares: &[Vec<u8>], wanted: std::ops::Range<u64>) -> Option<(Vec<u8>, u64)> {
     let mut data = Vec::new();
     let mut taken = 0;

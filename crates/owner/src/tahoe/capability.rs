@@ -11,7 +11,7 @@ use zeroize::Zeroizing;
 use super::hash::{self, Hash};
 use crate::Error;
 
-/// Tahoe's erasure code has no more.
+/// The most shares that Tahoe's erasure code can make.
 const MAX_SHARES: u16 = 256;
 
 /// The verify capability of an immutable Tahoe-LAFS file.
@@ -27,7 +27,7 @@ pub struct TahoeCapability {
 }
 
 impl TahoeCapability {
-    /// Tells this file from every other, in a manifest.
+    /// The value that identifies this file in a manifest.
     pub(crate) fn digest(&self) -> B256 {
         B256::from(blake3::hash(self.to_string().as_bytes()).as_bytes())
     }

@@ -10,7 +10,7 @@ use super::hash::{HASH_BYTES, Hash};
 pub(super) const CHAIN_ENTRY_BYTES: u64 = 2 + HASH_BYTES;
 /// A block is held in memory. Tahoe's are at most 1 MiB unless it is changed.
 const MAX_BLOCK_BYTES: u64 = 16 << 20;
-/// No provider takes more, and it keeps every offset far from overflow.
+/// No provider takes a larger share, and this limit keeps every offset far from overflow.
 const MAX_DATA_BYTES: u64 = 1 << 46;
 
 /// The two layouts of a share differ only in how wide their numbers are.
@@ -48,7 +48,7 @@ pub(super) struct Layout {
     pub data: Range<u64>,
     /// The leaves of each of the next three trees. Tahoe fills a tree up to a power of two.
     pub leaves: u64,
-    /// Once a tree over the plaintext, now zeros.
+    /// Zeros. Old Tahoe releases kept a hash tree over the plaintext here.
     pub unused: Range<u64>,
     pub ciphertext_tree: Range<u64>,
     pub block_tree: Range<u64>,

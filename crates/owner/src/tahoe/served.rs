@@ -25,7 +25,7 @@ use crate::share::packer::Packer;
 use crate::share::tagger::Tagger;
 use crate::{Error, Ui};
 
-/// Each holds a few MiB.
+/// How many shares are checked at a time. Each check takes a few MiB of memory.
 pub(crate) const SHARES_AT_ONCE: usize = 8;
 const MAX_FOUND_BYTES: usize = 16 << 10;
 
@@ -121,7 +121,7 @@ pub(crate) struct Tags {
 }
 
 impl Tags {
-    /// Remembers `fault` if it is a server's wrong bytes. An error is the owner's own fault.
+    /// Remembers `fault` if a server sent wrong bytes. An error is a failure on the owner's side.
     pub fn record(&self, index: u16, remote: &Remote, fault: Fault) -> Result<ProviderError, Error> {
         match fault {
             Fault::Wrong(_) => {

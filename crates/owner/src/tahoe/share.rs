@@ -42,7 +42,7 @@ fn ensure(holds: bool, otherwise: &str) -> Result<(), Fault> {
 
 /// What a server says is a share.
 pub(super) trait Source {
-    /// Bytes for `range`: they may be wrong, or too few. Blocks.
+    /// Fetches `range`, blocking the thread. The bytes may be wrong, or too few.
     fn fetch(&self, range: Range<u64>) -> Result<Vec<u8>, ProviderError>;
 }
 
@@ -94,7 +94,7 @@ impl Outline {
         let old_padding = room.len() == OLD_EXTENSION_ROOM && padding.iter().all(|byte| *byte == 0);
         ensure(padding.is_empty() || old_padding, "it goes on past its end")?;
 
-        // The block is the one that the capability names, so this is not the server's doing.
+        // The extension block matches the capability's hash, so the server is not to blame for what it says.
         let unusable = "the file's own URI extension block contradicts the capability, or is beyond this holdfast";
         let layout = Layout::of(capability, extension, version).ok_or_else(|| ProviderError::lasting(unusable))?;
         ensure(layout.header().as_ref() == Some(&header), "its header does not match the capability")?;

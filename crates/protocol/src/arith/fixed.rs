@@ -51,8 +51,8 @@ impl FixedBases {
     /// a·first + b·second, for each pair [a, b].
     pub fn combine(&self, pairs: &[[Fr; 2]]) -> Vec<G1Affine> {
         let most = 2 * DIGITS as usize * pairs.len().min(AT_ONCE);
-        // A term is a table's entry, so it gives away its digit.
         let mut sums = Vec::with_capacity(pairs.len());
+        // The terms are wiped afterwards, since each is an entry of the table and so reveals a secret digit.
         let mut terms = Zeroizing::new(Vec::with_capacity(most));
         let mut picks: Zeroizing<Vec<(u32, bool)>> = Zeroizing::new(Vec::with_capacity(most));
         for pairs in pairs.chunks(AT_ONCE) {
@@ -63,7 +63,7 @@ impl FixedBases {
                 pick(&mut picks, b, TABLE);
                 members.extend((members.len()..picks.len()).map(|index| (group, index as PointIndex)));
             }
-            // In a loop of their own, many look-ups are under way at once.
+            // The look-ups have a loop of their own, so that the CPU can wait for many of them at once.
             terms.clear();
             terms.extend(picks.iter().map(|&(entry, _)| self.0[entry as usize].0));
             terms.iter_mut().zip(picks.iter()).for_each(|(term, &(_, negative))| *term = negate_if(term, negative));

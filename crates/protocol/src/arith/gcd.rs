@@ -70,9 +70,8 @@ pub(super) fn is_square(value: &Fq) -> bool {
     if *value == Fq::ZERO {
         return true;
     }
+    let (mut a, mut n) = (*limbs(value), P);
     // Bit 1 of `sign` is set when the symbol sought is minus (a | n).
-    let mut a = *limbs(value);
-    let mut n = P;
     let mut sign = 0;
     strip_twos(&mut a, n[0], &mut sign);
     shrink::<4>(&mut a, &mut n, &mut sign);

@@ -28,7 +28,7 @@ pub(super) fn naf(scalar: u128, width: usize) -> Naf {
     digits
 }
 
-/// A size and whether it is negative.
+/// An absolute value, and whether the number is negative.
 pub(super) type Half = (u128, bool);
 
 /// k1 and k2 with k = k1 + λ·k2, where λ is what [`endomorphism`] multiplies by (Gallant, Lambert and Vanstone).

@@ -39,7 +39,7 @@ impl Checker {
         Ok(Self { key: key.clone(), powers: powers.clone(), sums })
     }
 
-    /// Takes the next `tags.len()` chunks. Only the share's last may be short, and only an empty share's empty.
+    /// Takes the next `tags.len()` chunks. Only the last chunk may be short, and it is empty only in an empty share.
     ///
     /// A malformed tag may be reported by a later call. After an error, every later call repeats it.
     pub fn update(&mut self, data: &[u8], tags: &[Tag]) -> Result<(), Error> {

@@ -95,7 +95,7 @@ impl PublicKey {
 /// Decoding shows only that they are points; [`Checker::new`](super::Checker::new) holds them to a key.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Powers {
-    /// At least two.
+    /// There are at least two powers.
     pub(crate) powers: crate::Powers,
     pub(crate) mask: G1Affine,
 }

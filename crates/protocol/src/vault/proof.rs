@@ -93,7 +93,7 @@ mod tests {
     use super::*;
     use crate::vault::{Name, Share};
 
-    /// No hash can be made to hit one, so ρ is set by hand.
+    /// Nobody can find a hash for which ρ + t is zero, so the test sets ρ by hand.
     #[test]
     fn the_sum_has_no_value_at_a_pole() {
         let roster = Roster::new([Share::new(Name([9; 16]), 1000).unwrap()]).unwrap();

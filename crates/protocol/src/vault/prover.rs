@@ -160,7 +160,7 @@ struct Pass {
     tags: Vec<Tag>,
     /// The first group's tags and their points. Most audits have no other, so the second pass takes no square roots.
     known: Option<(Vec<Tag>, Vec<G1Affine>)>,
-    /// The first refusal. It stands, since the tags that follow it would meet the wrong draws.
+    /// The first error. Every later call repeats it, since later tags would be paired with the wrong draws.
     refusal: Option<Error>,
 }
 

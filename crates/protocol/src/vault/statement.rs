@@ -25,7 +25,7 @@ impl Statement {
 
     /// The chunks that the challenge picks. Refuses a roster that is not the statement's.
     pub fn draws(&self, roster: &Roster) -> Result<Draws, Error> {
-        // The statement's count is what a verifier is paid by, so no draw is made from a roster that has another.
+        // The gas price follows from the statement's chunk count, so a roster with another count is refused first.
         if roster.name() != self.0.name().0 || roster.chunks() != self.0.chunks() {
             return Err(Error::WrongRoster);
         }

@@ -63,7 +63,7 @@ impl Tagger {
         Ok(self.0.update(data))
     }
 
-    /// Ends the share, and returns the remaining tags. An empty share has one.
+    /// Ends the share, and returns the remaining tags. An empty share has one tag.
     #[must_use = "each tag is returned once"]
     pub fn finish(self) -> Vec<Tag> {
         self.0.finish()

@@ -4,7 +4,7 @@
 //! e(σ · g1^−y · U^−F · φ^ρ · ψ^z, g2) = e(φ, ε) · e(ψ, δ)
 //! ```
 
-use ark_bn254::{Fq12, Fr, G1Affine, G1Projective};
+use ark_bn254::{Fq12, Fr, G1Affine};
 use ark_ec::AffineRepr;
 use ark_ff::{AdditiveGroup, Field};
 

@@ -91,7 +91,7 @@ fn parse_seconds(text: &str) -> Result<Duration, &'static str> {
 }
 
 pub async fn run(args: Args, json: bool) -> anyhow::Result<()> {
-    // Before the banner, so that whoever has read it can stop the node cleanly.
+    // Catch signals before the banner is printed, so that whoever has read it can stop the node cleanly.
     let stop = stop_signal()?;
     if args.providers > 0 && args.host.is_unspecified() {
         return Err(usage("--providers needs a --host that owners can reach; run `holdfast provider serve` instead"));
@@ -101,7 +101,7 @@ pub async fn run(args: Args, json: bool) -> anyhow::Result<()> {
     let devnet = start(&args, &providers)?;
     let urls = providers.start(&devnet, args.host).await?;
     let lines = (!args.quiet).then(|| devnet.transaction_lines());
-    // Last, so that whoever reaches the node finds its providers listed.
+    // The socket opens last, so that a client that reaches the node finds the providers listed.
     let address = devnet.serve(SocketAddr::new(args.host, args.port)).await?;
     Banner::new(&args, &devnet, address, urls).await?.print(json)?;
     if let Some(lines) = lines {
@@ -113,7 +113,7 @@ pub async fn run(args: Args, json: bool) -> anyhow::Result<()> {
     }
 }
 
-/// Until nobody reads them any more. With `--json`, standard output is for the banner alone.
+/// Prints `lines` until the reader goes away. With `--json` they go to stderr, since stdout has only the banner.
 fn print_lines(mut lines: impl Iterator<Item = String>, json: bool) -> std::io::Result<()> {
     let mut out: Box<dyn Write> = if json { Box::new(std::io::stderr()) } else { Box::new(std::io::stdout()) };
     lines.try_for_each(|line| out.write_all((line + "\n").as_bytes()))

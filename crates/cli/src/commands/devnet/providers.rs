@@ -19,7 +19,7 @@ pub struct Providers {
     /// Each has an ordinary home, so `provider status` and `provider serve` work on it.
     homes: Vec<(PathBuf, PrivateKeySigner)>,
     daemons: Vec<Daemon>,
-    /// Holds the homes when the chain is not kept either.
+    /// Holds the homes if there is no --data-dir.
     _temporary: Option<TempDir>,
 }
 
@@ -51,11 +51,11 @@ impl Providers {
             return Ok(Vec::new());
         }
         let contract = Contract::open(devnet.provider(), devnet.deployment().audit).await?;
-        // They are for trying holdfast out, whatever the chain's id.
+        // These providers are for trying holdfast out, so they drop the usual limits on any chain id.
         let mut settings = Settings::default();
         settings.min_window = Some(Duration::ZERO);
         let start = async |(home, signer): &(PathBuf, PrivateKeySigner)| {
-            // One that joins a kept chain has missed genesis.
+            // A provider that is added to an existing chain got no ether at genesis.
             init::fund(&contract.node, signer.address()).await?;
             let store = StoreLocation::Folder(home.join("store"));
             let listener = tokio::net::TcpListener::bind((host, 0)).await?;

@@ -138,7 +138,7 @@ fn a_capability_whose_numbers_were_edited_blames_no_server() {
     }
 }
 
-/// Equal values, so nothing of the read key is there to reach a memo or a message.
+/// Both parse to equal values, so no part of the read key can end up in a memo or a message.
 #[test]
 fn a_read_capability_leaves_only_its_verify_capability() {
     for Sample { read, verify, .. } in samples() {
