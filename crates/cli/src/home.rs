@@ -8,14 +8,14 @@ use alloy::primitives::Address;
 use alloy::providers::{Provider, RootProvider};
 use anyhow::{Context, bail};
 use holdfast_chain::{Contract, DEVNET_AUDIT};
-use holdfast_formats::Version;
-use holdfast_formats::shown;
+use holdfast_formats::{Version, atomic, shown};
 use holdfast_owner::{Owner, Preferences, Secret};
 use serde::{Deserialize, Serialize};
 use url::Url;
 use zeroize::Zeroizing;
 
 use crate::console::Console;
+use crate::pasted::decode_text;
 
 const DEFAULT_NODE: &str = "http://127.0.0.1:8545";
 const NOT_A_URL: &str = "give an http or https URL";
@@ -205,24 +205,11 @@ impl Home {
 /// Writes a file that only this user can read, whole or not at all, and durably.
 pub fn write_private(path: &Path, bytes: &[u8], replace: bool) -> anyhow::Result<()> {
     let write = || -> std::io::Result<()> {
-        let folder = std::path::absolute(path)?.parent().map(Path::to_owned).unwrap_or_default();
         let mut builder = std::fs::DirBuilder::new();
         #[cfg(unix)]
         std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-        builder.recursive(true).create(&folder)?;
-
-        // A temporary file has mode 0600 from the start.
-        let mut file = tempfile::NamedTempFile::new_in(&folder)?;
-        file.write_all(bytes)?;
-        file.as_file().sync_all()?;
-        if replace {
-            file.persist(path)?
-        } else {
-            file.persist_noclobber(path)?
-        };
-        #[cfg(unix)]
-        std::fs::File::open(folder)?.sync_all()?;
-        Ok(())
+        builder.recursive(true).create(atomic::folder_of(path))?;
+        atomic::write(path, replace, |file| file.write_all(bytes))
     };
     write().with_context(|| format!("cannot write {}", shown(path)))
 }
@@ -251,18 +238,6 @@ fn read_at_most(path: &Path, limit: u64) -> anyhow::Result<Zeroizing<String>> {
     Ok(Zeroizing::new(decode_text(&bytes)))
 }
 
-/// Text as editors and shells save it: UTF-8, or with a byte-order mark UTF-8 or UTF-16.
-fn decode_text(bytes: &[u8]) -> String {
-    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
-        String::from_utf16_lossy(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())
-    };
-    match bytes {
-        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),
-        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
-        [0xef, 0xbb, 0xbf, rest @ ..] | rest => String::from_utf8_lossy(rest).into_owned(),
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -274,11 +249,5 @@ mod tests {
             assert_eq!(address(text).unwrap().to_string(), right);
         }
         assert!(address(&right.replace("92266", "92267")).unwrap_err().contains("checksum"));
-    }
-
-    #[test]
-    fn text_is_read_as_windows_saves_it() {
-        assert_eq!(decode_text(b"\xff\xfea\0b\0"), "ab");
-        assert_eq!(decode_text(b"\xef\xbb\xbfab"), "ab");
     }
 }

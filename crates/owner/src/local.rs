@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use alloy::primitives::B256;
-use holdfast_formats::Version;
+use holdfast_formats::{Version, atomic};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
@@ -67,10 +67,7 @@ impl Local {
         let path = self.folder.join(name);
         let write = || {
             std::fs::create_dir_all(&self.folder)?;
-            let mut file = tempfile::NamedTempFile::new_in(&self.folder)?;
-            file.write_all(bytes)?;
-            file.as_file().sync_all()?;
-            file.persist(&path).map(drop).map_err(|failure| failure.error)
+            atomic::write(&path, true, |file| file.write_all(bytes))
         };
         write().map_err(Error::at(&path))
     }

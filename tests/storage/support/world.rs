@@ -2,12 +2,13 @@
 
 use std::path::PathBuf;
 use std::process::Command;
+use std::sync::Arc;
 
 use alloy::primitives::{Address, U256};
 use alloy::providers::{Provider as _, RootProvider};
 use holdfast_chain::abi::{Status, Terms};
 use holdfast_chain::{Contract, DEVNET_AUDIT, Deal, Party};
-use holdfast_testkit::{Anvil, Process, wait_for};
+use holdfast_testkit::{Anvil, Port, Process, wait_for};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 use tokio::runtime::Runtime;
@@ -20,20 +21,22 @@ pub struct Provider {
     pub url: String,
     pub process: Process,
     flags: String,
+    /// Stays reserved while the provider is down, so that no provider of another test answers in its place.
+    port: Arc<Port>,
 }
 
 impl Provider {
     /// Starts `provider serve` on a free port, after `adjust` has had its say.
     pub fn start(home: Home, flags: &str, adjust: impl FnOnce(Command) -> Command) -> Self {
-        Self::start_at(home, "0", flags, adjust)
+        Self::start_at(home, Arc::new(Port::reserve()), flags, adjust)
     }
 
-    fn start_at(home: Home, address: &str, flags: &str, adjust: impl FnOnce(Command) -> Command) -> Self {
-        let line = format!("provider serve --listen {address} {flags}");
+    fn start_at(home: Home, port: Arc<Port>, flags: &str, adjust: impl FnOnce(Command) -> Command) -> Self {
+        let line = format!("provider serve --listen {} {flags}", port.number());
         let mut process = Process::spawn(&mut adjust(home.command(&line, &[])));
         let account = process.wait_for_line("Provider ")[..42].parse().unwrap();
         let url = format!("http://{}", process.wait_for_line("Listening on"));
-        Self { url, home, account, process, flags: flags.to_owned() }
+        Self { url, home, account, process, flags: flags.to_owned(), port }
     }
 
     /// `kill -9`, then a new start with `flags`.
@@ -45,7 +48,7 @@ impl Provider {
     /// The same on its old port, for a provider that lists no new URL.
     pub fn restart_in_place(&mut self, flags: &str) {
         self.process.kill();
-        *self = Self::start_at(Home::at(self.home.folder.clone()), &self.url["http://".len()..], flags, |it| it);
+        *self = Self::start_at(Home::at(self.home.folder.clone()), self.port.clone(), flags, |it| it);
     }
 
     pub fn restart_as_before(&mut self) {

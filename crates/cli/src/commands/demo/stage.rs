@@ -55,9 +55,8 @@ impl Stage {
     pub async fn set(folder: &Path, providers: usize) -> anyhow::Result<Self> {
         let secret = Secret::generate();
         let signers: Vec<PrivateKeySigner> = (0..providers).map(|_| Secret::generate().signer()).collect();
-        let mut config = Config::default();
-        config.fund = signers.iter().chain([&secret.signer()]).map(PrivateKeySigner::address).collect();
-        let devnet = Devnet::start(config)?;
+        let fund = signers.iter().chain([&secret.signer()]).map(PrivateKeySigner::address).collect();
+        let devnet = Devnet::start(Config { fund, ..Config::default() })?;
         let contract = Contract::open(devnet.provider(), devnet.deployment().audit).await?;
 
         let mut providers = Vec::new();
