@@ -13,6 +13,7 @@ use crate::pasted::{is_quoted, json_in, unwrapped};
 
 const MOST_WORDS: usize = 24;
 const LABELS: [&str; 5] = ["secret:", "account:", "chain id:", "contract:", "node:"];
+const JSON_KEYS: [&str; 5] = ["secret", "account", "chainId", "contract", "rpcUrl"];
 
 /// What a recovery card says. A bare phrase is a card with only a secret.
 pub struct Card {
@@ -29,79 +30,55 @@ impl Card {
         // A card outside the quoted part of a mail comes first, since a quoted one may be an older one.
         let unquoted = Zeroizing::new(text.lines().filter(|line| !is_quoted(line)).collect::<Vec<_>>().join("\n"));
         if find_label(&unquoted, "secret:").is_some_and(|at| starts_line(&unquoted, at)) {
-            return Self::from_text(&unquoted);
+            return Self::read(&unquoted, true);
         }
         if let Some(json) = json_in(&text).filter(|json| json["secret"].is_string()) {
-            return Self::from_json(&json);
+            return Self::read(&as_text(&json), true);
         }
         let inner = unwrapped(&text);
         if inner.trim_start().starts_with('{') {
             bail!("the card's JSON is damaged, or has no secret; mend it, or put only the secret's words in the file");
         }
-        if let Ok(secret) = Secret::parse(&text) {
-            return Ok(Self { secret, chain_id: None, contract: None, nodes: Vec::new() });
+        if Secret::parse(&text).is_ok() {
+            return Self::read(&text, true);
         }
-        let card = Self::from_text(&inner)?;
-        // A mail program may quote only a part of the phrase, and half of one has a valid checksum one time in sixteen.
-        let is_checked = inner.trim() == text.trim() || account_in(&inner).is_some();
-        if !is_checked && card.secret.reveal().split(' ').count() < MOST_WORDS {
-            bail!("the quoted phrase may be cut short; put all of its words in the file, and nothing else");
-        }
-        Ok(card)
+        Self::read(&inner, inner.trim() == text.trim())
     }
 
-    fn from_json(json: &Value) -> anyhow::Result<Self> {
-        let field = |key: &str| json[key].as_str();
-        let more = json["moreRpcUrls"].as_array().into_iter().flatten().filter_map(Value::as_str);
-        let chain_id = json["chainId"].as_number().map(ToString::to_string);
-        let secret = checked_secret(field("secret").unwrap_or_default(), field("account").and_then(lenient_address))?;
-        Self::new(
-            secret,
-            chain_id.as_deref().or(field("chainId")),
-            field("contract"),
-            field("rpcUrl").into_iter().chain(more),
-        )
-    }
-
-    fn from_text(text: &str) -> anyhow::Result<Self> {
-        let secret = checked_secret(value_of(text, "secret:").unwrap_or(text), account_in(text))?;
+    /// `is_whole` is false if `text` is only the quoted part of the file.
+    fn read(text: &str, is_whole: bool) -> anyhow::Result<Self> {
+        let secret = Secret::parse(value_of(text, "secret:").unwrap_or(text))?;
+        let field = |label| words_after(text, label).next();
+        match field("account:").and_then(|it| it.to_lowercase().parse::<Address>().ok()) {
+            Some(account) if account != secret.signer().address() => {
+                bail!("the card's secret does not give its account; look for a slip in either")
+            }
+            // A mail program may quote only half of the phrase, and one such half in sixteen has a valid checksum.
+            None if !is_whole && secret.reveal().split(' ').count() < MOST_WORDS => {
+                bail!("the quoted phrase may be cut short; put all of its words in the file, and nothing else")
+            }
+            _ => {}
+        }
         // On a card that is all on one line, other text follows the nodes.
-        let more = words_after(text, "node:").skip(1).take_while(|word| word.contains("://"));
-        let nodes = words_after(text, "node:").take(1).chain(more);
-        Self::new(secret, words_after(text, "chain id:").next(), words_after(text, "contract:").next(), nodes)
-    }
-
-    fn new<'a>(
-        secret: Secret,
-        chain_id: Option<&str>,
-        contract: Option<&str>,
-        nodes: impl Iterator<Item = &'a str>,
-    ) -> anyhow::Result<Self> {
+        let more_nodes = words_after(text, "node:").skip(1).take_while(|word| word.contains("://"));
+        let nodes = field("node:").into_iter().chain(more_nodes);
         let invalid = |what: &'static str| move |why: String| anyhow::anyhow!("the card's {what} is wrong: {why}");
         Ok(Self {
             secret,
-            chain_id: chain_id.map(str::parse).transpose().context("the card's chain id is wrong")?,
-            contract: contract.map(home::address).transpose().map_err(invalid("contract"))?,
+            chain_id: field("chain id:").map(str::parse).transpose().context("the card's chain id is wrong")?,
+            contract: field("contract:").map(home::address).transpose().map_err(invalid("contract"))?,
             nodes: nodes.map(home::node_url).collect::<Result<_, _>>().map_err(invalid("node"))?,
         })
     }
 }
 
-fn checked_secret(phrase: &str, account: Option<Address>) -> anyhow::Result<Secret> {
-    let secret = Secret::parse(phrase)?;
-    if account.is_some_and(|account| account != secret.signer().address()) {
-        bail!("the card's secret does not give its account; look for a slip in either");
-    }
-    Ok(secret)
-}
-
-fn account_in(text: &str) -> Option<Address> {
-    words_after(text, "account:").next().and_then(lenient_address)
-}
-
-/// The account only confirms the secret, so its capitals do not matter, and one that is illegible is not used.
-fn lenient_address(text: &str) -> Option<Address> {
-    text.to_lowercase().parse().ok()
+/// The card that `init --json` printed, with the labels of the plain one.
+fn as_text(json: &Value) -> Zeroizing<String> {
+    let plain = |value: &Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+    let fields = LABELS.iter().zip(JSON_KEYS).filter(|(_, key)| !json[key].is_null());
+    let lines = fields.map(|(label, key)| format!("\n{label} {}", plain(&json[key])));
+    let more_nodes = json["moreRpcUrls"].as_array().into_iter().flatten().map(|url| format!(" {}", plain(url)));
+    Zeroizing::new(lines.chain(more_nodes).collect())
 }
 
 /// Whether nothing but indentation or a bullet comes before `at` on its line.
@@ -171,7 +148,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_value_ends_before_a_note_or_the_text_below_the_card() {
+    fn each_value_ends_where_it_should() {
         let phrase = "test test test test test test test test test test test junk";
         let card = Card::parse(&format!("Secret:\n\n{phrase}\nkept in: the safe\nnode:\n\nWrite this down")).unwrap();
         assert_eq!((card.secret.reveal().as_str(), card.nodes.len()), (phrase, 0));
@@ -180,5 +157,10 @@ mod tests {
             Card::parse(&format!("secret: {phrase} contract: - node: http://node:1 http://b Write this")).unwrap();
         assert_eq!(card.nodes.iter().map(Url::as_str).collect::<Vec<_>>(), ["http://node:1/", "http://b/"]);
         assert_eq!(card.contract, None);
+
+        let json =
+            json!({ "secret": phrase, "chainId": 5, "contract": null, "rpcUrl": "a:1", "moreRpcUrls": ["http://b"] });
+        let card = Card::parse(&json.to_string()).unwrap();
+        assert_eq!((card.chain_id, card.contract, card.nodes.len()), (Some(5), None, 2));
     }
 }
