@@ -9,7 +9,7 @@ use holdfast_protocol::{Challenge, Statement, vault};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
-use crate::fixture::{Chain, File, Fixture};
+use crate::fixture::{Chain, Fixture, TaggedFile};
 use crate::vault::Vault;
 
 /// The chunks of 1 GiB. With three bytes that are not zero, no share of up to 133 GB has dearer calldata.
@@ -28,13 +28,15 @@ fn tagged(seed: u64, chunks: usize) -> Source {
 fn untagged(shares: usize, chunks: u64) -> Source {
     let rng = &mut StdRng::seed_from_u64(0);
     let roster = vault::Roster::new((0..shares).map(|_| vault::Share::new(vault::Name(rng.random()), chunks).unwrap()));
-    let (roster, [gamma, alpha, s, p]) = (roster.unwrap(), rng.random::<[u128; 4]>().map(Fr::from));
+    let roster = roster.unwrap();
+    let [gamma, alpha, s, p] = rng.random::<[u128; 4]>().map(Fr::from);
     Box::new(move |samples, challenge| {
         let key = secret_key(gamma, alpha).public_key();
         let statement = vault::Statement::new(key, &roster, samples, challenge).unwrap();
         // With σ = U^s and ψ = U^p, the check is φ^(γ − ρ) = U^(s − F + p·(z − α)) · g1^−y.
         let [sigma, psi]: [G1Affine; 2] = [s, p].map(|k| (generator() * k).into());
-        let (point, y) = (Point::new(&statement, &sigma), s * p);
+        let point = Point::new(&statement, &sigma);
+        let y = s * p;
         let fractions = point.fractions(statement.draws(&roster).unwrap()).unwrap();
         let rest = generator() * (s - fractions + p * (point.z - alpha)) - G1Affine::new(1.into(), 2.into()) * y;
         let phi = (rest * (Fr::from(1) / (gamma - point.rho))).into();
@@ -44,7 +46,8 @@ fn untagged(shares: usize, chunks: u64) -> Source {
 
 /// Opens a deal over each vault, and gives the mean gas for each of passing their first round in one transaction.
 async fn audit(fixture: &Fixture, vaults: &[Source]) -> (Terms, u64) {
-    let (shared, mut deals) = (fixture.terms(vaults.len() as u64).await, Vec::new());
+    let shared = fixture.terms(vaults.len() as u64).await;
+    let mut deals = Vec::new();
     for vault in vaults {
         let (about, _) = vault(1, Challenge::from_bytes(&[0; 48]));
         let terms =
@@ -73,7 +76,7 @@ async fn audit(fixture: &Fixture, vaults: &[Source]) -> (Terms, u64) {
 
 /// The gas for each roster below, and then for each of a batch of 16 keys. The cost model must cover the rosters.
 async fn measure(chain: Chain) -> [u64; 6] {
-    let fixture = Fixture::new(chain, BeaconKind::BlockHash, File::new(0, 1)).await;
+    let fixture = Fixture::new(chain, BeaconKind::BlockHash, TaggedFile::new(0, 1)).await;
     let format = fixture.contract.format;
     let rosters = [
         (1, 301, untagged(1, LARGE)),

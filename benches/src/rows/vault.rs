@@ -13,12 +13,15 @@ use crate::{
 
 /// The fewest and the most draws and shares, alone and in batches; points that collide; rosters that are refused late.
 pub fn vault(rng: &mut StdRng) -> Vec<Row> {
-    let (owner, mut rows) = (Owner::new(rng), Vec::new());
+    let owner = Owner::new(rng);
+    let mut rows = Vec::new();
     let mut row = |name: String, inputs, answer| rows.push(Row { name, inputs, names: (0, 1), answer: Some(answer) });
     let shape = |samples, shares, chunks| Shape { samples, shares, chunks };
-    let (least, usual) = (shape(1, 1, 1), shape(300, 1, 3_000_000));
-    // The price counts the draws of these exactly, so none is paid for that is not made.
-    let (most_draws, most_shares) = (shape(4096, 1, 8191), shape(1, 1024, 1));
+    let least = shape(1, 1, 1);
+    let usual = shape(300, 1, 3_000_000);
+    // For these rosters the price counts the draws exactly, which gives the most work for the gas.
+    let most_draws = shape(4096, 1, 8191);
+    let most_shares = shape(1, 1024, 1);
     let long_runs = shape(4096, 1, u32::MAX - 4095);
     for shape in [least, usual, shape(300, 1, 599), most_draws, long_runs, most_shares, shape(4096, 1024, 7)] {
         let inputs = (0..4).map(|_| calls::verify(&owner.member(shape, rng))).collect();
@@ -38,13 +41,14 @@ pub fn vault(rng: &mut StdRng) -> Vec<Row> {
     }
     batch("all the same", least, &vec![owner.member(least, rng); 256], true);
     let colliding = |(statement, proof): Member| {
-        let (g1, proof) = (G1Affine::generator(), Proof::decode(&proof).expect("it is right"));
+        let g1 = G1Affine::generator();
+        let proof = Proof::decode(&proof).expect("it is right");
         (statement, Proof { sigma: g1, phi: -g1, psi: g1, ..proof }.encode())
     };
     let members: Vec<_> = (0..16).map(|_| colliding(Owner::new(rng).member(least, rng))).collect();
     batch("a key each, every point ±g1", least, &members, false);
 
-    // One chunk is the least that 1,024 entries can be paid for with.
+    // A statement of one chunk gives the lowest price for a roster of 1,024 entries.
     let (right, proof) = owner.member(shape(4096, 1024, u32::MAX), rng);
     let understated = Statement::new(right.key().clone(), right.name(), 1, 4096, right.challenge()).expect("in bounds");
     let mut disordered = proof.clone();

@@ -8,9 +8,7 @@
 //!
 //! # #[tokio::main]
 //! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
-//! let mut config = Config::default();
-//! config.block_time = None;
-//! let devnet = Devnet::start(config)?;
+//! let devnet = Devnet::start(Config::default())?;
 //! devnet.mine(3).await;
 //! assert_eq!(devnet.provider().get_block_number().await?, 3);
 //! # Ok(())
@@ -100,7 +98,7 @@ impl Devnet {
     /// A line for people about each transaction that is mined or dropped from now on, until the chain stops. It
     /// blocks for the next. A reader that falls thousands of lines behind misses some, and is told so.
     pub fn transaction_lines(&self) -> impl Iterator<Item = String> + Send + use<> {
-        self.api.node.commentary.listen().into_iter()
+        self.api.node.transaction_log.listen().into_iter()
     }
 
     /// Waits until the chain cannot go on, as when the disk is full, and says why.
@@ -119,7 +117,7 @@ impl Drop for Devnet {
         }
         self.api.node.stop();
         if let Some(clock) = self.clock.take() {
-            // A panic there has been printed already.
+            // If that thread panicked, its message has been printed already.
             let _ = clock.join();
         }
     }
@@ -154,7 +152,8 @@ mod tests {
         let devnet = Devnet::start(config.clone()).unwrap();
         let access = devnet.access_on(everywhere()).unwrap();
         let (address, _server) = server::start(&devnet.api, ([127, 0, 0, 1], 0).into(), access).await.unwrap();
-        let (url, http) = (format!("http://{address}"), reqwest::Client::builder().no_proxy().build().unwrap());
+        let url = format!("http://{address}");
+        let http = reqwest::Client::builder().no_proxy().build().unwrap();
         let preflight = http.request(reqwest::Method::OPTIONS, &url).send().await.unwrap();
         assert!(!preflight.headers().contains_key("access-control-allow-origin"));
 

@@ -24,17 +24,17 @@ const CHUNKS: usize = 10_000;
 pub const BATCH: usize = 16;
 const FILES: [usize; 3] = [1, 100, 1000];
 
-/// With one verifier.
+/// The gas of a deal with one of the verifiers.
 #[derive(Serialize, Deserialize)]
 pub struct Gas {
     /// `negotiate`, `ack` and `freeze` together.
     pub opening: u64,
-    pub audits: Vec<Audit>,
+    pub audits: Vec<AuditCost>,
 }
 
 /// The mean of some passing `prove` transactions.
 #[derive(Serialize, Deserialize)]
-pub struct Audit {
+pub struct AuditCost {
     pub samples: u32,
     pub gas: f64,
     /// What the cost model expects.
@@ -54,12 +54,12 @@ pub struct Batch {
 #[derive(Serialize, Deserialize)]
 pub struct ByFiles {
     pub files: usize,
-    pub precompile: Audit,
-    pub solidity: Audit,
+    pub precompile: AuditCost,
+    pub solidity: AuditCost,
 }
 
 impl Gas {
-    pub fn at(&self, samples: u32) -> Result<&Audit> {
+    pub fn at(&self, samples: u32) -> Result<&AuditCost> {
         self.audits
             .iter()
             .find(|audit| audit.samples == samples)
@@ -68,11 +68,12 @@ impl Gas {
 }
 
 pub async fn by_samples<S: Scheme>(scale: &Scale, format: Format) -> Result<Gas> {
-    let (chain, stored) = (Chain::start(format).await?, S::of_chunks(CHUNKS, 2, &mut seeded(5))?);
+    let chain = Chain::start(format).await?;
+    let stored = S::of_chunks(CHUNKS, 2, &mut seeded(5))?;
     let mut result = Gas { opening: 0, audits: Vec::new() };
     for samples in SAMPLES {
         let audit;
-        // The last deal's is kept: only an account's first deal pays to make its storage slots.
+        // The gas of the last deal's opening is kept, since only an account's first deal pays for new storage slots.
         (result.opening, audit) = chain.deal(&stored, samples, scale.gas_rounds).await?;
         result.audits.push(audit);
     }
@@ -92,8 +93,10 @@ pub async fn by_files(scale: &Scale) -> Result<Vec<ByFiles>> {
 }
 
 pub async fn batch<S: Scheme>(scale: &Scale) -> Result<Batch> {
-    let (chain, rng) = (Chain::start(Format::Private).await?, &mut seeded(6));
-    let (mut files, mut terms) = (Vec::new(), Vec::new());
+    let chain = Chain::start(Format::Private).await?;
+    let rng = &mut seeded(6);
+    let mut files = Vec::new();
+    let mut terms = Vec::new();
     for _ in 0..BATCH {
         let file = S::of_chunks(scale.proved_chunks, 2, rng)?;
         terms.push(chain.terms(&file, paper::SAMPLES, 1, BATCH as u64).await?);
@@ -102,7 +105,8 @@ pub async fn batch<S: Scheme>(scale: &Scale) -> Result<Batch> {
     for terms in &terms {
         chain.open(terms).await?;
     }
-    let (mut evidence, mut proofs) = (Bytes::new(), Vec::new());
+    let mut evidence = Bytes::new();
+    let mut proofs = Vec::new();
     for (file, terms) in files.iter().zip(&terms) {
         let answer = chain.answer(file, terms, 0).await?;
         evidence = answer.evidence;
@@ -145,9 +149,11 @@ impl Chain {
     }
 
     /// Opens a deal and passes `rounds` audits. Gives the gas of the opening too.
-    async fn deal(&self, stored: &impl Scheme, samples: u32, rounds: u32) -> Result<(u64, Audit)> {
+    async fn deal(&self, stored: &impl Scheme, samples: u32, rounds: u32) -> Result<(u64, AuditCost)> {
         let terms = self.terms(stored, samples, rounds, 1).await?;
-        let (opening, mut gas, mut bytes) = (self.open(&terms).await?, 0.0, 0.0);
+        let opening = self.open(&terms).await?;
+        let mut gas = 0.0;
+        let mut bytes = 0.0;
         for round in 0..rounds {
             let call = self.answer(stored, &terms, round).await?;
             let receipt = self.provider.call(self.contract.address, &call).await?;
@@ -155,8 +161,9 @@ impl Chain {
             bytes += self.size_of(&receipt).await?;
         }
         ensure!(self.contract.status(&terms).await?.passes == rounds, "an honest proof did not pass");
-        let (rounds, model) = (f64::from(rounds), stored.model_gas(self.contract.format, samples) as f64);
-        Ok((opening, Audit { samples, gas: gas / rounds, model, bytes: bytes / rounds }))
+        let rounds = f64::from(rounds);
+        let model = stored.model_gas(self.contract.format, samples) as f64;
+        Ok((opening, AuditCost { samples, gas: gas / rounds, model, bytes: bytes / rounds }))
     }
 
     /// Terms that leave time to open `deals` deals.
@@ -187,7 +194,8 @@ impl Chain {
 
     /// Mines until `round` can be proved, and proves it.
     async fn answer(&self, stored: &impl Scheme, terms: &Terms, round: u32) -> Result<IAudit::proveCall> {
-        let (beacon, tick) = (&self.contract.beacon, terms.opens(round));
+        let beacon = &self.contract.beacon;
+        let tick = terms.opens(round);
         self.devnet.mine((tick + 1).saturating_sub(beacon.tick().await?)).await;
         let (evidence, value) = beacon.evidence(tick).await?;
         let statement = terms.statement(self.contract.id(terms), round, value)?;

@@ -6,7 +6,7 @@ use holdfast_protocol::internals::vault::Point;
 use holdfast_protocol::{Challenge, ChunkSize, Format, SecretKey, Statement, internals, vault};
 use rand::rngs::StdRng;
 
-use crate::file::{self, File, random_bytes};
+use crate::file::{self, TaggedFile, random_bytes};
 use crate::measure::timed;
 use crate::vault::Vault;
 
@@ -21,13 +21,13 @@ pub trait Scheme: Sized {
     /// The bytes of the key, and of the powers.
     fn parameter_bytes(&self) -> (usize, usize);
 
-    /// As a chain sees it.
+    /// The statement for this challenge, as a chain sees it.
     fn ask(&self, samples: u32, challenge: Challenge) -> Result<Statement>;
 
     /// The best proof for a verifier that takes `format`.
     fn answer(&self, statement: &Statement, format: Format, rng: &mut StdRng) -> Result<Vec<u8>>;
 
-    /// The seconds of that answer's work in the scalar field, from the hashes that give its weights on.
+    /// The seconds of that answer's work in the scalar field, including the hashes that give its weights.
     fn time_field_work(&self, statement: &Statement) -> Result<f64>;
 
     /// What a provider holds in memory for that answer, besides the prover's heap.
@@ -43,7 +43,7 @@ pub trait Scheme: Sized {
     }
 }
 
-impl Scheme for File {
+impl Scheme for TaggedFile {
     fn store(data: Vec<u8>, s: usize, rng: &mut StdRng) -> Result<Self> {
         Self::new(data, s, rng)
     }
@@ -147,14 +147,15 @@ mod tests {
     #[test]
     fn the_field_work_that_is_timed_gives_the_y_of_a_real_answer() {
         let rng = &mut seeded(1);
-        let file = File::of_chunks(20, 5, rng).unwrap();
+        let file = TaggedFile::of_chunks(20, 5, rng).unwrap();
         let statement = file.ask(7, random_challenge(rng)).unwrap();
         let chunks: Vec<_> = file.sampled(&statement).into_iter().map(|(chunk, _)| chunk).collect();
         let y = internals::field_work(&statement, file.powers.chunk_size(), &chunks);
         assert_eq!(y, file.open(&statement).unwrap().y);
 
         let vault = Vault::random(&[3, 9], 5, rng).unwrap();
-        let (statement, none) = (vault.challenge(rng).unwrap(), || Blinding { a: Fr::ZERO, b: Fr::ZERO, d: Fr::ZERO });
+        let statement = vault.challenge(rng).unwrap();
+        let none = || Blinding { a: Fr::ZERO, b: Fr::ZERO, d: Fr::ZERO };
         let proof = Proof::decode(&vault.prove(&statement, |prover| commit(prover, none)).unwrap()).unwrap();
         let draws: Vec<_> = statement.draws(&vault.roster).unwrap().collect();
         let chunks: Vec<_> = draws.iter().map(|draw| vault.chunk(vault.index(draw))).collect();

@@ -8,7 +8,7 @@ use holdfast_protocol::{ChunkSize, Format, Statement};
 use rand::rngs::StdRng;
 use serde::{Deserialize, Serialize};
 
-use crate::file::{File, random_bytes, random_challenge, seeded};
+use crate::file::{TaggedFile, random_bytes, random_challenge, seeded};
 use crate::measure::{median, peak_heap, timed};
 use crate::paper::{self, Row};
 use crate::scale::Scale;
@@ -31,7 +31,7 @@ pub struct Rows {
 /// The seconds for one answer.
 #[derive(Serialize, Deserialize)]
 pub struct Proving {
-    /// Without privacy.
+    /// The bare opening, which has no privacy.
     pub opening: f64,
     pub portable: f64,
     pub private: f64,
@@ -90,7 +90,7 @@ fn in_turns<T, const N: usize>(
     Ok(times.into_iter().map(medians).collect())
 }
 
-/// A row but for its verifying, and the proofs to time that with.
+/// A row of the table whose verifying time is still missing, and the proofs to measure it with.
 struct Column {
     row: Row,
     proofs: Vec<(Statement, Vec<u8>)>,
@@ -100,8 +100,8 @@ struct Column {
 pub fn table_rows(scale: &Scale) -> Result<Rows> {
     let default = ChunkSize::default().s();
     let mut columns = [
-        column::<File>(scale, paper::S)?,
-        column::<File>(scale, default)?,
+        column::<TaggedFile>(scale, paper::S)?,
+        column::<TaggedFile>(scale, default)?,
         column::<Vault>(scale, paper::S)?,
         column::<Vault>(scale, default)?,
     ];
@@ -122,7 +122,9 @@ fn column<S: Scheme>(scale: &Scale, s: usize) -> Result<Column> {
     let (stored, setup_seconds) = timed(|| S::store(data, s, rng));
     let stored = stored?;
 
-    let (mut proving, mut proofs, mut memory) = (Vec::new(), Vec::new(), 0);
+    let mut proving = Vec::new();
+    let mut proofs = Vec::new();
+    let mut memory = 0;
     for _ in 0..scale.quick_trials {
         let statement = stored.ask(paper::SAMPLES, random_challenge(rng))?;
         let ((proof, seconds), heap) = peak_heap(|| timed(|| stored.answer(&statement, Format::Private, rng)));
@@ -149,15 +151,16 @@ pub fn by_size(scale: &Scale) -> Result<Vec<BySize>> {
     let stored = SIZES.into_iter().map(|s| both(scale.proved_chunks, s, rng)).collect::<Result<Vec<_>>>()?;
     let proving = proving(scale, &stored.iter().map(|both| (both, paper::SAMPLES)).collect::<Vec<_>>(), rng)?;
     let rows = stored.iter().zip(tagging).zip(proving).map(|(((file, vault), [tagging, vault_tagging]), proving)| {
-        let (s, (key_bytes, powers_bytes)) = (file.powers.chunk_size().s(), file.parameter_bytes());
+        let s = file.powers.chunk_size().s();
+        let (key_bytes, powers_bytes) = file.parameter_bytes();
         let vault_powers_bytes = vault.parameter_bytes().1;
         BySize { s, key_bytes, powers_bytes, vault_powers_bytes, tagging, vault_tagging, proving }
     });
     Ok(rows.collect())
 }
 
-fn both(chunks: usize, s: usize, rng: &mut StdRng) -> Result<(File, Vault)> {
-    Ok((File::of_chunks(chunks, s, rng)?, Vault::of_chunks(chunks, s, rng)?))
+fn both(chunks: usize, s: usize, rng: &mut StdRng) -> Result<(TaggedFile, Vault)> {
+    Ok((TaggedFile::of_chunks(chunks, s, rng)?, Vault::of_chunks(chunks, s, rng)?))
 }
 
 /// For each s, under the paper's scheme and the vault's.
@@ -170,8 +173,8 @@ fn tagging(scale: &Scale, rng: &mut StdRng) -> Result<Vec<[Tagging; 2]>> {
     let rates = in_turns(&sizes, scale.slow_trials, |&size, _| {
         let data = &data[..scale.tagged_chunks * size.bytes()];
         let seconds = [
-            one_thread.install(|| File::time_tagging(data, size, rng))?,
-            all_threads.install(|| File::time_tagging(data, size, rng))?,
+            one_thread.install(|| TaggedFile::time_tagging(data, size, rng))?,
+            all_threads.install(|| TaggedFile::time_tagging(data, size, rng))?,
             one_thread.install(|| Vault::time_tagging(data, size, rng))?,
             all_threads.install(|| Vault::time_tagging(data, size, rng))?,
         ];
@@ -197,9 +200,9 @@ pub fn by_confidence(scale: &Scale) -> Result<Vec<ByConfidence>> {
 }
 
 /// Each case is the data and the samples.
-fn proving(scale: &Scale, cases: &[(&(File, Vault), u32)], rng: &mut StdRng) -> Result<Vec<Proving>> {
+fn proving(scale: &Scale, cases: &[(&(TaggedFile, Vault), u32)], rng: &mut StdRng) -> Result<Vec<Proving>> {
     let medians = in_turns(cases, scale.quick_trials, |&((file, vault), samples), _| {
-        // Untimed, or the first of a turn alone would pay for the heap and the caches that the last case left.
+        // An untimed run comes first. Otherwise the first timed one would pay for what the last case left in the caches.
         time_answer(vault, samples, Format::Private, rng)?;
         time_answer(file, samples, Format::Private, rng)?;
         // Each has a challenge of its own, or the later ones would find their chunks in the CPU's cache.
@@ -236,7 +239,9 @@ fn time_answer(stored: &impl Scheme, samples: u32, format: Format, rng: &mut Std
 pub fn by_deals(scale: &Scale) -> Result<Vec<ByDeals>> {
     let rng = &mut seeded(10);
     let stored = (0..scale.owners).map(|_| both(scale.proved_chunks, paper::S, rng)).collect::<Result<Vec<_>>>()?;
-    let (mut readings, mut seconds, mut vault_seconds) = (Vec::new(), 0.0, 0.0);
+    let mut readings = Vec::new();
+    let mut seconds = 0.0;
+    let mut vault_seconds = 0.0;
     for (deals, (file, vault)) in (1..=scale.deals).zip(stored.iter().cycle()) {
         seconds += time_answer(file, paper::SAMPLES, Format::Private, rng)?;
         vault_seconds += time_answer(vault, paper::SAMPLES, Format::Private, rng)?;

@@ -3,6 +3,7 @@
 //! `docs/formats.md` and `docs/http.md` give the bytes.
 
 pub mod api;
+pub mod atomic;
 mod auth;
 mod error;
 mod layout;

@@ -37,7 +37,8 @@ pub(crate) struct Stream<S> {
 impl<S: Scheme> Stream<S> {
     /// Takes α^j for each block j of a chunk.
     pub fn new(scheme: S, alpha_powers: &[Fr]) -> Self {
-        let (size, evaluator) = (ChunkSize(alpha_powers.len()), arith::Evaluator::new(alpha_powers));
+        let size = ChunkSize(alpha_powers.len());
+        let evaluator = arith::Evaluator::new(alpha_powers);
         let waiting = Zeroizing::new(Vec::with_capacity(GROUP));
         Self { scheme, size, evaluator, partial: Vec::new(), waiting, tagged: 0 }
     }
@@ -74,7 +75,7 @@ impl<S: Scheme> Stream<S> {
         tags
     }
 
-    /// Ends the stream, and returns the remaining tags. An empty stream has one.
+    /// Ends the stream, and returns the remaining tags. An empty stream has one tag.
     pub fn finish(mut self) -> Vec<S::Tag> {
         if !self.partial.is_empty() || (self.tagged == 0 && self.waiting.is_empty()) {
             self.waiting.push(self.evaluator.evaluate(&self.partial));

@@ -23,7 +23,7 @@ fn random_bytes(length: usize, rng: &mut StdRng) -> Vec<u8> {
 
 /// What a provider holds.
 #[derive(Clone)]
-struct Stored {
+struct TaggedFile {
     key: PublicKey,
     powers: Powers,
     name: Name,
@@ -31,11 +31,13 @@ struct Stored {
     tags: Vec<Tag>,
 }
 
-impl Stored {
+impl TaggedFile {
     fn new(data: Vec<u8>, s: usize, rng: &mut StdRng) -> Self {
-        let (secret, size) = (SecretKey::random(rng), ChunkSize::new(s).unwrap());
+        let secret = SecretKey::random(rng);
+        let size = ChunkSize::new(s).unwrap();
         let mut tagger = Tagger::new(&secret, size, rng);
-        let (name, tags) = (tagger.name(), [tagger.update(&data), tagger.finish()].concat());
+        let name = tagger.name();
+        let tags = [tagger.update(&data), tagger.finish()].concat();
         assert_eq!(tags.len() as u64, size.chunks(data.len() as u64));
         Self { key: secret.public_key(), powers: secret.powers(size), name, data, tags }
     }
@@ -85,13 +87,14 @@ proptest! {
     #[test]
     fn honest_proofs_pass(length in 0..40_000usize, s in prop_oneof![1..8usize, 1..=4096usize], samples in 1..=4096u32, seed: u64) {
         let rng = &mut seeded(seed);
-        Stored::random(length, s, rng).assert_passes(samples, rng);
+        TaggedFile::random(length, s, rng).assert_passes(samples, rng);
     }
 
     #[test]
     fn damage_fails_exactly_when_it_is_sampled(length in 1..4000usize, s in 1..8usize, samples in 1..40u32, seed: u64) {
         let rng = &mut seeded(seed);
-        let (mut stored, at) = (Stored::random(length, s, rng), rng.random_range(0..length));
+        let mut stored = TaggedFile::random(length, s, rng);
+        let at = rng.random_range(0..length);
         stored.data[at] ^= 1 << rng.random_range(0..8);
         for format in FORMATS {
             let statement = stored.challenge(samples, rng);
@@ -103,11 +106,15 @@ proptest! {
     #[test]
     fn tags_do_not_depend_on_the_split_or_the_threads(length in 0..120_000usize, threads in 1..5usize, seed: u64) {
         let rng = &mut seeded(seed);
-        let (data, secret, size) = (random_bytes(length, rng), SecretKey::random(rng), ChunkSize::new(2).unwrap());
+        let data = random_bytes(length, rng);
+        let secret = SecretKey::random(rng);
+        let size = ChunkSize::new(2).unwrap();
         let mut whole = Tagger::new(&secret, size, &mut seeded(seed));
         let expected = [whole.update(&data), whole.finish()].concat();
         let tags = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
-            let (mut tagger, mut tags, mut rest) = (Tagger::new(&secret, size, &mut seeded(seed)), Vec::new(), &data[..]);
+            let mut tagger = Tagger::new(&secret, size, &mut seeded(seed));
+            let mut tags = Vec::new();
+            let mut rest = &data[..];
             while !rest.is_empty() {
                 let most = rest.len().min([1, 62, 3000, 80_000][rng.random_range(0..4)]);
                 tags.extend(tagger.update(rest.split_off(..rng.random_range(0..=most)).unwrap()));
@@ -132,20 +139,20 @@ fn files_at_the_edges_work() {
     for s in [1, 50, 256] {
         let chunk = 31 * s;
         for length in [0, 1, 31, 32, chunk - 1, chunk, chunk + 1, 299 * chunk, 300 * chunk, 301 * chunk, 512 * chunk] {
-            Stored::random(length, s, rng).assert_passes(300, rng);
+            TaggedFile::random(length, s, rng).assert_passes(300, rng);
         }
         for byte in [0, 0xff] {
-            Stored::new(vec![byte; 301 * chunk], s, rng).assert_passes(300, rng);
+            TaggedFile::new(vec![byte; 301 * chunk], s, rng).assert_passes(300, rng);
         }
     }
-    Stored::new(vec![0xff; 3 * 31 * 4096], 4096, rng).assert_passes(300, rng);
-    Stored::random(31 * 5000, 1, rng).assert_passes(4096, rng);
+    TaggedFile::new(vec![0xff; 3 * 31 * 4096], 4096, rng).assert_passes(300, rng);
+    TaggedFile::random(31 * 5000, 1, rng).assert_passes(4096, rng);
 }
 
 #[test]
 fn a_change_to_any_byte_of_a_proof_fails() {
     let rng = &mut seeded(2);
-    let stored = Stored::random(500, 3, rng);
+    let stored = TaggedFile::random(500, 3, rng);
     let statement = stored.challenge(3, rng);
     for format in FORMATS {
         let proof = stored.prove(&statement, format, rng);
@@ -160,7 +167,7 @@ fn a_change_to_any_byte_of_a_proof_fails() {
 #[test]
 fn private_proofs_of_one_statement_share_no_word() {
     let rng = &mut seeded(3);
-    let stored = Stored::random(500, 3, rng);
+    let stored = TaggedFile::random(500, 3, rng);
     let statement = stored.challenge(3, rng);
     let [a, b] = [(); 2].map(|()| stored.prove(&statement, Format::Private, rng));
     assert!(a.chunks(32).zip(b.chunks(32)).all(|(a, b)| a != b));
@@ -169,10 +176,11 @@ fn private_proofs_of_one_statement_share_no_word() {
 #[test]
 fn a_batch_is_true_exactly_when_every_member_is() {
     let rng = &mut seeded(4);
-    let files = [(); 6].map(|()| Stored::random(3000, 2, rng));
+    let files = [(); 6].map(|()| TaggedFile::random(3000, 2, rng));
     let mut members = Vec::new();
     for i in 0..MAX_BATCH {
-        let (file, format) = (&files[i % 6], FORMATS[i / 3 % 2]);
+        let file = &files[i % 6];
+        let format = FORMATS[i / 3 % 2];
         let statement = file.challenge(1 + i as u32 % 30, rng);
         members.push((file.prove(&statement, format, rng), statement));
     }
@@ -191,10 +199,10 @@ fn a_batch_is_true_exactly_when_every_member_is() {
 
 #[test]
 fn the_check_refuses_one_bad_tag_or_chunk_among_many() {
-    let stored = Stored::random(2500 * 62, 2, &mut seeded(5));
+    let stored = TaggedFile::random(2500 * 62, 2, &mut seeded(5));
     assert_eq!(stored.check(), Ok(()));
     for at in [0, 1023, 1024, 2499] {
-        let broken = |damage: &dyn Fn(&mut Stored)| {
+        let broken = |damage: &dyn Fn(&mut TaggedFile)| {
             let mut copy = stored.clone();
             damage(&mut copy);
             copy.check()
@@ -205,27 +213,27 @@ fn the_check_refuses_one_bad_tag_or_chunk_among_many() {
         assert_eq!(broken(&|copy| copy.data[at * 62] ^= 1), Err(Error::WrongTags));
         assert_eq!(broken(&|copy| copy.tags[at].0[0] |= 0x40), Err(Error::MalformedTag { index: at as u64 }));
     }
-    assert_eq!(Stored { name: Name([0; 32]), ..stored }.check(), Err(Error::WrongTags));
+    assert_eq!(TaggedFile { name: Name([0; 32]), ..stored }.check(), Err(Error::WrongTags));
 }
 
 #[test]
 fn the_check_refuses_bad_powers() {
     let rng = &mut seeded(6);
-    let stored = Stored::random(100, 50, rng);
+    let stored = TaggedFile::random(100, 50, rng);
     let bytes = stored.powers.to_bytes();
-    let with = |bytes: &[u8]| Stored { powers: Powers::from_bytes(bytes)?, ..stored.clone() }.checker(1).map(drop);
+    let with = |bytes: &[u8]| TaggedFile { powers: Powers::from_bytes(bytes)?, ..stored.clone() }.checker(1).map(drop);
     assert_eq!(with(&bytes), Ok(()));
     for at in [0, 1, 25, 49] {
         let mut negated = bytes.clone();
         negated[32 * at] ^= 0x80;
         assert_eq!(with(&negated), Err(Error::WrongPowers));
     }
-    // Equal weights would not see this.
+    // A check with equal weights would miss this damage.
     let mut swapped = bytes.clone();
     swapped[64..128].rotate_left(32);
     assert_eq!(with(&swapped), Err(Error::WrongPowers));
     // The right ratios from the wrong start, another owner's powers, and identities.
-    for wrong in [&bytes[32..], &Stored::random(1, 50, rng).powers.to_bytes(), &[0; 64]] {
+    for wrong in [&bytes[32..], &TaggedFile::random(1, 50, rng).powers.to_bytes(), &[0; 64]] {
         assert_eq!(with(wrong), Err(Error::WrongPowers));
     }
     for malformed in [&[], &bytes[..33], &[0xff; 32], &bytes[..32].repeat(4097)[..]] {
@@ -235,8 +243,9 @@ fn the_check_refuses_bad_powers() {
 
 #[test]
 fn the_check_refuses_a_wrong_count_or_length() {
-    let stored = Stored::random(10 * 31 - 5, 1, &mut seeded(7));
-    let (data, tags) = (&stored.data[..], &stored.tags[..]);
+    let stored = TaggedFile::random(10 * 31 - 5, 1, &mut seeded(7));
+    let data = &stored.data[..];
+    let tags = &stored.tags[..];
     let feed = |chunks, pieces: &[(&[u8], &[Tag])]| {
         let mut checker = stored.checker(chunks)?;
         // A caller that ignores an error must not get a pass.
@@ -259,7 +268,7 @@ fn the_check_refuses_a_wrong_count_or_length() {
 #[test]
 fn the_prover_names_what_is_wrong_with_its_samples() {
     let rng = &mut seeded(8);
-    let stored = Stored::random(1000, 1, rng);
+    let stored = TaggedFile::random(1000, 1, rng);
     let statement = stored.challenge(4, rng);
     let mut attempt = |sampled: &[(&[u8], Tag)]| prove(&statement, &stored.powers, Format::Private, sampled, rng);
     let mut sampled = stored.sampled(&statement);
@@ -274,7 +283,8 @@ fn the_prover_names_what_is_wrong_with_its_samples() {
 fn bounds_are_enforced() {
     assert_eq!([0, 4097].map(ChunkSize::new), [0, 4097].map(|s| Err(Error::InvalidChunkSize(s))));
     assert_eq!(PublicKey::from_bytes(&[0; 256]), Err(Error::InvalidKey));
-    let (key, challenge) = (SecretKey::from_seed(&[0; 32]).public_key(), Challenge::from_bytes(&[0; 48]));
+    let key = SecretKey::from_seed(&[0; 32]).public_key();
+    let challenge = Challenge::from_bytes(&[0; 48]);
     let new = |chunks, samples| Statement::new(key.clone(), Name([0; 32]), chunks, samples, challenge);
     assert_eq!(new(0, 1), Err(Error::NoChunks));
     assert_eq!([new(1, 0), new(1, 4097)], [0, 4097].map(|samples| Err(Error::InvalidSamples(samples))));
@@ -289,6 +299,6 @@ fn secrets_do_not_print_and_types_cross_threads() {
     assert_eq!(format!("{secret:?}"), "SecretKey(<redacted>)");
     let tagger = shareable(Tagger::new(&secret, ChunkSize::default(), &mut seeded(9)));
     assert_eq!(format!("{tagger:?}"), format!("Tagger {{ name: {:?}, size: ChunkSize(256), .. }}", tagger.name()));
-    let checker = shareable(Stored::random(1, 1, &mut seeded(9)).checker(1).unwrap());
+    let checker = shareable(TaggedFile::random(1, 1, &mut seeded(9)).checker(1).unwrap());
     assert!(format!("{checker:?}").ends_with("seen: 0, .. }"));
 }

@@ -18,7 +18,7 @@ use crate::store::{Block, Changes, Receipt, Signed, View, Writer};
 
 /// A block in the making.
 #[derive(Clone)]
-pub struct Draft {
+pub struct BlockDraft {
     pub header: Header,
     pub changes: Changes,
     pub included: Vec<(Arc<Signed>, Receipt)>,
@@ -26,7 +26,7 @@ pub struct Draft {
     pub rejected: Vec<Arc<Signed>>,
 }
 
-impl Draft {
+impl BlockDraft {
     pub fn genesis(timestamp: u64, gas_limit: u64, base_fee: u64) -> Self {
         let header = Header {
             timestamp,
@@ -105,7 +105,8 @@ impl Draft {
             return Ok(false);
         };
         self.changes.apply(outcome.state);
-        let (success, gas_used) = (outcome.result.is_success(), outcome.result.tx_gas_used());
+        let success = outcome.result.is_success();
+        let gas_used = outcome.result.tx_gas_used();
         self.header.gas_used += gas_used;
         let receipt = Receipt {
             hash: *transaction.tx_hash(),
@@ -131,7 +132,8 @@ impl Draft {
 
     pub fn seal(&self) -> Block {
         let mut header = self.header.clone();
-        let (mut transactions, mut receipts) = (Vec::<TxEnvelope>::new(), Vec::new());
+        let mut transactions = Vec::<TxEnvelope>::new();
+        let mut receipts = Vec::new();
         for (transaction, receipt) in &self.included {
             let receipt = consensus::Receipt {
                 status: receipt.success.into(),
@@ -150,5 +152,5 @@ impl Draft {
     }
 }
 
-/// A transaction under its rank, which sorts the one to run next first.
+/// A transaction with its rank. The one that should run next sorts first.
 type Ranked = ((Reverse<u128>, u64), Arc<Signed>);

@@ -79,7 +79,7 @@ impl State<'_> {
             Ok(outcome) => Ok(Ok(outcome)),
             Err(EVMError::Transaction(invalid)) => Ok(Err(invalid)),
             Err(EVMError::Database(Unreadable(error))) => Err(error),
-            // What one transaction provokes must not stop the chain.
+            // An error that a single transaction causes must not stop the chain.
             Err(other) => Ok(Err(InvalidTransaction::Str(other.to_string().into()))),
         }
     }
@@ -109,7 +109,8 @@ impl Database for State<'_> {
         if let Some(code) = ANALYSED.lock().get(&hash) {
             return Ok(code.clone());
         }
-        let (code, mut analysed) = (Bytecode::new_legacy(self.code(hash)?), ANALYSED.lock());
+        let code = Bytecode::new_legacy(self.code(hash)?);
+        let mut analysed = ANALYSED.lock();
         if analysed.len() >= MAX_ANALYSED {
             analysed.clear();
         }

@@ -31,7 +31,9 @@ impl Recorder {
 
     pub fn finish(self, gas_limit: u64, gas_used: u64) -> Result<CallFrame, Rejection> {
         if !self.is_within_limits() {
-            let (entries, depth, mebibytes) = (limits::TRACE_ENTRIES, limits::TRACE_DEPTH, limits::TRACE_BYTES >> 20);
+            let entries = limits::TRACE_ENTRIES;
+            let depth = limits::TRACE_DEPTH;
+            let mebibytes = limits::TRACE_BYTES >> 20;
             return Err(Rejection::OverLimit(format!(
                 "a trace may have {entries} calls and logs, {depth} deep, with {mebibytes} MiB; \
                  ask for onlyTopCall, without logs"
@@ -39,7 +41,7 @@ impl Recorder {
         }
         let tracer = self.tracer.with_transaction_gas_limit(gas_limit);
         let mut top = tracer.geth_builder().geth_call_traces(self.config, gas_used);
-        // The library hides those of inner calls only.
+        // geth hides the logs of a failed call. revm-inspectors does that only for inner calls.
         if top.error.is_some() {
             top.logs.clear();
         }
@@ -52,7 +54,7 @@ impl Recorder {
             && self.bytes <= limits::TRACE_BYTES
     }
 
-    /// Whether to record this much more. Once over a limit, it never is again.
+    /// Whether this much more may be recorded. Once a limit is passed, the answer stays false.
     fn takes(&mut self, entries: usize, bytes: usize) -> bool {
         if self.depth > 1 && self.config.only_top_call == Some(true) {
             return false;

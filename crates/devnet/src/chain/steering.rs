@@ -23,7 +23,8 @@ impl Node {
         self.change(|history| {
             let view = self.store.view()?;
             let head = view.head()?.header.number;
-            let (mut account, mut changes) = (view.account(address, head)?, Changes::default());
+            let mut account = view.account(address, head)?;
+            let mut changes = Changes::default();
             edit(&mut account, &mut changes);
             changes.accounts.insert(address, account);
             self.write(history, |writer| writer.state(head, &changes))?;
@@ -51,7 +52,7 @@ impl Node {
             let mut pool = self.pool.lock();
             self.store.write(None, |writer| writer.replace_all(contents))?;
             pool.clear();
-            (history.snapshots, history.journal) = Default::default();
+            (history.snapshots, history.undo_log) = Default::default();
             self.forks.lock().clear();
             *self.settings.lock() = *settings;
             self.announce();
@@ -61,12 +62,13 @@ impl Node {
 
     pub fn snapshot(&self) -> Result<u64, Error> {
         self.change(|history| {
-            let (id, head) = (history.taken, self.store.view()?.head()?);
+            let id = history.taken;
+            let head = self.store.view()?.head()?;
             history.taken += 1;
             history.snapshots.push(Snapshot {
                 id,
                 head: BlockNumHash::new(head.header.number, head.hash),
-                journal_length: history.journal.len(),
+                journal_length: history.undo_log.len(),
                 settings: self.settings(),
             });
             Ok(id)
@@ -84,7 +86,7 @@ impl Node {
             for number in snapshot.head.number + 1..=view.head()?.header.number {
                 self.forks.lock().insert(view.known_block(number)?.hash, snapshot.head);
             }
-            let undone = history.journal.split_off(snapshot.journal_length);
+            let undone = history.undo_log.split_off(snapshot.journal_length);
             self.store.write(None, |writer| writer.undo(undone))?;
             *self.settings.lock() = snapshot.settings;
             self.announce();
@@ -92,7 +94,7 @@ impl Node {
         })
     }
 
-    /// Where the chain parted from a block that a revert dropped.
+    /// For a block that a revert dropped, the last of its ancestors that the chain still has.
     pub fn fork_of(&self, dropped: B256) -> Option<BlockNumHash> {
         self.forks.lock().get(&dropped).copied()
     }

@@ -4,14 +4,15 @@ use alloy::primitives::B256;
 use alloy::rpc::types::trace::geth::{CallConfig, CallFrame};
 use revm::context::{CfgEnv, TxEnv};
 
-use super::block::Draft;
+use super::block::BlockDraft;
 use super::evm::{self, State};
 use super::recorder::Recorder;
 use super::rejection::Rejection;
 use crate::store::{Position, Signed, View};
 
 pub fn trace(state: State<'_>, rules: CfgEnv, transaction: TxEnv, config: CallConfig) -> Result<CallFrame, Rejection> {
-    let (mut recorder, gas_limit) = (Recorder::new(config), transaction.gas_limit);
+    let mut recorder = Recorder::new(config);
+    let gas_limit = transaction.gas_limit;
     let outcome = state.run_with(rules, transaction, Some(&mut recorder))??;
     recorder.finish(gas_limit, outcome.result.tx_gas_used())
 }
@@ -23,7 +24,7 @@ pub fn trace_mined(view: &View, chain_id: u64, hash: B256, config: CallConfig) -
         let position = Position { block, index };
         Ok(evm::environment(&Signed::new_unchecked(view.transaction(position)?, view.receipt(position)?.sender)))
     };
-    let mut draft = Draft::under(view.known_block(block)?.header);
+    let mut draft = BlockDraft::under(view.known_block(block)?.header);
     for earlier in 0..index {
         let outcome = draft.state(view).run(evm::rules(chain_id), environment(earlier)?)??;
         draft.changes.apply(outcome.state);

@@ -56,7 +56,8 @@ impl Follower {
     pub fn poll(&mut self, node: &Node) -> Answer<Vec<Item>> {
         let view = node.store.view()?;
         self.leave_dropped_blocks(node, &view)?;
-        let (first, head) = (self.block.number + 1, view.head()?.header.number);
+        let first = self.block.number + 1;
+        let head = view.head()?.header.number;
         let mut last = head;
         let items = match &self.subject {
             Subject::Transactions => {
@@ -94,7 +95,7 @@ impl Follower {
     /// After `evm_revert`, goes back to the last block that the client saw and the chain still has.
     fn leave_dropped_blocks(&mut self, node: &Node, view: &View) -> Result<(), Error> {
         while view.block(self.block.number)?.is_none_or(|block| block.hash != self.block.hash) {
-            // Only a reset leaves no trace.
+            // A revert records where the chain forked. A reset does not, and goes back to the genesis.
             let genesis = BlockNumHash::new(0, view.known_block(0)?.hash);
             self.block = node.fork_of(self.block.hash).unwrap_or(genesis);
         }
@@ -105,7 +106,7 @@ impl Follower {
 #[derive(Default)]
 pub struct Filters(Mutex<HashMap<U128, Installed>>);
 
-/// A filter, after the time of its last use.
+/// The time of a filter's last use, and the filter.
 type Installed = (Instant, Arc<Mutex<Follower>>);
 
 impl Filters {
@@ -148,6 +149,7 @@ pub fn too_many_logs(from: u64, overflow: u64) -> Refusal {
     } else {
         format!("narrow the filter, or use eth_getBlockReceipts for block {overflow:#x}")
     };
-    let (results, mebibytes) = (limits::LOG_RESULTS, limits::LOG_BYTES >> 20);
+    let results = limits::LOG_RESULTS;
+    let mebibytes = limits::LOG_BYTES >> 20;
     Refusal::limit(format!("query returned more than {results} results or {mebibytes} MiB; {remedy}"))
 }

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::guess::{Guesses, test_guesses};
 use self::observer::Observer;
-use crate::file::{File, random_bytes, random_challenge, seeded};
+use crate::file::{TaggedFile, random_bytes, random_challenge, seeded};
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Case {
@@ -64,7 +64,7 @@ pub enum Answer {
 
 impl Answer {
     /// A valid proof of this kind, or none for an opening.
-    fn proof(self, file: &File, statement: &Statement, rng: &mut StdRng) -> Result<Option<Vec<u8>>> {
+    fn proof(self, file: &TaggedFile, statement: &Statement, rng: &mut StdRng) -> Result<Option<Vec<u8>>> {
         let proof = match self {
             Self::Opening => return Ok(None),
             Self::Unblinded => {
@@ -90,7 +90,7 @@ fn apparent_y(statement: &Statement, proof: &[u8]) -> Result<Fr> {
 
 pub fn run(case: &Case) -> Result<Leak> {
     let rng = &mut seeded(3);
-    let file = File::new(random_bytes(case.bytes, rng), case.s, rng)?;
+    let file = TaggedFile::new(random_bytes(case.bytes, rng), case.s, rng)?;
     let mut attacks = |chooses: bool| -> Result<Attacks> {
         let mut on = |answer: Answer| {
             let provider = &mut seeded(4);
@@ -106,14 +106,15 @@ pub fn run(case: &Case) -> Result<Leak> {
 
 /// Feeds an observer with audits until its equations have one solution, and holds that against the file.
 fn attack(
-    file: &File,
+    file: &TaggedFile,
     case: &Case,
     chooses: bool,
     rng: &mut StdRng,
     mut audit: impl FnMut(&Statement) -> Result<Fr>,
 ) -> Result<Attack> {
     let mut observer = Observer::new(file.statement(case.samples, random_challenge(rng))?, case.s);
-    let (mut audits, mut first_chunk) = (0, None);
+    let mut audits = 0;
+    let mut first_chunk = None;
     let blocks = loop {
         if let Some(blocks) = observer.blocks() {
             break blocks;
@@ -143,11 +144,12 @@ fn attack(
 mod tests {
     use super::*;
 
-    /// So it is the mask that stops the method, and not a slip in reading proofs.
+    /// This shows that the mask is what stops the method, and not a mistake in reading proofs.
     #[test]
     fn proofs_whose_mask_on_y_is_zero_give_the_file_away() {
-        let (case, rng) = (Case { bytes: 200, s: 3, samples: 2 }, &mut seeded(0));
-        let file = File::new(random_bytes(case.bytes, rng), case.s, rng).unwrap();
+        let case = Case { bytes: 200, s: 3, samples: 2 };
+        let rng = &mut seeded(0);
+        let file = TaggedFile::new(random_bytes(case.bytes, rng), case.s, rng).unwrap();
         let mask = Mask { z: Fr::ZERO, a: Fr::from(5), b: Fr::from(7) };
         for format in [Format::Private, Format::Portable] {
             let audit = |statement: &Statement| {

@@ -22,7 +22,8 @@ impl Coder {
 
     /// Replaces `blocks` with the `total` blocks of `stripe`, from its part of the file.
     pub fn encode(&mut self, stripe: u64, mut data: &[u8], blocks: &mut Vec<Vec<u8>>) -> io::Result<()> {
-        let (layout, size) = (self.layout, self.layout.block_bytes(stripe));
+        let layout = self.layout;
+        let size = self.layout.block_bytes(stripe);
         blocks.resize_with(layout.total, || Vec::with_capacity(size));
         blocks.iter_mut().for_each(Vec::clear);
         let (own, coded) = blocks.split_at_mut(layout.needed);
@@ -50,7 +51,7 @@ impl Coder {
 /// The good segments of one span, as they arrive from any shares.
 pub(crate) struct Gathered {
     span: Span,
-    /// For each segment, its text by share.
+    /// For each segment, the decrypted bytes that each share has given.
     segments: Vec<BTreeMap<usize, Vec<u8>>>,
 }
 
@@ -72,9 +73,10 @@ impl Gathered {
         self.segments.iter().map(|found| self.span.layout.needed - found.len()).max().unwrap_or(0)
     }
 
-    /// The span's part of the file. Nothing may be lacking.
+    /// Decodes the span's part of the file. Call it only once `lacking` is zero.
     pub fn decode(self) -> io::Result<Vec<u8>> {
-        let (size, layout) = (self.span.block_range().len(), self.span.layout);
+        let size = self.span.block_range().len();
+        let layout = self.span.layout;
         let mut data = vec![0; layout.needed * size];
         let mut offset = 0;
         // Decoding has a high fixed cost, so neighbours that come from the same shares are decoded together.

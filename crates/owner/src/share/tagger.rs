@@ -16,16 +16,17 @@ const USABLE_S: &str = "the default s is above 1";
 const FITS: &str = "the share's layout fits";
 
 impl Tagger {
-    /// Draws a name.
+    /// Starts a share under a random name.
     pub fn fresh(keys: &Keys, scheme: Scheme) -> Self {
-        let (size, rng) = (ChunkSize::default(), &mut rand::rng());
+        let size = ChunkSize::default();
+        let rng = &mut rand::rng();
         match scheme {
             Scheme::Vault => Self::Vault(vault::Tagger::new(&keys.vault().secret, size, rng).expect(USABLE_S).into()),
             _ => Self::Paper(paper::Tagger::new(&keys.audit, size, rng).into()),
         }
     }
 
-    /// For a vault's share whose every byte `content` fixes.
+    /// Derives the name of a vault's share from `content`, which must determine every byte of the share.
     pub fn for_content(keys: &Keys, content: &[u8]) -> Self {
         let tagger = vault::Tagger::for_content(&keys.vault().secret, ChunkSize::default(), content);
         Self::Vault(tagger.expect(USABLE_S).into())
@@ -42,7 +43,8 @@ impl Tagger {
         match self {
             Self::Paper(tagger) => ShareHeader::Paper(Header::new(&keys.public, keys.powers(), tagger.name(), length)),
             Self::Vault(tagger) => {
-                let (key, powers) = (&keys.vault().public, keys.vault().powers());
+                let key = &keys.vault().public;
+                let powers = keys.vault().powers();
                 ShareHeader::Vault(
                     holdfast_formats::vault::Header::new(key, powers, tagger.name(), length).expect(FITS),
                 )

@@ -10,7 +10,7 @@ use super::hash::{HASH_BYTES, Hash};
 pub(super) const CHAIN_ENTRY_BYTES: u64 = 2 + HASH_BYTES;
 /// A block is held in memory. Tahoe's are at most 1 MiB unless it is changed.
 const MAX_BLOCK_BYTES: u64 = 16 << 20;
-/// No provider takes more, and it keeps every offset far from overflow.
+/// No provider takes a larger share, and this limit keeps every offset far from overflow.
 const MAX_DATA_BYTES: u64 = 1 << 46;
 
 /// The two layouts of a share differ only in how wide their numbers are.
@@ -48,7 +48,7 @@ pub(super) struct Layout {
     pub data: Range<u64>,
     /// The leaves of each of the next three trees. Tahoe fills a tree up to a power of two.
     pub leaves: u64,
-    /// Once a tree over the plaintext, now zeros.
+    /// Zeros. Old Tahoe releases kept a hash tree over the plaintext here.
     pub unused: Range<u64>,
     pub ciphertext_tree: Range<u64>,
     pub block_tree: Range<u64>,
@@ -66,7 +66,8 @@ impl Layout {
         let number = |name| decimal(field(name)?);
         let (needed, total) = (u64::from(capability.needed), u64::from(capability.total));
         let stated = [number("size")?, number("needed_shares")?, number("total_shares")?];
-        let (segment_bytes, data_bytes) = (number("segment_size")?, capability.size.div_ceil(needed));
+        let segment_bytes = number("segment_size")?;
+        let data_bytes = capability.size.div_ceil(needed);
         let block_bytes = segment_bytes / needed;
         let sound = segment_bytes % needed == 0 && (1..=MAX_BLOCK_BYTES).contains(&block_bytes);
         if stated != [capability.size, needed, total] || !sound || data_bytes > MAX_DATA_BYTES {
@@ -116,7 +117,8 @@ fn fields(mut text: &[u8]) -> Option<HashMap<&[u8], &[u8]>> {
     let mut fields = HashMap::new();
     while !text.is_empty() {
         let mut parts = text.splitn(3, |byte| *byte == b':');
-        let (name, length) = (parts.next()?, decimal(parts.next()?)?);
+        let name = parts.next()?;
+        let length = decimal(parts.next()?)?;
         let (value, rest) = parts.next()?.split_at_checked(length.try_into().ok()?)?;
         fields.insert(name, value);
         text = rest.strip_prefix(b",")?;

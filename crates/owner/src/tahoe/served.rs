@@ -25,7 +25,7 @@ use crate::share::packer::Packer;
 use crate::share::tagger::Tagger;
 use crate::{Error, Ui};
 
-/// Each holds a few MiB.
+/// How many shares are checked at a time. Each check takes a few MiB of memory.
 pub(crate) const SHARES_AT_ONCE: usize = 8;
 const MAX_FOUND_BYTES: usize = 16 << 10;
 
@@ -71,7 +71,8 @@ pub(crate) struct ServedShare {
 impl ServedShare {
     pub async fn open(remote: Remote, capability: &TahoeCapability, number: u8, length: u64) -> Result<Self, Fault> {
         let share = ShareRef { storage_index: capability.storage_index, number };
-        let (served, capability) = (Served { remote, share, runtime: Handle::current() }, capability.clone());
+        let served = Served { remote, share, runtime: Handle::current() };
+        let capability = capability.clone();
         blocking(move || Ok(Self { outline: Outline::check(&served, &capability, number, length)?, served })).await
     }
 
@@ -90,7 +91,9 @@ impl ServedShare {
 
     /// Checks and tags it, and sends the tags. The provider keeps them only if the last byte was right too.
     async fn tag(self, keys: &Keys, ui: Arc<dyn Ui>, progress: impl Fn(u64) + Send + 'static) -> Result<Share, Fault> {
-        let (length, place, served) = (self.length(), self.place(), self.served.clone());
+        let length = self.length();
+        let place = self.place();
+        let served = self.served.clone();
         let trees = blocking(move || self.outline.check_trees(&self.served)).await?;
         let (mut packer, request) =
             Packer::start(keys, ui, served.remote.clone(), Tagger::fresh(keys, Scheme::Paper), length, Some(place));
@@ -118,7 +121,7 @@ pub(crate) struct Tags {
 }
 
 impl Tags {
-    /// Remembers `fault` if it is a server's wrong bytes. An error is the owner's own fault.
+    /// Remembers `fault` if a server sent wrong bytes. An error is a failure on the owner's side.
     pub fn record(&self, index: u16, remote: &Remote, fault: Fault) -> Result<ProviderError, Error> {
         match fault {
             Fault::Wrong(_) => {
@@ -135,9 +138,11 @@ impl Delivery for Tags {
     async fn deliver(&self, shipment: Shipment<'_>, report: Report<'_>) -> Result<(), Error> {
         let Shipment { keys, ui, targets, .. } = shipment;
         let share = |(index, remote): &(u16, Remote)| &self.shares[&(*index, remote.address())];
-        let (total, done) = (targets.iter().map(|it| share(it).length()).sum(), Arc::new(AtomicU64::new(0)));
+        let total = targets.iter().map(|it| share(it).length()).sum();
+        let done = Arc::new(AtomicU64::new(0));
         let tag = async |target: (u16, Remote)| {
-            let (shown, done) = (ui.clone(), done.clone());
+            let shown = ui.clone();
+            let done = done.clone();
             let progress =
                 move |bytes| shown.progress("tagging", done.fetch_add(bytes, Ordering::Relaxed) + bytes, total);
             (share(&target).clone().tag(keys, ui.clone(), progress).await, target)

@@ -7,7 +7,7 @@ use ark_ec::CurveGroup;
 use ark_ff::{AdditiveGroup, PrimeField};
 use zeroize::Zeroizing;
 
-use super::slots::{Operation, Slot, Sum, compute, negate_if, sum_groups};
+use super::point_table::{Operation, PointIndex, Sum, compute, negate_if, sum_groups};
 
 /// The bits in a signed digit.
 const WIDTH: u32 = 13;
@@ -22,13 +22,13 @@ const AT_ONCE: usize = 128;
 pub(super) fn table(base: G1Projective, width: u32, digits: u32, doublings: u32) -> Vec<G1Affine> {
     let next = |point: &G1Projective| Some((0..width).fold(*point, |point, _| point.double()));
     let bases: Vec<_> = iter::successors(Some(base), next).take(digits as usize).collect();
-    compute(&G1Projective::normalize_batch(&bases), (digits << doublings) as usize, |slots| {
+    compute(&G1Projective::normalize_batch(&bases), (digits << doublings) as usize, |table| {
         // Adding the last row to every row doubles the table.
         for size in (0..doublings).map(|done| digits << done) {
-            let sums = slots.grow(size as usize).map(|to| Sum { to, a: to - size, b: size - digits + to % digits });
+            let sums = table.grow(size as usize).map(|to| Sum { to, a: to - size, b: size - digits + to % digits });
             let (last_row, other_rows): (Vec<_>, Vec<_>) = sums.partition(|sum| sum.a == sum.b);
-            slots.run(Operation::Add, &other_rows);
-            slots.run(Operation::Double, &last_row);
+            table.run(Operation::Add, &other_rows);
+            table.run(Operation::Double, &last_row);
         }
         (0..digits << doublings).collect()
     })
@@ -51,8 +51,9 @@ impl FixedBases {
     /// a·first + b·second, for each pair [a, b].
     pub fn combine(&self, pairs: &[[Fr; 2]]) -> Vec<G1Affine> {
         let most = 2 * DIGITS as usize * pairs.len().min(AT_ONCE);
-        // A term is a table's entry, so it gives away its digit.
-        let (mut sums, mut terms) = (Vec::with_capacity(pairs.len()), Zeroizing::new(Vec::with_capacity(most)));
+        let mut sums = Vec::with_capacity(pairs.len());
+        // The terms are wiped afterwards, since each is an entry of the table and so reveals a secret digit.
+        let mut terms = Zeroizing::new(Vec::with_capacity(most));
         let mut picks: Zeroizing<Vec<(u32, bool)>> = Zeroizing::new(Vec::with_capacity(most));
         for pairs in pairs.chunks(AT_ONCE) {
             let mut members = Vec::with_capacity(most);
@@ -60,13 +61,13 @@ impl FixedBases {
             for (group, [a, b]) in (0..).zip(pairs) {
                 pick(&mut picks, a, 0);
                 pick(&mut picks, b, TABLE);
-                members.extend((members.len()..picks.len()).map(|slot| (group, slot as Slot)));
+                members.extend((members.len()..picks.len()).map(|index| (group, index as PointIndex)));
             }
-            // In a loop of their own, many look-ups are under way at once.
+            // The look-ups have a loop of their own, so that the CPU can wait for many of them at once.
             terms.clear();
             terms.extend(picks.iter().map(|&(entry, _)| self.0[entry as usize].0));
             terms.iter_mut().zip(picks.iter()).for_each(|(term, &(_, negative))| *term = negate_if(term, negative));
-            sums.extend(compute(&terms, 2 * terms.len(), |slots| sum_groups(slots, pairs.len(), members.clone())));
+            sums.extend(compute(&terms, 2 * terms.len(), |table| sum_groups(table, pairs.len(), members.clone())));
         }
         sums
     }
@@ -74,9 +75,11 @@ impl FixedBases {
 
 /// Appends, for each digit that is not zero, its size's place in the table at `first` and whether it is negative.
 fn pick(picks: &mut Vec<(u32, bool)>, scalar: &Fr, first: u32) {
-    let (limbs, mut carry) = (scalar.into_bigint().0, 0);
+    let limbs = scalar.into_bigint().0;
+    let mut carry = 0;
     for i in 0..DIGITS {
-        let (limb, shift) = ((i * WIDTH / 64) as usize, i * WIDTH % 64);
+        let limb = (i * WIDTH / 64) as usize;
+        let shift = i * WIDTH % 64;
         let bits = u128::from(limbs.get(limb + 1).copied().unwrap_or(0)) << 64 | u128::from(limbs[limb]);
         let digit = ((bits >> shift) as u32 & ((1 << WIDTH) - 1)) + carry;
         carry = u32::from(digit > 1 << (WIDTH - 1));

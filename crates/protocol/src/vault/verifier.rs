@@ -4,7 +4,7 @@
 //! e(σ · g1^−y · U^−F · φ^ρ · ψ^z, g2) = e(φ, ε) · e(ψ, δ)
 //! ```
 
-use ark_bn254::{Fq12, Fr, G1Affine, G1Projective};
+use ark_bn254::{Fq12, Fr, G1Affine};
 use ark_ec::AffineRepr;
 use ark_ff::{AdditiveGroup, Field};
 
@@ -57,7 +57,9 @@ impl<'a> Claim<'a> {
 
 /// Whether the product of the claims' equations holds, each raised to its weight.
 fn holds(claims: &[Claim], weights: &[u128]) -> bool {
-    let (mut with_g2, mut y, mut fractions) = (Product::default(), Fr::ZERO, Fr::ZERO);
+    let mut with_g2 = Product::default();
+    let mut y = Fr::ZERO;
+    let mut fractions = Fr::ZERO;
     let mut keys: Vec<KeyTerms> = Vec::new();
     for (Claim { key, proof, point, fractions: f }, &weight) in claims.iter().zip(weights) {
         let w = Fr::from(weight);
@@ -92,10 +94,10 @@ struct KeyTerms<'a> {
     weights: Vec<u128>,
 }
 
-impl<'a> KeyTerms<'a> {
+impl KeyTerms<'_> {
     /// The key, Π φ^w and Π ψ^w.
-    fn value(&self) -> (&'a PublicKey, G1Projective, G1Projective) {
-        (self.key, arith::msm_128(&self.phis, &self.weights), arith::msm_128(&self.psis, &self.weights))
+    fn value(&self) -> arith::KeyPairs {
+        (self.key.points(), arith::msm_128(&self.phis, &self.weights), arith::msm_128(&self.psis, &self.weights))
     }
 }
 

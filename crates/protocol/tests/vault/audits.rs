@@ -75,14 +75,16 @@ fn the_largest_roster_draws_and_chunks_pass() {
 /// α = ±1 makes the powers equal or opposite. γ = −(t + t′)/2 makes the tags of equal chunks at t and t′ opposite.
 #[test]
 fn keys_that_make_equal_and_opposite_points_pass() {
-    let (rng, size, chunks) = (&mut seeded(2), ChunkSize::new(64).unwrap(), 200);
+    let rng = &mut seeded(2);
+    let size = ChunkSize::new(64).unwrap();
+    let chunks = 200;
     let tagger = |secret| Tagger::new(&secret, size, &mut seeded(3)).unwrap();
     let name = tagger(secret_key(Fr::ONE, Fr::ONE)).name();
     let first = Fr::from_be_bytes_mod_order(&[&name.0[..], &[0; 4]].concat());
     let mirror = -(first.double() + Fr::from(chunks - 1)) / Fr::from(2);
     for gamma in [mirror, Fr::ONE, -Fr::ONE] {
         for (alpha, byte) in [(Fr::ONE, 0), (Fr::ONE, 7), (-Fr::ONE, 7), (Fr::from(5), 0xff)] {
-            let stored = Stored::new(tagger(secret_key(gamma, alpha)), vec![byte; chunks as usize * size.bytes()]);
+            let stored = TaggedShare::new(tagger(secret_key(gamma, alpha)), vec![byte; chunks as usize * size.bytes()]);
             let ends = internals::decode_g1([&stored.tags[0].0, &stored.tags[chunks as usize - 1].0]).unwrap();
             assert_eq!(ends[0] == -ends[1], gamma == mirror);
             let vault = Vault::new(&secret_key(gamma, alpha), size, vec![stored]);
@@ -114,7 +116,8 @@ fn every_byte_of_a_proof_matters_and_no_two_proofs_share_a_part() {
 fn a_sigma_made_for_an_earlier_point_fails() {
     let rng = &mut seeded(5);
     let vault = Vault::random(&[500], 2, rng);
-    let (statement, zero) = (vault.challenge(4, rng), G1Affine::zero());
+    let statement = vault.challenge(4, rng);
+    let zero = G1Affine::zero();
     let fractions = Point::new(&statement, &zero).fractions(statement.draws(&vault.roster).unwrap()).unwrap();
     let sigma = (generator() * fractions).into_affine();
     assert!(!verify(&statement, &Proof { sigma, phi: zero, psi: zero, y: Fr::ZERO, roster: vault.roster }.encode()));

@@ -22,10 +22,14 @@ proptest! {
 
     #[test]
     fn a_share_may_be_tagged_and_checked_in_any_pieces(pieces in vec(0..60_000usize, 1..6), step in 1..1500usize, seed: u64) {
-        let (rng, size) = (&mut seeded(seed), ChunkSize::new(2)?);
-        let (secret, data) = (SecretKey::random(rng), random_bytes(pieces.iter().sum(), rng));
-        let whole = Stored::new(Tagger::for_content(&secret, size, b"one")?, data.clone());
-        let (mut tagger, mut rest, mut tags) = (Tagger::for_content(&secret, size, b"one")?, &data[..], Vec::new());
+        let rng = &mut seeded(seed);
+        let size = ChunkSize::new(2)?;
+        let secret = SecretKey::random(rng);
+        let data = random_bytes(pieces.iter().sum(), rng);
+        let whole = TaggedShare::new(Tagger::for_content(&secret, size, b"one")?, data.clone());
+        let mut tagger = Tagger::for_content(&secret, size, b"one")?;
+        let mut rest = &data[..];
+        let mut tags = Vec::new();
         for length in pieces {
             tags.extend(tagger.update(rest.split_off(..length).unwrap())?);
         }
@@ -42,7 +46,7 @@ proptest! {
     #[test]
     fn one_bad_tag_or_chunk_among_many_is_refused(at in prop_oneof![Just(0), 1022..1025usize, 0..2099usize], seed: u64) {
         let vault = Vault::random(&[2100 * 62], 2, &mut seeded(seed));
-        let check = |change: &dyn Fn(&mut Stored)| {
+        let check = |change: &dyn Fn(&mut TaggedShare)| {
             let mut vault = vault.clone();
             change(&mut vault.shares[0]);
             vault.check()
@@ -53,7 +57,7 @@ proptest! {
         prop_assert_eq!(check(&|share| share.data[62 * at + 61] ^= 1), Err(Error::WrongTags));
         prop_assert_eq!(check(&|share| share.tags[at] = Tag([0xff; 32])), Err(Error::MalformedTag { index: at as u64 }));
         // A tag fits its position alone.
-        let swap = |share: &mut Stored| {
+        let swap = |share: &mut TaggedShare| {
             share.tags.swap(at, at + 1);
             share.data[62 * at..][..124].rotate_left(62);
         };
@@ -89,7 +93,8 @@ fn one_bad_power_or_mask_among_many_is_refused() {
 
 #[test]
 fn a_chunk_has_at_least_two_blocks() {
-    let (secret, one) = (SecretKey::from_seed(&[1; 32]), ChunkSize::new(1).unwrap());
+    let secret = SecretKey::from_seed(&[1; 32]);
+    let one = ChunkSize::new(1).unwrap();
     assert_eq!(secret.powers(one), Err(Error::InvalidVaultChunkSize(1)));
     assert_eq!(Tagger::new(&secret, one, &mut seeded(0)).err(), Some(Error::InvalidVaultChunkSize(1)));
     for bytes in [vec![], vec![0; 64], vec![0; 97], vec![0xff; 96], vec![0; 32 * 4098]] {
@@ -100,7 +105,8 @@ fn a_chunk_has_at_least_two_blocks() {
 #[test]
 fn a_derived_name_changes_with_the_key_the_size_and_the_content() {
     let name = |seed, s, content: &[u8]| -> Name {
-        let (secret, size) = (SecretKey::from_seed(&[seed; 32]), ChunkSize::new(s).unwrap());
+        let secret = SecretKey::from_seed(&[seed; 32]);
+        let size = ChunkSize::new(s).unwrap();
         assert_eq!(Tagger::for_content(&secret, size, content).unwrap().name(), secret.name_for(size, content));
         secret.name_for(size, content)
     };

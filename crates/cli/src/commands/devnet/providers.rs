@@ -19,7 +19,7 @@ pub struct Providers {
     /// Each has an ordinary home, so `provider status` and `provider serve` work on it.
     homes: Vec<(PathBuf, PrivateKeySigner)>,
     daemons: Vec<Daemon>,
-    /// Holds the homes when the chain is not kept either.
+    /// Holds the homes if there is no --data-dir.
     _temporary: Option<TempDir>,
 }
 
@@ -54,10 +54,10 @@ impl Providers {
         // They are for trying holdfast out, whatever the chain's id.
         let settings = Settings { min_window: Some(Duration::ZERO), ..Settings::default() };
         let start = async |(home, signer): &(PathBuf, PrivateKeySigner)| {
-            // One that joins a kept chain has missed genesis.
+            // A provider that is added to an existing chain got no ether at genesis.
             init::fund(&contract.node, signer.address()).await?;
-            let (store, listener) =
-                (StoreLocation::Folder(home.join("store")), tokio::net::TcpListener::bind((host, 0)).await?);
+            let store = StoreLocation::Folder(home.join("store"));
+            let listener = tokio::net::TcpListener::bind((host, 0)).await?;
             anyhow::Ok(Daemon::start(contract.clone(), signer.clone(), &store, listener, settings.clone()).await?)
         };
         self.daemons = futures::future::try_join_all(self.homes.iter().map(start)).await?;

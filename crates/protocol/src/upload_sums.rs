@@ -1,4 +1,4 @@
-//! Takes an upload's chunks and tags in order and gives each a secret weight, for either scheme's check.
+//! Adds up an upload's chunks and tags, each with a secret weight. The checkers of both schemes test these sums.
 
 use ark_bn254::{Fr, G1Affine};
 use rand_core::CryptoRng;
@@ -15,7 +15,7 @@ pub(crate) trait Fold {
     fn fold(&mut self, first: u64, tags: &[G1Affine], weights: &[u128]);
 }
 
-pub(crate) struct Intake<F> {
+pub(crate) struct UploadSums<F> {
     pub products: F,
     chunks: u64,
     size: ChunkSize,
@@ -24,13 +24,14 @@ pub(crate) struct Intake<F> {
     /// The last chunks seen, whose tags and weights are not in the products yet.
     waiting: (Vec<[u8; 32]>, Vec<u128>),
     data: arith::ChunkSum,
-    /// The first refusal. It stands, so that a caller who carries on cannot get a pass.
+    /// The first error. Every later call repeats it, so that a caller who ignores it cannot get a pass.
     refusal: Option<Error>,
 }
 
-impl<F: Fold> Intake<F> {
+impl<F: Fold> UploadSums<F> {
     pub fn new(products: F, chunks: u64, size: ChunkSize, rng: &mut impl CryptoRng) -> Self {
-        let (seed, data) = (hash::random_seed(rng), arith::ChunkSum::new(size));
+        let seed = hash::random_seed(rng);
+        let data = arith::ChunkSum::new(size);
         Self { products, chunks, size, seed, seen: 0, waiting: Default::default(), data, refusal: None }
     }
 
