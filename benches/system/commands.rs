@@ -49,9 +49,9 @@ pub fn assert_same(home: &Home) -> io::Result<()> {
 }
 
 /// One `put` and one `get` of new content.
-pub fn put_and_get(owner: &Home, name: &str, mebibytes: usize) -> io::Result<[Cost; 2]> {
+pub fn put_and_get(owner: &Home, name: &str, mebibytes: usize, flags: &str) -> io::Result<[Cost; 2]> {
     fresh_file(&owner.path("file"), mebibytes)?;
-    let put = run(owner.command("put file --yes --as", &[name]))?;
+    let put = run(owner.command(&format!("put file {flags} --yes --as"), &[name]))?;
     let get = run(owner.command("get -o copy", &[name]))?;
     assert_same(owner).map(|()| [put, get])
 }

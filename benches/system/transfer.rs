@@ -31,11 +31,11 @@ fn tahoe(grid: &TahoeGrid, owner: &Home, mebibytes: usize) -> io::Result<[f64; 2
 fn audits_under_load(world: &World, owner: &Home, mebibytes: usize) -> io::Result<(u32, u32)> {
     fresh_file(&owner.path("file"), mebibytes)?;
     let earlier = world.deals().len();
-    owner.put("audited", 10_000_000, "--needed 3 --every 10s");
+    owner.put_own("audited", 10_000_000, "--needed 3 --every 10s");
     let deals = world.deals().split_off(earlier);
     world.mine_past(deals.iter().map(|deal| deal.start).min().expect("the file has shares") - 3);
     world.rpc("evm_setIntervalMining", json!([1]));
-    run(owner.command("put file --yes --as load", &[]))?;
+    run(owner.command("put file --own-deals --yes --as load", &[]))?;
     world.rpc("evm_setAutomine", json!([false]));
     let statuses: Vec<_> = deals.iter().map(|deal| world.status(deal)).collect();
     Ok((statuses.iter().map(|status| status.passes).sum(), statuses.iter().map(|status| status.misses).sum()))
@@ -45,9 +45,10 @@ fn main() -> io::Result<ExitCode> {
     let (small, large) = (setting("SMALL_MIB", 200), setting("LARGE_MIB", 2048));
     let world = World::new(10);
     let owner = world.user("owner");
-    let smalls: Vec<_> =
-        (0..SMALL_RUNS).map(|run| put_and_get(&owner, &run.to_string(), small)).collect::<Result<_, _>>()?;
-    let larges = put_and_get(&owner, "large", large)?;
+    let smalls: Vec<_> = (0..SMALL_RUNS)
+        .map(|run| put_and_get(&owner, &run.to_string(), small, "--own-deals"))
+        .collect::<Result<_, _>>()?;
+    let larges = put_and_get(&owner, "large", large, "--own-deals")?;
     let providers =
         world.providers.iter().filter_map(|provider| peak_memory(provider.process.id())).fold(0.0, f64::max);
     let node = peak_memory(world.node_process.id()).unwrap_or(f64::NAN);

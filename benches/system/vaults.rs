@@ -113,12 +113,14 @@ fn transfer(table: &mut Table) -> io::Result<()> {
     owner.run("vault create --yes").ok();
     let (mut smalls, mut leads) = (Vec::new(), Vec::new());
     for run in 0..SMALL_RUNS {
-        smalls.push(put_and_get(&owner, &run.to_string(), small)?);
-        leads.push(put_and_get(&without_vault, &run.to_string(), small)?[0].seconds / smalls[run][0].seconds);
+        smalls.push(put_and_get(&owner, &run.to_string(), small, "")?);
+        leads.push(
+            put_and_get(&without_vault, &run.to_string(), small, "--own-deals")?[0].seconds / smalls[run][0].seconds,
+        );
     }
     let (what, lead) = (format!("`put`, {small} MiB, against deals of its own"), median(leads));
     table.target(&what, &format!("{lead:.2} times as fast"), "1.5 or more", lead >= 1.5);
-    let larges = put_and_get(&owner, "large", large)?;
+    let larges = put_and_get(&owner, "large", large, "")?;
     for (at, command) in ["put", "get"].into_iter().enumerate() {
         let (time, Cost { seconds, memory }) = (median(smalls.iter().map(|run| run[at].seconds).collect()), larges[at]);
         table.fact(&format!("`{command}`, {small} MiB"), &format!("{time:.2} s"));

@@ -16,7 +16,7 @@ fn tapped() -> (World, Tap, Terms) {
     let mut world = World::new(0);
     let tap = Tap::new(&world.runtime, &world.url);
     world.add_provider(&format!("--rpc-url {}", tap.url));
-    world.user("owner").put("file", 100_000, "--total 1 --every 1min");
+    world.user("owner").put_own("file", 100_000, "--total 1 --every 1min");
     let deal = world.deals().remove(0);
     (world, tap, deal)
 }
@@ -105,7 +105,7 @@ fn a_reorg_that_changes_the_challenge_gets_a_new_proof() {
 fn a_large_upload_does_not_hold_up_a_proof() {
     let mut world = World::new(1);
     let owner = world.user("owner");
-    owner.put("small", 100_000, "--total 1 --every 1min");
+    owner.put_own("small", 100_000, "--total 1 --every 1min");
     let (deals, port) = (world.deals(), holdfast_testkit::free_port());
     let url = choke(&world.runtime, &format!("127.0.0.1:{port}"), 30_000_000);
     world.providers[0].process.kill();
@@ -116,7 +116,7 @@ fn a_large_upload_does_not_hold_up_a_proof() {
 
     // The upload can never finish, so it is surely under way when the proof is made.
     std::fs::File::create(owner.path("large")).unwrap().set_len(1 << 30).unwrap();
-    let put = Process::spawn(&mut owner.command("put large --total 1 --yes", &[]));
+    let put = Process::spawn(&mut owner.command("put large --own-deals --total 1 --yes", &[]));
     wait_for("the upload", || (world.providers[0].shares().len() == 2).then_some(()));
     world.pass(&deals);
     assert!(!put.output().contains("passing over"));
@@ -126,7 +126,7 @@ fn a_large_upload_does_not_hold_up_a_proof() {
 fn a_provider_collects_its_pay_and_accounts_for_it() {
     let mut world = World::new(0);
     world.add_provider("--collect-every 1s --price 1000000ether");
-    world.user("owner").put("file", 100_000, "--total 1 --every 1min --for 10min");
+    world.user("owner").put_own("file", 100_000, "--total 1 --every 1min --for 10min");
     let (deal, provider) = (world.deals().remove(0), &world.providers[0]);
     world.pass(std::slice::from_ref(&deal));
     provider.wait_for_log("collected");

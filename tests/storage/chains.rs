@@ -40,7 +40,7 @@ fn stock_anvil_with_the_solidity_verifier_and_randao() {
 
     world.add_provider("--audit-dir .");
     let owner = world.user("owner");
-    owner.put("file", 2_500_000, "--total 1 --every 10min --for 1d");
+    owner.put_own("file", 2_500_000, "--total 1 --every 10min --for 1d");
     world.pass(&world.deals());
     assert_eq!(owner.shares("file")[0]["recent"], json!(["pass"]));
     owner.assert_restores("file", 2_500_000);
@@ -66,10 +66,10 @@ fn deposits_in_a_token() {
     };
     give(provider);
     owner.write("file", "text");
-    owner.run("put file --total 1 --yes").fails(1, "holds 0 TST");
+    owner.run("put file --own-deals --total 1 --yes").fails(1, "holds 0 TST");
 
     give(owner.run("status --json").json()["account"].as_str().unwrap().parse().unwrap());
-    owner.put("file", 1000, "--total 1 --every 1min --for 5min");
+    owner.put_own("file", 1000, "--total 1 --every 1min --for 5min");
     // In a token, only the provider says what gas is worth.
     world.providers[0].restart("--price 0.02TST --ether-price 300000TST");
     owner.run("renew file --for 5min --yes").fails(1, "asks far more");
@@ -177,7 +177,7 @@ fn a_provider_keeps_its_shares_in_s3() {
     };
     world.add_provider_with("--store s3://archive/mine", with_s3);
     let owner = world.user("owner");
-    owner.put("file", 11_000_000, "--total 1 --every 1min");
+    owner.put_own("file", 11_000_000, "--total 1 --every 1min");
 
     let mut first = world.providers.remove(0);
     first.process.kill();

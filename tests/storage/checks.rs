@@ -19,7 +19,7 @@ fn check(owner: &Home, line: &str, code: i32) -> Value {
 fn a_failure_is_narrowed_down_to_the_share_and_nothing_is_paid() {
     let mut world = World::new(4);
     let owner = world.user("owner");
-    owner.put("own", 100_000, "--needed 2 --total 4");
+    owner.put_own("own", 100_000, "--needed 2 --total 4");
     let own = world.holder(&owner.shares("own")[3]).data();
     owner.run("vault create --needed 2 --total 4 --yes").ok();
     owner.put("large", 500_000, "");
@@ -51,7 +51,7 @@ fn wrong_and_old_proofs_fail_and_only_reading_finds_data_that_is_withheld() {
     let tap = Tap::new(&world.runtime, "");
     tap.point_at(&world.add_provider(&format!("--url {}", tap.url)).url);
     let owner = world.user("owner");
-    owner.put("own", 100_000, "--total 1");
+    owner.put_own("own", 100_000, "--total 1");
     owner.run("vault create --total 1 --yes").ok();
     owner.put("object", 1000, "");
     let is_proof = |what: &str| what.starts_with("POST /v1/proofs");
@@ -73,8 +73,8 @@ fn wrong_and_old_proofs_fail_and_only_reading_finds_data_that_is_withheld() {
         assert_eq!(states(&check(&owner, &format!("{name} --read-data"), 1)), "damaged");
     }
 
-    // A provider from before this route is asked for samples of the data.
-    tap.set(move |what, _| if is_proof(what) { Verdict::Status(404) } else { Verdict::Pass });
+    // A provider that is too busy to prove is asked for samples of the data.
+    tap.set(move |what, _| if is_proof(what) { Verdict::Status(429) } else { Verdict::Pass });
     check(&owner, "own", 0);
     flip(&world.providers[0].largest_data(), 50_000);
     assert_eq!(states(&check(&owner, "own", 1)), "damaged");

@@ -34,7 +34,7 @@ fn providers_are_listed_chosen_and_avoided_and_the_choice_is_remembered() {
         owner.run(&format!("vault create --needed 1 --total 2 --every 200s --yes --json {flags}")).ok().json();
     assert_eq!(created["vault"]["slots"][0]["provider"], world.providers[3].account.to_checksum(None));
     assert_eq!(holders(&owner.slots()), holders(&[json!({ "url": second }), json!({ "url": dear })]));
-    owner.put("own", 1000, "--own-deals --total 1 --every 200s");
+    owner.put_own("own", 1000, "--total 1 --every 200s");
     assert_eq!(holders(&owner.shares("own")), std::slice::from_ref(&dear));
     owner.run(&format!("put own --as other --provider {third} --yes")).fails(2, "leave out --provider");
 
@@ -61,7 +61,7 @@ fn a_provider_that_retires_takes_nothing_new_serves_its_deals_out_and_is_left() 
     let mut world = World::new(0);
     world.add_provider("--capacity 1GiB --price 7gwei");
     let (owner, terms) = (world.user("owner"), "--total 1 --every 200s --for 2000s");
-    owner.put("own", 1000, terms);
+    owner.put_own("own", 1000, terms);
     owner.run(&format!("vault create {terms} --yes")).ok();
     owner.put("object", 2000, "");
     let status = |world: &World| world.providers[0].home.run("provider status --json").ok().json();
@@ -105,4 +105,46 @@ fn a_provider_is_reachable_behind_a_proxy_that_hides_its_health() {
     assert!(is_reachable());
     tap.set(|_, _| Verdict::Status(404));
     assert!(!is_reachable());
+}
+
+#[test]
+fn a_repair_moves_a_files_share_away_from_a_provider_that_has_retired() {
+    let mut world = World::new(1);
+    let owner = world.user("owner");
+    owner.put_own("own", 1000, "--total 1");
+    world.providers[0].restart_in_place("--retire");
+    let successor = world.add_provider("").url.clone();
+    owner.run("repair").ok();
+    assert_eq!(holders(&owner.shares("own")), [successor]);
+}
+
+/// Moves one of three shares while the only spare account is listed at the URL of another holder.
+fn repair_with_a_spare_on_a_holders_host(store: fn(&Home), shares: fn(&Home) -> Vec<Value>) {
+    let mut world = World::new(2);
+    let tap = Tap::new(&world.runtime, "");
+    tap.point_at(&world.add_provider(&format!("--url {}", tap.url)).url);
+    let owner = world.user("owner");
+    store(&owner);
+    let before = holders(&shares(&owner));
+
+    tap.point_at(&world.add_provider(&format!("--url {}", tap.url)).url);
+    owner.run(&format!("repair --avoid {} --yes", world.providers[0].account)).fails(1, "the same host and port");
+    assert_eq!(holders(&shares(&owner)), before);
+
+    // The new account may take the place of the one whose host it has.
+    owner.run(&format!("providers --reset --avoid {}", world.providers[2].account)).ok();
+    owner.run("repair --yes").ok();
+    assert_eq!(holders(&shares(&owner)), before);
+}
+
+#[test]
+fn a_repair_puts_no_second_share_of_a_file_on_one_host_and_port() {
+    let store = |owner: &Home| drop(owner.put_own("file", 1000, "--needed 1 --total 3"));
+    repair_with_a_spare_on_a_holders_host(store, |owner| owner.shares("file"));
+}
+
+#[test]
+fn a_repair_puts_no_second_slot_on_one_host_and_port() {
+    let store = |owner: &Home| drop(owner.run("vault create --needed 1 --total 3 --yes").ok());
+    repair_with_a_spare_on_a_holders_host(store, Home::slots);
 }

@@ -13,7 +13,7 @@ use crate::support::{Tap, Verdict, World, choke, data, with_limits};
 fn a_provider_killed_in_an_upload_loses_only_that_upload() {
     let mut world = World::new(1);
     let owner = world.user("owner");
-    owner.put("kept", 100_000, "--total 1 --every 10min");
+    owner.put_own("kept", 100_000, "--total 1 --every 10min");
 
     let port = free_port();
     let choked = choke(&world.runtime, &format!("127.0.0.1:{port}"), 3_000_000);
@@ -25,7 +25,7 @@ fn a_provider_killed_in_an_upload_loses_only_that_upload() {
     let spare = world.add_provider("--price 1ether").account;
 
     owner.write("big", data(8_000_000));
-    let mut put = Process::spawn(&mut owner.command("put big --total 1 --yes", &[]));
+    let mut put = Process::spawn(&mut owner.command("put big --own-deals --total 1 --yes", &[]));
     let half_written = |folder: &std::path::PathBuf| folder.join("data#1").metadata().is_ok_and(|file| file.len() > 0);
     wait_for("half an upload", || world.providers[0].shares().iter().any(half_written).then_some(()));
     doomed.kill();
@@ -43,7 +43,7 @@ fn a_provider_killed_in_an_upload_loses_only_that_upload() {
 fn a_provider_killed_between_audits_answers_the_round_that_it_is_back_for() {
     let mut world = World::new(1);
     let owner = world.user("owner");
-    owner.put("file", 100_000, "--total 1 --every 1min");
+    owner.put_own("file", 100_000, "--total 1 --every 1min");
     let deals = world.deals();
     world.pass(&deals);
 
@@ -61,10 +61,10 @@ fn a_disk_that_fills_refuses_the_upload() {
     world.add_provider_with("", |serve| with_limits(serve, "ulimit -f 400"));
     let owner = world.user("owner");
     owner.write("big", data(900_000));
-    owner.run("put big --total 1 --yes").fails(1, "disk may be full");
+    owner.run("put big --own-deals --total 1 --yes").fails(1, "disk may be full");
     assert!(world.providers[0].shares().is_empty() && world.all_deals().is_empty());
 
-    owner.put("small", 1000, "--total 1");
+    owner.put_own("small", 1000, "--total 1");
     owner.assert_restores("small", 1000);
 }
 
@@ -82,7 +82,7 @@ fn a_share_larger_than_the_free_space_gets_no_quote() {
 fn a_missing_store_stops_the_start_and_a_copied_one_works() {
     let mut world = World::new(1);
     let owner = world.user("owner");
-    owner.put("file", 100_000, "--total 1 --every 1min");
+    owner.put_own("file", 100_000, "--total 1 --every 1min");
     let other = world.user("other");
     let provider = &mut world.providers[0];
     provider.home.run("provider serve --listen 0").fails(1, "another provider is running");
@@ -112,7 +112,7 @@ fn interrupted_put() -> (World, crate::support::Home) {
     tap.set(|what, _| if what == "POST /v1/deals" { Verdict::Hang } else { Verdict::Pass });
     let owner = world.user("owner");
     owner.write("file", data(200_000));
-    let mut put = Process::spawn(&mut owner.command("put file --total 2 --yes", &[]));
+    let mut put = Process::spawn(&mut owner.command("put file --own-deals --total 2 --yes", &[]));
     wait_for("an ack", || world.all_deals().iter().any(|(_, status)| status.state == State::FREEZE).then_some(()));
     put.kill();
     tap.clear();
@@ -128,7 +128,7 @@ fn assert_no_deposit_is_left(world: &World) {
 #[test]
 fn an_interrupted_put_keeps_its_finished_shares() {
     let (world, owner) = interrupted_put();
-    assert!(owner.run("put file --total 2 --yes").ok().stderr.contains("keeping 2 shares"));
+    assert!(owner.run("put file --own-deals --total 2 --yes").ok().stderr.contains("keeping 2 shares"));
     assert!(world.providers.iter().all(|provider| provider.shares().len() == 1));
     assert_no_deposit_is_left(&world);
     owner.assert_restores("file", 200_000);
@@ -138,7 +138,7 @@ fn an_interrupted_put_keeps_its_finished_shares() {
 fn an_interrupted_put_starts_afresh_if_the_source_has_changed() {
     let (world, owner) = interrupted_put();
     crate::support::flip(&owner.path("file"), 77);
-    owner.run("put file --total 2 --yes").ok();
+    owner.run("put file --own-deals --total 2 --yes").ok();
     assert!(world.providers.iter().all(|provider| provider.shares().len() == 2));
     assert_no_deposit_is_left(&world);
     owner.run("get file -o copy").ok();
@@ -162,7 +162,7 @@ fn an_interrupted_put_sends_a_partial_share_again_under_a_fresh_name() {
     });
     let owner = world.user("owner");
     owner.write("file", data(200_000));
-    let mut put = Process::spawn(&mut owner.command("put file --total 2 --yes", &[]));
+    let mut put = Process::spawn(&mut owner.command("put file --own-deals --total 2 --yes", &[]));
     let journaled = || {
         let files = walk(&owner.path("home/cache"));
         files.iter().any(|file| file.file_name().unwrap().to_string_lossy().starts_with("unfinished"))
@@ -171,7 +171,7 @@ fn an_interrupted_put_sends_a_partial_share_again_under_a_fresh_name() {
     put.kill();
     tap.clear();
 
-    assert!(owner.run("put file --total 2 --yes").ok().stderr.contains("keeping 1 share"));
+    assert!(owner.run("put file --own-deals --total 2 --yes").ok().stderr.contains("keeping 1 share"));
     let id = world.providers[1].shares()[0].file_name().unwrap().to_string_lossy().into_owned();
     assert!(!first_target.lock().unwrap().contains(&id), "a name was tagged twice");
     assert_eq!(world.providers[0].shares().len(), 1);
@@ -189,12 +189,13 @@ fn an_interrupted_put_does_not_pay_twice_for_a_share() {
         if sends > 3 { Verdict::Hang } else { Verdict::Pass }
     });
     owner.write("file", data(1000));
-    let mut put = Process::spawn(&mut owner.command(&format!("put file --total 2 --yes --rpc-url {}", tap.url), &[]));
+    let mut put =
+        Process::spawn(&mut owner.command(&format!("put file --own-deals --total 2 --yes --rpc-url {}", tap.url), &[]));
     wait_for("a deposit", || (world.deals().len() == 1).then_some(()));
     put.kill();
     owner.run("status").fails(1, "missing");
 
-    owner.run("put file --total 2 --yes").ok();
+    owner.run("put file --own-deals --total 2 --yes").ok();
     assert_no_deposit_is_left(&world);
     owner.assert_restores("file", 1000);
 }

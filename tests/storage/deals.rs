@@ -25,7 +25,7 @@ fn a_vault_is_one_line_for_each_slot_and_the_money_is_the_contracts() {
         let period = world.deals()[0].period;
         world.audit_until(world.block() + 3 * period, &[]);
         owner.put("second", 1000, "");
-        owner.put("alone", 1000, "--own-deals --total 1 --every 60s --for 1h --samples 10");
+        owner.put_own("alone", 1000, "--total 1 --every 60s --for 1h --samples 10");
         let (honest, absent) = (world.providers[0].account, world.providers[1].account);
         world.providers[1].process.kill();
         world.audit_until(world.block() + 6 * period, &[absent]);
@@ -62,7 +62,7 @@ fn a_vault_is_one_line_for_each_slot_and_the_money_is_the_contracts() {
 #[test]
 fn a_node_that_has_pruned_its_logs_is_not_taken_for_one_without_deals() {
     let world = World::new(1);
-    world.user("owner").put("file", 1000, "--total 1");
+    world.user("owner").put_own("file", 1000, "--total 1");
     world.mine(300);
     let tap = Tap::new(&world.runtime, &world.url);
     for admits_pruning in [false, true] {
@@ -89,7 +89,7 @@ fn following_shows_each_change_and_what_a_reorg_drops() {
     };
 
     let snapshot = world.rpc("evm_snapshot", json!([]));
-    owner.put("file", 1000, "--total 1 --every 60s");
+    owner.put_own("file", 1000, "--total 1 --every 60s");
     last_is("running", 0);
     world.pass(&world.deals());
     last_is("running", 1);

@@ -12,7 +12,7 @@ fn audits_pass(mut world: World) {
     let terms = "--total 1 --every 200s --for 400s --samples 10 --yes";
     owner.run(&format!("vault create {terms}")).ok();
     for name in ["first", "second"] {
-        owner.put(name, 1000, &format!("--own-deals {}", terms.trim_end_matches(" --yes")));
+        owner.put_own(name, 1000, &format!("{}", terms.trim_end_matches(" --yes")));
     }
     let (deals, first_block) = (world.deals(), world.block());
     world.audit_until(deals.iter().map(|deal| deal.opens(1)).max().unwrap(), &[]);
@@ -46,7 +46,7 @@ fn a_post_or_a_proof_that_is_only_in_the_pending_block_costs_no_round() {
     world.deploy("--beacon vdf --block-time 1s --delay 10ms");
     let tap = Tap::new(&world.runtime, &world.url);
     world.add_provider(&format!("--rpc-url {}", tap.url));
-    world.user("owner").put("file", 1000, "--total 1 --every 1min");
+    world.user("owner").put_own("file", 1000, "--total 1 --every 1min");
     let audit = json!(world.audit);
     tap.set(move |method, request| match (method, &request["params"]) {
         ("eth_estimateGas", params) if params[1] == "pending" && params[0]["to"] == audit => {
@@ -100,6 +100,8 @@ fn a_delay_that_no_window_holds_is_refused_and_so_is_a_window_that_does_not_hold
     world.deploy("--beacon vdf --block-time 1s --delay 1min");
     let owner = world.populate(1, false);
     owner.write("file", "text");
-    owner.run("put file --total 1 --every 20s --yes").fails(1, "could not compute the beacon's delay in time");
+    owner
+        .run("put file --own-deals --total 1 --every 20s --yes")
+        .fails(1, "could not compute the beacon's delay in time");
     assert!(world.providers[0].shares().is_empty());
 }

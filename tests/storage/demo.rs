@@ -78,7 +78,7 @@ fn the_plan_agrees_with_what_put_pays() {
     let gas_price = world.runtime.block_on(world.contract().gas_price()).unwrap();
     let shape = "--needed 2 --total 2 --every 12h --for 30d --samples 100";
     let plan = owner.run(&format!("plan --json --size 5MB --gas-price {gas_price}wei {shape}")).ok().json();
-    owner.run(&format!("put file --yes {shape}")).ok();
+    owner.run(&format!("put file --own-deals --yes {shape}")).ok();
 
     let wei = |key: &str| plan["precompile"][key].as_str().unwrap().parse::<u128>().unwrap();
     let paid: u128 = world.deals().iter().map(|deal| deal.fee * u128::from(deal.rounds)).sum();

@@ -33,11 +33,11 @@ fn short_windows_need_chain_31337_or_the_operators_word() {
     world.add_provider("");
     let owner = world.user("owner");
     owner.write("file", "text");
-    owner.run("put file --total 1 --every 30s --yes").fails(1, "window of at least 10m");
+    owner.run("put file --own-deals --total 1 --every 30s --yes").fails(1, "window of at least 10m");
     world.providers[0].restart("--min-window 30s");
-    owner.run("put file --total 1 --every 30s --yes").ok();
+    owner.run("put file --own-deals --total 1 --every 30s --yes").ok();
 
-    World::on_devnet("--chain-id 777 --providers 1").user("owner").put("file", 10, "--total 1 --every 30s");
+    World::on_devnet("--chain-id 777 --providers 1").user("owner").put_own("file", 10, "--total 1 --every 30s");
 }
 
 #[test]
@@ -83,7 +83,7 @@ fn ordinary_choices_are_within_those_limits() {
     let world = World::new(1);
     let owner = world.user("owner");
     for (name, flags) in [("a", ""), ("b", "--strikes 365"), ("c", "--every 1mo")] {
-        owner.put(name, 1000, &format!("--total 1 {flags}"));
+        owner.put_own(name, 1000, &format!("--total 1 {flags}"));
     }
     owner.run("renew c --for 1y").ok();
     let deals = world.deals();

@@ -11,7 +11,7 @@ fn a_stranger_with_the_same_name_can_neither_read_replace_nor_delete_a_share() {
     let mut world = World::new(0);
     world.add_provider("--grace 0");
     let (owner, provider) = (world.user("owner"), &world.providers[0]);
-    owner.put("file", 20_000, "--total 1 --every 10min");
+    owner.put_own("file", 20_000, "--total 1 --every 10min");
     let (deal, folder) = (world.deals().remove(0), provider.shares().remove(0));
     let id = holdfast_formats::share_id(deal.owner, &deal.key(), deal.name, deal.chunks);
     let mut stranger = ByHand::new(&world);
@@ -125,7 +125,7 @@ fn put_replaces_a_provider_that_does_not_acknowledge_and_believes_only_the_chain
         tap.set(move |what, _| if what == "POST /v1/deals" { Verdict::Status(code) } else { Verdict::Pass });
     }
     let owner = world.user("owner");
-    owner.put("file", 200_000, "--total 1");
+    owner.put_own("file", 200_000, "--total 1");
     let [deal] = world.deals().try_into().unwrap();
     assert_eq!(deal.provider, world.providers[0].account);
     assert_eq!(world.all_deals().iter().filter(|(_, status)| !status.funded && !status.is_pending()).count(), 2);
@@ -167,7 +167,7 @@ fn hostile_listings_neither_win_a_seat_nor_lock_the_owner_out() {
     list(&free, tap.url.as_bytes());
 
     owner.write("file", "text");
-    let said = owner.run("put file --total 2 --yes").fails(1, "too little to pay for its proofs").stderr;
+    let said = owner.run("put file --own-deals --total 2 --yes").fails(1, "too little to pay for its proofs").stderr;
     assert!(said.contains("not one that a provider can have") && !said.contains('\x1b'), "{said}");
-    owner.put("file", 100, "--total 1");
+    owner.put_own("file", 100, "--total 1");
 }

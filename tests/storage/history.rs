@@ -15,7 +15,7 @@ use crate::support::{Backend, Home, Tap, Verdict, World, data, log_range, number
 fn stored() -> (World, Tap, Home) {
     let world = World::new(1);
     let (tap, owner) = (Tap::new(&world.runtime, &world.url), world.user("owner"));
-    owner.put("file", 1000, "--total 1 --every 1mo");
+    owner.put_own("file", 1000, "--total 1 --every 1mo");
     (world, tap, owner)
 }
 
@@ -59,7 +59,7 @@ fn a_pruned_node_is_not_taken_for_an_empty_archive() {
         tap.set(move |_, _| Verdict::As(pruned));
         let home = world.twin(&first, &tap.url);
         home.write("file", data(1000));
-        for line in ["status", "ls", "get file -o out", "put file --total 1 --yes"] {
+        for line in ["status", "ls", "get file -o out", "put file --own-deals --total 1 --yes"] {
             let ran = home.run(line).fails(1, "a node that keeps all logs");
             assert!(!ran.stdout.contains("nothing is stored"));
         }
@@ -78,7 +78,7 @@ fn an_account_that_is_younger_than_the_pruning_needs_no_other_node() {
     let tap = Tap::new(&world.runtime, &world.url);
     tap.set(|_, _| Verdict::As(Backend { logs_from: 200, admits_pruning: true, ..FULL_NODE }));
     let owner = world.user("owner");
-    owner.put("file", 1000, &format!("--total 1 --rpc-url {}", tap.url));
+    owner.put_own("file", 1000, &format!("--total 1 --rpc-url {}", tap.url));
     world.mine(300);
     assert_eq!(names(&world.twin(&owner, &tap.url)), ["file"]);
 }
@@ -99,7 +99,7 @@ fn an_account_that_has_only_deployed_has_nothing_stored_on_a_node_without_old_st
 fn one_stale_answer_hides_no_file() {
     let (world, tap, first) = stored();
     world.mine(200);
-    first.put("new", 10, "--total 1");
+    first.put_own("new", 10, "--total 1");
     let mut is_first = true;
     tap.set(move |what, _| {
         let lag = if what == "eth_getLogs" && std::mem::take(&mut is_first) { 9 } else { 0 };
@@ -142,7 +142,7 @@ fn a_missing_name_is_sought_again_and_a_cache_is_believed_only_whole() {
 fn a_home_whose_files_the_node_does_not_show_says_so() {
     let ((world, tap, owner), other) = (stored(), World::new(0));
     other.mine(100);
-    for line in ["status", "ls", "put file --as again --total 1 --yes"] {
+    for line in ["status", "ls", "put file --as again --own-deals --total 1 --yes"] {
         owner.run(&format!("{line} --rpc-url {}", other.url)).fails(1, "another chain").fails(1, "\n  file");
     }
     tap.set(|_, _| Verdict::As(Backend { stuck_at: Some(1), ..Backend::WHOLE }));
@@ -175,7 +175,7 @@ fn a_deployment_that_counts_in_its_parent_chains_blocks_is_found() {
         _ => Verdict::Pass,
     });
     let owner = world.user("owner");
-    owner.put("file", 1000, &format!("--total 1 --every 1mo --rpc-url {}", tap.url));
+    owner.put_own("file", 1000, &format!("--total 1 --every 1mo --rpc-url {}", tap.url));
 
     world.mine(2000);
     let full = Tap::new(&world.runtime, &tap.url);
@@ -228,12 +228,12 @@ fn a_put_from_a_warm_home_makes_few_log_queries_however_narrow_they_must_be() {
     for (name, limit) in [("second", 10), ("third", 1)] {
         world.mine(10_000);
         let asked = limit_ranges(&tap, limit, || Verdict::As(FULL_NODE));
-        owner.put(name, 10, &format!("--total 1 --every 1mo --rpc-url {}", tap.url));
+        owner.put_own(name, 10, &format!("--total 1 --every 1mo --rpc-url {}", tap.url));
         assert!(asked.lock().unwrap().len() <= 200, "{} queries", asked.lock().unwrap().len());
     }
     // What has been read is kept.
     let (head, asked) = (world.block(), limit_ranges(&tap, 10, || Verdict::Pass));
-    owner.put("fourth", 10, &format!("--total 1 --rpc-url {}", tap.url));
+    owner.put_own("fourth", 10, &format!("--total 1 --rpc-url {}", tap.url));
     assert!(asked.lock().unwrap().iter().all(|(from, _)| *from == 0 || *from + 10 > head));
 }
 
@@ -241,7 +241,7 @@ fn a_put_from_a_warm_home_makes_few_log_queries_however_narrow_they_must_be() {
 fn a_miss_whose_log_is_pruned_causes_no_repair() {
     let mut world = World::new(2);
     let (owner, tap) = (world.user("owner"), Tap::new(&world.runtime, &world.url));
-    let file: Value = owner.put("file", 1000, "--total 1 --every 1min --for 1h");
+    let file: Value = owner.put_own("file", 1000, "--total 1 --every 1min --for 1h");
     let deal = world.deals().remove(0);
     world.holder(&file["shares"][0]).process.kill();
     world.mine_past(deal.deadline(0));
@@ -258,7 +258,7 @@ fn a_miss_whose_log_is_pruned_causes_no_repair() {
 fn a_backend_that_stays_behind_for_a_whole_check_leaves_no_false_cache() {
     let (world, tap, first) = stored();
     world.mine(200);
-    first.put("new", 10, "--total 1");
+    first.put_own("new", 10, "--total 1");
     let (home, mut is_lagging) = (world.twin(&first, &tap.url), false);
     tap.set(move |what, _| {
         is_lagging |= what == "eth_getLogs";
@@ -274,7 +274,7 @@ fn a_backend_that_stays_behind_for_a_whole_check_leaves_no_false_cache() {
 fn a_file_that_a_reorg_took_is_named_and_does_not_lock_up_the_others() {
     let (world, _tap, owner) = stored();
     let snapshot = world.rpc("evm_snapshot", json!([]));
-    owner.put("undone", 10, "--total 1");
+    owner.put_own("undone", 10, "--total 1");
     world.rpc("evm_revert", json!([snapshot]));
     world.mine(20);
     owner.run("status").fails(1, "\n  undone");
@@ -289,7 +289,7 @@ fn a_backend_that_is_further_behind_than_states_are_kept_hides_no_file() {
     world.add_provider("");
     let (first, tap) = (world.user("owner"), Tap::new(&world.runtime, &world.url));
     let mut stale = Some(Backend { stuck_at: Some(world.block()), ..FULL_NODE });
-    first.put("file", 10, "--total 1 --every 1mo");
+    first.put_own("file", 10, "--total 1 --every 1mo");
     world.mine(300);
     tap.set(move |what, _| Verdict::As(stale.take_if(|_| what == "eth_getLogs").unwrap_or(FULL_NODE)));
     assert_eq!(names(&world.twin(&first, &tap.url)), ["file"]);

@@ -16,7 +16,7 @@ fn tapped() -> (World, Tap, Terms) {
     let mut world = World::new(0);
     let tap = Tap::new(&world.runtime, &world.url);
     world.add_provider_with(&format!("--rpc-url {} --grace 0 --upload-expiry 5s", tap.url), |it| with_limits(it, ""));
-    world.user("owner").put("file", 10_000, "--total 1 --every 5min --for 1h");
+    world.user("owner").put_own("file", 10_000, "--total 1 --every 5min --for 1h");
     let deal = world.deals().remove(0);
     (world, tap, deal)
 }

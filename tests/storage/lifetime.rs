@@ -22,7 +22,7 @@ fn a_renewal_uploads_nothing_and_follows_without_a_gap() {
     let tap = Tap::new(&world.runtime, "");
     tap.point_at(&world.add_provider(&format!("--url {} --grace 0", tap.url)).url);
     let owner = world.user("owner");
-    owner.put("file", 50_000, "--total 1 --every 1min --for 2min");
+    owner.put_own("file", 50_000, "--total 1 --every 1min --for 2min");
     std::fs::remove_file(owner.path("file")).unwrap();
     tap.set(|what, _| if what.contains("/v1/shares") { Verdict::Status(500) } else { Verdict::Pass });
     owner.run("renew file --for 2min").ok();
@@ -45,7 +45,7 @@ fn a_renewal_uploads_nothing_and_follows_without_a_gap() {
 fn a_share_outlives_its_deal_by_the_grace_and_can_be_renewed_meanwhile() {
     let mut world = World::new(1);
     let owner = world.user("owner");
-    owner.put("file", 50_000, "--total 1 --every 1min --for 1h");
+    owner.put_own("file", 50_000, "--total 1 --every 1min --for 1h");
 
     // One outage strikes the deal out.
     world.providers[0].process.kill();
@@ -69,7 +69,7 @@ fn a_renewal_that_is_refused_or_reorged_away_deletes_nothing() {
     let mut world = World::new(0);
     world.add_provider("--max-term 2h --grace 0");
     let (owner, provider) = (world.user("owner"), &world.providers[0]);
-    owner.put("file", 50_000, "--total 1 --every 1min --for 1h");
+    owner.put_own("file", 50_000, "--total 1 --every 1min --for 1h");
     let deals = world.deals();
     owner.run("renew file --for 1d").fails(1, "no deal that ends more than 2h");
     // So no round opens among the reorgs: a proof behind a dropped nonce would wait for blocks that the test does not mine.
@@ -105,7 +105,7 @@ fn a_renewal_that_is_refused_or_reorged_away_deletes_nothing() {
 fn rm_ends_the_deals_refunds_the_rest_and_frees_the_name() {
     let world = World::new(1);
     let owner = world.user("owner");
-    owner.put("file", 50_000, "--total 1 --every 1min --for 1h");
+    owner.put_own("file", 50_000, "--total 1 --every 1min --for 1h");
     let deals = world.deals();
     owner.run("rm file").ok();
     assert_eq!(owner.run("ls --json").ok().json(), json!([]));
@@ -115,7 +115,7 @@ fn rm_ends_the_deals_refunds_the_rest_and_frees_the_name() {
     await_deletion(&world.providers[0]);
     assert_eq!(owner.run("withdraw --json").ok().json()["amount"], (59 * deals[0].fee).to_string());
     assert!(owner.run("withdraw").ok().stdout.contains("nothing"));
-    owner.put("file", 7, "--total 1");
+    owner.put_own("file", 7, "--total 1");
     owner.assert_restores("file", 7);
 }
 
@@ -135,7 +135,7 @@ fn a_close_that_is_not_final_deletes_nothing() {
     });
     world.add_provider(&format!("--rpc-url {}", tap.url));
     let owner = world.user("owner");
-    owner.put("file", 50_000, "--total 1 --every 1min --for 1h");
+    owner.put_own("file", 50_000, "--total 1 --every 1min --for 1h");
     let (deals, snapshot) = (world.deals(), world.rpc("evm_snapshot", json!([])));
     owner.run("rm file").ok();
     world.pass(&deals);
@@ -167,7 +167,7 @@ fn an_ack_that_is_never_followed_up_is_cancelled_and_its_upload_expires() {
 fn a_store_from_before_a_renewal_takes_the_renewal_up_from_the_chain() {
     let mut world = World::new(1);
     let owner = world.user("owner");
-    owner.put("file", 1000, "--total 1 --every 1min --for 1min");
+    owner.put_own("file", 1000, "--total 1 --every 1min --for 1min");
     owner.run("renew file --for 10min").ok();
     let (deals, contract) = (world.deals(), world.contract());
     world.providers[0].process.kill();
@@ -184,7 +184,7 @@ fn a_store_from_before_a_renewal_takes_the_renewal_up_from_the_chain() {
 fn a_renewal_passes_over_a_share_that_is_gone_and_one_that_is_priced_out() {
     let mut world = World::new(4);
     let owner = world.user("owner");
-    let file = owner.put("file", 1000, "--needed 1 --total 4 --every 1min --for 1h --strikes 1");
+    let file = owner.put_own("file", 1000, "--needed 1 --total 4 --every 1min --for 1h --strikes 1");
     let gone = world.holder(&file["shares"][0]);
     gone.process.kill();
     let account = gone.account;

@@ -8,7 +8,7 @@ use crate::support::{Tap, Verdict, World, flip};
 fn three_of_ten_survives_seven_losses_and_explains_eight() {
     let mut world = World::new(10);
     let owner = world.user("owner");
-    let file = owner.put("file", 2_000_000, "");
+    let file = owner.put_own("file", 2_000_000, "");
     for share in 0..7 {
         world.holder(&file["shares"][share]).process.kill();
     }
@@ -24,7 +24,7 @@ fn three_of_ten_survives_seven_losses_and_explains_eight() {
 fn every_share_may_be_damaged_in_a_different_place() {
     let mut world = World::new(4);
     let owner = world.user("owner");
-    let file = owner.put("file", 2_000_000, "--needed 3 --total 4");
+    let file = owner.put_own("file", 2_000_000, "--needed 3 --total 4");
     for share in 0..4 {
         flip(&world.holder(&file["shares"][share]).data(), share * 20_000);
     }
@@ -48,7 +48,7 @@ fn get_works_around_a_hanging_and_a_lying_provider() {
         taps.push(tap);
     }
     let owner = world.user("owner");
-    let file = owner.put("file", 1_200_000, "--needed 1 --total 3");
+    let file = owner.put_own("file", 1_200_000, "--needed 1 --total 3");
     let tap = |share: usize| taps.iter().find(|tap| file["shares"][share]["url"] == tap.url).unwrap();
     tap(0).set(|_, _| Verdict::Hang);
     tap(1).set(|_, _| Verdict::Answer(vec![7; 2_000_000]));
@@ -61,7 +61,7 @@ fn get_works_around_a_hanging_and_a_lying_provider() {
 fn a_lost_share_pays_the_owner_and_is_repaired() {
     let mut world = World::new(4);
     let owner = world.user("owner");
-    let file = owner.put("file", 300_000, "--needed 2 --total 3 --every 1min --for 1h");
+    let file = owner.put_own("file", 300_000, "--needed 2 --total 3 --every 1min --for 1h");
     let mut deals = world.deals();
     world.pass(&deals);
     assert!(owner.run("status").ok().stdout.contains('✓'));
@@ -95,7 +95,7 @@ fn a_lost_share_pays_the_owner_and_is_repaired() {
     owner.assert_restores("file", 300_000);
 
     // The provider that missed now ranks last.
-    let other = owner.put("other", 10, "--needed 1 --total 2");
+    let other = owner.put_own("other", 10, "--needed 1 --total 2");
     assert!((0..2).all(|share| world.holder(&other["shares"][share]).account != account));
 }
 
@@ -103,7 +103,7 @@ fn a_lost_share_pays_the_owner_and_is_repaired() {
 fn repair_can_verify_what_audits_have_not_seen_and_says_when_it_has_nowhere_to_go() {
     let mut world = World::new(2);
     let owner = world.user("owner");
-    let file = owner.put("file", 50_000, "--needed 1 --total 2");
+    let file = owner.put_own("file", 50_000, "--needed 1 --total 2");
     flip(&world.holder(&file["shares"][1]).data(), 40_000);
     assert!(owner.run("repair file").ok().stdout.contains("nothing"));
     world.holder(&file["shares"][1]).process.kill();
@@ -122,7 +122,7 @@ fn a_long_get_outlasts_an_outage() {
     let tap = Tap::new(&world.runtime, "");
     tap.point_at(&world.add_provider(&format!("--url {}", tap.url)).url);
     let owner = world.user("owner");
-    owner.put("file", 4_300_000, "--total 1");
+    owner.put_own("file", 4_300_000, "--total 1");
     // The ninth stripe is asked for only once the first has come.
     let mut requests = 0;
     tap.set(move |_, _| {

@@ -17,6 +17,7 @@ mod history;
 mod keeping;
 mod lifetime;
 mod losses;
+mod names;
 mod nodes;
 mod offers;
 mod payments;

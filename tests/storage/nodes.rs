@@ -38,7 +38,7 @@ fn inflate_estimates(tap: &Tap, factor: u64) {
 fn reads_are_repeated_when_a_node_refuses_some() {
     let world = World::new(1);
     let (owner, tap, mut rng) = (world.user("owner"), Tap::new(&world.runtime, &world.url), StdRng::seed_from_u64(1));
-    owner.put("file", 1000, "--total 1");
+    owner.put_own("file", 1000, "--total 1");
     tap.set(move |_, _| if rng.random_bool(0.1) { refusal(&mut rng) } else { Verdict::Pass });
     let list = || assert!(owner.run(&format!("ls --rpc-url {}", tap.url)).ok().stdout.contains("file"));
     (0..20).for_each(|_| list());
@@ -67,7 +67,7 @@ fn the_next_node_takes_over_unless_it_is_on_another_chain() {
         is_down |= what == "eth_sendRawTransaction";
         if is_down { Verdict::Status(502) } else { Verdict::Pass }
     });
-    owner.put("file", 1000, "--total 1");
+    owner.put_own("file", 1000, "--total 1");
 
     failing.clear();
     let second = world.stranger("second");
@@ -91,7 +91,7 @@ fn an_account_that_may_have_one_transaction_in_flight_sends_them_in_turn() {
         count.fetch_add(1, Ordering::SeqCst);
         Verdict::RpcCode(-32000, "in-flight transaction limit reached for delegated accounts")
     });
-    owner.put("file", 1000, &format!("--total 3 --rpc-url {}", tap.url));
+    owner.put_own("file", 1000, &format!("--total 3 --rpc-url {}", tap.url));
     assert!(world.deals().len() == 3 && refused.load(Ordering::SeqCst) > 0);
 }
 
@@ -124,7 +124,7 @@ fn quotes_follow_the_nodes_estimates() {
         let tap = Tap::new(&world.runtime, &world.url);
         inflate_estimates(&tap, factor);
         world.add_provider(&format!("--rpc-url {}", tap.url));
-        world.user("owner").put("file", 1000, &format!("--total 1 --rpc-url {}", tap.url));
+        world.user("owner").put_own("file", 1000, &format!("--total 1 --rpc-url {}", tap.url));
         world.deals()[0].fee
     };
     let (today, forked) = (fee(1), fee(5));
@@ -154,7 +154,7 @@ fn a_beacon_that_cannot_work_is_refused_before_any_money_moves() {
 fn a_provider_that_moved_and_then_delisted_is_sought_at_its_last_url() {
     let mut world = World::new(1);
     let owner = world.user("owner");
-    owner.put("file", 1000, "--total 1");
+    owner.put_own("file", 1000, "--total 1");
     world.providers[0].restart("");
     let (provider, directory) = (ByHand::with_secret_of(&world, &world.providers[0].home), world.contract().directory);
     world.runtime.block_on(provider.sender.call(directory, &IDirectory::delistCall {})).unwrap();
@@ -176,7 +176,7 @@ fn loopback_addresses_do_not_go_through_the_proxy() {
     world.providers.push(Provider::start(world.user("provider"), "", proxied));
     let owner = world.user("owner");
     owner.write("file", "text");
-    Ran::of(&mut proxied(owner.command("put file --total 1 --yes", &[])), "").ok();
+    Ran::of(&mut proxied(owner.command("put file --own-deals --total 1 --yes", &[])), "").ok();
     assert_eq!(requests(), 0);
 }
 
@@ -197,7 +197,7 @@ fn verifying_more_files_takes_no_more_calls_to_the_node() {
     let (owner, tap) = (world.user("owner"), Tap::new(&world.runtime, &world.url));
     let requests = counting(&tap, |_, _| Verdict::Pass);
     let calls = [0..2, 2..10].map(|files| {
-        files.for_each(|file| drop(owner.put(&format!("file{file}"), 100, "--total 1")));
+        files.for_each(|file| drop(owner.put_own(&format!("file{file}"), 100, "--total 1")));
         owner.run(&format!("repair --verify --rpc-url {}", tap.url)).ok();
         requests()
     });
@@ -233,6 +233,6 @@ fn a_put_gets_through_a_limit_of_fifteen_requests_a_second() {
         served += 1;
         if served > 15 { Verdict::RpcCode(-32007, "15/second request limit reached") } else { Verdict::Pass }
     });
-    owner.put("file", 1000, &format!("--total 3 --rpc-url {}", tap.url));
+    owner.put_own("file", 1000, &format!("--total 3 --rpc-url {}", tap.url));
     assert_eq!(world.all_deals().len(), 3);
 }

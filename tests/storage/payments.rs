@@ -35,7 +35,7 @@ fn rounds(world: &World) -> Vec<u32> {
 fn a_killed_renewal_is_finished_and_a_completed_one_is_added_to() {
     let world = World::new(2);
     let owner = world.user("owner");
-    owner.put("file", 1000, "--total 2 --every 1h --for 31h");
+    owner.put_own("file", 1000, "--total 2 --every 1h --for 31h");
     kill_after_deposits(&world, &owner, "renew file --for 30h", 2);
 
     owner.run("renew file --for 30h").ok();
@@ -48,7 +48,7 @@ fn a_killed_renewal_is_finished_and_a_completed_one_is_added_to() {
 fn a_renewal_that_fails_after_paying_says_what_it_paid() {
     let world = World::new(1);
     let (owner, tap) = (world.user("owner"), Tap::new(&world.runtime, &world.url));
-    owner.put("file", 1000, "--total 1 --every 1h --for 31h");
+    owner.put_own("file", 1000, "--total 1 --every 1h --for 31h");
     let mut paid = false;
     tap.set(move |what, request| {
         paid |= is_deposit(request);
@@ -66,7 +66,7 @@ fn a_renewal_that_fails_after_paying_says_what_it_paid() {
 fn an_expired_file_whose_renewal_runs_out_of_ether_gets_one_term() {
     let world = World::new(2);
     let (owner, tap) = (world.user("owner"), Tap::new(&world.runtime, &world.url));
-    owner.put("file", 1000, "--total 2 --every 10min --for 10min");
+    owner.put_own("file", 1000, "--total 2 --every 10min --for 10min");
     world.pass(&world.deals());
     let mut deposits = 0;
     tap.set(move |_, request| {
@@ -90,13 +90,14 @@ fn a_killed_put_that_is_run_again_on_a_lagging_node_pays_nothing_more() {
         let world = World::new(3);
         let (owner, node) = (world.user("owner"), Tap::new(&world.runtime, &world.url));
         owner.write("file", data(1000));
-        kill_after_deposits(&world, &owner, "put file --total 3 --yes", 3);
+        kill_after_deposits(&world, &owner, "put file --own-deals --total 3 --yes", 3);
 
         node.set(
             move |what, _| if lags(what) { Verdict::As(Backend { lag: 3, ..Backend::WHOLE }) } else { Verdict::Pass },
         );
-        let mut put =
-            Process::spawn(&mut owner.command(&format!("put file --total 3 --yes --rpc-url {}", node.url), &[]));
+        let mut put = Process::spawn(
+            &mut owner.command(&format!("put file --own-deals --total 3 --yes --rpc-url {}", node.url), &[]),
+        );
         // Time to go wrong, before the chain moves on and the node with it.
         std::thread::sleep(Duration::from_secs(5));
         world.rpc("evm_setIntervalMining", json!([1]));
@@ -110,7 +111,7 @@ fn a_killed_put_that_is_run_again_on_a_lagging_node_pays_nothing_more() {
 fn status_shows_and_repair_ends_deals_that_were_bought_twice() {
     let world = World::new(2);
     let owner = world.user("owner");
-    owner.put("file", 1000, "--total 2 --needed 1");
+    owner.put_own("file", 1000, "--total 2 --needed 1");
     let (twin, first) = (ByHand::with_secret_of(&world, &owner), world.logged_deals());
     for deal in &first {
         let terms = Terms { salt: rand::random::<[u8; 32]>().into(), ..deal.terms.clone() };
@@ -133,7 +134,7 @@ fn one_budget_covers_all_the_files_of_a_repair() {
     world.mine(200);
     for name in ["a", "b"] {
         let before: Vec<_> = world.providers.iter().flat_map(|provider| provider.shares()).collect();
-        let file = owner.put(name, 1000, "--total 2 --needed 1");
+        let file = owner.put_own(name, 1000, "--total 2 --needed 1");
         let share = world.holder(&file["shares"][0]).shares().into_iter().find(|share| !before.contains(share));
         flip(&share.unwrap().join("data"), 5);
     }
@@ -164,7 +165,7 @@ fn every_quote_is_held_to_the_listed_price() {
         let (world, _tap) = with_inflated_quotes(subject, "storageFee");
         let owner = world.user("owner");
         owner.write("file", data(1000));
-        owner.run("put file --total 1 --yes").fails(1, "more than its listed price");
+        owner.run("put file --own-deals --total 1 --yes").fails(1, "more than its listed price");
         assert!(world.all_deals().is_empty());
     }
 }
@@ -173,9 +174,9 @@ fn every_quote_is_held_to_the_listed_price() {
 fn a_second_quote_gets_no_more_for_gas_while_gas_costs_the_same() {
     let (world, tap) = with_inflated_quotes("share", "gasFee");
     let owner = world.user("owner");
-    owner.put("inflated", 1000, "--total 1");
+    owner.put_own("inflated", 1000, "--total 1");
     tap.clear();
-    owner.put("honest", 1000, "--total 1");
+    owner.put_own("honest", 1000, "--total 1");
     // The base fee falls a little between the two.
     let [inflated, honest] = world.deals().try_into().unwrap();
     assert!(inflated.fee < honest.fee * 3 / 2, "{} against {}", inflated.fee, honest.fee);
@@ -185,7 +186,7 @@ fn a_second_quote_gets_no_more_for_gas_while_gas_costs_the_same() {
 fn a_script_pays_over_twice_the_last_fee_only_if_it_says_so() {
     let mut world = World::new(1);
     let owner = world.user("owner");
-    owner.put("file", 1000, "--total 1 --for 10d");
+    owner.put_own("file", 1000, "--total 1 --for 10d");
     // A day of this share then costs 0.0065 ether, and its gas under 0.001.
     world.providers[0].restart("--price 200000ether");
 
@@ -199,7 +200,7 @@ fn a_script_pays_over_twice_the_last_fee_only_if_it_says_so() {
 fn money_in_a_removed_files_renewals_is_shown_until_it_returns() {
     let world = World::new(1);
     let owner = world.user("owner");
-    owner.put("file", 1000, "--total 1 --every 1min --for 5min");
+    owner.put_own("file", 1000, "--total 1 --every 1min --for 5min");
     for line in ["renew file --for 5min", "renew file --for 5min", "rm file"] {
         owner.run(line).ok();
     }
@@ -230,9 +231,10 @@ fn race(a: &str, b: &str) -> (World, Home, Process) {
         Verdict::Until(gate.clone())
     });
     first.write(a, data(1000));
-    let held = Process::spawn(&mut first.command(&format!("put {a} --total 2 --yes --rpc-url {}", tap.url), &[]));
+    let held =
+        Process::spawn(&mut first.command(&format!("put {a} --own-deals --total 2 --yes --rpc-url {}", tap.url), &[]));
     wait_for("the first deposit", || (*arrived.borrow()).then_some(()));
-    second.put(b, 2000, "--total 2");
+    second.put_own(b, 2000, "--total 2");
     open.send_replace(true);
     (world, first, held)
 }
@@ -264,7 +266,7 @@ fn a_provider_that_freezes_before_its_ack_is_named_and_replaced() {
     let owner = world.user("owner");
     owner.write("file", data(200_000));
 
-    let mut put = Process::spawn(&mut owner.command("put file --total 1 --yes", &[]));
+    let mut put = Process::spawn(&mut owner.command("put file --own-deals --total 1 --yes", &[]));
     assert!(put.wait_for_line("waiting for").starts_with(&tap.url));
     assert!(put.wait().success() && put.output().contains("it stopped answering"), "{}", put.output());
     assert_eq!(world.deals()[0].provider, world.providers[0].account);
@@ -273,7 +275,7 @@ fn a_provider_that_freezes_before_its_ack_is_named_and_replaced() {
 #[test]
 fn a_put_whose_deals_have_run_out_since_it_was_killed_does_not_say_stored() {
     let world = World::new(1);
-    let (owner, line) = (world.user("owner"), "put file --total 1 --every 1min --for 1min --yes");
+    let (owner, line) = (world.user("owner"), "put file --own-deals --total 1 --every 1min --for 1min --yes");
     owner.write("file", data(1000));
     kill_after_deposits(&world, &owner, line, 1);
     world.pass(&world.deals());
@@ -295,7 +297,7 @@ fn a_killed_audit_in_place_is_finished() {
 fn a_withdrawal_whose_receipt_never_comes_is_reported_all_the_same() {
     let world = World::new(1);
     let (owner, tap) = (world.user("owner"), Tap::new(&world.runtime, &world.url));
-    owner.put("file", 1000, "--total 1 --every 1min --for 5min");
+    owner.put_own("file", 1000, "--total 1 --every 1min --for 5min");
     owner.run("rm file").ok();
     world.pass(&world.deals());
     tap.set(|what, _| match what {

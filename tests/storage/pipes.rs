@@ -42,7 +42,7 @@ fn a_folder_goes_out_as_an_archive_that_tar_reads() {
     let world = World::new(1);
     let owner = world.user("owner");
     grow(&owner.path("tree"), 2, &mut rand::SeedableRng::seed_from_u64(9));
-    owner.run("put tree --total 1 --yes").ok();
+    owner.run("put tree --own-deals --total 1 --yes").ok();
     let archive = owner.command("get tree -o -", &[]).output().unwrap().stdout;
     assert!(archive.len().is_multiple_of(512) && archive.ends_with(&[0; 1024]));
     owner.write("archive.tar", archive);

@@ -10,9 +10,9 @@ fn the_card_alone_runs_every_command_on_a_node_that_limits_logs() {
     let (tap, first) = (Tap::new(&world.runtime, &world.url), world.stranger("first"));
     let card = first.run(&format!("init --rpc-url {}", tap.url)).ok().stdout;
     assert!(card.contains("31337") && card.contains(&world.audit.to_string()) && card.contains(&tap.url), "{card}");
-    first.put("old", 20_000, "--needed 1 --total 2");
+    first.put_own("old", 20_000, "--needed 1 --total 2");
     world.mine(700);
-    first.put("new", 10, "--needed 1 --total 2");
+    first.put_own("new", 10, "--needed 1 --total 2");
     tap.set(|what, request| {
         let block = |key: &str| u64::from_str_radix(&request["params"][0][key].as_str().unwrap()[2..], 16).unwrap();
         let too_wide = what == "eth_getLogs" && block("toBlock") - block("fromBlock") >= 100;
@@ -36,7 +36,7 @@ fn the_card_alone_runs_every_command_on_a_node_that_limits_logs() {
     for line in ["status", "renew old --for 1d", "repair --verify", "rm new", "withdraw"] {
         second.run(line).ok();
     }
-    second.put("newer", 5, "--total 1");
+    second.put_own("newer", 5, "--total 1");
 
     // The first home's cache is behind, and then damaged.
     assert!(first.run("ls").ok().stdout.contains("newer"));
@@ -70,7 +70,7 @@ fn the_secret_is_private_and_never_replaced() {
 fn status_fails_on_a_stalled_chain_and_before_an_expiry() {
     let world = World::new(1);
     let (tap, owner) = (Tap::new(&world.runtime, &world.url), world.user("owner"));
-    owner.put("file", 10, "--total 1 --every 1min --for 20min --window 10s --strikes 20");
+    owner.put_own("file", 10, "--total 1 --every 1min --for 20min --window 10s --strikes 20");
     owner.run("status").ok();
 
     let mut old = world.rpc("eth_getBlockByNumber", serde_json::json!(["latest", false]));

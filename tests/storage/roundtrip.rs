@@ -18,7 +18,7 @@ fn every_size_comes_back(needed: usize, total: usize) {
     let world = World::new(total);
     let owner = world.user("owner");
     for size in sizes(needed) {
-        owner.put(&format!("f{size}"), size, &format!("--needed {needed} --total {total}"));
+        owner.put_own(&format!("f{size}"), size, &format!("--needed {needed} --total {total}"));
         owner.assert_restores(&format!("f{size}"), size);
     }
 }
@@ -43,7 +43,7 @@ fn every_two_of_four() {
     let world = World::new(4);
     let owner = world.user("owner");
     for size in sizes(2) {
-        owner.put(&format!("f{size}"), size, "--needed 2 --total 4");
+        owner.put_own(&format!("f{size}"), size, "--needed 2 --total 4");
     }
     // Each file has one share with each provider, so each pair of providers is each pair of its shares in turn.
     for kept in [[0, 1], [0, 2], [0, 3], [1, 2], [1, 3], [2, 3]] {
@@ -66,7 +66,9 @@ fn a_folder_with_spaces_accents_and_links_comes_back() {
     std::fs::create_dir(owner.path("mes données/nothing here")).unwrap();
     std::fs::set_permissions(owner.path("mes données/run"), PermissionsExt::from_mode(0o750)).unwrap();
     symlink("../elsewhere", owner.path("mes données/link")).unwrap();
-    owner.run_with("put --yes --needed 1 --total 2", &["mes données/", "--every", "1 day", "--for", "24h"]).ok();
+    owner
+        .run_with("put --yes --own-deals --needed 1 --total 2", &["mes données/", "--every", "1 day", "--for", "24h"])
+        .ok();
     assert!(owner.run("ls").ok().stdout.contains("mes données/"));
 
     // The second spelling is the one that macOS gives.
@@ -87,7 +89,7 @@ fn a_folder_with_spaces_accents_and_links_comes_back() {
 fn get_neither_overwrites_unasked_nor_leaves_its_folder() {
     let world = World::new(1);
     let owner = world.user("owner");
-    owner.put("file", 100, "--total 1 --as ../../escape");
+    owner.put_own("file", 100, "--total 1 --as ../../escape");
     owner.write("precious", "mine");
     owner.run("get ../../escape -o precious").fails(1, "--force");
     assert_eq!(owner.read("precious"), b"mine");
@@ -101,7 +103,7 @@ fn put_shows_the_price_and_asks() {
     let world = World::new(2);
     let owner = world.user("owner");
     owner.write("file", "text");
-    let answer = |answer| Ran::of(&mut owner.command("put file --total 2 --needed 1", &[]), answer);
+    let answer = |answer| Ran::of(&mut owner.command("put file --own-deals --total 2 --needed 1", &[]), answer);
 
     let asked = answer("n\n").fails(1, "none of it was paid").stderr;
     for words in
@@ -110,14 +112,14 @@ fn put_shows_the_price_and_asks() {
         assert!(asked.contains(words), "{words}: {asked}");
     }
     answer("").fails(1, "--yes");
-    owner.run("put file --total 2 --yes --max-cost 5gwei").fails(1, "more than --max-cost");
-    owner.run("put file --yes").fails(1, "only 2 can take one; lower --total (and --needed)");
-    owner.run("put file --total 2 --needed 3").fails(2, "--needed");
+    owner.run("put file --own-deals --total 2 --yes --max-cost 5gwei").fails(1, "more than --max-cost");
+    owner.run("put file --own-deals --yes").fails(1, "only 2 can take one; lower --total (and --needed)");
+    owner.run("put file --own-deals --total 2 --needed 3").fails(2, "--needed");
     let bare = owner.run("put file --every 30 --json").fails(2, "needs a unit").json();
     assert!(bare["error"].as_str().unwrap().starts_with("invalid value '30'"), "{bare}");
     owner.run("put file --for 6m").fails(2, "minutes or months");
-    owner.run("put file --total 2 --every 1s --window 1h").fails(2, "--window must be");
-    owner.run("put missing --total 2").fails(1, "missing: No such file");
+    owner.run("put file --own-deals --total 2 --every 1s --window 1h").fails(2, "--window must be");
+    owner.run("put missing --own-deals --total 2").fails(1, "missing: No such file");
     assert!(world.all_deals().is_empty() && world.providers.iter().all(|provider| provider.shares().is_empty()));
 
     answer("y\n").ok();
@@ -133,6 +135,6 @@ fn put_takes_the_cheapest_providers_that_have_room() {
     world.add_provider("--price 3ether");
     world.add_provider("--price 0 --capacity 1kB");
     let cheap = world.add_provider("--price 0.01ether").account;
-    let file = world.user("owner").put("file", 100_000, "--total 1");
+    let file = world.user("owner").put_own("file", 100_000, "--total 1");
     assert_eq!(world.holder(&file["shares"][0]).account, cheap);
 }

@@ -91,11 +91,11 @@ fn tell(seed: u64) {
     let account = story.owner.account();
     let terms = "--needed 2 --total 3 --every 200s --for 800s --yes";
     story.owner.write("kept", data(30_000));
-    story.run(&format!("put kept {terms}"));
+    story.run(&format!("put kept --own-deals {terms}"));
     let first_share = story.owner.shares("kept").remove(0);
     let damaged = story.world.holder(&first_share).data();
     story.owner.write("removed", data(20_000));
-    story.run(&format!("put removed {terms}"));
+    story.run(&format!("put removed --own-deals {terms}"));
     story.audit_until(story.world.block() + 250);
     story.run("renew kept --for 400s --yes");
 

@@ -70,7 +70,7 @@ fn no_path_name_or_argument_forges_a_line_or_turns_the_text_around() {
     owner.write(&format!("folder/{turned}"), "text");
     let elsewhere = Home::at(owner.path(forged));
     let runs = [
-        owner.run_with("put folder --total 1 --yes --as", &[turned]).ok(),
+        owner.run_with("put folder --own-deals --total 1 --yes --as", &[turned]).ok(),
         owner.run("ls").ok(),
         owner.run("ls --json").ok(),
         owner.run("status").ok(),
@@ -79,7 +79,7 @@ fn no_path_name_or_argument_forges_a_line_or_turns_the_text_around() {
         owner.run_with("get", &[turned, "-o", forged]).ok(),
         owner.run_with("get", &[turned, "-o", forged]).fails(1, "x\\nerror"),
         owner.run_with("get", &[turned, "-o", "out", "--path", &format!("{forged}/absent")]).fails(1, ""),
-        owner.run_with("put --total 1", &[&format!("absent{forged}")]).fails(1, "No such file"),
+        owner.run_with("put --own-deals --total 1", &[&format!("absent{forged}")]).fails(1, "No such file"),
         owner.run_with("put folder --every", &[forged]).fails(2, ""),
         owner.run_with("", &[forged]).fails(2, ""),
         owner.run_with("init --secret-file", &[&format!("absent{forged}")]).fails(1, ""),

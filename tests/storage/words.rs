@@ -11,7 +11,7 @@ fn what_has_run_out_shows_its_grace_and_is_called_lost_only_when_its_providers_s
     let mut world = World::new(0);
     world.add_provider("--grace 10d");
     let (owner, terms) = (world.user("owner"), "--total 1 --every 200s --for 400s");
-    owner.put("own", 1000, terms);
+    owner.put_own("own", 1000, terms);
     owner.run(&format!("vault create {terms} --yes")).ok();
     owner.put("object", 1000, "");
     assert!(owner.run("status").ok().stdout.starts_with("all is well with the vault and 1 other file"));
@@ -49,7 +49,7 @@ fn a_dry_run_and_a_refusal_give_the_price_and_a_limit_is_consent() {
     let world = World::new(1);
     world.mine(300);
     let owner = world.user("owner");
-    for (name, flags) in [("own", "--total 1"), ("object", "")] {
+    for (name, flags) in [("own", "--own-deals --total 1"), ("object", "")] {
         owner.write(name, data(1_000_000));
         let (sent, shares) = (world.nonce(&owner), world.providers[0].shares().len());
         let put = |more: &str| owner.run(&format!("put {name} {flags} {more}"));
@@ -96,7 +96,7 @@ fn a_proxy_that_answers_for_a_provider_does_not_make_a_file_lost() {
     let tap = Tap::new(&world.runtime, "");
     tap.point_at(&world.add_provider(&format!("--url {}", tap.url)).url);
     let owner = world.user("owner");
-    owner.put("own", 1000, "--total 1 --every 200s --for 200s");
+    owner.put_own("own", 1000, "--total 1 --every 200s --for 200s");
     world.audit_until(world.block() + 600, &[]);
     tap.set(|_, _| Verdict::Status(404));
     assert!(!owner.run("status").fails(1, "if they come back").stdout.contains("it is lost"));

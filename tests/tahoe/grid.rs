@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use holdfast_chain::abi::Terms;
-use holdfast_owner::TahoeCapability;
+use holdfast_owner::adapters::TahoeCapability;
 use holdfast_testkit::TahoeGrid;
 use serde_json::Value;
 

@@ -2,15 +2,11 @@
 
 use clap::{Parser, Subcommand};
 
-use crate::commands::{
-    archive, audit, check, deals, demo, deploy, devnet, get, init, list, maintain, manual, offer, plain, plan,
-    provider, providers, put, repair, restic, status, tahoe, vault,
-};
+use crate::commands::*;
 use crate::home::Globals;
 
 const EXAMPLES: &str = "Examples:
   holdfast init
-  holdfast vault create
   holdfast put photos/ taxes.pdf
   holdfast restic -- backup Documents/
   holdfast maintain --keep-for 1y --max-cost 0.5ether";
@@ -31,10 +27,10 @@ pub enum Command {
   holdfast init --rpc-url https://node.example
   holdfast init --secret-file card.txt")]
     Init(init::Args),
-    /// Keep all your files under one deal with each provider
+    /// Make the vault before there is anything to store, or replace one that is lost
     #[command(subcommand)]
     Vault(vault::Command),
-    /// Store files or folders with providers
+    /// Store files or folders in the vault, and make the vault if there is none
     #[command(after_help = "Examples:
   holdfast put photos/ taxes.pdf --dry-run
   holdfast put project/ --exclude target/ --skip-errors
@@ -68,13 +64,13 @@ pub enum Command {
     Repair(repair::Args),
     /// Keep the vault or a file for longer, with no upload
     #[command(after_help = "Examples:\n  holdfast renew --for 1y")]
-    Renew(archive::RenewArgs),
+    Renew(renew::Args),
     /// Remove files; their providers then delete them
     #[command(after_help = "Examples:\n  holdfast rm photos taxes.pdf")]
-    Rm(archive::RmArgs),
+    Rm(remove::Args),
     /// Collect compensation and refunds
     #[command(after_help = "Examples:\n  holdfast withdraw")]
-    Withdraw(archive::WithdrawArgs),
+    Withdraw(withdraw::Args),
     /// List the providers with their prices and records, and choose among them
     #[command(after_help = "Examples:\n  holdfast providers\n  holdfast providers --avoid https://store.example")]
     Providers(providers::Args),

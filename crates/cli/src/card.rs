@@ -3,7 +3,8 @@
 use alloy::primitives::Address;
 use anyhow::{Context, bail};
 use holdfast_owner::Secret;
-use serde_json::{Value, json};
+use serde::Serialize;
+use serde_json::Value;
 use url::Url;
 use zeroize::Zeroizing;
 
@@ -112,6 +113,17 @@ fn words_after<'a>(text: &'a str, label: &str) -> impl Iterator<Item = &'a str> 
     words.take_while(|word| *word != "-").map(|word| word.trim_matches('`'))
 }
 
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct PrintedCard<'a> {
+    secret: &'a str,
+    account: Address,
+    chain_id: Option<u64>,
+    contract: Option<Address>,
+    rpc_url: &'a Option<Url>,
+    more_rpc_urls: &'a [Url],
+}
+
 pub fn print_card(secret: &Secret, home: &Home, json: bool) {
     let phrase = secret.reveal();
     let account = secret.signer().address();
@@ -126,20 +138,20 @@ pub fn print_card(secret: &Secret, home: &Home, json: bool) {
            node:      {}\n\n\
          Write this down, and keep it away from this machine. It is all that restores your files,\n\
          and whoever has the secret can read them and spend the account's money.\n\n\
-         Next, `holdfast vault create` chooses providers for all that you will store.",
+         Next, `holdfast put` stores a file or a folder, and shows the price first.",
         *phrase,
         known(config.chain_id.map(|id| id.to_string())),
         known(config.contract.map(|address| address.to_string())),
         known(config.nodes().iter().map(Url::to_string).reduce(|all, url| format!("{all} {url}"))),
     );
-    let value = json!({
-        "secret": *phrase,
-        "account": account,
-        "chainId": config.chain_id,
-        "contract": config.contract,
-        "rpcUrl": config.rpc_url,
-        "moreRpcUrls": config.more_rpc_urls,
-    });
+    let value = PrintedCard {
+        secret: &phrase,
+        account,
+        chain_id: config.chain_id,
+        contract: config.contract,
+        rpc_url: &config.rpc_url,
+        more_rpc_urls: &config.more_rpc_urls,
+    };
     output::result(json, &value, &text);
 }
 
@@ -158,8 +170,7 @@ mod tests {
         assert_eq!(card.nodes.iter().map(Url::as_str).collect::<Vec<_>>(), ["http://node:1/", "http://b/"]);
         assert_eq!(card.contract, None);
 
-        let json =
-            json!({ "secret": phrase, "chainId": 5, "contract": null, "rpcUrl": "a:1", "moreRpcUrls": ["http://b"] });
+        let json = serde_json::json!({ "secret": phrase, "chainId": 5, "contract": null, "rpcUrl": "a:1", "moreRpcUrls": ["http://b"] });
         let card = Card::parse(&json.to_string()).unwrap();
         assert_eq!((card.chain_id, card.contract, card.nodes.len()), (Some(5), None, 2));
     }

@@ -2,8 +2,9 @@
 
 use alloy::primitives::Address;
 use holdfast_chain::abi::Listing;
+use holdfast_owner::Preferences;
 
-use crate::home::{self, Globals, Home};
+use crate::home::{self, Config, Globals, Home};
 use crate::output::usage;
 
 #[derive(clap::Args)]
@@ -28,57 +29,61 @@ fn accounts(text: &str, listings: &[Listing]) -> Result<Vec<Address>, String> {
     Ok(there.map(|listing| listing.provider).collect())
 }
 
-impl Choosing {
-    /// One of these flags that was given.
-    pub fn given(&self) -> Option<&'static str> {
-        [("--provider", &self.provider), ("--avoid", &self.avoid)]
-            .into_iter()
-            .find(|it| !it.1.is_empty())
-            .map(|it| it.0)
-    }
-
-    /// The home, with these choices saved in it.
-    pub async fn remember(&self, globals: &Globals) -> anyhow::Result<Home> {
-        let mut home = Home::open(globals)?;
-        self.apply(&mut home).await?;
-        self.save(&home).map(|()| home)
-    }
-
-    pub fn save(&self, home: &Home) -> anyhow::Result<()> {
-        if self.given().is_some() { home.save() } else { Ok(()) }
-    }
-
-    /// Adds them to the settings of `home`, and returns the providers that were chosen.
-    pub async fn apply(&self, home: &mut Home) -> anyhow::Result<Vec<Address>> {
-        if self.given().is_none() {
-            return Ok(Vec::new());
-        }
-        let listings = home.contract().await?.listings().await?;
+/// The accounts that the values of `flag` name. Each must be listed and stand for one account, unless it is to be avoided.
+pub async fn resolve(home: &Home, flag: &str, texts: &[String]) -> anyhow::Result<Vec<Address>> {
+    let listings = if texts.is_empty() { Vec::new() } else { home.contract().await?.listings().await? };
+    let mut all = Vec::new();
+    for (number, text) in (1..).zip(texts) {
         // The text is not repeated, since a slip may be a secret.
-        let resolve = |flag: &str, texts: &[String]| -> anyhow::Result<Vec<Address>> {
-            let mut all = Vec::new();
-            for (number, text) in (1..).zip(texts) {
-                let wrong = |why: String| usage(format!("{flag} number {number}: {why}; see `holdfast providers`"));
-                let found = accounts(text, &listings).map_err(wrong)?;
-                let is_listed = |account: &Address| listings.iter().any(|listing| listing.provider == *account);
-                match (flag, &found[..]) {
-                    ("--avoid", [_, ..]) => all.extend(found),
-                    (_, [only]) if is_listed(only) => all.push(*only),
-                    (_, [_, _, ..]) => return Err(wrong("several accounts list that URL, so name one".to_owned())),
-                    _ => return Err(wrong("the directory does not list it".to_owned())),
-                }
-            }
-            Ok(all)
-        };
-        let (chosen, avoided) = (resolve("--provider", &self.provider)?, resolve("--avoid", &self.avoid)?);
+        let wrong = |why: &str| usage(format!("{flag} number {number}: {why}; see `holdfast providers`"));
+        match (flag, &accounts(text, &listings).map_err(|why| wrong(&why))?[..]) {
+            ("--avoid", found @ [_, ..]) => all.extend(found),
+            (_, [only]) if listings.iter().any(|listing| listing.provider == *only) => all.push(*only),
+            (_, [_, _, ..]) => return Err(wrong("several accounts list that URL, so name one")),
+            _ => return Err(wrong("the directory does not list it")),
+        }
+    }
+    Ok(all)
+}
+
+fn add(config: &mut Config, Preferences { chosen, avoided, .. }: &Preferences) {
+    for (list, added) in [(&mut config.chosen, chosen), (&mut config.avoided, avoided)] {
+        list.retain(|account| !chosen.contains(account) && !avoided.contains(account));
+        list.extend(added);
+    }
+}
+
+/// Saves the choices that `home` was opened with. Its settings are read again, since a command may run for hours.
+pub fn save(home: &Home, globals: &Globals) -> anyhow::Result<()> {
+    let mut latest = Home::open(globals)?;
+    add(&mut latest.config, &home.named);
+    if home.named.newly_named.is_empty() { Ok(()) } else { latest.save() }
+}
+
+impl Choosing {
+    /// The home with these choices, which this very command must follow. They are not saved yet.
+    pub async fn home(&self, globals: &Globals) -> anyhow::Result<Home> {
+        let mut home = Home::open(globals)?;
+        let chosen = resolve(&home, "--provider", &self.provider).await?;
+        let avoided = resolve(&home, "--avoid", &self.avoid).await?;
         if let Some(both) = chosen.iter().find(|account| avoided.contains(account)) {
             return Err(usage(format!("{both} is named by both --provider and --avoid; leave one out")));
         }
-        for (list, added) in [(&mut home.config.chosen, &chosen), (&mut home.config.avoided, &avoided)] {
-            list.retain(|account| !chosen.contains(account) && !avoided.contains(account));
-            list.extend(added);
-        }
-        Ok(chosen)
+        let new = |named: &[Address], known: &[Address]| {
+            named.iter().filter(|it| !known.contains(it)).copied().collect::<Vec<_>>()
+        };
+        let newly_named = [new(&chosen, &home.config.chosen), new(&avoided, &home.config.avoided)].concat();
+        home.named = Preferences { required: chosen.clone(), newly_named, chosen, avoided };
+        add(&mut home.config, &home.named);
+        Ok(home)
+    }
+
+    /// The home with these choices saved in it, for a repair, which takes another provider rather than fail.
+    pub async fn remember(&self, globals: &Globals) -> anyhow::Result<Home> {
+        let mut home = self.home(globals).await?;
+        save(&home, globals)?;
+        home.named.required.clear();
+        Ok(home)
     }
 }
 

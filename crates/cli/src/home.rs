@@ -9,7 +9,7 @@ use alloy::providers::{Provider, RootProvider};
 use anyhow::{Context, bail};
 use holdfast_chain::{Contract, DEVNET_AUDIT};
 use holdfast_formats::{Version, atomic, shown};
-use holdfast_owner::{Owner, Preferences, Secret};
+use holdfast_owner::{Owner, OwnerSettings, Preferences, Secret};
 use serde::{Deserialize, Serialize};
 use url::Url;
 use zeroize::Zeroizing;
@@ -113,8 +113,8 @@ impl Config {
 pub struct Home {
     pub folder: PathBuf,
     pub config: Config,
-    /// The providers that this very command must use.
-    pub required: Vec<Address>,
+    /// The providers that this very command has named, and those of them that `config` did not have like that before.
+    pub named: Preferences,
     globals: Globals,
 }
 
@@ -131,7 +131,7 @@ impl Home {
                     .with_context(|| format!("{} is unusable; delete it, and run `holdfast init`", shown(&path)))?
             }
         };
-        Ok(Self { folder, config, required: Vec::new(), globals: globals.clone() })
+        Ok(Self { folder, config, named: Default::default(), globals: globals.clone() })
     }
 
     pub fn save(&self) -> anyhow::Result<()> {
@@ -188,17 +188,22 @@ impl Home {
     }
 
     /// For a command that pays nothing.
-    pub async fn owner(&self) -> anyhow::Result<(Owner, Contract)> {
-        let (secret, contract) = (self.secret()?, self.contract().await?);
-        Ok((self.owner_with(secret, contract.clone(), Arc::default())?, contract))
+    pub async fn owner(&self) -> anyhow::Result<Owner> {
+        self.owner_with(self.secret()?, self.contract().await?, Arc::default())
     }
 
     pub fn owner_with(&self, secret: Secret, contract: Contract, console: Arc<Console>) -> anyhow::Result<Owner> {
-        let mut preferences = Preferences::default();
-        (preferences.chosen, preferences.avoided) = (self.config.chosen.clone(), self.config.avoided.clone());
-        preferences.required.clone_from(&self.required);
-        let owner = Owner::new(secret, contract, &self.folder.join("cache"), console)?;
-        Ok(owner.with_provider_urls(&self.globals.provider_url).with_preferences(preferences))
+        let preferences = Preferences {
+            chosen: self.config.chosen.clone(),
+            avoided: self.config.avoided.clone(),
+            ..self.named.clone()
+        };
+        let settings = OwnerSettings {
+            cache: self.folder.join("cache"),
+            provider_urls: self.globals.provider_url.clone(),
+            preferences,
+        };
+        Ok(Owner::new(secret, contract, settings, console)?)
     }
 }
 

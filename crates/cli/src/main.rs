@@ -20,15 +20,11 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 use holdfast_formats::escaped;
-use holdfast_owner::Error;
 
 use arguments::{Cli, Command};
-use commands::{
-    archive, audit, check, deals, demo, deploy, devnet, get, init, list, maintain, manual, offer, plain, plan,
-    provider, providers, put, repair, restic, status, tahoe, vault,
-};
+use commands::*;
 use home::Globals;
-use output::Failure;
+use output::{ErrorReport, Failure};
 
 async fn run(command: Command, globals: &Globals) -> anyhow::Result<()> {
     match command {
@@ -47,9 +43,9 @@ async fn run(command: Command, globals: &Globals) -> anyhow::Result<()> {
         Command::Maintain(args) => maintain::run(args, globals).await,
         Command::Providers(args) => providers::run(args, globals).await,
         Command::Repair(args) => repair::run(args, globals).await,
-        Command::Renew(args) => archive::renew(args, globals).await,
-        Command::Rm(args) => archive::remove(args, globals).await,
-        Command::Withdraw(args) => archive::withdraw(args, globals).await,
+        Command::Renew(args) => renew::run(args, globals).await,
+        Command::Rm(args) => remove::run(args, globals).await,
+        Command::Withdraw(args) => withdraw::run(args, globals).await,
         Command::Provider(command) => provider::run(command, globals).await,
         Command::Tag(args) => plain::tag(&args, globals.json),
         Command::Prove(args) => plain::prove(&args, globals.json),
@@ -66,8 +62,8 @@ async fn run(command: Command, globals: &Globals) -> anyhow::Result<()> {
     }
 }
 
-fn say_error(message: &str) {
-    output::say(&serde_json::json!({ "error": message }).to_string());
+fn say_error(error: &str) {
+    output::result(true, &ErrorReport { error: error.to_owned(), ..ErrorReport::default() }, "");
 }
 
 fn parse() -> Cli {
@@ -103,15 +99,10 @@ async fn main() -> ExitCode {
         output::warn(&format!("error: {message}"));
         match failure {
             _ if !globals.json => {}
-            Some(Failure::Paying { fields, .. }) => {
-                let mut value = fields.clone();
-                value["error"] = message.into();
-                output::say(&value.to_string());
-            }
+            Some(Failure::Paying(report)) => output::result(true, report, ""),
             _ => say_error(&message),
         }
     }
-    let usage = matches!(failure, Some(Failure::Usage(_)))
-        || matches!(error.downcast_ref(), Some(Error::OutOfRange { .. } | Error::BadPattern(_)));
-    ExitCode::from(if usage { 2 } else { 1 })
+    let is_usage = matches!(failure, Some(Failure::Usage(_))) || error.downcast_ref().is_some_and(remedy::is_usage);
+    ExitCode::from(if is_usage { 2 } else { 1 })
 }

@@ -3,33 +3,45 @@
 use std::io::Write;
 use std::time::Duration;
 
-use alloy::primitives::Address;
+use alloy::primitives::U256;
 use holdfast_formats::escaped;
 pub use holdfast_owner::count;
+use holdfast_owner::{Proposal, json};
+use serde::Serialize;
 
 /// An error that decides the exit status, and what is printed, by itself.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
 pub enum Failure {
     /// The result was printed, and it is bad news. Exit status 1.
+    #[error("see the output")]
     Reported,
     /// The arguments do not make sense together. Exit status 2.
+    #[error("{0}")]
     Usage(String),
-    /// A command that pays failed. Its JSON has these `fields` beside the message. Exit status 1.
-    Paying { message: String, fields: serde_json::Value },
+    /// A command that pays failed. Exit status 1.
+    #[error("{}", .0.error)]
+    Paying(Box<ErrorReport>),
     /// Another program has ended with this status, and has said why.
+    #[error("see the output")]
     Exit(u8),
 }
 
-impl std::fmt::Display for Failure {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self {
-            Self::Reported | Self::Exit(_) => f.write_str("see the output"),
-            Self::Usage(message) | Self::Paying { message, .. } => f.write_str(message),
-        }
-    }
+/// A failure, as `--json` prints it.
+#[derive(Debug, Default, Serialize)]
+pub struct ErrorReport {
+    pub error: String,
+    /// What the command had deposited by then.
+    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "json::text_or_null")]
+    pub paid: Option<U256>,
+    /// The price that was not accepted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub price: Option<Proposal>,
 }
 
-impl std::error::Error for Failure {}
+/// How a command ends whose result has been printed.
+pub fn exit_unless(is_fine: bool) -> anyhow::Result<()> {
+    if is_fine { Ok(()) } else { Err(Failure::Reported.into()) }
+}
 
 pub fn usage(problem: impl ToString) -> anyhow::Error {
     Failure::Usage(problem.to_string()).into()
@@ -57,8 +69,8 @@ pub fn warn(line: &str) {
 }
 
 /// Prints a command's result: `value` if `json`, and `text` if not.
-pub fn result(json: bool, value: &serde_json::Value, text: &str) {
-    say(&if json { value.to_string() } else { text.to_owned() });
+pub fn result(json: bool, value: &impl Serialize, text: &str) {
+    say(&if json { serde_json::to_string(value).expect("a report has only string keys") } else { text.to_owned() });
 }
 
 /// Escapes whatever in `text` could drive a terminal, except line breaks. JSON keeps its meaning.
@@ -83,11 +95,6 @@ pub fn row<const N: usize>(cells: [&dyn ToString; N]) -> Vec<String> {
     cells.iter().map(|cell| escaped(&cell.to_string())).collect()
 }
 
-/// An address for JSON, as web3.py demands it. Fields that were released in lower case stay so.
-pub fn checksummed(address: Address) -> String {
-    address.to_checksum(None)
-}
-
 pub fn size(bytes: u64) -> String {
     indicatif::BinaryBytes(bytes).to_string()
 }
@@ -108,6 +115,10 @@ pub fn duration(duration: Duration) -> String {
         (true, 0) => "0s".to_owned(),
         (true, milliseconds) => format!("{milliseconds}ms"),
     }
+}
+
+pub fn duration_or_dash(time: Option<Duration>) -> String {
+    time.map_or("-".to_owned(), duration)
 }
 
 /// `1,234,567`.

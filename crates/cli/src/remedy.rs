@@ -2,15 +2,16 @@
 
 use holdfast_chain::Error as Chain;
 use holdfast_formats::shown;
-use holdfast_owner::{Error as Owner, Kind, Setting};
+use holdfast_owner::{
+    ContractOwnerError, DataError, Error as Owner, FileError, GroupName, HistoryError, InputError, Kind, MarketError,
+    NameError, Setting, VaultError,
+};
 use holdfast_provider::Error as Provider;
 
 /// An error and its causes, each said once, with the remedy at the end of its first line.
 pub fn explain(error: &anyhow::Error) -> String {
-    if let Some(Owner::OutOfRange { setting, allowed }) = error.downcast_ref()
-        && let Some(flag) = flag(*setting)
-    {
-        return format!("{flag} must be {allowed}");
+    if let Some(error @ Owner::OutOfRange { .. }) = error.downcast_ref() {
+        return explain_owners(error);
     }
     let message = error.chain().skip(1).map(ToString::to_string).fold(error.to_string(), |message, cause| {
         if message.contains(&cause) { message } else { format!("{message}: {cause}") }
@@ -23,9 +24,22 @@ pub fn explain(error: &anyhow::Error) -> String {
     remedy.map_or(message.clone(), |remedy| advise(&message, &remedy))
 }
 
-/// The same for an error that is only lent.
+/// The same for an owner's error.
 pub fn explain_owners(error: &Owner) -> String {
+    if let Owner::OutOfRange { setting, allowed } = error {
+        return format!("{} must be {allowed}", flag(*setting));
+    }
     for_owner(error).map_or(error.to_string(), |remedy| advise(&error.to_string(), &remedy))
+}
+
+/// Whether the command line is to blame.
+pub fn is_usage(error: &Owner) -> bool {
+    matches!(
+        error,
+        Owner::OutOfRange { .. }
+            | Owner::Input(InputError::BadPattern(_) | InputError::SeveralWithOwnDeals)
+            | Owner::Vault(VaultError::OtherTerms { .. })
+    )
 }
 
 /// `message`, whose further lines are details, with `remedy` after its first.
@@ -34,8 +48,8 @@ pub fn advise(message: &str, remedy: &str) -> String {
     format!("{first}; {remedy}{details}")
 }
 
-fn flag(setting: Setting) -> Option<&'static str> {
-    Some(match setting {
+fn flag(setting: Setting) -> &'static str {
+    match setting {
         Setting::Total => "--total",
         Setting::Needed => "--needed",
         Setting::Every => "--every",
@@ -43,88 +57,149 @@ fn flag(setting: Setting) -> Option<&'static str> {
         Setting::Window => "--window",
         Setting::Samples => "--samples",
         Setting::Strikes => "--strikes",
-        _ => return None,
-    })
+        Setting::PenaltyFactor => "--penalty-factor",
+        Setting::Provider => "--provider",
+        Setting::Avoid => "--avoid",
+    }
 }
 
 const FULL_NODE: &str = "give --rpc-url a node that keeps all logs, once: the home remembers what it finds";
 
 fn for_owner(error: &Owner) -> Option<String> {
     let remedy = match error {
-        Owner::Chain(error) => for_chain(error)?,
-        Owner::Partial { cause, .. } => return for_owner(cause),
-        Owner::Secret(_) => "compare it with the recovery card",
-        Owner::SourceChanged(_) => {
-            "try again when nothing writes to it, or have `put` leave it out with --exclude or --skip-errors"
+        Owner::History(HistoryError::Vanished { cache, .. }) | Owner::Vault(VaultError::Vanished(cache)) => {
+            return Some(format!("check --rpc-url; if that is gone for good, delete {}", shown(cache)));
         }
-        Owner::Unreadable { .. } => "leave it out with --exclude or --exclude-from, or pass --skip-errors",
-        Owner::BadPattern(_) => "put a backslash before a bracket or a brace that stands for itself",
-        Owner::StreamTooLong => "save it to a file, or use `holdfast restic -- backup --stdin`",
-        Owner::OutputNotAFile(_) => "choose another -o, or redirect the output of -o -",
-        Owner::NotAFolder(_) => "leave out --path",
-        Owner::NoSuchPath { .. } => "`holdfast ls NAME` lists its paths",
-        Owner::NotStreamable(_) => "give -o a path",
-        Owner::NoSuchFile(_) => "`holdfast ls` lists the names",
-        Owner::NameTaken(_) => "choose another name with --as, or `holdfast rm` it first",
-        Owner::OutputExists(_) => "choose another -o, or pass --force to replace a file",
-        Owner::TooFewProviders { .. } => "lower --total (and --needed), or wait for more providers",
-        Owner::TooFewShares { .. } => "try again when more providers are back",
-        Owner::Funds { .. } => "fund it, or run `holdfast withdraw`",
-        Owner::BadName { .. } | Owner::NoUsableName(_) | Owner::NameIsCapability => "choose a name with --as",
-        Owner::AuditedAs(_) => "leave out --as",
-        Owner::NotFileOrFolder(_) => "save it to a file, or pipe it into `holdfast put - --as NAME`",
-        Owner::IsFolder(_) => "audit each file in it",
-        Owner::ShareTooLarge => "raise --needed, or split the data",
-        Owner::OnlyAudited { kind: Kind::Tahoe, .. } => {
+        Owner::Vault(VaultError::OtherTerms { setting, .. }) => {
+            return Some(format!("leave out {}, or use `put --own-deals`", flag(*setting)));
+        }
+        Owner::Input(error) => for_input(error)?,
+        Owner::File(error) => for_file(error)?,
+        Owner::Name(error) => for_name(error),
+        Owner::Market(error) => for_market(error)?,
+        Owner::Data(error) => for_data(error)?,
+        Owner::Vault(error) => for_vault(error)?,
+        Owner::History(HistoryError::Incomplete) => FULL_NODE,
+        Owner::History(HistoryError::Stalled(_)) => "check the node and this machine's clock",
+        Owner::History(HistoryError::NewerDeals) => "update this one",
+        Owner::ContractOwner(error) => for_contract_owner(error),
+        Owner::Chain(error) => for_chain(error)?,
+        Owner::OutOfRange { .. } | Owner::Io(_) => return None,
+    };
+    Some(remedy.to_owned())
+}
+
+fn for_input(error: &InputError) -> Option<&'static str> {
+    use InputError::*;
+    Some(match error {
+        Secret(_) => "compare it with the recovery card",
+        BadName | NoUsableName(_) | NameIsCapability => "choose a name with --as",
+        NameTwice(_) => "put one of them by itself, with --as",
+        BadPattern(_) => "put a backslash before a bracket or a brace that stands for itself",
+        SeveralWithOwnDeals => "put each by itself, or leave out --own-deals",
+        ShareTooLarge => "raise --needed, or split the data",
+        PortableProofsOnly => "if the file is encrypted or public, say so with --encrypted-or-public",
+        ProviderUnclear(_) => "give --provider the account or URL of a listed one",
+        NothingToStore | Capability(_) => return None,
+    })
+}
+
+fn for_file(error: &FileError) -> Option<&'static str> {
+    use FileError::*;
+    Some(match error {
+        Changed(_) => "try again when nothing writes to it, or have `put` leave it out with --exclude or --skip-errors",
+        Unreadable { .. } => "leave it out with --exclude or --exclude-from, or pass --skip-errors",
+        NotFileOrFolder(_) => "save it to a file, or pipe it into `holdfast put - --as NAME`",
+        IsFolder(_) => "audit each file in it",
+        StreamTooLong => "save it to a file, or use `holdfast restic -- backup --stdin`",
+        OutputExists(_) => "choose another -o, or pass --force to replace a file",
+        OutputNotEmpty(_) => "choose another -o",
+        OutputNotAFile(_) => "choose another -o, or redirect the output of -o -",
+        NotAFileName(_) => "give -o a whole path",
+        NotStreamable(_) => "give -o a path",
+        Io { .. } => return None,
+    })
+}
+
+fn for_name(error: &NameError) -> &'static str {
+    use NameError::*;
+    match error {
+        Unknown(_) => "`holdfast ls` lists the names",
+        Taken(_) => "choose another name with --as, or `holdfast rm` it first",
+        AuditedAs(_) => "leave out --as",
+        OnlyAudited { kind: Kind::Tahoe, .. } => {
             "`tahoe get` fetches it; to mend it, run `tahoe check --verify --repair`, then `holdfast tahoe` again"
         }
-        Owner::OnlyAudited { .. } => "fetch or mend it there, and put it under audit again if it has changed",
-        Owner::NotAFileName(_) => "give -o a whole path",
-        Owner::OutputNotEmpty(_) => "choose another -o",
-        Owner::PortableProofsOnly => "if the file is encrypted or public, say so with --encrypted-or-public",
-        Owner::ProviderNotListed(_) | Owner::ProviderUnclear(_) => "give --provider the account or URL of a listed one",
-        Owner::Expired(_) => "`holdfast renew` it first",
-        Owner::TooLate => "try again when the chain is less busy",
-        Owner::Overtaken(_) => "look at `holdfast status`, and run this again if it is still needed",
-        Owner::HistoryIncomplete => FULL_NODE,
-        Owner::NoVault => "`holdfast vault create` makes one",
-        Owner::VaultExists => "`holdfast status` shows it",
-        Owner::DeploymentTooOld => "a vault needs a new one from `holdfast deploy`, with providers that serve it",
-        Owner::VaultExpired => "run `holdfast renew --for TIME` first, while its providers still keep it",
-        Owner::VaultKept(_) => "if it is gone for good, answer yes or pass --replace",
-        Owner::CatalogOutOfReach { .. } => {
+        OnlyAudited { .. } => "fetch or mend it there, and put it under audit again if it has changed",
+        InVault(_) => "leave out the name",
+        IsRepository(_) => "restore from it with `holdfast restic -- restore`",
+        NotAFolder(_) => "leave out --path",
+        NoSuchPath { .. } => "`holdfast ls NAME` lists its paths",
+    }
+}
+
+fn for_market(error: &MarketError) -> Option<&'static str> {
+    use MarketError::*;
+    Some(match error {
+        TooFewProviders { .. } => "lower --total (and --needed), or wait for more providers",
+        TooFewSlots { .. } => "try again when more providers are back, or run `holdfast repair --verify`",
+        NamedProviderUnable(_) => "name another with --provider, or try again later",
+        Funds { .. } => "fund it, or run `holdfast withdraw`",
+        CannotAsk => "pass --max-cost or --yes before the --",
+        TooLate => "try again when the chain is less busy",
+        Overtaken(_) | TermChanged => "look at `holdfast status`, and run this again if it is still needed",
+        RepositoryChanged => "run it again, and let only one run write at a time",
+        Refused { .. } | Declined(_) => return None,
+    })
+}
+
+fn for_data(error: &DataError) -> Option<&'static str> {
+    use DataError::*;
+    Some(match error {
+        TooFewShares { .. } => "try again when more providers are back",
+        TooFewAnswer { .. } => "`holdfast check` shows which",
+        PackOutOfReach { .. } => {
+            "try again when more providers are back, or pass --give-up-lost to `renew` or `repair --verify` if they are gone"
+        }
+        Expired(GroupName::Vault) => "run `holdfast renew --for TIME` first, while its providers still keep it",
+        Expired(_) => "`holdfast renew` it first",
+        OutOfReach(_) => "renew it if they come back, and otherwise it is lost",
+        Lost(GroupName::Vault) => "`holdfast vault create --replace` makes a new one",
+        Lost(_) => "`holdfast rm` takes it off the list",
+        WrongHash => return None,
+    })
+}
+
+fn for_vault(error: &VaultError) -> Option<&'static str> {
+    use VaultError::*;
+    Some(match error {
+        Missing => "`holdfast put` makes one",
+        Exists => "`holdfast status` shows it",
+        ContractTooOld => {
+            "`put --own-deals` works on it, and a vault needs a new one from `holdfast deploy`, with providers that serve it"
+        }
+        NotReplaced(_) => "if it is gone for good, answer yes or pass --replace",
+        CatalogOutOfReach(_) => {
             "try again when one is back, or name one with --provider-url; if none has it, the vault is lost, and \
              `holdfast vault create` replaces it"
         }
-        Owner::BadCatalog(_) => "check --rpc-url; if the vault is gone for good, `holdfast vault create` replaces it",
-        Owner::NewerCatalog | Owner::NewerDeals => "update this one",
-        Owner::CatalogFull => "remove some objects, and store many small files as one folder",
-        Owner::RosterFull { .. } => "`holdfast maintain` merges them",
-        Owner::TooFewSlots { .. } => "try again when more providers are back, or run `holdfast repair --verify`",
-        Owner::PackOutOfReach { .. } => {
-            "try again when more providers are back, or pass --give-up-lost to `renew` or `repair --verify` if they are gone"
-        }
-        Owner::NameTwice(_) => "put one of them by itself, with --as",
-        Owner::Lost(_) => "`holdfast rm` takes it off the list",
-        Owner::OutOfReach(_) => "renew it if they come back, and otherwise it is lost",
-        Owner::VaultLost => "`holdfast vault create --replace` makes a new one",
-        Owner::IsRepository(_) => "restore from it with `holdfast restic -- restore`",
-        Owner::RepositoryChanged => "run it again, and let only one run write at a time",
-        Owner::TooFewAnswer { .. } => "`holdfast check` shows which",
-        Owner::Stalled(_) => "check the node and this machine's clock",
-        Owner::NamedProviderUnable { .. } => "name another with --provider, or try again later",
-        Owner::KeyNotAccepted { .. } => "check --owner, and have its isValidSignature accept that account (ERC-1271)",
-        Owner::OwnerHoldsNothing(_) => "send it some of what the deposit will be paid in",
-        Owner::NotNegotiated(_) | Owner::TooFewNegotiated { .. } => {
+        BadCatalog(_) => "check --rpc-url; if the vault is gone for good, `holdfast vault create` replaces it",
+        NewerCatalog => "update this one",
+        CatalogFull => "remove some objects, and store many small files as one folder",
+        RosterFull { .. } => "`holdfast maintain` merges them",
+        Vanished(_) | OtherTerms { .. } => return None,
+    })
+}
+
+fn for_contract_owner(error: &ContractOwnerError) -> &'static str {
+    use ContractOwnerError::*;
+    match error {
+        KeyNotAccepted { .. } => "check --owner, and have its isValidSignature accept that account (ERC-1271)",
+        HoldsNothing(_) => "send it some of what the deposit will be paid in",
+        NotNegotiated(_) | TooFewNegotiated { .. } => {
             "have the contract negotiate with the terms and the memo, or run `holdfast offer` again for new ones"
         }
-        Owner::InVault(_) => "leave out the name",
-        Owner::Vanished { cache, .. } => {
-            return Some(format!("check --rpc-url; if they are gone for good, delete {}", shown(cache)));
-        }
-        _ => return None,
-    };
-    Some(remedy.to_owned())
+    }
 }
 
 fn for_chain(error: &Chain) -> Option<&'static str> {
@@ -174,12 +249,16 @@ mod tests {
 
     #[test]
     fn the_remedy_follows_the_cause_and_comes_before_the_details() {
-        let error = Owner::TooFewProviders { wanted: 3, found: 2, refusals: "\n  one".to_owned() };
+        let error = Owner::Market(MarketError::TooFewProviders {
+            wanted: 3,
+            found: 2,
+            refusals: holdfast_owner::Details(vec!["one".to_owned()]),
+        });
         assert!(
             explain(&error.into())
                 .ends_with("can take one; lower --total (and --needed), or wait for more providers\n  one")
         );
         let broke = Owner::Chain(Chain::InsufficientFunds(Default::default()));
-        assert!(explain(&Owner::Partial { funded: 1, cause: broke.into() }.into()).ends_with("; send it more ether"));
+        assert!(explain(&broke.into()).ends_with("; send it more ether"));
     }
 }

@@ -1,84 +1,83 @@
-//! An owner on one contract. Its commands are in `command`.
+//! An owner on one contract: its keys, its node, its home, and what it has paid.
 
-use std::path::Path;
+use std::collections::HashMap;
+use std::path::PathBuf;
 use std::sync::Arc;
 
-use alloy::primitives::Address;
+use alloy::primitives::{Address, B256, U256};
 use holdfast_chain::{Contract, Sender};
 use holdfast_formats::Audience;
+use parking_lot::Mutex;
+use url::Url;
 
-use crate::keys::Keys;
-use crate::local::Local;
-use crate::proposal::Deposits;
-use crate::remote::{Clients, Remote};
-use crate::signatory::Signatory;
-use crate::{Deposited, Error, Preferences, Secret, Selection, Ui};
+use crate::base::{Error, Keys, Preferences, Secret, StateFolder, Ui};
+use crate::transfer::{Clients, Remote, RequestSigner};
 
-/// Someone who keeps files with providers.
+/// What a home and its flags say to an [`Owner`].
+#[derive(Clone, Debug, Default)]
+pub struct OwnerSettings {
+    /// The folder for caches.
+    pub cache: PathBuf,
+    /// Where else to look for the vault's providers, for when the directory no longer lists them.
+    pub provider_urls: Vec<Url>,
+    /// Who gets new shares.
+    pub preferences: Preferences,
+}
+
+/// Someone who keeps files with providers. Make one for each command: a limit on cost covers all that it deposits.
 #[derive(Clone)]
 pub struct Owner {
+    /// The deployment.
+    pub contract: Contract,
     pub(crate) keys: Arc<Keys>,
-    pub(crate) contract: Contract,
     pub(crate) sender: Sender,
-    pub(crate) local: Local,
+    pub(crate) state: StateFolder,
     pub(crate) ui: Arc<dyn Ui>,
-    pub(crate) deposits: Arc<Deposits>,
-    pub(crate) provider_urls: Arc<[String]>,
-    pub(crate) selection: Arc<Selection>,
-    pub(crate) preferences: Arc<Preferences>,
-    /// What had been deposited when a command began that takes several sessions, and has one limit for them all.
-    pub(crate) counts_from: Option<Deposited>,
-    pub(crate) signer: Arc<Signatory>,
+    pub(crate) settings: Arc<OwnerSettings>,
+    pub(crate) signer: Arc<RequestSigner>,
+    /// The deposits that were sent, by deal, each with whether it was seen mined.
+    deposits: Arc<Mutex<HashMap<B256, (U256, bool)>>>,
     http: Clients,
 }
 
+/// What an [`Owner`] has deposited since it was made, in the contract's asset.
+#[derive(Clone, Copy, Debug)]
+pub struct Deposited {
+    /// In how many deals.
+    pub deals: usize,
+    /// How much.
+    pub amount: U256,
+    /// What it has sent besides, without seeing it mined.
+    pub unconfirmed: U256,
+}
+
 impl Owner {
-    /// The owner of `secret` on `contract`, with its caches under `cache`.
-    pub fn new(secret: Secret, contract: Contract, cache: &Path, ui: Arc<dyn Ui>) -> Result<Self, Error> {
+    /// The owner of `secret` on `contract`.
+    pub fn new(secret: Secret, contract: Contract, settings: OwnerSettings, ui: Arc<dyn Ui>) -> Result<Self, Error> {
         let signer = secret.signer();
-        let folder = cache.join(format!("{}-{:x}-{:x}", contract.chain_id, contract.address, signer.address()));
+        let folder =
+            settings.cache.join(format!("{}-{:x}-{:x}", contract.chain_id, contract.address, signer.address()));
         Ok(Self {
             sender: Sender::new(contract.node.clone(), contract.chain_id, signer.clone()),
             keys: Arc::new(Keys::of(secret, signer.address())),
+            signer: Arc::new(RequestSigner::of(signer)),
+            state: StateFolder { folder },
+            settings: settings.into(),
             deposits: Arc::default(),
-            provider_urls: Arc::default(),
-            selection: Arc::default(),
-            preferences: Arc::default(),
-            counts_from: None,
-            signer: Arc::new(Signatory::of(signer)),
             http: Clients::new()?,
-            local: Local { folder },
             contract,
             ui,
         })
     }
 
-    /// Also looks for the vault's providers at `urls`, for when the directory no longer lists them.
-    pub fn with_provider_urls(self, urls: &[url::Url]) -> Self {
-        Self { provider_urls: urls.iter().map(ToString::to_string).collect(), ..self }
-    }
-
-    /// Follows `preferences` wherever it chooses providers.
-    pub fn with_preferences(self, preferences: Preferences) -> Self {
-        Self { preferences: preferences.into(), ..self }
-    }
-
-    /// Leaves out of what it stores what `selection` says.
-    pub fn with_selection(self, selection: Selection) -> Self {
-        Self { selection: selection.into(), ..self }
-    }
-
-    /// For a command that takes several sessions: what they all deposit counts against one limit.
-    pub(crate) fn with_one_limit(&self) -> Self {
-        Self { counts_from: Some(self.deposited()), ..self.clone() }
-    }
-
-    /// With this secret, and the account of `contract`. It cannot send for that account, so only an `Agent` holds it.
-    pub(crate) async fn acting_for(&self, contract: Address) -> Result<Self, Error> {
+    /// This secret with the account of `contract`, whose `isValidSignature` must accept the secret's own account.
+    ///
+    /// It can upload and download for the contract, which sends its own transactions.
+    pub async fn acting_for(&self, contract: Address) -> Result<Self, Error> {
         Ok(Self {
             signer: self.signer.acting_for(contract, &self.contract).await?.into(),
             keys: Keys::of(self.keys.secret.clone(), contract).into(),
-            local: Local { folder: self.local.folder.join(format!("for-{contract:x}")) },
+            state: StateFolder { folder: self.state.folder.join(format!("for-{contract:x}")) },
             ..self.clone()
         })
     }
@@ -90,7 +89,22 @@ impl Owner {
 
     /// What its commands have deposited, whether or not they succeeded.
     pub fn deposited(&self) -> Deposited {
-        self.deposits.total()
+        let deposits = self.deposits.lock();
+        let amounts = |mined: bool| deposits.values().filter(move |(_, is_mined)| *is_mined == mined).map(|it| it.0);
+        Deposited { deals: amounts(true).count(), amount: amounts(true).sum(), unconfirmed: amounts(false).sum() }
+    }
+
+    /// What counts against a limit: all that it has deposited, or may have.
+    pub(crate) fn paid(&self) -> U256 {
+        self.deposits.lock().values().map(|(amount, _)| *amount).sum()
+    }
+
+    pub(crate) fn note_deposit(&self, deal: B256, amount: U256, is_mined: bool) {
+        self.deposits.lock().insert(deal, (amount, is_mined));
+    }
+
+    pub(crate) fn forget_deposit(&self, deal: B256) {
+        self.deposits.lock().remove(&deal);
     }
 
     pub(crate) fn remote(&self, provider: Address, url: &str) -> Remote {

@@ -131,6 +131,12 @@ impl Home {
         self.run(&format!("put {name} --yes --json {flags}")).ok().json()
     }
 
+    /// The same with deals of its own.
+    #[track_caller]
+    pub fn put_own(&self, name: &str, length: usize, flags: &str) -> Value {
+        self.put(name, length, &format!("--own-deals {flags}"))
+    }
+
     /// Asserts that `name` comes back as it was put.
     #[track_caller]
     pub fn assert_restores(&self, name: &str, length: usize) -> Ran {

@@ -176,7 +176,7 @@ impl World {
     /// Runs `test` with an owner whose files get deals of their own, and with one who has a vault. Each is at 2 of 3,
     /// given the flags for `put` that come with it.
     pub fn with_each_kind(&self, test: impl Fn(&Home, &str)) {
-        test(&self.user("own-deals"), "--needed 2 --total 3 --yes");
+        test(&self.user("own-deals"), "--own-deals --needed 2 --total 3 --yes");
         let owner = self.user("in-vault");
         owner.run("vault create --needed 2 --total 3 --yes").ok();
         test(&owner, "--yes");

@@ -71,6 +71,46 @@ pub fn interrupted(world: &World, owner: &Home, line: &str, meanwhile: impl FnOn
     (process.wait().success(), process.output())
 }
 
+/// Runs `line`, and kills it when its commit is mined and it has not heard so.
+fn kill_after_its_commit(world: &World, owner: &Home, line: &str) {
+    let node = Tap::new(&world.runtime, &world.url);
+    let mut is_sent = false;
+    node.set(move |_, request| {
+        let verdict = if is_sent { Verdict::Hang } else { Verdict::Pass };
+        is_sent |= sends::<reviseCall>(request);
+        verdict
+    });
+    let before = world.deals().len();
+    let _killed_when_dropped = Process::spawn(&mut owner.command(&format!("{line} --rpc-url {}", node.url), &[]));
+    wait_for("the commit", || (world.deals().len() > before).then_some(()));
+}
+
+#[test]
+fn a_killed_removal_that_is_run_again_spares_a_file_of_the_same_name() {
+    let mut world = World::new(0);
+    let provider = tapped_provider(&mut world);
+    let owner = owner_of_vault(&world, "--total 1");
+    owner.put("file", 1000, "");
+    // A home that cannot read the catalog does not know that the name is taken.
+    provider.set(|what, _| if what.starts_with("GET /v1/shares") { Verdict::Status(404) } else { Verdict::Pass });
+    world.twin(&owner, &world.url).put_own("file", 2000, "--total 1");
+    provider.clear();
+
+    kill_after_its_commit(&world, &owner, "rm file");
+    owner.run("rm file").ok();
+    owner.assert_restores("file", 2000);
+}
+
+#[test]
+fn a_killed_renewal_is_not_bought_twice_although_other_commits_came_in_between() {
+    let world = World::new(1);
+    let owner = owner_of_vault(&world, "--total 1");
+    kill_after_its_commit(&world, &owner, "renew --for 2000s --yes");
+    owner.put("backup", 1000, "");
+    owner.run("renew --for 2000s --yes").ok();
+    assert_eq!(world.deals().last().map(|deal| deal.opens(deal.rounds)), Some(world.deals()[0].opens(30)));
+}
+
 #[test]
 fn a_command_that_is_run_again_neither_uploads_nor_renews_twice() {
     let mut world = World::new(0);
@@ -87,15 +127,7 @@ fn a_command_that_is_run_again_neither_uploads_nor_renews_twice() {
     assert_eq!(*counted.borrow(), 1, "more than the catalog was uploaded");
     owner.assert_restores("file", 500_000);
 
-    let mut is_sent = false;
-    node.set(move |_, request| {
-        let verdict = if is_sent { Verdict::Hang } else { Verdict::Pass };
-        is_sent |= sends::<reviseCall>(request);
-        verdict
-    });
-    let renewing = Process::spawn(&mut owner.command(&format!("renew --for 2000s --yes --rpc-url {}", node.url), &[]));
-    wait_for("the renewal", || (world.deals().len() == 3).then_some(()));
-    drop(renewing);
+    kill_after_its_commit(&world, &owner, "renew --for 2000s --yes");
     assert!(owner.run("renew --for 2000s --yes").ok().stderr.contains("had renewed") && world.deals().len() == 3);
     owner.run("renew --for 2000s --yes").ok();
     assert_eq!(world.deals().last().map(|deal| deal.opens(deal.rounds)), Some(world.deals()[0].opens(40)));

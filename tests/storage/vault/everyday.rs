@@ -60,18 +60,19 @@ fn files_with_deals_of_their_own_go_on_beside_a_vault() {
     let world = World::new(2);
     let (owner, terms) = (world.stranger("owner"), "--total 2 --every 200s --for 4000s --yes");
     let card = owner.run(&format!("init --rpc-url {}", world.url)).ok().stdout;
-    assert!(card.lines().last().unwrap().contains("holdfast vault create"));
+    assert!(card.lines().last().unwrap().contains("holdfast put"));
     for name in ["first", "second", "third", "packed"] {
         owner.write(name, data(1000));
     }
-    assert!(!owner.run(&format!("put first {terms}")).ok().stderr.contains("vault create"));
-    assert!(owner.run(&format!("put second {terms}")).ok().stderr.contains("vault create"));
-    owner.run("put third packed").fails(2, "vault create");
+    for name in ["first", "second"] {
+        assert!(owner.run(&format!("put {name} --own-deals {terms}")).ok().stderr.contains("in a vault"));
+    }
+    owner.run("put third packed --own-deals").fails(2, "only into a vault");
     owner.run("renew --for 1d").fails(2, "there is no vault");
 
     owner.run(&format!("vault create {terms}")).ok();
     owner.run(&format!("vault create {terms} --replace")).fails(1, "has a vault on this contract already");
-    owner.run("put packed --every 1h").fails(2, "leave out --every, or pass --own-deals");
+    owner.run("put packed --every 1h").fails(2, "leave out --every, or use `put --own-deals`");
     owner.run("put first --yes").fails(1, "is stored already");
     owner.run("put packed --yes").ok();
     owner.run(&format!("put packed --own-deals {terms}")).fails(1, "is stored already");
@@ -99,7 +100,8 @@ fn a_deployment_from_before_vaults_says_so() {
         Process::spawn(&mut owner.command("devnet --port 0 --block-time 0 --data-dir chain --providers 3", &[]));
     let url = node.wait_for_line("Listening on");
     owner.run(&format!("vault create --total 3 --yes --rpc-url {url}")).fails(1, "a new one from `holdfast deploy`");
-    owner.run(&format!("put card.txt --total 3 --yes --rpc-url {url}")).ok();
+    owner.run(&format!("put card.txt --total 3 --yes --rpc-url {url}")).fails(1, "--own-deals");
+    owner.run(&format!("put card.txt --own-deals --total 3 --yes --rpc-url {url}")).ok();
 }
 
 #[test]

@@ -4,6 +4,7 @@ mod card;
 mod chains;
 mod commits;
 mod everyday;
+mod first_put;
 mod providers;
 mod restic;
 mod restic_protocol;

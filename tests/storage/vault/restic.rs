@@ -193,7 +193,7 @@ fn the_price_is_asked_on_the_terminal_and_standard_input_stays_restics() {
 #[test]
 fn what_is_missing_is_named_and_a_password_of_ones_own_is_used() {
     let world = World::new(1);
-    world.user("owner").restic("init").fails(1, "holdfast vault create");
+    world.user("owner").restic("init").fails(1, "lower --total");
     let owner = owner_of_vault(&world, "--total 1");
     Ran::of(owner.restic_command("--yes", "init").env("PATH", &owner.folder), "").fails(1, "apt install restic");
     owner.restic("init --repo elsewhere").fails(2, "the repository is the vault");

@@ -19,7 +19,7 @@ fn a_year_in_which_providers_die_lose_shares_and_retire_ends_with_every_byte() {
     let mut world = World::new(6);
     world.mine(300);
     let owner = world.user("owner");
-    owner.put("own", 200_000, "--needed 1 --total 2 --every 200s --for 2400s");
+    owner.put_own("own", 200_000, "--needed 1 --total 2 --every 200s --for 2400s");
     owner.run("vault create --needed 2 --total 3 --every 200s --for 2400s --yes").ok();
     let vault_key = world.deals().pop().unwrap().key();
     owner.put("large", 900_000, "");
@@ -180,7 +180,7 @@ fn lose_a_share_every_night(spares: usize) {
 fn a_renewal_that_one_provider_refuses_buys_nothing_more_from_the_others() {
     let mut world = World::new(1);
     let (tap, owner) = (super::tapped_provider(&mut world), world.user("owner"));
-    owner.put("own", 1000, "--needed 1 --total 2 --every 200s --for 2000s");
+    owner.put_own("own", 1000, "--needed 1 --total 2 --every 200s --for 2000s");
     tap.set(|what, _| if what == "POST /v1/quotes" { Verdict::Status(422) } else { Verdict::Pass });
     for _ in 0..5 {
         owner.run("maintain --keep-for 6000s").fails(1, "renewed");
@@ -193,7 +193,7 @@ fn a_renewal_that_one_provider_refuses_buys_nothing_more_from_the_others() {
 fn a_renewal_that_the_owner_declined_is_not_bought_later() {
     let world = World::new(1);
     let owner = world.user("owner");
-    owner.put("own", 1000, "--total 1 --every 200s --for 2000s");
+    owner.put_own("own", 1000, "--total 1 --every 200s --for 2000s");
     owner.run("renew own --for 200000s --max-cost 1wei").fails(1, "--max-cost");
     let before = world.block();
     owner.run("maintain --keep-for 6000s").ok();
@@ -221,7 +221,7 @@ fn max_cost_limits_all_the_renewals_of_a_run_together() {
     let world = World::new(1);
     world.mine(300);
     let owner = world.user("owner");
-    ["one", "two"].iter().for_each(|name| drop(owner.put(name, 1000, "--total 1 --every 200s --for 2400s")));
+    ["one", "two"].iter().for_each(|name| drop(owner.put_own(name, 1000, "--total 1 --every 200s --for 2400s")));
     let maintain = |limit: u128| owner.run(&format!("maintain --json --keep-for 24000s --max-cost {limit}wei"));
     let each: u128 = maintain(1).fails(1, "not accepted").json()["price"]["deposit"].as_str().unwrap().parse().unwrap();
     let renewed = |ran: crate::support::Ran| ran.json()["renewed"].as_array().unwrap().len();

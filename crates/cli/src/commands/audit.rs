@@ -2,13 +2,15 @@
 
 use std::path::PathBuf;
 
-use holdfast_owner::Holding;
+use holdfast_owner::Purchase;
+use holdfast_owner::adapters::{ProviderCopy, audit};
 
-use super::archive::report_deals;
-use crate::console::Paying;
-use crate::home::Globals;
+use super::purchase::summary;
+use crate::console::{Console, Paying};
+use crate::home::{Globals, Home};
 use crate::payer::Payer;
-use crate::terms::PlanArgs;
+use crate::terms::{PlanArgs, Shares};
+use crate::{choosing, output};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -33,13 +35,13 @@ pub struct Args {
 }
 
 pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
-    let if_refused = "check --path, and that its copy is the same";
-    let payer = Payer::open(globals, |contract| args.paying.console(contract), if_refused).await?;
-    let mut holding = Holding::default();
-    (holding.provider, holding.path, holding.encrypted_or_public) =
-        (args.provider, args.path, args.encrypted_or_public);
-    let file = payer.owner.audit(&args.file, args.name.as_deref(), &holding, &args.terms.plan()).await;
-    let file = file.map_err(|error| payer.fail(error))?;
-    report_deals("auditing", &file, &payer.asset, globals.json);
+    let home = Home::open(globals)?;
+    let payer =
+        Payer::open(&home, &args.paying, Console::default(), "check --path, and that its copy is the same").await?;
+    let provider = choosing::resolve(&home, "--provider", args.provider.as_slice()).await?.pop();
+    let copy = ProviderCopy { provider, path: args.path, encrypted_or_public: args.encrypted_or_public };
+    let file = audit(&payer.owner, &args.file, args.name.as_deref(), &copy, &args.terms.plan(Shares::default())).await;
+    let purchase = Purchase::WithOwnDeals(file.map_err(|error| payer.fail(error))?);
+    output::result(globals.json, &purchase, &summary("auditing", &purchase));
     Ok(())
 }

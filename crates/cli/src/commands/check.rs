@@ -1,10 +1,10 @@
 //! `holdfast check`.
 
-use holdfast_owner::{Check, Checked, ShareCheck, Verdict};
-use serde_json::{Value, json};
+use holdfast_owner::ops::{self, GroupCheck, ShareCheck, Verdict};
+use serde::Serialize;
 
 use crate::home::{Globals, Home};
-use crate::output::{self, Failure, checksummed, count, row, table};
+use crate::output::{self, count, row, table};
 use crate::remedy::explain_owners;
 use crate::signals::interruptible;
 
@@ -20,19 +20,24 @@ pub struct Args {
     read_data: bool,
 }
 
-pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
-    let (owner, _) = Home::open(globals)?.owner().await?;
-    let checked = interruptible(async { Ok(owner.check(args.name.as_deref(), args.read_data).await?) }).await?;
-    let Checked { checks, omissions, .. } = checked;
-    let (is_fine, omissions): (_, Vec<String>) =
-        (omissions.is_empty() && checks.iter().all(Check::is_fine), omissions.iter().map(explain_owners).collect());
+#[derive(Serialize)]
+struct PrintedCheck {
+    healthy: bool,
+    checks: Vec<GroupCheck>,
+    omissions: Vec<String>,
+}
 
-    let mut parts: Vec<String> = checks.iter().map(describe).collect();
+pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
+    let owner = Home::open(globals)?.owner().await?;
+    let report = interruptible(async { Ok(ops::check(&owner, args.name.as_deref(), args.read_data).await?) }).await?;
+    let healthy = report.is_fine();
+    let omissions: Vec<String> = report.omissions.iter().map(explain_owners).collect();
+
+    let mut parts: Vec<String> = report.checks.iter().map(describe).collect();
     parts.extend(omissions.iter().map(|omission| format!("not everything was checked: {omission}")));
     let text = if parts.is_empty() { "nothing is stored".to_owned() } else { parts.join("\n") };
-    let checks: Value = checks.iter().map(check_json).collect();
-    output::result(globals.json, &json!({ "healthy": is_fine, "checks": checks, "omissions": omissions }), &text);
-    if is_fine { Ok(()) } else { Err(Failure::Reported.into()) }
+    output::result(globals.json, &PrintedCheck { healthy, checks: report.checks, omissions }, &text);
+    output::exit_unless(healthy)
 }
 
 fn some_of(names: &[String]) -> String {
@@ -40,8 +45,9 @@ fn some_of(names: &[String]) -> String {
     names.iter().take(NAMES_SHOWN).cloned().chain(more).collect::<Vec<_>>().join(", ")
 }
 
-fn describe(check: &Check) -> String {
-    let (noun, total) = (if check.is_vault { "slot" } else { "share" }, check.shares.len());
+fn describe(check: &GroupCheck) -> String {
+    let noun = if check.in_vault { "slot" } else { "share" };
+    let total = check.shares.len();
     let margin = match (check.can_lose, &check.out_of_reach[..]) {
         (Some(0), _) => "the loss of one more provider could lose it".to_owned(),
         (Some(spare), _) => format!("{} could be lost", count(spare.into(), "more provider")),
@@ -50,47 +56,20 @@ fn describe(check: &Check) -> String {
     };
     let line = |share: &ShareCheck| {
         let of = if share.objects.is_empty() { String::new() } else { format!(" ({})", some_of(&share.objects)) };
-        let why = match (share.problem.as_deref(), share.verdict) {
-            (Some(problem), _) => problem,
-            (None, Verdict::Unchecked) => "it is too old to give proofs",
-            (None, _) => "it was never given a share",
-        };
-        let url = share.provider.as_ref().map_or("-", |(_, url)| url);
-        row([
-            &format!("  {noun} {}", share.index),
-            &format!("{:?}", share.verdict).to_lowercase(),
-            &url,
-            &format!("{why}{of}"),
-        ])
+        let why = format!("{}{of}", share.problem.as_deref().unwrap_or("it was never given a share"));
+        let verdict = format!("{:?}", share.verdict).to_lowercase();
+        row([&format!("  {noun} {}", share.index), &verdict, &share.url.as_deref().unwrap_or("-"), &why])
     };
     let bad: Vec<_> = check.shares.iter().filter(|share| share.verdict != Verdict::Ok).map(line).collect();
-    let heading =
-        format!("{}: {} of {total} {noun}s passed, {} needed; {margin}", check.name, total - bad.len(), check.needed);
+    let heading = format!(
+        "{}: {} of {total} {noun}s passed, {} needed; {margin}",
+        check.name,
+        total - bad.len(),
+        check.coding.needed
+    );
     match check.can_lose {
         _ if bad.is_empty() => heading,
         Some(_) => format!("{heading}\n{}\n  if that lasts, run `holdfast repair --verify`", table(&bad)),
         None => format!("{heading}\n{}", table(&bad)),
     }
-}
-
-fn check_json(check: &Check) -> Value {
-    let share = |share: &ShareCheck| {
-        json!({
-            "index": share.index,
-            "provider": share.provider.as_ref().map(|(account, _)| checksummed(*account)),
-            "url": share.provider.as_ref().map(|(_, url)| url),
-            "state": share.verdict,
-            "problem": share.problem,
-            "objects": share.objects,
-        })
-    };
-    json!({
-        "name": check.name,
-        "inVault": check.is_vault,
-        "needed": check.needed,
-        "total": check.shares.len(),
-        "canLose": check.can_lose,
-        "outOfReach": check.out_of_reach,
-        "shares": check.shares.iter().map(share).collect::<Value>(),
-    })
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use alloy::primitives::Address;
 use holdfast_formats::{escaped, shown};
-use holdfast_owner::Error;
+use holdfast_owner::{Error, ops};
 use serde_json::json;
 
 use crate::home::{self, Globals, Home};
@@ -31,33 +31,27 @@ pub struct Args {
 }
 
 pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
-    let (is_stream, part) = (args.output.as_os_str() == "-", args.path.unwrap_or_default());
+    let is_stream = args.output.as_os_str() == "-";
+    let part = args.path.unwrap_or_default();
     if is_stream && globals.json {
         return Err(usage("standard output takes the content; leave out --json"));
     }
     if is_stream && std::io::stdout().is_terminal() && !args.force {
         return Err(usage("the content could drive the terminal; send it to a file or a pipe, or pass --force"));
     }
-    let (owner, _) = Home::open(globals)?.owner().await?;
-    let agent = if let Some(contract) = args.owner { Some(owner.agent_of(contract).await?) } else { None };
+    let mut owner = Home::open(globals)?.owner().await?;
+    if let Some(contract) = args.owner {
+        owner = owner.acting_for(contract).await?;
+    }
     if is_stream {
-        let written = match agent {
-            Some(agent) => agent.get_stream(&args.name, &part, std::io::stdout()).await,
-            None => owner.get_stream(&args.name, &part, std::io::stdout()).await,
-        };
-        return match written {
+        return match ops::get_stream(&owner, &args.name, &part, std::io::stdout()).await {
             // A reader that has gone, such as `head`, is no failure.
             Err(Error::Io(error)) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
             written => Ok(written?),
         };
     }
-    let restore = async {
-        Ok(match agent {
-            Some(agent) => agent.get_part(&args.name, &part, &args.output, args.force).await?,
-            None => owner.get_part(&args.name, &part, &args.output, args.force).await?,
-        })
-    };
-    let path = interruptible(restore).await?;
+    let path =
+        interruptible(async { Ok(ops::get(&owner, &args.name, &part, &args.output, args.force).await?) }).await?;
     let value = json!({ "name": args.name, "path": path.to_string_lossy() });
     let of = if part.as_os_str().is_empty() { String::new() } else { format!("{} of ", shown(&part)) };
     output::result(globals.json, &value, &format!("restored {of}{} to {}", escaped(&args.name), shown(&path)));

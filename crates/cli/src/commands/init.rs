@@ -1,11 +1,12 @@
 //! `holdfast init`: the secret and its recovery card.
 
 use std::path::PathBuf;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use alloy::primitives::{Address, U256};
 use alloy::providers::{Provider, RootProvider};
 use anyhow::bail;
+use backon::{ConstantBuilder, Retryable};
 use holdfast_chain::{Asset, Contract, Error};
 use holdfast_formats::shown;
 use holdfast_owner::Secret;
@@ -17,6 +18,7 @@ use crate::output::warn;
 /// What a new account gets on a development node.
 const DEVELOPMENT_FUNDS: u128 = 10_000 * 10_u128.pow(18);
 const STARTING_TIME: Duration = Duration::from_secs(60);
+const PAUSE: Duration = Duration::from_millis(300);
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -70,13 +72,9 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
 }
 
 async fn chain_id(node: &RootProvider, patience: Duration) -> Result<u64, Error> {
-    let began = Instant::now();
-    loop {
-        match node.get_chain_id().await.map_err(Error::from) {
-            Err(Error::Unreachable(_)) if began.elapsed() < patience => tokio::time::sleep(patience / 200).await,
-            answer => return answer,
-        }
-    }
+    let pauses = ConstantBuilder::new().with_delay(PAUSE).with_max_times(patience.div_duration_f32(PAUSE) as usize);
+    let ask = async || Ok(node.get_chain_id().await?);
+    ask.retry(pauses).when(|error| matches!(error, Error::Unreachable(_))).await
 }
 
 /// The contract to remember. There may be none yet, on a chain that this account is about to deploy to.

@@ -3,18 +3,14 @@
 use std::path::PathBuf;
 
 use chrono::DateTime;
-use futures::StreamExt;
 use holdfast_formats::shown;
-use holdfast_owner::{EntryKind, Error, FileStatus, FolderEntry, Kind};
-use serde_json::json;
+use holdfast_owner::ops::{self, Inventory, ListedFile};
+use holdfast_owner::{Coding, EntryKind, Error, FolderEntry, Kind, NameError, ShareStatus};
 
-use super::shares::or_dash;
-use super::status::{file_json, what_is_not_listed, why_some_may_be_missing};
-use super::vault::object_json;
+use super::status::what_is_not_listed;
 use crate::home::{Globals, Home};
-use crate::output::{self, Failure, row, size, table};
-
-const DATES_AT_ONCE: usize = 16;
+use crate::output::{self, duration_or_dash, row, size, table};
+use crate::remedy::explain_owners;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -26,68 +22,44 @@ pub struct Args {
 }
 
 pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
-    let (owner, contract) = Home::open(globals)?.owner().await?;
+    let owner = Home::open(globals)?.owner().await?;
     if let Some(name) = &args.name {
-        match owner.list_folder(name, args.path.as_deref().unwrap_or("".as_ref())).await {
-            Err(Error::NotAFolder(_) | Error::OnlyAudited { .. } | Error::IsRepository(_)) if args.path.is_none() => {}
-            entries => {
-                print_entries(&entries?, globals.json);
-                return Ok(());
-            }
+        use NameError::{IsRepository, NotAFolder, OnlyAudited};
+        match ops::list_folder(&owner, name, args.path.as_deref().unwrap_or("".as_ref())).await {
+            Err(Error::Name(NotAFolder(_) | OnlyAudited { .. } | IsRepository(_))) if args.path.is_none() => {}
+            entries => return Ok(entries.map(|entries| print_entries(&entries, globals.json))?),
         }
     }
-    let overview = owner.status(args.name.as_deref()).await?;
-    let dates = futures::stream::iter(&overview.files).map(|file| owner.stored_at(file)).buffered(DATES_AT_ONCE);
-    let files: Vec<(&FileStatus, Option<u64>)> = overview.files.iter().zip(dates.collect::<Vec<_>>().await).collect();
-    let objects = || overview.vault.iter().flat_map(|vault| vault.objects.iter().map(move |object| (vault, object)));
-
-    let problems: Vec<String> = why_some_may_be_missing(&overview);
+    let inventory = ops::list(&owner, args.name.as_deref()).await?;
     if globals.json {
-        let of_file = |(file, date): &(&FileStatus, Option<u64>)| {
-            let mut value = file_json(file, &contract.asset);
-            (value["storedAt"], value["inVault"]) = (json!(date), false.into());
-            value.to_string()
-        };
-        // Piece by piece, since a whole tree of values takes many times the text's memory.
-        let values = objects().map(|(vault, it)| object_json(it, vault).to_string()).chain(files.iter().map(of_file));
-        output::say(&format!("[{}]", values.collect::<Vec<_>>().join(",")));
-        problems.iter().for_each(|problem| output::warn(&format!("error: {problem}")));
+        output::result(true, &inventory, "");
+        inventory.omissions.iter().for_each(|error| output::warn(&format!("error: {}", explain_owners(error))));
     } else {
-        let line = |name: &str, kind, bytes, (healthy, total, needed): (usize, usize, u16), expires_in, date| {
-            let name = format!("{name}{}", if kind == Kind::Folder { "/" } else { "" });
-            row([
-                &size(bytes),
-                &format!("{healthy}/{total} ok, {needed} needed"),
-                &or_dash(expires_in),
-                &day(date),
-                &name,
-            ])
-        };
-        let mut rows = vec![row([&"SIZE", &"SHARES", &"EXPIRES IN", &"STORED (UTC)", &"NAME"])];
-        rows.extend(objects().map(|(vault, it)| {
-            let shares = (it.healthy_shares, vault.slots.len(), vault.needed);
-            line(&it.name, it.kind, it.size, shares, vault.expires_in, Some(it.stored_at))
-        }));
-        rows.extend(files.iter().map(|(it, date)| {
-            line(&it.name, it.kind, it.size, (it.healthy_shares(), it.shares.len(), it.needed), it.expires_in(), *date)
-        }));
-        let parts: Vec<String> =
-            (rows.len() > 1).then(|| table(&rows)).into_iter().chain(what_is_not_listed(&overview)).collect();
-        output::say(&parts.join("\n\n"));
+        output::say(&describe(&inventory));
     }
-    if problems.is_empty() { Ok(()) } else { Err(Failure::Reported.into()) }
+    output::exit_unless(inventory.omissions.is_empty())
+}
+
+fn describe(Inventory { vault, files, omissions }: &Inventory) -> String {
+    let mut rows = vec![row([&"SIZE", &"SHARES", &"EXPIRES IN", &"STORED (UTC)", &"NAME"])];
+    let mut add = |name: &str, kind, bytes, healthy: usize, Coding { needed, total }, expires_in, date: Option<u64>| {
+        let name = format!("{name}{}", if kind == Kind::Folder { "/" } else { "" });
+        let shares = format!("{healthy}/{total} ok, {needed} needed");
+        rows.push(row([&size(bytes), &shares, &duration_or_dash(expires_in), &day(date), &name]));
+    };
+    for (vault, it) in vault.iter().flat_map(|vault| vault.objects.iter().map(move |object| (vault, object))) {
+        add(&it.name, it.kind, it.size, it.healthy_shares.into(), vault.coding, vault.expires_in, Some(it.stored_at));
+    }
+    for ListedFile { status: it, stored_at, .. } in files {
+        add(&it.name, it.kind, it.size, ShareStatus::healthy(&it.shares), it.coding, it.expires_in(), *stored_at);
+    }
+    let list = (rows.len() > 1).then(|| table(&rows));
+    list.into_iter().chain(what_is_not_listed(rows.len() == 1, omissions)).collect::<Vec<_>>().join("\n\n")
 }
 
 fn print_entries(entries: &[FolderEntry], json: bool) {
-    let seconds = FolderEntry::modified;
     if json {
-        let value = |entry: &FolderEntry| {
-            let target = entry.target().map(|target| target.to_string_lossy().into_owned());
-            let (kind, size, mode) = (entry.kind(), entry.size(), entry.mode());
-            json!({ "path": entry.path().to_string_lossy(), "kind": kind, "size": size, "mode": mode, "modified": seconds(entry), "target": target })
-                .to_string()
-        };
-        return output::say(&format!("[{}]", entries.iter().map(value).collect::<Vec<_>>().join(",")));
+        return output::result(true, &entries, "");
     }
     let line = |entry: &FolderEntry| {
         let (bytes, mark) = match (entry.kind(), entry.target()) {
@@ -95,8 +67,8 @@ fn print_entries(entries: &[FolderEntry], json: bool) {
             (_, Some(target)) => ("-".to_owned(), format!(" -> {}", shown(&target))),
             _ => (size(entry.size()), String::new()),
         };
-        let (mode, path) = (entry.mode(), shown(&entry.path()));
-        format!("{mode:04o}  {bytes:>11}  {:16}  {path}{mark}", day(Some(seconds(entry))))
+        let modified = day(Some(entry.modified()));
+        format!("{:04o}  {bytes:>11}  {modified:16}  {}{mark}", entry.mode(), shown(&entry.path()))
     };
     let heading = format!("MODE  {:>11}  {:16}  PATH", "SIZE", "MODIFIED (UTC)");
     output::say(&[heading].into_iter().chain(entries.iter().map(line)).collect::<Vec<_>>().join("\n"));

@@ -3,14 +3,16 @@
 use std::io::IsTerminal;
 use std::time::Duration;
 
-use holdfast_owner::{Maintained, Shortfall, Upkeep};
-use serde_json::{Value, json};
+use alloy::primitives::U256;
+use holdfast_owner::ops::{self, Maintained, Upkeep};
+use holdfast_owner::{Shortfall, json};
+use serde::Serialize;
 
-use super::repair;
+use super::repair::{Outcome, RepairReport};
 use crate::choosing::Choosing;
-use crate::console::Paying;
+use crate::console::{Console, Paying};
 use crate::home::Globals;
-use crate::output::{self, Failure, checksummed, count, warn};
+use crate::output::{self, count, warn};
 use crate::payer::Payer;
 use crate::units;
 
@@ -19,52 +21,67 @@ pub struct Args {
     /// Fill a term up to this once under half of it is left [default: the term that was bought]
     #[arg(long, value_name = "TIME", value_parser = units::period)]
     keep_for: Option<Duration>,
-    /// How long a provider may be absent before it is replaced [default: 1h]
-    #[arg(long, value_name = "TIME", value_parser = units::duration)]
-    patience: Option<Duration>,
+    /// How long a provider may be absent before it is replaced
+    #[arg(long, value_name = "TIME", default_value = "1h", value_parser = units::duration)]
+    patience: Duration,
     #[command(flatten)]
     choosing: Choosing,
     #[command(flatten)]
     paying: Paying,
 }
 
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct UpkeepReport {
+    #[serde(flatten)]
+    repairs: RepairReport,
+    renewed: Vec<String>,
+    merged_packs: usize,
+    #[serde(serialize_with = "json::text")]
+    withdrawn: U256,
+    waiting_for: Vec<String>,
+    low_balances: Vec<Shortfall>,
+    problems: Vec<Outcome>,
+    needs_person: bool,
+}
+
 pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     // cron mails whatever is printed.
-    let console = |contract: &_| Ok(args.paying.upkeep_console(contract)?.quiet(!std::io::stderr().is_terminal()));
+    let console = Console { is_quiet: !std::io::stderr().is_terminal(), ..Console::for_upkeep() };
     let if_refused = "`holdfast providers` shows who could take over; try again when there are more";
-    let payer = Payer::of(&args.choosing.remember(globals).await?, console, if_refused).await?;
-    let mut upkeep = Upkeep::default();
-    (upkeep.keep_for, upkeep.patience) = (args.keep_for, args.patience.unwrap_or(upkeep.patience));
-    let maintained = payer.owner.maintain(&upkeep).await?;
+    let payer = Payer::open(&args.choosing.remember(globals).await?, &args.paying, console, if_refused).await?;
+    let maintained = ops::maintain(&payer.owner, &Upkeep { keep_for: args.keep_for, patience: args.patience }).await?;
 
-    let (needs_a_person, account, paid) = (maintained.needs_a_person(), payer.owner.address(), payer.owner.deposited());
-    let Maintained { repairs, renewed, merged_packs, withdrawn, waiting_for, shortfalls, problems, .. } = maintained;
-    let (mut lines, mut value) = repair::report(repairs, &payer);
+    let needs_person = maintained.needs_a_person();
+    let Maintained { repairs, renewed, merged_packs, withdrawn, waiting_for, shortfalls, problems } = maintained;
+    let paid = payer.owner.deposited().amount;
+    let mut repairs = RepairReport::of(repairs, &payer);
+    let mut lines = repairs.lines.clone();
     lines.extend(renewed.iter().map(|name| format!("renewed {name}")));
     lines.extend((merged_packs > 0).then(|| format!("merged or rewrote {}", count(merged_packs, "pack"))));
-    lines.extend((!paid.amount.is_zero()).then(|| format!("deposited {}", payer.asset.show(paid.amount))));
-    lines.extend((!withdrawn.is_zero()).then(|| format!("withdrew {}", payer.asset.show(withdrawn))));
-
-    let shortfall = |Shortfall { asset, needed, held, .. }: Shortfall| {
-        let (shown_needed, shown_held) = (asset.show(needed), asset.show(held));
+    lines.extend((!paid.is_zero()).then(|| format!("deposited {}", payer.show(paid))));
+    lines.extend((!withdrawn.is_zero()).then(|| format!("withdrew {}", payer.show(withdrawn))));
+    for Shortfall { asset, needed, held } in &shortfalls {
+        let [needed, held] = [*needed, *held].map(|amount| asset.show(amount));
         warn(&format!(
-            "warning: the balance is low: {account} holds {shown_held}, and the next renewal and a month's commits \
-             take about {shown_needed}; fund it"
+            "warning: the balance is low: {} holds {held}, and the next renewal and a month's commits take about \
+             {needed}; fund it",
+            payer.owner.address()
         ));
-        json!({ "token": asset.token.map(checksummed), "needed": needed.to_string(), "held": held.to_string() })
-    };
-    let problem = |(name, error)| {
-        let error = payer.explain(error);
-        warn(&format!("error: {name}: {error}"));
-        json!({ "name": name, "error": error })
-    };
-    value["lowBalances"] = shortfalls.into_iter().map(shortfall).collect::<Value>();
-    value["problems"] = problems.into_iter().map(problem).collect::<Value>();
-    (value["renewed"], value["mergedPacks"]) = (renewed.into(), merged_packs.into());
-    (value["withdrawn"], value["waitingFor"]) = (withdrawn.to_string().into(), waiting_for.into());
-    value["needsPerson"] = needs_a_person.into();
-    if globals.json || !lines.is_empty() {
-        output::result(globals.json, &value, &lines.join("\n"));
     }
-    if needs_a_person { Err(Failure::Reported.into()) } else { Ok(()) }
+    let problems = problems.into_iter().map(|(name, error)| repairs.tell_failure(name, &error, &payer)).collect();
+    let report = UpkeepReport {
+        repairs,
+        renewed,
+        merged_packs,
+        withdrawn,
+        waiting_for,
+        low_balances: shortfalls,
+        problems,
+        needs_person,
+    };
+    if globals.json || !lines.is_empty() {
+        output::result(globals.json, &report, &lines.join("\n"));
+    }
+    output::exit_unless(!needs_person)
 }

@@ -1,6 +1,5 @@
 //! One module for each command, or for a few that belong together.
 
-pub mod archive;
 pub mod audit;
 pub mod check;
 pub mod deals;
@@ -17,11 +16,13 @@ pub mod plain;
 pub mod plan;
 pub mod provider;
 pub mod providers;
+mod purchase;
 pub mod put;
+pub mod remove;
+pub mod renew;
 pub mod repair;
 pub mod restic;
-mod shares;
-mod standing;
 pub mod status;
 pub mod tahoe;
 pub mod vault;
+pub mod withdraw;

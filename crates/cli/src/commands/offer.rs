@@ -3,19 +3,19 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use alloy::primitives::{Address, Bytes, U256};
-use alloy::sol_types::SolValue;
+use alloy::primitives::{Address, U256};
 use holdfast_chain::Contract;
-use holdfast_chain::abi::Terms;
 use holdfast_formats::escaped;
-use holdfast_owner::{Coding, Error, OfferedDeal, Selection};
-use serde_json::{Value, json};
+use holdfast_owner::adapters::{OfferedDeal, acknowledge, offer};
+use holdfast_owner::ops::{PutInput, PutRequest};
+use holdfast_owner::{Error, MarketError, NameError, Selection, json};
+use serde::Serialize;
 
-use crate::choosing::Choosing;
-use crate::home::{self, Globals, Home};
-use crate::output::{self, checksummed, count, duration};
+use crate::choosing::{self, Choosing};
+use crate::home::{self, Globals};
+use crate::output::{self, count, duration};
 use crate::remedy::advise;
-use crate::terms::PlanArgs;
+use crate::terms::{PlanArgs, Shares};
 use crate::units;
 
 #[derive(clap::Args)]
@@ -47,34 +47,57 @@ pub struct Args {
     choosing: Choosing,
 }
 
-pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
-    let (coding, mut home) = (Coding::new(args.needed, args.total)?, Home::open(globals)?);
-    home.required = args.choosing.apply(&mut home).await?;
-    let ((owner, contract), mut selection) = (home.owner().await?, Selection::default());
-    selection.home = Some(home.folder.clone());
-    let agent = owner.with_selection(selection).agent_of(args.owner).await?;
-    args.choosing.save(&home)?;
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct OfferReport<'a> {
+    name: &'a str,
+    #[serde(serialize_with = "json::text")]
+    owner: Address,
+    #[serde(serialize_with = "json::text")]
+    contract: Address,
+    #[serde(serialize_with = "json::text_or_null")]
+    token: Option<Address>,
+    #[serde(serialize_with = "json::text")]
+    deposit: U256,
+    acknowledged: bool,
+    last_tick: u64,
+    deals: &'a [OfferedDeal],
+}
 
-    let done = match (&args.path, args.ack.clone().unwrap_or_default()) {
-        (Some(path), _) => agent.offer(path, args.name.as_deref(), (coding, &args.terms.plan()), args.start_in).await,
-        (None, name) => agent.acknowledge(&name).await.map(|deals| (name, deals)),
+pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
+    let home = args.choosing.home(globals).await?;
+    let agent = home.owner().await?.acting_for(args.owner).await?;
+    choosing::save(&home, globals)?;
+    let request = PutRequest {
+        selection: Selection { home: Some(home.folder.clone()), ..Selection::default() },
+        plan: args.terms.plan(Shares { needed: Some(args.needed), total: Some(args.total) }),
+        ..PutRequest::default()
+    };
+    let done = match (args.path, args.ack.clone().unwrap_or_default()) {
+        (Some(path), _) => {
+            offer(&agent, PutInput::Paths { paths: vec![path], name: args.name }, &request, args.start_in).await
+        }
+        (None, name) => acknowledge(&agent, &name).await.map(|deals| (name, deals)),
     };
     let (name, deals) = done.map_err(explain)?;
-    let (tick, beacon) = (contract.beacon.tick().await?, &contract.beacon);
-    let last_tick = deals.iter().map(|deal| deal.terms.start).min().unwrap_or(0).saturating_sub(beacon.lookahead);
-    let deposit: U256 = deals.iter().map(|deal| deal.terms.owner_deposit()).sum();
-    let value = json!({
-        "name": name,
-        "owner": checksummed(args.owner),
-        "contract": checksummed(contract.address),
-        "token": contract.asset.token.map(checksummed),
-        "deposit": deposit.to_string(),
-        "acknowledged": args.ack.is_some(),
-        "lastTick": last_tick,
-        "deals": deals.iter().map(deal_json).collect::<Value>(),
-    });
 
-    let (owner, audit, name) = (args.owner, contract.address, escaped(&name));
+    let contract @ Contract { address: audit, beacon, .. } = &agent.contract;
+    let last_tick = deals.iter().map(|deal| deal.terms.start).min().unwrap_or(0).saturating_sub(beacon.lookahead);
+    let deposit = deals.iter().map(|deal| deal.deposit).sum();
+    let owner = args.owner;
+    let token = contract.asset.token;
+    let report = OfferReport {
+        name: &name,
+        owner,
+        contract: *audit,
+        token,
+        deposit,
+        acknowledged: args.ack.is_some(),
+        last_tick,
+        deals: &deals,
+    };
+
+    let name = escaped(&name);
     let (done, mut steps) = match args.ack {
         Some(_) => (format!("{name}: acknowledged {}", count(deals.len(), "deal")), Vec::new()),
         None => (
@@ -82,7 +105,7 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
             vec![
                 format!(
                     "have {owner} hold {deposit} {}, and call negotiate(terms, memo) on {audit}",
-                    smallest_unit(&contract)
+                    smallest_unit(contract)
                 ),
                 format!("run `holdfast offer --owner {owner} --ack {name:?}`"),
             ],
@@ -92,17 +115,17 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
         "have {owner} call freeze(terms) with each deal's deposit; a provider usually cancels an hour after --ack"
     ));
     let steps: String = (1..).zip(steps).map(|(number, step)| format!("\n  {number}. {step}")).collect();
-    let left = duration(beacon.duration(last_tick.saturating_sub(tick)));
-    let deals: String = deals.iter().map(|deal| describe(deal, &contract)).collect();
-    output::result(globals.json, &value, &format!("{done}\n{deals}\nwithin {left}:{steps}"));
+    let left = duration(beacon.duration(last_tick.saturating_sub(beacon.tick().await?)));
+    let deals: String = deals.iter().map(|deal| describe(deal, contract)).collect();
+    output::result(globals.json, &report, &format!("{done}\n{deals}\nwithin {left}:{steps}"));
     Ok(())
 }
 
 /// The usual remedies name commands that a contract's deals do not have.
 fn explain(error: Error) -> anyhow::Error {
     let remedy = match error {
-        Error::NameTaken(_) => "choose another name with --as",
-        Error::Refused { .. } => "ask again, or make a new offer with --avoid",
+        Error::Name(NameError::Taken(_)) => "choose another name with --as",
+        Error::Market(MarketError::Refused { .. }) => "ask again, or make a new offer with --avoid",
         _ => return error.into(),
     };
     anyhow::anyhow!(advise(&error.to_string(), remedy))
@@ -112,53 +135,10 @@ fn smallest_unit(contract: &Contract) -> &'static str {
     if contract.asset.token.is_some() { "of the token's smallest unit" } else { "wei" }
 }
 
-fn describe(OfferedDeal { id, terms, memo, url, .. }: &OfferedDeal, contract: &Contract) -> String {
-    let (deposit, unit, every) =
-        (terms.owner_deposit(), smallest_unit(contract), contract.beacon.duration(terms.period));
-    let price = format!(
-        "{} for {}, every {}",
-        contract.asset.show(deposit),
-        count(terms.rounds as usize, "audit"),
-        duration(every)
-    );
-    format!(
-        "\ndeal {id} with {url}\n  deposit  {deposit} {unit}: {price}\n  terms    {}\n  memo     {memo}\n",
-        tuple(terms)
-    )
-}
-
-fn deal_json(deal: &OfferedDeal) -> Value {
-    json!({
-        "id": deal.id,
-        "provider": checksummed(deal.terms.provider),
-        "url": deal.url,
-        "deposit": deal.terms.owner_deposit().to_string(),
-        "terms": tuple(&deal.terms),
-        "encodedTerms": Bytes::from(deal.terms.abi_encode()),
-        "memo": deal.memo,
-    })
-}
-
-/// As `cast` takes it.
-fn tuple(terms: &Terms) -> String {
-    let Terms {
-        owner,
-        provider,
-        epsilon,
-        delta,
-        name,
-        chunks,
-        samples,
-        start,
-        period,
-        window,
-        rounds,
-        fee,
-        penalty,
-        strikes,
-        salt,
-    } = terms;
-    let [epsilon, delta] = [epsilon, delta].map(|words| words.map(|word| format!("{word:#x}")).join(","));
-    let data = format!("[{epsilon}],[{delta}],{name},{chunks},{samples}");
-    format!("({owner},{provider},{data},{start},{period},{window},{rounds},{fee},{penalty},{strikes},{salt})")
+fn describe(OfferedDeal { id, terms, tuple, memo, url, deposit, .. }: &OfferedDeal, contract: &Contract) -> String {
+    let every = duration(contract.beacon.duration(terms.period));
+    let price =
+        format!("{} for {}, every {every}", contract.asset.show(*deposit), count(terms.rounds as usize, "audit"));
+    let unit = smallest_unit(contract);
+    format!("\ndeal {id} with {url}\n  deposit  {deposit} {unit}: {price}\n  terms    {tuple}\n  memo     {memo}\n")
 }

@@ -17,7 +17,7 @@ use serde_json::json;
 
 use crate::console::Console;
 use crate::home::read_text;
-use crate::output::{self, Failure};
+use crate::output;
 use crate::pasted::json_in;
 
 /// Hex with or without `0x`, in either case, and broken over lines or not.
@@ -61,12 +61,12 @@ struct Question {
 }
 
 /// A record and a question together, in the record's scheme.
-enum Audit {
+enum AnyStatement {
     Paper(Statement),
     Vault(vault::Statement),
 }
 
-impl Audit {
+impl AnyStatement {
     fn passes(&self, proof: &[u8]) -> bool {
         match self {
             Self::Paper(statement) => holdfast_protocol::verify(statement, proof),
@@ -96,7 +96,7 @@ impl Audit {
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum Scheme {
+enum SchemeFlag {
     /// The paper's: private proofs need the precompile, and portable ones are dear on a chain
     Paper,
     /// holdfast's own, which has had no outside review: private proofs, cheap on any EVM chain
@@ -114,8 +114,8 @@ pub struct TagArgs {
     #[arg(short, value_name = "N", default_value = "256", value_parser = chunk_size)]
     s: ChunkSize,
     /// The kind of tags, which fixes the kind of proofs
-    #[arg(long, value_enum, default_value_t = Scheme::Paper)]
-    scheme: Scheme,
+    #[arg(long, value_enum, default_value_t = SchemeFlag::Paper)]
+    scheme: SchemeFlag,
     /// Replace an existing tag file, whose record then matches nothing
     #[arg(long)]
     force: bool,
@@ -139,7 +139,7 @@ impl Read for Watched {
 }
 
 pub fn tag(args: &TagArgs, json: bool) -> anyhow::Result<()> {
-    if args.scheme == Scheme::Vault && args.s.s() < 2 {
+    if args.scheme == SchemeFlag::Vault && args.s.s() < 2 {
         return Err(output::usage("--scheme vault needs an -s from 2 to 4096"));
     }
     let (file, length) = open(&args.file)?;
@@ -155,30 +155,24 @@ pub fn tag(args: &TagArgs, json: bool) -> anyhow::Result<()> {
     }
     let data = Watched { file, done: 0, total: length, console: Console::default() };
     let written = atomic::write(&output, args.force, |tags| write_tags(args, data, tags));
-    let (value, text) =
-        written.with_context(|| format!("cannot tag {} into {}", shown(&args.file), shown(&args.output)))?;
-    output::result(json, &value, &text);
+    let record = written.with_context(|| format!("cannot tag {} into {}", shown(&args.file), shown(&args.output)))?;
+    output::result(json, &record, &serde_json::to_string_pretty(&record)?);
     Ok(())
 }
 
-/// Returns the record of the tags, as JSON and as text.
-fn write_tags(args: &TagArgs, data: Watched, tags: &File) -> anyhow::Result<(serde_json::Value, String)> {
+fn write_tags(args: &TagArgs, data: Watched, tags: &File) -> anyhow::Result<PublicRecord> {
     let rng = &mut rand::rng();
     let length = data.total;
     let mut out = BufWriter::new(tags);
     // Nothing needs the secret key once the tags exist, so it is made for this file and never stored.
     let record = match args.scheme {
-        Scheme::Paper => printed(&plain::tag(&SecretKey::random(rng), args.s, data, length, &mut out, rng)?.record())?,
-        Scheme::Vault => {
-            printed(&vault_file::tag(&vault::SecretKey::random(rng), args.s, data, length, &mut out, rng)?.record()?)?
+        SchemeFlag::Paper => plain::tag(&SecretKey::random(rng), args.s, data, length, &mut out, rng)?.record(),
+        SchemeFlag::Vault => {
+            vault_file::tag(&vault::SecretKey::random(rng), args.s, data, length, &mut out, rng)?.record()?
         }
     };
     out.flush()?;
     Ok(record)
-}
-
-fn printed(record: &impl serde::Serialize) -> serde_json::Result<(serde_json::Value, String)> {
-    Ok((serde_json::to_value(record)?, serde_json::to_string_pretty(record)?))
 }
 
 #[derive(clap::Args)]
@@ -211,14 +205,14 @@ pub fn prove(args: &ProveArgs, json: bool) -> anyhow::Result<()> {
             }
             let statement = vault::Statement::from_chain(header.record()?.statement(samples, challenge)?);
             let proof = vault_file::prove(&header, &mut tags, &mut data, &statement, rng);
-            (Audit::Vault(statement), proof)
+            (AnyStatement::Vault(statement), proof)
         }
         header => {
             let header = header.with_context(tag_file)?;
             let statement = header.record().statement(samples, challenge)?;
             let format = if args.portable { Format::Portable } else { Format::Private };
             let proof = plain::prove(&header, &mut tags, &mut data, &statement, format, rng);
-            (Audit::Paper(statement), proof)
+            (AnyStatement::Paper(statement), proof)
         }
     };
     let proof = proof.with_context(|| format!("cannot prove {}", shown(&args.file)))?;
@@ -258,15 +252,15 @@ fn read_proof(argument: &str) -> anyhow::Result<Vec<u8>> {
 }
 
 /// Reads a record of either scheme, with its hex in any form, and asks the question of it.
-fn read_audit(path: &Path, Question { challenge, samples }: Question) -> anyhow::Result<Audit> {
+fn read_audit(path: &Path, Question { challenge, samples }: Question) -> anyhow::Result<AnyStatement> {
     let text = read_text(path)?.to_lowercase();
     let not_a_record = || format!("{} is not a record that `holdfast tag` printed", shown(path));
     let fields = json_in(&text).with_context(not_a_record)?;
     let record: PublicRecord = serde_json::from_value(fields).with_context(not_a_record)?;
     let statement = record.statement(samples, challenge)?;
     Ok(match record.scheme {
-        holdfast_formats::Scheme::Paper => Audit::Paper(statement),
-        holdfast_formats::Scheme::Vault => Audit::Vault(vault::Statement::from_chain(statement)),
+        holdfast_formats::Scheme::Paper => AnyStatement::Paper(statement),
+        holdfast_formats::Scheme::Vault => AnyStatement::Vault(vault::Statement::from_chain(statement)),
     })
 }
 
@@ -287,5 +281,5 @@ pub fn verify(args: &VerifyArgs, json: bool) -> anyhow::Result<()> {
     } else {
         output::result(json, &json!({ "valid": valid }), verdict);
     }
-    if valid { Ok(()) } else { Err(Failure::Reported.into()) }
+    output::exit_unless(valid)
 }

@@ -2,14 +2,12 @@
 
 use std::sync::Arc;
 
-use alloy::primitives::U256;
-use holdfast_owner::{Owner, ProviderStatus, Secret};
-use serde_json::{Value, json};
+use holdfast_owner::ops::{self, ProviderStatus};
+use holdfast_owner::{Rounds, Secret};
 
-use crate::choosing::Choosing;
-use crate::console::Console;
-use crate::home::{Globals, Home};
-use crate::output::{self, checksummed, row, table};
+use crate::choosing::{self, Choosing};
+use crate::home::Globals;
+use crate::output::{self, row, table};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -21,34 +19,31 @@ pub struct Args {
 }
 
 pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
-    let mut home = Home::open(globals)?;
+    let mut home = args.choosing.home(globals).await?;
     if args.reset {
-        (home.config.chosen, home.config.avoided) = Default::default();
+        home.config.chosen = home.named.chosen.clone();
+        home.config.avoided = home.named.avoided.clone();
     }
-    args.choosing.apply(&mut home).await?;
-    if args.reset { home.save() } else { args.choosing.save(&home) }?;
+    if args.reset { home.save() } else { choosing::save(&home, globals) }?;
 
-    // Anyone may look before making a secret.
-    let (contract, scratch) = (home.contract().await?, tempfile::tempdir()?);
-    let owner = match home.has_secret() {
-        true => home.owner_with(home.secret()?, contract.clone(), Arc::default())?,
-        false => Owner::new(Secret::generate(), contract.clone(), scratch.path(), Arc::new(Console::default()))?,
-    };
-    let providers = owner.providers().await?;
-    let choice = |provider: &ProviderStatus| {
-        let lists = [("chosen", &home.config.chosen), ("avoided", &home.config.avoided)];
-        lists.into_iter().find(|(_, list)| list.contains(&provider.account)).map(|(choice, _)| choice)
-    };
+    // Anyone may look before making a secret, and leaves nothing in the home by that.
+    let scratch = tempfile::tempdir()?;
+    let secret = if home.has_secret() { home.secret()? } else { Secret::generate() };
+    if !home.has_secret() {
+        home.folder = scratch.path().to_owned();
+    }
+    let owner = home.owner_with(secret, home.contract().await?, Arc::default())?;
+    let providers = ops::providers(&owner).await?;
 
     let line = |it: &ProviderStatus| {
-        let record = |(passes, misses)| format!("{passes} passed, {misses} missed");
+        let record = |Rounds { passes, misses }| format!("{passes} passed, {misses} missed");
         row([
             &it.account,
             &it.url,
-            &contract.asset.show(U256::from(it.price)),
+            &owner.contract.asset.show(it.price),
             &record(it.own_record),
             &record(it.others_record),
-            &choice(it).unwrap_or("-"),
+            &it.choice.unwrap_or("-"),
             &it.problem.as_ref().map_or("yes".to_owned(), |problem| format!("no: {problem}")),
         ])
     };
@@ -57,20 +52,6 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
         true => "no provider is listed; `holdfast provider serve` lists one".to_owned(),
         false => table(&[heading].into_iter().chain(providers.iter().map(line)).collect::<Vec<_>>()),
     };
-    let value = |it: &ProviderStatus| {
-        let record = |(passes, misses)| json!({ "passes": passes, "misses": misses });
-        json!({
-            "account": checksummed(it.account),
-            "url": it.url,
-            "price": it.price.to_string(),
-            "token": contract.asset.token.map(checksummed),
-            "ownRecord": record(it.own_record),
-            "othersRecord": record(it.others_record),
-            "choice": choice(it),
-            "reachable": it.problem.is_none(),
-            "problem": it.problem,
-        })
-    };
-    output::result(globals.json, &providers.iter().map(value).collect::<Value>(), &text);
+    output::result(globals.json, &providers, &text);
     Ok(())
 }

@@ -2,16 +2,15 @@
 
 use std::path::PathBuf;
 
-use holdfast_owner::{Error, Selection};
-use serde_json::{Value, json};
+use holdfast_owner::ops::{self, PutInput, PutOutcome, PutRequest};
+use holdfast_owner::{Purchase, Selection};
+use serde::Serialize;
 
-use super::archive::deals_line;
-use super::status::file_json;
-use super::vault::{commit_json, commit_line, named, warn_of_lagging};
+use super::purchase::{summary, warn_if_fragile};
 use crate::child::Child;
-use crate::choosing::Choosing;
-use crate::console::Paying;
-use crate::home::{Globals, Home, read_lines};
+use crate::choosing::{self, Choosing};
+use crate::console::{Console, Paying};
+use crate::home::{Globals, read_lines};
 use crate::output::{self, Failure, count, usage};
 use crate::payer::Payer;
 use crate::quote;
@@ -22,10 +21,10 @@ const INCOMPLETE: u8 = 3;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Files or folders, or - for standard input. Several need a vault, and go into it in one commit
+    /// Files or folders, or - for standard input. They go into the vault in one commit
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
-    /// Give it deals of its own, although there is a vault
+    /// Give one path deals of its own, as in the paper, and leave the vault alone. That costs far more gas
     #[arg(long)]
     own_deals: bool,
     /// The name to store it under [default: its own]
@@ -53,94 +52,71 @@ pub struct Args {
     paying: Paying,
 }
 
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct PutReport<'a> {
+    #[serde(flatten)]
+    outcome: &'a PutOutcome,
+    left_out: Vec<LeftOut>,
+}
+
+#[derive(Serialize)]
+struct LeftOut {
+    path: String,
+    why: String,
+}
+
 impl Args {
-    /// The name for standard input, if that is what is stored.
-    fn stream(&self) -> anyhow::Result<Option<&str>> {
-        let is_stream = self.paths.iter().any(|path| path.as_os_str() == "-");
-        match (&self.name, self.paths.len()) {
+    fn input(&self) -> anyhow::Result<PutInput> {
+        let is_stream = self.paths.iter().any(|path| path == "-");
+        match (self.name.clone(), self.paths.len()) {
             (Some(_), 2..) => Err(usage("--as names one path; leave it out, or put each path by itself")),
-            (None, _) if is_stream => Err(usage("standard input has no name; put it by itself, with --as")),
-            _ if is_stream && self.exclude_from.iter().any(|path| path.as_os_str() == "-") => {
+            (name, _) if !is_stream => Ok(PutInput::Paths { paths: self.paths.clone(), name }),
+            (None, _) => Err(usage("standard input has no name; put it by itself, with --as")),
+            _ if self.exclude_from.iter().any(|path| path == "-") => {
                 Err(usage("standard input is what is stored; leave out --exclude-from"))
             }
-            (name, _) => Ok(name.as_deref().filter(|_| is_stream)),
+            _ if !self.dry_run && !self.paying.is_consent() && !Child::can_ask() => {
+                Err(usage("there is no terminal to ask about the price on; pass --max-cost or --yes"))
+            }
+            (Some(name), _) => Ok(PutInput::Stream(Box::new(std::io::stdin()), name)),
         }
-    }
-
-    fn selection(&self, home: &Home) -> anyhow::Result<Selection> {
-        let mut selection = Selection::default();
-        for path in &self.exclude_from {
-            selection.gitignore.extend(read_lines(path)?);
-        }
-        selection.exclude.extend(self.exclude.iter().cloned());
-        (selection.skip_errors, selection.home) = (self.skip_errors, Some(home.folder.clone()));
-        Ok(selection)
     }
 }
 
 pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
-    let (coding, stream, mut home) = (args.shares.coding()?, args.stream()?, Home::open(globals)?);
-    home.required = args.choosing.apply(&mut home).await?;
-    let console = |contract: &_| {
-        let console = args.paying.console(contract)?.dry_run(args.dry_run);
-        match stream {
-            Some(_) if console.has_consent() || args.dry_run => Ok(console),
-            Some(_) if Child::can_ask() => Ok(console.beside(Default::default())),
-            Some(_) => Err(usage("there is no terminal to ask about the price on; pass --max-cost or --yes")),
-            None => Ok(console),
-        }
-    };
-    let payer = Payer::of(&home, console, "try again").await?;
-    let (owner, name) = (payer.owner.clone().with_selection(args.selection(&home)?), args.name.as_deref());
+    let input = args.input()?;
+    let home = args.choosing.home(globals).await?;
+    let gitignore = args.exclude_from.iter().map(|path| read_lines(path)).collect::<anyhow::Result<Vec<_>>>()?.concat();
+    let selection =
+        Selection { gitignore, exclude: args.exclude, skip_errors: args.skip_errors, home: Some(home.folder.clone()) };
+    let request =
+        PutRequest { selection, plan: args.terms.plan(args.shares), own_deals: args.own_deals, dry_run: args.dry_run };
+    // With the data on standard input, the question goes to the terminal.
+    let beside = (matches!(input, PutInput::Stream(..)) && !args.paying.is_consent()).then(Default::default);
+    let payer = Payer::open(&home, &args.paying, Console { beside, ..Console::default() }, "try again").await?;
 
-    let stored = if !args.own_deals && owner.has_vault().await? {
-        if let Some(flag) = args.shares.given().or(args.terms.given()).or(args.choosing.given()) {
-            return Err(usage(format!("the vault has its terms already; leave out {flag}, or pass --own-deals")));
-        }
-        let committed = match stream {
-            Some(name) => owner.put_stream_in_vault(std::io::stdin(), name).await,
-            None => owner.put_in_vault(&args.paths, name).await,
-        };
-        committed.inspect(warn_of_lagging).map(|it| {
-            (
-                commit_json(&it, &payer.asset),
-                commit_line(&format!("stored {} in the vault", named(&it.names)), &it.vault),
-            )
-        })
-    } else {
-        let [path] = &args.paths[..] else {
-            return Err(usage(
-                "several paths go only into a vault; put each by itself, or see `holdfast vault create`",
-            ));
-        };
-        if !args.dry_run {
-            args.choosing.save(&home)?;
-        }
-        let file = match stream {
-            Some(name) => owner.put_stream(std::io::stdin(), name, coding, &args.terms.plan()).await,
-            None => owner.put(path, name, coding, &args.terms.plan()).await,
-        };
-        if file.as_ref().is_ok_and(|file| file.shares.len() > 1 && file.shares.len() == usize::from(file.needed)) {
-            output::warn("every share is needed, so the loss of any one provider loses the file; --needed sets this");
-        }
-        file.map(|file| (file_json(&file, &payer.asset), deals_line("stored", &file)))
+    let outcome = ops::put(&payer.owner, input, &request).await;
+    // An --avoid is not remembered from a command that did nothing, or the next repair would pay to move a slot.
+    let has_acted = !args.dry_run && (outcome.is_ok() || payer.receipt().is_some());
+    if has_acted && let Err(error) = choosing::save(&home, globals) {
+        output::warn(&format!("the choice of providers is not remembered: {error:#}"));
+    }
+    let outcome = outcome.map_err(|error| payer.fail(error))?;
+    if let PutOutcome::Stored(Purchase::WithOwnDeals(file)) = &outcome {
+        warn_if_fragile(file.coding, "share", "file");
+    }
+    let mut text = match &outcome {
+        PutOutcome::Stored(purchase) => summary("stored", purchase),
+        PutOutcome::Price { price, .. } => quote::describe(price),
     };
-    report(stored, &payer, args.dry_run, globals.json)
-}
-
-fn report(stored: Result<(Value, String), Error>, payer: &Payer, dry_run: bool, json: bool) -> anyhow::Result<()> {
-    let (mut value, mut text) = match (stored, payer.console.declined().filter(|_| dry_run)) {
-        (Ok(stored), _) => stored,
-        (Err(_), Some(it)) => (json!({ "dryRun": true, "price": quote::price_json(&it) }), quote::describe(&it)),
-        (Err(error), None) => return Err(payer.fail(error)),
-    };
-    let mut left_out = payer.console.all_left_out();
-    left_out.sort();
-    value["leftOut"] =
-        left_out.iter().map(|(path, why)| json!({ "path": path.to_string_lossy(), "why": why })).collect();
-    if !left_out.is_empty() {
+    let left_out = std::mem::take(&mut *payer.console.left_out.lock()).into_iter();
+    let left_out: Vec<LeftOut> =
+        left_out.map(|(path, why)| LeftOut { path: path.to_string_lossy().into(), why }).collect();
+    let is_whole = left_out.is_empty();
+    if !is_whole {
         text += &format!("; {} left out", count(left_out.len(), "path"));
     }
-    output::result(json, &value, &text);
-    if left_out.is_empty() { Ok(()) } else { Err(Failure::Exit(INCOMPLETE).into()) }
+    output::result(globals.json, &PutReport { outcome: &outcome, left_out }, &text);
+    if is_whole { Ok(()) } else { Err(Failure::Exit(INCOMPLETE).into()) }
 }

@@ -1,15 +1,17 @@
 //! `holdfast repair`.
 
-use holdfast_owner::Repair;
-use serde_json::{Value, json};
+use alloy::primitives::U256;
+use holdfast_owner::ops::{self, Repair};
+use holdfast_owner::{Error, GroupName, Proposal, json};
+use serde::Serialize;
 
 use crate::choosing::Choosing;
-use crate::console::Paying;
+use crate::console::{Console, Paying};
 use crate::home::Globals;
-use crate::output::{self, Failure, count};
+use crate::output::{self, count};
 use crate::payer::Payer;
 
-pub const IF_REFUSED: &str = "each needs a provider that holds no good share of it, so try again when there are more";
+const IF_REFUSED: &str = "each needs a provider that holds no good share of it, so try again when there are more";
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -27,43 +29,64 @@ pub struct Args {
     paying: Paying,
 }
 
-/// Prints the failures among `repairs`, and returns a line for each success, and the JSON of them all.
-pub fn report(repairs: Vec<Repair>, payer: &Payer) -> (Vec<String>, Value) {
-    let (mut values, mut lines, mut of_vault) = (Vec::new(), Vec::new(), Value::Null);
-    for Repair { name, rebuilt, is_vault, .. } in repairs {
-        let value = match rebuilt {
-            Ok(moved) => {
-                let (noun, verb) = if is_vault { ("slot", "mended") } else { ("share", "rebuilt") };
-                lines.extend(
-                    (!moved.is_empty()).then(|| format!("repaired {name}: {} {verb}", count(moved.len(), noun))),
-                );
-                json!({ "name": name, "rebuilt": moved })
-            }
-            Err(error) => {
-                let error = payer.explain(error);
-                output::warn(&format!("error: {name}: {error}"));
-                json!({ "name": name, "error": error })
-            }
-        };
-        if is_vault { of_vault = value } else { values.push(value) }
+/// What became of the vault or of one file.
+#[derive(Serialize)]
+#[serde(untagged)]
+pub enum Outcome {
+    Rebuilt { name: String, rebuilt: Vec<u16> },
+    Failed { name: String, error: String },
+}
+
+#[derive(Default, Serialize)]
+pub struct RepairReport {
+    files: Vec<Outcome>,
+    vault: Option<Outcome>,
+    #[serde(serialize_with = "json::text")]
+    paid: U256,
+    /// The last price that was not accepted.
+    price: Option<Proposal>,
+    /// One for each success.
+    #[serde(skip)]
+    pub lines: Vec<String>,
+}
+
+impl RepairReport {
+    /// It prints the failures among `repairs`.
+    pub fn of(repairs: Vec<Repair>, payer: &Payer) -> Self {
+        let mut report = Self { paid: payer.owner.deposited().amount, ..Self::default() };
+        for Repair { name: group, rebuilt } in repairs {
+            let name = group.as_str().to_owned();
+            let (noun, verb) = if group == GroupName::Vault { ("slot", "mended") } else { ("share", "rebuilt") };
+            let mended = rebuilt.as_ref().map_or(0, Vec::len);
+            report.lines.extend((mended > 0).then(|| format!("repaired {name}: {} {verb}", count(mended, noun))));
+            let outcome = match rebuilt {
+                Ok(rebuilt) => Outcome::Rebuilt { name, rebuilt },
+                Err(error) => report.tell_failure(name, &error, payer),
+            };
+            if group == GroupName::Vault { report.vault = Some(outcome) } else { report.files.push(outcome) }
+        }
+        report
     }
-    let paid = payer.owner.deposited().amount.to_string();
-    (lines, json!({ "files": values, "vault": of_vault, "paid": paid, "price": payer.declined_json() }))
+
+    pub fn tell_failure(&mut self, name: String, error: &Error, payer: &Payer) -> Outcome {
+        self.price = error.declined().cloned().or(self.price.take());
+        let error = payer.explain(error);
+        output::warn(&format!("error: {name}: {error}"));
+        Outcome::Failed { name, error }
+    }
 }
 
 pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
-    let console = |contract: &_| Ok(args.paying.upkeep_console(contract)?.giving_up(args.give_up_lost));
-    let payer = Payer::of(&args.choosing.remember(globals).await?, console, IF_REFUSED).await?;
-    let repairs = payer.owner.repair_all(args.name.as_deref(), args.verify).await?;
+    let console = Console { gives_up: args.give_up_lost, ..Console::for_upkeep() };
+    let payer = Payer::open(&args.choosing.remember(globals).await?, &args.paying, console, IF_REFUSED).await?;
+    let repairs = ops::repair(&payer.owner, args.name.as_deref(), args.verify).await?;
 
     let failed = repairs.iter().any(|repair| repair.rebuilt.is_err());
-    let (lines, value) = report(repairs, &payer);
-    if let Some(receipt) = payer.receipt().filter(|_| failed) {
-        output::warn(&receipt);
+    let report = RepairReport::of(repairs, &payer);
+    payer.receipt().filter(|_| failed).iter().for_each(|receipt| output::warn(receipt));
+    if globals.json || !report.lines.is_empty() || !failed {
+        let text = if report.lines.is_empty() { "nothing needs repair".to_owned() } else { report.lines.join("\n") };
+        output::result(globals.json, &report, &text);
     }
-    if globals.json || !lines.is_empty() || !failed {
-        let text = if lines.is_empty() { "nothing needs repair".to_owned() } else { lines.join("\n") };
-        output::result(globals.json, &value, &text);
-    }
-    if failed { Err(Failure::Reported.into()) } else { Ok(()) }
+    output::exit_unless(!failed)
 }

@@ -4,16 +4,15 @@ use std::io::{BufRead, Read};
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
-use holdfast_owner::{TahoeCapability, TahoeReport};
-use serde_json::json;
+use holdfast_owner::adapters::{TahoeCapability, TahoeReport, audit_tahoe};
 use zeroize::Zeroizing;
 
-use super::status::file_json;
-use crate::console::Paying;
-use crate::home::{Globals, read_text};
-use crate::output::{self, Failure, count, usage};
+use crate::choosing;
+use crate::console::{Console, Paying};
+use crate::home::{Globals, Home, read_text};
+use crate::output::{self, count, usage};
 use crate::payer::Payer;
-use crate::terms::PlanArgs;
+use crate::terms::{PlanArgs, Shares};
 
 const MAX_LINE_BYTES: u64 = 4096;
 
@@ -59,15 +58,15 @@ fn capability(given: Option<String>, file: Option<&Path>) -> anyhow::Result<Taho
 pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     let capability = capability(args.capability, args.cap_file.as_deref())?;
     let if_refused = "each storage server needs `holdfast provider serve --tahoe-dir` beside it";
-    let payer = Payer::open(globals, |contract| args.paying.console(contract), if_refused).await?;
-    let report = payer.owner.tahoe(&capability, args.name.as_deref(), &args.providers, &args.terms.plan()).await;
-    let TahoeReport { file, added, ended, problems, .. } = report.map_err(|error| payer.fail(error))?;
+    let home = Home::open(globals)?;
+    let payer = Payer::open(&home, &args.paying, Console::default(), if_refused).await?;
+    let providers = choosing::resolve(&home, "--provider", &args.providers).await?;
+    let plan = args.terms.plan(Shares::default());
+    let report = audit_tahoe(&payer.owner, &capability, args.name.as_deref(), &providers, &plan).await;
+    let report = report.map_err(|error| payer.fail(error))?;
 
-    for problem in &problems {
-        output::warn(&format!("error: {problem}"));
-    }
-    let mut value = file_json(&file, &payer.asset);
-    (value["added"], value["ended"], value["problems"]) = (json!(added), json!(ended), json!(problems));
+    let TahoeReport { file, added, ended, problems } = &report;
+    problems.iter().for_each(|problem| output::warn(&format!("error: {problem}")));
     let audited = file.shares.iter().filter(|share| share.expires_in.is_some()).count();
     let text = format!(
         "auditing {}: {audited} of {} under a deal; {} made, {} ended",
@@ -76,6 +75,6 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
         count(added.len(), "deal"),
         ended.len(),
     );
-    output::result(globals.json, &value, &text);
-    if problems.is_empty() { Ok(()) } else { Err(Failure::Reported.into()) }
+    output::result(globals.json, &report, &text);
+    output::exit_unless(problems.is_empty())
 }

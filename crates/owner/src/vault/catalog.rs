@@ -1,17 +1,15 @@
 //! The catalog: a vault's objects, and what each slot holds. `docs/formats.md` describes it.
 
-use alloy::primitives::{Address, B64, B128, B256, U128, U256};
+use alloy::primitives::{Address, B64, B128, B256, U128};
 use holdfast_chain::abi::Terms;
 use holdfast_formats::{Scheme, Version, api};
 use holdfast_protocol::{ChunkSize, vault};
 use serde::{Deserialize, Serialize};
 
-use crate::keys::Keys;
-use crate::manifest::Share;
-use crate::roster::Roster;
-use crate::share::layout::Layout;
-use crate::stamp::Stamp;
-use crate::{Coding, Error, Kind, Secret};
+use crate::base::{Coding, Error, Keys, Kind, Secret, Share, VaultError};
+use crate::content::Stamp;
+use crate::market::AuditRecord;
+use crate::transfer::{Layout, Roster};
 
 /// Enough for over a million objects.
 const MAX_BYTES: usize = 256 << 20;
@@ -38,9 +36,9 @@ pub(crate) struct Catalog {
     /// As they stood before this commit.
     pub slots: Vec<Slot>,
     /// What this commit asked for, by slot. The chain says which took effect.
-    pub proposed: Vec<(u16, Tenure)>,
+    pub proposed: Vec<(u16, SlotDeal)>,
     /// The deals of providers that have left, until their close is final.
-    pub left: Vec<Past>,
+    pub left: Vec<SupersededDeal>,
 }
 
 /// What holds for every slot. Times are in ticks.
@@ -59,6 +57,9 @@ pub(crate) struct Rules {
     pub strikes: u32,
     /// Every round opens before this tick.
     pub until: u64,
+    /// The `rounds` and `strikes` that the vault was made with. None until a renewal changes them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub first_term: Option<(u32, u32)>,
 }
 
 /// The objects that one commit added, or merged from other packs, joined.
@@ -110,29 +111,31 @@ impl Pack {
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Slot {
-    pub tenure: Tenure,
+    #[serde(rename = "tenure")]
+    pub deal: SlotDeal,
     /// This provider's superseded deals, oldest first, until their close is final.
-    pub earlier: Vec<Past>,
+    pub earlier: Vec<SupersededDeal>,
     /// What its deals before those came to.
-    pub tally: Tally,
+    #[serde(rename = "tally")]
+    pub record: AuditRecord,
 }
 
-/// A provider's hold on a slot, under one deal.
+/// One deal for a slot, with the shares that it covers.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub(crate) struct Tenure {
+pub(crate) struct SlotDeal {
     pub url: String,
     pub rates: Rates,
-    /// A proposal's cover no roster yet, since that depends on this catalog's hash.
+    /// In a proposal they lack the roster, since that depends on this catalog's hash.
     pub terms: Terms,
     /// A block before the deal's own.
     pub block: u64,
     /// The commit that made the deal.
     pub commit: B64,
     /// Its share of each pack that it holds.
-    pub shares: Vec<(B64, Entry)>,
+    pub shares: Vec<(B64, StoredShare)>,
     /// Its copy of that commit's catalog. None in a proposal.
-    pub catalog: Option<Entry>,
+    pub catalog: Option<StoredShare>,
     /// The slot is lost when its provider has missed this many audits in all.
     pub lost_at: u64,
     /// How many misses the slot had when it was last repaired.
@@ -141,7 +144,7 @@ pub(crate) struct Tenure {
 
 /// A share's name and its chunks.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Entry(pub B128, pub u32);
+pub(crate) struct StoredShare(pub B128, pub u32);
 
 /// A provider's prices as of its first deal or the last renewal, in the contract's asset.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -154,30 +157,21 @@ pub(crate) struct Rates {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub(crate) struct Past {
+pub(crate) struct SupersededDeal {
     pub terms: Terms,
     pub block: u64,
     /// A block at which it was closed, with nothing left to book.
     pub closed_at: Option<u64>,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Tally {
-    pub passes: u64,
-    pub misses: u64,
-    pub compensation: U256,
-    /// The last audits, oldest first: true for a pass.
-    pub recent: Vec<bool>,
-}
-
-impl From<Share> for Entry {
+impl From<Share> for StoredShare {
     fn from(share: Share) -> Self {
         Self(share.vault_name().0.into(), share.chunks.try_into().unwrap_or(u32::MAX))
     }
 }
 
-impl From<Entry> for Share {
-    fn from(Entry(name, chunks): Entry) -> Self {
+impl From<StoredShare> for Share {
+    fn from(StoredShare(name, chunks): StoredShare) -> Self {
         Self::in_vault(vault::Name(name.0), chunks.into())
     }
 }
@@ -197,7 +191,7 @@ impl Head {
     pub fn layout(self) -> Option<Layout> {
         let size = self.0[28..].iter().fold(0, |size, byte| size << 8 | usize::from(*byte));
         let is_possible = (1..=MAX_BYTES).contains(&size) && size % PADDING == 0;
-        is_possible.then_some(Layout { scheme: Scheme::Vault, size: size as u64, needed: 1, total: 1 })
+        is_possible.then_some(Layout::new(Scheme::Vault, size as u64, Coding { needed: 1, total: 1 }))
     }
 
     /// What fixes every byte of `provider`'s copy, and so names it.
@@ -213,12 +207,21 @@ impl Head {
 }
 
 impl Rules {
+    pub fn coding(&self) -> Coding {
+        Coding { needed: self.needed, total: self.total }
+    }
+
+    /// The ticks of the term, counted from the creation or the last renewal.
+    pub fn term(&self) -> u64 {
+        self.period.saturating_mul(self.rounds.into())
+    }
+
     pub fn layout(&self, pack: &Pack) -> Layout {
-        Layout { scheme: Scheme::Vault, size: pack.size, needed: self.needed.into(), total: self.total.into() }
+        Layout::new(Scheme::Vault, pack.size, self.coding())
     }
 }
 
-impl Tenure {
+impl SlotDeal {
     pub fn roster(&self) -> Result<Roster, Error> {
         let entries = self.shares.iter().map(|(_, entry)| entry).chain(&self.catalog);
         Roster::new(Scheme::Vault, entries.map(|entry| (*entry).into()))
@@ -238,19 +241,24 @@ impl Tenure {
 }
 
 impl Catalog {
+    /// The deal of each slot, and each that is proposed.
+    pub fn slot_deals(&self) -> impl Iterator<Item = &SlotDeal> {
+        self.proposed.iter().map(|(_, deal)| deal).chain(self.slots.iter().map(|slot| &slot.deal))
+    }
+
     pub fn encode(&self) -> Result<Vec<u8>, Error> {
         let mut text = serde_json::to_vec(self).map_err(std::io::Error::from)?;
         text.resize(text.len().next_multiple_of(PADDING), b' ');
-        if text.len() > MAX_BYTES { Err(Error::CatalogFull) } else { Ok(text) }
+        if text.len() > MAX_BYTES { Err(Error::Vault(VaultError::CatalogFull)) } else { Ok(text) }
     }
 
     /// Reads a text that has the head's hash. So the owner wrote it, though perhaps with another program.
-    pub fn decode(text: &[u8]) -> Result<Self, Error> {
+    pub fn decode(text: &[u8]) -> Result<Self, VaultError> {
         let catalog: Self = serde_json::from_slice(text).map_err(|_| match Version::<1>::is_newer(text) {
-            true => Error::NewerCatalog,
-            false => Error::BadCatalog("it is not well formed"),
+            true => VaultError::NewerCatalog,
+            false => VaultError::BadCatalog("it is not well formed"),
         })?;
-        catalog.flaw().map_or(Ok(catalog), |flaw| Err(Error::BadCatalog(flaw)))
+        catalog.flaw().map_or(Ok(catalog), |flaw| Err(VaultError::BadCatalog(flaw)))
     }
 
     fn flaw(&self) -> Option<&'static str> {
@@ -276,9 +284,11 @@ impl Catalog {
 
 #[cfg(test)]
 mod tests {
-    use super::super::fixture;
+    use alloy::primitives::U256;
+
     use super::*;
-    use crate::secret::tests::PHRASE;
+    use crate::base::secret::tests::PHRASE;
+    use crate::vault::fixture;
 
     #[test]
     fn a_head_tells_its_catalogs_length_and_one_that_no_catalog_has_asks_for_nothing() {
@@ -301,13 +311,13 @@ mod tests {
         let flaws: [fn(&mut Catalog); 6] = [
             |it| it.rules.needed = 0,
             |it| it.rules.period = 0,
-            |it| it.proposed.push((3, Tenure::default())),
+            |it| it.proposed.push((3, SlotDeal::default())),
             |it| it.packs[0].objects[0].offset = u64::MAX,
             |it| it.packs[0].size = u64::MAX,
             |it| it.packs.resize(MAX_PACKS + 1, it.packs[0].clone()),
         ];
-        assert!(flaws.into_iter().all(|flaw| matches!(decode(flaw), Err(Error::BadCatalog(_)))));
-        assert!(matches!(Catalog::decode(br#"{"version":2}"#), Err(Error::NewerCatalog)));
-        assert!(matches!(Catalog::decode(&[b'['; 100_000]), Err(Error::BadCatalog(_))));
+        assert!(flaws.into_iter().all(|flaw| matches!(decode(flaw), Err(VaultError::BadCatalog(_)))));
+        assert!(matches!(Catalog::decode(br#"{"version":2}"#), Err(VaultError::NewerCatalog)));
+        assert!(matches!(Catalog::decode(&[b'['; 100_000]), Err(VaultError::BadCatalog(_))));
     }
 }

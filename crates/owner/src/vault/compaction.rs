@@ -17,9 +17,9 @@ const CROWDED_MEMBERS: usize = 16;
 const DEAD_PERCENT: (u128, u128) = (25, 10);
 const LEAST_DEAD_BYTES: u64 = 1 << 20;
 
-/// A pack, or one that would be made.
+/// A pack as it is, or one that would be made.
 #[derive(Clone, Debug, Default)]
-struct Group {
+struct PlannedPack {
     members: Vec<usize>,
     live: u64,
     dead: u64,
@@ -29,19 +29,19 @@ struct Group {
 /// The new packs to make of packs with these live and total bytes, each as the positions of its members, in order.
 ///
 /// Work that `is_under_way` goes on to its end, though it would not be begun now.
-pub(crate) fn plan(packs: impl Iterator<Item = (u64, u64)>, is_under_way: bool) -> Vec<Vec<usize>> {
-    let group = |(at, (live, size)): (usize, (u64, u64))| Group {
+pub(crate) fn plan_merges(packs: impl Iterator<Item = (u64, u64)>, is_under_way: bool) -> Vec<Vec<usize>> {
+    let group = |(at, (live, size)): (usize, (u64, u64))| PlannedPack {
         members: vec![at],
         live,
         dead: size.saturating_sub(live),
         is_new: false,
     };
-    let mut groups: Vec<Group> = packs.enumerate().map(group).collect();
+    let mut groups: Vec<PlannedPack> = packs.enumerate().map(group).collect();
     let trigger = if is_under_way { DEAD_PERCENT.1 } else { DEAD_PERCENT.0 };
     // Until a second run would find nothing to do.
     while rewrite_wasteful(&mut groups, trigger) || merge_small(&mut groups) || merge_crowded(&mut groups) {}
     let new = groups.into_iter().filter(|group| group.is_new);
-    new.map(|Group { mut members, .. }| {
+    new.map(|PlannedPack { mut members, .. }| {
         members.sort_unstable();
         members
     })
@@ -49,22 +49,22 @@ pub(crate) fn plan(packs: impl Iterator<Item = (u64, u64)>, is_under_way: bool) 
 }
 
 /// Replaces the first `count` of `groups` by new ones, each of which takes members until it has `full` bytes.
-fn join(groups: &mut Vec<Group>, count: usize, full: u64) {
-    let mut joined: Vec<Group> = Vec::new();
-    for Group { members, live, .. } in groups.drain(..count) {
+fn join(groups: &mut Vec<PlannedPack>, count: usize, full: u64) {
+    let mut joined: Vec<PlannedPack> = Vec::new();
+    for PlannedPack { members, live, .. } in groups.drain(..count) {
         match joined.last_mut().filter(|last| last.live < full) {
             Some(last) => {
                 last.members.extend(members);
                 last.live += live;
             }
-            None => joined.push(Group { members, live, dead: 0, is_new: true }),
+            None => joined.push(PlannedPack { members, live, dead: 0, is_new: true }),
         }
     }
     groups.extend(joined);
 }
 
-fn rewrite_wasteful(groups: &mut Vec<Group>, trigger: u128) -> bool {
-    let sum = |part: fn(&Group) -> u64| groups.iter().map(|group| u128::from(part(group))).sum::<u128>();
+fn rewrite_wasteful(groups: &mut Vec<PlannedPack>, trigger: u128) -> bool {
+    let sum = |part: fn(&PlannedPack) -> u64| groups.iter().map(|group| u128::from(part(group))).sum::<u128>();
     let (live, mut dead) = (sum(|group| group.live), sum(|group| group.dead));
     let is_over = |dead: u128, percent: u128| dead * 100 > (live + dead) * percent;
     if dead < LEAST_DEAD_BYTES.into() || !is_over(dead, trigger) {
@@ -72,7 +72,7 @@ fn rewrite_wasteful(groups: &mut Vec<Group>, trigger: u128) -> bool {
     }
     // Those first that give back the most for each byte that is moved.
     groups.sort_by_key(|group| std::cmp::Reverse((u128::from(group.dead) << 32) / (u128::from(group.live) + 1)));
-    let is_needed = |group: &&Group| {
+    let is_needed = |group: &&PlannedPack| {
         let was_over = is_over(dead, DEAD_PERCENT.1);
         dead -= u128::from(group.dead);
         was_over
@@ -83,7 +83,7 @@ fn rewrite_wasteful(groups: &mut Vec<Group>, trigger: u128) -> bool {
 }
 
 /// A pack is merged only with others that add up to half of it, so no byte is moved more than a few times.
-fn merge_small(groups: &mut Vec<Group>) -> bool {
+fn merge_small(groups: &mut Vec<PlannedPack>) -> bool {
     groups.sort_by_key(|group| group.live);
     let (small, mut before, mut count) = (groups.partition_point(|group| group.live < SMALL_BYTES), 0, 0);
     for (at, group) in groups[..small].iter().enumerate() {
@@ -99,7 +99,7 @@ fn merge_small(groups: &mut Vec<Group>) -> bool {
     is_due
 }
 
-fn merge_crowded(groups: &mut Vec<Group>) -> bool {
+fn merge_crowded(groups: &mut Vec<PlannedPack>) -> bool {
     let is_due = groups.len() > CROWDED;
     if is_due {
         groups.sort_by_key(|group| group.live);
@@ -119,7 +119,7 @@ mod tests {
 
     /// The packs afterwards, and the bytes that were moved.
     fn apply(packs: &[(u64, u64)]) -> (Vec<(u64, u64)>, u64) {
-        let groups = plan(packs.iter().copied(), false);
+        let groups = plan_merges(packs.iter().copied(), false);
         let new: Vec<u64> = groups.iter().map(|members| members.iter().map(|at| packs[*at].0).sum()).collect();
         let kept = (0..packs.len()).filter(|at| !groups.iter().any(|members| members.contains(at)));
         (kept.map(|at| packs[at]).chain(new.iter().map(|live| (*live, *live))).collect(), new.iter().sum())
@@ -133,23 +133,26 @@ mod tests {
             vec![(76 * MIB, 100 * MIB)],
             vec![(999 * MIB, 999 * MIB); 900],
         ] {
-            assert!(plan(packs.into_iter(), false).is_empty());
+            assert!(plan_merges(packs.into_iter(), false).is_empty());
         }
     }
 
     #[test]
     fn the_most_wasteful_packs_are_rewritten_and_a_large_one_is_not_merged_with_small_ones() {
         let wasteful = [(95, 100), (10, 100), (90, 100), (40, 100)].map(|(live, size)| (live * MIB, size * MIB));
-        assert_eq!(plan(wasteful.into_iter(), false), [[1, 3]]);
+        assert_eq!(plan_merges(wasteful.into_iter(), false), [[1, 3]]);
         let nights = [(200 * MIB, 200 * MIB)].into_iter().chain([(MIB, MIB); 16]);
-        assert_eq!(plan(nights, false), [(1..=16).collect::<Vec<_>>()]);
+        assert_eq!(plan_merges(nights, false), [(1..=16).collect::<Vec<_>>()]);
         assert!(apply(&[(999 * MIB, 999 * MIB); 1023]).0.len() <= CROWDED);
     }
 
     #[test]
     fn a_rewrite_in_steps_goes_on_until_a_tenth_is_dead() {
         let packs = [(80 * MIB, 100 * MIB), (95 * MIB, 100 * MIB)];
-        assert_eq!([false, true].map(|is_under_way| plan(packs.into_iter(), is_under_way)), [vec![], vec![vec![0]]]);
+        assert_eq!(
+            [false, true].map(|is_under_way| plan_merges(packs.into_iter(), is_under_way)),
+            [vec![], vec![vec![0]]]
+        );
     }
 
     #[test]
@@ -176,7 +179,7 @@ mod tests {
             let size: u64 = after.iter().map(|pack| pack.1).sum();
             prop_assert_eq!(sum(&after), sum(&packs));
             prop_assert!(4 * sum(&after) >= 3 * size || size - sum(&after) < MIB);
-            prop_assert!(plan(after.into_iter(), false).is_empty());
+            prop_assert!(plan_merges(after.into_iter(), false).is_empty());
         }
     }
 }

@@ -7,11 +7,11 @@ use holdfast_chain::abi::Terms;
 
 use super::catalog::{MAX_PACKS, Object, Pack, Rules};
 use super::state::Vault;
-use crate::{Error, Kind};
+use crate::base::{Error, InputError, Kind, NameError, VaultError};
 
 /// Who is asked to hold a slot, in order.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Seating {
+pub(crate) enum ProviderChoice {
     /// Nobody: it keeps its deal.
     Leave,
     #[default]
@@ -24,15 +24,19 @@ pub(crate) enum Seating {
 /// What one slot needs.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Need {
-    pub seating: Seating,
+    pub choice: ProviderChoice,
     /// The packs that its own provider gets a share of. Another provider gets all.
     pub sends: Vec<B64>,
 }
 
 impl Need {
+    pub fn only(choice: ProviderChoice) -> Self {
+        Self { choice, sends: Vec::new() }
+    }
+
     /// Whether the commit is there to mend this slot, or to fill it.
     pub fn is_due(&self) -> bool {
-        !matches!(self.seating, Seating::Leave | Seating::Stay)
+        !matches!(self.choice, ProviderChoice::Leave | ProviderChoice::Stay)
     }
 }
 
@@ -56,16 +60,30 @@ pub(crate) struct Draft {
 impl Draft {
     /// A commit that changes nothing yet. A slot that is lost has no part in it.
     pub fn of(vault: &Vault, name: &str) -> Self {
-        let seating = |slot| if vault.strikes_left(slot) > 0 { Seating::Stay } else { Seating::Leave };
+        let choice = |slot| if vault.strikes_left(slot) > 0 { ProviderChoice::Stay } else { ProviderChoice::Leave };
         Self {
             name: name.to_owned(),
             rules: vault.catalog.rules,
             packs: vault.catalog.packs.clone(),
-            needs: vault.catalog.slots.iter().map(|slot| Need { seating: seating(slot), ..Need::default() }).collect(),
+            needs: vault.catalog.slots.iter().map(|slot| Need::only(choice(slot))).collect(),
             in_doubt: HashSet::new(),
             required: vault.catalog.rules.quorum(),
             renews: false,
             replaces: None,
+        }
+    }
+
+    /// The first commit of a vault whose term begins at `earliest`. It ends the deals that it `replaces`.
+    pub fn of_new_vault(rules: Rules, earliest: u64, replaces: Vec<(Terms, u64)>, name: String) -> Self {
+        Self {
+            name,
+            rules: Rules { until: earliest.saturating_add(rules.term()), ..rules },
+            packs: Vec::new(),
+            needs: vec![Need::only(ProviderChoice::Move); rules.total.into()],
+            in_doubt: HashSet::new(),
+            required: rules.total.into(),
+            renews: true,
+            replaces: Some(replaces),
         }
     }
 
@@ -79,13 +97,13 @@ impl Draft {
             names.get(it.name.as_str()).is_some_and(|kind| (*kind, it.kind) != (Kind::Restic, Kind::Restic))
         };
         if let Some(taken) = self.packs.iter().flat_map(|it| &it.objects).find(is_taken) {
-            return Err(Error::NameTaken(taken.name.clone()));
+            return Err(NameError::Taken(taken.name.clone()).into());
         }
         if self.packs.len() >= MAX_PACKS {
-            return Err(Error::RosterFull { packs: MAX_PACKS });
+            return Err(VaultError::RosterFull { packs: MAX_PACKS }.into());
         }
         if !self.rules.layout(&pack).fits() {
-            return Err(Error::ShareTooLarge);
+            return Err(InputError::ShareTooLarge.into());
         }
         self.needs.iter_mut().for_each(|need| need.sends.push(pack.id));
         self.packs.insert(place.min(self.packs.len()), pack);
@@ -106,8 +124,8 @@ impl Draft {
 
 #[cfg(test)]
 mod tests {
-    use super::super::fixture::{catalog, running, vault};
     use super::*;
+    use crate::vault::fixture::{catalog, running, vault};
 
     fn draft() -> Draft {
         Draft::of(&vault(catalog(), |terms| running(terms.provider[0].into())), "")
@@ -125,10 +143,10 @@ mod tests {
     #[test]
     fn a_name_is_stored_once_and_a_roster_has_room_for_the_catalog() {
         let (mut draft, pack) = (draft(), catalog().packs.remove(0));
-        assert!(matches!(draft.add(pack.clone(), &[].into()), Err(Error::NameTaken(name)) if name == "a"));
+        assert!(matches!(draft.add(pack.clone(), &[].into()), Err(Error::Name(NameError::Taken(name))) if name == "a"));
         let empty = Pack { objects: vec![], ..pack };
         (1..MAX_PACKS).for_each(|_| draft.add(empty.clone(), &[].into()).unwrap());
-        assert!(matches!(draft.add(empty, &[].into()), Err(Error::RosterFull { packs: 1023 })));
+        assert!(matches!(draft.add(empty, &[].into()), Err(Error::Vault(VaultError::RosterFull { packs: 1023 }))));
     }
 
     #[test]
@@ -142,7 +160,7 @@ mod tests {
 
     #[test]
     fn a_lost_slot_gets_no_new_deal() {
-        let seatings: Vec<Seating> = draft().needs.iter().map(|need| need.seating).collect();
-        assert_eq!(seatings, [Seating::Stay, Seating::Stay, Seating::Leave]);
+        let choices: Vec<ProviderChoice> = draft().needs.iter().map(|need| need.choice).collect();
+        assert_eq!(choices, [ProviderChoice::Stay, ProviderChoice::Stay, ProviderChoice::Leave]);
     }
 }

@@ -3,16 +3,16 @@
 use alloy::primitives::{Address, B64, B128, B256};
 use holdfast_chain::abi::{State, Status, Terms};
 
-use super::catalog::{Catalog, Entry, Head, Object, Pack, Rules, Slot, Tenure};
+use super::catalog::{Catalog, Head, Object, Pack, Rules, Slot, SlotDeal, StoredShare};
 use super::state::Vault;
-use crate::Kind;
-use crate::custody::{Content, Finding};
-use crate::inventory::Moment;
+use crate::base::Kind;
+use crate::market::Moment;
 
-pub fn tenure(provider: u8, start: u64) -> Tenure {
-    let (provider, shares) = (Address::repeat_byte(provider), vec![(B64::ZERO, Entry(B128::repeat_byte(provider), 1))]);
+pub fn slot_deal(provider: u8, start: u64) -> SlotDeal {
+    let shares = vec![(B64::ZERO, StoredShare(B128::repeat_byte(provider), 1))];
+    let provider = Address::repeat_byte(provider);
     let terms = Terms { provider, start, period: 10, rounds: 9, strikes: 3, fee: 7, ..Terms::default() };
-    Tenure { terms, shares, lost_at: 3, ..Tenure::default() }
+    SlotDeal { terms, shares, lost_at: 3, ..SlotDeal::default() }
 }
 
 /// 2 of 3, with one pack of the objects "a" and "b".
@@ -23,7 +23,7 @@ pub fn catalog() -> Catalog {
         commits: vec![B64::ZERO],
         rules: Rules { needed: 2, total: 3, period: 10, rounds: 9, strikes: 3, until: 190, ..Rules::default() },
         packs: vec![Pack { id: B64::ZERO, size: 10, hash: B256::ZERO, stored_at: 0, objects }],
-        slots: (1..=3).map(|provider| Slot { tenure: tenure(provider, 100), ..Slot::default() }).collect(),
+        slots: (1..=3).map(|provider| Slot { deal: slot_deal(provider, 100), ..Slot::default() }).collect(),
         ..Catalog::default()
     }
 }
@@ -36,9 +36,4 @@ pub fn running(misses: u32) -> Status {
 pub fn vault(catalog: Catalog, status: impl Fn(&Terms) -> Status) -> Vault {
     let statuses = Vault::terms_in(&catalog).iter().map(status).collect();
     Vault::new(Head(B256::ZERO), catalog, statuses, Moment::default(), (1, Address::ZERO)).unwrap()
-}
-
-/// That of a provider that answers, and has `lost` the shares of these packs.
-pub fn finding(lost: &[B64]) -> Finding {
-    Finding { has_answered: true, lost: lost.iter().copied().map(Content::Pack).collect(), ..Finding::default() }
 }

@@ -1,19 +1,36 @@
 //! A vault: all of an owner's objects, under one deal with each provider.
 //!
-//! The `catalog` is what is stored, and `state` reads it beside the chain. Every change is a `draft` that goes through
-//! the one `commit`: `seating` gives each slot a provider and a price, `packs` moves the data, and `signing` takes the
-//! next terms to the chain. What decides about money is in `terms`.
+//! The `catalog` is what is stored, and `state` reads it beside the chain. Every `change` is a `draft` that goes through
+//! the one `commit`. What decides about money is in `terms`.
 
-pub(crate) mod catalog;
-pub(crate) mod commit;
-pub(crate) mod compaction;
-pub(crate) mod draft;
+mod catalog;
+mod change;
+mod commit;
+mod compaction;
+mod draft;
+mod fetch;
 #[cfg(test)]
 pub(crate) mod fixture;
-mod journal;
-pub(crate) mod load;
-pub(crate) mod packs;
-mod seating;
-mod signing;
-pub(crate) mod state;
-pub(crate) mod terms;
+mod holders;
+mod load;
+mod packs;
+mod state;
+mod status;
+mod terms;
+
+pub(crate) use catalog::Object;
+pub(crate) use change::add::NewObjects;
+pub(crate) use change::create::create_empty_vault;
+pub(crate) use change::destination::Destination;
+pub(crate) use change::mend::mend_slots;
+pub(crate) use change::merge::{merge_packs, merges_due};
+pub(crate) use change::remove::remove_objects;
+pub(crate) use change::renew::renew_vault;
+pub(crate) use commit::Commit;
+pub(crate) use commit::outcome::CommitOutcome;
+pub use commit::outcome::Committed;
+pub(crate) use draft::{Draft, Need, ProviderChoice};
+pub(crate) use load::{Lookup, find_vault, reload_vault};
+pub(crate) use packs::NewPack;
+pub(crate) use state::Vault;
+pub use status::{ObjectStatus, VaultStatus};

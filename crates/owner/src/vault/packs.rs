@@ -1,4 +1,4 @@
-//! Where the bytes of a pack come from: the sources of a new one, or the holders of a stored one.
+//! A pack that a commit adds, and where its bytes come from.
 
 use std::collections::HashSet;
 use std::io::{self, Write};
@@ -11,32 +11,10 @@ use tokio_util::sync::DropGuard;
 
 use super::catalog::{Object, Pack};
 use super::state::Vault;
-use crate::Error;
-use crate::keys::Keys;
-use crate::share::download::{Download, ShareCopy, drain};
-use crate::share::upload::Coded;
-use crate::source::Source;
+use crate::base::{FileError, Keys};
+use crate::content::Source;
+use crate::transfer::{Coded, drain};
 
-impl Vault {
-    /// The share of `pack` that the slot `index` holds.
-    pub fn copy(&self, index: usize, pack: B64) -> Option<ShareCopy> {
-        let (slot, remote) = (&self.catalog.slots[index], self.remotes[index].clone());
-        let (_, entry) = slot.tenure.shares.iter().find(|(of, _)| *of == pack)?;
-        Some(ShareCopy {
-            index: index as u16,
-            share: (*entry).into(),
-            remote,
-            is_replaced: self.strikes_left(slot) == 0,
-        })
-    }
-
-    pub fn download(&self, keys: &Keys, pack: &Pack) -> Arc<Download> {
-        let copies = (0..self.catalog.slots.len()).filter_map(|index| self.copy(index, pack.id));
-        Download::new(keys, self.catalog.rules.layout(pack), copies)
-    }
-}
-
-/// A pack that a commit adds.
 pub(crate) struct NewPack {
     /// Its hash, and any of an object that was not known, are zero until it has been read.
     pub pack: Pack,
@@ -138,7 +116,7 @@ impl NewPack {
             content(&mut cutter)?;
             cutter.advance();
             if known.iter().zip(&cutter.hashes).any(|(known, read)| !known.is_zero() && known != read) {
-                return Err(Error::SourceChanged(origin.clone()));
+                return Err(FileError::Changed(origin.clone()).into());
             }
             *hashes.lock() = cutter.hashes;
             Ok(())
@@ -156,7 +134,7 @@ impl NewPack {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Kind;
+    use crate::base::{Error, Kind};
 
     #[test]
     fn each_object_gets_its_own_hash_and_one_that_was_known_must_match() {
@@ -172,6 +150,6 @@ mod tests {
         };
         let expected: Vec<_> = [0, 0, 2, 2, 5].into_iter().zip(texts.map(hash)).collect();
         assert_eq!((read(&|_| B256::ZERO).unwrap(), read(&hash).unwrap()), (expected.clone(), expected));
-        assert!(matches!(read(&|text| hash(&text.replace('d', "x"))), Err(Error::SourceChanged(_))));
+        assert!(matches!(read(&|text| hash(&text.replace('d', "x"))), Err(Error::File(FileError::Changed(_)))));
     }
 }

@@ -8,9 +8,7 @@ use holdfast_chain::abi::Terms;
 use holdfast_chain::cost;
 
 use super::catalog::{Rates, Rules};
-use crate::deal::plan::Schedule;
-use crate::deal::price::Fee;
-use crate::inventory::OwnDeal;
+use crate::market::{DealState, Fee, Schedule};
 
 const ETHER: u128 = 10_u128.pow(18);
 
@@ -44,12 +42,13 @@ impl Rules {
         let until = self.until.max(earliest).saturating_add(self.period.saturating_mul(more.into()));
         let rounds = Self { until, ..*self }.schedule(earliest, 0).rounds;
         let before = Terms { rounds: self.rounds, strikes: self.strikes, ..Terms::default() };
-        Self { until, rounds, strikes: Schedule::following(&before, rounds).strikes, ..*self }
+        let first_term = self.first_term.or(Some((self.rounds, self.strikes)));
+        Self { until, rounds, strikes: Schedule::following(&before, rounds).strikes, first_term, ..*self }
     }
 }
 
 /// The fees that a revision which starts at `start` is sure to give back of `from`.
-pub(crate) fn refund(from: &OwnDeal, start: u64) -> U256 {
+pub(crate) fn refund(from: &DealState, start: u64) -> U256 {
     let dropped =
         if from.status.is_live() { from.status.rounds.saturating_sub(from.terms.rounds_before(start)) } else { 0 };
     U256::from(from.terms.fee) * U256::from(dropped)
@@ -87,8 +86,8 @@ impl Rates {
 mod tests {
     use holdfast_chain::abi::State;
 
-    use super::super::fixture::{catalog, running, vault};
     use super::*;
+    use crate::vault::fixture::{catalog, running, vault};
 
     #[test]
     fn a_commit_needs_seven_of_ten() {

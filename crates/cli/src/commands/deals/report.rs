@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use super::scan::DealScan;
 use super::summary::{DealSummary, Sums};
-use crate::output::{checksummed, count, row, table};
+use crate::output::{count, row, table};
 
 #[derive(Serialize)]
 pub struct DealsReport<'a> {
@@ -32,7 +32,7 @@ impl<'a> DealsReport<'a> {
         Self {
             asset,
             block: scan.head.map_or(0, |head| head.number),
-            token: asset.token.map(checksummed),
+            token: asset.token.map(|token| token.to_string()),
             incomplete: scan.is_incomplete,
             deals: listed,
             totals: Totals { deals: all.len(), sums: Sums::total(all.iter().map(|summary| summary.sums)) },

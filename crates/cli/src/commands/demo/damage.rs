@@ -10,7 +10,7 @@ use holdfast_formats::plain::{self, read_range};
 use holdfast_formats::{ShareHeader, vault as formats};
 use holdfast_protocol::{Format, Statement, vault};
 
-use super::witness::Deal;
+use super::witness::ShareDeal;
 
 /// One chunk in this many is destroyed, which 300 samples miss with a chance of 2 in 10^14.
 const DESTROY_EVERY: usize = 10;
@@ -41,7 +41,7 @@ fn open(folder: &Path) -> std::io::Result<(File, File)> {
 }
 
 /// The proof for `deal` that the files in `store` give, right or wrong.
-pub fn prove(store: &Path, deal: &Deal, statement: &Statement, format: Format) -> anyhow::Result<Vec<u8>> {
+pub fn prove(store: &Path, deal: &ShareDeal, statement: &Statement, format: Format) -> anyhow::Result<Vec<u8>> {
     let record = std::fs::read(store.join(format!("records/deals/{:x}.json", deal.id)))?;
     if let Some(roster) = serde_json::from_slice::<serde_json::Value>(&record)?["roster"].as_str() {
         let roster = vault::Roster::from_bytes(&roster.parse::<Bytes>()?)?;
@@ -53,7 +53,7 @@ pub fn prove(store: &Path, deal: &Deal, statement: &Statement, format: Format) -
 
 fn prove_vault(
     store: &Path,
-    deal: &Deal,
+    deal: &ShareDeal,
     statement: &vault::Statement,
     roster: &vault::Roster,
 ) -> anyhow::Result<Vec<u8>> {

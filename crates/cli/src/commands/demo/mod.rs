@@ -6,6 +6,7 @@ mod damage;
 mod stage;
 mod witness;
 
+use std::collections::BTreeMap;
 use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -13,14 +14,15 @@ use std::time::{Duration, Instant};
 use alloy::primitives::U256;
 use anyhow::ensure;
 use holdfast_chain::Asset;
-use holdfast_owner::{Coding, Health, Owner, Plan, ShareStatus};
+use holdfast_owner::ops::{self, PutInput, PutOutcome, PutRequest};
+use holdfast_owner::{Health, Owner, Plan, Purchase, ShareStatus, json};
 use rand::Rng;
-use serde_json::json;
+use serde::Serialize;
 
 use crate::output::{self, count, size};
 use crate::signals::interruptible;
 use stage::Stage;
-use witness::Audit;
+use witness::AuditLine;
 
 const GENERATED_BYTES: usize = 64 << 20;
 const VAULT_FILES: usize = 20;
@@ -37,10 +39,28 @@ pub struct Args {
     vault: bool,
 }
 
+#[derive(Serialize)]
+struct Story {
+    size: u64,
+    audits: Vec<AuditLine>,
+    #[serde(serialize_with = "json::text")]
+    compensation: U256,
+    balances: BTreeMap<&'static str, Change>,
+    restored: bool,
+}
+
+#[derive(Serialize)]
+struct Change {
+    #[serde(serialize_with = "json::text")]
+    before: U256,
+    #[serde(serialize_with = "json::text")]
+    after: U256,
+}
+
 /// Prints the story as it happens, or keeps it for one JSON value.
 struct Narrator {
     json: bool,
-    audits: Vec<Audit>,
+    audits: Vec<AuditLine>,
 }
 
 impl Narrator {
@@ -48,7 +68,7 @@ impl Narrator {
         (if self.json { output::warn } else { output::say })(&output::printable(line));
     }
 
-    fn record(&mut self, audits: impl IntoIterator<Item = Audit>) {
+    fn record(&mut self, audits: impl IntoIterator<Item = AuditLine>) {
         for audit in audits {
             self.say(&format!("   {audit}"));
             self.audits.push(audit);
@@ -79,22 +99,19 @@ fn generate(path: PathBuf, length: usize) -> anyhow::Result<PathBuf> {
 
 /// Stores one file with deals of its own, or several in a new vault. Returns their names, in order.
 async fn store(stage: &Stage, paths: &[PathBuf]) -> anyhow::Result<Vec<String>> {
-    let (owner, coding, mut plan) = (&stage.owner, Coding::new(NEEDED, TOTAL)?, Plan::default());
-    (plan.every, plan.duration) = (Duration::from_secs(60), Duration::from_secs(3600));
-    if let [path] = paths {
-        return Ok(vec![owner.put(path, Some("demo"), coding, &plan).await?.name]);
-    }
-    owner.create_vault(coding, &plan).await?;
-    let committed = owner.put_in_vault(paths, None).await?;
-    stage.pass_superseded(&committed.vault.slots).await?;
-    // So that what the owner collects later is compensation alone.
-    owner.withdraw(owner.address()).await?;
-    Ok(committed.names)
+    let [every, duration] = [60, 3600].map(|seconds| Some(Duration::from_secs(seconds)));
+    let plan = Plan { needed: Some(NEEDED), total: Some(TOTAL), every, duration, ..Plan::default() };
+    let own_deals = paths.len() == 1;
+    let input = PutInput::Paths { paths: paths.to_vec(), name: own_deals.then(|| "demo".to_owned()) };
+    Ok(match ops::put(&stage.owner, input, &PutRequest { plan, own_deals, ..PutRequest::default() }).await? {
+        PutOutcome::Stored(Purchase::InVault(committed)) => committed.names,
+        _ => vec!["demo".to_owned()],
+    })
 }
 
 /// The slots of the vault, or else the shares of the one file.
 async fn shares(owner: &Owner) -> anyhow::Result<Vec<ShareStatus>> {
-    let mut overview = owner.status(None).await?;
+    let mut overview = ops::status(owner, None).await?;
     Ok(overview.vault.map_or_else(|| overview.files.remove(0).shares, |vault| vault.slots))
 }
 
@@ -136,7 +153,7 @@ async fn tell(paths: &[PathBuf], length: u64, folder: &Path, mut narrator: Narra
     ensure!(shares(owner).await?[0].health == Health::Failing, "the lost share does not show as failing");
 
     let owner_before = stage.worth(owner.address()).await?;
-    let paid = owner.withdraw(owner.address()).await?;
+    let paid = ops::withdraw(owner, owner.address()).await?;
     let (owner_after, provider_after) =
         (stage.worth(owner.address()).await?, stage.worth(victim.terms.provider).await?);
     let due = U256::from(victim.terms.fee) + U256::from(victim.terms.penalty);
@@ -146,7 +163,8 @@ async fn tell(paths: &[PathBuf], length: u64, folder: &Path, mut narrator: Narra
     narrator.say(&format!("   owner     {} -> {}", show(owner_before), show(owner_after)));
     narrator.say(&format!("   provider  {} -> {}, its deposit included", show(provider_before), show(provider_after)));
 
-    ensure!(owner.repair(&names[0], false).await? == [0], "the repair did not rebuild share 0");
+    let rebuilt = ops::repair(owner, Some(&names[0]), false).await?.remove(0).rebuilt?;
+    ensure!(rebuilt == [0], "the repair did not rebuild share 0");
     let onto = if in_vault { "and its provider takes it again" } else { "onto the spare provider" };
     narrator.say(&format!("5. repair: share 0 is rebuilt from the others, {onto}"));
     let repaired = shares(owner).await?;
@@ -154,22 +172,22 @@ async fn tell(paths: &[PathBuf], length: u64, folder: &Path, mut narrator: Narra
     narrator.record(stage.pass_round(&stage.deals(&repaired).await?[..1], 0).await?);
 
     for (path, name) in paths.iter().zip(&names) {
-        let restored = owner.get(name, &folder.join("restored"), true).await?;
+        let restored = ops::get(owner, name, Path::new(""), &folder.join("restored"), true).await?;
         ensure!(same_bytes(path, &restored)?, "a restored file differs from its original");
     }
     narrator
         .say(&format!("6. get: {} restored file is the same, byte for byte", if in_vault { "each" } else { "the" }));
 
     if narrator.json {
-        let balance = |before: U256, after: U256| json!({ "before": before.to_string(), "after": after.to_string() });
-        let value = json!({
-            "size": length,
-            "audits": narrator.audits,
-            "compensation": paid.to_string(),
-            "balances": { "owner": balance(owner_before, owner_after), "provider": balance(provider_before, provider_after) },
-            "restored": true,
-        });
-        output::say(&value.to_string());
+        let change = |before, after| Change { before, after };
+        let balances =
+            [("owner", change(owner_before, owner_after)), ("provider", change(provider_before, provider_after))]
+                .into();
+        output::result(
+            true,
+            &Story { size: length, audits: narrator.audits, compensation: paid, balances, restored: true },
+            "",
+        );
     }
     Ok(())
 }

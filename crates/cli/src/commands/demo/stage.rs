@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use alloy::network::{ReceiptResponse, TransactionBuilder};
-use alloy::primitives::{Address, B256, U256};
+use alloy::primitives::{Address, U256};
 use alloy::providers::Provider;
 use alloy::rpc::types::TransactionRequest;
 use alloy::signers::local::PrivateKeySigner;
@@ -14,11 +14,11 @@ use anyhow::{Context, bail, ensure};
 use holdfast_chain::abi::IAudit;
 use holdfast_chain::{Contract, Party, Sender};
 use holdfast_devnet::{Config, Devnet};
-use holdfast_owner::{Owner, Proposal, Secret, ShareStatus, Ui};
+use holdfast_owner::{Owner, OwnerSettings, Proposal, Secret, ShareStatus, Ui};
 use holdfast_provider::{Daemon, Settings, StoreLocation};
 
 use super::damage;
-use super::witness::{Audit, Deal, passed};
+use super::witness::{AuditLine, ShareDeal, passed};
 use crate::console::Console;
 
 /// How long a provider may take to answer, on a machine that is busy with other things.
@@ -62,42 +62,27 @@ impl Stage {
         let mut providers = Vec::new();
         for signer in signers {
             let store = folder.join(signer.address().to_string());
-            let (location, mut settings) = (StoreLocation::Folder(store.clone()), Settings::default());
-            (settings.capacity, settings.max_share) = (u64::MAX, u64::MAX);
+            let location = StoreLocation::Folder(store.clone());
+            let settings = Settings { capacity: u64::MAX, max_share: u64::MAX, ..Settings::default() };
             let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await?;
             let daemon = Daemon::start(contract.clone(), signer.clone(), &location, listener, settings).await?;
             providers.push(Actor { signer, store, _daemon: daemon });
         }
-        let owner =
-            Owner::new(secret, contract.clone(), &folder.join("owner"), Arc::new(Unattended(Console::default())))?;
+        let settings = OwnerSettings { cache: folder.join("owner"), ..OwnerSettings::default() };
+        let owner = Owner::new(secret, contract.clone(), settings, Arc::new(Unattended(Console::default())))?;
         Ok(Self { owner, providers, contract, devnet })
     }
 
     /// The latest deal of each of `shares`.
-    pub async fn deals(&self, shares: &[ShareStatus]) -> anyhow::Result<Vec<Deal>> {
-        self.find(shares.iter().flat_map(|share| Some((share.index, *share.deals.last()?)))).await
-    }
-
-    async fn find(&self, ids: impl Iterator<Item = (u16, B256)>) -> anyhow::Result<Vec<Deal>> {
-        let all =
-            self.contract.deals(Party::Owner(self.owner.address()), 0..=self.contract.head().await?.number).await?;
-        let find = |(share, id)| {
-            let deal = all.iter().find(|deal| deal.id == id).context("a deal is not on the chain")?;
-            Ok(Deal { share, id, terms: deal.terms.clone() })
+    pub async fn deals(&self, shares: &[ShareStatus]) -> anyhow::Result<Vec<ShareDeal>> {
+        let blocks = 0..=self.contract.head().await?.number;
+        let all = self.contract.deals(Party::Owner(self.owner.address()), blocks).await?;
+        let find = |share: &ShareStatus| {
+            let deal =
+                all.iter().find(|it| Some(&it.id) == share.deals.last()).context("a deal is not on the chain")?;
+            Ok(ShareDeal { share: share.index, id: deal.id, terms: deal.terms.clone() })
         };
-        ids.map(find).collect()
-    }
-
-    /// Lets the providers prove any round that a commit has left to the deals before it.
-    pub async fn pass_superseded(&self, slots: &[ShareStatus]) -> anyhow::Result<()> {
-        let earlier = slots.iter().flat_map(|slot| slot.deals.iter().rev().skip(1).map(|id| (slot.index, *id)));
-        for deal in by_start(&self.find(earlier).await?) {
-            let status = self.contract.status(&deal.terms).await?;
-            if status.is_live() {
-                self.pass(deal, status.round).await?;
-            }
-        }
-        Ok(())
+        shares.iter().map(find).collect()
     }
 
     /// An account's ether, its credit, and its deposits as a provider less what misses have cost.
@@ -105,19 +90,15 @@ impl Stage {
         let contract = &self.contract;
         let mut worth = contract.node.get_balance(account).await?;
         if account != self.owner.address() {
-            let report = holdfast_provider::report(
-                contract,
-                account,
-                &StoreLocation::Folder(self.actor(account)?.store.clone()),
-            )
-            .await?;
+            let store = StoreLocation::Folder(self.actor(account)?.store.clone());
+            let report = holdfast_provider::report(contract, account, &store).await?;
             worth += report.credit + report.deposits;
         }
         Ok(worth)
     }
 
     /// Lets each of `deals` come to `round`, and its provider prove it.
-    pub async fn pass_round(&self, deals: &[Deal], round: u32) -> anyhow::Result<Vec<Audit>> {
+    pub async fn pass_round(&self, deals: &[ShareDeal], round: u32) -> anyhow::Result<Vec<AuditLine>> {
         let mut audits = Vec::new();
         for deal in by_start(deals) {
             audits.push(self.pass(deal, round).await?);
@@ -126,7 +107,7 @@ impl Stage {
     }
 
     /// The same, but that the first of `deals` has lost its data. Its window has ended when this returns.
-    pub async fn fail_round(&self, deals: &[Deal], round: u32) -> anyhow::Result<Vec<Audit>> {
+    pub async fn fail_round(&self, deals: &[ShareDeal], round: u32) -> anyhow::Result<Vec<AuditLine>> {
         let (victim, mut audits) = (&deals[0], Vec::new());
         for deal in by_start(deals) {
             audits.push(if deal.id == victim.id {
@@ -140,7 +121,7 @@ impl Stage {
         Ok(audits)
     }
 
-    async fn pass(&self, deal: &Deal, round: u32) -> anyhow::Result<Audit> {
+    async fn pass(&self, deal: &ShareDeal, round: u32) -> anyhow::Result<AuditLine> {
         self.mine_past(deal.terms.opens(round)).await?;
         let began = Instant::now();
         while self.contract.status(&deal.terms).await?.round <= round {
@@ -151,7 +132,7 @@ impl Stage {
     }
 
     /// A daemon checks its proofs and would never send this one, so the demo sends it from the provider's account.
-    async fn reject(&self, deal: &Deal, round: u32) -> anyhow::Result<Audit> {
+    async fn reject(&self, deal: &ShareDeal, round: u32) -> anyhow::Result<AuditLine> {
         let (contract, terms) = (&self.contract, &deal.terms);
         self.mine_past(terms.opens(round)).await?;
         let (evidence, value) = contract.beacon.evidence(terms.opens(round)).await?;
@@ -167,7 +148,7 @@ impl Stage {
         }
         let receipt = sender.send(request.with_gas_limit(2 * contract.audit_gas(terms.samples, terms.chunks))).await?;
         ensure!(!receipt.status(), "a proof from destroyed data passed");
-        Audit::new(deal, round, &receipt, &statement, &proof)
+        AuditLine::new(deal, round, &receipt, &statement, &proof)
     }
 
     async fn mine_past(&self, tick: u64) -> anyhow::Result<()> {
@@ -183,13 +164,13 @@ impl Stage {
     }
 
     /// The store of `deal`'s provider.
-    pub fn store(&self, deal: &Deal) -> anyhow::Result<&Path> {
+    pub fn store(&self, deal: &ShareDeal) -> anyhow::Result<&Path> {
         Ok(&self.actor(deal.terms.provider)?.store)
     }
 }
 
-fn by_start(deals: &[Deal]) -> Vec<&Deal> {
-    let mut deals: Vec<&Deal> = deals.iter().collect();
+fn by_start(deals: &[ShareDeal]) -> Vec<&ShareDeal> {
+    let mut deals: Vec<&ShareDeal> = deals.iter().collect();
     deals.sort_by_key(|deal| deal.terms.start);
     deals
 }

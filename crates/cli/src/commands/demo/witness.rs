@@ -17,7 +17,7 @@ use holdfast_protocol::{Statement, vault};
 use crate::output::grouped;
 
 /// A deal, and the share or the slot that it is for.
-pub struct Deal {
+pub struct ShareDeal {
     pub share: u16,
     pub id: B256,
     pub terms: Terms,
@@ -25,7 +25,7 @@ pub struct Deal {
 
 #[derive(serde::Serialize)]
 #[serde(rename_all = "camelCase")]
-pub struct Audit {
+pub struct AuditLine {
     share: u16,
     round: u32,
     verdict: &'static str,
@@ -36,9 +36,9 @@ pub struct Audit {
     verify_milliseconds: f64,
 }
 
-impl Audit {
+impl AuditLine {
     pub fn new(
-        deal: &Deal,
+        deal: &ShareDeal,
         round: u32,
         receipt: &impl ReceiptResponse,
         statement: &Statement,
@@ -63,7 +63,7 @@ impl Audit {
     }
 }
 
-impl fmt::Display for Audit {
+impl fmt::Display for AuditLine {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { share, round, verdict, block, proof_bytes, verify_milliseconds, .. } = self;
         let gas = grouped(self.gas_used);
@@ -76,7 +76,7 @@ impl fmt::Display for Audit {
 }
 
 /// The audit in which `deal` passed `round`. Fails if it did not.
-pub async fn passed(contract: &Contract, deal: &Deal, round: u32) -> anyhow::Result<Audit> {
+pub async fn passed(contract: &Contract, deal: &ShareDeal, round: u32) -> anyhow::Result<AuditLine> {
     let filter = Filter::new().event_signature(IAudit::Pass::SIGNATURE_HASH).topic1(deal.id);
     let logs = contract.logs(filter, 0..=contract.head().await?.number).await?;
     let log = logs.iter().find(|log| log.log_decode::<IAudit::Pass>().is_ok_and(|pass| pass.inner.round == round));
@@ -87,5 +87,5 @@ pub async fn passed(contract: &Contract, deal: &Deal, round: u32) -> anyhow::Res
     let transaction = contract.node.get_transaction_by_hash(hash).await?.context("a pass has no transaction")?;
     let proof = IAudit::proveCall::abi_decode(transaction.input())?.proof;
     let (_, value) = contract.beacon.evidence(deal.terms.opens(round)).await?;
-    Audit::new(deal, round, &receipt, &deal.terms.statement(deal.id, round, value)?, &proof)
+    AuditLine::new(deal, round, &receipt, &deal.terms.statement(deal.id, round, value)?, &proof)
 }

@@ -51,7 +51,7 @@ impl Providers {
             return Ok(Vec::new());
         }
         let contract = Contract::open(devnet.provider(), devnet.deployment().audit).await?;
-        // They are for trying holdfast out, whatever the chain's id.
+        // These providers are for trying holdfast out, so they drop the usual limits on any chain id.
         let settings = Settings { min_window: Some(Duration::ZERO), ..Settings::default() };
         let start = async |(home, signer): &(PathBuf, PrivateKeySigner)| {
             // A provider that is added to an existing chain got no ether at genesis.

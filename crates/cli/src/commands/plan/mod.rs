@@ -5,16 +5,15 @@ mod costs;
 use std::time::Duration;
 
 use holdfast_chain::{Asset, BeaconKind, cost};
-use holdfast_protocol::{ChunkSize, Format, MAX_SAMPLES, vault};
-use serde_json::{Value, json};
+use holdfast_owner::{Coding, Plan};
+use holdfast_protocol::{ChunkSize, MAX_SAMPLES, vault};
+use serde::Serialize;
 
 use crate::output::{self, count, duration, grouped, row, size, table, usage};
 use crate::terms::Shares;
 use crate::units::{self, Amount};
-use costs::{Costs, GAS_CAP, Rates};
+use costs::{ByVerifier, GAS_CAP, Prices};
 
-/// The precompile and the Solidity verifier, by the best format that each takes.
-const VERIFIERS: [Format; 2] = [Format::Private, Format::Portable];
 /// The paper's prices, from April 2020, and what it says that an audit costs at them.
 const PAPER_ETHER_USD: f64 = 143.0;
 const PAPER_GAS_PRICE: u128 = 5_000_000_000;
@@ -60,14 +59,41 @@ pub struct Args {
 }
 
 impl Args {
-    /// One for each share of each file.
-    fn deals(&self, files: u32) -> u64 {
-        self.shares.total() as u64 * u64::from(files)
-    }
-
     fn loss_percent(&self) -> f64 {
         (self.loss * 1e8).round() / 1e6
     }
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Estimate {
+    share_bytes: u64,
+    rounds: u32,
+    samples: u32,
+    detection: f64,
+    seconds_to_catch: u64,
+    #[serde(flatten)]
+    costs: ByVerifier,
+    paper_claim_holds: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    files: Option<ManyFiles>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct ManyFiles {
+    count: u32,
+    own_deals: ByVerifier,
+    vault: VaultEstimate,
+}
+
+#[derive(Serialize)]
+struct VaultEstimate {
+    shares: usize,
+    samples: u32,
+    detection: f64,
+    #[serde(flatten)]
+    costs: ByVerifier,
 }
 
 fn dollars(text: &str) -> Result<f64, &'static str> {
@@ -79,7 +105,9 @@ fn dollars(text: &str) -> Result<f64, &'static str> {
 pub fn run(args: &Args, json: bool) -> anyhow::Result<()> {
     let ether = Asset::ether();
     let (price, gas_price) = (args.price.of(&ether).map_err(usage)?, args.gas_price.of(&ether).map_err(usage)?);
-    let share = args.shares.coding()?.share_bytes(args.size);
+    let coding @ Coding { needed, total } =
+        Plan { needed: args.shares.needed, total: args.shares.total, ..Plan::default() }.coding()?;
+    let share = coding.share_bytes(args.size);
     let chunks = ChunkSize::default().chunks(share);
     let samples =
         args.samples.or_else(|| cost::samples_for(chunks, args.loss, args.confidence)).ok_or_else(too_sure)?;
@@ -90,22 +118,25 @@ pub fn run(args: &Args, json: bool) -> anyhow::Result<()> {
     let to_catch =
         Duration::try_from_secs_f64(args.every.as_secs_f64() * (1.0 / detection - 0.5)).unwrap_or(Duration::MAX);
 
-    let rates = Rates { price, gas_price, ether_usd: args.ether_usd, every: args.every, rounds };
+    let prices = Prices { price, gas_price, ether_usd: args.ether_usd, every: args.every, rounds };
     let own_deals = |files: u32| {
-        VERIFIERS.map(|format| {
+        ByVerifier::of(|format| {
             let fits = chunks.min(samples.into()) <= cost::max_samples(format, args.beacon, GAS_CAP).into();
-            rates.costs(args.deals(files), share, cost::audit_gas(format, args.beacon, samples, chunks), fits)
+            prices.costs(
+                u64::from(total) * u64::from(files),
+                share,
+                cost::audit_gas(format, args.beacon, samples, chunks),
+                fits,
+            )
         })
     };
-    let [precompile, solidity] = own_deals(1);
+    let costs = own_deals(1);
     let mut rows = vec![row([&"", &"precompile", &"Solidity verifier"])];
-    rows.extend(rates.rows(&[&precompile, &solidity]));
+    rows.extend(prices.rows(&[costs]));
     let mut text = format!(
-        "{} as {} of {} shares of {}, audited every {}\n\
+        "{} as {needed} of {total} shares of {}, audited every {}\n\
          {samples} samples catch a {}% loss with a chance of {:.1}% an audit: in {} on average\n\n{}",
         size(args.size),
-        args.shares.needed(),
-        args.shares.total(),
         size(share),
         duration(args.every),
         args.loss_percent(),
@@ -113,44 +144,34 @@ pub fn run(args: &Args, json: bool) -> anyhow::Result<()> {
         duration(to_catch),
         table(&rows),
     );
-    if !solidity.fits {
+    if !costs.solidity.fits_transaction {
         text += "\n\nWith the Solidity verifier, that many samples do not fit in one transaction.";
     }
-    let prices = format!(
+    let footer = format!(
         "\n\nAt {} gwei for gas and {} USD for an ether. Set today's prices with --gas-price and --ether-usd.",
         gas_price as f64 / 1e9,
         args.ether_usd
     );
-    let paper_holds = (args.ether_usd == PAPER_ETHER_USD && gas_price == PAPER_GAS_PRICE)
-        .then(|| rates.usd(precompile.audit) <= PAPER_AUDIT_USD);
+    let paper_claim_holds = (args.ether_usd == PAPER_ETHER_USD && gas_price == PAPER_GAS_PRICE)
+        .then(|| costs.precompile.audit_usd <= PAPER_AUDIT_USD);
 
-    let mut value = json!({
-        "shareBytes": share,
-        "rounds": rounds,
-        "samples": samples,
-        "detection": detection,
-        "secondsToCatch": to_catch.as_secs(),
-        "precompile": rates.json(&precompile),
-        "solidity": rates.json(&solidity),
-        "paperClaimHolds": paper_holds,
-    });
-    if let Some(files) = args.files {
-        let (more_text, more_value) = beside_a_vault(args, &rates, files, share, &own_deals(files))?;
-        text += &more_text;
-        value["files"] = more_value;
-    }
-    output::result(json, &value, &(text + &prices));
+    let beside = args.files.map(|files| beside_a_vault(args, &prices, (files, total), share, own_deals(files)));
+    let (more_text, files) = beside.transpose()?.unzip();
+    let seconds_to_catch = to_catch.as_secs();
+    let estimate =
+        Estimate { share_bytes: share, rounds, samples, detection, seconds_to_catch, costs, paper_claim_holds, files };
+    output::result(json, &estimate, &(text + &more_text.unwrap_or_default() + &footer));
     Ok(())
 }
 
-/// Prices `files` files with shares of `share` bytes as one deal with each provider, beside their `own` deals.
+/// Prices `files` files with `total` shares of `share` bytes as one deal with each provider, beside their `own_deals`.
 fn beside_a_vault(
     args: &Args,
-    rates: &Rates,
-    files: u32,
+    prices: &Prices,
+    (files, total): (u32, u16),
     share: u64,
-    own: &[Costs; 2],
-) -> anyhow::Result<(String, Value)> {
+    own_deals: ByVerifier,
+) -> anyhow::Result<(String, ManyFiles)> {
     let chunks = ChunkSize::default().chunks(share).saturating_mul(files.into());
     let fewest_shares = chunks.div_ceil(u32::MAX.into());
     if fewest_shares > vault::MAX_SHARES as u64 {
@@ -160,18 +181,18 @@ fn beside_a_vault(
     let sure_enough = |&samples: &u32| vault_detection(chunks, shares, samples, args.loss) >= args.confidence;
     let samples = args.samples.or_else(|| (1..=MAX_SAMPLES).find(sure_enough)).ok_or_else(too_sure)?;
     let detection = vault_detection(chunks, shares, samples, args.loss);
-    let in_vault = VERIFIERS.map(|format| {
+    let in_vault = ByVerifier::of(|format| {
         let gas = cost::vault_audit_gas(format, args.beacon, samples, chunks, shares);
-        rates.costs(args.deals(1), share * u64::from(files), gas, gas <= GAS_CAP)
+        prices.costs(total.into(), share * u64::from(files), gas, gas <= GAS_CAP)
     });
 
     let mut rows = vec![
         row([&"", &"own deals", &"", &"one vault", &""]),
         row([&"", &"precompile", &"Solidity verifier", &"precompile", &"Solidity verifier"]),
     ];
-    let [apart, together] = [files, 1].map(|files| grouped(args.deals(files)));
+    let [apart, together] = [files, 1].map(|files| grouped(u64::from(total) * u64::from(files)));
     rows.push(row([&"deals", &apart, &apart, &together, &together]));
-    rows.extend(rates.rows(&[&own[0], &own[1], &in_vault[0], &in_vault[1]]));
+    rows.extend(prices.rows(&[own_deals, in_vault]));
     let text = format!(
         "\n\n{} of that size. In a vault, each provider proves {} at once\n\
          {samples} samples catch the loss of {}% of them all with a chance of at least {:.1}% an audit\n\n{}",
@@ -181,18 +202,8 @@ fn beside_a_vault(
         (1000.0 * detection).floor() / 10.0,
         table(&rows),
     );
-    let value = json!({
-        "count": files,
-        "ownDeals": { "precompile": rates.json(&own[0]), "solidity": rates.json(&own[1]) },
-        "vault": {
-            "shares": shares,
-            "samples": samples,
-            "detection": detection,
-            "precompile": rates.json(&in_vault[0]),
-            "solidity": rates.json(&in_vault[1]),
-        },
-    });
-    Ok((text, value))
+    let vault = VaultEstimate { shares, samples, detection, costs: in_vault };
+    Ok((text, ManyFiles { count: files, own_deals, vault }))
 }
 
 /// The least chance that one audit of a vault catches the loss. It is 1 only if every chunk is drawn.

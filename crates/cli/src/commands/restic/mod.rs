@@ -8,21 +8,22 @@ use std::process::{Command, Stdio};
 use std::sync::Arc;
 
 use anyhow::bail;
-use holdfast_owner::{Error, ResticOptions, ResticServer, Secret, Ui};
+use holdfast_owner::adapters::{ResticOptions, ResticServer};
+use holdfast_owner::{Secret, Ui};
 
-use super::vault::warn_of_lagging;
+use super::purchase::warn_of_lagging;
 use crate::child::{Child, exit_code};
-use crate::console::Paying;
-use crate::home::{Globals, Home};
+use crate::choosing::{self, Choosing};
+use crate::console::{Console, Paying};
+use crate::home::Globals;
 use crate::output::{Failure, usage};
 use crate::payer::Payer;
+use crate::terms::{PlanArgs, Shares};
 use crate::units;
 use line::Line;
 
 const PASSWORD_VARIABLES: [&str; 3] = ["RESTIC_PASSWORD", "RESTIC_PASSWORD_FILE", "RESTIC_PASSWORD_COMMAND"];
 const INTERRUPTED: u8 = 130;
-const NO_TERMINAL: &str =
-    "restic wants to write, and there is no terminal to ask about the price on; pass --max-cost or --yes before the --";
 const NOT_INSTALLED: &str = "restic is not on the PATH; install version 0.17 or later with your package manager (`apt \
     install restic`, `brew install restic`, `conda install -c conda-forge restic`), or from https://restic.net";
 
@@ -32,6 +33,12 @@ pub struct Args {
     #[arg(long, value_name = "SIZE", value_parser = batch_size)]
     commit_every: Option<u64>,
     #[command(flatten)]
+    shares: Shares,
+    #[command(flatten)]
+    terms: PlanArgs,
+    #[command(flatten)]
+    choosing: Choosing,
+    #[command(flatten)]
     paying: Paying,
     /// restic's command and flags
     #[arg(required = true, trailing_var_arg = true, value_name = "ARGS")]
@@ -40,7 +47,7 @@ pub struct Args {
 
 fn batch_size(text: &str) -> Result<u64, String> {
     let size = units::size(text).map_err(|error| error.to_string())?;
-    (1..=ResticOptions::default().batch_bytes).contains(&size).then_some(size).ok_or("give at most 1GiB".to_owned())
+    (1..=ResticServer::MAX_BATCH_BYTES).contains(&size).then_some(size).ok_or("give at most 1GiB".to_owned())
 }
 
 /// restic, set to use `server`. Secrets go by the environment, since anyone can read a command line.
@@ -57,17 +64,21 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     if line.names_repository {
         return Err(usage("the repository is the vault; leave out --repo, or run restic by itself"));
     }
-    let (home, child) = (Home::open(globals)?, Arc::new(Child::default()));
-    let console = |contract: &_| Ok(args.paying.console(contract)?.beside(child.clone()).quiet(line.is_quiet));
-    let payer = Payer::of(&home, console, "try again").await?;
+    let home = args.choosing.home(globals).await?;
+    let child = Arc::new(Child::default());
+    let console = Console { beside: Some(child.clone()), is_quiet: line.is_quiet, ..Console::default() };
+    let payer = Payer::open(&home, &args.paying, console, "try again").await?;
     let is_set = |variable: &&str| std::env::var_os(variable).is_some_and(|value| !value.is_empty());
     let secret = Some(home.secret()?).filter(|_| !PASSWORD_VARIABLES.iter().any(is_set) && line.password.is_empty());
 
-    let mut options = ResticOptions::default();
-    options.batch_bytes = args.commit_every.unwrap_or(options.batch_bytes);
-    options.commits_snapshot = line.is_backup;
-    options.may_pay = payer.console.has_consent() || Child::can_ask();
-    let server = payer.owner.serve_restic(&options).await?;
+    let options = ResticOptions {
+        batch_bytes: args.commit_every.unwrap_or(ResticServer::MAX_BATCH_BYTES),
+        commits_snapshot: line.is_backup,
+        may_pay: args.paying.is_consent() || Child::can_ask(),
+        plan: args.terms.plan(args.shares),
+    };
+    let server = ResticServer::start(&payer.owner, &options).await?;
+    choosing::save(&home, globals)?;
     child.listen()?;
 
     if line.is_backup && options.may_pay && server.has_unindexed_data() {
@@ -94,10 +105,6 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
         () = child.stopped(), if has_changes => bail!("interrupted, and what restic wrote since the last commit may not be kept"),
         finished = server.finish() => finished,
     };
-    match finished {
-        Ok(committed) => committed.iter().for_each(warn_of_lagging),
-        Err(Error::Declined) if !options.may_pay => return Err(payer.fail(Error::Invalid(NO_TERMINAL.to_owned()))),
-        Err(error) => return Err(payer.fail(error)),
-    }
+    finished.map_err(|error| payer.fail(error))?.iter().for_each(warn_of_lagging);
     if code == 0 { Ok(()) } else { Err(Failure::Exit(code).into()) }
 }

@@ -4,55 +4,49 @@ use alloy::primitives::U256;
 use holdfast_chain::cost;
 
 use super::Commit;
-use crate::Error;
-use crate::deal::market::Bid;
-use crate::proposal::{Proposal, VaultCost, YEAR};
-use crate::vault::draft::Draft;
-use crate::vault::seating::{Call, Offer, net_cost};
+use super::attempt::{Attempt, SlotQuote, net_cost};
+use crate::base::{Error, Proposal, ProposedTerms, YEAR};
+use crate::market::{Bid, get_consent, propose};
+use crate::vault::draft::{Draft, Need};
 
 impl Commit<'_, '_> {
     /// Asks the owner if the commit would cost more than was agreed.
-    pub(super) async fn get_consent(&mut self, call: &Call<'_>, offers: &[Offer]) -> Result<(), Error> {
-        let cost = net_cost(offers.iter());
+    pub(super) async fn get_consent(&mut self, attempt: &Attempt<'_>, quotes: &[SlotQuote]) -> Result<(), Error> {
+        let cost = net_cost(quotes.iter());
         let only_removes =
-            self.adding.is_empty() && !call.draft.renews && !call.draft.needs.iter().any(|it| it.is_due());
+            self.adding.is_empty() && !attempt.draft.renews && !attempt.draft.needs.iter().any(Need::is_due);
         if self.approved.or(only_removes.then_some(U256::ZERO)).is_some_and(|approved| cost <= approved) {
             return Ok(());
         }
-        let proposal = self.proposal(call, offers).await?;
-        self.session.get_consent(&proposal, self.session.inventory.money.credit).await?;
+        let proposal = self.proposal(attempt, quotes).await?;
+        get_consent(self.session, proposal, self.session.index.credit).await?;
         self.approved = Some(cost);
         Ok(())
     }
 
-    /// `offers` is not empty.
-    async fn proposal(&self, call: &Call<'_>, offers: &[Offer]) -> Result<Proposal, Error> {
-        let (contract, Draft { name, rules, .. }) = (&call.owner.contract, call.draft);
-        let sum = |part: &dyn Fn(&Offer) -> u128| offers.iter().map(|offer| U256::from(part(offer))).sum::<U256>();
-        let fee_before =
-            |offer: &Offer| call.vault.map(|vault| vault.catalog.slots[usize::from(offer.seat.index)].tenure.terms.fee);
-        let (every, cost, fees) =
-            (contract.beacon.duration(rules.period), net_cost(offers.iter()), sum(&|offer| offer.fee.total()));
-        let yearly = |fees: U256| fees * U256::from(YEAR.as_millis()) / U256::from(every.as_millis().max(1));
-        let storage = (cost * sum(&|offer| offer.fee.storage)).checked_div(fees).unwrap_or_default();
-        let (bids, setup_gas): (Vec<Bid>, _) =
-            (offers.iter().map(Offer::bid).collect(), contract.commit_gas(offers.len()));
+    /// `quotes` is not empty.
+    pub(super) async fn proposal(&self, attempt: &Attempt<'_>, quotes: &[SlotQuote]) -> Result<Proposal, Error> {
+        let Draft { name, rules, .. } = &attempt.draft;
+        let bids: Vec<Bid> = quotes.iter().map(SlotQuote::bid).collect();
+        let gross =
+            propose(attempt.owner, name, rules.coding(), &bids, attempt.owner.contract.commit_gas(bids.len())).await?;
+        let sum = |part: &dyn Fn(&SlotQuote) -> u128| quotes.iter().map(|quote| U256::from(part(quote))).sum::<U256>();
+        let fee_before = |quote: &SlotQuote| attempt.vault.map(|vault| vault.slot(quote.plan.index).deal.terms.fee);
+        let deposit = net_cost(quotes.iter());
+        let storage = (deposit * sum(&|it| it.fee.storage)).checked_div(sum(&|it| it.fee.total())).unwrap_or_default();
+        let detection = cost::vault_detection(rules.samples, 0.01);
         Ok(Proposal {
             size: self.adding.iter().map(|new| new.pack.size).sum(),
-            samples: rules.samples,
-            strikes: rules.strikes,
-            detection: cost::vault_detection(rules.samples, 0.01),
+            terms: ProposedTerms { samples: rules.samples, strikes: rules.strikes, detection, ..gross.terms },
+            deposit,
             storage,
-            gas: cost - storage,
-            much_dearer: offers.iter().any(|offer| fee_before(offer).is_some_and(|fee| offer.fee.is_much_dearer(fee))),
-            vault: Some(VaultCost {
-                yearly_before: yearly(sum(&|it| fee_before(it).unwrap_or(0))),
-                yearly: yearly(fees),
-                yearly_per_gib: sum(&|it| {
-                    cost::storage_fee(it.asked.storage.to(), (1 << 30) / u64::from(rules.needed), YEAR)
-                }),
-            }),
-            ..self.session.proposal(name, (rules.needed, rules.total), &bids, setup_gas).await?
+            gas: deposit - storage,
+            much_dearer: quotes.iter().any(|quote| fee_before(quote).is_some_and(|fee| quote.fee.is_much_dearer(fee))),
+            yearly_before: gross.terms.yearly(sum(&|it| fee_before(it).unwrap_or(0)), 1),
+            yearly_per_gib: Some(sum(&|it| {
+                cost::storage_fee(it.asked.storage.to(), (1 << 30) / u64::from(rules.needed), YEAR)
+            })),
+            ..gross
         })
     }
 }

@@ -1,29 +1,38 @@
-//! The one step that changes a vault: upload, get signatures, and send one transaction.
+//! The one step that changes a vault: get `quotes` and `consent`, `upload`, write the `next` catalog, collect signatures
+//! (`signing`), and send one transaction.
 //!
 //! Nothing is assumed to have happened because it was sent. Each attempt starts from the chain, and the commit is done
 //! when the head's catalog names it. So a kill, a lost answer, a reorg and another home's commit all heal in one way.
 
+mod attempt;
 mod consent;
 mod next;
+mod notes;
+pub(super) mod outcome;
+mod quotes;
+mod signing;
 mod upload;
 
 use std::collections::HashSet;
+use std::sync::Arc;
 use std::time::Duration;
 
 use alloy::primitives::{B64, B256, U256};
 
+use super::catalog::Catalog;
 use super::draft::Draft;
-use super::journal::Journal;
-use super::load::{self, Found};
+use super::fetch::remember_catalog;
+use super::load::{Lookup, reload_vault};
 use super::packs::NewPack;
-use super::seating::{Call, Providers};
-use super::signing::{Sealed, Sent};
 use super::state::Vault;
-use crate::Error;
-use crate::deal::plan::{count_late, lead};
-use crate::deal::session::Session;
-use crate::inventory::Moment;
-use crate::ui::count;
+use crate::base::{Error, GroupName, MarketError, Proposal, count};
+use crate::market::{Moment, Session, count_late, lead};
+use crate::owner::Owner;
+use attempt::Attempt;
+use notes::CommitNotes;
+use outcome::CommitOutcome;
+use quotes::SlotProviders;
+use signing::{SealedCommit, Sent};
 
 /// A commit gives up when the head has moved from under it this often.
 const MAX_OVERTAKEN: u32 = 20;
@@ -31,154 +40,173 @@ const MAX_OVERTAKEN: u32 = 20;
 const LONGEST_EXPIRY: Duration = Duration::from_secs(50 * 60);
 
 /// Makes the draft for the vault as it is found, given the soonest tick at which a deal could start.
-pub(crate) type Edit<'e> = &'e (dyn Fn(&Found, u64) -> Result<Draft, Error> + Sync);
-
-/// What a commit came to.
-pub(crate) struct Done {
-    pub vault: Vault,
-    /// Its hash and its gas, if this run saw it mined.
-    pub transaction: Option<(B256, u64)>,
-    pub deposit: U256,
-    /// Why each provider that was passed over was.
-    pub refusals: Vec<String>,
-}
+pub(crate) type Edit<'e> = &'e (dyn Fn(&Lookup, u64) -> Result<Draft, Error> + Sync);
 
 pub(crate) struct Commit<'s, 'a> {
     session: &'s mut Session<'a>,
-    journal: Journal,
+    notes: CommitNotes,
     /// An interrupted run of the same command got its commit through.
     pub was_done: bool,
     adding: Vec<NewPack>,
     /// The packs that cannot be rebuilt, and that the owner has given up.
     given_up: HashSet<B64>,
-    providers: Providers,
+    providers: SlotProviders,
     /// The most that the owner has agreed to deposit.
     approved: Option<U256>,
+    /// How often the signatures have expired.
     late: u32,
+    /// The hash and the gas of its transaction, once that was seen mined.
     transaction: Option<(B256, u64)>,
     deposit: U256,
 }
 
 impl<'s, 'a> Commit<'s, 'a> {
     /// A commit for the command that `intent` describes, on the vault as it was just `found`.
-    pub fn new(session: &'s mut Session<'a>, intent: &str, found: Option<&Vault>) -> Self {
-        let journal = Journal::open(&session.owner.local, intent);
-        let was_done = found.is_some_and(|vault| vault.catalog.commits.contains(&journal.commit));
-        let journal = if was_done { Journal::new(intent) } else { journal };
+    pub fn new(session: &'s mut Session<'a>, intent: &str, found: &Lookup) -> Self {
+        let notes = CommitNotes::open(&session.owner.state, intent);
+        let was_done = found.vault().is_some_and(|vault| notes.is_done_in(vault));
+        let notes = if was_done { CommitNotes::new(intent) } else { notes };
         let (adding, given_up, providers, approved, late, transaction, deposit) = Default::default();
-        Self { session, journal, was_done, adding, given_up, providers, approved, late, transaction, deposit }
+        Self { session, notes, was_done, adding, given_up, providers, approved, late, transaction, deposit }
     }
 
     pub fn adding(self, packs: Vec<NewPack>) -> Self {
         Self { adding: packs, ..self }
     }
 
-    /// Ends a command that has nothing to commit.
-    pub fn skip(self, vault: Vault) -> Done {
-        Journal::remove(&self.session.owner.local);
-        Done { vault, transaction: None, deposit: U256::ZERO, refusals: Vec::new() }
+    /// Notes that it removes the objects `names`.
+    pub fn removing(mut self, names: &[String]) -> Self {
+        self.notes.removes = names.to_vec();
+        self
     }
 
-    pub async fn run(mut self, mut found: Found, edit: Edit<'_>) -> Result<Done, Error> {
-        let (owner, mut overtaken) = (self.session.owner, 0);
+    /// The objects that an interrupted run of the command that `intent` describes has removed.
+    pub fn removed_before(owner: &Owner, intent: &str, found: &Lookup) -> HashSet<String> {
+        let notes = CommitNotes::open(&owner.state, intent);
+        if found.vault().is_some_and(|vault| notes.is_done_in(vault)) {
+            notes.removes.into_iter().collect()
+        } else {
+            HashSet::new()
+        }
+    }
+
+    /// Ends the command, with the `vault` as it is by then.
+    pub fn finish(self, vault: Arc<Vault>) -> CommitOutcome {
+        self.notes.remove(&self.session.owner.state);
+        CommitOutcome {
+            vault,
+            transaction: self.transaction,
+            deposit: self.deposit,
+            refusals: self.providers.refusals(),
+        }
+    }
+
+    /// What it would cost. Nothing is uploaded or sent.
+    pub async fn quote(mut self, found: &Lookup, edit: Edit<'_>) -> Result<Proposal, Error> {
+        let (attempt, _) = self.prepare(found, edit).await?;
+        let quotes = self.providers.gather(&attempt, &self.session.index.deals, &self.notes).await?;
+        self.proposal(&attempt, &quotes).await
+    }
+
+    pub async fn run(mut self, mut found: Lookup, edit: Edit<'_>) -> Result<CommitOutcome, Error> {
+        let owner = self.session.owner;
+        let mut overtaken = 0;
         self.forget_dropped_uploads(&found).await;
-        loop {
+        while !found.vault().is_some_and(|vault| vault.catalog.commits.contains(&self.notes.commit)) {
             self.attempt(&found, edit).await?;
-            self.session.refresh().await?;
-            let before = found.head();
-            found = load::find(owner, Some(self.session.inventory.now)).await?;
-            if found.vault().is_some_and(|vault| vault.catalog.commits.contains(&self.journal.commit)) {
-                break;
-            }
-            if found.head() != before {
-                if let Found::Unreadable(_, error) = found {
-                    return Err(error);
-                }
+            let before = std::mem::replace(&mut found, reload_vault(self.session).await?).head();
+            if found.head() != before && !found.require()?.catalog.commits.contains(&self.notes.commit) {
                 overtaken += 1;
                 if overtaken > MAX_OVERTAKEN {
-                    return Err(Error::Overtaken("the vault".to_owned()));
+                    return Err(MarketError::Overtaken(GroupName::Vault).into());
                 }
                 owner.ui.note("another command has changed the vault; starting again from its catalog");
-                // They may have refused only because of that.
-                (self.providers, self.transaction) = (Providers::default(), None);
+                // Providers may have refused only because of that.
+                self.providers = SlotProviders::default();
+                self.transaction = None;
             }
         }
-        let vault = found.into_vault()?;
-        let revised = vault.catalog.slots.iter().filter(|slot| slot.tenure.commit == self.journal.commit);
-        owner.deposits.note(self.deposit_key(), self.deposit, true);
-        // The key above stands for one of its deals.
-        revised.skip(1).for_each(|slot| owner.deposits.note(vault.latest(slot).id, U256::ZERO, true));
-        let (transaction, deposit, refusals) = (self.transaction, self.deposit, self.providers.refusals());
-        Ok(Done { transaction, deposit, refusals, ..self.skip(vault) })
+        let vault = found.require()?;
+        let revised = vault.catalog.slots.iter().filter(|slot| slot.deal.commit == self.notes.commit);
+        owner.note_deposit(self.deposit_key(), self.deposit, true);
+        // The deposit was counted once above, under the commit's id. Count the other deals at zero.
+        revised.skip(1).for_each(|slot| owner.note_deposit(vault.latest(slot).id, U256::ZERO, true));
+        Ok(self.finish(vault))
     }
 
     /// What its deposit is counted under, however often it is sent.
     fn deposit_key(&self) -> B256 {
-        B256::right_padding_from(self.journal.commit.as_slice())
+        B256::right_padding_from(self.notes.commit.as_slice())
     }
 
-    /// Takes the commit as far as it goes on what was `found`. Whatever takes long ends the attempt, so that the next
-    /// one has fresh quotes.
-    async fn attempt(&mut self, found: &Found, edit: Edit<'_>) -> Result<(), Error> {
-        let (owner, beacon) = (self.session.owner, &self.session.owner.contract.beacon);
-        let now = found.vault().map_or(self.session.inventory.now, |vault| vault.now);
+    /// What to ask of the providers on what was `found`, and the next catalog but for its proposals.
+    async fn prepare<'f>(&mut self, found: &'f Lookup, edit: Edit<'_>) -> Result<(Attempt<'f>, Catalog), Error>
+    where
+        'a: 'f,
+    {
+        let owner = self.session.owner;
+        let beacon = &owner.contract.beacon;
+        let now = found.vault().map_or(self.session.index.now, |vault| vault.now);
         // The lead depends on the schedule, and a new vault's term on the lead.
         let rules = edit(found, now.tick)?.rules;
         let spare = (lead(beacon, rules.period, rules.total.into()) - beacon.lookahead) << self.late;
         let expires = now.tick + spare.min(beacon.ticks(LONGEST_EXPIRY));
-        let mut draft = edit(found, expires + beacon.lookahead)?;
+        let earliest = expires + beacon.lookahead;
+        let mut draft = edit(found, earliest)?;
         self.adding.iter().try_for_each(|new| draft.add(new.pack.clone(), &new.replaces))?;
         draft.drop_packs(&self.given_up);
-        self.journal.use_coding(draft.rules.needed, draft.rules.total);
-        let vault = found.vault().filter(|_| draft.replaces.is_none());
+        self.notes.use_coding(draft.rules.coding());
+        let vault = found.vault().map(Arc::as_ref).filter(|_| draft.replaces.is_none());
         let next = self.next_catalog(found.head(), vault, &draft).await?;
-        let catalog_bytes = next::most_bytes(&next)?;
-
-        let call = Call { owner, vault, draft: &draft, earliest: expires + beacon.lookahead, catalog_bytes };
-        let offers = self.providers.gather(&call, &self.session.inventory, self.session.paid()).await?;
-        let began = tokio::time::Instant::now();
-        self.get_consent(&call, &offers).await?;
-        if self.upload(&call, &offers).await? || began.elapsed() > beacon.duration(expires - now.tick) / 4 {
-            return Ok(());
-        }
-        let sealed = self.seal(&call, next, offers, (now, expires))?;
-        self.send(&draft, sealed, beacon.duration(expires - now.tick) / 2).await
+        Ok((Attempt { owner, vault, draft, now, expires, earliest, catalog_bytes: next::most_bytes(&next)? }, next))
     }
 
-    async fn send(&mut self, draft: &Draft, mut sealed: Sealed, patience: Duration) -> Result<(), Error> {
+    /// Takes the commit as far as it goes on what was `found`. After an upload or a slow answer from the owner, it
+    /// returns early, so that the next attempt has fresh quotes.
+    async fn attempt(&mut self, found: &Lookup, edit: Edit<'_>) -> Result<(), Error> {
+        let (attempt, next) = self.prepare(found, edit).await?;
+        let quotes = self.providers.gather(&attempt, &self.session.index.deals, &self.notes).await?;
+        let began = tokio::time::Instant::now();
+        self.get_consent(&attempt, &quotes).await?;
+        let time = attempt.owner.contract.beacon.duration(attempt.expires - attempt.now.tick);
+        if self.upload(&attempt, &quotes).await? || began.elapsed() > time / 4 {
+            return Ok(());
+        }
+        let sealed = self.seal(&attempt, next, quotes)?;
+        self.send(&attempt.draft, sealed, time / 2).await
+    }
+
+    async fn send(&mut self, draft: &Draft, mut sealed: SealedCommit, patience: Duration) -> Result<(), Error> {
         let owner = self.session.owner;
-        // A slot that is due may find another provider, in another attempt.
-        let can_spare = |sealed: &Sealed, slot: u16| {
+        // A slot that the commit is there to mend is not left out: another attempt may find it another provider.
+        let can_spare = |sealed: &SealedCommit, slot: u16| {
             sealed.parts.len() >= sealed.required && !draft.needs[usize::from(slot)].is_due()
         };
         let refused = sealed.sign(owner, patience).await?;
         let is_late = !refused.is_empty() && Moment::newest(owner).await?.tick >= sealed.expires;
         for (part, why) in refused.iter().filter(|(_, why)| !is_late || why.is_silence()) {
-            self.providers.pass_over(&part.offer.seat.remote, why);
+            self.providers.pass_over(&part.quote.plan.remote, why);
         }
-        let sent = if is_late {
-            Sent::Late
-        } else if refused.iter().all(|(part, _)| can_spare(&sealed, part.offer.seat.index)) {
-            self.journal.write(&owner.local)?;
-            // One slot's lower fee may have made up for the others' higher ones, and that slot may drop out.
-            let limit = self.approved.unwrap_or_default();
-            let sent = sealed.send(self.session, &mut self.providers, limit, can_spare).await;
-            self.deposit = sealed.cost();
-            sent?
-        } else {
-            Sent::Void
-        };
-        match sent {
+        if is_late {
+            return count_late(&mut self.late);
+        }
+        if !refused.iter().all(|(part, _)| can_spare(&sealed, part.quote.plan.index)) {
+            return Ok(());
+        }
+        self.notes.until = (draft.renews && draft.replaces.is_none()).then_some(draft.rules.until);
+        self.notes.write(&owner.state)?;
+        // One slot's lower fee may have made up for the others' higher ones, and that slot may drop out.
+        let limit = self.approved.unwrap_or_default();
+        let sent = sealed.send(self.session, &mut self.providers, limit, can_spare).await;
+        self.deposit = sealed.cost();
+        match sent? {
             Sent::Mined(receipt) => {
                 self.transaction = Some((receipt.transaction_hash, receipt.gas_used));
-                owner.deposits.note(self.deposit_key(), self.deposit, true);
-                load::remember(owner, &sealed.text);
-                // Said at once, since the command may not live to say more.
-                owner.ui.note(&format!(
-                    "committed to {}, depositing {}",
-                    count(sealed.parts.len(), "slot"),
-                    owner.contract.asset.show(self.deposit)
-                ));
+                owner.note_deposit(self.deposit_key(), self.deposit, true);
+                remember_catalog(owner, &sealed.text);
+                // It is said at once, since the command may be killed before it prints its result.
+                let slots = count(sealed.parts.len(), "slot");
+                owner.ui.note(&format!("committed to {slots}, depositing {}", owner.contract.asset.show(self.deposit)));
             }
             Sent::Late => count_late(&mut self.late)?,
             Sent::Void => {}

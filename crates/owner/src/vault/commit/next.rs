@@ -1,93 +1,101 @@
 //! Writes a commit's catalog.
 
-use alloy::primitives::B256;
+use alloy::primitives::{B256, Bytes};
 
 use super::Commit;
-use crate::Error;
-use crate::inventory::{Misses, Moment};
-use crate::vault::catalog::{COMMITS_KEPT, Catalog, Head, Past, Tenure};
+use super::attempt::{Attempt, SlotQuote};
+use super::signing::{SealedCommit, SlotRevision};
+use crate::base::Error;
+use crate::market::{DealState, Misses, Session};
+use crate::vault::catalog::{COMMITS_KEPT, Catalog, Head, SlotDeal, SupersededDeal};
 use crate::vault::draft::Draft;
-use crate::vault::seating::{Call, Offer};
-use crate::vault::signing::{Part, Sealed};
 use crate::vault::state::Vault;
 
-/// What a proposal adds to a catalog at most: its terms and URL, and each share. And what else a commit can add.
-const TENURE_BYTES: u64 = 2200;
+/// What a proposed deal adds to a catalog at most: its terms and URL, and each share. And what else a commit can add.
+const SLOT_DEAL_BYTES: u64 = 2200;
 const SHARE_BYTES: u64 = 72;
 const SPARE_BYTES: u64 = 2048;
 
-/// At least the size of a share of `catalog`, once it has its proposals.
+/// At least the size of a share of `catalog`, once it has its proposed deals.
 pub(super) fn most_bytes(catalog: &Catalog) -> Result<u64, Error> {
-    let proposals = u64::from(catalog.rules.total) * (TENURE_BYTES + SHARE_BYTES * catalog.packs.len() as u64);
+    let proposals = u64::from(catalog.rules.total) * (SLOT_DEAL_BYTES + SHARE_BYTES * catalog.packs.len() as u64);
     // Encryption adds a thousandth.
     Ok((catalog.encode()?.len() as u64 + proposals + SPARE_BYTES) / 1000 * 1002)
 }
 
 impl Commit<'_, '_> {
-    /// The next catalog, but for its proposals.
+    /// The next catalog, but for the deals that it proposes.
     pub(super) async fn next_catalog(
         &self,
         parent: B256,
         vault: Option<&Vault>,
         draft: &Draft,
     ) -> Result<Catalog, Error> {
-        let (contract, inventory) = (&self.session.owner.contract, &self.session.inventory);
+        let Session { owner, index, .. } = &*self.session;
         let mut catalog = Catalog { parent, rules: draft.rules, packs: draft.packs.clone(), ..Catalog::default() };
         if let Some(vault) = vault {
-            let finalized = contract.finalized().await?;
-            let spent = vault.spent(finalized);
-            let misses = Misses::of_mixed(contract, vault.now.block, spent.iter()).await?;
+            let finalized = owner.contract.finalized().await?;
+            let misses = Misses::of_mixed(&owner.contract, vault.now.block, vault.spent(finalized).iter()).await?;
             (catalog.slots, catalog.left) = vault.without_spent(finalized, &misses);
             catalog.commits.extend(vault.catalog.commits.iter().rev().take(COMMITS_KEPT - 1).rev());
         }
-        catalog.commits.push(self.journal.commit);
+        catalog.commits.push(self.notes.commit);
         let replaced = draft.replaces.iter().flatten().cloned();
-        catalog.left.extend(replaced.map(|(terms, block)| Past { terms, block, closed_at: None }));
-        let knows_all = !inventory.incomplete || vault.is_some_and(|vault| vault.is_alone(inventory.now.nonce));
-        catalog.only_vault_at = (knows_all && inventory.files.is_empty()).then_some(inventory.now.nonce + 1);
+        catalog.left.extend(replaced.map(|(terms, block)| SupersededDeal { terms, block, closed_at: None }));
+        let knows_all = !index.is_incomplete || vault.is_some_and(|vault| vault.is_alone(index.now.nonce));
+        catalog.only_vault_at = (knows_all && index.has_no_files).then_some(index.now.nonce + 1);
         Ok(catalog)
     }
 
-    /// Writes each offer's terms into the catalog, which fixes its head, and so the rosters.
+    /// Writes the terms of each quote into the catalog, which fixes its head, and so the rosters.
     pub(super) fn seal(
         &self,
-        call: &Call<'_>,
+        attempt: &Attempt<'_>,
         mut catalog: Catalog,
-        offers: Vec<Offer>,
-        (now, expires): (Moment, u64),
-    ) -> Result<Sealed, Error> {
-        let (owner, draft, mut parts) = (call.owner, call.draft, Vec::new());
-        for offer in offers {
-            let (seat, provider) = (&offer.seat, offer.seat.remote.address());
-            let slot = call.vault.map(|vault| (vault, &vault.catalog.slots[usize::from(seat.index)]));
-            let (stays, leaves) = (slot.filter(|_| seat.from.is_some()), slot.filter(|_| seat.from.is_none()));
-            let (misses, is_due) =
-                (stays.map_or(0, |(vault, slot)| vault.misses(slot)), draft.needs[usize::from(seat.index)].is_due());
-            let got =
-                seat.gets.iter().filter_map(|pack| Some((*pack, self.journal.share(provider, seat.index, *pack)?)));
-            let next = Tenure {
-                url: seat.remote.url.clone(),
-                rates: stays.filter(|_| !draft.renews).map_or(offer.asked, |(_, slot)| slot.tenure.rates),
-                terms: offer.schedule.terms(owner.address(), provider, offer.fee.total(), offer.start),
-                block: now.block,
-                commit: self.journal.commit,
-                shares: seat.keeps.iter().copied().chain(got).collect(),
-                catalog: None,
-                lost_at: misses + u64::from(seat.strikes_left),
-                mended: stays.filter(|_| !is_due).map_or(misses, |(_, slot)| slot.tenure.mended),
-            };
-            catalog.proposed.push((seat.index, next.clone()));
-            let ends =
-                leaves.map(|(vault, slot)| vault.latest(slot)).filter(|deal| deal.is_running()).map(|deal| deal.terms);
-            let last = slot.map(|(_, slot)| slot.tenure.clone());
-            parts.push(Part { offer, next, last, ends, signature: Default::default() });
-        }
+        quotes: Vec<SlotQuote>,
+    ) -> Result<SealedCommit, Error> {
+        let Attempt { owner, draft, expires, .. } = attempt;
+        let mut parts: Vec<SlotRevision> = quotes.into_iter().map(|quote| self.revise(attempt, quote)).collect();
+        catalog.proposed = parts.iter().map(|part| (part.quote.plan.index, part.next.clone())).collect();
         // First deals go last, where the contract knows the key from the others and spares its check.
-        parts.sort_by_key(|part| part.offer.seat.from.is_none());
+        parts.sort_by_key(|part| part.quote.plan.from.is_none());
         let text = catalog.encode()?;
         let head = Head::of(&owner.keys.secret, &text);
         parts.iter_mut().try_for_each(|part| part.next.complete(&owner.keys, head))?;
         let ends = draft.replaces.iter().flatten().map(|(terms, _)| terms.clone()).collect();
-        Ok(Sealed { parent: catalog.parent, head, text: text.into(), expires, parts, ends, required: draft.required })
+        Ok(SealedCommit {
+            parent: catalog.parent,
+            head,
+            text: text.into(),
+            expires: *expires,
+            parts,
+            ends,
+            required: draft.required,
+        })
+    }
+
+    fn revise(&self, attempt: &Attempt<'_>, quote: SlotQuote) -> SlotRevision {
+        let Attempt { owner, draft, now, .. } = attempt;
+        let plan = &quote.plan;
+        let provider = plan.remote.address();
+        let slot = attempt.vault.map(|vault| (vault, vault.slot(plan.index)));
+        let staying = slot.filter(|_| plan.from.is_some());
+        let leaving = slot.filter(|_| plan.from.is_none());
+        let misses = staying.map_or(0, |(vault, slot)| vault.misses(slot));
+        let is_due = draft.needs[usize::from(plan.index)].is_due();
+        let got = plan.gets.iter().filter_map(|pack| Some((*pack, self.notes.share(provider, plan.index, *pack)?)));
+        let next = SlotDeal {
+            url: plan.remote.url.clone(),
+            rates: staying.filter(|_| !draft.renews).map_or(quote.asked, |(_, slot)| slot.deal.rates),
+            terms: quote.schedule.terms(owner.address(), provider, quote.fee.total(), quote.start),
+            block: now.block,
+            commit: self.notes.commit,
+            shares: plan.keeps.iter().copied().chain(got).collect(),
+            catalog: None,
+            lost_at: misses + u64::from(plan.strikes_left),
+            mended: staying.filter(|_| !is_due).map_or(misses, |(_, slot)| slot.deal.mended),
+        };
+        let ends = leaving.map(|(vault, slot)| vault.latest(slot)).filter(DealState::is_running).map(|deal| deal.terms);
+        SlotRevision { quote, next, last: slot.map(|(_, slot)| slot.deal.clone()), ends, signature: Bytes::new() }
     }
 }

@@ -7,95 +7,96 @@ use futures::StreamExt;
 use holdfast_formats::Scheme;
 
 use super::Commit;
-use crate::error::{blocking, itemize};
-use crate::manifest::Share;
-use crate::share::tagger::Tagger;
-use crate::share::upload::{Coded, Target};
+use super::attempt::{Attempt, SlotQuote};
+use super::notes::UploadNote;
+use crate::base::{DataError, Details, Error, Share, VaultError, blocking};
+use crate::owner::Owner;
+use crate::transfer::{Coded, Tagger, UploadTarget};
 use crate::vault::catalog::Pack;
-use crate::vault::journal::Upload;
-use crate::vault::load::Found;
+use crate::vault::load::Lookup;
 use crate::vault::packs::NewPack;
-use crate::vault::seating::{Call, Offer};
-use crate::{Error, Owner};
 
 impl Commit<'_, '_> {
     /// Has the commit add `new`, or an interrupted run's pack if that has the same content.
     pub async fn adding_or_resuming(mut self, mut new: NewPack) -> Result<Self, Error> {
-        if let Some(earlier) = self.journal.pack.take() {
+        if let Some(earlier) = self.notes.pack.take() {
             self.session.owner.ui.note("checking that the sources are unchanged since the interrupted run");
             let (feed, mut hasher) = (new.coded().feed, blake3::Hasher::new());
             let hash = blocking(move || feed(&mut hasher).map(|()| hasher.finalize())).await?;
             new.note_read(hash.as_bytes().into());
             if (new.pack.hash, &new.pack.objects) == (earlier.hash, &earlier.objects) {
-                (new.pack.id, self.journal.pack) = (earlier.id, Some(earlier));
+                new.pack.id = earlier.id;
+                self.notes.pack = Some(earlier);
             } else {
                 // That run's transaction may still be mined, and must not be taken for this one's.
-                self.journal.commit = rand::random::<[u8; 8]>().into();
+                self.notes.commit = rand::random::<[u8; 8]>().into();
             }
         }
         Ok(self.adding(vec![new]))
     }
 
     /// Keeps of an interrupted run's uploads only those that their providers still have.
-    pub(super) async fn forget_dropped_uploads(&mut self, found: &Found) {
+    pub(super) async fn forget_dropped_uploads(&mut self, found: &Lookup) {
         let owner = self.session.owner;
-        let check = async |upload: Upload| {
-            let seated = found.vault()?.remotes.iter().find(|remote| remote.address() == upload.provider).cloned();
-            let remote = match seated {
+        let check = async |upload: UploadNote| {
+            let mut in_slots = found.vault().into_iter().flat_map(|vault| &vault.remotes);
+            let remote = match in_slots.find(|remote| remote.address() == upload.provider).cloned() {
                 Some(remote) => remote,
                 None => owner.remote(upload.provider, &owner.contract.listing(upload.provider).await.ok()??.url),
             };
             remote.has(owner.keys.share_id(Scheme::Vault, upload.share.into())).await.ok().map(|()| upload)
         };
-        let checks: Vec<_> = std::mem::take(&mut self.journal.uploads).into_iter().map(check).collect();
+        let checks: Vec<_> = std::mem::take(&mut self.notes.uploads).into_iter().map(check).collect();
         let kept: Vec<_> = futures::stream::iter(checks).buffer_unordered(32).collect().await;
-        self.journal.uploads = kept.into_iter().flatten().collect();
+        self.notes.uploads = kept.into_iter().flatten().collect();
     }
 
-    /// Uploads each share that a provider with an offer lacks, and says whether there was one.
-    pub(super) async fn upload(&mut self, call: &Call<'_>, offers: &[Offer]) -> Result<bool, Error> {
-        let (wanted, mut any): (HashSet<&B64>, _) = (offers.iter().flat_map(|it| &it.seat.gets).collect(), false);
-        for pack in call.draft.packs.iter().filter(|pack| wanted.contains(&pack.id)) {
-            let lacks = |offer: &&Offer| {
-                let (seat, provider) = (&offer.seat, offer.seat.remote.address());
-                seat.gets.contains(&pack.id)
-                    && !self.providers.is_out(&seat.remote)
-                    && self.journal.share(provider, seat.index, pack.id).is_none()
+    /// Uploads each share that a provider with a quote lacks, and says whether there was one.
+    pub(super) async fn upload(&mut self, attempt: &Attempt<'_>, quotes: &[SlotQuote]) -> Result<bool, Error> {
+        let wanted: HashSet<&B64> = quotes.iter().flat_map(|it| &it.plan.gets).collect();
+        let mut any = false;
+        for pack in attempt.draft.packs.iter().filter(|pack| wanted.contains(&pack.id)) {
+            let lacks = |quote: &&SlotQuote| {
+                let plan = &quote.plan;
+                plan.gets.contains(&pack.id)
+                    && !self.providers.is_out(&plan.remote)
+                    && self.notes.share(plan.remote.address(), plan.index, pack.id).is_none()
             };
-            let lacking: Vec<&Offer> = offers.iter().filter(lacks).collect();
+            let lacking: Vec<&SlotQuote> = quotes.iter().filter(lacks).collect();
             if !lacking.is_empty() {
                 any = true;
-                self.upload_pack(call, pack, &lacking).await?;
+                self.upload_pack(attempt, pack, &lacking).await?;
             }
         }
         Ok(any)
     }
 
-    async fn upload_pack(&mut self, call: &Call<'_>, pack: &Pack, offers: &[&Offer]) -> Result<(), Error> {
-        let (Owner { keys, ui, local, .. }, Self { adding, journal, providers, given_up, .. }) = (call.owner, self);
+    async fn upload_pack(&mut self, attempt: &Attempt<'_>, pack: &Pack, quotes: &[&SlotQuote]) -> Result<(), Error> {
+        let Owner { keys, ui, state, .. } = attempt.owner;
+        let Self { adding, notes, providers, given_up, .. } = self;
         let mut new = adding.iter_mut().find(|new| new.pack.id == pack.id);
-        let (coded, expected, _stop) = match (&new, call.vault) {
+        let (coded, expected, _stop) = match (&new, attempt.vault) {
             (Some(new), _) => (new.coded(), new.hash(), None),
             (None, vault) => {
-                let (coded, stop) = Coded::rebuilt(vault.ok_or(Error::NoVault)?.download(keys, pack), pack.hash);
+                let (coded, stop) = Coded::rebuilt(vault.ok_or(VaultError::Missing)?.download(keys, pack), pack.hash);
                 (coded, Some(pack.hash), Some(stop))
             }
         };
-        let target = |Offer { seat, .. }: &&Offer| Target {
-            index: seat.index,
-            remote: seat.remote.clone(),
+        let target = |SlotQuote { plan, .. }: &&SlotQuote| UploadTarget {
+            index: plan.index,
+            remote: plan.remote.clone(),
             tagger: Tagger::fresh(keys, Scheme::Vault),
         };
         let mut report = |slot: u16, hash: Option<B256>, outcome: Result<Share, _>| {
             if let Some((new, hash)) = hash.and_then(|hash| Some((new.take()?, hash))) {
                 new.note_read(hash);
-                journal.pack = Some(new.pack.clone());
+                notes.pack = Some(new.pack.clone());
             }
-            let Some(remote) = offers.iter().find(|it| it.seat.index == slot).map(|it| &it.seat.remote) else {
+            let Some(remote) = quotes.iter().find(|it| it.plan.index == slot).map(|it| &it.plan.remote) else {
                 return Ok(());
             };
             match outcome {
-                Ok(share) => journal.uploads.push(Upload {
+                Ok(share) => notes.uploads.push(UploadNote {
                     provider: remote.address(),
                     slot,
                     pack: pack.id,
@@ -105,19 +106,19 @@ impl Commit<'_, '_> {
             }
             Ok(())
         };
-        let layout = call.draft.rules.layout(pack);
-        match coded.send(keys, ui, (layout, expected), offers.iter().map(target).collect(), &mut report).await {
-            Err(cause @ Error::TooFewShares { .. }) => {
-                let names_in = |packs: &HashSet<B64>| call.vault.map(|it| it.names_in(packs)).unwrap_or_default();
-                let (in_doubt, this) = (&call.draft.in_doubt, HashSet::from([pack.id]));
+        let layout = attempt.draft.rules.layout(pack);
+        match coded.send(keys, ui, (layout, expected), quotes.iter().map(target).collect(), &mut report).await {
+            Err(cause @ Error::Data(DataError::TooFewShares { .. })) => {
+                let names_in = |packs: &HashSet<B64>| attempt.vault.map(|it| it.names_in(packs)).unwrap_or_default();
+                let (in_doubt, this) = (&attempt.draft.in_doubt, HashSet::from([pack.id]));
                 if !in_doubt.contains(&pack.id) || !ui.confirm_giving_up(&names_in(&this)) {
-                    let objects = itemize(&names_in(&(in_doubt | &this)));
-                    return Err(Error::PackOutOfReach { cause: cause.into(), objects });
+                    let objects = Details(names_in(&(in_doubt | &this)));
+                    return Err(DataError::PackOutOfReach { cause: cause.into(), objects }.into());
                 }
                 given_up.insert(pack.id);
                 Ok(())
             }
-            sent => sent.and_then(|()| journal.write(local)),
+            sent => sent.and_then(|()| notes.write(state)),
         }
     }
 }

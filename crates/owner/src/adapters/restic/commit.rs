@@ -1,0 +1,97 @@
+//! Takes a batch of restic's changes into the vault.
+
+use std::collections::{HashMap, HashSet};
+use std::io::Write;
+use std::sync::Arc;
+
+use alloy::primitives::B256;
+
+use super::files::{Batch, RepositoryFile};
+use crate::base::{Error, Kind, MarketError};
+use crate::holdings::Holdings;
+use crate::market::Plan;
+use crate::owner::Owner;
+use crate::transfer::Coded;
+use crate::vault::{Commit, CommitOutcome, Destination, Draft, Lookup, NewPack, Object};
+
+/// What `ls` and `rm` call the repository.
+pub(super) const NAME: &str = "restic-repository";
+/// How much of a file is sent between two reports of progress.
+const STEP_BYTES: u64 = 1 << 20;
+
+/// `draft` without the files that are `touched`, if the repository in it is as it was `before`. Locks do not reach from
+/// one run to another, so a backup could otherwise rest on data that a prune has just removed.
+fn without(mut draft: Draft, before: &HashMap<String, B256>, touched: &HashSet<&str>) -> Result<Draft, Error> {
+    let files =
+        || draft.packs.iter().flat_map(|pack| &pack.objects).filter_map(|it| Some((it.part.as_deref()?, it.hash)));
+    if files().count() != before.len() || files().any(|(path, hash)| before.get(path) != Some(&hash)) {
+        return Err(MarketError::RepositoryChanged.into());
+    }
+    draft.remove(|object| object.part.as_deref().is_some_and(|path| touched.contains(path)));
+    Ok(draft)
+}
+
+/// The pack of the files that `batch` writes, if any. `sent` is told of each piece of it that goes out.
+fn pack_of(batch: &Batch, sent: impl Fn(u64) + Send + Sync + 'static) -> Option<NewPack> {
+    let written = || batch.changes.iter().filter_map(|(path, file)| Some((path, file.as_ref()?)));
+    let object = |(path, file): (&String, &RepositoryFile)| Object {
+        part: Some(path.as_str().into()),
+        ..Object::new(NAME.to_owned(), Kind::Restic, file.size, file.hash)
+    };
+    let files: Vec<RepositoryFile> = written().map(|(_, file)| file.clone()).collect();
+    let feed = move |out: &mut dyn Write| {
+        for file in &files {
+            for start in (0..file.size).step_by(STEP_BYTES as usize) {
+                let end = file.size.min(start + STEP_BYTES);
+                file.copy_to(start..end, out)?;
+                sent(end - start);
+            }
+        }
+        Ok(())
+    };
+    let content = Coded { feed: Arc::new(feed), origin: "the data that waits on disk".into() };
+    written().next().map(|_| NewPack::new(written().map(object).collect(), content))
+}
+
+/// Commits `batch`, to a new vault with the terms of `plan` if there is none.
+pub(super) async fn commit(
+    owner: &Owner,
+    plan: &Plan,
+    batch: &Batch,
+    sent: impl Fn(u64) + Send + Sync + 'static,
+) -> Result<CommitOutcome, Error> {
+    let (mut session, holdings) = Holdings::begin(owner).await?;
+    holdings.require_no_file_named([NAME])?;
+    let destination = Destination::of(owner, &holdings.vault, plan, &session.index.deals).await?;
+    let touched: HashSet<&str> = batch.changes.iter().map(|(path, _)| path.as_str()).collect();
+    // What waited on disk is gone with its process, so no later run resumes this commit.
+    let commit = Commit::new(&mut session, &format!("restic {}", rand::random::<u64>()), &holdings.vault);
+    let edit = |found: &Lookup, earliest| {
+        without(destination.draft(found, earliest, "restic's changes")?, &batch.before, &touched)
+    };
+    commit.adding(pack_of(batch, sent).into_iter().collect()).run(holdings.vault, &edit).await
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::vault::fixture::{catalog, running, vault};
+
+    #[test]
+    fn any_change_to_the_repository_by_another_run_stops_a_commit_and_other_objects_do_not() {
+        let mut catalog = catalog();
+        catalog.packs[0].objects[0].part = Some("index/1".into());
+        let vault = vault(catalog, |_| running(0));
+        let left = |before: &[(&str, u8)]| {
+            let before = before.iter().map(|(path, hash)| ((*path).to_owned(), B256::repeat_byte(*hash))).collect();
+            without(Draft::of(&vault, ""), &before, &["index/1", "b"].into())
+                .ok()
+                .map(|draft| draft.packs[0].objects.len())
+        };
+        assert_eq!(left(&[("index/1", 0)]), Some(1));
+        assert_eq!(
+            [&[][..], &[("index/1", 1)], &[("index/2", 0)], &[("index/1", 0), ("data/1", 0)]].map(left),
+            [None; 4]
+        );
+    }
+}

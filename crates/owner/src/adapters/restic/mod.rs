@@ -1,0 +1,132 @@
+//! Makes the vault a restic repository.
+//!
+//! The `server` speaks restic's protocol on a loopback port. What restic writes waits on disk among the run's `files`,
+//! and the `repository` takes it to the vault in a `commit` for each batch.
+
+mod commit;
+mod files;
+mod repository;
+mod server;
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use axum::serve::ListenerExt;
+use tokio::net::TcpListener;
+use tokio_util::sync::DropGuard;
+use zeroize::Zeroizing;
+
+use crate::base::Error;
+use crate::market::Plan;
+use crate::owner::Owner;
+use crate::vault::{Committed, Destination, find_vault};
+use files::{RunFiles, files_in};
+use repository::Repository;
+use server::Server;
+
+/// How one run of restic is served.
+#[derive(Clone, Debug)]
+pub struct ResticOptions {
+    /// A long run commits whenever it has written this much, and needs twice that on disk. At most [`ResticServer::MAX_BATCH_BYTES`].
+    pub batch_bytes: u64,
+    /// The first snapshot is committed before restic is told that it is saved, unless that takes over four minutes.
+    pub commits_snapshot: bool,
+    /// False if no price could be accepted. The first write then fails, and not the commit hours later.
+    pub may_pay: bool,
+    /// The terms of the vault that the first write makes. A vault that exists must have them.
+    pub plan: Plan,
+}
+
+/// The vault's repository, served for one run of restic. Dropping it stops it, and drops what is not committed.
+pub struct ResticServer {
+    repository: Arc<Repository>,
+    address: SocketAddr,
+    password: Zeroizing<String>,
+    has_unindexed_data: bool,
+    _stop: DropGuard,
+}
+
+impl ResticServer {
+    /// For `RESTIC_REST_USERNAME`.
+    pub const USERNAME: &str = "holdfast";
+
+    /// The most that a run writes before it commits.
+    pub const MAX_BATCH_BYTES: u64 = 1 << 30;
+
+    /// For `RESTIC_REPOSITORY`.
+    pub fn repository(&self) -> String {
+        format!("rest:http://{}/", self.address)
+    }
+
+    /// For `RESTIC_REST_PASSWORD`. It is good for this run alone.
+    pub fn password(&self) -> &str {
+        &self.password
+    }
+
+    /// Whether an interrupted run has left data that restic reuses only after `restic repair index`.
+    pub fn has_unindexed_data(&self) -> bool {
+        self.has_unindexed_data
+    }
+
+    /// Awaits `step`, a run of restic before any other that says whether it succeeded. Its changes are kept only if it
+    /// did, and could read all that it asked for: `repair index` deletes an index that it cannot read.
+    pub async fn tentatively(&self, step: impl Future<Output = bool>) {
+        let _no_commit = self.repository.last.lock().await;
+        if !step.await || self.repository.unfinished_reads.load(Ordering::SeqCst) > 0 {
+            self.repository.files.lock().discard();
+        }
+    }
+
+    /// Commits what is left once restic has ended, and returns the run's last commit if it made any. Unless this
+    /// succeeds, some of what restic wrote or deleted is not in the vault.
+    pub async fn finish(self) -> Result<Option<Committed>, Error> {
+        // In a task of its own, since a question to the owner blocks.
+        tokio::spawn(self.repository.clone().commit(0)).await.map_err(std::io::Error::other)?;
+        let last = self.repository.last.lock().await.take();
+        let failure = self.repository.failure.lock().take();
+        match (failure, last) {
+            (Some(error), _) => Err(error),
+            (None, Some(done)) => done.report(&self.repository.owner, vec![commit::NAME.to_owned()]).await.map(Some),
+            (None, None) => Ok(None),
+        }
+    }
+
+    /// Whether restic has changed something that is not committed.
+    pub fn has_changes(&self) -> bool {
+        self.repository.files.lock().has_changes()
+    }
+
+    /// Serves the vault to restic on a loopback port, behind a random password.
+    pub async fn start(owner: &Owner, options: &ResticOptions) -> Result<Self, Error> {
+        let found = find_vault(owner, None).await?;
+        // Terms that cannot be had are refused now, and not when the backup has been read.
+        Destination::of(owner, &found, &options.plan, &[]).await?;
+        let files = RunFiles::new(found.vault().map(|vault| files_in(vault, &owner.keys)).unwrap_or_default());
+        let batch_bytes = options.batch_bytes.clamp(1, Self::MAX_BATCH_BYTES);
+        let repository = Arc::new(Repository::new(owner.clone(), options.plan.clone(), files, batch_bytes));
+        let newest =
+            found.vault().and_then(|vault| vault.catalog.objects().filter_map(|(_, it)| it.part.as_deref()).last());
+
+        let password = Zeroizing::new(alloy::hex::encode(rand::random::<[u8; 32]>()));
+        let credentials = data_encoding::BASE64.encode(format!("{}:{}", ResticServer::USERNAME, *password).as_bytes());
+        let server = Server {
+            repository: repository.clone(),
+            authorization: blake3::hash(format!("Basic {credentials}").as_bytes()),
+            may_pay: options.may_pay,
+            commits_snapshot: options.commits_snapshot.into(),
+            locks: Default::default(),
+        };
+        let listener = TcpListener::bind((std::net::Ipv4Addr::LOCALHOST, 0)).await?;
+        let address = listener.local_addr()?;
+        let stop = repository.stop.clone();
+        // A small answer must not wait for the acknowledgement of its header.
+        let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
+        let routes = axum::Router::new().fallback(server::handle).with_state(Arc::new(server));
+        tokio::spawn(
+            axum::serve(listener, routes).with_graceful_shutdown(stop.clone().cancelled_owned()).into_future(),
+        );
+        let has_unindexed_data = newest.is_some_and(|path| path.starts_with("data/"));
+        Ok(Self { repository, address, password, has_unindexed_data, _stop: stop.drop_guard() })
+    }
+}

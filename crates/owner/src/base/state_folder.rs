@@ -1,0 +1,95 @@
+//! What the home keeps about one account on one contract.
+//!
+//! Each file is a cache: one that is missing, damaged or newer is simply not used.
+
+use std::fs::{File, TryLockError};
+use std::io::Write;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use alloy::primitives::B256;
+use backon::Retryable;
+use holdfast_formats::{Version, atomic};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+
+use super::error::Error;
+use super::tasks::pauses;
+use super::ui::Ui;
+
+pub(crate) const LOCK_POLL: Duration = Duration::from_millis(50);
+
+#[derive(Clone, Debug)]
+pub(crate) struct StateFolder {
+    pub folder: PathBuf,
+}
+
+/// A file whose damage could pass for the truth, such as a list with an entry gone.
+#[derive(Serialize, Deserialize)]
+struct Checksummed<const N: u32> {
+    version: Version<N>,
+    /// BLAKE3 of `content`, as it is written.
+    checksum: B256,
+    content: Box<RawValue>,
+}
+
+fn checksum(content: &RawValue) -> B256 {
+    blake3::hash(content.get().as_bytes()).as_bytes().into()
+}
+
+impl StateFolder {
+    /// The committed samples.
+    #[cfg(test)]
+    pub fn samples() -> Self {
+        Self { folder: concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/samples/caches").into() }
+    }
+
+    pub fn read_checked<const N: u32, T: DeserializeOwned>(&self, name: &str) -> Option<T> {
+        let file = self.read::<Checksummed<N>>(name).filter(|file| file.checksum == checksum(&file.content))?;
+        serde_json::from_str(file.content.get()).ok()
+    }
+
+    pub fn write_checked<const N: u32>(&self, name: &str, value: &impl Serialize) -> Result<(), Error> {
+        let content = serde_json::value::to_raw_value(value).map_err(std::io::Error::from)?;
+        self.write(name, &Checksummed::<N> { version: Version, checksum: checksum(&content), content })
+    }
+
+    pub fn read<T: DeserializeOwned>(&self, name: &str) -> Option<T> {
+        serde_json::from_slice(&self.read_bytes(name)?).ok()
+    }
+
+    pub fn read_bytes(&self, name: &str) -> Option<Vec<u8>> {
+        std::fs::read(self.folder.join(name)).ok()
+    }
+
+    pub fn write(&self, name: &str, value: &impl Serialize) -> Result<(), Error> {
+        self.write_bytes(name, &serde_json::to_vec(value).map_err(std::io::Error::from)?)
+    }
+
+    /// Replaces a file at once, with mode 0600.
+    pub fn write_bytes(&self, name: &str, bytes: &[u8]) -> Result<(), Error> {
+        let path = self.folder.join(name);
+        let write = || {
+            std::fs::create_dir_all(&self.folder)?;
+            atomic::write(&path, true, |file| file.write_all(bytes))
+        };
+        write().map_err(Error::at(&path))
+    }
+
+    /// Waits for other commands that spend from this home. They would take each other's deals for abandoned ones.
+    pub async fn lock(&self, ui: &dyn Ui) -> Result<File, Error> {
+        let path = self.folder.join("lock");
+        let file =
+            std::fs::create_dir_all(&self.folder).and_then(|()| File::create(&path)).map_err(Error::at(&path))?;
+        match file.try_lock() {
+            Ok(()) => return Ok(file),
+            Err(_) => ui.note("waiting for another holdfast command in this home to finish"),
+        }
+        // By polling, so that Ctrl-C ends the wait.
+        let locking = (async || file.try_lock()).retry(pauses(LOCK_POLL));
+        let locked = locking.when(|error| matches!(error, TryLockError::WouldBlock)).await;
+        locked.map_err(|error| Error::at(&path)(error.into()))?;
+        Ok(file)
+    }
+}

@@ -1,0 +1,76 @@
+//! The question before any command pays.
+
+use alloy::primitives::U256;
+use holdfast_chain::Asset;
+
+use super::plan::Schedule;
+use super::price::Fee;
+use super::quotes::Bid;
+use super::session::Session;
+use crate::base::{Coding, Error, MarketError, Proposal, ProposedTerms, Shortfall};
+use crate::owner::Owner;
+
+/// What `bids` come to, as if nothing came back for older deals. `setup_gas` is the owner's own. There is at least one bid.
+pub(crate) async fn propose(
+    owner: &Owner,
+    name: &str,
+    coding: Coding,
+    bids: &[Bid<'_>],
+    setup_gas: u64,
+) -> Result<Proposal, Error> {
+    let contract = &owner.contract;
+    let longest = bids.iter().max_by_key(|bid| bid.schedule.rounds).unwrap_or(&bids[0]);
+    let Schedule { period, window, rounds, samples, strikes, penalty_factor, .. } = longest.schedule;
+    let [every, window] = [period, window].map(|ticks| contract.beacon.duration(ticks));
+    let terms = ProposedTerms { coding, every, window, rounds, samples, strikes, penalty_factor, detection: 0.0 };
+    let sum = |part: fn(Fee) -> u128| bids.iter().map(|bid| bid.over_its_term(part(bid.fee))).sum();
+    Ok(Proposal {
+        name: name.to_owned(),
+        size: 0,
+        providers: bids.iter().map(|bid| bid.remote.url.clone()).collect(),
+        asset: contract.asset.clone(),
+        deposit: sum(Fee::total),
+        storage: sum(|fee| fee.storage),
+        gas: sum(|fee| fee.gas),
+        paid_before: owner.paid(),
+        own_gas_wei: U256::from(setup_gas) * U256::from(contract.gas_price().await?),
+        yearly: terms.yearly(bids.iter().map(|bid| U256::from(bid.fee.total())).sum(), 1),
+        yearly_before: U256::ZERO,
+        yearly_in_vault: None,
+        yearly_per_gib: None,
+        much_dearer: false,
+        terms,
+    })
+}
+
+/// Asks the owner, and lets the contract take the deposit. `credit` is how much of that the owner's credit can pay.
+pub(crate) async fn get_consent(session: &mut Session<'_>, proposal: Proposal, credit: U256) -> Result<(), Error> {
+    let owner = session.owner;
+    // A lack of funds is found now, rather than after a long upload.
+    let lacking = shortfalls(owner, proposal.deposit.saturating_sub(credit), proposal.own_gas_wei).await?;
+    if let Some(lack) = lacking.into_iter().next() {
+        return Err(MarketError::Funds { account: owner.address(), lack: lack.into() }.into());
+    }
+    if !owner.ui.confirm(&proposal) {
+        return Err(MarketError::Declined(proposal.into()).into());
+    }
+    if owner.contract.asset.token.is_some() {
+        owner.sender.approve(&owner.contract, proposal.deposit).await?;
+        session.catch_up().await?;
+    }
+    Ok(())
+}
+
+/// Each asset of which the account has too little for a `deposit`, and for `gas` in wei.
+pub(crate) async fn shortfalls(owner: &Owner, deposit: U256, gas: U256) -> Result<Vec<Shortfall>, Error> {
+    let (_, contract) = owner.contract.at_head().await?;
+    let mut needs =
+        vec![Shortfall { asset: Asset::ether(), needed: gas, held: contract.ether(owner.address()).await? }];
+    if contract.asset.token.is_some() {
+        let held = contract.balance(owner.address()).await?;
+        needs.insert(0, Shortfall { asset: contract.asset.clone(), needed: deposit, held });
+    } else {
+        needs[0].needed += deposit;
+    }
+    Ok(needs.into_iter().filter(|it| it.held < it.needed).collect())
+}

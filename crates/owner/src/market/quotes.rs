@@ -1,0 +1,110 @@
+//! Asks providers for quotes. Each answer goes through `price::judge` before anything else sees it.
+
+use std::collections::HashSet;
+use std::time::Duration;
+
+use alloy::primitives::{Address, U256};
+use futures::StreamExt;
+use holdfast_chain::abi::Listing;
+use holdfast_formats::api::Quote;
+use rand::seq::SliceRandom;
+
+use super::deal::DealState;
+use super::plan::Schedule;
+use super::price::{Bounds, Fee, judge};
+use super::reputation::Reputation;
+use crate::base::{Details, Error, MarketError, awaiting};
+use crate::owner::Owner;
+use crate::transfer::{ProviderError, Remote};
+
+const QUOTES_AT_ONCE: usize = 128;
+const QUOTES_WITHIN: Duration = Duration::from_secs(45);
+pub(crate) const SAME_HOST: &str = "it has the same host and port as a provider that holds another share";
+
+/// What a provider has offered, for a share or for a slot.
+#[derive(Clone, Copy)]
+pub(crate) struct Bid<'a> {
+    pub remote: &'a Remote,
+    pub fee: Fee,
+    pub schedule: Schedule,
+}
+
+impl Bid<'_> {
+    pub fn over_its_term(&self, each_round: u128) -> U256 {
+        U256::from(each_round) * U256::from(self.schedule.rounds)
+    }
+
+    pub fn deposit(&self) -> U256 {
+        self.over_its_term(self.fee.total())
+    }
+}
+
+/// The prices of the moment.
+pub(crate) struct Market<'a> {
+    pub owner: &'a Owner,
+    pub gas_price: u128,
+}
+
+impl<'a> Market<'a> {
+    pub async fn open(owner: &'a Owner) -> Result<Self, Error> {
+        owner.contract.estimate_costs().await?;
+        Ok(Self { owner, gas_price: owner.contract.gas_price().await? })
+    }
+
+    /// What each listed provider answers to `ask`, which gets its listed price: the offers best first, and the refusals.
+    pub async fn rank<T, F: Future<Output = Result<T, ProviderError>>>(
+        &self,
+        own_deals: &[DealState],
+        excluded: &HashSet<Address>,
+        ask: impl Fn(Remote, u128) -> F,
+        bid: fn(&T) -> Bid<'_>,
+    ) -> Result<(Vec<T>, Vec<String>), Error> {
+        let ask = |listing: Listing| {
+            let remote = self.owner.remote(listing.provider, &listing.url);
+            let answer = ask(remote.clone(), listing.price);
+            async move { answer.await.map_err(|error| remote.blame(error)) }
+        };
+        let mut listings = self.owner.contract.at_head().await?.1.listings().await?;
+        let listed: HashSet<Address> = listings.iter().map(|listing| listing.provider).collect();
+        let preferences = &self.owner.settings.preferences;
+        listings.retain(|listing| !excluded.contains(&listing.provider));
+        let avoided = listings.extract_if(.., |listing| preferences.avoids(listing.provider));
+        let mut refusals: Vec<String> =
+            avoided.map(|it| self.owner.remote(it.provider, &it.url).blame("you avoid it")).collect();
+        // They are asked in a random order, so that silent listings, which cost only gas, cannot always be first in line.
+        listings.shuffle(&mut rand::rng());
+        listings.sort_by_key(|listing| preferences.rank(listing.provider));
+        let answers = futures::stream::iter(listings).map(ask).buffer_unordered(QUOTES_AT_ONCE);
+        let answers = answers.take_until(tokio::time::sleep(QUOTES_WITHIN)).collect::<Vec<_>>();
+        let mut offers = Vec::new();
+        for answer in awaiting(&*self.owner.ui, "waiting for providers' quotes", answers).await {
+            match answer {
+                Ok(offer) => offers.push(offer),
+                Err(refusal) => refusals.push(refusal),
+            }
+        }
+
+        let reputation = Reputation::read(self.owner, own_deals, &listed).await?;
+        let score = |offer: &T| reputation.score(bid(offer).remote.address(), bid(offer).fee.total());
+        offers.sort_by(|a, b| score(a).total_cmp(&score(b)));
+        offers.sort_by_key(|offer| preferences.rank(bid(offer).remote.address()));
+        let mut origins = HashSet::new();
+        let twins = offers.extract_if(.., |offer| !origins.insert(bid(offer).remote.origin()));
+        refusals.extend(twins.map(|offer| bid(&offer).remote.blame("a better one has the same host and port")));
+        let is_in =
+            |named: &Address| excluded.contains(named) || offers.iter().any(|it| bid(it).remote.address() == *named);
+        if !preferences.required.iter().all(is_in) {
+            return Err(MarketError::NamedProviderUnable(Details(refusals)).into());
+        }
+        Ok((offers, refusals))
+    }
+
+    /// A provider's price in the directory, if it is listed.
+    pub async fn listed_price(&self, remote: &Remote) -> Result<Option<u128>, Error> {
+        Ok(self.owner.contract.listing(remote.address()).await?.map(|listing| listing.price))
+    }
+
+    pub fn judge(&self, quote: &Quote, bounds: &Bounds) -> Result<Fee, ProviderError> {
+        judge(Fee::of(quote), quote.start, bounds, self.gas_price).map_err(ProviderError::lasting)
+    }
+}

@@ -1,0 +1,92 @@
+//! `maintain`: all that stored data needs from time to time, and nothing when nothing is due.
+
+mod history;
+mod report;
+mod rules;
+mod run;
+
+use alloy::primitives::U256;
+
+use super::withdraw::collect;
+use crate::base::{Error, GroupName, HistoryError, LOCK_POLL};
+use crate::holdings::Holdings;
+use crate::market::{Session, shortfalls, withdrawable};
+use crate::owner::Owner;
+use crate::vault::{merge_packs, merges_due};
+use rules::is_worth_withdrawing;
+use run::{Budget, UpkeepRun};
+
+pub use report::{Maintained, Upkeep};
+
+/// The account should have the gas for so many commits to ten providers: a month of nights.
+const COMMITS_AHEAD: u64 = 30;
+
+/// Checks everything, and repairs, renews, merges and collects what is due. One failure does not stop the rest.
+pub async fn maintain(owner: &Owner, upkeep: &Upkeep) -> Result<Maintained, Error> {
+    let (session, holdings) = Holdings::begin(owner).await?;
+    let first_block = session.index.now.block;
+    let mut run = UpkeepRun::new(session, upkeep);
+    run.keep_all(&holdings).await;
+
+    let UpkeepRun { session, mut report, budget, is_vault_whole, .. } = run;
+    let must_merge = is_vault_whole
+        && holdings.vault.vault().is_some_and(|it| !it.has_expired() && !merges_due(it, false).is_empty());
+    // If nothing has happened, what was read at first still holds.
+    let unchanged =
+        Some((session, holdings)).filter(|(session, _)| !must_merge && session.index.now.block == first_block);
+    if must_merge && let Err(error) = merge_all(owner, &mut report.merged_packs).await {
+        report.problems.push((GroupName::Vault.to_string(), error));
+    }
+    if let Err(error) = mind_money(owner, unchanged, budget, &mut report).await {
+        report.problems.push(("the account".to_owned(), error));
+    }
+    Ok(report)
+}
+
+/// Merges what is due, step by step, and counts the packs in `merged`. Other commands get their turn in between.
+async fn merge_all(owner: &Owner, merged: &mut usize) -> Result<(), Error> {
+    let mut is_under_way = false;
+    loop {
+        let (mut session, holdings) = Holdings::begin(owner).await?;
+        match merge_packs(&mut session, holdings.vault.require()?, &mut is_under_way).await? {
+            0 => return Ok(()),
+            packs => *merged += packs,
+        }
+        drop(session);
+        tokio::time::sleep(3 * LOCK_POLL).await;
+    }
+}
+
+/// Collects what the owner is owed, and looks ahead to what it will owe.
+async fn mind_money<'a>(
+    owner: &'a Owner,
+    known: Option<(Session<'a>, Holdings)>,
+    budget: Budget,
+    report: &mut Maintained,
+) -> Result<(), Error> {
+    let (mut session, holdings) = match known {
+        Some(known) => known,
+        None => Holdings::begin(owner).await?,
+    };
+    holdings.own.require_none_vanished(owner)?;
+    // A clock that is ahead only looks like a chain that has stalled.
+    if let Some(age) = session.index.stalled_for
+        && owner.contract.clock_offset().await?.is_none()
+    {
+        return Err(HistoryError::Stalled(age).into());
+    }
+    // On a node without logs, the catalog proves that there are no other files only while a commit is the account's
+    // last transaction. So nothing is withdrawn there.
+    let index = &session.index;
+    if !index.is_incomplete
+        && is_worth_withdrawing(withdrawable(owner, index, &holdings.deals(index)).await?, budget.least_fee)
+    {
+        report.withdrawn = collect(&mut session, &holdings, owner.address()).await?;
+    }
+    if budget.least_fee.is_some() {
+        let gas =
+            U256::from(COMMITS_AHEAD * owner.contract.commit_gas(10)) * U256::from(owner.contract.gas_price().await?);
+        report.shortfalls = shortfalls(owner, budget.next_renewals, gas).await?;
+    }
+    if holdings.own.newer > 0 { Err(HistoryError::NewerDeals.into()) } else { Ok(()) }
+}

@@ -1,0 +1,104 @@
+//! What `maintain` spends on, and when.
+
+use std::time::Duration;
+
+use alloy::primitives::U256;
+use holdfast_chain::abi::Terms;
+
+use crate::market::Health;
+use crate::transfer::Finding;
+
+/// What to do about one share or slot.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Action {
+    Nothing,
+    /// Its provider may only be rebooting.
+    Wait,
+    Mend,
+}
+
+/// A provider whose slot has been mended this often since [`relapses_since`] is replaced the next time.
+pub(super) const MOST_MENDS: usize = 2;
+
+/// The tick seven audits ago.
+pub(super) fn relapses_since(tick: u64, period: u64) -> u64 {
+    tick.saturating_sub(period.saturating_mul(7))
+}
+
+/// Whether `finding` is what a provider in the middle of a reboot would give.
+pub(super) fn is_absent(finding: &Finding) -> bool {
+    !finding.has_answered || finding.is_empty
+}
+
+/// `is_behind` if it missed a commit or lacks a pack, and `is_overdue` if it has been absent for longer than a reboot.
+pub(super) fn triage(health: Health, finding: &Finding, is_behind: bool, is_overdue: bool) -> Action {
+    match health {
+        // No audit would come to bring these back.
+        Health::Lost | Health::Missing | Health::Expired => Action::Mend,
+        _ if is_absent(finding) && !is_overdue => Action::Wait,
+        _ if is_absent(finding) || is_behind || !finding.lost.is_empty() => Action::Mend,
+        // It has missed an audit at worst, and has all that the next one needs.
+        _ => Action::Nothing,
+    }
+}
+
+/// How long a share has been failing by the chain's account, given its `recent` verdicts.
+pub(super) fn failing_for(health: Health, recent: &[bool], period: Duration) -> Duration {
+    let misses = recent.iter().rev().take_while(|passed| !**passed).count() as u32;
+    if health == Health::Failing { period.saturating_mul(misses) } else { Duration::ZERO }
+}
+
+/// The ticks to add to a term with so many `left`, if that is under half of `keep_for`.
+pub(super) fn renewal(left: u64, keep_for: u64) -> Option<u64> {
+    (left.saturating_mul(2) < keep_for).then(|| keep_for - left)
+}
+
+/// Whether to collect `amount`. A round's fee is many times the gas of a withdrawal, in ether and in a token.
+pub(super) fn is_worth_withdrawing(amount: U256, least_fee: Option<u128>) -> bool {
+    !amount.is_zero() && amount >= U256::from(least_fee.unwrap_or(0))
+}
+
+/// What the next renewal of a deal with these `terms` costs at the least, at its fee, for a term of `keep_for` ticks.
+pub(super) fn next_renewal(terms: &Terms, keep_for: u64) -> U256 {
+    U256::from(terms.fee) * U256::from((keep_for / 2).div_ceil(terms.period.max(1)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_absence_is_waited_out_and_a_provider_that_is_back_is_left_alone() {
+        let [whole, damaged] = [&[][..], &[Default::default()]].map(Finding::made_up);
+        let steps = |health, finding: &Finding| [false, true].map(|overdue| triage(health, finding, false, overdue));
+        for health in [Health::Ok, Health::Failing, Health::Lagging] {
+            assert_eq!(steps(health, &Finding::default()), [Action::Wait, Action::Mend]);
+            assert_eq!(steps(health, &Finding { is_empty: true, ..damaged.clone() }), [Action::Wait, Action::Mend]);
+            assert_eq!((steps(health, &damaged), steps(health, &whole)), ([Action::Mend; 2], [Action::Nothing; 2]));
+        }
+        assert_eq!(steps(Health::Lost, &whole), [Action::Mend; 2]);
+        assert_eq!(
+            [&whole, &Finding::default()].map(|it| triage(Health::Lagging, it, true, false)),
+            [Action::Mend, Action::Wait]
+        );
+    }
+
+    #[test]
+    fn misses_in_a_row_count_as_time_unless_they_were_mended() {
+        let hours =
+            |health| failing_for(health, &[false, true, false, false], Duration::from_secs(3600)).as_secs() / 3600;
+        assert_eq!([Health::Failing, Health::Ok].map(hours), [2, 0]);
+    }
+
+    #[test]
+    fn a_term_is_filled_up_once_under_half_is_left() {
+        assert_eq!([0, 49, 50, 900].map(|left| renewal(left, 100)), [Some(100), Some(51), None, None]);
+        assert_eq!(next_renewal(&Terms { fee: 7, period: 10, ..Terms::default() }, 110), U256::from(42));
+    }
+
+    #[test]
+    fn dust_is_left_for_the_next_commit() {
+        let is_worth = |(amount, fee)| is_worth_withdrawing(U256::from(amount), fee);
+        assert_eq!([(6, Some(7)), (7, Some(7)), (1, None), (0, None)].map(is_worth), [false, true, true, false]);
+    }
+}

@@ -1,0 +1,26 @@
+//! The owner's commands. Each is written once, for the vault and for files with deals of their own.
+
+mod check;
+mod get;
+mod list;
+mod maintain;
+mod providers;
+mod put;
+mod remove;
+mod renew;
+mod repair;
+mod status;
+mod withdraw;
+
+pub use check::{CheckReport, GroupCheck, ShareCheck, Verdict, check};
+pub use get::{get, get_stream, list_folder};
+pub use list::{Inventory, ListedFile, list};
+pub use maintain::{Maintained, Upkeep, maintain};
+pub use providers::{ProviderStatus, providers};
+pub(crate) use put::read_sources;
+pub use put::{PutInput, PutOutcome, PutRequest, create_vault, put};
+pub use remove::remove;
+pub use renew::renew;
+pub use repair::{Repair, repair};
+pub use status::{Overview, status};
+pub use withdraw::{funds, withdraw};

@@ -1,0 +1,23 @@
+//! Shares on their way to providers and back, and what a provider can show of them. Nothing here knows of money.
+
+mod availability;
+mod examination;
+mod holder;
+mod object_reader;
+mod remote;
+mod roster;
+mod share;
+mod signer;
+
+pub use availability::Availability;
+pub(crate) use examination::{Examination, HolderGroup};
+pub(crate) use holder::{Depth, Finding, HeldShare, Holder, ShareOf};
+pub(crate) use object_reader::ObjectReader;
+pub(crate) use remote::{Clients, ProviderError, Remote};
+pub(crate) use roster::Roster;
+pub(crate) use share::download::{Download, ShareCopy, drain};
+pub(crate) use share::layout::Layout;
+pub(crate) use share::packer::Packer;
+pub(crate) use share::tagger::Tagger;
+pub(crate) use share::upload::{Coded, OnUploaded, UploadTarget};
+pub(crate) use signer::RequestSigner;

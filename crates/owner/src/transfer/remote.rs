@@ -1,0 +1,346 @@
+//! A client for one provider. Nothing that it answers is trusted: not its length, and not its text.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use alloy::primitives::{Address, B128, B256, Bytes};
+use alloy::sol_types::SolValue;
+use backon::Retryable;
+use holdfast_chain::abi::Terms;
+use holdfast_formats::api::check::{self, ProofAnswer, ProofRequest};
+use holdfast_formats::api::vault::{self, RevisionAnswer, RevisionRequest, RosterAnswer, RosterRequest};
+use holdfast_formats::api::{self, AckRequest, Place, Problem, Quote, QuoteRequest};
+use holdfast_formats::{Audience, Version};
+use reqwest::header::{AUTHORIZATION, RANGE};
+use reqwest::redirect::Policy;
+use reqwest::{Body, Method, RequestBuilder, Response, StatusCode};
+use serde::de::DeserializeOwned;
+use url::{Host, Origin, Url};
+
+use super::signer::RequestSigner;
+use crate::base::{Error, pauses};
+
+const QUOTE_TIMEOUT: Duration = Duration::from_secs(15);
+/// How long a provider that holds a share gets for a quote and for an `ack`: under three minutes in all.
+const QUOTE_PATIENCE: Duration = Duration::from_secs(45);
+const ACK_PATIENCE: Duration = Duration::from_secs(100);
+/// How long a provider is asked again that cannot be reached, and one that is busy or whose node is behind.
+const UNREACHABLE_PATIENCE: Duration = Duration::from_secs(2);
+const BUSY_PATIENCE: Duration = Duration::from_secs(30);
+const SILENCE_TIMEOUT: Duration = Duration::from_secs(30);
+const DOWNLOAD_TIMEOUT: Duration = Duration::from_secs(600);
+const MAX_MESSAGE_BYTES: usize = 16 << 10;
+/// The owner pays for each byte of a signature. This is enough for a large multisig.
+const MAX_SIGNATURE_BYTES: usize = 2048;
+
+/// One client that follows the environment's proxy settings, and one for this machine.
+#[derive(Clone)]
+pub(crate) struct Clients {
+    proxied: reqwest::Client,
+    direct: reqwest::Client,
+}
+
+impl Clients {
+    pub fn new() -> Result<Self, Error> {
+        // A redirect would let a provider point the owner's requests anywhere.
+        let builder = || reqwest::Client::builder().connect_timeout(Duration::from_secs(10)).redirect(Policy::none());
+        let build = |builder: reqwest::ClientBuilder| builder.build().map_err(std::io::Error::other);
+        Ok(Self { proxied: build(builder())?, direct: build(builder().no_proxy())? })
+    }
+}
+
+/// What went wrong with one provider.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{why}")]
+pub(crate) struct ProviderError {
+    why: String,
+    cause: Cause,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Cause {
+    Lasting,
+    /// It has no such share or route.
+    Missing,
+    /// It has understood, and cannot or will not.
+    Unable,
+    Unreachable,
+    Busy,
+    Silent,
+}
+
+impl ProviderError {
+    pub fn lasting(why: impl ToString) -> Self {
+        Self { why: why.to_string(), cause: Cause::Lasting }
+    }
+
+    pub fn silent() -> Self {
+        Self { why: "it stopped answering".to_owned(), cause: Cause::Silent }
+    }
+
+    /// Whether asking again soon may help.
+    pub fn may_pass(&self) -> bool {
+        matches!(self.cause, Cause::Unreachable | Cause::Busy | Cause::Silent)
+    }
+
+    pub fn cause(&self) -> Cause {
+        self.cause
+    }
+
+    pub fn is_silence(&self) -> bool {
+        self.cause == Cause::Silent
+    }
+}
+
+/// Asks again, a little later each time, while the failure may pass. It all ends within `patience`.
+async fn insist<T, F>(patience: Duration, ask: impl Fn() -> F) -> Result<T, ProviderError>
+where
+    F: Future<Output = Result<T, ProviderError>>,
+{
+    let began = Instant::now();
+    let is_worth_it = |error: &ProviderError| {
+        error.may_pass()
+            && began.elapsed() < if error.cause == Cause::Busy { BUSY_PATIENCE } else { UNREACHABLE_PATIENCE }
+    };
+    let asking = ask.retry(pauses(Duration::from_secs(3))).when(is_worth_it);
+    tokio::time::timeout(patience, asking).await.unwrap_or_else(|_| Err(ProviderError::silent()))
+}
+
+impl From<reqwest::Error> for ProviderError {
+    fn from(error: reqwest::Error) -> Self {
+        let mut cause: &dyn std::error::Error = &error;
+        while let Some(source) = cause.source() {
+            cause = source;
+        }
+        Self { why: format!("it cannot be reached ({})", printable(&cause.to_string())), cause: Cause::Unreachable }
+    }
+}
+
+/// A stranger's text, made safe for a terminal.
+pub(crate) fn printable(text: &str) -> String {
+    text.chars().take(300).map(|c| if c.is_ascii_graphic() || c.is_alphanumeric() { c } else { ' ' }).collect()
+}
+
+/// What a provider says of itself.
+#[derive(serde::Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Identity {
+    pub provider: Address,
+    /// How long it keeps a share after its last deal.
+    pub grace_seconds: u64,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Remote {
+    http: reqwest::Client,
+    signer: Arc<RequestSigner>,
+    audience: Audience,
+    pub url: String,
+}
+
+impl Remote {
+    pub fn new(http: &Clients, signer: Arc<RequestSigner>, audience: Audience, url: &str) -> Self {
+        let is_local = Url::parse(url).is_ok_and(|url| holdfast_chain::is_loopback(&url));
+        let http = if is_local { &http.direct } else { &http.proxied }.clone();
+        Self { http, signer, audience, url: printable(url.trim_end_matches('/')) }
+    }
+
+    /// A provider with no URL, which no request can go to.
+    #[cfg(test)]
+    pub fn nowhere(provider: Address) -> Self {
+        static CLIENTS: std::sync::LazyLock<Clients> = std::sync::LazyLock::new(|| Clients::new().unwrap());
+        let signer =
+            RequestSigner::of(alloy::signers::local::PrivateKeySigner::from_bytes(&B256::repeat_byte(1)).unwrap());
+        Self::new(&CLIENTS, Arc::new(signer), Audience { chain_id: 1, contract: Address::ZERO, provider }, "")
+    }
+
+    pub fn address(&self) -> Address {
+        self.audience.provider
+    }
+
+    pub fn deal_id(&self, terms: &Terms) -> B256 {
+        terms.id(self.audience.chain_id, self.audience.contract)
+    }
+
+    /// Its scheme, host and port. Accounts that have the same are surely on one machine.
+    pub fn origin(&self) -> Option<Origin> {
+        Url::parse(&self.url).ok().map(|url| url.origin())
+    }
+
+    /// A line for an error's list.
+    pub fn blame(&self, why: impl std::fmt::Display) -> String {
+        format!("{} at {}: {why}", self.address(), self.url)
+    }
+
+    pub async fn quote(&self, request: &QuoteRequest) -> Result<Quote, ProviderError> {
+        let response = succeeded(self.request(Method::POST, api::QUOTES)?.json(request).timeout(QUOTE_TIMEOUT)).await?;
+        match serde_json::from_slice::<Quote>(&body(response, MAX_MESSAGE_BYTES).await?) {
+            Ok(quote) if quote.audience == self.audience => Ok(quote),
+            Ok(_) => Err(ProviderError::lasting("another provider answers at its URL")),
+            Err(_) => Err(ProviderError::lasting("its answer is not a quote that this holdfast reads")),
+        }
+    }
+
+    /// A quote from a provider that is worth waiting for, since it holds the share.
+    pub async fn insist_on_quote(&self, request: &QuoteRequest) -> Result<Quote, ProviderError> {
+        insist(QUOTE_PATIENCE, || self.quote(request)).await
+    }
+
+    pub async fn acknowledge(&self, terms: &Terms) -> Result<(), ProviderError> {
+        let request = AckRequest { version: Version, terms: terms.abi_encode().into() };
+        let ask = async || succeeded(self.request(Method::POST, api::DEALS)?.json(&request)).await.map(drop);
+        insist(ACK_PATIENCE, ask).await
+    }
+
+    /// The provider's signature on the revision to the deal `id`. Only the contract can tell whether it is right.
+    pub async fn sign(&self, id: B256, request: &RevisionRequest) -> Result<Bytes, ProviderError> {
+        let answer: RevisionAnswer =
+            self.exchange(Method::POST, &format!("{}/{id}", vault::REVISIONS), request).await?;
+        let signature = Some(answer.signature).filter(|signature| signature.len() <= MAX_SIGNATURE_BYTES);
+        signature.ok_or_else(|| ProviderError::lasting("its signature is far too long"))
+    }
+
+    /// Gives the provider the roster of the deal `id`, and returns the shares of it that it says it lacks.
+    pub async fn send_roster(&self, id: B256, request: &RosterRequest) -> Result<Vec<B128>, ProviderError> {
+        let answer: RosterAnswer = self.exchange(Method::PUT, &format!("{}/{id}", vault::ROSTERS), request).await?;
+        Ok(answer.lacking)
+    }
+
+    /// The provider's proof for the made-up deal `id`.
+    pub async fn prove(&self, id: B256, request: &ProofRequest) -> Result<Bytes, ProviderError> {
+        let answer: ProofAnswer = self.exchange(Method::POST, &format!("{}/{id}", check::PROOFS), request).await?;
+        Ok(answer.proof)
+    }
+
+    async fn exchange<T: DeserializeOwned>(
+        &self,
+        method: Method,
+        target: &str,
+        message: &impl serde::Serialize,
+    ) -> Result<T, ProviderError> {
+        let ask = async || {
+            let response = succeeded(self.signed(method.clone(), target)?.json(message)).await?;
+            body(response, vault::MAX_MESSAGE_BYTES).await
+        };
+        serde_json::from_slice(&insist(ACK_PATIENCE, ask).await?)
+            .map_err(|_| ProviderError::lasting("its answer is not one that this holdfast reads"))
+    }
+
+    /// A provider answers this even while its node is down, and it still serves shares then.
+    pub async fn identify(&self) -> Result<Identity, ProviderError> {
+        let response = self.request(Method::GET, api::PROVIDER)?.timeout(QUOTE_TIMEOUT).send().await?;
+        serde_json::from_slice(&body(response, MAX_MESSAGE_BYTES).await?)
+            .map_err(|_| ProviderError::lasting("no provider answers there"))
+    }
+
+    /// Whether the provider serves the start of the share `id`.
+    pub async fn has(&self, id: B256) -> Result<(), ProviderError> {
+        insist(QUOTE_TIMEOUT, || self.download(id, 0..1)).await.map(drop)
+    }
+
+    /// The first `limit` bytes of the answer to a message that needs no signature.
+    pub async fn ask(
+        &self,
+        target: &str,
+        message: &impl serde::Serialize,
+        limit: usize,
+    ) -> Result<Vec<u8>, ProviderError> {
+        // A short answer has no excuse to be slow.
+        let patience = if limit <= MAX_MESSAGE_BYTES { QUOTE_TIMEOUT } else { DOWNLOAD_TIMEOUT };
+        let request = self.request(Method::POST, target)?.json(message).timeout(patience);
+        let response = tokio::time::timeout(SILENCE_TIMEOUT, succeeded(request)).await;
+        body(response.map_err(|_| ProviderError::silent())??, limit).await
+    }
+
+    /// Has no time limit of its own: only the sender knows whether the body is moving.
+    pub async fn upload(&self, id: B256, place: Option<&Place>, body: Body) -> Result<(), ProviderError> {
+        succeeded(self.signed(Method::PUT, &api::share_target(id, place))?.body(body)).await.map(drop)
+    }
+
+    /// Bytes that the provider gives for `range` of a share. They may be wrong, or too few.
+    pub async fn download(&self, id: B256, range: Range<u64>) -> Result<Vec<u8>, ProviderError> {
+        let request = self.signed(Method::GET, &api::share_target(id, None))?;
+        let request = request.header(RANGE, format!("bytes={}-{}", range.start, range.end - 1));
+        let response = tokio::time::timeout(SILENCE_TIMEOUT, succeeded(request.timeout(DOWNLOAD_TIMEOUT))).await;
+        body(response.map_err(|_| ProviderError::silent())??, (range.end - range.start) as usize).await
+    }
+
+    fn request(&self, method: Method, target: &str) -> Result<RequestBuilder, ProviderError> {
+        if !is_reasonable(&self.url) {
+            return Err(ProviderError::lasting("its URL is not one that a provider can have"));
+        }
+        Ok(self.http.request(method, format!("{}{target}", self.url)))
+    }
+
+    fn signed(&self, method: Method, target: &str) -> Result<RequestBuilder, ProviderError> {
+        let signature = self.signer.sign(&self.audience, method.as_str(), target);
+        let signature = signature.map_err(ProviderError::lasting)?;
+        Ok(self.request(method, target)?.header(AUTHORIZATION, signature.to_header()))
+    }
+}
+
+/// Anyone can list any URL. A query would swallow our path, and link-local addresses serve a cloud's credentials.
+fn is_reasonable(url: &str) -> bool {
+    let Ok(url) = Url::parse(url) else { return false };
+    let link_local = match url.host() {
+        Some(Host::Ipv4(ip)) => ip.is_link_local(),
+        Some(Host::Ipv6(ip)) => ip.is_unicast_link_local() || ip.to_ipv4_mapped().is_some_and(|ip| ip.is_link_local()),
+        _ => false,
+    };
+    let bare = url.query().is_none() && url.fragment().is_none() && url.username().is_empty();
+    matches!(url.scheme(), "http" | "https") && bare && !link_local
+}
+
+async fn succeeded(request: RequestBuilder) -> Result<Response, ProviderError> {
+    let response = request.send().await?;
+    let status = response.status();
+    if status.is_success() {
+        return Ok(response);
+    }
+    let problem = serde_json::from_slice::<Problem>(&body(response, MAX_MESSAGE_BYTES).await.unwrap_or_default());
+    let why = problem.map_or_else(|_| format!("it answered {status}"), |problem| printable(&problem.error));
+    let cause = match status {
+        StatusCode::CONFLICT | StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE => Cause::Busy,
+        StatusCode::NOT_FOUND => Cause::Missing,
+        StatusCode::UNPROCESSABLE_ENTITY => Cause::Unable,
+        _ if status.is_server_error() && status != StatusCode::INSUFFICIENT_STORAGE => Cause::Unreachable,
+        _ => Cause::Lasting,
+    };
+    Err(ProviderError { why, cause })
+}
+
+/// The first `limit` bytes of a response, or fewer if it ends.
+async fn body(mut response: Response, limit: usize) -> Result<Vec<u8>, ProviderError> {
+    let mut bytes = Vec::with_capacity(limit);
+    while let Some(piece) =
+        tokio::time::timeout(SILENCE_TIMEOUT, response.chunk()).await.map_err(|_| ProviderError::silent())??
+    {
+        let room = limit - bytes.len();
+        bytes.extend_from_slice(&piece[..piece.len().min(room)]);
+        if piece.len() > room {
+            break;
+        }
+    }
+    Ok(bytes)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_plain_web_urls_are_contacted() {
+        assert!(is_reasonable("https://example.org/holdfast") && is_reasonable("http://127.0.0.1:7000"));
+        for url in
+            ["file:///etc", "http://a.example/x?", "http://a.example/#", "http://169.254.0.1", "http://[fe80::1]", ""]
+        {
+            assert!(!is_reasonable(url), "{url}");
+        }
+    }
+
+    #[test]
+    fn a_providers_words_cannot_drive_the_terminal() {
+        assert_eq!(printable("é\u{1b}[2J\n\u{202e}x"), "é [2J  x");
+    }
+}

@@ -1,0 +1,14 @@
+//! From a file to its shares and back.
+//!
+//! Coding comes before encryption, and each share has its own key. Otherwise a provider could drop its share and
+//! rebuild it from the others' when audited.
+
+pub(crate) mod cipher;
+pub(crate) mod coding;
+pub(crate) mod download;
+pub(crate) mod layout;
+pub(crate) mod packer;
+pub(crate) mod tagger;
+#[cfg(test)]
+mod tests;
+pub(crate) mod upload;

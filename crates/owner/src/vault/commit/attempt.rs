@@ -1,0 +1,178 @@
+//! What one attempt at a commit asks of each provider, and the quote that comes back.
+
+use std::collections::{HashMap, HashSet};
+
+use alloy::primitives::{B64, U256};
+use alloy::sol_types::SolValue;
+use holdfast_chain::cost;
+use holdfast_formats::api::Subject;
+use holdfast_formats::api::vault::Contents;
+use holdfast_protocol::ChunkSize;
+
+use crate::market::{Bid, Bounds, DealState, Fee, Market, Moment, Schedule};
+use crate::owner::Owner;
+use crate::transfer::{ProviderError, Remote};
+use crate::vault::catalog::{Rates, Rules, StoredShare};
+use crate::vault::draft::Draft;
+use crate::vault::state::Vault;
+use crate::vault::terms::{Usage, refund};
+
+/// Providers are ranked by their fee for at least this much. For an empty vault, it would be all gas.
+const RANKED_BYTES: u64 = 10 << 30;
+
+/// A provider in a slot, and what it would hold there.
+#[derive(Clone)]
+pub(super) struct SlotPlan {
+    pub index: u16,
+    pub remote: Remote,
+    /// Its deal, if the slot is its own already.
+    pub from: Option<DealState>,
+    /// What it is held to. None before its first quote.
+    pub rates: Option<Rates>,
+    pub strikes_left: u32,
+    pub keeps: Vec<(B64, StoredShare)>,
+    /// The packs that it gets a share of.
+    pub gets: Vec<B64>,
+}
+
+/// A quote for a slot that has passed the owner's checks.
+#[derive(Clone)]
+pub(super) struct SlotQuote {
+    pub plan: SlotPlan,
+    pub fee: Fee,
+    pub start: u64,
+    pub schedule: Schedule,
+    /// The rates behind the fee.
+    pub asked: Rates,
+    /// It asks over twice the rates that it agreed to.
+    pub is_too_dear: bool,
+    /// What the fee would be at its listed price, once the vault has grown.
+    pub outlook: Fee,
+}
+
+impl SlotQuote {
+    pub fn bid(&self) -> Bid<'_> {
+        Bid { remote: &self.plan.remote, fee: self.fee, schedule: self.schedule }
+    }
+
+    fn refund(&self) -> U256 {
+        self.plan.from.as_ref().map_or(U256::ZERO, |from| refund(from, self.start))
+    }
+}
+
+/// What a commit of `quotes` deposits beyond what it gets back.
+pub(super) fn net_cost<'a>(quotes: impl Iterator<Item = &'a SlotQuote> + Clone) -> U256 {
+    quotes.clone().map(|quote| quote.bid().deposit()).sum::<U256>().saturating_sub(quotes.map(SlotQuote::refund).sum())
+}
+
+/// What one attempt at a commit asks of the providers.
+pub(super) struct Attempt<'a> {
+    pub owner: &'a Owner,
+    /// None for a new vault.
+    pub vault: Option<&'a Vault>,
+    pub draft: Draft,
+    pub now: Moment,
+    /// The tick at which the signatures expire.
+    pub expires: u64,
+    /// The soonest that a deal may start.
+    pub earliest: u64,
+    /// At least the size of each copy of the catalog.
+    pub catalog_bytes: u64,
+}
+
+impl Attempt<'_> {
+    /// The slot `index` with the provider that it has.
+    pub fn staying(&self, index: u16) -> Option<SlotPlan> {
+        let vault = self.vault?;
+        let slot = vault.slot(index);
+        let need = &self.draft.needs[usize::from(index)];
+        let packs: HashSet<B64> = self.draft.packs.iter().map(|pack| pack.id).collect();
+        let kept = &packs - &need.sends.iter().copied().collect();
+        let left = vault.strikes_left(slot);
+        Some(SlotPlan {
+            index,
+            remote: vault.remotes[usize::from(index)].clone(),
+            from: Some(vault.latest(slot)),
+            rates: Some(slot.deal.rates),
+            // A lost slot that a repair leaves with its provider starts afresh too.
+            strikes_left: if self.draft.renews || left == 0 { self.draft.rules.strikes } else { left },
+            keeps: slot.deal.shares.iter().copied().filter(|(pack, _)| kept.contains(pack)).collect(),
+            gets: need.sends.clone(),
+        })
+    }
+
+    /// The slot `index` with another provider, which gets a share of every pack.
+    pub fn moving(&self, index: u16, remote: Remote, rates: Option<Rates>) -> SlotPlan {
+        let (strikes_left, gets) = (self.draft.rules.strikes, self.draft.packs.iter().map(|pack| pack.id).collect());
+        SlotPlan { index, remote, from: None, rates, strikes_left, keeps: Vec::new(), gets }
+    }
+
+    fn contents(&self, plan: &SlotPlan) -> Contents {
+        let Draft { rules, packs, .. } = &self.draft;
+        let bytes: HashMap<B64, u64> = packs.iter().map(|pack| (pack.id, rules.layout(pack).share_bytes())).collect();
+        let added: Vec<u64> = plan.gets.iter().map(|pack| bytes[pack]).chain([self.catalog_bytes]).collect();
+        let all: Vec<u64> = plan.keeps.iter().map(|(pack, _)| bytes[pack]).chain(added.iter().copied()).collect();
+
+        let size = ChunkSize::default();
+        Contents {
+            owner: self.owner.address(),
+            s: size.s(),
+            shares: all.len(),
+            from: plan.from.as_ref().map(|from| from.terms.abi_encode().into()),
+            length: all.iter().sum(),
+            chunks: all.iter().map(|bytes| size.chunks(*bytes)).sum(),
+            added: added.iter().sum(),
+        }
+    }
+
+    /// Asks for a quote, and judges it. A provider that `is_chosen` is worth waiting for.
+    pub async fn quote(
+        &self,
+        market: &Market<'_>,
+        plan: SlotPlan,
+        listed: Option<u128>,
+        first_gas: Option<(u128, u128)>,
+        is_chosen: bool,
+    ) -> Result<SlotQuote, ProviderError> {
+        let (contract, rules, contents) = (&self.owner.contract, &self.draft.rules, self.contents(&plan));
+        // The catalog's size is known only once it has these terms.
+        let in_packs = contents.chunks - ChunkSize::default().chunks(self.catalog_bytes);
+        let rules = &Rules { samples: rules.samples_for(in_packs..=contents.chunks), ..*rules };
+        let usage = Usage {
+            bytes: contents.length,
+            period: contract.beacon.duration(rules.period),
+            gas: contract.vault_gas_fee(rules.samples, contents.chunks, contents.shares, market.gas_price),
+        };
+        // A revision never puts off an audit. Otherwise the start is the provider's choice, within one period.
+        let starts = match plan.from.as_ref().and_then(|from| from.terms.next_opening(self.earliest)) {
+            Some(start) => start..=start,
+            None => self.earliest..=self.earliest.saturating_add(rules.period - 1),
+        };
+        let request =
+            rules.schedule(*starts.start(), plan.strikes_left).request(Subject::Vault(contents), self.earliest);
+        let quote =
+            if is_chosen { plan.remote.insist_on_quote(&request).await } else { plan.remote.quote(&request).await }?;
+
+        let in_token = contract.asset.token.is_some();
+        let bounds = Bounds {
+            listed_storage: listed.map(|price| cost::storage_fee(price, usage.bytes, usage.period)),
+            fair_gas: (!in_token).then_some(usage.gas),
+            first: first_gas.map(|(gas, price)| (Fee { storage: u128::MAX, gas }, price)),
+            starts: Some(starts),
+            ceiling: None,
+        };
+        let fee = market.judge(&quote, &bounds)?;
+        Ok(SlotQuote {
+            fee,
+            start: quote.start,
+            schedule: rules.schedule(quote.start, plan.strikes_left),
+            asked: Rates::of(fee, usage, listed, in_token),
+            outlook: Fee {
+                storage: cost::storage_fee(listed.unwrap_or(0), usage.bytes.max(RANKED_BYTES), usage.period),
+                ..fee
+            },
+            is_too_dear: plan.rates.is_some_and(|rates| rates.is_too_dear(fee, usage)),
+            plan,
+        })
+    }
+}

@@ -1,0 +1,51 @@
+//! What a commit came to.
+
+use std::sync::Arc;
+
+use alloy::primitives::{B256, U256};
+use serde::Serialize;
+
+use crate::base::{Error, json};
+use crate::owner::Owner;
+use crate::vault::state::Vault;
+use crate::vault::status::VaultStatus;
+
+pub(crate) struct CommitOutcome {
+    pub vault: Arc<Vault>,
+    /// Its hash and its gas, if this run saw it mined.
+    pub transaction: Option<(B256, u64)>,
+    pub deposit: U256,
+    pub refusals: Vec<String>,
+}
+
+/// What a command did to a vault.
+#[derive(Clone, Debug, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Committed {
+    /// The objects that it stored or removed.
+    pub names: Vec<String>,
+    /// None if there was nothing left to do, or the node gave no receipt.
+    pub transaction: Option<B256>,
+    /// The gas of that transaction.
+    pub gas_used: Option<u64>,
+    /// What it deposited beyond what it got back, in the contract's asset.
+    #[serde(serialize_with = "json::text")]
+    pub paid: U256,
+    /// The vault afterwards.
+    pub vault: VaultStatus,
+    /// The commit was the vault's first.
+    #[serde(skip)]
+    pub is_first: bool,
+    /// The providers that were passed over, each with the reason.
+    #[serde(skip)]
+    pub refusals: Vec<String>,
+}
+
+impl CommitOutcome {
+    pub async fn report(self, owner: &Owner, names: Vec<String>) -> Result<Committed, Error> {
+        let (transaction, gas_used) = self.transaction.unzip();
+        let vault = VaultStatus::read(&owner.contract, &self.vault, None).await?;
+        let is_first = self.vault.catalog.commits.len() == 1;
+        Ok(Committed { names, transaction, gas_used, paid: self.deposit, vault, is_first, refusals: self.refusals })
+    }
+}

@@ -1,0 +1,211 @@
+//! Takes a finished catalog to each provider for its signature, and the signatures to the chain in one transaction.
+
+use std::io::Write;
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use alloy::network::AnyTransactionReceipt;
+use alloy::primitives::{B256, Bytes, U256};
+use alloy::rpc::types::Filter;
+use alloy::sol_types::{SolError, SolEvent};
+use futures::StreamExt;
+use futures::stream::FuturesUnordered;
+use holdfast_chain::abi::IRevisableAudit::Revision;
+use holdfast_chain::abi::{IAudit, IRevisableAudit as abi, Terms};
+use holdfast_chain::{Contract, Error as ChainError};
+use holdfast_formats::Version;
+use holdfast_formats::api::vault::RevisionRequest;
+
+use super::attempt::{SlotQuote, net_cost};
+use super::quotes::SlotProviders;
+use crate::base::{Error, VaultError};
+use crate::market::Session;
+use crate::owner::Owner;
+use crate::transfer::{Coded, ProviderError, Tagger, UploadTarget};
+use crate::vault::catalog::{Head, SlotDeal};
+
+/// A provider may just have added to its float, in a block that the owner's node does not show yet.
+const FLOAT_SHOWN_WITHIN: Duration = Duration::from_secs(4);
+/// A transaction that is mined and reverts has cost its gas, so it is sent again only this often.
+const MAX_REVERTS: u32 = 3;
+
+/// One slot's part in a commit.
+pub(super) struct SlotRevision {
+    pub quote: SlotQuote,
+    /// Its deal, with the roster.
+    pub next: SlotDeal,
+    /// The slot's deal so far, if it has one.
+    pub last: Option<SlotDeal>,
+    /// The deal of the provider that it takes the slot from, if that is running.
+    pub ends: Option<Terms>,
+    pub signature: Bytes,
+}
+
+/// A commit that needs only its signatures.
+pub(super) struct SealedCommit {
+    pub parent: B256,
+    pub head: Head,
+    pub text: Arc<[u8]>,
+    pub expires: u64,
+    pub parts: Vec<SlotRevision>,
+    /// The deals of a vault that this one replaces.
+    pub ends: Vec<Terms>,
+    pub required: usize,
+}
+
+/// What became of sending a commit.
+pub(super) enum Sent {
+    Mined(Box<AnyTransactionReceipt>),
+    /// Its signatures have expired.
+    Late,
+    /// It no longer has the slots that it needs, or would cost more than was agreed, or the head has moved.
+    Void,
+}
+
+impl SealedCommit {
+    /// Keeps the parts whose providers sign, and returns the others with their reasons. Once enough have signed, the
+    /// rest get only until `patience` is over, so that none can make all the signatures expire.
+    pub async fn sign(
+        &mut self,
+        owner: &Owner,
+        patience: Duration,
+    ) -> Result<Vec<(SlotRevision, ProviderError)>, Error> {
+        let mut answers: Vec<Result<Bytes, ProviderError>> =
+            self.parts.iter().map(|_| Err(ProviderError::silent())).collect();
+        let (sealed, deadline) = (&*self, tokio::time::Instant::now() + patience);
+        let mut asks: FuturesUnordered<_> =
+            (0..sealed.parts.len()).map(|at| async move { (at, sealed.ask(owner, &sealed.parts[at]).await) }).collect();
+        loop {
+            let next = match answers.iter().flatten().count() >= sealed.required {
+                true => tokio::time::timeout_at(deadline, asks.next()).await.unwrap_or_default(),
+                false => asks.next().await,
+            };
+            let Some((at, answer)) = next else { break };
+            answers[at] = answer?;
+        }
+        drop(asks);
+
+        let mut refused = Vec::new();
+        for (part, answer) in std::mem::take(&mut self.parts).into_iter().zip(answers) {
+            match answer {
+                Ok(signature) => self.parts.push(SlotRevision { signature, ..part }),
+                Err(error) => refused.push((part, error)),
+            }
+        }
+        Ok(refused)
+    }
+
+    /// Gives one provider its copy of the catalog, and asks for its signature.
+    async fn ask(&self, owner: &Owner, part: &SlotRevision) -> Result<Result<Bytes, ProviderError>, Error> {
+        let (remote, text) = (&part.quote.plan.remote, self.text.clone());
+        let layout = self.head.layout().ok_or(Error::Vault(VaultError::CatalogFull))?;
+        let tagger = Tagger::for_content(&owner.keys, &self.head.content(&owner.keys.secret, remote.address()));
+        let coded = Coded {
+            feed: Arc::new(move |out: &mut dyn Write| Ok(out.write_all(&text)?)),
+            origin: "the catalog".into(),
+        };
+        let (targets, mut uploaded) = (vec![UploadTarget { index: 0, remote: remote.clone(), tagger }], Ok(()));
+        let mut report = |_, _, outcome: Result<_, _>| {
+            uploaded = outcome.map(drop);
+            Ok(())
+        };
+        coded.send(&owner.keys, &owner.ui, (layout, None), targets, &mut report).await?;
+        if let Err(error) = uploaded {
+            return Ok(Err(error));
+        }
+        let from = part.last.as_ref().filter(|_| part.quote.plan.from.is_some()).map(SlotDeal::message).transpose()?;
+        let request = RevisionRequest { version: Version, from, to: part.next.message()?, expires: self.expires };
+        Ok(remote.sign(owner.contract.id(&part.next.terms), &request).await)
+    }
+
+    /// The revisions to send, each with the place of its part.
+    fn revisions(&self) -> Vec<(Option<usize>, Revision)> {
+        let end =
+            |from: &Terms| Revision { from: from.clone(), to: Terms::default(), expires: 0, signature: Bytes::new() };
+        let revise = |part: &SlotRevision| Revision {
+            from: part.quote.plan.from.as_ref().map(|from| from.terms.clone()).unwrap_or_default(),
+            to: part.next.terms.clone(),
+            expires: self.expires,
+            signature: part.signature.clone(),
+        };
+        let ends = self.ends.iter().chain(self.parts.iter().flat_map(|part| &part.ends)).map(|from| (None, end(from)));
+        ends.chain(self.parts.iter().enumerate().map(|(at, part)| (Some(at), revise(part)))).collect()
+    }
+
+    pub fn cost(&self) -> U256 {
+        net_cost(self.parts.iter().map(|part| &part.quote))
+    }
+
+    /// Sends the commit, without any revision that the contract refuses, for as long as `can_spare` its slot and the
+    /// rest cost no more than `limit`.
+    pub async fn send(
+        &mut self,
+        session: &mut Session<'_>,
+        providers: &mut SlotProviders,
+        limit: U256,
+        can_spare: impl Fn(&SealedCommit, u16) -> bool,
+    ) -> Result<Sent, Error> {
+        let (contract, began, mut reverts) = (&session.owner.contract, Instant::now(), 0);
+        while self.cost() <= limit {
+            let (places, revisions): (Vec<_>, Vec<_>) = self.revisions().into_iter().unzip();
+            let call = abi::reviseCall { revisions, head: self.parent, nextHead: self.head.0 };
+            let request = contract.request(&call, self.cost().saturating_sub(session.index.credit));
+            let error = match session.send(vec![request]).await.remove(0) {
+                Ok(receipt) => return Ok(Sent::Mined(receipt.into())),
+                Err(error) => error,
+            };
+            if let ChainError::NotMined(_) = error {
+                session.owner.note_deposit(self.head.0, self.cost(), false);
+            }
+            let data = if let ChainError::Reverted { data, .. } = &error { data.clone() } else { Bytes::new() };
+            let culprit = abi::RevisionRefused::abi_decode(&data)
+                .ok()
+                .and_then(|refused| Some(((*places.get(usize::try_from(refused.index).ok()?)?)?, refused.reason.0)));
+            let (at, why) = match culprit {
+                Some((_, abi::SignatureExpired::SELECTOR | IAudit::StartTooSoon::SELECTOR)) => return Ok(Sent::Late),
+                Some((_, abi::InsufficientCredit::SELECTOR)) if began.elapsed() < FLOAT_SHOWN_WITHIN => {
+                    tokio::time::sleep(began.elapsed().min(FLOAT_SHOWN_WITHIN / 4)).await;
+                    continue;
+                }
+                Some((at, abi::InsufficientCredit::SELECTOR)) => {
+                    (at, "it signed, and lacks the credit for its deposit".into())
+                }
+                Some((at, abi::WrongSignature::SELECTOR)) => (at, "its signature is wrong".into()),
+                Some((at, _)) => (at, error.to_string()),
+                None => {
+                    let (has_reverted, since) = (matches!(error, ChainError::Failed(_)), session.index.now.block);
+                    reverts += u32::from(has_reverted);
+                    if reverts > MAX_REVERTS {
+                        return Err(error.into());
+                    }
+                    session.recover(vec![Err::<(), _>(error)]).await?;
+                    if data.starts_with(&abi::WrongHead::SELECTOR) {
+                        break;
+                    }
+                    let blocks = since + 1..=session.index.now.block;
+                    let Some(at) = (if has_reverted { self.withdrawer(contract, blocks).await } else { None }) else {
+                        continue;
+                    };
+                    (at, "it signed, and then took its credit".into())
+                }
+            };
+            let plan = self.parts.remove(at).quote.plan;
+            providers.pass_over(&plan.remote, why);
+            if !can_spare(self, plan.index) {
+                break;
+            }
+        }
+        Ok(Sent::Void)
+    }
+
+    /// A part whose provider withdrew in `blocks`. It may have put the credit back, so that only the logs show why the
+    /// commit reverted.
+    async fn withdrawer(&self, contract: &Contract, blocks: RangeInclusive<u64>) -> Option<usize> {
+        let accounts: Vec<B256> = self.parts.iter().map(|part| part.next.terms.provider.into_word()).collect();
+        let filter = Filter::new().event_signature(IAudit::Withdrawn::SIGNATURE_HASH).topic1(accounts.clone());
+        let logs = contract.logs(filter, blocks).await.ok()?;
+        let account = logs.last()?.topics().get(1)?;
+        accounts.iter().position(|own| own == account)
+    }
+}

@@ -1,0 +1,82 @@
+//! What a vault's providers hold, for those who download it or examine them.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use alloy::primitives::B64;
+use holdfast_formats::Scheme;
+
+use super::catalog::{Catalog, Object, Pack, Slot, StoredShare};
+use super::state::Vault;
+use crate::base::{Error, Keys, Kind, NameError};
+use crate::owner::Owner;
+use crate::transfer::{Download, HeldShare, Holder, HolderGroup, Layout, ObjectReader, Remote, ShareCopy, ShareOf};
+
+impl Vault {
+    pub fn download(&self, keys: &Keys, pack: &Pack) -> Arc<Download> {
+        let copy = |(index, slot, remote): (u16, &Slot, &Remote)| {
+            let (_, share) = slot.deal.shares.iter().find(|(of, _)| *of == pack.id)?;
+            Some(ShareCopy {
+                index,
+                share: (*share).into(),
+                remote: remote.clone(),
+                is_replaced: self.strikes_left(slot) == 0,
+            })
+        };
+        Download::new(keys, self.catalog.rules.layout(pack), self.slots().filter_map(copy))
+    }
+
+    pub fn reader(&self, owner: &Owner, name: &str) -> Result<ObjectReader, Error> {
+        let name = name.to_owned();
+        match self.catalog.objects().find(|(_, object)| object.name == name) {
+            None => Err(NameError::Unknown(name).into()),
+            Some((_, Object { kind: Kind::Restic, .. })) => Err(NameError::IsRepository(name).into()),
+            Some((pack, &Object { kind, size, hash, stamp, offset, .. })) => Ok(ObjectReader {
+                name,
+                kind,
+                size,
+                hash,
+                stamp,
+                offset,
+                download: self.download(&owner.keys, pack),
+                ui: owner.ui.clone(),
+            }),
+        }
+    }
+
+    /// The providers of its slots, as the holders of all its packs, or of those that have the object `name`.
+    pub fn holders(&self, name: Option<&str>) -> HolderGroup {
+        let Catalog { packs, rules, .. } = &self.catalog;
+        let layouts: HashMap<B64, Layout> = packs.iter().map(|pack| (pack.id, rules.layout(pack))).collect();
+        let holder = |(index, slot, remote): (u16, &Slot, &Remote)| {
+            let of_packs =
+                slot.deal.shares.iter().map(|(id, share)| (ShareOf::Pack(*id), share, layouts.get(id).copied()));
+            let catalog_layout = self.head.layout().filter(|_| !self.is_lagging(slot));
+            let of_catalog = slot.deal.catalog.iter().map(|share| (ShareOf::Catalog, share, catalog_layout));
+            let held = |(of, share, layout): (ShareOf, &StoredShare, Option<Layout>)| HeldShare {
+                of: if layout.is_some() { of } else { ShareOf::Dropped },
+                share: (*share).into(),
+                layout,
+            };
+            Holder {
+                index,
+                remote: remote.clone(),
+                scheme: Scheme::Vault,
+                terms: slot.deal.terms.clone(),
+                shares: of_packs.chain(of_catalog).map(held).collect(),
+                gaps: self.gaps(slot),
+                is_retired: self.retired.contains(&remote.address()),
+            }
+        };
+        let has_name = |pack: &&Pack| name.is_none_or(|name| pack.objects.iter().any(|object| object.name == name));
+        // A restore from the card alone needs a copy of the newest catalog as well.
+        let contents =
+            packs.iter().filter(has_name).map(|pack| ShareOf::Pack(pack.id)).chain([ShareOf::Catalog]).collect();
+        HolderGroup {
+            needed: rules.needed,
+            contents,
+            is_partial: name.is_some(),
+            holders: self.slots().map(holder).collect(),
+        }
+    }
+}
