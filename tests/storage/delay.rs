@@ -12,7 +12,7 @@ fn audits_pass(mut world: World) {
     let terms = "--total 1 --every 200s --for 400s --samples 10 --yes";
     owner.run(&format!("vault create {terms}")).ok();
     for name in ["first", "second"] {
-        owner.put_own(name, 1000, &format!("{}", terms.trim_end_matches(" --yes")));
+        owner.put_own(name, 1000, terms.trim_end_matches(" --yes"));
     }
     let (deals, first_block) = (world.deals(), world.block());
     world.audit_until(deals.iter().map(|deal| deal.opens(1)).max().unwrap(), &[]);

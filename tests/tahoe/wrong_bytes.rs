@@ -57,7 +57,7 @@ fn a_share_goes_to_its_next_holder_and_never_to_two() {
         fs::remove_file(scene.share_file(server, lacks)).unwrap();
     }
 
-    owner.run(&format!("tahoe {capability} --provider http://127.0.0.1:1")).fails(1, "does not list");
+    owner.run(&format!("tahoe {capability} --provider http://127.0.0.1:1")).fails(2, "does not list");
     owner.run(&format!("tahoe {capability} {TERMS} --max-cost 1wei")).fails(1, "none of it was paid");
     let report = scene.audit().fails(1, "wrong bytes").json();
     assert_eq!((report["added"].clone(), report["problems"].as_array().unwrap().len()), (json!([0, 1, 2, 3]), 2));

@@ -153,7 +153,7 @@ pub fn run(args: &Args, json: bool) -> anyhow::Result<()> {
         args.ether_usd
     );
     let paper_claim_holds = (args.ether_usd == PAPER_ETHER_USD && gas_price == PAPER_GAS_PRICE)
-        .then(|| costs.precompile.audit_usd <= PAPER_AUDIT_USD);
+        .then_some(costs.precompile.audit_usd <= PAPER_AUDIT_USD);
 
     let beside = args.files.map(|files| beside_a_vault(args, &prices, (files, total), share, own_deals(files)));
     let (more_text, files) = beside.transpose()?.unzip();
