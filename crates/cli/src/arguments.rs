@@ -53,7 +53,7 @@ pub enum Command {
     /// Show each provider's audits, money and expiry; exit 1 if anything needs care
     #[command(after_help = "Examples:\n  holdfast status photos\n  holdfast status --quiet")]
     Status(status::Args),
-    /// Have every provider prove now that it has your data; pays nothing, and exits 1 on bad news
+    /// Have every provider prove now that it has your data, and serve some; pays nothing, and exits 1 on bad news
     #[command(after_help = "Examples:\n  holdfast check\n  holdfast check photos --read-data")]
     Check(check::Args),
     /// Check, repair, renew, merge and collect whatever is due; for cron

@@ -21,7 +21,7 @@ pub enum Failure {
     /// A command that pays failed. Exit status 1.
     #[error("{}", .0.error)]
     Paying(Box<ErrorReport>),
-    /// Another program has ended with this status, and has said why.
+    /// The command ends with this status, and why has been said.
     #[error("see the output")]
     Exit(u8),
 }
@@ -37,6 +37,9 @@ pub struct ErrorReport {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub price: Option<Proposal>,
 }
+
+/// The exit status of a command that has done its job with a commit to fewer slots than the quorum.
+pub const THIN: u8 = 4;
 
 /// How a command ends whose result has been printed.
 pub fn exit_unless(is_fine: bool) -> anyhow::Result<()> {

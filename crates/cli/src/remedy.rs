@@ -71,7 +71,13 @@ fn for_owner(error: &Owner) -> Option<String> {
             return Some(format!("check --rpc-url; if that is gone for good, delete {}", shown(cache)));
         }
         Owner::Vault(VaultError::OtherTerms { setting, .. }) => {
-            return Some(format!("leave out {}, or use `put --own-deals`", flag(*setting)));
+            let instead = match setting {
+                Setting::Duration => "lengthen the term with `holdfast renew`",
+                Setting::Provider => "choose it for the next move with `holdfast providers --provider`",
+                Setting::Avoid => "move that slot with `holdfast repair --avoid`",
+                _ => "use `put --own-deals`",
+            };
+            return Some(format!("leave out {}, or {instead}", flag(*setting)));
         }
         Owner::Input(error) => for_input(error)?,
         Owner::File(error) => for_file(error)?,
@@ -142,7 +148,11 @@ fn for_market(error: &MarketError) -> Option<&'static str> {
     use MarketError::*;
     Some(match error {
         TooFewProviders { .. } => "lower --total (and --needed), or wait for more providers",
-        TooFewSlots { .. } => "try again when more providers are back, or run `holdfast repair --verify`",
+        TooFewSlots { .. } => {
+            "try again when more providers are back. `holdfast repair` replaces those that refuse, and --max-cost accepts \
+             a higher price"
+        }
+        WouldThin { .. } => "run it again when they are back, or when `holdfast repair --verify` has replaced them",
         NamedProviderUnable(_) => "name another with --provider, or try again later",
         Funds { .. } => "fund it, or run `holdfast withdraw`",
         CannotAsk => "pass --max-cost or --yes before the --",
@@ -158,9 +168,15 @@ fn for_data(error: &DataError) -> Option<&'static str> {
     Some(match error {
         TooFewShares { .. } => "try again when more providers are back",
         TooFewAnswer { .. } => "`holdfast check` shows which",
-        PackOutOfReach { .. } => {
-            "try again when more providers are back, or pass --give-up-lost to `renew` or `repair --verify` if they are gone"
+        Unreadable(_) => {
+            "try again when more providers are back; if they are gone, `put` these again, or give them up with `holdfast \
+             repair --verify --give-up-lost`"
         }
+        RepositoryDamaged => "run `holdfast repair --verify --give-up-lost`, and back up again",
+        Thin { .. } => "`holdfast check` shows which; `holdfast repair --verify` replaces them, if there are others",
+        EndsSoon(GroupName::Vault) => "run `holdfast renew --for TIME`",
+        EndsSoon(_) => "run `holdfast renew NAME --for TIME`",
+        NoBackup | OldBackup(_) => "see why the job that makes them has stopped",
         Expired(GroupName::Vault) => "run `holdfast renew --for TIME` first, while its providers still keep it",
         Expired(_) => "`holdfast renew` it first",
         OutOfReach(_) => "renew it if they come back, and otherwise it is lost",

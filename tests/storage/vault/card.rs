@@ -18,10 +18,10 @@ fn ten_providers_of_which_three_are_down_then_three_others_then_seven() {
         }
     };
 
-    set(&mut world, 0..4, false);
+    set(&mut world, 0..7, false);
     owner.write("first", crate::support::data(300_000));
-    owner.run("put first --yes").fails(1, "a commit needs 7 of the vault's slots, and only 6");
-    set(&mut world, 3..4, true);
+    owner.run("put first --yes").fails(1, "needs 4 of the vault's slots, and only 3");
+    set(&mut world, 3..7, true);
     assert!(owner.run("put first --yes").ok().stderr.contains("went ahead with 7 of 10 slots"));
     assert_eq!(owner.states(), "lagging lagging lagging ok ok ok ok ok ok ok");
 

@@ -3,12 +3,15 @@
 mod card;
 mod chains;
 mod commits;
+mod damage;
 mod everyday;
 mod first_put;
+mod green;
 mod providers;
 mod restic;
 mod restic_protocol;
 mod rules;
+mod thin;
 mod upkeep;
 
 use alloy::primitives::Address;
@@ -45,4 +48,11 @@ fn outlive_superseded(world: &World, absent: &[Address]) {
 
 fn await_shares(provider: &Provider, shares: usize) {
     wait_for("shares to be deleted", || (provider.shares().len() == shares).then_some(()));
+}
+
+/// Kills the providers of the slots in `range`, and returns their accounts.
+fn kill_slots(world: &mut World, owner: &Home, range: std::ops::Range<usize>) -> Vec<Address> {
+    let slots = owner.slots();
+    slots[range.clone()].iter().for_each(|slot| world.holder(slot).process.kill());
+    slots[range].iter().map(account).collect()
 }

@@ -124,16 +124,15 @@ fn a_lost_share_fails_the_whole_audit_and_repair_sends_only_that_one() {
 }
 
 #[test]
-fn a_pack_that_cannot_be_rebuilt_is_named_and_costs_no_share() {
+fn a_pack_that_cannot_be_rebuilt_is_named_and_kept_until_it_is_given_up() {
     let mut world = World::new(3);
     let owner = owner_of_vault(&world, "--needed 2 --total 2");
     owner.put("doomed", 500_000, "");
     owner.put("fine", 1000, "");
     let slot = owner.slots().remove(0);
     flip(&world.holder(&slot).largest_data(), 0);
-    let deals = world.deals().len();
-    owner.run("repair --verify --yes").fails(1, "pass --give-up-lost").fails(1, "\n  doomed\n");
-    assert_eq!(world.deals().len(), deals);
+    owner.run("repair --verify --yes").fails(1, "--give-up-lost").fails(1, "\n  doomed\n");
+    assert_eq!(owner.names(), ["doomed", "fine"]);
     owner.run("repair --verify --yes --give-up-lost").ok();
     assert_eq!((owner.names(), owner.states()), (vec!["fine".to_owned()], "ok ok".to_owned()));
 }
@@ -236,7 +235,7 @@ fn an_expired_vault_is_renewed_with_the_providers_that_are_left() {
     world.audit_until(world.block() + 3 * PERIOD, &[]);
     let slot = owner.slots().remove(0);
     world.holder(&slot).process.kill();
-    owner.run("renew --for 2000s --yes").ok();
+    owner.run("renew --for 2000s --yes").fails(4, "2 of 3 slots");
     owner.run("repair --yes").ok();
     assert_eq!(owner.states(), "ok ok ok");
 }
@@ -326,20 +325,17 @@ fn await_pending(world: &World, account: alloy::primitives::Address, count: u64)
 }
 
 #[test]
-fn an_expired_vault_is_renewed_without_a_lost_pack_only_if_that_is_given_up() {
+fn an_expired_vault_is_renewed_although_a_pack_is_lost() {
     let world = World::new(2);
     let owner = owner_of_vault(&world, "--needed 2 --total 2 --for 400s");
     owner.put("lost", 500_000, "");
     owner.put("fine", 1000, "");
     world.audit_until(world.block() + 3 * PERIOD, &[]);
     let share = world.providers[0].largest_data().parent().unwrap().to_owned();
-    // Its provider may still be copying it back.
-    std::fs::rename(&share, owner.path("aside")).unwrap();
-    owner.run("renew --for 2000s --yes").fails(1, "--give-up-lost").fails(1, "\n  lost\n");
-    std::fs::rename(owner.path("aside"), &share).unwrap();
-    owner.assert_restores("lost", 500_000);
     std::fs::remove_dir_all(share).unwrap();
-    owner.run("renew --for 2000s --yes --give-up-lost").ok();
+    owner.run("renew --for 2000s --yes").fails(0, "\n  lost\n");
+    assert_eq!(owner.names(), ["fine", "lost"]);
+    owner.run("repair --verify --yes --give-up-lost").ok();
     assert_eq!(owner.names(), ["fine"]);
     outlive_superseded(&world, &[]);
     assert_eq!(owner.states(), "ok ok");
@@ -372,11 +368,11 @@ fn providers_that_come_back_after_a_renewal_with_too_few_can_still_be_renewed() 
     world.audit_until(world.block() + 3 * PERIOD, &[world.providers[0].account]);
     world.providers[0].restart_as_before();
     world.providers[1..].iter_mut().for_each(|provider| provider.process.kill());
-    let said = owner.run("renew --for 2000s --yes").ok().stderr;
+    let said = owner.run("renew --for 2000s --yes").fails(4, "thin").stderr;
     assert!(said.contains("too few shares under a deal") && said.contains("\n  file"), "{said}");
 
     world.providers[1].restart_as_before();
-    assert!(!owner.run("renew --for 200s --yes").ok().stderr.contains("too few shares"));
+    assert!(!owner.run("renew --for 200s --yes").fails(4, "thin").stderr.contains("too few shares"));
     assert_eq!(state_of(&owner, world.providers[1].account), "ok");
 }
 

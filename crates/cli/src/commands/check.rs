@@ -1,12 +1,16 @@
 //! `holdfast check`.
 
+use std::time::Duration;
+
 use holdfast_owner::ops::{self, GroupCheck, ShareCheck, Verdict};
 use serde::Serialize;
 
+use super::purchase::margin;
 use crate::home::{Globals, Home};
-use crate::output::{self, count, row, table};
+use crate::output::{self, row, table};
 use crate::remedy::explain_owners;
 use crate::signals::interruptible;
+use crate::units;
 
 /// A line names so many objects.
 const NAMES_SHOWN: usize = 5;
@@ -18,6 +22,12 @@ pub struct Args {
     /// Also download every share, and check every byte
     #[arg(long)]
     read_data: bool,
+    /// Also download this part of every share, chosen at random, such as 5%
+    #[arg(long, value_name = "PERCENT", value_parser = units::chance, conflicts_with = "read_data")]
+    read_data_subset: Option<f64>,
+    /// Exit 1 if the newest backup is older than this
+    #[arg(long, value_name = "TIME", value_parser = units::period)]
+    max_age: Option<Duration>,
 }
 
 #[derive(Serialize)]
@@ -25,18 +35,23 @@ struct PrintedCheck {
     healthy: bool,
     checks: Vec<GroupCheck>,
     omissions: Vec<String>,
+    problems: Vec<String>,
 }
 
 pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     let owner = Home::open(globals)?.owner().await?;
-    let report = interruptible(async { Ok(ops::check(&owner, args.name.as_deref(), args.read_data).await?) }).await?;
+    let read = args.read_data.then_some(1.0).or(args.read_data_subset);
+    let report =
+        interruptible(async { Ok(ops::check(&owner, args.name.as_deref(), read, args.max_age).await?) }).await?;
     let healthy = report.is_fine();
     let omissions: Vec<String> = report.omissions.iter().map(explain_owners).collect();
 
     let mut parts: Vec<String> = report.checks.iter().map(describe).collect();
     parts.extend(omissions.iter().map(|omission| format!("not everything was checked: {omission}")));
+    let problems: Vec<String> = report.problems.iter().map(explain_owners).collect();
+    parts.extend(problems.iter().cloned());
     let text = if parts.is_empty() { "nothing is stored".to_owned() } else { parts.join("\n") };
-    output::result(globals.json, &PrintedCheck { healthy, checks: report.checks, omissions }, &text);
+    output::result(globals.json, &PrintedCheck { healthy, checks: report.checks, omissions, problems }, &text);
     output::exit_unless(healthy)
 }
 
@@ -49,8 +64,7 @@ fn describe(check: &GroupCheck) -> String {
     let noun = if check.in_vault { "slot" } else { "share" };
     let total = check.shares.len();
     let margin = match (check.can_lose, &check.out_of_reach[..]) {
-        (Some(0), _) => "the loss of one more provider could lose it".to_owned(),
-        (Some(spare), _) => format!("{} could be lost", count(spare.into(), "more provider")),
+        (spare @ Some(_), _) => margin(spare),
         (None, []) => "it cannot be restored now".to_owned(),
         (None, names) => format!("these cannot be restored now: {}", some_of(names)),
     };

@@ -24,6 +24,9 @@ pub struct Args {
     /// How long a provider may be absent before it is replaced
     #[arg(long, value_name = "TIME", default_value = "1h", value_parser = units::duration)]
     patience: Duration,
+    /// Exit 1 if the newest backup is older than this
+    #[arg(long, value_name = "TIME", value_parser = units::period)]
+    max_age: Option<Duration>,
     #[command(flatten)]
     choosing: Choosing,
     #[command(flatten)]
@@ -35,6 +38,7 @@ pub struct Args {
 struct UpkeepReport {
     #[serde(flatten)]
     repairs: RepairReport,
+    can_lose: Option<u16>,
     renewed: Vec<String>,
     merged_packs: usize,
     #[serde(serialize_with = "json::text")]
@@ -50,10 +54,15 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     let console = Console { is_quiet: !std::io::stderr().is_terminal(), ..Console::for_upkeep() };
     let if_refused = "`holdfast providers` shows who could take over; try again when there are more";
     let payer = Payer::open(&args.choosing.remember(globals).await?, &args.paying, console, if_refused).await?;
-    let maintained = ops::maintain(&payer.owner, &Upkeep { keep_for: args.keep_for, patience: args.patience }).await?;
+    let maintained = ops::maintain(
+        &payer.owner,
+        &Upkeep { keep_for: args.keep_for, patience: args.patience, max_age: args.max_age },
+    )
+    .await?;
 
     let needs_person = maintained.needs_a_person();
-    let Maintained { repairs, renewed, merged_packs, withdrawn, waiting_for, shortfalls, problems } = maintained;
+    let Maintained { repairs, can_lose, renewed, merged_packs, withdrawn, waiting_for, shortfalls, problems } =
+        maintained;
     let paid = payer.owner.deposited().amount;
     let mut repairs = RepairReport::of(repairs, &payer);
     let mut lines = repairs.lines.clone();
@@ -72,6 +81,7 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     let problems = problems.into_iter().map(|(name, error)| repairs.tell_failure(name, &error, &payer)).collect();
     let report = UpkeepReport {
         repairs,
+        can_lose,
         renewed,
         merged_packs,
         withdrawn,

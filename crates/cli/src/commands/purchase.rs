@@ -3,19 +3,33 @@
 use holdfast_formats::escaped;
 use holdfast_owner::{Coding, Committed, Purchase, ShareStatus};
 
-use crate::output::{count, duration, warn};
+use crate::output::{Failure, THIN, count, duration, warn};
 
 /// One name, or how many there are.
 pub fn named(names: &[String]) -> String {
     if let [name] = names { escaped(name) } else { count(names.len(), "object") }
 }
 
+/// How many providers `can_lose`, in words.
+pub fn margin(can_lose: Option<u16>) -> String {
+    match can_lose {
+        Some(0) => "the loss of one more provider could lose it".to_owned(),
+        Some(spare) => format!("{} could be lost", count(spare.into(), "more provider")),
+        None => "too few have all of it".to_owned(),
+    }
+}
+
+/// How a command ends that has made this `commit`, if any.
+pub fn exit_after(commit: Option<&Committed>) -> anyhow::Result<()> {
+    if commit.is_some_and(Committed::is_thin) { Err(Failure::Exit(THIN).into()) } else { Ok(()) }
+}
+
 /// Says which slots a commit went ahead without.
-pub fn warn_of_lagging(Committed { vault, refusals, is_first, .. }: &Committed) {
+pub fn warn_of_lagging(committed @ Committed { vault, refusals, is_first, can_lose, .. }: &Committed) {
     refusals.iter().for_each(|refusal| warn(&format!("passed over {refusal}")));
     let total = vault.slots.len();
     let healthy = ShareStatus::healthy(&vault.slots);
-    let current = vault.slots.iter().filter(|slot| slot.current).count();
+    let current = committed.slots();
     if healthy < total {
         let went = if current < total {
             format!("the commit went ahead with {current} of {total} slots, and ")
@@ -23,6 +37,9 @@ pub fn warn_of_lagging(Committed { vault, refusals, is_first, .. }: &Committed) 
             String::new()
         };
         warn(&format!("{went}{healthy} of {total} slots are fine; `holdfast repair` mends the others"));
+    }
+    if committed.is_thin() {
+        warn(&format!("warning: the vault is thin; of the providers that took part, {}", margin(*can_lose)));
     }
     if *is_first {
         warn_if_fragile(vault.coding, "slot", "vault");

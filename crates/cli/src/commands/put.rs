@@ -6,7 +6,7 @@ use holdfast_owner::ops::{self, PutInput, PutOutcome, PutRequest};
 use holdfast_owner::{Purchase, Selection};
 use serde::Serialize;
 
-use super::purchase::{summary, warn_if_fragile};
+use super::purchase::{exit_after, summary, warn_if_fragile};
 use crate::child::Child;
 use crate::choosing::{self, Choosing};
 use crate::console::{Console, Paying};
@@ -118,5 +118,8 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
         text += &format!("; {} left out", count(left_out.len(), "path"));
     }
     output::result(globals.json, &PutReport { outcome: &outcome, left_out }, &text);
+    if let PutOutcome::Stored(purchase) = &outcome {
+        exit_after(purchase.commit())?;
+    }
     if is_whole { Ok(()) } else { Err(Failure::Exit(INCOMPLETE).into()) }
 }

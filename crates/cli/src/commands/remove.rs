@@ -6,7 +6,7 @@ use holdfast_formats::escaped;
 use holdfast_owner::{Committed, ops};
 use serde::Serialize;
 
-use super::purchase::{named, warn_of_lagging};
+use super::purchase::{exit_after, named, warn_of_lagging};
 use crate::console::{Console, Paying, ask};
 use crate::home::{Globals, Home};
 use crate::payer::Payer;
@@ -56,5 +56,5 @@ pub async fn run(Args { names, yes, max_cost }: Args, globals: &Globals) -> anyh
     let commit = commit.map(|commit| Committed { names: names.clone(), ..commit });
     let removal = Removal { name: &names[0], names: commit.is_none().then_some(&names), removed: true, commit };
     output::result(globals.json, &removal, &text);
-    Ok(())
+    exit_after(removal.commit.as_ref())
 }

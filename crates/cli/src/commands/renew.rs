@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use holdfast_owner::{Error, Purchase, VaultError, ops};
 
-use super::purchase::summary;
+use super::purchase::{exit_after, summary};
 use crate::console::{Console, Paying};
 use crate::home::{Globals, Home};
 use crate::output::{self, usage};
@@ -18,7 +18,7 @@ pub struct Args {
     /// How much longer to keep it
     #[arg(long = "for", value_name = "TIME", value_parser = units::period)]
     duration: Duration,
-    /// Remove for good what has too few shares left, and keeps a vault that has expired from being renewed
+    /// Remove for good the objects that a vault's renewal finds unreadable
     #[arg(long, conflicts_with = "name")]
     give_up_lost: bool,
     #[command(flatten)]
@@ -38,5 +38,5 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
         output::warn("`holdfast repair` rebuilds the shares that have no deal");
     }
     output::result(globals.json, &purchase, &summary("renewed", &purchase));
-    Ok(())
+    exit_after(purchase.commit())
 }

@@ -8,6 +8,6 @@ mod tahoe;
 
 pub use contract_owner::{OfferedDeal, acknowledge, offer};
 pub use in_place::{ProviderCopy, audit};
-pub use restic::{ResticOptions, ResticServer};
+pub use restic::{RepositoryCondition, ResticOptions, ResticServer};
 pub use tahoe::audit::{TahoeReport, audit_tahoe};
 pub use tahoe::capability::TahoeCapability;

@@ -25,6 +25,11 @@ impl Coding {
             .require((1..=total).contains(&needed), || format!("from 1 to {total}, the number of shares"))?;
         Ok(Self { needed, total })
     }
+
+    /// Halfway from the shares that restore the data to all of them. With fewer, a person should know.
+    pub fn quorum(self) -> usize {
+        usize::from(self.needed + self.total).div_ceil(2)
+    }
 }
 
 /// A share that a provider has taken and checked.

@@ -124,8 +124,12 @@ pub enum NameError {
 pub enum MarketError {
     #[error("each share needs its own provider: {wanted} wanted, and only {found} can take one{refusals}")]
     TooFewProviders { wanted: usize, found: usize, refusals: Details },
-    #[error("a commit needs {wanted} of the vault's slots, and only {found} can take part{refusals}")]
+    #[error("this commit needs {wanted} of the vault's slots, and only {found} can take part{refusals}")]
     TooFewSlots { wanted: usize, found: usize, refusals: Details },
+    #[error(
+        "restic would delete data that {before} providers hold, and keep what replaces it on fewer providers, {after}"
+    )]
+    WouldThin { before: u16, after: usize },
     #[error("a provider that was named cannot take part{0}")]
     NamedProviderUnable(Details),
     /// Providers refused all or a part of the work, and `outcome` says how far it got.
@@ -158,8 +162,18 @@ pub enum DataError {
     WrongHash,
     #[error("too few providers have shown their shares for it to be restored now{objects}")]
     TooFewAnswer { objects: Details },
-    #[error("some of the vault's objects have too few whole shares, so nothing was changed{objects}\n{cause}")]
-    PackOutOfReach { objects: Details, cause: Box<Error> },
+    #[error("these objects cannot be read, since too few of their shares can be had{0}")]
+    Unreadable(Details),
+    #[error("some of restic's files cannot be read, and this backup may rest on them")]
+    RepositoryDamaged,
+    #[error("only {fine} of its {total} providers are fine, and {quorum} should be")]
+    Thin { fine: usize, quorum: usize, total: u16 },
+    #[error("the deals of {0} run out soon")]
+    EndsSoon(GroupName),
+    #[error("there is no backup")]
+    NoBackup,
+    #[error("the newest backup is {} old", humantime::format_duration(*.0))]
+    OldBackup(Duration),
     #[error("the deals of {0} have run out")]
     Expired(GroupName),
     #[error("the deals of {0} have run out, and too few providers that may still have it answer")]
@@ -177,7 +191,7 @@ pub enum VaultError {
     Exists,
     #[error("this contract is from before vaults, and cannot gain their calls")]
     ContractTooOld,
-    #[error("the vault has its terms already, and they differ in {setting}: {actual}")]
+    #[error("the vault has its terms already, and as for {setting}, it has {actual}")]
     OtherTerms { setting: Setting, actual: String },
     /// The reason why it would have been replaced.
     #[error("the vault was not replaced, though {0}")]

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use holdfast_chain::Contract;
+use holdfast_chain::{Beacon, Contract};
 use serde::Serialize;
 
 use crate::base::{Coding, DataError, Error, GroupName, MarketError};
-use crate::market::{DealState, Misses, Moment, Session, ShareStatus};
+use crate::market::{DealState, Misses, Moment, Session, ShareStatus, ends_soon};
 use crate::own_deals::{FileStatus, OwnFile, Placement, renew_file};
 use crate::owner::Owner;
 use crate::transfer::{Availability, HolderGroup, ShareOf};
@@ -27,6 +27,13 @@ pub enum Purchase {
     InVault(Committed),
     /// The file as it stands afterwards.
     WithOwnDeals(FileStatus),
+}
+
+impl Purchase {
+    /// The commit, if it is one.
+    pub fn commit(&self) -> Option<&Committed> {
+        if let Self::InVault(committed) = self { Some(committed) } else { None }
+    }
 }
 
 impl Group {
@@ -87,6 +94,17 @@ impl Group {
         match self {
             Self::Vault(vault) => (!vault.has_expired()).then_some(vault.catalog.rules.until),
             Self::File(file) => file.current().into_values().filter_map(Placement::last_live).map(DealState::end).min(),
+        }
+    }
+
+    /// Fails if its term is over at `tick`, or should have been renewed by then.
+    pub fn require_time_left(&self, beacon: &Beacon, tick: u64) -> Result<(), DataError> {
+        match self.end() {
+            None => Err(DataError::Expired(self.name())),
+            Some(end) if ends_soon(beacon, end.saturating_sub(tick), self.term()) => {
+                Err(DataError::EndsSoon(self.name()))
+            }
+            Some(_) => Ok(()),
         }
     }
 

@@ -2,9 +2,10 @@
 
 use alloy::primitives::B64;
 use futures::StreamExt;
+use serde::Serialize;
 
 use super::group::{Group, share_statuses};
-use crate::base::Error;
+use crate::base::{DataError, Details, Error};
 use crate::market::{Health, Moment, Session, ShareStatus};
 use crate::own_deals::rebuild_shares;
 use crate::owner::Owner;
@@ -22,13 +23,26 @@ pub(crate) struct Inspection {
     pub tick: u64,
 }
 
+/// A share or a slot that has changed its provider.
+#[derive(Clone, Debug, Serialize)]
+pub struct Move {
+    /// Which.
+    pub index: u16,
+    /// The URL of the provider that has left, if it had one.
+    pub from: Option<String>,
+    /// That of the one that has come.
+    pub to: Option<String>,
+}
+
 /// What a share or a slot needs. Unless the check is `strict`, a provider that passes its audits may be silent.
 fn need(health: Health, finding: &Finding, gaps: &[B64], strict: bool) -> Need {
     let choice = match health {
+        _ if finding.withholds => return Need::only(ProviderChoice::Move),
         Health::Ok if !finding.has_answered && !strict => return Need::default(),
         _ if !finding.has_answered => return Need::only(ProviderChoice::Move),
         // A provider that is back with an empty disk is better than none.
         _ if finding.is_empty || health == Health::Lost => ProviderChoice::MoveOrStay,
+        _ if finding.refusal.is_some() => ProviderChoice::Replace,
         Health::Ok if finding.lost.is_empty() => ProviderChoice::Stay,
         _ => ProviderChoice::StayOrMove,
     };
@@ -36,26 +50,38 @@ fn need(health: Health, finding: &Finding, gaps: &[B64], strict: bool) -> Need {
 }
 
 impl Inspection {
-    /// `depth` says how closely to look at a provider whose share has some health.
+    /// `depth` says how closely to look at a provider, given how its share stands.
     pub async fn all(
         owner: &Owner,
         now: Moment,
         groups: Vec<Group>,
-        depth: impl Fn(Health) -> Depth,
+        depth: impl Fn(&Holder, &ShareStatus) -> Depth,
     ) -> Result<Vec<Self>, Error> {
         let shares = share_statuses(owner, now, &groups).await?;
         let inspect = async |(group, shares): (Group, Vec<ShareStatus>)| {
-            let examination = group
-                .holders(None)
-                .examine(&owner.keys, &*owner.ui, |index| depth(shares[usize::from(index)].health))
-                .await;
+            let depth = |holder: &Holder| depth(holder, &shares[usize::from(holder.index)]);
+            let examination = group.holders(None).examine(&owner.keys, &*owner.ui, &owner.state, depth).await;
             Self { group, shares, examination, tick: now.tick }
         };
         Ok(futures::stream::iter(groups.into_iter().zip(shares)).map(inspect).buffered(GROUPS_AT_ONCE).collect().await)
     }
 
-    pub async fn of(session: &Session<'_>, group: Group, depth: impl Fn(Health) -> Depth) -> Result<Self, Error> {
+    pub async fn of(
+        session: &Session<'_>,
+        group: Group,
+        depth: impl Fn(&Holder, &ShareStatus) -> Depth,
+    ) -> Result<Self, Error> {
         Ok(Self::all(session.owner, session.index.now, vec![group], depth).await?.remove(0))
+    }
+
+    /// Inspects `group` as it stands now.
+    pub async fn afresh(
+        session: &mut Session<'_>,
+        group: &Group,
+        depth: impl Fn(&Holder, &ShareStatus) -> Depth,
+    ) -> Result<Self, Error> {
+        let group = group.reload(session).await?;
+        Self::of(session, group, depth).await
     }
 
     /// What `share` needs to be whole again.
@@ -64,6 +90,35 @@ impl Inspection {
             Some((holder, finding)) => need(share.health, finding, &holder.gaps, strict),
             None => Need::only(ProviderChoice::Move),
         }
+    }
+
+    /// Fails if what is stored could not be restored now, or if fewer than the quorum of its providers are fine.
+    pub fn require_safe(&self) -> Result<(), Error> {
+        let is_fine = |(holder, finding): &(&Holder, &Finding)| {
+            let ShareStatus { health, current, .. } = self.shares[usize::from(holder.index)];
+            let has_deal = health.is_passing() || health == Health::Failing;
+            has_deal && current && holder.gaps.is_empty() && finding.has_answered && finding.problem.is_none()
+        };
+        let fine = self.examination.all().filter(is_fine).count();
+        let coding = self.group.coding();
+        if !self.group.is_stored() {
+            Ok(())
+        } else if self.examination.can_lose().is_none() {
+            let objects = self.group.vault().map(|vault| vault.names_in(&self.examination.packs_in_doubt()));
+            Err(DataError::TooFewAnswer { objects: Details(objects.unwrap_or_default()) }.into())
+        } else if fine < coding.quorum() {
+            Err(DataError::Thin { fine, quorum: coding.quorum(), total: coding.total }.into())
+        } else {
+            Ok(())
+        }
+    }
+
+    /// The shares that have another provider in a `later` inspection.
+    pub fn moves(&self, later: &Self) -> Vec<Move> {
+        let pairs = self.shares.iter().zip(&later.shares).filter(|(before, after)| before.provider != after.provider);
+        pairs
+            .map(|(before, after)| Move { index: after.index, from: before.url.clone(), to: after.url.clone() })
+            .collect()
     }
 
     /// Meets the `needs`, one for each share, and returns the shares that had any. A share whose provider has retired or
@@ -81,7 +136,7 @@ impl Inspection {
         let due: Vec<u16> = (0..).zip(&needs).filter(|(_, need)| need.is_due()).map(|(index, _)| index).collect();
         let mended = match &self.group {
             _ if due.is_empty() => Ok(()),
-            Group::Vault(vault) => mend_slots(session, vault, &needs, self.examination.packs_in_doubt()).await,
+            Group::Vault(vault) => mend_slots(session, vault, &needs, self.examination.clone()).await,
             Group::File(file) => rebuild_shares(session, file, &due).await,
         };
         self.group.explain(session, mended).await.map(|()| due)
@@ -115,6 +170,9 @@ mod tests {
             [false, true].map(|strict| choice(Health::Ok, silent(), strict)),
             [ProviderChoice::Stay, ProviderChoice::Move]
         );
+        assert_eq!(choice(Health::Ok, Finding { withholds: true, ..finding(&[lost]) }, false), ProviderChoice::Move);
+        let refusing = Finding { refusal: Some(String::new()), ..finding(&[]) };
+        assert_eq!(choice(Health::Ok, refusing, false), ProviderChoice::Replace);
         assert_eq!(choice(Health::Lagging, silent(), false), ProviderChoice::Move);
         assert_eq!(choice(Health::Lost, finding(&[]), false), ProviderChoice::MoveOrStay);
         assert_eq!(choice(Health::Ok, Finding { is_empty: true, ..finding(&[]) }, true), ProviderChoice::MoveOrStay);

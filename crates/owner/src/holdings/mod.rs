@@ -1,5 +1,6 @@
 //! All that an owner has stored, read once at one block, and the one namespace that the vault and the other files share.
 
+mod age;
 mod group;
 mod inspection;
 
@@ -11,8 +12,10 @@ use crate::own_deals::{OwnFile, OwnFiles, tidy};
 use crate::owner::Owner;
 use crate::vault::{Lookup, find_vault};
 
+pub(crate) use age::require_recent;
 pub use group::Purchase;
 pub(crate) use group::{Group, read_misses, share_statuses};
+pub use inspection::Move;
 pub(crate) use inspection::{Inspection, must_leave};
 
 pub(crate) struct Holdings {

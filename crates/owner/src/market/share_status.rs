@@ -78,6 +78,8 @@ pub struct ShareStatus {
     pub objects_lacking: usize,
     /// False for a slot that had no part in the vault's last commit.
     pub current: bool,
+    /// What a check or a commit has found wrong, that no later one has cleared. Only `status` fills this in.
+    pub finding: Option<String>,
 }
 
 fn verdicts<S: Serializer>(recent: &[bool], out: S) -> Result<S::Ok, S::Error> {

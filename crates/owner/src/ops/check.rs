@@ -1,13 +1,14 @@
 //! `check`: challenges every provider off the chain. It never pays.
 
 use std::collections::HashSet;
+use std::time::Duration;
 
 use alloy::primitives::{Address, B64};
 use futures::StreamExt;
 use serde::Serialize;
 
 use crate::base::{Coding, Error, HistoryError, json};
-use crate::holdings::{Group, Holdings};
+use crate::holdings::{Group, Holdings, require_recent};
 use crate::owner::Owner;
 use crate::transfer::{Depth, Finding, Holder};
 
@@ -72,6 +73,8 @@ pub struct CheckReport {
     pub checks: Vec<GroupCheck>,
     /// Why there may be more that was not checked.
     pub omissions: Vec<Error>,
+    /// What is wrong that no provider is to blame for: a term that has run out, or a backup that is old.
+    pub problems: Vec<Error>,
 }
 
 impl CheckReport {
@@ -79,23 +82,35 @@ impl CheckReport {
     pub fn is_fine(&self) -> bool {
         let is_fine =
             |check: &GroupCheck| check.can_lose.is_some() && check.shares.iter().all(|it| it.verdict == Verdict::Ok);
-        self.omissions.is_empty() && self.checks.iter().all(is_fine)
+        self.omissions.is_empty() && self.problems.is_empty() && self.checks.iter().all(is_fine)
     }
 }
 
-/// Has the providers of `name`, or of everything, prove that they have it. With `read_data`, downloads it all too.
-pub async fn check(owner: &Owner, name: Option<&str>, read_data: bool) -> Result<CheckReport, Error> {
+/// Has the providers of `name`, or of everything, prove that they have it and serve a sample of it.
+///
+/// It also downloads the part `read` of every share, and expects a backup that is no older than `max_age`.
+pub async fn check(
+    owner: &Owner,
+    name: Option<&str>,
+    read: Option<f64>,
+    max_age: Option<Duration>,
+) -> Result<CheckReport, Error> {
     let (mut index, mut holdings) = Holdings::look(owner).await?;
     let (name, groups) = holdings.select(owner, &mut index, name).await?;
-    let depth = if read_data { Depth::Data } else { Depth::Proofs };
+    let depth = read.map_or(Depth::Sample, Depth::Read);
+    let terms = groups.iter().map(|group| group.require_time_left(&owner.contract.beacon, index.now.tick));
+    let mut problems: Vec<Error> = terms.filter_map(Result::err).map(Error::from).collect();
+    if let Some(max_age) = max_age {
+        problems.extend(require_recent(owner, &groups, name.as_deref(), max_age).await.err());
+    }
     let checks = futures::stream::iter(&groups).map(|group| check_group(owner, group, name.as_deref(), depth));
     let newer = (holdings.own.newer > 0).then(|| HistoryError::NewerDeals.into());
     let omissions = holdings.omissions().into_iter().chain(newer).filter(|_| name.is_none()).collect();
-    Ok(CheckReport { checks: checks.buffered(GROUPS_AT_ONCE).collect().await, omissions })
+    Ok(CheckReport { checks: checks.buffered(GROUPS_AT_ONCE).collect().await, omissions, problems })
 }
 
 async fn check_group(owner: &Owner, group: &Group, name: Option<&str>, depth: Depth) -> GroupCheck {
-    let examination = group.holders(name).examine(&owner.keys, &*owner.ui, |_| depth).await;
+    let examination = group.holders(name).examine(&owner.keys, &*owner.ui, &owner.state, |_| depth).await;
     let names_in = |packs: &HashSet<B64>| -> Vec<String> {
         let all = group.vault().map(|vault| vault.names_in(packs)).unwrap_or_default();
         all.into_iter().filter(|it| name.is_none_or(|name| name == it)).collect()

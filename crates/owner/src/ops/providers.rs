@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use crate::base::{Error, Preferences, json};
 use crate::holdings::Holdings;
-use crate::market::{DealIndex, Reputation, Rounds};
+use crate::market::{DealIndex, DealState, Reputation, Rounds};
 use crate::owner::Owner;
 
 const ASKED_AT_ONCE: usize = 128;
@@ -43,15 +43,23 @@ pub async fn providers(owner: &Owner) -> Result<Vec<ProviderStatus>, Error> {
     let holdings = Holdings::read(owner, &mut index).await?;
     let mut listings = owner.contract.at_head().await?.1.listings().await?;
     listings.sort_by_key(|listing| (listing.price, listing.provider));
-    let reputation =
-        Reputation::read(owner, &holdings.deals(&index), &listings.iter().map(|it| it.provider).collect()).await?;
+    let catalog = holdings.vault.vault().map(|vault| &vault.catalog);
+    let in_slots =
+        catalog.iter().flat_map(|it| &it.slots).map(|it| (it.deal.terms.provider, it.record.passes, it.record.misses));
+    let records: Vec<(Address, u64, u64)> = in_slots.chain(catalog.iter().flat_map(|it| it.former.clone())).collect();
+    // The index also has the last vault deal of a provider that has left, which its record counts already.
+    let mut deals = holdings.vault.vault().map(|vault| vault.deals()).unwrap_or_default();
+    let is_counted = |deal: &&DealState| {
+        owner.keys.vault().is_key_of(&deal.terms) && records.iter().any(|it| it.0 == deal.terms.provider)
+    };
+    deals.extend(index.deals.iter().filter(|deal| !is_counted(deal)).cloned());
+    let reputation = Reputation::read(owner, &deals, &listings.iter().map(|it| it.provider).collect()).await?;
 
     let describe = async |Listing { provider, url, price }: Listing| {
         let [mut own_record, others_record] = reputation.of(provider);
-        let slots = holdings.vault.vault().into_iter().flat_map(|vault| &vault.catalog.slots);
-        for slot in slots.filter(|slot| slot.deal.terms.provider == provider) {
-            own_record.passes += slot.record.passes;
-            own_record.misses += slot.record.misses;
+        for (_, passes, misses) in records.iter().filter(|(of, ..)| *of == provider) {
+            own_record.passes += passes;
+            own_record.misses += misses;
         }
         let remote = owner.remote(provider, &url);
         let problem = match remote.identify().await {

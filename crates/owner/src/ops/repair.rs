@@ -1,10 +1,10 @@
 //! `repair`: rebuilds failed shares from good ones.
 
 use crate::base::{DataError, Error, GroupName, HistoryError};
-use crate::holdings::{Group, Holdings, Inspection, must_leave, share_statuses};
-use crate::market::{Health, Session, ShareStatus};
+use crate::holdings::{Group, Holdings, Inspection, Move, must_leave, share_statuses};
+use crate::market::{Session, ShareStatus};
 use crate::owner::Owner;
-use crate::transfer::{Depth, Holder};
+use crate::transfer::{Depth, Holder, KnownFindings};
 use crate::vault::Vault;
 
 /// What a repair did with the vault, or with one file.
@@ -14,6 +14,16 @@ pub struct Repair {
     pub name: GroupName,
     /// The shares or slots that were mended, or why not all that had to be were.
     pub rebuilt: Result<Vec<u16>, Error>,
+    /// Those that have another provider now.
+    pub moves: Vec<Move>,
+    /// Why the vault is still not safe, although all was mended that could be known to need it.
+    pub risk: Option<Error>,
+}
+
+impl Repair {
+    pub(super) fn failed(name: GroupName, error: Error) -> Self {
+        Self { name, rebuilt: Err(error), moves: Vec::new(), risk: None }
+    }
 }
 
 /// Mends what is stored as `name`, or the vault and every file that needs it. One failure does not stop the rest.
@@ -24,8 +34,7 @@ pub async fn repair(owner: &Owner, name: Option<&str>, verify: bool) -> Result<V
     let (_, groups) = holdings.select(owner, &mut session.index, name).await?;
     let (vault, mut files) = Holdings::split(&groups);
     let unreadable = holdings.vault.problem().filter(|_| name.is_none());
-    let mut repairs =
-        Vec::from_iter(unreadable.map(|error| Repair { name: GroupName::Vault, rebuilt: Err(error.into()) }));
+    let mut repairs = Vec::from_iter(unreadable.map(|error| Repair::failed(GroupName::Vault, error.into())));
     if repairs.is_empty() && vault.is_empty() {
         holdings.require_all_deals(owner, &session.index)?;
     }
@@ -38,16 +47,16 @@ pub async fn repair(owner: &Owner, name: Option<&str>, verify: bool) -> Result<V
 
     // A file that is fine by the chain's account is left alone. If the node cannot say, its repair reports why.
     let shares = share_statuses(owner, session.index.now, files).await.unwrap_or_default();
+    let known = KnownFindings::read(&owner.state);
     let is_fine = |at: usize| {
-        let is_staying = !files[at].holders(None).holders.iter().any(|holder| must_leave(owner, holder));
-        is_staying && shares.get(at).is_some_and(|shares| ShareStatus::healthy(shares) == shares.len())
+        let is_amiss = |holder: &Holder| must_leave(owner, holder) || known.problem(holder).is_some();
+        !files[at].holders(None).holders.iter().any(is_amiss)
+            && shares.get(at).is_some_and(|shares| ShareStatus::healthy(shares) == shares.len())
     };
     for (group, is_fine) in vault.iter().map(|vault| (vault, true)).chain(files.iter().zip((0..).map(is_fine))) {
         if verify || name.is_some() || group.vault().is_some() || !is_fine {
-            repairs.push(Repair {
-                name: group.name(),
-                rebuilt: repair_group(&mut session, group, verify, !is_fine).await,
-            });
+            let repair = repair_group(&mut session, group, verify, !is_fine).await;
+            repairs.push(repair.unwrap_or_else(|error| Repair::failed(group.name(), error)));
         }
     }
     Ok(repairs)
@@ -59,15 +68,15 @@ async fn repair_group(
     group: &Group,
     verify: bool,
     was_failing: bool,
-) -> Result<Vec<u16>, Error> {
+) -> Result<Repair, Error> {
     if group.vault().is_some_and(Vault::has_expired) {
         return Err(DataError::Expired(GroupName::Vault).into());
     }
-    let depth = |health: Health| match group {
+    let depth = |_: &Holder, ShareStatus { health, .. }: &ShareStatus| match group {
         // One lost share fails a slot's whole audit, and the chain does not tell which.
-        Group::Vault(_) if verify || !health.is_passing() => Depth::Data,
+        Group::Vault(_) if verify || !health.is_passing() => Depth::ALL,
         // A file's share that fails its audits moves in any case.
-        Group::File(_) if verify && health.is_passing() && group.is_stored() => Depth::Data,
+        Group::File(_) if verify && health.is_passing() && group.is_stored() => Depth::ALL,
         _ => Depth::Roster,
     };
     let group = if was_failing { group.reload(session).await? } else { group.clone() };
@@ -79,5 +88,14 @@ async fn repair_group(
             .iter()
             .for_each(|problem| session.owner.ui.note(&format!("{noun} {index}: {}", remote.blame(problem))));
     }
-    inspection.mend(session, inspection.shares.iter().map(|share| inspection.need(share, verify)).collect()).await
+    let rebuilt =
+        inspection.mend(session, inspection.shares.iter().map(|share| inspection.need(share, verify)).collect()).await;
+    // The money may have moved, so a node that fails now must not hide the result.
+    let after = match rebuilt.as_ref().is_ok_and(Vec::is_empty) {
+        true => None,
+        false => Inspection::afresh(session, &group, |_, _| Depth::Roster).await.ok(),
+    };
+    let after = after.as_ref().unwrap_or(&inspection);
+    let risk = after.require_safe().err().filter(|_| rebuilt.is_ok() && group.vault().is_some());
+    Ok(Repair { name: group.name(), rebuilt, moves: inspection.moves(after), risk })
 }

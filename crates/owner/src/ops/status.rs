@@ -11,6 +11,7 @@ use crate::holdings::{Group, Holdings, read_misses};
 use crate::market::{Funds, Moment, withdrawable};
 use crate::own_deals::FileStatus;
 use crate::owner::Owner;
+use crate::transfer::KnownFindings;
 use crate::vault::VaultStatus;
 
 const FILES_AT_ONCE: usize = 8;
@@ -76,10 +77,16 @@ pub async fn status(owner: &Owner, name: Option<&str>) -> Result<Overview, Error
     let tick = index.now.tick;
     let (mut vault, mut files) = describe(owner, index.now, &groups, name.as_deref()).await?;
 
-    let of_vault = vault.iter_mut().map(|vault| (&vault.slots, &mut vault.availability));
-    let of_all = of_vault.chain(files.iter_mut().map(|file| (&file.shares, &mut file.availability)));
+    let known = KnownFindings::read(&owner.state);
+    let of_vault = vault.iter_mut().map(|it| (&mut it.slots, &mut it.needs_care, &mut it.availability));
+    let of_all = of_vault.chain(files.iter_mut().map(|it| (&mut it.shares, &mut it.needs_care, &mut it.availability)));
     futures::stream::iter(groups.iter().zip(of_all))
-        .for_each_concurrent(FILES_AT_ONCE, async |(group, (shares, availability))| {
+        .for_each_concurrent(FILES_AT_ONCE, async |(group, (shares, needs_care, availability))| {
+            for holder in group.holders(None).holders {
+                let finding = known.problem(&holder).or(known.refusal(&holder));
+                *needs_care |= finding.is_some();
+                shares[usize::from(holder.index)].finding = finding.cloned();
+            }
             *availability = Some(group.availability(owner, tick, shares).await);
         })
         .await;

@@ -5,10 +5,13 @@ use std::collections::{HashMap, HashSet};
 use alloy::primitives::B64;
 use futures::future::join_all;
 
-use super::holder::{Depth, Finding, Holder, ShareOf};
-use crate::base::{Keys, Ui};
+use super::findings::KnownFindings;
+use super::holder::{Depth, Finding, HeldShare, Holder, ShareOf};
+use super::probe::probe;
+use crate::base::{Keys, StateFolder, Ui};
 
 /// Providers among whom any `needed` restore each of the `contents`.
+#[derive(Clone)]
 pub(crate) struct HolderGroup {
     pub needed: u16,
     pub contents: HashSet<ShareOf>,
@@ -17,6 +20,7 @@ pub(crate) struct HolderGroup {
     pub holders: Vec<Holder>,
 }
 
+#[derive(Clone)]
 pub(crate) struct Examination {
     pub group: HolderGroup,
     /// One for each holder.
@@ -24,11 +28,28 @@ pub(crate) struct Examination {
 }
 
 impl HolderGroup {
-    /// `depth` says how closely to look at the holder with an index.
-    pub async fn examine(self, keys: &Keys, ui: &dyn Ui, depth: impl Fn(u16) -> Depth) -> Examination {
-        let scope = self.is_partial.then_some(&self.contents);
-        let findings =
-            join_all(self.holders.iter().map(|holder| holder.examine(keys, ui, depth(holder.index), scope))).await;
+    /// Looks at each holder as closely as `depth` says, and more closely where the home knows of a problem.
+    pub async fn examine(
+        self,
+        keys: &Keys,
+        ui: &dyn Ui,
+        state: &StateFolder,
+        depth: impl Fn(&Holder) -> Depth,
+    ) -> Examination {
+        let known = KnownFindings::read(state);
+        let suspects = known.damaged_shares();
+        let examine = async |holder: &Holder| {
+            let in_scope = holder.shares.iter().filter(|held| !self.is_partial || self.contents.contains(&held.of));
+            let shares: Vec<HeldShare> = in_scope.copied().collect();
+            let depth = match depth(holder) {
+                Depth::Roster if known.problem(holder).is_some() => Depth::Sample,
+                depth => depth,
+            };
+            let finding = probe(keys, ui, holder, shares.clone(), &suspects, depth).await;
+            KnownFindings::update(state, |known| known.note(holder, &shares, &finding));
+            Finding { refusal: known.refusal(holder).cloned(), ..finding }
+        };
+        let findings = join_all(self.holders.iter().map(examine)).await;
         Examination { group: self, findings }
     }
 }
@@ -41,6 +62,11 @@ impl Examination {
     /// None for a share that has never had a provider.
     pub fn of(&self, index: u16) -> Option<(&Holder, &Finding)> {
         self.all().find(|(holder, _)| holder.index == index)
+    }
+
+    /// The slots or shares whose providers are absent.
+    pub fn absent(&self) -> HashSet<u16> {
+        self.all().filter(|(_, finding)| finding.is_absent()).map(|(holder, _)| holder.index).collect()
     }
 
     /// How many more providers could be lost, whichever they are. None if too few have shown something already.
@@ -72,7 +98,6 @@ impl Examination {
 mod tests {
     use super::*;
     use crate::base::Share;
-    use crate::transfer::holder::HeldShare;
     use crate::transfer::remote::Remote;
 
     /// 2 of 3, with one pack and the catalog.

@@ -2,8 +2,10 @@
 
 mod availability;
 mod examination;
+mod findings;
 mod holder;
 mod object_reader;
+mod probe;
 mod remote;
 mod roster;
 mod share;
@@ -11,6 +13,7 @@ mod signer;
 
 pub use availability::Availability;
 pub(crate) use examination::{Examination, HolderGroup};
+pub(crate) use findings::KnownFindings;
 pub(crate) use holder::{Depth, Finding, HeldShare, Holder, ShareOf};
 pub(crate) use object_reader::ObjectReader;
 pub(crate) use remote::{Clients, ProviderError, Remote};

@@ -1,5 +1,7 @@
 //! The catalog: a vault's objects, and what each slot holds. `docs/formats.md` describes it.
 
+use std::ops::Range;
+
 use alloy::primitives::{Address, B64, B128, B256, U128};
 use holdfast_chain::abi::Terms;
 use holdfast_formats::{Scheme, Version, api};
@@ -17,6 +19,8 @@ const MAX_BYTES: usize = 256 << 20;
 const PADDING: usize = 1024;
 /// How many commits a catalog names.
 pub(crate) const COMMITS_KEPT: usize = 100;
+/// How many providers that have left it keeps a record of.
+const FORMER_KEPT: usize = 100;
 /// The catalog takes one place in each roster.
 pub(crate) const MAX_PACKS: usize = vault::MAX_SHARES - 1;
 
@@ -39,6 +43,12 @@ pub(crate) struct Catalog {
     pub proposed: Vec<(u16, SlotDeal)>,
     /// The deals of providers that have left, until their close is final.
     pub left: Vec<SupersededDeal>,
+    /// The passes and the misses of each provider that has left, in its deals before those. The latest come last.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub former: Vec<(Address, u64, u64)>,
+    /// Some of restic's files were given up, so its index must be repaired before a backup trusts it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub stale_index: bool,
 }
 
 /// What holds for every slot. Times are in ticks.
@@ -74,6 +84,17 @@ pub(crate) struct Pack {
     pub stored_at: u64,
     /// Those that have not been removed.
     pub objects: Vec<Object>,
+    /// The shares whose providers were replaced while it could not be rebuilt. They may come back.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub stranded: Vec<StrandedShare>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct StrandedShare {
+    pub slot: u16,
+    pub provider: Address,
+    pub url: String,
+    pub share: StoredShare,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -103,6 +124,18 @@ impl Object {
 }
 
 impl Pack {
+    /// The ranges of its objects, with neighbours joined, since each range costs a round of requests.
+    pub fn runs(&self) -> Vec<Range<u64>> {
+        let runs = self.objects.chunk_by(|one, next| one.offset + one.size == next.offset);
+        runs.map(|run| run[0].offset..run[0].offset + run.iter().map(|object| object.size).sum::<u64>()).collect()
+    }
+
+    /// The same pack with only the objects that are `wanted`.
+    pub fn with_only(&self, wanted: impl Fn(&Object) -> bool) -> Self {
+        let objects = self.objects.iter().filter(|object| wanted(object)).cloned().collect();
+        Self { objects, stranded: self.stranded.clone(), ..*self }
+    }
+
     /// The bytes of the objects that have not been removed.
     pub fn live_bytes(&self) -> u64 {
         self.objects.iter().fold(0, |sum, object| sum.saturating_add(object.size))
@@ -222,6 +255,10 @@ impl Rules {
 }
 
 impl SlotDeal {
+    pub fn share_of(&self, pack: B64) -> Option<StoredShare> {
+        self.shares.iter().find(|(of, _)| *of == pack).map(|(_, share)| *share)
+    }
+
     pub fn roster(&self) -> Result<Roster, Error> {
         let entries = self.shares.iter().map(|(_, entry)| entry).chain(&self.catalog);
         Roster::new(Scheme::Vault, entries.map(|entry| (*entry).into()))
@@ -244,6 +281,13 @@ impl Catalog {
     /// The deal of each slot, and each that is proposed.
     pub fn slot_deals(&self) -> impl Iterator<Item = &SlotDeal> {
         self.proposed.iter().map(|(_, deal)| deal).chain(self.slots.iter().map(|slot| &slot.deal))
+    }
+
+    /// Adds to the record of a provider that has left.
+    pub fn add_to_former(&mut self, provider: Address, passes: u64, misses: u64) {
+        let earlier = self.former.extract_if(.., |(of, ..)| *of == provider).last().unwrap_or_default();
+        self.former.push((provider, earlier.1 + passes, earlier.2 + misses));
+        self.former.drain(..self.former.len().saturating_sub(FORMER_KEPT));
     }
 
     pub fn encode(&self) -> Result<Vec<u8>, Error> {
@@ -272,7 +316,9 @@ impl Catalog {
         let is_sound = |pack: &Pack| {
             let is_within =
                 |object: &Object| object.offset.checked_add(object.size).is_some_and(|end| end <= pack.size);
-            self.rules.layout(pack).fits() && pack.objects.iter().all(is_within)
+            self.rules.layout(pack).fits()
+                && pack.stranded.iter().all(|it| it.slot < total)
+                && pack.objects.iter().all(is_within)
         };
         (self.packs.len() > MAX_PACKS || !self.packs.iter().all(is_sound)).then_some("its packs are impossible")
     }

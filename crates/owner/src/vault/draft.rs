@@ -18,6 +18,8 @@ pub(crate) enum ProviderChoice {
     Stay,
     StayOrMove,
     MoveOrStay,
+    /// Only another provider mends it. Failing that, its own still takes part, so that the commit has enough slots.
+    Replace,
     Move,
 }
 
@@ -38,6 +40,11 @@ impl Need {
     pub fn is_due(&self) -> bool {
         !matches!(self.choice, ProviderChoice::Leave | ProviderChoice::Stay)
     }
+
+    /// Whether it is due, and is met by a new deal with a provider that `stays` or with another.
+    pub fn is_met_by(&self, stays: bool) -> bool {
+        self.is_due() && !(stays && self.choice == ProviderChoice::Replace)
+    }
 }
 
 pub(crate) struct Draft {
@@ -47,8 +54,10 @@ pub(crate) struct Draft {
     pub packs: Vec<Pack>,
     /// By slot.
     pub needs: Vec<Need>,
-    /// The packs that a repair has found fewer than K whole shares of. No other is ever given up.
-    pub in_doubt: HashSet<B64>,
+    /// The packs that no slot gets a new share of, since they cannot be read in full.
+    pub unbuildable: HashSet<B64>,
+    /// restic's index may list files that were given up.
+    pub stale_index: bool,
     /// How many slots must take part.
     pub required: usize,
     /// The slots' rates and strikes start afresh.
@@ -66,8 +75,9 @@ impl Draft {
             rules: vault.catalog.rules,
             packs: vault.catalog.packs.clone(),
             needs: vault.catalog.slots.iter().map(|slot| Need::only(choice(slot))).collect(),
-            in_doubt: HashSet::new(),
-            required: vault.catalog.rules.quorum(),
+            unbuildable: HashSet::new(),
+            stale_index: vault.catalog.stale_index,
+            required: vault.catalog.rules.needed.into(),
             renews: false,
             replaces: None,
         }
@@ -80,7 +90,8 @@ impl Draft {
             rules: Rules { until: earliest.saturating_add(rules.term()), ..rules },
             packs: Vec::new(),
             needs: vec![Need::only(ProviderChoice::Move); rules.total.into()],
-            in_doubt: HashSet::new(),
+            unbuildable: HashSet::new(),
+            stale_index: false,
             required: rules.total.into(),
             renews: true,
             replaces: Some(replaces),

@@ -1,11 +1,11 @@
 //! Gets the catalog with a given hash, from the home or from any provider.
 
 use std::collections::HashSet;
-use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 
 use alloy::primitives::Address;
 use futures::StreamExt;
+use parking_lot::Mutex;
 
 use super::catalog::{Catalog, Head};
 use crate::base::{Details, Error, VaultError, awaiting, blocking};
@@ -17,7 +17,7 @@ const ASKED_AT_ONCE: usize = 128;
 /// Each provider that says it has the catalog gets a head start on the next: this, and a second for each MiB.
 const HEAD_START: Duration = Duration::from_secs(2);
 /// Anyone can say so, and then stall. Later ones wait for no more head starts than this.
-const MAX_HEAD_STARTS: u32 = 4;
+const MAX_HEAD_STARTS: usize = 4;
 
 /// Keeps the text of a catalog at home.
 pub(super) fn remember_catalog(owner: &Owner, text: &[u8]) {
@@ -70,22 +70,26 @@ async fn fetch(
     mut problems: Vec<String>,
 ) -> Result<Vec<u8>, VaultError> {
     let layout = head.layout().ok_or(VaultError::BadCatalog("the account's head was not set by holdfast"))?;
-    let claims = AtomicU32::new(0);
-    let ask = async |remote: Remote| {
-        let share = head.share(&owner.keys, remote.address());
-        remote.has(owner.keys.share_id(layout.scheme, share)).await.map_err(|error| vec![remote.blame(error)])?;
-        let ahead = claims.fetch_add(1, Ordering::Relaxed).min(MAX_HEAD_STARTS);
-        tokio::time::sleep((HEAD_START + Duration::from_secs(layout.size >> 20)) * ahead).await;
-
-        let download =
-            Download::new(&owner.keys, layout, [ShareCopy { index: 0, share, remote, is_replaced: false }].into_iter());
-        let (_stop, reader) = (download.stop.clone().drop_guard(), download.unchecked_reader(0..layout.size));
+    let read = async |copies: Vec<ShareCopy>| {
+        let download = Download::new(&owner.keys, layout, copies.into_iter());
+        let _stop = download.stop.clone().drop_guard();
+        let reader = download.unchecked_reader(0..layout.size);
         let read = move || {
             let mut text = Vec::new();
             Ok(drain(reader, &mut text).map(|()| text)?)
         };
         let text = blocking(read).await.ok().filter(|text| Head::of(&owner.keys.secret, text) == head);
         text.ok_or_else(|| download.problems())
+    };
+    let claimed = Mutex::new(Vec::new());
+    let ask = async |remote: Remote| {
+        let share = head.share(&owner.keys, remote.address());
+        remote.has(owner.keys.share_id(layout.scheme, share)).await.map_err(|error| vec![remote.blame(error)])?;
+        let copy = ShareCopy { index: 0, share, remote, is_replaced: false };
+        let ahead = claimed.lock().len().min(MAX_HEAD_STARTS) as u32;
+        claimed.lock().push(copy.clone());
+        tokio::time::sleep((HEAD_START + Duration::from_secs(layout.size >> 20)) * ahead).await;
+        read(vec![copy]).await
     };
     let asks: Vec<_> = remotes.into_iter().map(ask).collect();
     let mut answers = futures::stream::iter(asks).buffer_unordered(ASKED_AT_ONCE);
@@ -95,5 +99,8 @@ async fn fetch(
             Err(more) => problems.extend(more),
         }
     }
-    Err(VaultError::CatalogOutOfReach(Details(problems)))
+    // Each copy may be damaged in another segment.
+    let copies = claimed.lock().clone();
+    let pieced = if copies.len() > 1 { read(copies).await.ok() } else { None };
+    pieced.ok_or(VaultError::CatalogOutOfReach(Details(problems)))
 }

@@ -6,24 +6,32 @@ use std::sync::Arc;
 use alloy::primitives::B64;
 use holdfast_formats::Scheme;
 
-use super::catalog::{Catalog, Object, Pack, Slot, StoredShare};
+use super::catalog::{Catalog, Object, Pack, Slot, StoredShare, StrandedShare};
+use super::damage::Unreadable;
 use super::state::Vault;
-use crate::base::{Error, Keys, Kind, NameError};
+use crate::base::{Error, Kind, NameError};
 use crate::owner::Owner;
 use crate::transfer::{Download, HeldShare, Holder, HolderGroup, Layout, ObjectReader, Remote, ShareCopy, ShareOf};
 
 impl Vault {
-    pub fn download(&self, keys: &Keys, pack: &Pack) -> Arc<Download> {
-        let copy = |(index, slot, remote): (u16, &Slot, &Remote)| {
-            let (_, share) = slot.deal.shares.iter().find(|(of, _)| *of == pack.id)?;
-            Some(ShareCopy {
-                index,
-                share: (*share).into(),
-                remote: remote.clone(),
-                is_replaced: self.strikes_left(slot) == 0,
-            })
+    pub fn download(&self, owner: &Owner, pack: &Pack) -> Arc<Download> {
+        let in_slot = |(index, slot, remote): (u16, &Slot, &Remote)| {
+            let share = slot.deal.share_of(pack.id)?.into();
+            Some(ShareCopy { index, share, remote: remote.clone(), is_replaced: self.strikes_left(slot) == 0 })
         };
-        Download::new(keys, self.catalog.rules.layout(pack), self.slots().filter_map(copy))
+        let stranded = |it: &StrandedShare| ShareCopy {
+            index: it.slot,
+            share: it.share.into(),
+            remote: owner.remote(it.provider, &it.url),
+            is_replaced: true,
+        };
+        let copies = self.slots().filter_map(in_slot).chain(pack.stranded.iter().map(stranded));
+        Download::new(&owner.keys, self.catalog.rules.layout(pack), copies)
+    }
+
+    /// Downloads the objects that `pack` lists, to see which cannot be read now.
+    pub async fn unreadable(&self, owner: &Owner, pack: &Pack) -> Unreadable {
+        Unreadable(self.download(owner, pack).unreadable(pack.runs()).await)
     }
 
     pub fn reader(&self, owner: &Owner, name: &str) -> Result<ObjectReader, Error> {
@@ -38,7 +46,7 @@ impl Vault {
                 hash,
                 stamp,
                 offset,
-                download: self.download(&owner.keys, pack),
+                download: self.download(owner, pack),
                 ui: owner.ui.clone(),
             }),
         }

@@ -192,6 +192,9 @@ async fn read_state(owner: &Owner, head: Head, mut catalog: Catalog, now: Moment
         vault.remotes.push(named.unwrap_or_else(|| owner.remote(provider, url)));
         vault.retired.extend(listing.is_none().then_some(provider));
     }
+    for stranded in vault.catalog.packs.iter_mut().flat_map(|pack| &mut pack.stranded) {
+        stranded.url = contract.listing(stranded.provider).await?.map_or(stranded.url.clone(), |listing| listing.url);
+    }
     Ok(vault)
 }
 

@@ -7,6 +7,7 @@ mod catalog;
 mod change;
 mod commit;
 mod compaction;
+mod damage;
 mod draft;
 mod fetch;
 #[cfg(test)]
@@ -23,7 +24,7 @@ pub(crate) use change::add::NewObjects;
 pub(crate) use change::create::create_empty_vault;
 pub(crate) use change::destination::Destination;
 pub(crate) use change::mend::mend_slots;
-pub(crate) use change::merge::{merge_packs, merges_due};
+pub(crate) use change::merge::{MergeLimits, merge_packs, merges_due};
 pub(crate) use change::remove::remove_objects;
 pub(crate) use change::renew::renew_vault;
 pub(crate) use commit::Commit;

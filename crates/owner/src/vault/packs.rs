@@ -11,8 +11,9 @@ use tokio_util::sync::DropGuard;
 
 use super::catalog::{Object, Pack};
 use super::state::Vault;
-use crate::base::{FileError, Keys};
+use crate::base::FileError;
 use crate::content::Source;
+use crate::owner::Owner;
 use crate::transfer::{Coded, drain};
 
 pub(crate) struct NewPack {
@@ -64,8 +65,14 @@ impl NewPack {
         for object in &mut objects {
             (object.offset, size) = (size, size.saturating_add(object.size));
         }
-        let pack =
-            Pack { id: rand::random::<[u8; 8]>().into(), size, hash: B256::ZERO, stored_at: unix_time(), objects };
+        let pack = Pack {
+            id: rand::random::<[u8; 8]>().into(),
+            size,
+            hash: B256::ZERO,
+            stored_at: unix_time(),
+            objects,
+            stranded: Vec::new(),
+        };
         Self { pack, replaces: HashSet::new(), content, hashes: Arc::default(), _downloads: Vec::new() }
     }
 
@@ -82,16 +89,12 @@ impl NewPack {
     }
 
     /// The live objects of `packs`, from their holders.
-    pub fn merged(vault: &Vault, keys: &Keys, packs: &[&Pack]) -> Self {
+    pub fn merged(vault: &Vault, owner: &Owner, packs: &[&Pack]) -> Self {
         let (mut objects, mut runs, mut guards) = (Vec::new(), Vec::new(), Vec::new());
         for pack in packs {
-            let download = vault.download(keys, pack);
+            let download = vault.download(owner, pack);
             guards.push(download.stop.clone().drop_guard());
-            // Neighbours are read together, or each small object would cost a round of requests.
-            for run in pack.objects.chunk_by(|one, next| one.offset + one.size == next.offset) {
-                let length: u64 = run.iter().map(|object| object.size).sum();
-                runs.push((download.clone(), run[0].offset..run[0].offset + length));
-            }
+            runs.extend(pack.runs().into_iter().map(|run| (download.clone(), run)));
             let dated = |it: &Object| Object { stored_at: it.stored_at.or(Some(pack.stored_at)), ..it.clone() };
             objects.extend(pack.objects.iter().map(dated));
         }

@@ -68,11 +68,12 @@ impl Vault {
             return self.catalog.slots.push(Slot { deal, ..Slot::default() });
         };
         let SlotDeal { terms, block, .. } = std::mem::replace(&mut slot.deal, deal);
-        let has_moved = terms.provider != slot.deal.terms.provider;
+        let provider = terms.provider;
         slot.earlier.push(SupersededDeal { terms, block, closed_at: None });
-        if has_moved {
+        if provider != slot.deal.terms.provider {
             self.catalog.left.append(&mut slot.earlier);
-            slot.record = AuditRecord::default();
+            let AuditRecord { passes, misses, .. } = std::mem::take(&mut slot.record);
+            self.catalog.add_to_former(provider, passes, misses);
         }
     }
 
@@ -150,9 +151,9 @@ impl Vault {
         self.now.tick >= self.catalog.rules.until
     }
 
-    /// Whether too few slots have a deal for any commit but a renewal. The providers' grace is running then.
+    /// Whether so many deals have ended that a renewal asks every provider again. Their grace is running then.
     pub fn needs_rescue(&self) -> bool {
-        self.has_expired() || self.live_slots() < self.catalog.rules.quorum()
+        self.has_expired() || self.live_slots() < self.catalog.rules.coding().quorum()
     }
 
     /// Whether the account is known to have no files with deals of their own, when it has sent `nonce` transactions.
@@ -167,24 +168,30 @@ impl Vault {
         deals.filter(|(past, deal)| is_spent(past, &deal.status, finalized)).map(|(_, deal)| deal).collect()
     }
 
-    /// The slots and the deals of those who left, for the next catalog. A spent deal's audits join its slot's record.
-    pub fn without_spent(&self, finalized: u64, misses: &Misses) -> (Vec<Slot>, Vec<SupersededDeal>) {
-        let sift = |deals: &mut Vec<SupersededDeal>, record: &mut AuditRecord| {
+    /// The slots and the providers that have left, for the next catalog. A spent deal's audits join its provider's record.
+    pub fn without_spent(&self, finalized: u64, misses: &Misses) -> Catalog {
+        let take_spent = |deals: &mut Vec<SupersededDeal>| {
+            let mut spent = Vec::new();
             deals.retain_mut(|past| {
                 let deal = self.deal(&past.terms, past.block);
-                if is_spent(past, &deal.status, finalized) {
-                    *record = record.clone().and(&deal, misses);
-                    return false;
-                }
+                let is_over = is_spent(past, &deal.status, finalized);
                 past.closed_at = is_settled(&deal.status).then(|| past.closed_at.unwrap_or(self.now.block));
-                true
+                spent.extend(is_over.then_some(deal));
+                !is_over
             });
+            spent
         };
-        let mut slots = self.catalog.slots.clone();
-        slots.iter_mut().for_each(|slot| sift(&mut slot.earlier, &mut slot.record));
-        let mut left = self.catalog.left.clone();
-        sift(&mut left, &mut AuditRecord::default());
-        (slots, left)
+        let Catalog { slots, left, former, .. } = &self.catalog;
+        let mut next =
+            Catalog { slots: slots.clone(), left: left.clone(), former: former.clone(), ..Catalog::default() };
+        for slot in &mut next.slots {
+            slot.record =
+                take_spent(&mut slot.earlier).iter().fold(slot.record.clone(), |record, deal| record.and(deal, misses));
+        }
+        for DealState { terms, status, .. } in take_spent(&mut next.left) {
+            next.add_to_former(terms.provider, status.passes.into(), status.misses.into());
+        }
+        next
     }
 }
 
@@ -218,7 +225,7 @@ mod tests {
             let mut catalog = catalog();
             catalog.slots[0].earlier.push(SupersededDeal { terms: slot_deal(1, 90).terms, block: 0, closed_at });
             let vault = vault(catalog, |terms| if terms.start == 90 { status.clone() } else { running(0) });
-            let Slot { earlier, record, .. } = vault.without_spent(finalized, &Misses::default()).0.remove(0);
+            let Slot { earlier, record, .. } = vault.without_spent(finalized, &Misses::default()).slots.remove(0);
             (earlier.first().map(|past| past.closed_at), record.misses)
         };
         assert_eq!(after(closed.clone(), None, 99), (Some(Some(0)), 0));

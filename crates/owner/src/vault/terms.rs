@@ -13,9 +13,9 @@ use crate::market::{DealState, Fee, Schedule};
 const ETHER: u128 = 10_u128.pow(18);
 
 impl Rules {
-    /// The slots that a commit needs: halfway from those that restore an object to all.
-    pub fn quorum(&self) -> usize {
-        usize::from(self.needed + self.total).div_ceil(2)
+    /// The slots that new data needs: one to spare, if the vault has one. Any other commit needs only K.
+    pub fn slots_for_new_data(&self) -> usize {
+        self.total.min(self.needed + 1).into()
     }
 
     /// The schedule of a deal from `start` to the end of the term, for a slot that has so many strikes left.
@@ -90,9 +90,14 @@ mod tests {
     use crate::vault::fixture::{catalog, running, vault};
 
     #[test]
-    fn a_commit_needs_seven_of_ten() {
-        let quorum = |(needed, total)| Rules { needed, total, ..Rules::default() }.quorum();
-        assert_eq!([(3, 10), (1, 1), (2, 3), (1, 3), (2, 4), (5, 5)].map(quorum), [7, 1, 3, 2, 3, 5]);
+    fn the_quorum_is_seven_of_ten_and_new_data_needs_four() {
+        let all = [(3, 10), (1, 1), (2, 3), (1, 3), (2, 4), (5, 5)].map(|(needed, total)| Rules {
+            needed,
+            total,
+            ..Rules::default()
+        });
+        assert_eq!(all.map(|rules| rules.coding().quorum()), [7, 1, 3, 2, 3, 5]);
+        assert_eq!(all.map(|rules| rules.slots_for_new_data()), [4, 1, 3, 2, 3, 5]);
     }
 
     #[test]

@@ -7,11 +7,11 @@ use std::io::ErrorKind;
 use std::process::{Command, Stdio};
 use std::sync::Arc;
 
-use anyhow::bail;
+use anyhow::{bail, ensure};
 use holdfast_owner::adapters::{ResticOptions, ResticServer};
-use holdfast_owner::{Secret, Ui};
+use holdfast_owner::{DataError, Secret, Ui};
 
-use super::purchase::warn_of_lagging;
+use super::purchase::{exit_after, warn_of_lagging};
 use crate::child::{Child, exit_code};
 use crate::choosing::{self, Choosing};
 use crate::console::{Console, Paying};
@@ -81,16 +81,24 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     choosing::save(&home, globals)?;
     child.listen()?;
 
-    if line.is_backup && options.may_pay && server.has_unindexed_data() {
-        payer.console.note("indexing what an interrupted run has stored, so that it is not stored again");
+    let condition = if line.is_backup && options.may_pay { server.condition() } else { Default::default() };
+    let mut arguments = args.arguments;
+    if condition.has_unindexed_data || condition.has_stale_index {
+        payer.console.note("repairing restic's index, so that it lists just what is stored");
         let mut command = restic(&server, secret.as_ref());
         command.args(["repair", "index", "--quiet", "--no-cache"]).args(&line.password);
         command.stdin(Stdio::null()).stdout(Stdio::null());
-        // If that fails, the backup only stores more.
-        server.tentatively(async { child.run(command).await.is_ok_and(|status| status.success()) }).await;
+        let is_repaired = server.reindex(async { child.run(command).await.is_ok_and(|status| status.success()) }).await;
+        // With unindexed data, a backup only stores more. With a stale index, it would not restore.
+        if condition.has_stale_index {
+            ensure!(is_repaired, "files were given up, and `restic repair index` failed; see why, and back up again");
+            // The last snapshot may have lost the trees that a backup would compare the files with.
+            let command_ends = arguments.iter().position(|word| word == "backup").map_or(0, |at| at + 1);
+            arguments.insert(command_ends, "--force".into());
+        }
     }
     let mut command = restic(&server, secret.as_ref());
-    command.args(&args.arguments);
+    command.args(&arguments);
     let code = match child.was_stopped() {
         true => INTERRUPTED,
         false => exit_code(child.run(command).await.map_err(|error| match error.kind() {
@@ -105,6 +113,13 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
         () = child.stopped(), if has_changes => bail!("interrupted, and what restic wrote since the last commit may not be kept"),
         finished = server.finish() => finished,
     };
-    finished.map_err(|error| payer.fail(error))?.iter().for_each(warn_of_lagging);
-    if code == 0 { Ok(()) } else { Err(Failure::Exit(code).into()) }
+    if finished.is_err() {
+        payer.console.warn("whatever restic has said, its last changes are not saved");
+    }
+    let committed = finished.map_err(|error| payer.fail(error))?;
+    committed.iter().for_each(warn_of_lagging);
+    if condition.has_lost_files {
+        return Err(payer.fail(DataError::RepositoryDamaged.into()));
+    }
+    if code == 0 { exit_after(committed.as_ref()) } else { Err(Failure::Exit(code).into()) }
 }

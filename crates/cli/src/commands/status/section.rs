@@ -2,6 +2,7 @@
 
 use alloy::primitives::U256;
 use holdfast_chain::Asset;
+use holdfast_formats::escaped;
 use holdfast_owner::{Availability, Coding, FileStatus, Health, Kind, ShareStatus, VaultStatus};
 
 use crate::output::{count, duration, duration_or_dash, row, size, table};
@@ -81,7 +82,12 @@ impl<'a> Section<'a> {
     }
 
     fn advice(&self) -> String {
-        self.advice.iter().map(|advice| format!("\n  needs care: {advice}")).collect()
+        let noun = self.noun.trim().to_lowercase();
+        let found = |it: &ShareStatus| {
+            Some(format!("{noun} {}: {}; run `holdfast repair`", it.index, escaped(it.finding.as_ref()?)))
+        };
+        let all = self.shares.iter().filter_map(found).chain(self.advice.iter().cloned());
+        all.map(|advice| format!("\n  needs care: {advice}")).collect()
     }
 
     pub fn in_full(&self, asset: &Asset) -> String {
@@ -107,6 +113,6 @@ impl<'a> Section<'a> {
 
     /// None if it needs nothing.
     pub fn in_short(&self) -> Option<String> {
-        (!self.advice.is_empty()).then(|| format!("{}{}", self.heading, self.advice()))
+        (!self.advice().is_empty()).then(|| format!("{}{}", self.heading, self.advice()))
     }
 }

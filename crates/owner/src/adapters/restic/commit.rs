@@ -3,16 +3,16 @@
 use std::collections::{HashMap, HashSet};
 use std::io::Write;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
-use alloy::primitives::B256;
+use alloy::primitives::{B64, B256};
 
 use super::files::{Batch, RepositoryFile};
+use super::repository::Repository;
 use crate::base::{Error, Kind, MarketError};
 use crate::holdings::Holdings;
-use crate::market::Plan;
-use crate::owner::Owner;
 use crate::transfer::Coded;
-use crate::vault::{Commit, CommitOutcome, Destination, Draft, Lookup, NewPack, Object};
+use crate::vault::{Commit, CommitOutcome, Destination, Draft, Lookup, NewPack, Object, Vault, VaultStatus};
 
 /// What `ls` and `rm` call the repository.
 pub(super) const NAME: &str = "restic-repository";
@@ -53,23 +53,57 @@ fn pack_of(batch: &Batch, sent: impl Fn(u64) + Send + Sync + 'static) -> Option<
     written().next().map(|_| NewPack::new(written().map(object).collect(), content))
 }
 
-/// Commits `batch`, to a new vault with the terms of `plan` if there is none.
+/// The most providers that hold a pack which `batch` deletes a file from. `holders` has their count for each pack.
+///
+/// restic may have written what replaces that file, and that must be on as many. An index can be made again from the data.
+fn most_holders(vault: &Vault, batch: &Batch, holders: &HashMap<B64, u16>) -> u16 {
+    let deleted = batch.changes.iter().filter(|(path, file)| file.is_none() && !path.starts_with("index/"));
+    let deleted: HashSet<&str> = deleted.map(|(path, _)| path.as_str()).collect();
+    let objects =
+        vault.catalog.objects().filter(|(_, it)| it.part.as_deref().is_some_and(|path| deleted.contains(path)));
+    objects.map(|(pack, _)| holders[&pack.id]).max().unwrap_or(0)
+}
+
+/// Commits `batch`, to a new vault if there is none.
 pub(super) async fn commit(
-    owner: &Owner,
-    plan: &Plan,
+    repository: &Repository,
     batch: &Batch,
     sent: impl Fn(u64) + Send + Sync + 'static,
 ) -> Result<CommitOutcome, Error> {
+    let Repository { owner, plan, written, has_reindexed, .. } = repository;
     let (mut session, holdings) = Holdings::begin(owner).await?;
     holdings.require_no_file_named([NAME])?;
     let destination = Destination::of(owner, &holdings.vault, plan, &session.index.deals).await?;
+    let mut before = 0;
+    if let Some(vault) = holdings.vault.vault().filter(|_| batch.changes.iter().any(|(_, file)| file.is_none())) {
+        let slots = VaultStatus::read(&owner.contract, vault, Some(NAME)).await?.slots;
+        let holders = vault.share_counts(|index| slots[usize::from(index)].health.is_passing());
+        before = most_holders(vault, batch, &holders);
+        if let Some(after) =
+            written.lock().iter().filter_map(|pack| holders.get(pack)).min().filter(|after| **after < before)
+        {
+            return Err(MarketError::WouldThin { before, after: (*after).into() }.into());
+        }
+    }
+
+    let pack = pack_of(batch, sent);
+    let writes = pack.is_some();
+    written.lock().extend(pack.as_ref().map(|new| new.pack.id));
     let touched: HashSet<&str> = batch.changes.iter().map(|(path, _)| path.as_str()).collect();
+    let edit = |found: &Lookup, earliest| {
+        let mut draft = without(destination.draft(found, earliest, "restic's changes")?, &batch.before, &touched)?;
+        draft.required = if writes { draft.required.max(before.into()) } else { draft.rules.needed.into() };
+        draft.stale_index &= !has_reindexed.load(Ordering::SeqCst);
+        Ok(draft)
+    };
     // What waited on disk is gone with its process, so no later run resumes this commit.
     let commit = Commit::new(&mut session, &format!("restic {}", rand::random::<u64>()), &holdings.vault);
-    let edit = |found: &Lookup, earliest| {
-        without(destination.draft(found, earliest, "restic's changes")?, &batch.before, &touched)
-    };
-    commit.adding(pack_of(batch, sent).into_iter().collect()).run(holdings.vault, &edit).await
+    commit.adding(pack.into_iter().collect()).run(holdings.vault, &edit).await.map_err(|error| match error {
+        Error::Market(MarketError::TooFewSlots { wanted, found, .. }) if writes && wanted == usize::from(before) => {
+            MarketError::WouldThin { before, after: found }.into()
+        }
+        error => error,
+    })
 }
 
 #[cfg(test)]

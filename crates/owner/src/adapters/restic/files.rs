@@ -8,8 +8,8 @@ use std::sync::Arc;
 use alloy::primitives::B256;
 use bytes::Bytes;
 
-use crate::base::Keys;
 use crate::content::Piece;
+use crate::owner::Owner;
 use crate::transfer::{Download, drain};
 use crate::vault::Vault;
 
@@ -41,12 +41,12 @@ impl RepositoryFile {
 }
 
 /// The files of the repository in `vault`, by path.
-pub(super) fn files_in(vault: &Vault, keys: &Keys) -> BTreeMap<String, RepositoryFile> {
+pub(super) fn files_in(vault: &Vault, owner: &Owner) -> BTreeMap<String, RepositoryFile> {
     let mut files = BTreeMap::new();
     for pack in &vault.catalog.packs {
         let mut download = None;
         for (path, object) in pack.objects.iter().filter_map(|object| Some((object.part.as_deref()?, object))) {
-            let download = download.get_or_insert_with(|| vault.download(keys, pack)).clone();
+            let download = download.get_or_insert_with(|| vault.download(owner, pack)).clone();
             let file = RepositoryFile {
                 size: object.size,
                 hash: object.hash,

@@ -20,7 +20,7 @@ use zeroize::Zeroizing;
 use crate::base::Error;
 use crate::market::Plan;
 use crate::owner::Owner;
-use crate::vault::{Committed, Destination, find_vault};
+use crate::vault::{Committed, Destination, Vault, find_vault};
 use files::{RunFiles, files_in};
 use repository::Repository;
 use server::Server;
@@ -38,12 +38,35 @@ pub struct ResticOptions {
     pub plan: Plan,
 }
 
+/// What a backup must know of the repository that it starts on.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct RepositoryCondition {
+    /// An interrupted run has left data that restic reuses only after `restic repair index`.
+    pub has_unindexed_data: bool,
+    /// Files were given up. Until `restic repair index` has run, a backup would take their data for stored.
+    pub has_stale_index: bool,
+    /// Files are known to be unreadable, and have not been given up. A backup takes their data for stored.
+    pub has_lost_files: bool,
+}
+
+impl RepositoryCondition {
+    fn of(vault: &Vault) -> Self {
+        let files = || vault.catalog.objects().filter_map(|(pack, object)| Some((pack.id, object.part.as_deref()?)));
+        let shares = vault.share_counts(|_| true);
+        Self {
+            has_unindexed_data: files().last().is_some_and(|(_, path)| path.starts_with("data/")),
+            has_stale_index: vault.catalog.stale_index && files().next().is_some(),
+            has_lost_files: files().any(|(pack, _)| shares[&pack] < vault.catalog.rules.needed),
+        }
+    }
+}
+
 /// The vault's repository, served for one run of restic. Dropping it stops it, and drops what is not committed.
 pub struct ResticServer {
     repository: Arc<Repository>,
     address: SocketAddr,
     password: Zeroizing<String>,
-    has_unindexed_data: bool,
+    condition: RepositoryCondition,
     _stop: DropGuard,
 }
 
@@ -64,18 +87,22 @@ impl ResticServer {
         &self.password
     }
 
-    /// Whether an interrupted run has left data that restic reuses only after `restic repair index`.
-    pub fn has_unindexed_data(&self) -> bool {
-        self.has_unindexed_data
+    /// As it was when the server started.
+    pub fn condition(&self) -> RepositoryCondition {
+        self.condition
     }
 
-    /// Awaits `step`, a run of restic before any other that says whether it succeeded. Its changes are kept only if it
-    /// did, and could read all that it asked for: `repair index` deletes an index that it cannot read.
-    pub async fn tentatively(&self, step: impl Future<Output = bool>) {
+    /// Awaits `repair`, a run of `restic repair index` before any other, which says whether it succeeded. Its changes are
+    /// kept only if it did, and could read all that it asked for: it deletes an index that it cannot read. Returns
+    /// whether they are kept.
+    pub async fn reindex(&self, repair: impl Future<Output = bool>) -> bool {
         let _no_commit = self.repository.last.lock().await;
-        if !step.await || self.repository.unfinished_reads.load(Ordering::SeqCst) > 0 {
+        let is_sound = repair.await && self.repository.unfinished_reads.load(Ordering::SeqCst) == 0;
+        if !is_sound {
             self.repository.files.lock().discard();
         }
+        self.repository.has_reindexed.store(is_sound, Ordering::SeqCst);
+        is_sound
     }
 
     /// Commits what is left once restic has ended, and returns the run's last commit if it made any. Unless this
@@ -102,11 +129,9 @@ impl ResticServer {
         let found = find_vault(owner, None).await?;
         // Terms that cannot be had are refused now, and not when the backup has been read.
         Destination::of(owner, &found, &options.plan, &[]).await?;
-        let files = RunFiles::new(found.vault().map(|vault| files_in(vault, &owner.keys)).unwrap_or_default());
+        let files = RunFiles::new(found.vault().map(|vault| files_in(vault, owner)).unwrap_or_default());
         let batch_bytes = options.batch_bytes.clamp(1, Self::MAX_BATCH_BYTES);
         let repository = Arc::new(Repository::new(owner.clone(), options.plan.clone(), files, batch_bytes));
-        let newest =
-            found.vault().and_then(|vault| vault.catalog.objects().filter_map(|(_, it)| it.part.as_deref()).last());
 
         let password = Zeroizing::new(alloy::hex::encode(rand::random::<[u8; 32]>()));
         let credentials = data_encoding::BASE64.encode(format!("{}:{}", ResticServer::USERNAME, *password).as_bytes());
@@ -126,7 +151,7 @@ impl ResticServer {
         tokio::spawn(
             axum::serve(listener, routes).with_graceful_shutdown(stop.clone().cancelled_owned()).into_future(),
         );
-        let has_unindexed_data = newest.is_some_and(|path| path.starts_with("data/"));
-        Ok(Self { repository, address, password, has_unindexed_data, _stop: stop.drop_guard() })
+        let condition = found.vault().map(|vault| RepositoryCondition::of(vault)).unwrap_or_default();
+        Ok(Self { repository, address, password, condition, _stop: stop.drop_guard() })
     }
 }

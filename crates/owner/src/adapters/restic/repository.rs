@@ -1,8 +1,10 @@
 //! One run's repository: it takes restic's changes, and commits them a batch at a time.
 
+use std::collections::HashSet;
 use std::sync::Arc;
-use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 
+use alloy::primitives::B64;
 use parking_lot::Mutex;
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
@@ -33,7 +35,11 @@ impl Pace {
 
 pub(super) struct Repository {
     pub owner: Owner,
-    plan: Plan,
+    pub plan: Plan,
+    /// The packs that this run has written.
+    pub written: Mutex<HashSet<B64>>,
+    /// This run has repaired restic's index.
+    pub has_reindexed: AtomicBool,
     pub files: Mutex<RunFiles>,
     pub spool: Spool,
     /// Ends the commit that is under way, and the server.
@@ -51,8 +57,21 @@ pub(super) struct Repository {
 impl Repository {
     pub fn new(owner: Owner, plan: Plan, files: RunFiles, batch_bytes: u64) -> Self {
         let spool = Spool::new(owner.state.folder.clone());
-        let (stop, failure, last, unfinished_reads, pace) = Default::default();
-        Self { owner, plan, files: files.into(), spool, stop, failure, last, unfinished_reads, batch_bytes, pace }
+        let (written, has_reindexed, stop, failure, last, unfinished_reads, pace) = Default::default();
+        Self {
+            owner,
+            plan,
+            written,
+            has_reindexed,
+            files: files.into(),
+            spool,
+            stop,
+            failure,
+            last,
+            unfinished_reads,
+            batch_bytes,
+            pace,
+        }
     }
 
     /// Keeps the first `error` for the end of the run.
@@ -94,11 +113,11 @@ impl Repository {
         self.pace.send_replace(Pace { batch: Some((size, 0)), received: 0 });
         let pace = self.pace.clone();
         let sent = move |bytes| pace.send_modify(|pace| pace.batch.iter_mut().for_each(|(_, sent)| *sent += bytes));
-        match self.stop.run_until_cancelled(commit(&self.owner, &self.plan, &batch, sent)).await {
+        match self.stop.run_until_cancelled(commit(&self, &batch, sent)).await {
             Some(Ok(done)) => {
                 let mut files = self.files.lock();
                 files.note_committed(batch);
-                files.relocate(files_in(&done.vault, &self.owner.keys));
+                files.relocate(files_in(&done.vault, &self.owner));
                 *last = Some(done);
             }
             Some(Err(error)) => self.fail(error),
@@ -110,7 +129,7 @@ impl Repository {
     /// Looks for the files anew after a failed download: a merge may have moved them, or a repair their shares.
     pub async fn relocate(&self) {
         if let Some(vault) = find_vault(&self.owner, None).await.ok().as_ref().and_then(|found| found.vault()) {
-            self.files.lock().relocate(files_in(vault, &self.owner.keys));
+            self.files.lock().relocate(files_in(vault, &self.owner));
         }
     }
 }

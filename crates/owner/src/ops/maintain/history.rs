@@ -2,11 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use alloy::primitives::Address;
+use alloy::primitives::{Address, B256};
 use holdfast_formats::Version;
 use serde::{Deserialize, Serialize};
 
 use crate::base::{Error, StateFolder};
+use crate::market::ShareStatus;
+use crate::transfer::{Depth, Holder};
 
 const FILE: &str = "troubles.json";
 
@@ -16,6 +18,12 @@ struct Entries {
     version: Version,
     /// When the first run in a row found each one absent.
     absent_since: BTreeMap<Address, u64>,
+    /// How many runs those are.
+    #[serde(default)]
+    absent_runs: BTreeMap<Address, u32>,
+    /// By each holder's key, how many misses it had when its data was last searched for their cause.
+    #[serde(default)]
+    followed_up: BTreeMap<B256, u64>,
     /// When slots of theirs were mended.
     mends: Vec<(Address, u64)>,
 }
@@ -28,13 +36,28 @@ pub(super) struct ProviderHistory {
 impl ProviderHistory {
     pub fn read(state: &StateFolder) -> Self {
         let before: Entries = state.read(FILE).unwrap_or_default();
-        Self { now: Entries { mends: before.mends.clone(), ..Entries::default() }, before }
+        Self {
+            now: Entries { mends: before.mends.clone(), followed_up: before.followed_up.clone(), ..Entries::default() },
+            before,
+        }
     }
 
-    /// Notes that `provider` is absent at `tick`, and returns for how long it has been.
-    pub fn note_absence(&mut self, provider: Address, tick: u64) -> u64 {
+    /// Notes that `provider` is absent at `tick`, and returns for how many ticks and runs it has been.
+    pub fn note_absence(&mut self, provider: Address, tick: u64) -> (u64, u32) {
         let since = self.before.absent_since.get(&provider).map_or(tick, |since| tick.min(*since));
-        tick.saturating_sub(*self.now.absent_since.entry(provider).or_insert(since))
+        let runs = self.before.absent_runs.get(&provider).map_or(1, |runs| runs.saturating_add(1));
+        self.now.absent_runs.insert(provider, runs);
+        (tick.saturating_sub(*self.now.absent_since.entry(provider).or_insert(since)), runs)
+    }
+
+    /// How closely to look at `holder`: after a missed audit, until the cause is found.
+    pub fn depth(&self, holder: &Holder, share: &ShareStatus) -> Depth {
+        let is_new = self.now.followed_up.get(&holder.key()) != Some(&share.misses);
+        if is_new && share.recent.contains(&false) { Depth::AfterMiss } else { Depth::Sample }
+    }
+
+    pub fn note_follow_up(&mut self, holder: &Holder, share: &ShareStatus) {
+        self.now.followed_up.extend((share.misses > 0).then(|| (holder.key(), share.misses)));
     }
 
     pub fn mends_of(&self, provider: Address, since: u64) -> usize {
@@ -63,11 +86,11 @@ mod tests {
         let state = StateFolder { folder: folder.path().into() };
         let provider = Address::repeat_byte(1);
         let mut history = ProviderHistory::read(&StateFolder::samples());
-        assert_eq!((history.note_absence(provider, 130), history.note_absence(Address::ZERO, 130)), (30, 0));
+        assert_eq!((history.note_absence(provider, 130), history.note_absence(Address::ZERO, 130)), ((30, 1), (0, 1)));
         history.write(&state).unwrap();
-        assert_eq!(ProviderHistory::read(&state).note_absence(Address::ZERO, 140), 10);
+        assert_eq!(ProviderHistory::read(&state).note_absence(Address::ZERO, 140), (10, 2));
         ProviderHistory::read(&state).write(&state).unwrap();
-        assert_eq!(ProviderHistory::read(&state).note_absence(provider, 150), 0);
+        assert_eq!(ProviderHistory::read(&state).note_absence(provider, 150), (0, 1));
         assert_eq!([50, 51].map(|since| ProviderHistory::read(&state).mends_of(provider, since)), [1, 0]);
     }
 }

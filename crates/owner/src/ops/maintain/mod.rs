@@ -12,7 +12,7 @@ use crate::base::{Error, GroupName, HistoryError, LOCK_POLL};
 use crate::holdings::Holdings;
 use crate::market::{Session, shortfalls, withdrawable};
 use crate::owner::Owner;
-use crate::vault::{merge_packs, merges_due};
+use crate::vault::{MergeLimits, merge_packs, merges_due};
 use rules::is_worth_withdrawing;
 use run::{Budget, UpkeepRun};
 
@@ -28,13 +28,15 @@ pub async fn maintain(owner: &Owner, upkeep: &Upkeep) -> Result<Maintained, Erro
     let mut run = UpkeepRun::new(session, upkeep);
     run.keep_all(&holdings).await;
 
-    let UpkeepRun { session, mut report, budget, is_vault_whole, .. } = run;
-    let must_merge = is_vault_whole
-        && holdings.vault.vault().is_some_and(|it| !it.has_expired() && !merges_due(it, false).is_empty());
+    let UpkeepRun { session, mut report, budget, merge_limits, .. } = run;
+    let merge_limits = merge_limits
+        .filter(|limits| holdings.vault.vault().is_some_and(|it| !merges_due(it, limits, false).is_empty()));
     // If nothing has happened, what was read at first still holds.
-    let unchanged =
-        Some((session, holdings)).filter(|(session, _)| !must_merge && session.index.now.block == first_block);
-    if must_merge && let Err(error) = merge_all(owner, &mut report.merged_packs).await {
+    let unchanged = Some((session, holdings))
+        .filter(|(session, _)| merge_limits.is_none() && session.index.now.block == first_block);
+    if let Some(limits) = merge_limits
+        && let Err(error) = merge_all(owner, &limits, &mut report.merged_packs).await
+    {
         report.problems.push((GroupName::Vault.to_string(), error));
     }
     if let Err(error) = mind_money(owner, unchanged, budget, &mut report).await {
@@ -44,11 +46,11 @@ pub async fn maintain(owner: &Owner, upkeep: &Upkeep) -> Result<Maintained, Erro
 }
 
 /// Merges what is due, step by step, and counts the packs in `merged`. Other commands get their turn in between.
-async fn merge_all(owner: &Owner, merged: &mut usize) -> Result<(), Error> {
+async fn merge_all(owner: &Owner, limits: &MergeLimits, merged: &mut usize) -> Result<(), Error> {
     let mut is_under_way = false;
     loop {
         let (mut session, holdings) = Holdings::begin(owner).await?;
-        match merge_packs(&mut session, holdings.vault.require()?, &mut is_under_way).await? {
+        match merge_packs(&mut session, holdings.vault.require()?, limits, &mut is_under_way).await? {
             0 => return Ok(()),
             packs => *merged += packs,
         }

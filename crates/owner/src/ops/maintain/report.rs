@@ -14,6 +14,8 @@ pub struct Upkeep {
     pub keep_for: Option<Duration>,
     /// How long a provider may be absent before it is replaced.
     pub patience: Duration,
+    /// How old the newest backup may be.
+    pub max_age: Option<Duration>,
 }
 
 /// What `maintain` did, and what it could not.
@@ -21,6 +23,9 @@ pub struct Upkeep {
 pub struct Maintained {
     /// The repairs that were due.
     pub repairs: Vec<Repair>,
+    /// How many more providers could be lost at the end, whichever they are. None if nothing is stored, or some of it
+    /// could not be restored.
+    pub can_lose: Option<u16>,
     /// What was renewed.
     pub renewed: Vec<String>,
     /// How many packs were merged or rewritten.

@@ -5,7 +5,7 @@ use std::time::Duration;
 use alloy::primitives::U256;
 use holdfast_chain::abi::Terms;
 
-use crate::market::Health;
+use crate::market::{Health, ShareStatus};
 use crate::transfer::Finding;
 
 /// What to do about one share or slot.
@@ -25,9 +25,27 @@ pub(super) fn relapses_since(tick: u64, period: u64) -> u64 {
     tick.saturating_sub(period.saturating_mul(7))
 }
 
-/// Whether `finding` is what a provider in the middle of a reboot would give.
-pub(super) fn is_absent(finding: &Finding) -> bool {
-    !finding.has_answered || finding.is_empty
+/// A provider that passes audits in between is replaced only when so many runs in a row have found it absent.
+const MOST_ABSENCES: u32 = 3;
+
+/// Since when runs have found a provider absent, without a break.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Absence {
+    pub time: Duration,
+    pub runs: u32,
+}
+
+/// Whether a provider has been absent for longer than a reboot, given how its `share` stands with an audit every `period`.
+pub(super) fn is_overdue(absence: Absence, share: &ShareStatus, period: Duration, patience: Duration) -> bool {
+    let last_audit_ago = period.saturating_sub(share.next_audit.unwrap_or_default());
+    let was_back = share.recent.last() == Some(&true) && !absence.time.is_zero() && last_audit_ago <= absence.time;
+    let absent_for = absence.time.max(failing_for(share.health, &share.recent, period));
+    absent_for >= patience && (!was_back || absence.runs >= MOST_ABSENCES || patience.is_zero())
+}
+
+/// Whether a provider is of no use now, in a way that may pass by itself.
+pub(super) fn is_unavailable(finding: &Finding) -> bool {
+    finding.is_absent() || finding.refusal.is_some()
 }
 
 /// `is_behind` if it missed a commit or lacks a pack, and `is_overdue` if it has been absent for longer than a reboot.
@@ -35,15 +53,15 @@ pub(super) fn triage(health: Health, finding: &Finding, is_behind: bool, is_over
     match health {
         // No audit would come to bring these back.
         Health::Lost | Health::Missing | Health::Expired => Action::Mend,
-        _ if is_absent(finding) && !is_overdue => Action::Wait,
-        _ if is_absent(finding) || is_behind || !finding.lost.is_empty() => Action::Mend,
+        _ if is_unavailable(finding) && !is_overdue => Action::Wait,
+        _ if is_unavailable(finding) || is_behind || !finding.lost.is_empty() => Action::Mend,
         // It has missed an audit at worst, and has all that the next one needs.
         _ => Action::Nothing,
     }
 }
 
 /// How long a share has been failing by the chain's account, given its `recent` verdicts.
-pub(super) fn failing_for(health: Health, recent: &[bool], period: Duration) -> Duration {
+fn failing_for(health: Health, recent: &[bool], period: Duration) -> Duration {
     let misses = recent.iter().rev().take_while(|passed| !**passed).count() as u32;
     if health == Health::Failing { period.saturating_mul(misses) } else { Duration::ZERO }
 }
@@ -80,6 +98,24 @@ mod tests {
         assert_eq!(
             [&whole, &Finding::default()].map(|it| triage(Health::Lagging, it, true, false)),
             [Action::Mend, Action::Wait]
+        );
+    }
+
+    #[test]
+    fn a_provider_that_has_passed_an_audit_since_it_was_first_absent_gets_a_third_run() {
+        let hours = |hours: u64| Duration::from_secs(hours * 3600);
+        let overdue = |(time, runs, passed)| {
+            let share = ShareStatus {
+                health: Health::Ok,
+                recent: vec![passed],
+                next_audit: Some(hours(12)),
+                ..ShareStatus::default()
+            };
+            is_overdue(Absence { time: hours(time), runs }, &share, hours(24), hours(1))
+        };
+        assert_eq!(
+            [(0, 1, true), (2, 2, true), (24, 2, true), (24, 2, false), (48, 3, true)].map(overdue),
+            [false, true, false, true, true]
         );
     }
 

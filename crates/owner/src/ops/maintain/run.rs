@@ -1,17 +1,21 @@
 //! Repairs and renews the vault and each other file, as far as that is due.
 
-use alloy::primitives::U256;
+use std::collections::HashSet;
+
+use alloy::primitives::{Address, U256};
 
 use super::history::ProviderHistory;
 use super::report::{Maintained, Upkeep};
-use super::rules::{Action, MOST_MENDS, failing_for, is_absent, next_renewal, relapses_since, renewal, triage};
-use crate::base::{DataError, Details, Error, GroupName, HistoryError, MarketError};
-use crate::holdings::{Group, Holdings, Inspection};
+use super::rules::{
+    Absence, Action, MOST_MENDS, is_overdue, is_unavailable, next_renewal, relapses_since, renewal, triage,
+};
+use crate::base::{Error, GroupName, HistoryError, MarketError};
+use crate::holdings::{Group, Holdings, Inspection, require_recent};
 use crate::market::{Session, ShareStatus};
 use crate::ops::repair::Repair;
 use crate::own_deals::Renewal;
-use crate::transfer::{Depth, Holder};
-use crate::vault::{Need, ProviderChoice, Vault};
+use crate::transfer::{Finding, Holder};
+use crate::vault::{MergeLimits, Need, ProviderChoice, Vault};
 
 const TRIES: u32 = 3;
 const FILES: &str = "the files with deals of their own";
@@ -29,8 +33,12 @@ pub(super) struct UpkeepRun<'a> {
     pub session: Session<'a>,
     pub report: Maintained,
     pub budget: Budget,
-    /// The vault was inspected, and needs no repair now.
-    pub is_vault_whole: bool,
+    /// None unless the vault was inspected.
+    pub merge_limits: Option<MergeLimits>,
+    /// That of each group that holdfast stores, at its last inspection.
+    margins: Vec<Option<u16>>,
+    /// The providers that have been unavailable for too long.
+    given_up_on: HashSet<Address>,
     history: ProviderHistory,
     upkeep: &'a Upkeep,
 }
@@ -42,7 +50,9 @@ impl<'a> UpkeepRun<'a> {
             session,
             report: Maintained::default(),
             budget: Budget::default(),
-            is_vault_whole: false,
+            merge_limits: None,
+            margins: Vec::new(),
+            given_up_on: HashSet::new(),
             history,
             upkeep,
         }
@@ -63,6 +73,12 @@ impl<'a> UpkeepRun<'a> {
             true => self.fail(FILES, HistoryError::Incomplete),
             false => self.keep_each(FILES, files).await,
         }
+        self.report.can_lose = self.margins.iter().copied().min().flatten();
+        if let Some(max_age) = self.upkeep.max_age
+            && let Err(error) = require_recent(self.session.owner, &holdings.groups, None, max_age).await
+        {
+            self.fail("the backups", error);
+        }
         if let Err(error) = self.history.write(&self.session.owner.state) {
             self.fail("the home", error);
         }
@@ -71,7 +87,10 @@ impl<'a> UpkeepRun<'a> {
     /// If `groups` cannot be inspected, that is reported under their `title`, and they are still renewed.
     async fn keep_each(&mut self, title: &str, groups: &[Group]) {
         let inspections =
-            Inspection::all(self.session.owner, self.session.index.now, groups.to_vec(), |_| Depth::Proofs).await;
+            Inspection::all(self.session.owner, self.session.index.now, groups.to_vec(), |holder, share| {
+                self.history.depth(holder, share)
+            })
+            .await;
         let mut inspections = inspections.map_err(|error| self.fail(title, error)).unwrap_or_default().into_iter();
         for group in groups {
             if let Err(error) = self.keep(group, inspections.next()).await {
@@ -90,39 +109,65 @@ impl<'a> UpkeepRun<'a> {
         // A repair buys deals for the rest of the term, so what has run out is renewed before it.
         if group.end().is_none() || group.vault().is_some_and(Vault::needs_rescue) {
             let renewed = self.renew(group, keep_for, false).await;
-            renewed.or_else(|error| if group.end().is_none() { Err(error) } else { Ok(()) })?;
+            renewed.or_else(|error| if group.end().is_none() { Err(error) } else { Ok(false) })?;
             inspection = Some(self.inspect_again(group).await?);
         }
-        if let Some(inspection) = inspection {
-            let rebuilt = self.repair_patiently(inspection).await;
-            self.is_vault_whole |= group.vault().is_some() && rebuilt.is_ok();
-            if !rebuilt.as_ref().is_ok_and(Vec::is_empty) {
-                self.report.repairs.push(Repair { name: group.name(), rebuilt });
-            }
-        }
+        let rebuilt = match &inspection {
+            Some(inspection) => self.repair_patiently(inspection).await,
+            None => Ok(Vec::new()),
+        };
         let is_awaited = holders.iter().any(|holder| self.report.waiting_for.contains(&holder.remote.url));
-        self.renew(group, keep_for, is_awaited).await
+        let renewed = self.renew(group, keep_for, is_awaited).await;
+        let Some(before) = inspection else { return renewed.map(drop) };
+
+        // The margin that is claimed comes from a look after the last change.
+        let has_repaired = !rebuilt.as_ref().is_ok_and(Vec::is_empty);
+        let after =
+            if has_repaired || !matches!(renewed, Ok(false)) { Some(self.inspect_again(group).await) } else { None };
+        let last = after.as_ref().map_or(Ok(&before), Result::as_ref);
+        let risk = last.ok().and_then(|last| self.conclude(last).err()).filter(|_| rebuilt.is_ok());
+        if has_repaired {
+            let moves = last.map(|last| before.moves(last)).unwrap_or_default();
+            self.report.repairs.push(Repair { name: group.name(), rebuilt, moves, risk: None });
+        }
+        for error in [renewed.err(), after.and_then(Result::err), risk].into_iter().flatten() {
+            self.fail(group.name().as_str(), error);
+        }
+        Ok(())
+    }
+
+    /// Takes in the `last` inspection of a group, and fails unless that is safe.
+    fn conclude(&mut self, last: &Inspection) -> Result<(), Error> {
+        let Inspection { group, examination, .. } = last;
+        self.margins.extend(group.is_stored().then(|| examination.can_lose()));
+        if group.vault().is_some_and(|vault| !vault.has_expired()) {
+            let is_dead = |(holder, finding): &(&Holder, &Finding)| {
+                is_unavailable(finding) && self.given_up_on.contains(&holder.remote.address())
+            };
+            let dead = examination.all().filter(is_dead).map(|(holder, _)| holder.index).collect();
+            self.merge_limits = Some(MergeLimits { dead, in_doubt: examination.packs_in_doubt() });
+        }
+        last.require_safe()
     }
 
     async fn inspect_again(&mut self, group: &Group) -> Result<Inspection, Error> {
-        let group = group.reload(&mut self.session).await?;
-        Inspection::of(&self.session, group, |_| Depth::Proofs).await
+        Inspection::afresh(&mut self.session, group, |holder, share| self.history.depth(holder, share)).await
     }
 
     /// Another home may commit while this one inspects, and then the inspection is made again.
-    async fn repair_patiently(&mut self, mut inspection: Inspection) -> Result<Vec<u16>, Error> {
+    async fn repair_patiently(&mut self, first: &Inspection) -> Result<Vec<u16>, Error> {
+        let mut outcome = self.repair(first).await;
         for _ in 1..TRIES {
-            match self.repair(&inspection).await {
-                Err(Error::Market(MarketError::Overtaken(_))) => {}
-                outcome => return outcome,
+            if matches!(outcome, Err(Error::Market(MarketError::Overtaken(_)))) {
+                let inspection = self.inspect_again(&first.group).await?;
+                outcome = self.repair(&inspection).await;
             }
-            inspection = self.inspect_again(&inspection.group).await?;
         }
-        self.repair(&inspection).await
+        outcome
     }
 
     async fn repair(&mut self, inspection: &Inspection) -> Result<Vec<u16>, Error> {
-        let &Inspection { ref group, ref shares, ref examination, tick } = inspection;
+        let &Inspection { ref group, ref shares, tick, .. } = inspection;
         let since = relapses_since(tick, group.period());
         let in_slot = |index: u16| group.vault().map(|vault| vault.remotes[usize::from(index)].address());
         let mut needs = Vec::new();
@@ -144,47 +189,46 @@ impl<'a> UpkeepRun<'a> {
             .iter()
             .filter_map(|index| in_slot(*index))
             .for_each(|provider| self.history.note_mend(provider, tick, since));
-        if mended.is_empty() && group.is_stored() && examination.can_lose().is_none() {
-            let objects = group.vault().map(|vault| vault.names_in(&examination.packs_in_doubt())).unwrap_or_default();
-            return Err(DataError::TooFewAnswer { objects: Details(objects) }.into());
-        }
         Ok(mended)
     }
 
     fn triage(&mut self, inspection: &Inspection, share: &ShareStatus) -> Action {
-        let Some((Holder { remote, .. }, finding)) = inspection.examination.of(share.index) else {
+        let Some((holder @ Holder { remote, .. }, finding)) = inspection.examination.of(share.index) else {
             return Action::Mend;
         };
+        if !finding.is_absent() {
+            self.history.note_follow_up(holder, share);
+        }
         let beacon = &self.session.owner.contract.beacon;
-        let seen_for =
-            if is_absent(finding) { self.history.note_absence(remote.address(), inspection.tick) } else { 0 };
-        let absent_for = beacon.duration(seen_for).max(failing_for(
-            share.health,
-            &share.recent,
-            beacon.duration(inspection.group.period()),
-        ));
-        let is_behind = !share.current || share.objects_lacking > 0;
-        let action = triage(share.health, finding, is_behind, absent_for >= self.upkeep.patience);
-        if action == Action::Wait && !self.report.waiting_for.contains(&remote.url) {
-            self.report.waiting_for.push(remote.url.clone());
+        let (ticks, runs) =
+            if is_unavailable(finding) { self.history.note_absence(remote.address(), inspection.tick) } else { (0, 0) };
+        let absence = Absence { time: beacon.duration(ticks), runs };
+        let is_overdue = is_overdue(absence, share, beacon.duration(inspection.group.period()), self.upkeep.patience);
+        let action = triage(share.health, finding, !share.current || share.objects_lacking > 0, is_overdue);
+        match action {
+            Action::Wait if !self.report.waiting_for.contains(&remote.url) => {
+                self.report.waiting_for.push(remote.url.clone())
+            }
+            Action::Mend if is_unavailable(finding) => drop(self.given_up_on.insert(remote.address())),
+            _ => {}
         }
         action
     }
 
-    /// Renews `group` if that is due, both as it was seen and as it stands now. A provider of it may be `awaited`.
-    async fn renew(&mut self, group: &Group, keep_for: u64, is_awaited: bool) -> Result<(), Error> {
+    /// Renews `group` if that is due, both as it was seen and as it stands now, and says whether it did.
+    async fn renew(&mut self, group: &Group, keep_for: u64, is_awaited: bool) -> Result<bool, Error> {
         let left = |group: &Group, session: &Session| group.end().unwrap_or(0).saturating_sub(session.index.now.tick);
         if renewal(left(group, &self.session), keep_for).is_none() {
-            return Ok(());
+            return Ok(false);
         }
         let group = group.reload(&mut self.session).await?;
         let left = left(&group, &self.session);
-        let Some(mut more) = renewal(left, keep_for) else { return Ok(()) };
+        let Some(mut more) = renewal(left, keep_for) else { return Ok(false) };
         let can_wait = is_awaited && left > keep_for / 4;
         if let Group::File(file) = &group {
             // A file's renewal needs every provider, where a vault's goes ahead with most.
             if can_wait {
-                return Ok(());
+                return Ok(false);
             }
             // An unfinished renewal keeps its length. A longer one would pay again those who have renewed already.
             let unfinished = Renewal::journal(&self.session.owner.state, file).read();
@@ -192,8 +236,12 @@ impl<'a> UpkeepRun<'a> {
             more = unfinished.map_or(more, |it| more.min(it.ticks(group.period())));
         }
         match group.renew(&mut self.session, more).await {
-            Err(Error::Market(MarketError::TooFewSlots { .. })) if can_wait => Ok(()),
-            renewed => renewed.map(|_| self.report.renewed.push(group.name().as_str().to_owned())),
+            Err(Error::Market(MarketError::TooFewSlots { .. })) if can_wait => Ok(false),
+            Err(error) => Err(error),
+            Ok(_) => {
+                self.report.renewed.push(group.name().as_str().to_owned());
+                Ok(true)
+            }
         }
     }
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use alloy::primitives::B256;
-use backon::{BackoffBuilder, ExponentialBackoff, ExponentialBuilder, Retryable};
+use backon::{BackoffBuilder, ExponentialBackoff, ExponentialBuilder};
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
 use parking_lot::Mutex;
@@ -17,12 +17,13 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::cipher::{Block, Cipher};
 use super::coding::Gathered;
-use super::layout::{Layout, SEGMENT_BYTES, Span};
-use crate::base::{DataError, Details, Error, Keys, Share, Ui, blocking};
+use super::layout::{Layout, Span};
+use crate::base::{DataError, Details, Error, Keys, Share, blocking};
 use crate::transfer::remote::{ProviderError, Remote};
 
 /// About this much of the file is fetched ahead of the reader.
 const READ_AHEAD_BYTES: usize = 12 << 20;
+const SPANS_AT_ONCE: usize = 4;
 /// A further share is asked when the answers take this many times as long as usual.
 const HEDGE_FACTOR: u32 = 4;
 const MIN_HEDGE: Duration = Duration::from_millis(300);
@@ -31,7 +32,7 @@ const MIN_HEDGE: Duration = Duration::from_millis(300);
 ///
 /// At a reader's first stripe they add up to under two seconds. Later, when giving up would waste a long download, they
 /// add up to over two minutes.
-fn backoff(is_first: bool) -> ExponentialBuilder {
+pub(super) fn backoff(is_first: bool) -> ExponentialBuilder {
     ExponentialBuilder::new()
         .with_min_delay(Duration::from_millis(200))
         .with_max_delay(Duration::from_secs(30))
@@ -39,6 +40,7 @@ fn backoff(is_first: bool) -> ExponentialBuilder {
 }
 
 /// One provider's copy of one share.
+#[derive(Clone)]
 pub(crate) struct ShareCopy {
     pub index: u16,
     pub share: Share,
@@ -48,7 +50,7 @@ pub(crate) struct ShareCopy {
 }
 
 /// A copy that is being read.
-struct Supplier {
+pub(super) struct Supplier {
     index: usize,
     id: B256,
     remote: Remote,
@@ -63,7 +65,7 @@ struct Conduct {
 }
 
 impl Supplier {
-    fn new(keys: &Keys, copy: ShareCopy, layout: Layout) -> Self {
+    pub fn new(keys: &Keys, copy: ShareCopy, layout: Layout) -> Self {
         Self {
             index: copy.index.into(),
             id: keys.share_id(layout.scheme, copy.share),
@@ -73,7 +75,7 @@ impl Supplier {
         }
     }
 
-    async fn fetch(&self, span: &Span) -> Result<Block, ProviderError> {
+    pub async fn fetch(&self, span: &Span) -> Result<Block, ProviderError> {
         let block = self.remote.download(self.id, span.share_range()).await;
         let block = block.map(|sealed| self.cipher.open(span, &sealed));
         let (demerits, problem) = match &block {
@@ -174,6 +176,26 @@ impl Download {
 
     /// Decodes the span's part of the file from any shares.
     async fn decoded(&self, span: &Span, is_first: bool) -> Result<Vec<u8>, Error> {
+        let gathered = self.gather(span, is_first).await;
+        match gathered.lacking() {
+            0 => blocking(move || Ok(gathered.decode()?)).await,
+            lacking => Err(self.too_few(span, lacking)),
+        }
+    }
+
+    /// The parts of a pack's `wanted` ranges that no K shares can give now, in order. Every segment is authenticated, so
+    /// nothing has to be decoded.
+    pub async fn unreadable(&self, wanted: Vec<Range<u64>>) -> Vec<Range<u64>> {
+        let look = async |span: Span| {
+            self.gather(&span, true).await.lacking_rows().map(|row| row.file_range()).collect::<Vec<_>>()
+        };
+        let spans: Vec<Span> = wanted.into_iter().flat_map(|range| self.layout.spans(range)).collect();
+        let looks: Vec<_> = spans.into_iter().map(look).collect();
+        futures::stream::iter(looks).buffered(SPANS_AT_ONCE).concat().await
+    }
+
+    /// Asks providers for the span until each of its rows has K segments, or none is left to ask.
+    async fn gather(&self, span: &Span, is_first: bool) -> Gathered {
         let mut order: Vec<usize> = (0..self.suppliers.len()).collect();
         order.sort_by_cached_key(|&at| (self.suppliers[at].conduct.lock().demerits, self.suppliers[at].index));
         let first_try = |at| Attempt { at, delay: None, retries: backoff(is_first).build() };
@@ -194,9 +216,7 @@ impl Download {
                 spare += 1;
                 continue;
             };
-            let Some((Attempt { at, mut retries, .. }, block)) = answer else {
-                return Err(self.too_few(span, gathered.lacking()));
-            };
+            let Some((Attempt { at, mut retries, .. }, block)) = answer else { break };
             asked.retain(|(other, _)| *other != at);
             match block {
                 Ok(block) => gathered.add(self.suppliers[at].index, block),
@@ -211,7 +231,7 @@ impl Download {
         for (at, _) in asked.into_iter().filter(|(_, since)| since.elapsed() > MIN_HEDGE) {
             self.suppliers[at].conduct.lock().demerits += 4;
         }
-        blocking(move || Ok(gathered.decode()?)).await
+        gathered
     }
 
     async fn ask(&self, attempt: Attempt, span: &Span) -> (Attempt, Result<Block, ProviderError>) {
@@ -235,36 +255,6 @@ impl Download {
         let offset = span.file_range().start;
         DataError::TooFewShares { needed, found: needed - lacking, offset, problems: Details(problems) }.into()
     }
-}
-
-/// Downloads all of one share, or so many `samples` of its segments, and says what is wrong with it, if anything. An
-/// error means that the provider could not be asked, and so is no verdict on the share.
-pub(crate) async fn inspect(
-    keys: &Keys,
-    ui: &dyn Ui,
-    (layout, copy): (Layout, ShareCopy),
-    samples: Option<u32>,
-) -> Result<Option<String>, ProviderError> {
-    let supplier = Supplier::new(keys, copy, layout);
-    let stripes = layout.stripes();
-    let samples = samples.map(u64::from).filter(|samples| *samples < layout.share_bytes() / SEGMENT_BYTES as u64);
-    for number in 0..samples.unwrap_or(stripes) {
-        let mut span = layout.whole(if samples.is_some() { rand::random_range(0..stripes) } else { number });
-        if samples.is_some() {
-            let row = rand::random_range(span.rows);
-            span.rows = row..row + 1;
-        }
-        let block = (|| supplier.fetch(&span)).retry(backoff(number == 0)).when(ProviderError::may_pass).await;
-        match block {
-            Err(error) if error.may_pass() => return Err(error),
-            Ok(block) if block.iter().all(Option::is_some) => {}
-            _ => return Ok(supplier.conduct.into_inner().problem),
-        }
-        if samples.is_none() {
-            ui.progress(&format!("checking share {}", supplier.index), span.share_range().end, layout.share_bytes());
-        }
-    }
-    Ok(None)
 }
 
 pub(crate) struct Reader {

@@ -8,6 +8,7 @@ pub(crate) mod coding;
 pub(crate) mod download;
 pub(crate) mod layout;
 pub(crate) mod packer;
+pub(crate) mod sample;
 pub(crate) mod tagger;
 #[cfg(test)]
 mod tests;

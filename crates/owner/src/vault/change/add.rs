@@ -1,6 +1,8 @@
 //! Adds files and folders to a vault: they become one pack, in one commit.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
+
+use alloy::primitives::B256;
 
 use super::destination::Destination;
 use crate::base::{Error, NameError, Proposal, count};
@@ -10,8 +12,10 @@ use crate::owner::Owner;
 use crate::vault::catalog::Object;
 use crate::vault::commit::Commit;
 use crate::vault::commit::outcome::Committed;
+use crate::vault::draft::Draft;
 use crate::vault::load::Lookup;
 use crate::vault::packs::NewPack;
+use crate::vault::state::Vault;
 
 pub(crate) struct NewObjects<'a> {
     destination: Destination<'a>,
@@ -20,10 +24,22 @@ pub(crate) struct NewObjects<'a> {
     names: Vec<String>,
     /// Those that the vault lacks.
     sources: Vec<(String, Source)>,
+    /// The hash of each of those that the catalog has, and that cannot be read.
+    lost: HashMap<String, B256>,
+}
+
+/// The hash of each object among `names` that its providers cannot give back.
+async fn unreadable(owner: &Owner, vault: &Vault, names: &HashSet<&String>) -> HashMap<String, B256> {
+    let mut lost = HashMap::new();
+    for pack in vault.catalog.packs.iter().map(|pack| pack.with_only(|object| names.contains(&object.name))) {
+        let unreadable = vault.unreadable(owner, &pack).await;
+        lost.extend(pack.objects.into_iter().filter(|object| unreadable.hits(object)).map(|it| (it.name, it.hash)));
+    }
+    lost
 }
 
 impl<'a> NewObjects<'a> {
-    /// Leaves out what the vault has already, byte for byte. Other content under a name that is taken is an error.
+    /// Leaves out what the vault has already, byte for byte, and can give back. Other content under a name that is taken is an error.
     pub async fn find(
         owner: &Owner,
         destination: Destination<'a>,
@@ -47,14 +63,27 @@ impl<'a> NewObjects<'a> {
                 owner.ui.warn(&format!("{name:?} keeps the mode and time that it was stored with"));
             }
         }
+        let known = all.iter().map(|(name, _)| name).filter(|name| stored.contains_key(name)).collect();
+        let lost =
+            if let Some(vault) = found.vault() { unreadable(owner, vault, &known).await } else { HashMap::new() };
+        for (name, source) in all.iter().filter(|(name, _)| lost.contains_key(name)) {
+            owner.ui.warn(&format!("the vault's copy of {name:?} cannot be read, so it is stored again"));
+            sources.push((name.clone(), source.clone()));
+        }
         if sources.len() < all.len() {
             owner.ui.note(&format!("the vault has {} already, unchanged", count(all.len() - sources.len(), "object")));
         }
-        Ok(Self { destination, names: all.iter().map(|(name, _)| name.clone()).collect(), sources, found })
+        Ok(Self { destination, names: all.iter().map(|(name, _)| name.clone()).collect(), sources, lost, found })
     }
 
     fn title(&self) -> String {
         if let [(name, _)] = &self.sources[..] { name.clone() } else { count(self.sources.len(), "object") }
+    }
+
+    fn draft(&self, found: &Lookup, earliest: u64) -> Result<Draft, Error> {
+        let mut draft = self.destination.draft(found, earliest, &self.title())?;
+        draft.remove(|object| self.lost.get(&object.name) == Some(&object.hash));
+        Ok(draft)
     }
 
     fn commit<'s, 'o>(&self, session: &'s mut Session<'o>) -> Commit<'s, 'o> {
@@ -67,20 +96,16 @@ impl<'a> NewObjects<'a> {
             return Ok(None);
         }
         let commit = self.commit(session).adding(vec![NewPack::of(self.sources.clone())]);
-        commit
-            .quote(&self.found, &|found, earliest| self.destination.draft(found, earliest, &self.title()))
-            .await
-            .map(Some)
+        commit.quote(&self.found, &|found, earliest| self.draft(found, earliest)).await.map(Some)
     }
 
     pub async fn store(self, session: &mut Session<'_>) -> Result<Committed, Error> {
         let commit = self.commit(session);
-        let title = self.title();
         let outcome = if self.sources.is_empty() {
             commit.finish(self.found.require()?)
         } else {
-            let commit = commit.adding_or_resuming(NewPack::of(self.sources)).await?;
-            commit.run(self.found, &|found, earliest| self.destination.draft(found, earliest, &title)).await?
+            let commit = commit.adding_or_resuming(NewPack::of(self.sources.clone())).await?;
+            commit.run(self.found.clone(), &|found, earliest| self.draft(found, earliest)).await?
         };
         outcome.report(session.owner, self.names).await
     }

@@ -40,7 +40,7 @@ impl<'a> Destination<'a> {
         if self.new.is_some() {
             self.require_agreement(vault)?;
         }
-        Ok(Draft::of(vault, what))
+        Ok(Draft { required: vault.catalog.rules.slots_for_new_data(), ..Draft::of(vault, what) })
     }
 
     fn require_agreement(&self, vault: &Vault) -> Result<(), VaultError> {
@@ -53,7 +53,7 @@ impl<'a> Destination<'a> {
 /// The first thing asked for that a vault with this `catalog` does not have, and what it has instead.
 ///
 /// The line that made the vault must work on every later night. So the term that the vault was made with agrees after a
-/// renewal too, and a provider that the home has chosen before agrees after a repair has replaced it.
+/// renewal too, and a provider that was chosen agrees after a repair has replaced it.
 fn difference(plan: &Plan, preferences: &Preferences, catalog: &Catalog, tick: Duration) -> Option<(Setting, String)> {
     let rules = catalog.rules;
     let number = |asked: Option<u32>, actual: u32| asked.filter(|it| *it != actual).map(|_| actual.to_string());
@@ -68,8 +68,12 @@ fn difference(plan: &Plan, preferences: &Preferences, catalog: &Catalog, tick: D
             .any(|rounds| ticks_in(*time, tick).div_ceil(rules.period).abs_diff((*rounds).into()) <= 1)
     };
     let has_slot = |provider: &Address| catalog.slots.iter().any(|slot| slot.deal.terms.provider == *provider);
+    let had_slot = |provider: &Address| has_slot(provider) || catalog.former.iter().any(|(of, ..)| of == provider);
     let misplaced = |is_avoided: bool| {
-        preferences.newly_named.iter().find(|it| preferences.avoids(**it) == is_avoided && has_slot(it) == is_avoided)
+        preferences
+            .newly_named
+            .iter()
+            .find(|it| preferences.avoids(**it) == is_avoided && if is_avoided { has_slot(it) } else { !had_slot(it) })
     };
     let differences = [
         (Setting::Total, number(plan.total.map(u32::from), rules.total.into())),
@@ -80,8 +84,8 @@ fn difference(plan: &Plan, preferences: &Preferences, catalog: &Catalog, tick: D
         (Setting::Samples, number(plan.samples, rules.samples)),
         (Setting::Strikes, number(plan.strikes.filter(|it| *it != first_strikes), rules.strikes)),
         (Setting::PenaltyFactor, number(plan.penalty_factor, rules.penalty_factor)),
-        (Setting::Provider, misplaced(false).map(|provider| format!("{provider} has no slot"))),
-        (Setting::Avoid, misplaced(true).map(|provider| format!("{provider} has a slot"))),
+        (Setting::Provider, misplaced(false).map(|provider| format!("no slot with {provider}"))),
+        (Setting::Avoid, misplaced(true).map(|provider| format!("a slot with {provider}"))),
     ];
     differences.into_iter().find_map(|(setting, actual)| Some((setting, actual?)))
 }
@@ -130,11 +134,12 @@ mod tests {
             let [chosen, avoided] = [chosen, avoided].map(Address::repeat_byte);
             let preferences =
                 Preferences { newly_named: vec![chosen, avoided], avoided: vec![avoided], ..Preferences::default() };
-            difference(&Plan::default(), &preferences, &catalog(), Duration::from_secs(1)).map(|it| it.0)
+            let catalog = Catalog { former: vec![(Address::repeat_byte(7), 0, 0)], ..catalog() };
+            difference(&Plan::default(), &preferences, &catalog, Duration::from_secs(1)).map(|it| it.0)
         };
         assert_eq!(
-            [differs(1, 9), differs(8, 9), differs(1, 2)],
-            [None, Some(Setting::Provider), Some(Setting::Avoid)]
+            [differs(1, 9), differs(7, 9), differs(8, 9), differs(1, 2)],
+            [None, None, Some(Setting::Provider), Some(Setting::Avoid)]
         );
     }
 }

@@ -10,7 +10,7 @@ use crate::market::Session;
 use crate::vault::catalog::Pack;
 use crate::vault::commit::Commit;
 use crate::vault::compaction::{CROWDED, plan_merges};
-use crate::vault::draft::Draft;
+use crate::vault::draft::{Draft, Need, ProviderChoice};
 use crate::vault::load::Lookup;
 use crate::vault::packs::NewPack;
 use crate::vault::state::Vault;
@@ -18,31 +18,46 @@ use crate::vault::state::Vault;
 /// One commit moves about this much, so that a failure wastes little, and a backup need not wait for it all.
 const STEP_BYTES: u64 = 1 << 30;
 
-/// The draft that can replace `members`. It needs as many slots as hold any of them, so no object ends up with fewer.
-fn replacing(vault: &Vault, members: &[Pack]) -> Result<Draft, Error> {
+/// What the last look at the providers has found that a merge must keep clear of.
+#[derive(Clone, Default)]
+pub(crate) struct MergeLimits {
+    /// The slots whose providers have failed, and could not be replaced.
+    pub dead: HashSet<u16>,
+    /// The packs that may not be readable.
+    pub in_doubt: HashSet<B64>,
+}
+
+/// The draft that can replace `members`. It needs as many slots as hold any of them, but for the `dead`, so that no
+/// object ends up on fewer providers that work.
+fn replacing(vault: &Vault, members: &[Pack], dead: &HashSet<u16>) -> Result<Draft, Error> {
     let ids: HashSet<B64> = members.iter().map(|pack| pack.id).collect();
     if !vault.catalog.packs.iter().filter(|pack| ids.contains(&pack.id)).eq(members) {
         return Err(MarketError::Overtaken(GroupName::Vault).into());
     }
-    let shares = vault.share_counts(|index| vault.strikes_left(vault.slot(index)) > 0);
+    let shares = vault.share_counts(|index| !dead.contains(&index) && vault.strikes_left(vault.slot(index)) > 0);
     let mut draft = Draft::of(vault, "a merge");
+    dead.iter().for_each(|index| draft.needs[usize::from(*index)] = Need::only(ProviderChoice::Leave));
     draft.required = ids.iter().map(|pack| usize::from(shares[pack])).fold(draft.required, usize::max);
     Ok(draft)
 }
 
 /// The new packs that are due, each as the positions of its members. Work that `is_under_way` goes on to its end.
-pub(crate) fn merges_due(vault: &Vault, is_under_way: bool) -> Vec<Vec<usize>> {
-    plan_merges(vault.catalog.packs.iter().map(|pack| (pack.live_bytes(), pack.size)), is_under_way)
+pub(crate) fn merges_due(vault: &Vault, limits: &MergeLimits, is_under_way: bool) -> Vec<Vec<usize>> {
+    let packs = &vault.catalog.packs;
+    let sound: Vec<usize> = (0..packs.len()).filter(|at| !limits.in_doubt.contains(&packs[*at].id)).collect();
+    let merges = plan_merges(sound.iter().map(|at| (packs[*at].live_bytes(), packs[*at].size)), is_under_way);
+    merges.into_iter().map(|members| members.into_iter().map(|at| sound[at]).collect()).collect()
 }
 
 /// Takes one step of what is due, and returns how many packs it replaced. `is_under_way` says that it left some.
 pub(crate) async fn merge_packs(
     session: &mut Session<'_>,
     vault: Arc<Vault>,
+    limits: &MergeLimits,
     is_under_way: &mut bool,
 ) -> Result<usize, Error> {
     let packs = &vault.catalog.packs;
-    let mut merges = merges_due(&vault, *is_under_way);
+    let mut merges = merges_due(&vault, limits, *is_under_way);
     let due = merges.len();
     let mut bytes = 0;
     merges.retain(|members| {
@@ -52,15 +67,15 @@ pub(crate) async fn merge_packs(
     });
     *is_under_way = merges.len() < due;
     let merged = |members: &Vec<usize>| {
-        NewPack::merged(&vault, &session.owner.keys, &members.iter().map(|at| &packs[*at]).collect::<Vec<_>>())
+        NewPack::merged(&vault, session.owner, &members.iter().map(|at| &packs[*at]).collect::<Vec<_>>())
     };
     let new: Vec<NewPack> = merges.iter().map(merged).collect();
     let Some(first) = new.first() else { return Ok(0) };
     let positions: BTreeSet<usize> = merges.into_iter().flatten().collect();
     let members: Vec<Pack> = positions.into_iter().map(|at| packs[at].clone()).collect();
     let found = Lookup::Vault(vault.clone());
-    let commit = Commit::new(session, &format!("merge {}", first.pack.id), &found).adding(new);
-    match commit.run(found, &|found, _| replacing(found.still_running()?, &members)).await {
+    let commit = Commit::new(session, &format!("merge {}", first.pack.id), &found).adding(new).optional();
+    match commit.run(found, &|found, _| replacing(found.still_running()?, &members, &limits.dead)).await {
         // A merge needs every holder, and can wait for them unless the vault is close to its limit of packs.
         Err(Error::Market(MarketError::TooFewSlots { .. } | MarketError::Overtaken(_))) if packs.len() <= CROWDED => {
             Ok(0)
@@ -75,12 +90,12 @@ mod tests {
     use crate::vault::fixture::{catalog, running, vault};
 
     #[test]
-    fn a_merge_needs_every_holder_and_its_packs_as_they_were() {
+    fn a_merge_needs_every_holder_that_works_and_its_packs_as_they_were() {
         let mut loose = catalog();
         loose.rules.needed = 1;
         let (vault, mut members) = (vault(loose, |_| running(0)), catalog().packs);
-        assert_eq!((vault.catalog.rules.quorum(), replacing(&vault, &members).unwrap().required), (2, 3));
+        assert_eq!([[].into(), [1].into()].map(|dead| replacing(&vault, &members, &dead).unwrap().required), [3, 2]);
         members[0].objects.pop();
-        assert!(matches!(replacing(&vault, &members), Err(Error::Market(MarketError::Overtaken(_)))));
+        assert!(matches!(replacing(&vault, &members, &[].into()), Err(Error::Market(MarketError::Overtaken(_)))));
     }
 }

@@ -97,14 +97,15 @@ impl Attempt<'_> {
             // A lost slot that a repair leaves with its provider starts afresh too.
             strikes_left: if self.draft.renews || left == 0 { self.draft.rules.strikes } else { left },
             keeps: slot.deal.shares.iter().copied().filter(|(pack, _)| kept.contains(pack)).collect(),
-            gets: need.sends.clone(),
+            gets: need.sends.iter().copied().filter(|pack| !self.draft.unbuildable.contains(pack)).collect(),
         })
     }
 
     /// The slot `index` with another provider, which gets a share of every pack.
     pub fn moving(&self, index: u16, remote: Remote, rates: Option<Rates>) -> SlotPlan {
-        let (strikes_left, gets) = (self.draft.rules.strikes, self.draft.packs.iter().map(|pack| pack.id).collect());
-        SlotPlan { index, remote, from: None, rates, strikes_left, keeps: Vec::new(), gets }
+        let Draft { rules, packs, unbuildable, .. } = &self.draft;
+        let gets = packs.iter().map(|pack| pack.id).filter(|pack| !unbuildable.contains(pack)).collect();
+        SlotPlan { index, remote, from: None, rates, strikes_left: rules.strikes, keeps: Vec::new(), gets }
     }
 
     fn contents(&self, plan: &SlotPlan) -> Contents {

@@ -10,6 +10,7 @@ mod next;
 mod notes;
 pub(super) mod outcome;
 mod quotes;
+mod recovery;
 mod signing;
 mod upload;
 
@@ -17,21 +18,22 @@ use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
-use alloy::primitives::{B64, B256, U256};
+use alloy::primitives::{B256, U256};
 
 use super::catalog::Catalog;
-use super::draft::Draft;
+use super::draft::{Draft, Need};
 use super::fetch::remember_catalog;
 use super::load::{Lookup, reload_vault};
 use super::packs::NewPack;
 use super::state::Vault;
-use crate::base::{Error, GroupName, MarketError, Proposal, count};
+use crate::base::{DataError, Details, Error, GroupName, MarketError, Proposal, count};
 use crate::market::{Moment, Session, count_late, lead};
 use crate::owner::Owner;
 use attempt::Attempt;
 use notes::CommitNotes;
 use outcome::CommitOutcome;
 use quotes::SlotProviders;
+use recovery::Recovery;
 use signing::{SealedCommit, Sent};
 
 /// A commit gives up when the head has moved from under it this often.
@@ -48,8 +50,8 @@ pub(crate) struct Commit<'s, 'a> {
     /// An interrupted run of the same command got its commit through.
     pub was_done: bool,
     adding: Vec<NewPack>,
-    /// The packs that cannot be rebuilt, and that the owner has given up.
-    given_up: HashSet<B64>,
+    recovery: Recovery,
+    is_optional: bool,
     providers: SlotProviders,
     /// The most that the owner has agreed to deposit.
     approved: Option<U256>,
@@ -66,8 +68,20 @@ impl<'s, 'a> Commit<'s, 'a> {
         let notes = CommitNotes::open(&session.owner.state, intent);
         let was_done = found.vault().is_some_and(|vault| notes.is_done_in(vault));
         let notes = if was_done { CommitNotes::new(intent) } else { notes };
-        let (adding, given_up, providers, approved, late, transaction, deposit) = Default::default();
-        Self { session, notes, was_done, adding, given_up, providers, approved, late, transaction, deposit }
+        let (adding, recovery, providers, approved, late, transaction, deposit) = Default::default();
+        Self {
+            session,
+            notes,
+            was_done,
+            is_optional: false,
+            adding,
+            recovery,
+            providers,
+            approved,
+            late,
+            transaction,
+            deposit,
+        }
     }
 
     pub fn adding(self, packs: Vec<NewPack>) -> Self {
@@ -94,6 +108,7 @@ impl<'s, 'a> Commit<'s, 'a> {
     pub fn finish(self, vault: Arc<Vault>) -> CommitOutcome {
         self.notes.remove(&self.session.owner.state);
         CommitOutcome {
+            unreadable: self.recovery.unreadable(&vault),
             vault,
             transaction: self.transaction,
             deposit: self.deposit,
@@ -113,7 +128,10 @@ impl<'s, 'a> Commit<'s, 'a> {
         let mut overtaken = 0;
         self.forget_dropped_uploads(&found).await;
         while !found.vault().is_some_and(|vault| vault.catalog.commits.contains(&self.notes.commit)) {
-            self.attempt(&found, edit).await?;
+            match (self.attempt(&found, edit).await, found.vault()) {
+                (Err(error), Some(vault)) => self.recover(vault, error).await?,
+                (attempted, _) => attempted?,
+            }
             let before = std::mem::replace(&mut found, reload_vault(self.session).await?).head();
             if found.head() != before && !found.require()?.catalog.commits.contains(&self.notes.commit) {
                 overtaken += 1;
@@ -124,6 +142,8 @@ impl<'s, 'a> Commit<'s, 'a> {
                 // Providers may have refused only because of that.
                 self.providers = SlotProviders::default();
                 self.transaction = None;
+                let Recovery { salvages, .. } = std::mem::take(&mut self.recovery);
+                self.adding.retain(|new| !salvages.contains(&new.pack.id));
             }
         }
         let vault = found.require()?;
@@ -153,10 +173,10 @@ impl<'s, 'a> Commit<'s, 'a> {
         let expires = now.tick + spare.min(beacon.ticks(LONGEST_EXPIRY));
         let earliest = expires + beacon.lookahead;
         let mut draft = edit(found, earliest)?;
-        self.adding.iter().try_for_each(|new| draft.add(new.pack.clone(), &new.replaces))?;
-        draft.drop_packs(&self.given_up);
-        self.notes.use_coding(draft.rules.coding());
         let vault = found.vault().map(Arc::as_ref).filter(|_| draft.replaces.is_none());
+        vault.iter().for_each(|vault| self.recovery.amend(&mut draft, vault));
+        self.adding.iter().try_for_each(|new| draft.add(new.pack.clone(), &new.replaces))?;
+        self.notes.use_coding(draft.rules.coding());
         let next = self.next_catalog(found.head(), vault, &draft).await?;
         Ok((Attempt { owner, vault, draft, now, expires, earliest, catalog_bytes: next::most_bytes(&next)? }, next))
     }
@@ -165,6 +185,12 @@ impl<'s, 'a> Commit<'s, 'a> {
     /// returns early, so that the next attempt has fresh quotes.
     async fn attempt(&mut self, found: &Lookup, edit: Edit<'_>) -> Result<(), Error> {
         let (attempt, next) = self.prepare(found, edit).await?;
+        let Draft { unbuildable, renews, needs, packs, .. } = &attempt.draft;
+        let changes_nothing =
+            |vault: &&Vault| !renews && !needs.iter().any(Need::is_due) && *packs == vault.catalog.packs;
+        if let Some(vault) = attempt.vault.filter(|_| !unbuildable.is_empty()).filter(changes_nothing) {
+            return Err(DataError::Unreadable(Details(self.recovery.unreadable(vault))).into());
+        }
         let quotes = self.providers.gather(&attempt, &self.session.index.deals, &self.notes).await?;
         let began = tokio::time::Instant::now();
         self.get_consent(&attempt, &quotes).await?;

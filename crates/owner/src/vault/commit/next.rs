@@ -7,7 +7,7 @@ use super::attempt::{Attempt, SlotQuote};
 use super::signing::{SealedCommit, SlotRevision};
 use crate::base::Error;
 use crate::market::{DealState, Misses, Session};
-use crate::vault::catalog::{COMMITS_KEPT, Catalog, Head, SlotDeal, SupersededDeal};
+use crate::vault::catalog::{COMMITS_KEPT, Catalog, Head, Slot, SlotDeal, SupersededDeal};
 use crate::vault::draft::Draft;
 use crate::vault::state::Vault;
 
@@ -32,13 +32,20 @@ impl Commit<'_, '_> {
         draft: &Draft,
     ) -> Result<Catalog, Error> {
         let Session { owner, index, .. } = &*self.session;
-        let mut catalog = Catalog { parent, rules: draft.rules, packs: draft.packs.clone(), ..Catalog::default() };
+        let mut catalog = Catalog::default();
         if let Some(vault) = vault {
             let finalized = owner.contract.finalized().await?;
             let misses = Misses::of_mixed(&owner.contract, vault.now.block, vault.spent(finalized).iter()).await?;
-            (catalog.slots, catalog.left) = vault.without_spent(finalized, &misses);
+            catalog = vault.without_spent(finalized, &misses);
             catalog.commits.extend(vault.catalog.commits.iter().rev().take(COMMITS_KEPT - 1).rev());
         }
+        let mut catalog = Catalog {
+            parent,
+            rules: draft.rules,
+            packs: draft.packs.clone(),
+            stale_index: draft.stale_index,
+            ..catalog
+        };
         catalog.commits.push(self.notes.commit);
         let replaced = draft.replaces.iter().flatten().cloned();
         catalog.left.extend(replaced.map(|(terms, block)| SupersededDeal { terms, block, closed_at: None }));
@@ -80,7 +87,9 @@ impl Commit<'_, '_> {
         let provider = plan.remote.address();
         let slot = attempt.vault.map(|vault| (vault, vault.slot(plan.index)));
         let staying = slot.filter(|_| plan.from.is_some());
-        let leaving = slot.filter(|_| plan.from.is_none());
+        // A provider that has a share of a pack that cannot be rebuilt keeps its deal, or it would delete that share.
+        let is_needed = |slot: &Slot| draft.unbuildable.iter().any(|pack| slot.deal.share_of(*pack).is_some());
+        let leaving = slot.filter(|(_, slot)| plan.from.is_none() && !is_needed(slot));
         let misses = staying.map_or(0, |(vault, slot)| vault.misses(slot));
         let is_due = draft.needs[usize::from(plan.index)].is_due();
         let got = plan.gets.iter().filter_map(|pack| Some((*pack, self.notes.share(provider, plan.index, *pack)?)));

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use alloy::primitives::{B256, U256};
 use serde::Serialize;
 
-use crate::base::{Error, json};
+use crate::base::{DataError, Details, Error, json};
 use crate::owner::Owner;
 use crate::vault::state::Vault;
 use crate::vault::status::VaultStatus;
@@ -16,6 +16,8 @@ pub(crate) struct CommitOutcome {
     pub transaction: Option<(B256, u64)>,
     pub deposit: U256,
     pub refusals: Vec<String>,
+    /// The objects that it found unreadable, and kept.
+    pub unreadable: Vec<String>,
 }
 
 /// What a command did to a vault.
@@ -33,6 +35,8 @@ pub struct Committed {
     pub paid: U256,
     /// The vault afterwards.
     pub vault: VaultStatus,
+    /// How many of the providers that took part could be lost, whichever they are. None if they alone cannot restore all.
+    pub can_lose: Option<u16>,
     /// The commit was the vault's first.
     #[serde(skip)]
     pub is_first: bool,
@@ -41,11 +45,38 @@ pub struct Committed {
     pub refusals: Vec<String>,
 }
 
+impl Committed {
+    /// How many slots took part.
+    pub fn slots(&self) -> usize {
+        self.vault.slots.iter().filter(|slot| slot.current).count()
+    }
+
+    /// Whether those are fewer than the quorum.
+    pub fn is_thin(&self) -> bool {
+        self.slots() < self.vault.coding.quorum()
+    }
+}
+
 impl CommitOutcome {
     pub async fn report(self, owner: &Owner, names: Vec<String>) -> Result<Committed, Error> {
         let (transaction, gas_used) = self.transaction.unzip();
         let vault = VaultStatus::read(&owner.contract, &self.vault, None).await?;
+        if !self.unreadable.is_empty() {
+            owner.ui.warn(&DataError::Unreadable(Details(self.unreadable)).to_string());
+        }
+        let counts = self.vault.share_counts(|index| vault.slots[usize::from(index)].current);
+        let current = vault.slots.iter().filter(|slot| slot.current).count() as u16;
+        let can_lose = counts.into_values().fold(current, u16::min).checked_sub(vault.coding.needed);
         let is_first = self.vault.catalog.commits.len() == 1;
-        Ok(Committed { names, transaction, gas_used, paid: self.deposit, vault, is_first, refusals: self.refusals })
+        Ok(Committed {
+            names,
+            transaction,
+            gas_used,
+            paid: self.deposit,
+            vault,
+            can_lose,
+            is_first,
+            refusals: self.refusals,
+        })
     }
 }

@@ -44,6 +44,11 @@ impl SlotProviders {
         self.out.contains_key(&remote.address())
     }
 
+    /// Why `remote` is out, if it is.
+    pub fn reason(&self, remote: &Remote) -> Option<&String> {
+        self.out.get(&remote.address())
+    }
+
     pub fn refusals(&self) -> Vec<String> {
         self.out.values().chain(&self.unfit).cloned().collect()
     }
@@ -100,10 +105,12 @@ impl SlotProviders {
     fn require_enough(&self, attempt: &Attempt, quotes: Vec<SlotQuote>) -> Result<Vec<SlotQuote>, Error> {
         let Draft { ref needs, required: wanted, .. } = attempt.draft;
         let found = quotes.len();
-        let lost = needs.iter().enumerate().filter(|(_, need)| need.choice == ProviderChoice::Leave);
-        let refusals = Details(lost.map(|(index, _)| format!("slot {index} is lost")).chain(self.refusals()).collect());
-        let mends_nothing =
-            needs.iter().any(Need::is_due) && !quotes.iter().any(|it| needs[usize::from(it.plan.index)].is_due());
+        let lost =
+            attempt.vault.iter().flat_map(|vault| vault.slots().filter(|(_, slot, _)| vault.strikes_left(slot) == 0));
+        let refusals =
+            Details(lost.map(|(index, ..)| format!("slot {index} is lost")).chain(self.refusals()).collect());
+        let mends_nothing = needs.iter().any(Need::is_due)
+            && !quotes.iter().any(|it| needs[usize::from(it.plan.index)].is_met_by(it.plan.from.is_some()));
         match attempt.vault {
             None if found < wanted => Err(MarketError::TooFewProviders { wanted, found, refusals }.into()),
             _ if found < wanted => Err(MarketError::TooFewSlots { wanted, found, refusals }.into()),
@@ -119,7 +126,7 @@ impl SlotProviders {
             ProviderChoice::Leave => None,
             ProviderChoice::Stay => own,
             ProviderChoice::StayOrMove if own.is_some() => own,
-            ProviderChoice::MoveOrStay => self.spare(search, index).await?.or(own),
+            ProviderChoice::MoveOrStay | ProviderChoice::Replace => self.spare(search, index).await?.or(own),
             ProviderChoice::StayOrMove | ProviderChoice::Move => self.spare(search, index).await?,
         })
     }

@@ -9,7 +9,7 @@ use holdfast_formats::Scheme;
 use super::Commit;
 use super::attempt::{Attempt, SlotQuote};
 use super::notes::UploadNote;
-use crate::base::{DataError, Details, Error, Share, VaultError, blocking};
+use crate::base::{DataError, Error, Share, VaultError, blocking};
 use crate::owner::Owner;
 use crate::transfer::{Coded, Tagger, UploadTarget};
 use crate::vault::catalog::Pack;
@@ -73,15 +73,17 @@ impl Commit<'_, '_> {
 
     async fn upload_pack(&mut self, attempt: &Attempt<'_>, pack: &Pack, quotes: &[&SlotQuote]) -> Result<(), Error> {
         let Owner { keys, ui, state, .. } = attempt.owner;
-        let Self { adding, notes, providers, given_up, .. } = self;
+        let Self { adding, notes, providers, .. } = self;
         let mut new = adding.iter_mut().find(|new| new.pack.id == pack.id);
         let (coded, expected, _stop) = match (&new, attempt.vault) {
             (Some(new), _) => (new.coded(), new.hash(), None),
             (None, vault) => {
-                let (coded, stop) = Coded::rebuilt(vault.ok_or(VaultError::Missing)?.download(keys, pack), pack.hash);
+                let (coded, stop) =
+                    Coded::rebuilt(vault.ok_or(VaultError::Missing)?.download(attempt.owner, pack), pack.hash);
                 (coded, Some(pack.hash), Some(stop))
             }
         };
+        let is_rebuilt = new.is_none();
         let target = |SlotQuote { plan, .. }: &&SlotQuote| UploadTarget {
             index: plan.index,
             remote: plan.remote.clone(),
@@ -108,16 +110,7 @@ impl Commit<'_, '_> {
         };
         let layout = attempt.draft.rules.layout(pack);
         match coded.send(keys, ui, (layout, expected), quotes.iter().map(target).collect(), &mut report).await {
-            Err(cause @ Error::Data(DataError::TooFewShares { .. })) => {
-                let names_in = |packs: &HashSet<B64>| attempt.vault.map(|it| it.names_in(packs)).unwrap_or_default();
-                let (in_doubt, this) = (&attempt.draft.in_doubt, HashSet::from([pack.id]));
-                if !in_doubt.contains(&pack.id) || !ui.confirm_giving_up(&names_in(&this)) {
-                    let objects = Details(names_in(&(in_doubt | &this)));
-                    return Err(DataError::PackOutOfReach { cause: cause.into(), objects }.into());
-                }
-                given_up.insert(pack.id);
-                Ok(())
-            }
+            Err(Error::Data(DataError::TooFewShares { .. })) if is_rebuilt => self.assess(attempt, pack).await,
             sent => sent.and_then(|()| notes.write(state)),
         }
     }

@@ -1,0 +1,127 @@
+//! How a commit gets past providers that cannot sign because they have lost shares, and past packs that cannot be rebuilt.
+
+use std::collections::{BTreeSet, HashSet};
+
+use alloy::primitives::B64;
+
+use super::Commit;
+use super::attempt::Attempt;
+use super::quotes::SlotProviders;
+use crate::base::{DataError, Details, Error, MarketError, VaultError, count};
+use crate::owner::Owner;
+use crate::transfer::{Depth, Examination, KnownFindings};
+use crate::vault::catalog::{Object, Pack};
+use crate::vault::damage::{PackDamage, Treatment};
+use crate::vault::draft::Draft;
+use crate::vault::packs::NewPack;
+use crate::vault::state::Vault;
+
+/// What a commit has learnt of the state of the vault's shares. It holds for one head.
+#[derive(Default)]
+pub(super) struct Recovery {
+    examination: Option<Examination>,
+    damage: Vec<PackDamage>,
+    /// The new packs that take the readable objects of the damaged ones.
+    pub salvages: HashSet<B64>,
+}
+
+impl Recovery {
+    fn absent(&self) -> HashSet<u16> {
+        self.examination.as_ref().map(Examination::absent).unwrap_or_default()
+    }
+
+    /// Has `draft` send each provider what it has lost, as far as that can be rebuilt.
+    pub fn amend(&self, draft: &mut Draft, vault: &Vault) {
+        let packs: HashSet<B64> = draft.packs.iter().map(|pack| pack.id).collect();
+        // An empty disk may only be unmounted.
+        for (holder, finding) in self.examination.iter().flat_map(Examination::all).filter(|(_, it)| !it.is_absent()) {
+            let sends = &mut draft.needs[usize::from(holder.index)].sends;
+            let lost: Vec<B64> =
+                finding.lost_packs().filter(|pack| packs.contains(pack) && !sends.contains(pack)).collect();
+            sends.extend(lost);
+        }
+        self.damage.iter().for_each(|damage| damage.work_around(draft, vault, &self.absent()));
+    }
+
+    /// The names of the objects of `vault` that were found unreadable, and were not given up.
+    pub fn unreadable(&self, vault: &Vault) -> Vec<String> {
+        let is_hit = |(pack, object): &(&Pack, &Object)| {
+            self.damage
+                .iter()
+                .any(|it| it.pack == pack.id && it.treatment != Treatment::GiveUp && it.unreadable.hits(object))
+        };
+        names_of(vault.catalog.objects().filter(is_hit).map(|(_, object)| object))
+    }
+}
+
+fn names_of<'a>(objects: impl Iterator<Item = &'a Object>) -> Vec<String> {
+    objects.map(|object| &object.name).collect::<BTreeSet<_>>().into_iter().cloned().collect()
+}
+
+impl Commit<'_, '_> {
+    /// Starts from what an `examination` of the vault's providers has found.
+    pub fn knowing(mut self, examination: Examination) -> Self {
+        self.recovery.examination = Some(examination);
+        self
+    }
+
+    /// For a commit that can as well be left: it fails at once if too few slots take part, and blames nobody.
+    pub fn optional(self) -> Self {
+        Self { is_optional: true, ..self }
+    }
+
+    /// Finds out which objects of `pack` are lost, and decides what the next attempt does about it.
+    pub(super) async fn assess(&mut self, attempt: &Attempt<'_>, pack: &Pack) -> Result<(), Error> {
+        let owner = attempt.owner;
+        let vault = attempt.vault.ok_or(VaultError::Missing)?;
+        let unreadable = vault.unreadable(owner, pack).await;
+        let names = names_of(pack.objects.iter().filter(|object| unreadable.hits(object)));
+        let gives_up = !names.is_empty() && owner.ui.confirm_giving_up(&names);
+        let treatment = Treatment::of(vault, &attempt.draft, pack.id, &self.recovery.absent(), gives_up);
+        let readable = pack.with_only(|object| !unreadable.hits(object));
+        if treatment != Treatment::Wait && !readable.objects.is_empty() {
+            owner.ui.note(&format!("moving {} out of a damaged pack", count(readable.objects.len(), "object")));
+            let mut salvage = NewPack::merged(vault, owner, &[&readable]);
+            salvage.replaces.clear();
+            self.recovery.salvages.insert(salvage.pack.id);
+            self.adding.push(salvage);
+        }
+        self.recovery.damage.push(PackDamage { pack: pack.id, unreadable, treatment });
+        Ok(())
+    }
+
+    /// Takes the `error` of an attempt on `vault`, and returns it unless another attempt may do better.
+    pub(super) async fn recover(&mut self, vault: &Vault, error: Error) -> Result<(), Error> {
+        let Owner { keys, ui, state, .. } = self.session.owner;
+        let is_short = !self.is_optional && matches!(error, Error::Market(MarketError::TooFewSlots { .. }));
+        if is_short && self.recovery.examination.is_none() {
+            let examination = vault.holders(None).examine(keys, &**ui, state, |_| Depth::Sample).await;
+            let has_losses = examination.findings.iter().any(|it| !it.is_absent() && it.lost_packs().next().is_some());
+            self.recovery.examination = Some(examination);
+            if has_losses {
+                // A provider signs for no roster that it cannot prove, so these may only need their shares again.
+                self.providers = SlotProviders::default();
+                return Ok(());
+            }
+        }
+        let unreadable = self.recovery.unreadable(vault);
+        if !unreadable.is_empty()
+            && matches!(error, Error::Market(MarketError::TooFewSlots { .. } | MarketError::Refused { .. }))
+        {
+            return Err(DataError::Unreadable(Details(unreadable)).into());
+        }
+        // No slot lags after a commit that failed, so only this note tells `repair` and `maintain` whom to replace.
+        let whole = self
+            .recovery
+            .examination
+            .iter()
+            .flat_map(Examination::all)
+            .filter(|(_, it)| is_short && it.problem.is_none());
+        for (holder, why) in whole.filter_map(|(holder, _)| Some((holder, self.providers.reason(&holder.remote)?))) {
+            KnownFindings::update(state, |known| {
+                known.note_refusal(holder, format!("it took no part in a commit: {why}"))
+            });
+        }
+        Err(error)
+    }
+}

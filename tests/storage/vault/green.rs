@@ -1,0 +1,86 @@
+//! When `check` and `maintain` exit 0, the backup restores.
+
+use serde_json::json;
+
+use super::{PERIOD, account, owner_of_vault, tapped_provider};
+use crate::support::{Tap, Verdict, World, flip};
+
+#[test]
+fn a_provider_that_proves_and_does_not_serve_counts_for_nothing_and_is_replaced() {
+    let mut world = World::new(2);
+    let taps: Vec<Tap> = (0..2).map(|_| tapped_provider(&mut world)).collect();
+    let owner = owner_of_vault(&world, "--needed 1 --total 4");
+    owner.put("file", 100_000, "");
+    for tap in &taps {
+        tap.set(|what, _| if what.starts_with("GET /v1/shares") { Verdict::Status(403) } else { Verdict::Pass });
+    }
+    assert_eq!(owner.run("check --json").fails(1, "does not serve").json()["checks"][0]["canLose"], 1);
+    owner.run("status").fails(1, "does not serve");
+    owner.run("maintain").fails(1, "only 2 of its 4 providers are fine");
+    let sent = world.nonce(&owner);
+    owner.run("maintain --patience 0s").fails(1, "no failed slot could be mended");
+    assert_eq!(world.nonce(&owner), sent);
+
+    taps[1].clear();
+    world.add_provider("");
+    assert_eq!(owner.run("maintain --patience 0s --json").ok().json()["canLose"], 3);
+    owner.run("status").ok();
+}
+
+#[test]
+fn slight_damage_is_remembered_once_it_is_found_and_is_looked_for_after_a_miss() {
+    let mut world = World::new(2);
+    let owner = owner_of_vault(&world, "--needed 1 --total 2 --strikes 10");
+    // One segment in 1,500, and one chunk in 3,000.
+    owner.put("large", 24_000_000, "");
+    let slots = owner.slots();
+    flip(&world.holder(&slots[0]).largest_data(), 23_000_000);
+    owner.run("check --read-data-subset 100%").fails(1, "damaged");
+    owner.run("status").fails(1, "damaged");
+    owner.run("check").fails(1, "damaged");
+    assert_eq!(owner.run("maintain --json").ok().json()["vault"]["rebuilt"], json!([0]));
+    owner.run("status").ok();
+
+    world.holder(&slots[1]).process.kill();
+    world.audit_until(world.block() + 2 * PERIOD + 30, &[account(&slots[0]), account(&slots[1])]);
+    flip(&world.holder(&slots[1]).largest_data(), 23_000_000);
+    world.holder(&slots[1]).restart_as_before();
+    assert_eq!(owner.run("maintain --json").ok().json()["vault"]["rebuilt"], json!([1]));
+}
+
+#[test]
+fn a_term_that_is_over_and_a_backup_that_is_old_are_not_green() {
+    let world = World::new(1);
+    let owner = owner_of_vault(&world, "--total 1 --for 400s");
+    owner.run("check --max-age 1d").fails(1, "there is no backup");
+    owner.put("file", 1000, "");
+    owner.run("check --max-age 1d").ok();
+    std::thread::sleep(std::time::Duration::from_secs(3));
+    for command in ["check", "maintain"] {
+        owner.run(&format!("{command} --max-age 1s")).fails(1, "the newest backup is");
+    }
+    world.audit_until(world.block() + 3 * PERIOD, &[]);
+    owner.run("check").fails(1, "holdfast renew");
+}
+
+#[test]
+fn a_provider_that_passes_its_audits_between_two_absences_stays_and_a_replaced_one_keeps_its_record() {
+    let mut world = World::new(4);
+    let owner = owner_of_vault(&world, "--needed 1 --total 3 --strikes 10");
+    owner.put("file", 1000, "");
+    let slot = owner.slots().remove(0);
+    for night in 1..=3 {
+        world.audit_until(world.block() + PERIOD, &[]);
+        world.holder(&slot).process.kill();
+        owner.run("maintain --patience 100s").ok();
+        assert_eq!(account(&owner.slots()[0]) == account(&slot), night < 3, "night {night}");
+        world.holder(&slot).restart_as_before();
+    }
+    for number in 0..3 {
+        world.audit_until(world.block() + PERIOD, &[]);
+        owner.put(&number.to_string(), 10, "");
+    }
+    let listed = world.twin(&owner, &world.url).run("providers --json").ok().json();
+    let replaced = listed.as_array().unwrap().iter().find(|it| it["account"] == slot["provider"]).unwrap();
+    assert!(replaced["ownRecord"]["passes"].as_u64() >= Some(3), "{replaced}");
+}
