@@ -7,6 +7,7 @@ mod damage;
 mod everyday;
 mod first_put;
 mod green;
+mod nights;
 mod providers;
 mod restic;
 mod restic_protocol;
