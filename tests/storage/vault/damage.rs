@@ -92,6 +92,36 @@ fn a_pack_is_left_as_it_is_while_a_provider_that_may_have_it_is_awaited() {
 }
 
 #[test]
+fn damaged_shares_are_kept_for_as_long_as_an_absent_provider_could_complete_them() {
+    let mut world = World::new(3);
+    let owner = owner_of_vault(&world, "--needed 2 --total 3");
+    owner.put("file", 500_000, "");
+    flip(&world.providers[0].largest_data(), 1000);
+    flip(&world.providers[1].largest_data(), 200_000);
+    world.providers[2].process.kill();
+    (0..2).for_each(|_| _ = world.add_provider(""));
+    owner.run("maintain --patience 0s").fails(1, "\n  file");
+
+    // With only one of the damaged shares, this one would not do.
+    flip(&world.providers[2].largest_data(), 100_000);
+    world.providers[2].restart_as_before();
+    owner.assert_restores("file", 500_000);
+}
+
+#[test]
+fn an_expired_vault_is_rescued_although_a_survivor_has_lost_a_share_and_another_provider_is_dead() {
+    let mut world = World::new(3);
+    let owner = owner_of_vault(&world, "--needed 2 --total 3 --for 400s");
+    owner.put("lost", 500_000, "");
+    owner.put("fine", 1000, "");
+    world.audit_until(world.block() + 3 * super::PERIOD, &[]);
+    remove_largest_share(&world, 0);
+    world.providers[2].process.kill();
+    owner.run("renew --for 2000s --yes").fails(4, "\n  lost");
+    owner.assert_restores("fine", 1000);
+}
+
+#[test]
 fn the_catalog_is_pieced_together_from_damaged_copies() {
     let world = World::new(2);
     let owner = owner_of_vault(&world, "--needed 1 --total 2");

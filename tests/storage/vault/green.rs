@@ -28,6 +28,24 @@ fn a_provider_that_proves_and_does_not_serve_counts_for_nothing_and_is_replaced(
 }
 
 #[test]
+fn one_small_share_that_is_withheld_is_not_forgotten_by_a_sample_that_misses_it() {
+    let mut world = World::new(1);
+    let tap = tapped_provider(&mut world);
+    let owner = owner_of_vault(&world, "--needed 1 --total 2");
+    owner.put("large", 3_000_000, "");
+    owner.put("small", 10, "");
+    let is_small = |share: &std::path::PathBuf| share.join("data").metadata().unwrap().len() < 1000;
+    let small = world.providers[1].shares().into_iter().find(is_small).unwrap();
+    let id = small.file_name().unwrap().to_str().unwrap().to_owned();
+    tap.set(
+        move |what, _| if what.starts_with("GET") && what.contains(&id) { Verdict::Status(403) } else { Verdict::Pass },
+    );
+    for line in ["check --read-data", "check"] {
+        owner.run(line).fails(1, "does not serve");
+    }
+}
+
+#[test]
 fn slight_damage_is_remembered_once_it_is_found_and_is_looked_for_after_a_miss() {
     let mut world = World::new(2);
     let owner = owner_of_vault(&world, "--needed 1 --total 2 --strikes 10");

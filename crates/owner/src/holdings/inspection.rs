@@ -42,7 +42,7 @@ fn need(health: Health, finding: &Finding, gaps: &[B64], strict: bool) -> Need {
         _ if !finding.has_answered => return Need::only(ProviderChoice::Move),
         // A provider that is back with an empty disk is better than none.
         _ if finding.is_empty || health == Health::Lost => ProviderChoice::MoveOrStay,
-        _ if finding.refusal.is_some() => ProviderChoice::Replace,
+        Health::Ok if finding.lost.is_empty() && finding.refusal.is_some() => ProviderChoice::Replace,
         Health::Ok if finding.lost.is_empty() => ProviderChoice::Stay,
         _ => ProviderChoice::StayOrMove,
     };

@@ -62,6 +62,8 @@ impl KnownFindings {
     pub(super) fn note(&mut self, holder: &Holder, shares: &[HeldShare], finding: &Finding) {
         let problem = finding.problem.clone().unwrap_or_default();
         if finding.withholds {
+            // It may withhold only that share, which the next sample could miss.
+            self.damaged.extend(finding.unserved.map(|share| (share, problem.clone())));
             self.withholding.insert(holder.key(), problem);
         } else if !finding.is_absent() {
             self.withholding.remove(&holder.key());

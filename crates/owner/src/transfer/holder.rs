@@ -69,6 +69,8 @@ pub(crate) struct Finding {
     pub is_empty: bool,
     /// It proves, and does not serve. All its shares count as lost.
     pub withholds: bool,
+    /// The name of the share that it did not serve.
+    pub unserved: Option<B256>,
     /// Why it took no part in a commit that then failed. No look changes that; a new deal does.
     pub refusal: Option<String>,
     /// The first thing that was wrong.

@@ -37,7 +37,7 @@ pub(super) async fn probe(
 ) -> Finding {
     let mut probe = Probe { keys, ui, holder, unrefuted: shares, is_proved: false, finding: Finding::default() };
     match probe.run(depth, suspects).await {
-        Ok(()) => {}
+        Ok(()) => probe.finding.unserved = None,
         Err(error) if probe.is_proved => {
             probe.finding.withholds = true;
             probe.finding.lost.extend(probe.unrefuted.iter().map(|held| held.of));
@@ -178,6 +178,7 @@ impl Probe<'_> {
             let Some((layout, portion)) = held.layout.zip(portion(&held)) else { continue };
             deadline += Duration::from_secs(1 + portion.bytes(layout) * layout.total as u64 / SLOWEST_BYTES_A_SECOND);
             let copy = ShareCopy { index: *index, share: held.share, remote: remote.clone(), is_replaced: false };
+            self.finding.unserved = Some(held.share.name);
             let answer = timeout_at(deadline, is_whole(self.keys, self.ui, (layout, copy), portion)).await;
             match answer.map_err(|_| ProviderError::lasting("it is far too slow to send its shares"))? {
                 Ok(true) => {}

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use crate::base::{Coding, Error, Keys, Kind, Secret, Share, VaultError};
 use crate::content::Stamp;
 use crate::market::AuditRecord;
-use crate::transfer::{Layout, Roster};
+use crate::transfer::{Layout, PackScan, Roster};
 
 /// Enough for over a million objects.
 const MAX_BYTES: usize = 256 << 20;
@@ -84,6 +84,9 @@ pub(crate) struct Pack {
     pub stored_at: u64,
     /// Those that have not been removed.
     pub objects: Vec<Object>,
+    /// A commit has found that its objects cannot be read, and none has rebuilt it since.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub damaged: bool,
     /// The shares whose providers were replaced while it could not be rebuilt. They may come back.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub stranded: Vec<StrandedShare>,
@@ -117,6 +120,10 @@ pub(crate) struct Object {
 }
 
 impl Object {
+    pub fn is_hit(&self, unreadable: &PackScan) -> bool {
+        unreadable.hits(self.offset, self.size)
+    }
+
     /// One that has no place in a pack yet. Its `hash` is zero until it has been read.
     pub fn new(name: String, kind: Kind, size: u64, hash: B256) -> Self {
         Self { name, part: None, kind, offset: 0, size, hash, stored_at: None, stamp: None }

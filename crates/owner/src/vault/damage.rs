@@ -2,25 +2,14 @@
 //! pack, and the rest stays in the catalog until the owner gives it up.
 
 use std::collections::HashSet;
-use std::ops::Range;
 
 use alloy::primitives::B64;
 
-use super::catalog::{Object, StrandedShare};
+use super::catalog::{MAX_PACKS, StrandedShare};
 use super::draft::{Draft, Need, ProviderChoice};
 use super::state::Vault;
 use crate::base::Kind;
-
-/// The ranges of a pack that cannot be read, in order.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Unreadable(pub Vec<Range<u64>>);
-
-impl Unreadable {
-    pub fn hits(&self, object: &Object) -> bool {
-        let next = self.0.get(self.0.partition_point(|range| range.end <= object.offset));
-        object.size > 0 && next.is_some_and(|range| range.start < object.offset + object.size)
-    }
-}
+use crate::transfer::PackScan;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Treatment {
@@ -34,21 +23,30 @@ pub(super) enum Treatment {
 
 pub(super) struct PackDamage {
     pub pack: B64,
-    pub unreadable: Unreadable,
+    pub unreadable: PackScan,
     pub treatment: Treatment,
+}
+
+/// A renewal that is the vault's last chance goes ahead at any cost to a damaged pack, since all would be deleted otherwise.
+fn is_rescue(vault: &Vault, draft: &Draft) -> bool {
+    draft.renews && vault.needs_rescue()
 }
 
 impl Treatment {
     /// For a `pack` that `draft` cannot rebuild, when the providers of some slots are `absent`.
     pub fn of(vault: &Vault, draft: &Draft, pack: B64, absent: &HashSet<u16>, gives_up: bool) -> Self {
         let is_awaited = |index: &u16| {
-            vault.slot(*index).deal.share_of(pack).is_some() && !draft.needs[usize::from(*index)].is_due()
+            let slot = vault.slot(*index);
+            slot.deal.share_of(pack).is_some()
+                && vault.latest(slot).status.is_live()
+                && !draft.needs[usize::from(*index)].is_due()
         };
         // With fewer than K providers in reach nothing can be saved, and the fault may be this machine's.
         let is_cut_off = draft.needs.len() - absent.len() < draft.rules.needed.into();
         match gives_up {
             true => Self::GiveUp,
-            false if is_cut_off || absent.iter().any(is_awaited) => Self::Wait,
+            false if is_cut_off || draft.packs.len() >= MAX_PACKS => Self::Wait,
+            false if absent.iter().any(is_awaited) && !is_rescue(vault, draft) => Self::Wait,
             false => Self::Salvage,
         }
     }
@@ -57,14 +55,33 @@ impl Treatment {
 impl PackDamage {
     /// Changes `draft` so that it needs no share of the pack rebuilt. The caller adds the objects that move out.
     pub fn work_around(&self, draft: &mut Draft, vault: &Vault, absent: &HashSet<u16>) {
-        let Some(pack) = draft.packs.iter_mut().find(|pack| pack.id == self.pack) else { return };
-        if self.treatment != Treatment::Wait {
-            pack.objects.retain(|object| self.unreadable.hits(object));
+        let Some(at) = draft.packs.iter().position(|pack| pack.id == self.pack) else { return };
+        let objects = &mut draft.packs[at].objects;
+        let moving =
+            objects.extract_if(.., |it| self.treatment != Treatment::Wait && !it.is_hit(&self.unreadable)).count();
+        if self.treatment == Treatment::GiveUp || objects.is_empty() {
+            draft.stale_index |= objects.iter().any(|object| object.kind == Kind::Restic);
+            draft.drop_packs(&[self.pack].into());
+        } else {
+            self.keep(draft, at, vault, absent);
         }
-        if self.treatment == Treatment::GiveUp || pack.objects.is_empty() {
-            draft.stale_index |= pack.objects.iter().any(|object| object.kind == Kind::Restic);
-            return draft.drop_packs(&[self.pack].into());
+        // What moves out goes to every provider that had it and can take it.
+        let can_take = |(index, need): &(u16, &Need)| {
+            let is_staying = !matches!(need.choice, ProviderChoice::Leave | ProviderChoice::Move);
+            vault.slot(*index).deal.share_of(self.pack).is_some() && !absent.contains(index) && is_staying
+        };
+        if moving > 0 && !is_rescue(vault, draft) {
+            draft.required = draft.required.max((0..).zip(&draft.needs).filter(can_take).count());
         }
+    }
+
+    /// Keeps the pack at position `at`, and every share of it that could still help.
+    fn keep(&self, draft: &mut Draft, at: usize, vault: &Vault, absent: &HashSet<u16>) {
+        let is_waiting = self.treatment == Treatment::Wait;
+        let may_come_back = absent.iter().any(|index| vault.slot(*index).deal.share_of(self.pack).is_some());
+        let has_hope = (may_come_back || !draft.packs[at].stranded.is_empty()) && !is_rescue(vault, draft);
+        let pack = &mut draft.packs[at];
+        pack.damaged |= !is_waiting;
         draft.unbuildable.insert(self.pack);
         for ((index, slot), need) in (0..).zip(&vault.catalog.slots).zip(&mut draft.needs) {
             let Some(share) = slot.deal.share_of(self.pack) else {
@@ -79,23 +96,21 @@ impl PackDamage {
                 continue;
             };
             let is_absent = absent.contains(&index);
-            let is_damaged = need.sends.contains(&self.pack);
-            match self.treatment {
-                // A new deal would leave out the damaged share, and its provider would delete the good segments too.
-                Treatment::Wait if is_absent || is_damaged => *need = Need::only(ProviderChoice::Leave),
-                _ if need.is_due() && (is_absent || !is_damaged) => {
-                    let stranded = StrandedShare {
-                        slot: index,
-                        provider: slot.deal.terms.provider,
-                        url: slot.deal.url.clone(),
-                        share,
-                    };
-                    pack.stranded.retain(|other| other.share != share);
-                    pack.stranded.push(stranded);
-                    // A disk that is only unmounted would lose the share by a new deal.
-                    need.choice = if is_absent { ProviderChoice::Move } else { need.choice };
-                }
-                _ => {}
+            // A new deal would leave out a damaged share, and its provider would delete the good segments too.
+            let would_lose_it = !is_absent && need.sends.contains(&self.pack);
+            let still_helps = has_hope && self.unreadable.helping.contains(&index.into());
+            if is_waiting && is_absent || would_lose_it && (is_waiting || still_helps) {
+                *need = Need::only(ProviderChoice::Leave);
+            } else if need.is_due() && !would_lose_it {
+                pack.stranded.retain(|other| other.share != share);
+                pack.stranded.push(StrandedShare {
+                    slot: index,
+                    provider: slot.deal.terms.provider,
+                    url: slot.deal.url.clone(),
+                    share,
+                });
+                // A disk that is only unmounted would lose the share by a new deal.
+                need.choice = if is_absent { ProviderChoice::Move } else { need.choice };
             }
         }
     }
@@ -111,18 +126,19 @@ mod tests {
     const PACK: B64 = B64::ZERO;
 
     /// Object "b" cannot be read. Slot 0 has a damaged share, and the provider of slot 2 is absent.
-    fn worked_around(choice_for_absent: ProviderChoice, gives_up: bool) -> (Treatment, Draft) {
-        let vault = vault(catalog(), |_| running(0));
+    fn worked_around(change: impl FnOnce(&mut Draft, &mut Vault, &mut PackScan), gives_up: bool) -> (Treatment, Draft) {
+        let mut vault = vault(catalog(), |_| running(0));
         let mut draft = Draft::of(&vault, "");
+        let mut unreadable = PackScan { ranges: vec![7..8, 20..30], helping: [1].into() };
         draft.needs[0] = Need { choice: StayOrMove, sends: vec![PACK] };
-        draft.needs[2].choice = choice_for_absent;
+        change(&mut draft, &mut vault, &mut unreadable);
         let treatment = Treatment::of(&vault, &draft, PACK, &[2].into(), gives_up);
-        PackDamage { pack: PACK, unreadable: Unreadable(vec![7..8, 20..30]), treatment }.work_around(
-            &mut draft,
-            &vault,
-            &[2].into(),
-        );
+        PackDamage { pack: PACK, unreadable, treatment }.work_around(&mut draft, &vault, &[2].into());
         (treatment, draft)
+    }
+
+    fn overdue(draft: &mut Draft, _: &mut Vault, _: &mut PackScan) {
+        draft.needs[2].choice = Move;
     }
 
     fn choices(draft: &Draft) -> Vec<ProviderChoice> {
@@ -130,19 +146,23 @@ mod tests {
     }
 
     #[test]
-    fn only_objects_that_overlap_an_unreadable_range_are_hit() {
-        let hits = |(offset, size)| {
-            Unreadable(vec![10..20, 40..50]).hits(&Object { offset, size, ..catalog().packs[0].objects[0].clone() })
+    fn a_damaged_share_that_could_still_help_keeps_its_deal_unless_that_would_cost_the_whole_vault() {
+        let helping = |is_rescue: bool| {
+            let change = |draft: &mut Draft, vault: &mut Vault, unreadable: &mut PackScan| {
+                unreadable.helping.insert(0);
+                draft.needs[2].choice = if is_rescue { Stay } else { Move };
+                draft.renews = is_rescue;
+                vault.now.tick = 1000;
+            };
+            let (treatment, draft) = worked_around(change, false);
+            (treatment, draft.needs[0].choice)
         };
-        assert_eq!(
-            [(0, 10), (0, 11), (15, 0), (19, 1), (20, 20), (0, 99), (50, 1)].map(hits),
-            [false, true, false, true, false, true, false]
-        );
+        assert_eq!([false, true].map(helping), [(Treatment::Salvage, Leave), (Treatment::Salvage, StayOrMove)]);
     }
 
     #[test]
     fn a_pack_and_its_holders_are_left_alone_while_one_of_them_is_awaited() {
-        let (treatment, draft) = worked_around(Stay, false);
+        let (treatment, draft) = worked_around(|_, _, _| (), false);
         assert_eq!(
             (treatment, choices(&draft), draft.packs),
             (Treatment::Wait, vec![Leave, Stay, Leave], catalog().packs)
@@ -151,11 +171,11 @@ mod tests {
 
     #[test]
     fn a_salvage_keeps_the_unreadable_objects_and_remembers_the_share_of_a_provider_that_is_replaced() {
-        let (treatment, draft) = worked_around(Move, false);
+        let (treatment, draft) = worked_around(overdue, false);
         assert_eq!((treatment, choices(&draft)), (Treatment::Salvage, vec![StayOrMove, Stay, Move]));
         let Pack { objects, stranded, .. } = &draft.packs[0];
         assert_eq!((objects.len(), objects[0].name.as_str(), stranded.len(), stranded[0].slot), (1, "b", 1, 2));
-        assert!(worked_around(Move, true).1.packs.is_empty());
+        assert!(worked_around(overdue, true).1.packs.is_empty());
     }
 
     #[test]

@@ -70,10 +70,17 @@ impl Draft {
     /// A commit that changes nothing yet. A slot that is lost has no part in it.
     pub fn of(vault: &Vault, name: &str) -> Self {
         let choice = |slot| if vault.strikes_left(slot) > 0 { ProviderChoice::Stay } else { ProviderChoice::Leave };
+        let mut packs = vault.catalog.packs.clone();
+        let is_whole =
+            |pack: &Pack| !pack.damaged && vault.catalog.slots.iter().all(|it| it.deal.share_of(pack.id).is_some());
+        packs
+            .iter_mut()
+            .filter(|pack| !pack.stranded.is_empty() && is_whole(pack))
+            .for_each(|pack| pack.stranded.clear());
         Self {
             name: name.to_owned(),
             rules: vault.catalog.rules,
-            packs: vault.catalog.packs.clone(),
+            packs,
             needs: vault.catalog.slots.iter().map(|slot| Need::only(choice(slot))).collect(),
             unbuildable: HashSet::new(),
             stale_index: vault.catalog.stale_index,

@@ -22,7 +22,15 @@ pub fn catalog() -> Catalog {
     Catalog {
         commits: vec![B64::ZERO],
         rules: Rules { needed: 2, total: 3, period: 10, rounds: 9, strikes: 3, until: 190, ..Rules::default() },
-        packs: vec![Pack { id: B64::ZERO, size: 10, hash: B256::ZERO, stored_at: 0, objects, stranded: Vec::new() }],
+        packs: vec![Pack {
+            id: B64::ZERO,
+            size: 10,
+            hash: B256::ZERO,
+            stored_at: 0,
+            objects,
+            damaged: false,
+            stranded: Vec::new(),
+        }],
         slots: (1..=3).map(|provider| Slot { deal: slot_deal(provider, 100), ..Slot::default() }).collect(),
         ..Catalog::default()
     }

@@ -1,20 +1,22 @@
 //! What a vault's providers hold, for those who download it or examine them.
 
 use std::collections::HashMap;
+use std::ops::Range;
 use std::sync::Arc;
 
-use alloy::primitives::B64;
+use alloy::primitives::{Address, B64};
 use holdfast_formats::Scheme;
 
 use super::catalog::{Catalog, Object, Pack, Slot, StoredShare, StrandedShare};
-use super::damage::Unreadable;
 use super::state::Vault;
 use crate::base::{Error, Kind, NameError};
 use crate::owner::Owner;
-use crate::transfer::{Download, HeldShare, Holder, HolderGroup, Layout, ObjectReader, Remote, ShareCopy, ShareOf};
+use crate::transfer::{
+    Download, HeldShare, Holder, HolderGroup, Layout, ObjectReader, PackScan, Remote, ShareCopy, ShareOf,
+};
 
 impl Vault {
-    pub fn download(&self, owner: &Owner, pack: &Pack) -> Arc<Download> {
+    fn copies(&self, owner: &Owner, pack: &Pack) -> Vec<ShareCopy> {
         let in_slot = |(index, slot, remote): (u16, &Slot, &Remote)| {
             let share = slot.deal.share_of(pack.id)?.into();
             Some(ShareCopy { index, share, remote: remote.clone(), is_replaced: self.strikes_left(slot) == 0 })
@@ -25,13 +27,38 @@ impl Vault {
             remote: owner.remote(it.provider, &it.url),
             is_replaced: true,
         };
-        let copies = self.slots().filter_map(in_slot).chain(pack.stranded.iter().map(stranded));
-        Download::new(&owner.keys, self.catalog.rules.layout(pack), copies)
+        self.slots().filter_map(in_slot).chain(pack.stranded.iter().map(stranded)).collect()
     }
 
-    /// Downloads the objects that `pack` lists, to see which cannot be read now.
-    pub async fn unreadable(&self, owner: &Owner, pack: &Pack) -> Unreadable {
-        Unreadable(self.download(owner, pack).unreadable(pack.runs()).await)
+    pub fn download(&self, owner: &Owner, pack: &Pack) -> Arc<Download> {
+        Download::new(&owner.keys, self.catalog.rules.layout(pack), self.copies(owner, pack).into_iter())
+    }
+
+    /// Downloads the `wanted` ranges of `pack`, to see what cannot be read now. The providers that are `expected` must answer.
+    pub async fn scan(
+        &self,
+        owner: &Owner,
+        pack: &Pack,
+        wanted: Vec<Range<u64>>,
+        expected: &[Address],
+    ) -> Result<PackScan, Error> {
+        let may_be_absent = |copy: &ShareCopy| !expected.contains(&copy.remote.address());
+        PackScan::scan(&owner.keys, self.catalog.rules.layout(pack), self.copies(owner, pack), wanted, may_be_absent)
+            .await
+    }
+
+    /// Those of the objects that are `wanted` that cannot be read now.
+    pub async fn unreadable(
+        &self,
+        owner: &Owner,
+        wanted: impl Fn(&Pack, &Object) -> bool,
+    ) -> Result<Vec<Object>, Error> {
+        let mut lost = Vec::new();
+        for pack in self.catalog.packs.iter().map(|pack| pack.with_only(|object| wanted(pack, object))) {
+            let unreadable = self.scan(owner, &pack, pack.runs(), &[]).await?;
+            lost.extend(pack.objects.into_iter().filter(|object| object.is_hit(&unreadable)));
+        }
+        Ok(lost)
     }
 
     pub fn reader(&self, owner: &Owner, name: &str) -> Result<ObjectReader, Error> {

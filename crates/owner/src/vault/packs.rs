@@ -71,6 +71,7 @@ impl NewPack {
             hash: B256::ZERO,
             stored_at: unix_time(),
             objects,
+            damaged: false,
             stranded: Vec::new(),
         };
         Self { pack, replaces: HashSet::new(), content, hashes: Arc::default(), _downloads: Vec::new() }

@@ -105,6 +105,13 @@ impl Vault {
         left.chain(self.catalog.slots.iter().flat_map(|slot| self.deals_of(slot))).collect()
     }
 
+    /// The last deal of each provider that has left, if that was kept running for a stranded share.
+    pub fn kept_deals(&self) -> impl Iterator<Item = DealState> {
+        let last: HashMap<Address, &SupersededDeal> =
+            self.catalog.left.iter().map(|past| (past.terms.provider, past)).collect();
+        last.into_values().map(|past| self.deal(&past.terms, past.block)).filter(DealState::is_running)
+    }
+
     /// All that a slot's provider has missed.
     pub fn misses(&self, slot: &Slot) -> u64 {
         slot.record.misses + self.deals_of(slot).iter().map(|deal| u64::from(deal.status.misses)).sum::<u64>()

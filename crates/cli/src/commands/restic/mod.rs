@@ -81,7 +81,7 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     choosing::save(&home, globals)?;
     child.listen()?;
 
-    let condition = if line.is_backup && options.may_pay { server.condition() } else { Default::default() };
+    let condition = server.condition();
     let mut arguments = args.arguments;
     if condition.has_unindexed_data || condition.has_stale_index {
         payer.console.note("repairing restic's index, so that it lists just what is stored");

@@ -53,15 +53,21 @@ fn pack_of(batch: &Batch, sent: impl Fn(u64) + Send + Sync + 'static) -> Option<
     written().next().map(|_| NewPack::new(written().map(object).collect(), content))
 }
 
-/// The most providers that hold a pack which `batch` deletes a file from. `holders` has their count for each pack.
-///
-/// restic may have written what replaces that file, and that must be on as many. An index can be made again from the data.
-fn most_holders(vault: &Vault, batch: &Batch, holders: &HashMap<B64, u16>) -> u16 {
-    let deleted = batch.changes.iter().filter(|(path, file)| file.is_none() && !path.starts_with("index/"));
-    let deleted: HashSet<&str> = deleted.map(|(path, _)| path.as_str()).collect();
-    let objects =
-        vault.catalog.objects().filter(|(_, it)| it.part.as_deref().is_some_and(|path| deleted.contains(path)));
-    objects.map(|(pack, _)| holders[&pack.id]).max().unwrap_or(0)
+/// How many providers must hold what replaces the `deleted` files: as many as hold any of them. `holders` has their
+/// count for each pack. It fails if newer data or keys, which an earlier commit may have written in their place, are on
+/// fewer. An index does not count, since restic can make it again from the data.
+fn holders_needed(vault: &Vault, deleted: &HashSet<&str>, holders: &HashMap<B64, u16>) -> Result<u16, MarketError> {
+    let mut most: HashMap<&str, u16> = HashMap::new();
+    for (pack, path) in vault.catalog.objects().filter_map(|(pack, object)| Some((pack.id, object.part.as_deref()?))) {
+        let folder = path.split('/').next().unwrap_or_default();
+        let before = most.entry(folder).or_default();
+        if deleted.contains(path) && folder != "index" {
+            *before = holders[&pack].max(*before);
+        } else if holders[&pack] < *before && folder != "snapshots" {
+            return Err(MarketError::WouldThin { before: *before, after: holders[&pack].into() });
+        }
+    }
+    Ok(most.into_values().max().unwrap_or(0))
 }
 
 /// Commits `batch`, to a new vault if there is none.
@@ -70,25 +76,24 @@ pub(super) async fn commit(
     batch: &Batch,
     sent: impl Fn(u64) + Send + Sync + 'static,
 ) -> Result<CommitOutcome, Error> {
-    let Repository { owner, plan, written, has_reindexed, .. } = repository;
+    let Repository { owner, plan, has_reindexed, .. } = repository;
     let (mut session, holdings) = Holdings::begin(owner).await?;
     holdings.require_no_file_named([NAME])?;
     let destination = Destination::of(owner, &holdings.vault, plan, &session.index.deals).await?;
+    let deleted: HashSet<&str> =
+        batch.changes.iter().filter(|(_, file)| file.is_none()).map(|(path, _)| path.as_str()).collect();
     let mut before = 0;
-    if let Some(vault) = holdings.vault.vault().filter(|_| batch.changes.iter().any(|(_, file)| file.is_none())) {
+    if let Some(vault) = holdings.vault.vault().filter(|_| !deleted.is_empty()) {
         let slots = VaultStatus::read(&owner.contract, vault, Some(NAME)).await?.slots;
-        let holders = vault.share_counts(|index| slots[usize::from(index)].health.is_passing());
-        before = most_holders(vault, batch, &holders);
-        if let Some(after) =
-            written.lock().iter().filter_map(|pack| holders.get(pack)).min().filter(|after| **after < before)
-        {
-            return Err(MarketError::WouldThin { before, after: (*after).into() }.into());
-        }
+        before = holders_needed(
+            vault,
+            &deleted,
+            &vault.share_counts(|index| slots[usize::from(index)].health.is_passing()),
+        )?;
     }
 
     let pack = pack_of(batch, sent);
     let writes = pack.is_some();
-    written.lock().extend(pack.as_ref().map(|new| new.pack.id));
     let touched: HashSet<&str> = batch.changes.iter().map(|(path, _)| path.as_str()).collect();
     let edit = |found: &Lookup, earliest| {
         let mut draft = without(destination.draft(found, earliest, "restic's changes")?, &batch.before, &touched)?;
@@ -110,6 +115,21 @@ pub(super) async fn commit(
 mod tests {
     use super::*;
     use crate::vault::fixture::{catalog, running, vault};
+
+    #[test]
+    fn data_is_deleted_only_if_all_newer_data_is_on_as_many_providers() {
+        let needed = |deleted: &str, newer: &str, newer_holders| {
+            let mut catalog = catalog();
+            catalog.packs.push(catalog.packs[0].clone());
+            catalog.packs[1].id = B64::repeat_byte(1);
+            catalog.packs[0].objects[0].part = Some(deleted.into());
+            catalog.packs[1].objects[0].part = Some(newer.into());
+            let holders = [(B64::ZERO, 3), (B64::repeat_byte(1), newer_holders)].into();
+            holders_needed(&vault(catalog, |_| running(0)), &[deleted].into(), &holders).ok()
+        };
+        assert_eq!([3, 2].map(|holders| needed("data/1", "data/2", holders)), [Some(3), None]);
+        assert_eq!([needed("snapshots/1", "snapshots/2", 2), needed("index/1", "index/2", 2)], [Some(3), Some(0)]);
+    }
 
     #[test]
     fn any_change_to_the_repository_by_another_run_stops_a_commit_and_other_objects_do_not() {

@@ -50,14 +50,16 @@ pub struct RepositoryCondition {
 }
 
 impl RepositoryCondition {
-    fn of(vault: &Vault) -> Self {
-        let files = || vault.catalog.objects().filter_map(|(pack, object)| Some((pack.id, object.part.as_deref()?)));
-        let shares = vault.share_counts(|_| true);
-        Self {
-            has_unindexed_data: files().last().is_some_and(|(_, path)| path.starts_with("data/")),
+    async fn of(owner: &Owner, vault: &Vault) -> Result<Self, Error> {
+        let files = || vault.catalog.objects().filter_map(|(_, object)| object.part.as_deref());
+        Ok(Self {
+            has_unindexed_data: files().last().is_some_and(|path| path.starts_with("data/")),
             has_stale_index: vault.catalog.stale_index && files().next().is_some(),
-            has_lost_files: files().any(|(pack, _)| shares[&pack] < vault.catalog.rules.needed),
-        }
+            has_lost_files: !vault
+                .unreadable(owner, |pack, object| pack.damaged && object.part.is_some())
+                .await?
+                .is_empty(),
+        })
     }
 }
 
@@ -87,7 +89,7 @@ impl ResticServer {
         &self.password
     }
 
-    /// As it was when the server started.
+    /// As it was when the server started for a backup.
     pub fn condition(&self) -> RepositoryCondition {
         self.condition
     }
@@ -129,6 +131,10 @@ impl ResticServer {
         let found = find_vault(owner, None).await?;
         // Terms that cannot be had are refused now, and not when the backup has been read.
         Destination::of(owner, &found, &options.plan, &[]).await?;
+        let condition = match found.vault().filter(|_| options.commits_snapshot && options.may_pay) {
+            Some(vault) => RepositoryCondition::of(owner, vault).await?,
+            None => RepositoryCondition::default(),
+        };
         let files = RunFiles::new(found.vault().map(|vault| files_in(vault, owner)).unwrap_or_default());
         let batch_bytes = options.batch_bytes.clamp(1, Self::MAX_BATCH_BYTES);
         let repository = Arc::new(Repository::new(owner.clone(), options.plan.clone(), files, batch_bytes));
@@ -151,7 +157,6 @@ impl ResticServer {
         tokio::spawn(
             axum::serve(listener, routes).with_graceful_shutdown(stop.clone().cancelled_owned()).into_future(),
         );
-        let condition = found.vault().map(|vault| RepositoryCondition::of(vault)).unwrap_or_default();
         Ok(Self { repository, address, password, condition, _stop: stop.drop_guard() })
     }
 }

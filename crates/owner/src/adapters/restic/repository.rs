@@ -1,10 +1,8 @@
 //! One run's repository: it takes restic's changes, and commits them a batch at a time.
 
-use std::collections::HashSet;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
-use alloy::primitives::B64;
 use parking_lot::Mutex;
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
@@ -36,8 +34,6 @@ impl Pace {
 pub(super) struct Repository {
     pub owner: Owner,
     pub plan: Plan,
-    /// The packs that this run has written.
-    pub written: Mutex<HashSet<B64>>,
     /// This run has repaired restic's index.
     pub has_reindexed: AtomicBool,
     pub files: Mutex<RunFiles>,
@@ -57,11 +53,10 @@ pub(super) struct Repository {
 impl Repository {
     pub fn new(owner: Owner, plan: Plan, files: RunFiles, batch_bytes: u64) -> Self {
         let spool = Spool::new(owner.state.folder.clone());
-        let (written, has_reindexed, stop, failure, last, unfinished_reads, pace) = Default::default();
+        let (has_reindexed, stop, failure, last, unfinished_reads, pace) = Default::default();
         Self {
             owner,
             plan,
-            written,
             has_reindexed,
             files: files.into(),
             spool,

@@ -73,11 +73,11 @@ impl Gathered {
         self.segments.iter().map(|found| self.span.layout.needed - found.len()).max().unwrap_or(0)
     }
 
-    /// The rows that too few shares have given, each as a span.
-    pub fn lacking_rows(&self) -> impl Iterator<Item = Span> {
+    /// The rows that too few shares have given, each as a span, with the shares that have.
+    pub fn lacking_rows(&self) -> impl Iterator<Item = (Span, impl Iterator<Item = &usize>)> {
         let lacking =
             self.span.rows.clone().zip(&self.segments).filter(|(_, found)| found.len() < self.span.layout.needed);
-        lacking.map(|(row, _)| Span { rows: row..row + 1, ..self.span.clone() })
+        lacking.map(|(row, found)| (Span { rows: row..row + 1, ..self.span.clone() }, found.keys()))
     }
 
     /// Decodes the span's part of the file. Call it only once `lacking` is zero.

@@ -23,7 +23,6 @@ use crate::transfer::remote::{ProviderError, Remote};
 
 /// About this much of the file is fetched ahead of the reader.
 const READ_AHEAD_BYTES: usize = 12 << 20;
-const SPANS_AT_ONCE: usize = 4;
 /// A further share is asked when the answers take this many times as long as usual.
 const HEDGE_FACTOR: u32 = 4;
 const MIN_HEDGE: Duration = Duration::from_millis(300);
@@ -176,26 +175,16 @@ impl Download {
 
     /// Decodes the span's part of the file from any shares.
     async fn decoded(&self, span: &Span, is_first: bool) -> Result<Vec<u8>, Error> {
-        let gathered = self.gather(span, is_first).await;
+        let (gathered, _) = self.gather(span, is_first).await;
         match gathered.lacking() {
             0 => blocking(move || Ok(gathered.decode()?)).await,
             lacking => Err(self.too_few(span, lacking)),
         }
     }
 
-    /// The parts of a pack's `wanted` ranges that no K shares can give now, in order. Every segment is authenticated, so
-    /// nothing has to be decoded.
-    pub async fn unreadable(&self, wanted: Vec<Range<u64>>) -> Vec<Range<u64>> {
-        let look = async |span: Span| {
-            self.gather(&span, true).await.lacking_rows().map(|row| row.file_range()).collect::<Vec<_>>()
-        };
-        let spans: Vec<Span> = wanted.into_iter().flat_map(|range| self.layout.spans(range)).collect();
-        let looks: Vec<_> = spans.into_iter().map(look).collect();
-        futures::stream::iter(looks).buffered(SPANS_AT_ONCE).concat().await
-    }
-
-    /// Asks providers for the span until each of its rows has K segments, or none is left to ask.
-    async fn gather(&self, span: &Span, is_first: bool) -> Gathered {
+    /// Asks providers for the span until each of its rows has K segments, or none is left to ask. Also says whether each
+    /// that was asked gave an answer, if only a refusal.
+    pub(super) async fn gather(&self, span: &Span, is_first: bool) -> (Gathered, bool) {
         let mut order: Vec<usize> = (0..self.suppliers.len()).collect();
         order.sort_by_cached_key(|&at| (self.suppliers[at].conduct.lock().demerits, self.suppliers[at].index));
         let first_try = |at| Attempt { at, delay: None, retries: backoff(is_first).build() };
@@ -205,6 +194,7 @@ impl Download {
         let mut running = FuturesUnordered::new();
         let mut asked = Vec::new();
         let mut spare = 0;
+        let mut have_all_answered = true;
         while gathered.lacking() > 0 {
             while running.len() < gathered.lacking() + spare
                 && let Some(attempt) = waiting.pop_front()
@@ -222,7 +212,9 @@ impl Download {
                 Ok(block) => gathered.add(self.suppliers[at].index, block),
                 // The retry goes to the back of the queue, so that every other provider is asked before it.
                 Err(error) if error.may_pass() => {
-                    waiting.extend(retries.next().map(|delay| Attempt { at, delay: Some(delay), retries }));
+                    let retry = retries.next().map(|delay| Attempt { at, delay: Some(delay), retries });
+                    have_all_answered &= retry.is_some();
+                    waiting.extend(retry);
                 }
                 Err(_) => {}
             }
@@ -231,7 +223,7 @@ impl Download {
         for (at, _) in asked.into_iter().filter(|(_, since)| since.elapsed() > MIN_HEDGE) {
             self.suppliers[at].conduct.lock().demerits += 4;
         }
-        gathered
+        (gathered, have_all_answered)
     }
 
     async fn ask(&self, attempt: Attempt, span: &Span) -> (Attempt, Result<Block, ProviderError>) {
@@ -247,7 +239,7 @@ impl Download {
         (attempt, block)
     }
 
-    fn too_few(&self, span: &Span, lacking: usize) -> Error {
+    pub(super) fn too_few(&self, span: &Span, lacking: usize) -> Error {
         let Layout { needed, total, .. } = self.layout;
         let unplaced = (0..total).filter(|&index| self.suppliers.iter().all(|supplier| supplier.index != index));
         let mut problems = self.problems();

@@ -9,6 +9,7 @@ pub(crate) mod download;
 pub(crate) mod layout;
 pub(crate) mod packer;
 pub(crate) mod sample;
+pub(crate) mod scan;
 pub(crate) mod tagger;
 #[cfg(test)]
 mod tests;

@@ -15,7 +15,6 @@ use crate::vault::commit::outcome::Committed;
 use crate::vault::draft::Draft;
 use crate::vault::load::Lookup;
 use crate::vault::packs::NewPack;
-use crate::vault::state::Vault;
 
 pub(crate) struct NewObjects<'a> {
     destination: Destination<'a>,
@@ -26,16 +25,6 @@ pub(crate) struct NewObjects<'a> {
     sources: Vec<(String, Source)>,
     /// The hash of each of those that the catalog has, and that cannot be read.
     lost: HashMap<String, B256>,
-}
-
-/// The hash of each object among `names` that its providers cannot give back.
-async fn unreadable(owner: &Owner, vault: &Vault, names: &HashSet<&String>) -> HashMap<String, B256> {
-    let mut lost = HashMap::new();
-    for pack in vault.catalog.packs.iter().map(|pack| pack.with_only(|object| names.contains(&object.name))) {
-        let unreadable = vault.unreadable(owner, &pack).await;
-        lost.extend(pack.objects.into_iter().filter(|object| unreadable.hits(object)).map(|it| (it.name, it.hash)));
-    }
-    lost
 }
 
 impl<'a> NewObjects<'a> {
@@ -63,9 +52,12 @@ impl<'a> NewObjects<'a> {
                 owner.ui.warn(&format!("{name:?} keeps the mode and time that it was stored with"));
             }
         }
-        let known = all.iter().map(|(name, _)| name).filter(|name| stored.contains_key(name)).collect();
-        let lost =
-            if let Some(vault) = found.vault() { unreadable(owner, vault, &known).await } else { HashMap::new() };
+        let names: HashSet<&String> = all.iter().map(|(name, _)| name).collect();
+        let mut lost = HashMap::new();
+        if let Some(vault) = found.vault() {
+            let objects = vault.unreadable(owner, |_, object| names.contains(&object.name)).await?;
+            lost.extend(objects.into_iter().map(|object| (object.name, object.hash)));
+        }
         for (name, source) in all.iter().filter(|(name, _)| lost.contains_key(name)) {
             owner.ui.warn(&format!("the vault's copy of {name:?} cannot be read, so it is stored again"));
             sources.push((name.clone(), source.clone()));

@@ -143,7 +143,7 @@ impl<'s, 'a> Commit<'s, 'a> {
                 self.providers = SlotProviders::default();
                 self.transaction = None;
                 let Recovery { salvages, .. } = std::mem::take(&mut self.recovery);
-                self.adding.retain(|new| !salvages.contains(&new.pack.id));
+                self.adding.retain(|new| !salvages.contains_key(&new.pack.id));
             }
         }
         let vault = found.require()?;
@@ -186,8 +186,11 @@ impl<'s, 'a> Commit<'s, 'a> {
     async fn attempt(&mut self, found: &Lookup, edit: Edit<'_>) -> Result<(), Error> {
         let (attempt, next) = self.prepare(found, edit).await?;
         let Draft { unbuildable, renews, needs, packs, .. } = &attempt.draft;
-        let changes_nothing =
-            |vault: &&Vault| !renews && !needs.iter().any(Need::is_due) && *packs == vault.catalog.packs;
+        let changes_nothing = |vault: &&Vault| {
+            !renews
+                && !needs.iter().any(Need::is_due)
+                && packs.iter().map(|it| &it.objects).eq(vault.catalog.packs.iter().map(|it| &it.objects))
+        };
         if let Some(vault) = attempt.vault.filter(|_| !unbuildable.is_empty()).filter(changes_nothing) {
             return Err(DataError::Unreadable(Details(self.recovery.unreadable(vault))).into());
         }

@@ -1,6 +1,9 @@
 //! Writes a commit's catalog.
 
-use alloy::primitives::{B256, Bytes};
+use std::collections::HashSet;
+
+use alloy::primitives::{B64, B256, Bytes};
+use holdfast_chain::abi::Terms;
 
 use super::Commit;
 use super::attempt::{Attempt, SlotQuote};
@@ -64,12 +67,19 @@ impl Commit<'_, '_> {
         let Attempt { owner, draft, expires, .. } = attempt;
         let mut parts: Vec<SlotRevision> = quotes.into_iter().map(|quote| self.revise(attempt, quote)).collect();
         catalog.proposed = parts.iter().map(|part| (part.quote.plan.index, part.next.clone())).collect();
+        let rebuilt: HashSet<&B64> = parts.iter().flat_map(|part| &part.quote.plan.gets).collect();
+        catalog.packs.iter_mut().filter(|pack| rebuilt.contains(&pack.id)).for_each(|pack| pack.damaged = false);
         // First deals go last, where the contract knows the key from the others and spares its check.
         parts.sort_by_key(|part| part.quote.plan.from.is_none());
         let text = catalog.encode()?;
         let head = Head::of(&owner.keys.secret, &text);
         parts.iter_mut().try_for_each(|part| part.next.complete(&owner.keys, head))?;
-        let ends = draft.replaces.iter().flatten().map(|(terms, _)| terms.clone()).collect();
+        let mut ends: Vec<Terms> = draft.replaces.iter().flatten().map(|(terms, _)| terms.clone()).collect();
+        let is_needed =
+            |terms: &Terms| draft.packs.iter().flat_map(|it| &it.stranded).any(|it| it.provider == terms.provider);
+        ends.extend(
+            attempt.vault.into_iter().flat_map(Vault::kept_deals).map(|it| it.terms).filter(|it| !is_needed(it)),
+        );
         Ok(SealedCommit {
             parent: catalog.parent,
             head,

@@ -1,8 +1,8 @@
 //! How a commit gets past providers that cannot sign because they have lost shares, and past packs that cannot be rebuilt.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
-use alloy::primitives::B64;
+use alloy::primitives::{Address, B64};
 
 use super::Commit;
 use super::attempt::Attempt;
@@ -21,8 +21,10 @@ use crate::vault::state::Vault;
 pub(super) struct Recovery {
     examination: Option<Examination>,
     damage: Vec<PackDamage>,
-    /// The new packs that take the readable objects of the damaged ones.
-    pub salvages: HashSet<B64>,
+    /// The new packs that take the readable objects of the damaged ones, each with the pack that it is from.
+    pub salvages: HashMap<B64, B64>,
+    /// The packs that could not be rebuilt at first, though all of them can be read.
+    retried: HashSet<B64>,
 }
 
 impl Recovery {
@@ -48,7 +50,7 @@ impl Recovery {
         let is_hit = |(pack, object): &(&Pack, &Object)| {
             self.damage
                 .iter()
-                .any(|it| it.pack == pack.id && it.treatment != Treatment::GiveUp && it.unreadable.hits(object))
+                .any(|it| it.pack == pack.id && it.treatment != Treatment::GiveUp && object.is_hit(&it.unreadable))
         };
         names_of(vault.catalog.objects().filter(is_hit).map(|(_, object)| object))
     }
@@ -74,20 +76,34 @@ impl Commit<'_, '_> {
     pub(super) async fn assess(&mut self, attempt: &Attempt<'_>, pack: &Pack) -> Result<(), Error> {
         let owner = attempt.owner;
         let vault = attempt.vault.ok_or(VaultError::Missing)?;
-        let unreadable = vault.unreadable(owner, pack).await;
-        let names = names_of(pack.objects.iter().filter(|object| unreadable.hits(object)));
+        let absent = self.recovery.absent();
+        let expected: Vec<Address> =
+            vault.slots().filter(|(index, ..)| !absent.contains(index)).map(|(.., it)| it.address()).collect();
+        let unreadable = vault.scan(owner, pack, Vec::from_iter(Some(0..pack.size)), &expected).await?;
+        if unreadable.ranges.is_empty() && self.recovery.retried.insert(pack.id) {
+            return Ok(());
+        }
+        let names = names_of(pack.objects.iter().filter(|object| object.is_hit(&unreadable)));
         let gives_up = !names.is_empty() && owner.ui.confirm_giving_up(&names);
-        let treatment = Treatment::of(vault, &attempt.draft, pack.id, &self.recovery.absent(), gives_up);
-        let readable = pack.with_only(|object| !unreadable.hits(object));
+        let treatment = Treatment::of(vault, &attempt.draft, pack.id, &absent, gives_up);
+        let readable = pack.with_only(|object| !object.is_hit(&unreadable));
         if treatment != Treatment::Wait && !readable.objects.is_empty() {
             owner.ui.note(&format!("moving {} out of a damaged pack", count(readable.objects.len(), "object")));
             let mut salvage = NewPack::merged(vault, owner, &[&readable]);
             salvage.replaces.clear();
-            self.recovery.salvages.insert(salvage.pack.id);
+            self.recovery.salvages.insert(salvage.pack.id, pack.id);
             self.adding.push(salvage);
         }
         self.recovery.damage.push(PackDamage { pack: pack.id, unreadable, treatment });
         Ok(())
+    }
+
+    /// If the pack `new` is a salvage, goes on without it, and leaves the damaged pack as it is. Says whether it is.
+    pub(super) fn abandon_salvage(&mut self, new: B64) -> bool {
+        let Some(damaged) = self.recovery.salvages.remove(&new) else { return false };
+        self.adding.retain(|it| it.pack.id != new);
+        self.recovery.damage.iter_mut().filter(|it| it.pack == damaged).for_each(|it| it.treatment = Treatment::Wait);
+        true
     }
 
     /// Takes the `error` of an attempt on `vault`, and returns it unless another attempt may do better.

@@ -109,9 +109,11 @@ impl Commit<'_, '_> {
             Ok(())
         };
         let layout = attempt.draft.rules.layout(pack);
-        match coded.send(keys, ui, (layout, expected), quotes.iter().map(target).collect(), &mut report).await {
+        let sent = coded.send(keys, ui, (layout, expected), quotes.iter().map(target).collect(), &mut report).await;
+        match sent {
             Err(Error::Data(DataError::TooFewShares { .. })) if is_rebuilt => self.assess(attempt, pack).await,
-            sent => sent.and_then(|()| notes.write(state)),
+            Err(Error::Data(DataError::TooFewShares { .. })) if self.abandon_salvage(pack.id) => Ok(()),
+            sent => sent.and_then(|()| self.notes.write(state)),
         }
     }
 }
