@@ -165,8 +165,9 @@ impl Parts {
 
         let Self { account, storage, health, metrics, tasks } = self.clone();
         let admission = Admission::new(account.clone(), storage.clone(), prover.clone(), position);
-        let rate_limit = RateLimit::new(Default::default());
-        let context = http::Context { account, storage, admission, prover, rate_limit, health, metrics, tasks };
+        let checks = RateLimit::of_checks(Default::default());
+        let catalogs = RateLimit::of_exemptions(Default::default());
+        let context = http::Context { account, storage, admission, prover, checks, catalogs, health, metrics, tasks };
         self.tasks.spawn(http::serve(context, listener));
     }
 }

@@ -5,10 +5,14 @@ use alloy::sol_types::SolValue;
 use holdfast_chain::Contract;
 use holdfast_chain::abi::Terms;
 use holdfast_formats::{api, vault};
+use holdfast_protocol::ChunkSize;
 use holdfast_protocol::vault::Roster;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use crate::error::Refusal;
+
+/// The bytes that a catalog may gain from one commit to the next, since it records the deals that each has made.
+pub(crate) const CATALOG_GROWTH: u64 = 256 << 10;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct AuditedDeal {
@@ -55,6 +59,25 @@ impl AuditedDeal {
     pub fn audit(&self) -> AuditSize {
         let shares = self.roster.as_ref().map(|roster| roster.shares().len());
         AuditSize { samples: self.terms.samples, chunks: self.terms.chunks, shares }
+    }
+}
+
+/// How much a vault's roster holds.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Footprint {
+    pub shares: usize,
+    /// In whole chunks, since that is what a deal's terms count.
+    pub bytes: u64,
+}
+
+impl Footprint {
+    pub fn new(shares: usize, chunks: u64, size: ChunkSize) -> Self {
+        Self { shares, bytes: chunks.saturating_mul(size.bytes() as u64) }
+    }
+
+    /// Whether it has grown from `before` by no more than a catalog does.
+    pub fn is_within(self, before: Self) -> bool {
+        self.shares <= before.shares && self.bytes <= before.bytes.saturating_add(CATALOG_GROWTH)
     }
 }
 

@@ -85,6 +85,11 @@ impl Refusal {
         Self::Unacceptable("it is retiring, and takes nothing new".to_owned())
     }
 
+    /// The same refusal, for an owner who has used up its exemptions from it.
+    pub fn after_exemptions(self) -> Self {
+        Self::Unacceptable(format!("{self}, and it has made its exceptions for this owner; try again in two hours"))
+    }
+
     pub const NO_SUCH_SHARE: Self = Self::Missing("it does not hold this share");
     pub const LACKS_A_SHARE: Self = Self::Missing("it lacks a share of the roster, or has kept it for long enough");
 }

@@ -7,7 +7,7 @@ use holdfast_formats::api::Place;
 use holdfast_formats::{Scheme, unix_time};
 use holdfast_protocol::vault::Roster;
 
-use crate::deal::AuditedDeal;
+use crate::deal::{AuditedDeal, Footprint};
 use crate::error::{Refusal, blocking};
 use crate::in_place::InPlace;
 use crate::index::{Room, StoreIndex};
@@ -25,8 +25,8 @@ pub(crate) struct Storage {
 
 impl Storage {
     pub fn room(&self) -> Room {
-        let Settings { capacity, max_uploads, .. } = *self.settings;
-        Room { capacity, free_on_disk: self.store.free_space(), max_uploads }
+        let Settings { capacity, max_uploads, retiring, .. } = *self.settings;
+        Room { capacity, free_on_disk: self.store.free_space(), max_uploads, is_retiring: retiring }
     }
 
     /// The record of the share `id`. One that is lost or damaged is made again, if the share is whole and `owner`'s.
@@ -64,6 +64,13 @@ impl Storage {
             length += layout.length;
         }
         Ok(length)
+    }
+
+    /// How much the roster of `deal` holds. It is nothing if none of its shares is here.
+    pub fn footprint(&self, deal: &AuditedDeal) -> Footprint {
+        let shares = deal.shares();
+        let layout = shares.iter().find_map(|id| self.index.share(*id)?.layout().ok());
+        layout.map(|it| Footprint::new(shares.len(), deal.terms.chunks, it.chunk_size)).unwrap_or_default()
     }
 
     /// Writes the index's record of the deal `id` to the store.

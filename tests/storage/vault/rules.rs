@@ -374,3 +374,34 @@ fn strangers_who_never_send_leave_half_of_the_funds_free_and_room_for_a_vault_th
         .with(|it| (it.terms.penalty, it.terms.strikes) = (greedy.terms.penalty, 10));
     client.ask(Some(&first), &larger).unwrap();
 }
+
+#[test]
+fn a_full_and_dearer_provider_gives_no_room_and_no_round_away_and_makes_only_a_few_exceptions() {
+    let mut world = World::new(1);
+    let home = world.user("owner");
+    let (first, kept, key) = {
+        let client = Client { hand: ByHand::with_secret_of(&world, &home), ..Client::new(&world) };
+        let kept = client.upload(1000);
+        (client.commit(None, &[kept, client.upload(2000)]), kept, client.key)
+    };
+    world.providers[0].restart("--capacity 1kB --price 1000000000ether");
+    let client = Client { hand: ByHand::with_secret_of(&world, &home), key, ..Client::new(&world) };
+    let from = Some(&first);
+    let rest_with = |shares: &[Share]| {
+        client.deal(from, shares).with(|it| it.terms.rounds -= first.terms.rounds_before(it.terms.start))
+    };
+    assert_eq!(Client::new(&world).try_upload(10, 256, |_| ()).0, 507);
+    // Asking for a signature makes the provider read the deal, in case it has not since its start.
+    client.assert_refused(from, &rest_with(&[kept]).with(|it| it.terms.fee -= 1), 422, "the fee is below");
+    assert_eq!(client.try_upload(400_000, 256, |_| ()).0, 507);
+
+    let (catalog, other) = (client.upload(3000), client.upload(3001));
+    let rest = rest_with(&[kept, catalog]);
+    client.assert_refused(from, &rest.with(|it| it.terms.rounds += 1), 422, "the fee is below");
+    client.assert_refused(from, &rest_with(&[catalog, other]), 422, "the fee is below");
+    client.assert_refused(from, &rest_with(&[kept, catalog, other]), 507, "capacity");
+
+    assert_eq!((0..20).take_while(|_| client.ask(from, &rest.with(|_| ())).is_ok()).count(), 12);
+    client.assert_refused(from, &rest, 422, "try again in two hours");
+    assert_eq!((0..20).take_while(|_| client.try_upload(10, 256, |_| ()).0 == 201).count(), 10);
+}

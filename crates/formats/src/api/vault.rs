@@ -14,6 +14,7 @@ pub const MAX_MESSAGE_BYTES: usize = 96 << 10;
 
 /// What a slot's next deal would cover, for a quote.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
 pub struct Contents {
     /// The vault's owner.
     pub owner: Address,
@@ -29,6 +30,9 @@ pub struct Contents {
     pub shares: usize,
     /// The blocks in one chunk.
     pub s: usize,
+    /// The one share that it adds is a catalog. If it adds no rounds either, the quote is at most the fee of `from`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub adds_only_catalog: bool,
 }
 
 /// A vault's deal, with the roster that its `name` is the hash of.

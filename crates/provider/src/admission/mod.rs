@@ -19,10 +19,11 @@ use crate::account::ProviderAccount;
 use crate::deal::{AuditSize, AuditedDeal};
 use crate::error::Refusal;
 use crate::in_place::InPlace;
-use crate::index::{Attempts, Commitment, Deposit, Wake};
+use crate::index::{Attempts, Commitment, Deposit, Purpose, Wake};
 use crate::policy::{Conditions, Policy, RequestedDeal, check_share};
 use crate::position::ChainPosition;
 use crate::prover::Prover;
+use crate::rate_limit::RateLimit;
 use crate::records::{DealRecord, stored_size};
 use crate::storage::Storage;
 
@@ -41,6 +42,8 @@ pub(crate) struct Admission {
     admitting: tokio::sync::Mutex<()>,
     /// Bounds the calls to the node that strangers' requests cause.
     asking: Semaphore,
+    /// Limits the revisions that it signs only because they ask nothing more of it.
+    exemptions: RateLimit,
     recent: Mutex<Option<(Instant, Conditions)>>,
     beacon_works: OnceCell<()>,
     delay: OnceCell<Duration>,
@@ -66,6 +69,7 @@ impl Admission {
             position,
             admitting: Default::default(),
             asking: Semaphore::new(MAX_NODE_CALLS),
+            exemptions: RateLimit::of_exemptions(Default::default()),
             recent: Mutex::default(),
             beacon_works: OnceCell::new(),
             delay: OnceCell::new(),
@@ -79,6 +83,7 @@ impl Admission {
             Subject::New { length, s, place } => {
                 let size = check_share(&self.storage.settings, length, s)?;
                 index.check_room(
+                    Purpose::Growth,
                     stored_size(TagLayout::new(Scheme::Paper, size, length), place.is_some()),
                     self.storage.room(),
                 )?;
@@ -97,7 +102,8 @@ impl Admission {
         let start = policy.start(self.account.address(), request.period, request.earliest, paid_until);
         let terms = terms_of(&request, owner, ChunkSize::new(s).map_err(Error::from)?.chunks(length), start);
         let audit = AuditSize { samples: terms.samples, chunks: terms.chunks, shares: None };
-        let asked = RequestedDeal { terms: &terms, audit, length, paid_until, deposit: Deposit::Promised };
+        let asked =
+            RequestedDeal { terms: &terms, audit, length, paid_until, deposit: Deposit::Promised, replaced: None };
         self.offer(&policy, asked, request.penalty_factor, |_| Deposit::Promised, &index.commitments())
     }
 
@@ -166,7 +172,8 @@ impl Admission {
         let policy = self.policy(Duration::ZERO).await?;
         let audit = record.deal.audit();
         let paid_until = self.paid_until(share).await?;
-        policy.check(RequestedDeal { terms, audit, length, paid_until, deposit: Deposit::Promised }, &others)?;
+        let asked = RequestedDeal { terms, audit, length, paid_until, deposit: Deposit::Promised, replaced: None };
+        policy.check(asked, &others)?;
         self.check_owner_holds(terms.owner, terms.owner_deposit()).await?;
 
         // A renewal may come years after the tags were checked, so its shares take one audit first.
@@ -235,9 +242,6 @@ impl Admission {
 
     /// The rules under the chain's conditions, as read no more than `max_age` ago.
     async fn policy(&self, max_age: Duration) -> Result<Policy<'_>, Refusal> {
-        if self.storage.settings.retiring {
-            return Err(Refusal::retiring());
-        }
         if self.position.is_on_other_chain() {
             return Err(Refusal::Unacceptable("its node is on another chain than its store".to_owned()));
         }

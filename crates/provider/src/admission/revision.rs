@@ -3,20 +3,22 @@
 use std::collections::HashSet;
 use std::time::Duration;
 
-use alloy::primitives::{B128, B256, Bytes, U256};
+use alloy::primitives::{B128, B256, Bytes, U128, U256};
 use holdfast_chain::Contract;
 use holdfast_chain::abi::IRevisableAudit::{Revision, depositCall};
 use holdfast_chain::abi::{Status, Terms};
+use holdfast_formats::Version;
 use holdfast_formats::api::vault::Contents;
 use holdfast_formats::api::{Quote, QuoteRequest};
+use holdfast_protocol::ChunkSize;
 use holdfast_protocol::vault::MAX_SHARES;
 
 use super::{Admission, BUSY, QUEUE_TIMEOUT, terms_of};
 use crate::Error;
-use crate::deal::{AuditSize, AuditedDeal, decode_terms};
+use crate::deal::{AuditSize, AuditedDeal, Footprint, decode_terms};
 use crate::error::Refusal;
-use crate::index::{Attempts, Deposit, Wake};
-use crate::policy::{Policy, RequestedDeal, check_share};
+use crate::index::{Attempts, Commitment, Deposit, Purpose, Wake};
+use crate::policy::{Policy, Predecessor, RequestedDeal, check_share, float};
 use crate::records::{DealRecord, SignedRevision};
 
 /// Until a signature expires, its shares cannot be deleted and its part of the float cannot be withdrawn.
@@ -38,6 +40,12 @@ fn float_taken(to: &Terms, from: Option<(&Terms, &Status)>) -> U256 {
     to.provider_deposit().saturating_sub(freed)
 }
 
+/// The shares that `to` lists and `from` does not.
+fn added_shares(from: Option<&AuditedDeal>, to: &AuditedDeal) -> Vec<B256> {
+    let kept: HashSet<B256> = from.iter().flat_map(|from| from.shares()).collect();
+    to.shares().into_iter().filter(|share| !kept.contains(share)).collect()
+}
+
 impl Admission {
     /// The start of a new deal, from `earliest` on, and the tick until which `from` pays for its shares. That is zero
     /// if `from` runs out earlier.
@@ -49,30 +57,67 @@ impl Admission {
     }
 
     pub(super) async fn quote_vault(&self, request: &QuoteRequest, contents: &Contents) -> Result<Quote, Refusal> {
-        let Contents { owner, length, added, chunks, shares, s, .. } = contents.clone();
-        let index = &self.storage.index;
+        let Contents { owner, length, chunks, shares, s, .. } = *contents;
         if !(1..=MAX_SHARES).contains(&shares) {
             return Err(Refusal::Malformed(format!("a roster has 1 to {MAX_SHARES} shares")));
         }
-        check_share(&self.storage.settings, 0, s)?;
-        index.check_room(added, self.storage.room())?;
-        let from = contents.from.as_ref().map(|terms| decode_terms(terms)).transpose()?;
-        let status = match &from {
-            Some(from) => self.view().await?.2.status(from).await?,
-            None => Status::default(),
-        };
+        let size = check_share(&self.storage.settings, 0, s)?;
+        let footprint = Footprint::new(shares, chunks, size);
+        let from = self.quoted_predecessor(contents, size).await?;
+        self.check_quoted_room(contents, from.as_ref().is_some_and(|from| footprint.is_within(from.footprint)))?;
 
         let policy = self.policy(self.account.poll_interval()).await?;
-        let (start, paid_until) = self.start_after(&policy, from.as_ref(), request.period, request.earliest);
+        let from_terms = from.as_ref().map(|from| &from.terms);
+        let (start, paid_until) = self.start_after(&policy, from_terms, request.period, request.earliest);
         let terms = terms_of(request, owner, chunks, start);
         let audit = AuditSize { samples: request.samples, chunks, shares: Some(shares) };
-        let others = index.commitments_if_revised(from.as_ref().map(|from| (self.account.contract.id(from), start)));
+        let revision = from_terms.map(|from| (self.account.contract.id(from), start));
+        let others = self.storage.index.commitments_if_revised(revision);
         let deposit = |to: &Terms| Deposit::Signed {
-            from_float: float_taken(to, from.as_ref().map(|from| (from, &status))),
+            from_float: float_taken(to, from.as_ref().map(|from| (&from.terms, &from.status))),
             is_first: from.is_none(),
         };
-        let asked = RequestedDeal { terms: &terms, audit, length, paid_until, deposit: deposit(&terms) };
-        self.offer(&policy, asked, request.penalty_factor, deposit, &others)
+        let replaced = from.as_ref().and_then(Predecessor::commitment);
+        let asked = RequestedDeal { terms: &terms, audit, length, paid_until, deposit: deposit(&terms), replaced };
+        let offer = self.offer(&policy, asked, request.penalty_factor, deposit, &others);
+
+        // A commit that asks nothing more gets the fee that the provider is bound to, unless today's is lower.
+        let Some(from) = from.as_ref().filter(|_| contents.adds_only_catalog) else { return offer };
+        let fee = from.terms.fee;
+        let kept = Terms { fee, penalty: fee.saturating_mul(request.penalty_factor.into()), ..terms.clone() };
+        if offer.as_ref().is_ok_and(|quote| quote.fee() <= fee) || !from.covers(&kept, footprint, 1) {
+            return offer;
+        }
+        policy.check_funds(RequestedDeal { terms: &kept, deposit: deposit(&kept), ..asked }, &others)?;
+        let storage_fee = policy.storage_fee(&kept, length).min(fee);
+        let (storage_fee, gas_fee) = (U128::from(storage_fee), U128::from(fee - storage_fee));
+        Ok(Quote { version: Version, audience: self.account.audience(), storage_fee, gas_fee, start })
+    }
+
+    /// The deal that a quote would revise. The request has no roster, so one that the index has forgotten is taken to
+    /// have had as many shares. The signature checks that.
+    async fn quoted_predecessor(&self, contents: &Contents, size: ChunkSize) -> Result<Option<Predecessor>, Refusal> {
+        let Some(terms) = contents.from.as_ref().map(|terms| decode_terms(terms)).transpose()? else { return Ok(None) };
+        let status = self.view().await?.2.status(&terms).await?;
+        let id = self.account.contract.id(&terms);
+        if status.funded {
+            // The owner's room depends on its funded deals, and the auditor may not have read this one yet.
+            self.storage.index.note_funded(id, &status);
+        }
+        let record = self.storage.index.record(id);
+        let shares = record.and_then(|record| record.deal.audit().shares).unwrap_or(contents.shares);
+        Ok(Some(Predecessor { footprint: Footprint::new(shares, terms.chunks, size), terms, status }))
+    }
+
+    /// Checks that the uploads of a commit would find room. It `is_upkeep` if the slot does not grow.
+    fn check_quoted_room(&self, contents: &Contents, is_upkeep: bool) -> Result<(), Refusal> {
+        let index = &self.storage.index;
+        let purpose = match is_upkeep {
+            true if index.holdings(contents.owner).may_be_catalog(contents.added) => Purpose::Catalog,
+            true => Purpose::Upkeep,
+            false => Purpose::Growth,
+        };
+        index.check_room(purpose, contents.added, self.storage.room())
     }
 
     /// Signs a revision, once it is recorded and the float covers it. Asking again is harmless.
@@ -138,27 +183,39 @@ impl Admission {
         if let (Some(from), Some(from_id)) = (&from, from_id) {
             self.take_roster(from_id, from, &status).await?;
         }
+        let added = added_shares(from.as_ref(), &to).len();
+        let from = from.map(|from| Predecessor { footprint: self.storage.footprint(&from), terms: from.terms, status });
+        let footprint = self.storage.footprint(&to);
+        if !from.as_ref().is_some_and(|from| footprint.is_within(from.footprint)) {
+            // Its shares may have come in as upkeep.
+            index.check_room(Purpose::Growth, 0, self.storage.room())?;
+        }
 
         let _float = self.account.float.lock().await;
         let others = index.commitments_if_revised(from_id.map(|from| (from, terms.start)));
         let policy = self.policy(Duration::ZERO).await?;
-        let from = from.as_ref().map(|from| &from.terms);
+        let from_terms = from.as_ref().map(|from| &from.terms);
         if !(policy.now.tick..=policy.now.tick.saturating_add(beacon.ticks(LONGEST_EXPIRY))).contains(&expires) {
             return refuse("the signature's expiry is past, or more than an hour ahead");
         }
-        let (start, paid_until) = self.start_after(&policy, from, terms.period, expires + beacon.lookahead);
+        let (start, paid_until) = self.start_after(&policy, from_terms, terms.period, expires + beacon.lookahead);
         if terms.start != start {
             return refuse("the start is not the first of its grid after the expiry");
         }
-        let from_float = float_taken(terms, from.map(|from| (from, &status)));
+        let from_float = float_taken(terms, from.as_ref().map(|from| (&from.terms, &from.status)));
         let deposit = Deposit::Signed { from_float, is_first: from.is_none() };
-        policy.check(RequestedDeal { terms, audit: to.audit(), length, paid_until, deposit }, &others)?;
+        let replaced = from.as_ref().and_then(Predecessor::commitment);
+        let asked = RequestedDeal { terms, audit: to.audit(), length, paid_until, deposit, replaced };
+        let asks_nothing_more = from.is_some_and(|from| from.covers(terms, footprint, added));
+        self.check_or_exempt(&policy, asked, asks_nothing_more, &others)?;
         self.check_verifier(id, &to).await?;
 
         let record = DealRecord::new(to, made_on, Some(SignedRevision { from: from_id, expires, from_float }));
         index.admit(id, record.clone())?;
         let recorded = async {
-            let Some(amount) = policy.top_up(&index.commitments()) else {
+            let deals = index.commitments();
+            let is_covered = float::covers(&deals, policy.now.credit);
+            let Some(amount) = policy.top_up(&deals).or(is_covered.then_some(U256::ZERO)) else {
                 return refuse("it lacks the funds for its deposit");
             };
             if !amount.is_zero() {
@@ -171,6 +228,23 @@ impl Admission {
         index.release(id, Wake::now(), Attempts::default());
         tracing::info!(deal = %id, owner = %record.deal.terms.owner, expires, "signed");
         Ok(())
+    }
+
+    /// Checks a revision against the policy. One that `asks_nothing_more` passes all the same, a few times a day.
+    fn check_or_exempt(
+        &self,
+        policy: &Policy,
+        asked: RequestedDeal,
+        asks_nothing_more: bool,
+        others: &[Commitment],
+    ) -> Result<(), Refusal> {
+        match policy.check(asked, others) {
+            Err(refusal) if asks_nothing_more => {
+                policy.check_funds(asked, others)?;
+                if self.exemptions.take(asked.terms.owner) { Ok(()) } else { Err(refusal.after_exemptions()) }
+            }
+            checked => checked,
+        }
     }
 
     /// Checks that `from` is the latest deal of its lineage, and that `to` brings back no share that was dropped: an
@@ -188,8 +262,7 @@ impl Admission {
             Err(holdfast_chain::Error::NoContract(..)) => return refuse("this deployment is too old for vaults"),
             Err(error) => return Err(error.into()),
         }
-        let kept: HashSet<B256> = from.iter().flat_map(|from| from.shares()).collect();
-        let added: Vec<B256> = to.shares().into_iter().filter(|share| !kept.contains(share)).collect();
+        let added = added_shares(from, to);
         let mut terms = self.storage.index.deals_on(&added);
         terms.extend(from.map(|from| from.terms.clone()));
         let mut statuses = contract.statuses(&terms).await?;

@@ -29,7 +29,7 @@ pub(super) async fn prove(
     if context.storage.length_of(&deal).await.is_err() {
         return Err(Refusal::Unacceptable("it has lost a share".to_owned()));
     }
-    if !context.rate_limit.take(signed.owner) {
+    if !context.checks.take(signed.owner) {
         return Err(Refusal::TooOften);
     }
     // A client that hangs up must not free the turn while its proof is still being computed.

@@ -20,7 +20,9 @@ pub(crate) struct Context {
     pub storage: Arc<Storage>,
     pub admission: Admission,
     pub prover: Arc<Prover>,
-    pub rate_limit: RateLimit,
+    pub checks: RateLimit,
+    /// Limits the catalogs that it takes although it is full or retiring.
+    pub catalogs: RateLimit,
     pub health: Arc<NodeHealth>,
     pub metrics: Arc<Metrics>,
     pub tasks: Tasks,

@@ -3,10 +3,11 @@
 //! The signature covers only the share's id. That is enough: the id fixes the key and the name, and nobody but the
 //! key's owner can make tags that pass the check.
 
+use std::num::NonZeroU32;
 use std::sync::Arc;
 use std::time::Duration;
 
-use alloy::primitives::U256;
+use alloy::primitives::{Address, B256, U256};
 use axum::body::Body;
 use axum::extract::{RawQuery, State};
 use axum::http::StatusCode;
@@ -22,15 +23,21 @@ use super::context::Context;
 use crate::Error;
 use crate::error::{Refusal, blocking};
 use crate::in_place::InPlace;
+use crate::index::{Holdings, Purpose, Reservation};
 use crate::policy::check_share;
 use crate::records::{ShareRecord, stored_size};
 use crate::scheme::Checker;
+use crate::storage::Storage;
 use crate::store::ShareWriter;
 
 /// The wait for a header, before the upload has a slot.
 const HEADER_TIMEOUT: Duration = Duration::from_secs(30);
 /// The wait for one group of about a MiB. An owner's line may be slow, and shared among all its providers.
 const GROUP_TIMEOUT: Duration = Duration::from_secs(300);
+/// A catalog is signed for as soon as it has arrived, so one that had no room is not kept for long without a deal.
+const CATALOG_EXPIRY: Duration = Duration::from_secs(60 * 60);
+/// A catalog that has no room takes another of its owner's exemptions for each so many bytes.
+const BYTES_AN_EXEMPTION: u64 = 32 << 20;
 
 pub(super) async fn upload(
     State(context): State<Arc<Context>>,
@@ -51,9 +58,6 @@ async fn receive(
     place: Option<Place>,
     mut body: impl AsyncRead + Unpin,
 ) -> Result<(), Refusal> {
-    if context.storage.settings.retiring {
-        return Err(Refusal::retiring());
-    }
     let header = read_header(&mut body).await?;
     if header.share_id(owner) != id {
         return Err(Refusal::NotYours);
@@ -69,10 +73,15 @@ async fn receive(
         Some(place) => Some(context.admission.open_in_place(place.clone(), length).await?),
         None => None,
     };
-    context.admission.check_owner_holds(owner, U256::ONE).await?;
+    let holdings =
+        if layout.scheme == Scheme::Vault { context.storage.index.holdings(owner) } else { Holdings::default() };
+    // An owner may have put all its money into its vault's deals.
+    if !holdings.has_vault() {
+        context.admission.check_owner_holds(owner, U256::ONE).await?;
+    }
     // An upload must not replace, or take with it when it fails, a share that has only lost its record.
     context.storage.share(id, owner).await;
-    let reservation = context.storage.index.reserve(id, owner, stored, context.storage.room())?;
+    let (reservation, expiry) = reserve(&context, id, owner, holdings, stored)?;
 
     let mut writer = context.storage.store.begin_share(id, &header, place.is_some()).await.map_err(cannot_store)?;
     if let Err(refusal) = copy_checked(&header, &mut body, in_place, &mut writer).await {
@@ -80,12 +89,40 @@ async fn receive(
         tracing::info!(share = %id, %owner, why = %refusal, "refused an upload");
         return Err(refusal);
     }
-    let keep_until = unix_time().saturating_add(context.storage.settings.upload_expiry.as_secs());
+    let keep_until = unix_time().saturating_add(expiry.as_secs());
     let record = ShareRecord::new(owner, layout, place, keep_until);
     writer.commit(&record).await.map_err(cannot_store)?;
     reservation.complete(record);
     tracing::info!(share = %id, %owner, length, "took a share");
     Ok(())
+}
+
+/// Sets `bytes` aside, and says how long the share may wait for a deal.
+///
+/// An upload does not say what it is for, so it gets the room of whatever it could be. The signature refuses growth
+/// that has come in this way.
+fn reserve(
+    context: &Context,
+    id: B256,
+    owner: Address,
+    holdings: Holdings,
+    bytes: u64,
+) -> Result<(Reservation<'_>, Duration), Refusal> {
+    let Storage { index, settings, .. } = &*context.storage;
+    let room = context.storage.room();
+    let purpose = if holdings.may_be_upkeep(bytes) { Purpose::Upkeep } else { Purpose::Growth };
+    match index.check_room(purpose, bytes, room) {
+        Ok(()) => Ok((index.reserve(id, owner, purpose, bytes, room)?, settings.upload_expiry)),
+        Err(refusal) if holdings.may_be_catalog(bytes) => {
+            let reservation = index.reserve(id, owner, Purpose::Catalog, bytes, room)?;
+            let turns = NonZeroU32::MIN.saturating_add((bytes / BYTES_AN_EXEMPTION).try_into().unwrap_or(u32::MAX));
+            if !context.catalogs.take_many(owner, turns) {
+                return Err(refusal.after_exemptions());
+            }
+            Ok((reservation, settings.upload_expiry.min(CATALOG_EXPIRY)))
+        }
+        Err(refusal) => Err(refusal),
+    }
 }
 
 async fn read_header(body: &mut (impl AsyncRead + Unpin)) -> Result<ShareHeader, Refusal> {

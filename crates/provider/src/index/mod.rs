@@ -5,6 +5,7 @@
 mod commitment;
 mod deals;
 mod retention;
+mod room;
 
 use std::collections::{HashMap, HashSet};
 
@@ -19,11 +20,7 @@ pub(crate) use commitment::{Commitment, Deposit};
 use deals::TrackedDeal;
 pub(crate) use deals::{Attempts, DueDeal, Wake};
 pub(crate) use retention::{Clock, Finality, ObservedEnd, grace_left};
-
-/// Even an empty share takes a folder, three files and memory.
-const MIN_SHARE_BYTES: u64 = 64 << 10;
-/// Left free on the disk, so that records can still be written when uploads have filled the rest.
-const DISK_RESERVE: u64 = 16 << 20;
+pub(crate) use room::{Holdings, Purpose, Room};
 
 #[derive(Default)]
 pub(crate) struct StoreIndex(Mutex<Tables>);
@@ -37,14 +34,6 @@ struct Tables {
     deals: HashMap<B256, TrackedDeal>,
     /// The chain has been searched for deals that the store has no record of.
     has_all_deals: bool,
-}
-
-/// What there is room for.
-#[derive(Clone, Copy)]
-pub(crate) struct Room {
-    pub capacity: u64,
-    pub free_on_disk: Option<u64>,
-    pub max_uploads: usize,
 }
 
 /// Keeps a share's id and its room for one upload.
@@ -86,14 +75,6 @@ pub(crate) struct RetimedShare {
 }
 
 impl Tables {
-    fn arriving(&self) -> u64 {
-        self.uploading.values().map(|(_, bytes)| bytes).sum()
-    }
-
-    fn used(&self) -> u64 {
-        self.shares.values().map(|share| share.stored.max(MIN_SHARE_BYTES)).sum::<u64>() + self.arriving()
-    }
-
     fn knows(&self, id: B256) -> bool {
         self.shares.contains_key(&id) || self.uploading.contains_key(&id) || self.deleting.contains(&id)
     }
@@ -123,17 +104,6 @@ impl Tables {
             })
         })
     }
-
-    fn check_room(&self, bytes: u64, room: Room) -> Result<(), Refusal> {
-        if self.used().saturating_add(bytes) > room.capacity {
-            return Err(Refusal::NoRoom("the share does not fit this provider's capacity"));
-        }
-        let needed = self.arriving().saturating_add(bytes).saturating_add(DISK_RESERVE);
-        if room.free_on_disk.is_some_and(|free| free < needed) {
-            return Err(Refusal::NoRoom("the provider's disk is full"));
-        }
-        Ok(())
-    }
 }
 
 impl StoreIndex {
@@ -146,16 +116,14 @@ impl StoreIndex {
         self.0.lock().shares.get(&id).cloned()
     }
 
-    /// The bytes that are stored or promised.
-    pub fn used(&self) -> u64 {
-        self.0.lock().used()
-    }
-
-    pub fn check_room(&self, bytes: u64, room: Room) -> Result<(), Refusal> {
-        self.0.lock().check_room(bytes, room)
-    }
-
-    pub fn reserve(&self, id: B256, owner: Address, bytes: u64, room: Room) -> Result<Reservation<'_>, Refusal> {
+    pub fn reserve(
+        &self,
+        id: B256,
+        owner: Address,
+        purpose: Purpose,
+        bytes: u64,
+        room: Room,
+    ) -> Result<Reservation<'_>, Refusal> {
         let mut tables = self.0.lock();
         if tables.knows(id) {
             return Err(Refusal::Conflict("it has this share already, and never replaces one"));
@@ -165,7 +133,7 @@ impl StoreIndex {
         if tables.uploading.len() >= room.max_uploads || own >= room.max_uploads.div_ceil(2) {
             return Err(Refusal::Unavailable("it is busy with other uploads"));
         }
-        tables.check_room(bytes, room)?;
+        tables.check_room(purpose, bytes, room)?;
         tables.uploading.insert(id, (owner, bytes));
         Ok(Reservation(self, id))
     }

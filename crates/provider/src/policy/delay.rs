@@ -46,7 +46,8 @@ mod tests {
     #[test]
     fn a_window_holds_three_delays_and_deals_of_one_rhythm_count_once() {
         let deal = |start, window| Commitment { ticks: (start, 9999), period: 100, window, ..Commitment::default() };
-        let fits = |others: &[Commitment], new| fits(Addition { new: &new, others, is_renewal: false }, 10.0);
+        let fits =
+            |others: &[Commitment], new| fits(Addition { new: &new, others, is_renewal: false, replaced: None }, 10.0);
         assert!(least_window(10.0) == 35 && fits(&[], deal(0, 35)) && !fits(&[], deal(0, 34)));
         assert!(fits(&[deal(0, 35); 1000], deal(200, 35)) && !fits(&[deal(0, 35)], deal(201, 100)));
         assert!(fits(&[deal(0, 65)], deal(1, 65)) && !fits(&[deal(0, 65)], deal(1, 64)));
@@ -56,6 +57,9 @@ mod tests {
         assert!(!fits(&[during(0, 35), during(101, 136)], during(3000, 3035)));
         // Being overloaded now does not allow a deal that overloads a later time.
         assert!(!fits(&[during(0, 35), during(1, 36), during(502, 900)], during(503, 900)));
-        assert!(!super::fits(Addition { new: &deal(0, u64::MAX - 1), others: &[], is_renewal: false }, f64::MAX));
+        assert!(!super::fits(
+            Addition { new: &deal(0, u64::MAX - 1), others: &[], is_renewal: false, replaced: None },
+            f64::MAX
+        ));
     }
 }

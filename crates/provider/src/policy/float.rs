@@ -13,6 +13,11 @@ pub(crate) fn needed(deals: &[Commitment]) -> U256 {
     taken(deals) * U256::from(2)
 }
 
+/// Whether `credit` would do if every signature were sent.
+pub(crate) fn covers(deals: &[Commitment], credit: U256) -> bool {
+    credit >= taken(deals)
+}
+
 /// A float that spares the next commits a transaction of the provider's. It is nothing for a provider without vaults.
 pub(crate) fn wanted(deals: &[Commitment]) -> U256 {
     let vaults = deals.iter().filter(|deal| deal.audit.shares.is_some());

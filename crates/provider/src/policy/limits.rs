@@ -41,22 +41,27 @@ pub(super) struct Addition<'a> {
     pub others: &'a [Commitment],
     /// It follows a funded deal on the same shares.
     pub is_renewal: bool,
+    /// The running deal that it revises. `others` has only the rounds of it that come before.
+    pub replaced: Option<&'a Commitment>,
 }
 
 impl Addition<'_> {
     /// Whether it keeps the sum of claims within one at every tick.
     ///
-    /// A provider that is over the limit already, because the price of gas has moved, may still renew a deal, since
-    /// that does not raise the sum.
+    /// A provider that is over the limit already, because the price of gas has moved, may still renew or revise a deal
+    /// where that does not raise the sum.
     pub fn fits(self, claim: impl Fn(&Commitment) -> f64) -> bool {
         const ROUNDING: f64 = 1e-9;
-        let Self { new, others, is_renewal } = self;
+        let Self { new, others, is_renewal, replaced } = self;
         // Unsent signatures cost an owner nothing, so they must not raise the level that a renewal may keep.
         let held: Vec<Commitment> =
             others.iter().copied().filter(|it| !matches!(it.deposit, Deposit::Signed { .. })).collect();
         let before =
             if is_renewal { peak(&held, (new.ticks.0.saturating_sub(new.period), new.ticks.0), &claim) } else { 0.0 };
-        claim(new) == 0.0 || peak(others, new.ticks, &claim) + claim(new) <= before.max(1.0) + ROUNDING
+        let unrevised = replaced
+            .filter(|old| old.ticks.1 > new.ticks.0)
+            .map_or(0.0, |old| peak(&held, (new.ticks.0, old.ticks.1), &claim) + claim(old));
+        claim(new) == 0.0 || peak(others, new.ticks, &claim) + claim(new) <= before.max(unrevised).max(1.0) + ROUNDING
     }
 
     /// Whether no run of full blocks that could cost the new deal a round wins more than `per_tick` for each tick.
@@ -109,7 +114,7 @@ mod tests {
     }
 
     fn fits(others: &[Commitment], new: Commitment, is_renewal: bool) -> bool {
-        Addition { new: &new, others, is_renewal }.fits(|deal| f64::from(deal.audit.samples) / 100.0)
+        Addition { new: &new, others, is_renewal, replaced: None }.fits(|deal| f64::from(deal.audit.samples) / 100.0)
     }
 
     #[test]
@@ -140,6 +145,19 @@ mod tests {
     }
 
     #[test]
+    fn over_the_limit_a_revision_is_refused_only_if_it_raises_the_sum() {
+        let old = during(0, 100, 90);
+        let fits = |others: &[Commitment], new| {
+            Addition { new: &new, others, is_renewal: true, replaced: Some(&old) }
+                .fits(|deal| f64::from(deal.audit.samples) / 100.0)
+        };
+        let others = [during(0, 200, 90)];
+        assert!(fits(&others, during(0, 100, 90)) && fits(&others, during(0, 300, 90)));
+        assert!(!fits(&others, during(0, 100, 91)));
+        assert!(!fits(&[during(0, 200, 90), during(150, 200, 5)], during(0, 300, 90)));
+    }
+
+    #[test]
     fn a_deal_and_its_signatures_count_as_the_worst_of_them_and_no_worse() {
         let in_lineage = |percent| Commitment { lineage: Some(Default::default()), ..during(0, 100, percent) };
         let others = [in_lineage(20), in_lineage(60), in_lineage(30), during(0, 100, 10)];
@@ -148,14 +166,15 @@ mod tests {
         let signature = |window, penalty| Commitment { window, penalty, period: 9999, ..in_lineage(0) };
         let new = Commitment { lineage: None, ..signature(50, 1) };
         let others = [signature(50, 0), signature(5000, 4000)];
-        assert!(Addition { new: &new, others: &others, is_renewal: false }.is_safe_from_censors(1.0));
+        assert!(Addition { new: &new, others: &others, is_renewal: false, replaced: None }.is_safe_from_censors(1.0));
     }
 
     #[test]
     fn no_run_of_full_blocks_pays_and_short_windows_do_not_crowd_out_long_ones() {
         let deal = |period, window, penalty| Commitment { period, window, penalty, ..during(0, u64::MAX, 0) };
-        let is_safe =
-            |others: &[Commitment], new| Addition { new: &new, others, is_renewal: false }.is_safe_from_censors(1.0);
+        let is_safe = |others: &[Commitment], new| {
+            Addition { new: &new, others, is_renewal: false, replaced: None }.is_safe_from_censors(1.0)
+        };
         assert!(
             is_safe(&[deal(9999, 50, 49)], deal(9999, 50, 1)) && !is_safe(&[deal(9999, 50, 49)], deal(9999, 50, 2))
         );

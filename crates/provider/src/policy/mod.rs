@@ -3,6 +3,7 @@
 mod delay;
 pub(crate) mod float;
 mod limits;
+mod predecessor;
 mod start;
 
 use std::ops::RangeInclusive;
@@ -18,6 +19,7 @@ use crate::deal::AuditSize;
 use crate::error::Refusal;
 use crate::index::{Commitment, Deposit};
 use limits::Addition;
+pub(crate) use predecessor::Predecessor;
 use start::StartGrid;
 
 /// Smaller chunks make tags bulky and slow to check; larger ones make each proof read too much.
@@ -70,6 +72,14 @@ pub(crate) struct RequestedDeal<'a> {
     /// Other deals pay for those until this tick.
     pub paid_until: u64,
     pub deposit: Deposit,
+    /// The running deal that it revises.
+    pub replaced: Option<Commitment>,
+}
+
+impl RequestedDeal<'_> {
+    fn commitment(&self) -> Commitment {
+        Commitment { deposit: self.deposit, ..Commitment::of(self.terms, self.audit, None) }
+    }
 }
 
 pub(crate) struct Policy<'a> {
@@ -132,12 +142,15 @@ impl Policy<'_> {
 
     /// Checks a deal's terms, and that it fits beside the provider's `others`.
     pub fn check(&self, asked: RequestedDeal, others: &[Commitment]) -> Result<(), Refusal> {
+        if self.settings.retiring {
+            return Err(Refusal::retiring());
+        }
         self.check_terms(asked)?;
-        let new = Commitment { deposit: asked.deposit, ..Commitment::of(asked.terms, asked.audit, None) };
-        let addition = Addition { new: &new, others, is_renewal: (1..=asked.terms.start).contains(&asked.paid_until) };
+        let is_renewal = (1..=asked.terms.start).contains(&asked.paid_until);
+        let addition = Addition { new: &asked.commitment(), others, is_renewal, replaced: asked.replaced.as_ref() };
         self.check_delays(addition)?;
         self.check_load(addition)?;
-        self.check_funds(&new, others)?;
+        self.check_funds(asked, others)?;
         self.check_exposure(addition)
     }
 
@@ -198,11 +211,16 @@ impl Policy<'_> {
 
     /// Checks that the deposit leaves the gas reserve, since pay comes only after a proof, and that neither owners who
     /// never pay nor any one owner can tie up more than half.
-    fn check_funds(&self, new: &Commitment, others: &[Commitment]) -> Result<(), Refusal> {
+    ///
+    /// A deposit that is no larger than the one that it replaces makes none of that worse, and needs only to be there.
+    pub fn check_funds(&self, asked: RequestedDeal, others: &[Commitment]) -> Result<(), Refusal> {
+        let new = &asked.commitment();
         let contract = self.contract;
         let now = self.now;
         let all = [others, &[*new]].concat();
+        let is_no_larger = asked.replaced.is_some_and(|old| new.amount <= old.amount);
         let can_deposit = match new.deposit {
+            Deposit::Signed { .. } if is_no_larger && float::covers(&all, now.credit) => true,
             Deposit::Signed { is_first: true, .. }
                 if !float::leaves_room(&all, now.asset.saturating_add(now.credit)) =>
             {
@@ -223,7 +241,7 @@ impl Policy<'_> {
             U256::ZERO
         };
         let unlocked = now.asset.saturating_add(now.credit).saturating_add(freed);
-        require(limits::is_within_owners_part(others, new, unlocked, percent), || {
+        require(is_no_larger || limits::is_within_owners_part(others, new, unlocked, percent), || {
             format!("it locks under {percent}% of its funds for one owner; ask for fewer strikes or a lower penalty")
         })
     }
