@@ -5,6 +5,7 @@ mod chains;
 mod commits;
 mod everyday;
 mod first_put;
+mod full;
 mod providers;
 mod restic;
 mod restic_protocol;

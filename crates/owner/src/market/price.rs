@@ -30,6 +30,17 @@ impl Fee {
     pub fn is_much_dearer(self, usual: u128) -> bool {
         self.total() > usual.saturating_mul(2)
     }
+
+    /// Whether a provider that asks this signs for `total`. Its margin on gas absorbs a third.
+    fn is_met_by(self, total: u128) -> bool {
+        self.storage.saturating_add(self.gas - self.gas / 3) <= total
+    }
+
+    /// The same fee, with as much for gas as makes it `total`.
+    fn with_total(self, total: u128) -> Self {
+        let storage = self.storage.min(total);
+        Self { storage, gas: total - storage }
+    }
 }
 
 /// What a quote is held to. A bound that is none does not apply.
@@ -44,6 +55,8 @@ pub(crate) struct Bounds {
     /// The fee that the provider was chosen for, and the price of gas then.
     pub first: Option<(Fee, u128)>,
     pub starts: Option<RangeInclusive<u64>>,
+    /// The fee at which the provider is bound to these rounds already, for a commit that asks nothing more of it.
+    pub bought_at: Option<u128>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -66,6 +79,9 @@ pub(crate) enum Objection {
 
 /// The fee to offer a provider that `asked` this for a deal from `start`, when gas costs `gas_price`.
 pub(crate) fn judge(asked: Fee, start: u64, bounds: &Bounds, gas_price: u128) -> Result<Fee, Objection> {
+    if bounds.starts.as_ref().is_some_and(|starts| !starts.contains(&start)) {
+        return Err(Objection::WrongStart);
+    }
     let exceeds = |amount: u128, most: Option<u128>| most.is_some_and(|most| amount > most);
     let fee = bounds.first.map_or(asked, |first| Fee { gas: later_gas(asked.gas, first, gas_price), ..asked });
     let objections = [
@@ -77,9 +93,14 @@ pub(crate) fn judge(asked: Fee, start: u64, bounds: &Bounds, gas_price: u128) ->
             exceeds(if bounds.fair_gas.is_some() { fee.storage } else { fee.total() }, bounds.ceiling),
             Objection::AboveCeiling,
         ),
-        (bounds.starts.as_ref().is_some_and(|starts| !starts.contains(&start)), Objection::WrongStart),
     ];
-    objections.into_iter().find(|(applies, _)| *applies).map_or(Ok(fee), |(_, objection)| Err(objection))
+    let judged = objections.into_iter().find(|(applies, _)| *applies).map_or(Ok(fee), |(_, objection)| Err(objection));
+    match bounds.bought_at {
+        Some(old) if judged.is_ok() && asked.total() < old => judged,
+        // The bounds follow today's prices, which say nothing about a fee that was agreed earlier.
+        Some(old) if asked.is_met_by(old) => Ok(asked.with_total(old)),
+        _ => judged,
+    }
 }
 
 /// The gas part of a later quote rises only as the price of gas has, and not at all by the first half, which a
@@ -128,6 +149,22 @@ mod tests {
             assert_eq!(judged(101, 300, 10), Err(Objection::Raised));
             assert_eq!(judge(fee(100, 300), 10, &bounds, 10), Err(Objection::WrongStart));
         }
+    }
+
+    #[test]
+    fn rounds_that_are_bought_keep_their_fee_whatever_gas_has_done() {
+        let judged = |asked, fair_gas| {
+            let bounds =
+                Bounds { fair_gas: Some(fair_gas), bought_at: Some(400), starts: Some(5..=5), ..Bounds::default() };
+            assert_eq!(judge(asked, 6, &bounds, 10), Err(Objection::WrongStart));
+            judge(asked, 5, &bounds, 10)
+        };
+        assert_eq!([1, 300, 99_999].map(|fair_gas| judged(fee(100, 300), fair_gas)), [Ok(fee(100, 300)); 3]);
+        assert_eq!(judged(fee(100, 30), 30), Ok(fee(100, 30)));
+        // A fee of next to nothing would take the penalty with it.
+        assert_eq!(judged(fee(0, 1), 300), Ok(fee(0, 400)));
+        // A provider that prices every commit anew is offered the old fee as long as it would sign for that.
+        assert_eq!([450, 452].map(|gas| judged(fee(100, gas), gas)), [Ok(fee(100, 300)), Ok(fee(100, 452))]);
     }
 
     #[test]

@@ -54,6 +54,12 @@ pub(crate) fn refund(from: &DealState, start: u64) -> U256 {
     U256::from(from.terms.fee) * U256::from(dropped)
 }
 
+/// The fee of `from`, if that deal pays for every round of a revision with so many `rounds` from `start` on.
+pub(crate) fn fee_if_bought(from: &DealState, start: u64, rounds: u32) -> Option<u128> {
+    let end = start.saturating_add(from.terms.period.saturating_mul(rounds.into()));
+    (from.status.is_live() && end <= from.paid_until()).then_some(from.terms.fee)
+}
+
 /// What one round of a slot takes.
 #[derive(Clone, Copy)]
 pub(crate) struct Usage {
@@ -131,6 +137,15 @@ mod tests {
         assert_eq!([100, 120, 190].map(|start| refund(&deal, start).to::<u8>()), [63, 49, 0]);
         deal.status.state = State::CLOSED;
         assert!(refund(&deal, 120).is_zero());
+    }
+
+    #[test]
+    fn only_the_rounds_that_a_running_deal_has_are_bought() {
+        let mut deal = DealState::made_up(1, 100, 9);
+        let bought = [(120, 7), (120, 8), (190, 1)].map(|(start, rounds)| fee_if_bought(&deal, start, rounds));
+        assert_eq!(bought, [Some(7), None, None]);
+        deal.status.state = State::CLOSED;
+        assert_eq!(fee_if_bought(&deal, 120, 7), None);
     }
 
     #[test]

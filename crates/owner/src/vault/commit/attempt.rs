@@ -15,7 +15,7 @@ use crate::transfer::{ProviderError, Remote};
 use crate::vault::catalog::{Rates, Rules, StoredShare};
 use crate::vault::draft::Draft;
 use crate::vault::state::Vault;
-use crate::vault::terms::{Usage, refund};
+use crate::vault::terms::{Usage, fee_if_bought, refund};
 
 /// Providers are ranked by their fee for at least this much. For an empty vault, it would be all gas.
 const RANKED_BYTES: u64 = 10 << 30;
@@ -122,6 +122,7 @@ impl Attempt<'_> {
             length: all.iter().sum(),
             chunks: all.iter().map(|bytes| size.chunks(*bytes)).sum(),
             added: added.iter().sum(),
+            adds_only_catalog: plan.gets.is_empty() && !self.draft.renews,
         }
     }
 
@@ -148,8 +149,10 @@ impl Attempt<'_> {
             Some(start) => start..=start,
             None => self.earliest..=self.earliest.saturating_add(rules.period - 1),
         };
-        let request =
-            rules.schedule(*starts.start(), plan.strikes_left).request(Subject::Vault(contents), self.earliest);
+        let schedule = rules.schedule(*starts.start(), plan.strikes_left);
+        let unchanged = plan.from.as_ref().filter(|_| contents.adds_only_catalog);
+        let bought_at = unchanged.and_then(|from| fee_if_bought(from, *starts.start(), schedule.rounds));
+        let request = schedule.request(Subject::Vault(contents), self.earliest);
         let quote =
             if is_chosen { plan.remote.insist_on_quote(&request).await } else { plan.remote.quote(&request).await }?;
 
@@ -160,6 +163,7 @@ impl Attempt<'_> {
             first: first_gas.map(|(gas, price)| (Fee { storage: u128::MAX, gas }, price)),
             starts: Some(starts),
             ceiling: None,
+            bought_at,
         };
         let fee = market.judge(&quote, &bounds)?;
         Ok(SlotQuote {
@@ -171,7 +175,8 @@ impl Attempt<'_> {
                 storage: cost::storage_fee(listed.unwrap_or(0), usage.bytes.max(RANKED_BYTES), usage.period),
                 ..fee
             },
-            is_too_dear: plan.rates.is_some_and(|rates| rates.is_too_dear(fee, usage)),
+            is_too_dear: bought_at.is_none_or(|old| fee.total() > old)
+                && plan.rates.is_some_and(|rates| rates.is_too_dear(fee, usage)),
             plan,
         })
     }

@@ -1,0 +1,90 @@
+//! Providers that are full, dearer or retiring, and commits that ask nothing more of them.
+
+use serde_json::json;
+
+use super::owner_of_vault;
+use crate::support::{ByHand, Home, World, data, flip};
+
+/// Runs a command in whose commit every slot must take part.
+#[track_caller]
+fn commit_everywhere(owner: &Home, line: &str) {
+    let said = owner.run(line).ok().stderr;
+    assert!(owner.slots().iter().all(|slot| slot["current"] == true), "{line}: {said}");
+}
+
+#[test]
+fn a_provider_that_another_customer_has_filled_still_renews_repairs_and_removes() {
+    let mut world = World::new(1);
+    world.add_provider("--capacity 6MB");
+    let owner = owner_of_vault(&world, "--needed 1 --total 2");
+    for (name, length) in [("kept", 100_000), ("a", 1000), ("b", 1001), ("c", 1002)] {
+        owner.put(name, length, "");
+    }
+    let kept = world.providers[1].largest_data();
+    let (customer, full) = (ByHand::new(&world), &world.providers[1]);
+    for length in [1_000_000, 1000] {
+        while customer.upload(full, &ByHand::tag(data(length), 256)) == 201 {}
+    }
+
+    commit_everywhere(&owner, "renew --for 200s --yes");
+    commit_everywhere(&owner, "rm a");
+    flip(&kept, 0);
+    commit_everywhere(&owner, "repair --verify --yes");
+
+    world.providers[1].restart("--capacity 1kB");
+    commit_everywhere(&owner, "renew --for 400s --yes");
+    commit_everywhere(&owner, "rm b");
+    owner.write("more", "text");
+    owner.run("put more --yes").fails(1, "capacity");
+
+    world.providers[1].restart_in_place("--retire");
+    commit_everywhere(&owner, "rm c");
+    world.providers[0].process.kill();
+    owner.assert_restores("kept", 100_000);
+}
+
+#[test]
+fn a_removal_costs_no_more_than_the_old_fee_whatever_the_price_or_gas_has_done() {
+    let mut world = World::new(0);
+    world.add_provider("--price 1000ether");
+    let owner = owner_of_vault(&world, "--total 1");
+    for (name, length) in [("kept", 500_000), ("a", 1000), ("b", 1001), ("c", 1002)] {
+        owner.put(name, length, "");
+    }
+    let remove = |world: &World, name: &str| {
+        let before = world.deals().pop().unwrap();
+        commit_everywhere(&owner, &format!("rm {name}"));
+        let after = world.deals().pop().unwrap();
+        assert!(after.name != before.name && after.fee <= before.fee, "{before:?} {after:?}");
+    };
+    let set_base_fee = |world: &World, wei: u64| {
+        world.rpc("anvil_setNextBlockBaseFeePerGas", json!([format!("{wei:#x}")]));
+        world.mine(1);
+    };
+
+    set_base_fee(&world, 500_000_000_000);
+    world.providers[0].restart_as_before();
+    remove(&world, "a");
+    set_base_fee(&world, 1);
+    // Filling a block now costs next to nothing, so the old penalty is far beyond the provider's limit.
+    world.providers[0].restart("--block-cost 1wei");
+    remove(&world, "b");
+    world.providers[0].restart("--price 100000ether");
+    remove(&world, "c");
+    world.audit_until(world.block() + super::PERIOD, &[]);
+}
+
+#[test]
+fn a_provider_over_its_limit_on_penalties_takes_growth_that_lowers_them_and_none_that_raises_them() {
+    let mut world = World::new(0);
+    world.add_provider("--price 1000000ether");
+    let owner = owner_of_vault(&world, "--total 1");
+    owner.put("first", 500_000, "");
+
+    world.providers[0].restart("--price 1ether --block-cost 1wei");
+    owner.put("second", 1000, "");
+    commit_everywhere(&owner, "renew --for 200s --yes");
+    world.providers[0].restart("--price 3000000ether");
+    owner.write("third", "text");
+    owner.run("put third --yes --max-cost 100ether").fails(1, "its penalties");
+}
