@@ -26,6 +26,7 @@ use crate::position::ChainPosition;
 use crate::prover::Prover;
 use crate::rate_limit::RateLimit;
 use crate::records::ChainRecord;
+use crate::scrubber::Scrubber;
 use crate::search::{DealSearch, PossibleGaps};
 use crate::settings::MAX_OWNER_PERCENT;
 use crate::storage::Storage;
@@ -99,6 +100,9 @@ impl Daemon {
         let call = IDirectory::listCall { url: url.to_string(), price: settings.price };
         let settings = Arc::new(settings);
         let index = StoreIndex::new(shares, deals);
+        for id in store.damage_notes().await? {
+            index.note_share_damage(id, true);
+        }
         let storage = Arc::new(Storage { settings, store: store.clone(), index, saving: Default::default() });
         let span = tracing::error_span!("provider", account = %audience.provider);
         let parts = Parts { account, storage, health, metrics, tasks: Tasks { stop: CancellationToken::new(), span } };
@@ -146,11 +150,18 @@ impl Parts {
         let prover = Arc::new(Prover::new(self.account.contract.clone(), self.storage.clone(), self.metrics.clone()));
         let position =
             Arc::new(ChainPosition::new(self.account.clone(), self.storage.clone(), self.health.clone(), chain));
+        let scrubber = Arc::new(Scrubber::new(self.storage.clone(), prover.clone()));
 
         // Audits first: a round may be open already.
         let Self { account, storage, metrics, .. } = self.clone();
-        let proof_sender =
-            Arc::new(ProofSender { account, storage, prover: prover.clone(), metrics, delays: Default::default() });
+        let proof_sender = Arc::new(ProofSender {
+            account,
+            storage,
+            prover: prover.clone(),
+            scrubber: scrubber.clone(),
+            metrics,
+            delays: Default::default(),
+        });
         let Self { account, storage, health, metrics, tasks } = self.clone();
         let auditor = Auditor { account, storage, proof_sender, position: position.clone(), health, metrics, tasks };
         self.tasks.spawn(Arc::new(auditor).run(highest_block));
@@ -161,6 +172,7 @@ impl Parts {
         self.tasks.spawn(Cleanup { account, storage, position: position.clone() }.run());
         let Self { account, storage, metrics, .. } = self.clone();
         self.tasks.spawn(Collector { account, storage, metrics }.run());
+        self.tasks.spawn(scrubber.run());
         self.tasks.spawn(save_ledger(self.account.clone(), self.storage.store.clone()));
 
         let Self { account, storage, health, metrics, tasks } = self.clone();

@@ -48,6 +48,18 @@ pub enum Error {
     LostShare(alloy::primitives::B256),
 }
 
+impl Error {
+    /// Whether it means that the store is out of reach, and not that a share is damaged.
+    pub(crate) fn is_outage(&self, is_store_remote: bool) -> bool {
+        match self {
+            Self::Store(object_store::Error::NotFound { .. }) => false,
+            Self::Store(_) => is_store_remote,
+            Self::Io(error) => error.kind() == std::io::ErrorKind::TimedOut,
+            _ => false,
+        }
+    }
+}
+
 /// Runs blocking work off the async threads.
 pub(crate) async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> Result<T, Error> + Send + 'static,

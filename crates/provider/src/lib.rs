@@ -24,6 +24,7 @@ mod rate_limit;
 mod records;
 mod report;
 mod scheme;
+mod scrubber;
 mod search;
 mod settings;
 mod storage;

@@ -1,4 +1,4 @@
-//! Keeps owners' own checks out of the way of audits.
+//! Keeps owners' own checks, and the search for damage, out of the way of audits.
 
 use std::time::Duration;
 
@@ -27,6 +27,12 @@ impl Priority {
     pub fn audit(&self) -> AuditGuard<'_> {
         self.audits.send_modify(|count| *count += 1);
         AuditGuard(self)
+    }
+
+    /// Returns once no audit is under way.
+    pub async fn wait_for_audits(&self) {
+        // It fails only if the sender is gone, and that is `self`.
+        let _ = self.audits.subscribe().wait_for(|count| *count == 0).await;
     }
 
     /// Runs `check` while no audit and no other check is under way, and drops it if an audit begins.
@@ -65,5 +71,16 @@ mod tests {
         assert_eq!((poll!(&mut slow), poll!(&mut quick)), (Poll::Ready(None), Poll::Pending));
         drop(audit);
         assert_eq!(quick.await, Some(()));
+    }
+
+    #[tokio::test]
+    async fn background_work_waits_for_the_last_audit() {
+        let priority = Priority::default();
+        let mut audits = vec![priority.audit(), priority.audit()];
+        let mut waiting = Box::pin(priority.wait_for_audits());
+        audits.pop();
+        assert!(poll!(&mut waiting).is_pending());
+        audits.pop();
+        assert!(poll!(&mut waiting).is_ready());
     }
 }

@@ -95,6 +95,11 @@ impl Prover {
         self.priority.when_idle(prove).await
     }
 
+    /// Returns once no audit is being proved.
+    pub async fn wait_for_audits(&self) {
+        self.priority.wait_for_audits().await;
+    }
+
     async fn read_and_prove(
         self: &Arc<Self>,
         deal: &AuditedDeal,

@@ -9,6 +9,7 @@ mod full;
 mod providers;
 mod restic;
 mod restic_protocol;
+mod rot;
 mod rules;
 mod upkeep;
 

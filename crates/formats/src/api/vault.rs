@@ -58,7 +58,7 @@ pub struct RosterRequest {
 pub struct RosterAnswer {
     /// The message's version.
     pub version: Version,
-    /// The names of the roster's shares that it does not have.
+    /// The names of the roster's shares that it does not have, or has found damaged.
     pub lacking: Vec<B128>,
 }
 

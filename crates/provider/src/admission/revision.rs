@@ -289,7 +289,7 @@ impl Admission {
         Ok(())
     }
 
-    /// Takes the roster of a funded `deal`, and says which of its shares the store lacks.
+    /// Takes the roster of a funded `deal`, and says which of its shares the store lacks or has found damaged.
     pub async fn restore_roster(&self, deal: AuditedDeal) -> Result<Vec<B128>, Refusal> {
         if deal.terms.provider != self.account.address() {
             return refuse("the deal names another provider");
@@ -300,11 +300,12 @@ impl Admission {
         }
         self.take_roster(self.account.contract.id(&deal.terms), &deal, &status).await?;
 
+        let damaged = self.storage.index.damaged_shares();
         let mut lacking = Vec::new();
         for (id, entry) in deal.shares().into_iter().zip(deal.roster.iter().flat_map(|roster| roster.shares())) {
             let layout = self.storage.share(id, deal.terms.owner).await.and_then(|share| share.layout().ok());
             let is_whole = match layout {
-                Some(layout) => self.storage.store.has_whole(id, layout).await?,
+                Some(layout) => !damaged.contains(&id) && self.storage.store.has_whole(id, layout).await?,
                 None => false,
             };
             lacking.extend((!is_whole).then_some(B128::from(entry.name().0)));

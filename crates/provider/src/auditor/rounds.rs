@@ -16,6 +16,7 @@ use crate::index::{Attempts, Wake};
 use crate::metrics::Metrics;
 use crate::prover::Prover;
 use crate::scheme::Proof;
+use crate::scrubber::Scrubber;
 use crate::storage::Storage;
 
 const MAX_MEMBERS: usize = 64;
@@ -40,6 +41,7 @@ pub(crate) struct ProofSender {
     pub account: Arc<ProviderAccount>,
     pub storage: Arc<Storage>,
     pub prover: Arc<Prover>,
+    pub scrubber: Arc<Scrubber>,
     pub metrics: Arc<Metrics>,
     /// Runs the delay beacon's function for one tick at a time, so that it takes at most one core from the proofs.
     pub delays: Queue,
@@ -107,7 +109,11 @@ impl ProofSender {
     async fn check(&self, (round, proof): Proved) -> Option<Proved> {
         match self.prover.check(proof).await {
             Ok(proof) => {
-                self.storage.index.note_damage(round.id, false);
+                if self.storage.index.note_failed_round(round.id, None) {
+                    // The operator may have restored them, or this round may only have drawn other chunks.
+                    let damaged = self.storage.index.damaged_shares();
+                    self.scrubber.check_later(round.deal.shares().into_iter().filter(|id| damaged.contains(id)));
+                }
                 Some((round, proof))
             }
             Err(error) => self.give_back(&round, &error),
@@ -117,7 +123,10 @@ impl ProofSender {
     /// Hands a round that could not be proved back to the auditor. The operator is told while there is still time to
     /// restore the share.
     fn give_back(&self, round: &OpenRound, error: &Error) -> Option<Proved> {
-        self.storage.index.note_damage(round.id, true);
+        // A round is tried again and again, and one search is enough. A deal without a roster has only one share.
+        if self.storage.index.note_failed_round(round.id, Some(round.number)) && round.deal.roster.is_some() {
+            self.scrubber.check_later(round.deal.shares());
+        }
         self.metrics.unprovable.inc();
         let penalty = self.account.contract.asset.show(U256::from(round.deal.terms.penalty));
         let deadline = round.deal.terms.deadline(round.number);

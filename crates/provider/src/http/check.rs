@@ -9,7 +9,6 @@ use holdfast_formats::api::check::{MAX_SAMPLES, ProofAnswer, ProofRequest};
 
 use super::auth::SignedRequest;
 use super::context::{Context, Message};
-use crate::Error;
 use crate::deal::{AuditedDeal, decode_terms};
 use crate::error::Refusal;
 
@@ -37,20 +36,10 @@ pub(super) async fn prove(
     match context.detached(async move { Ok(prover.prove_when_idle(&deal).await) }).await? {
         Some(Ok(proof)) => Ok(Json(ProofAnswer { version: Version, proof: proof.into() })),
         None => Err(Refusal::Unavailable("it is busy with audits; try again")),
-        Some(Err(error)) if is_outage(&error, context.storage.store.is_remote()) => Err(error.into()),
+        Some(Err(error)) if error.is_outage(context.storage.store.is_remote()) => Err(error.into()),
         Some(Err(error)) => {
             tracing::warn!(%error, owner = %signed.owner, "an owner's check has found a share that cannot be proved");
             Err(Refusal::Unacceptable("it cannot prove a share".to_owned()))
         }
-    }
-}
-
-/// Whether `error` means that the store is out of reach, and not that the share is damaged.
-fn is_outage(error: &Error, is_store_remote: bool) -> bool {
-    match error {
-        Error::Store(object_store::Error::NotFound { .. }) => false,
-        Error::Store(_) => is_store_remote,
-        Error::Io(error) => error.kind() == std::io::ErrorKind::TimedOut,
-        _ => false,
     }
 }

@@ -24,8 +24,8 @@ pub(super) struct TrackedDeal {
     /// None while a task is working on the deal.
     wake: Option<Wake>,
     attempts: Attempts,
-    /// Its last proof could not be made.
-    damaged: bool,
+    /// The round of its last proof, if that could not be made.
+    failed_round: Option<u32>,
     /// Where it was first seen to be over.
     pub over: Option<ObservedEnd>,
     /// The node shows another chain than the deal was made on.
@@ -36,7 +36,7 @@ impl TrackedDeal {
     pub fn new(record: DealRecord, wake: Option<Wake>) -> Self {
         let shares = record.deal.shares();
         let attempts = Attempts::default();
-        Self { record, shares, status: None, wake, attempts, damaged: false, over: None, on_other_chain: false }
+        Self { record, shares, status: None, wake, attempts, failed_round: None, over: None, on_other_chain: false }
     }
 
     pub fn is_funded(&self) -> bool {
@@ -188,7 +188,7 @@ impl StoreIndex {
         let count = |test: &dyn Fn(&TrackedDeal) -> bool| tables.deals.values().filter(|deal| test(deal)).count();
         Counts {
             open: count(&|deal| deal.over.is_none()),
-            damaged: count(&|deal| deal.damaged && deal.over.is_none()),
+            damaged: count(&|deal| deal.failed_round.is_some() && deal.over.is_none()),
             on_other_chain: count(&|deal| deal.on_other_chain),
         }
     }
@@ -239,11 +239,13 @@ impl StoreIndex {
     }
 
     pub fn is_damaged(&self, id: B256) -> bool {
-        self.0.lock().deals.get(&id).is_some_and(|deal| deal.damaged)
+        self.0.lock().deals.get(&id).is_some_and(|deal| deal.failed_round.is_some())
     }
 
-    pub fn note_damage(&self, id: B256, damaged: bool) {
-        self.0.lock().deals.entry(id).and_modify(|deal| deal.damaged = damaged);
+    /// Notes the round whose proof could not be made, or none after a right proof. Says whether that is news.
+    pub fn note_failed_round(&self, id: B256, round: Option<u32>) -> bool {
+        let mut tables = self.0.lock();
+        tables.deals.get_mut(&id).is_some_and(|deal| std::mem::replace(&mut deal.failed_round, round) != round)
     }
 }
 

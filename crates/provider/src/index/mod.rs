@@ -31,6 +31,8 @@ struct Tables {
     /// The shares that are being uploaded, with each one's owner and the bytes set aside for it.
     uploading: HashMap<B256, (Address, u64)>,
     deleting: HashSet<B256>,
+    /// The shares that do not fit their tags.
+    damaged: HashSet<B256>,
     deals: HashMap<B256, TrackedDeal>,
     /// The chain has been searched for deals that the store has no record of.
     has_all_deals: bool,
@@ -114,6 +116,20 @@ impl StoreIndex {
 
     pub fn share(&self, id: B256) -> Option<ShareRecord> {
         self.0.lock().shares.get(&id).cloned()
+    }
+
+    pub fn damaged_shares(&self) -> HashSet<B256> {
+        self.0.lock().damaged.clone()
+    }
+
+    /// Notes whether the share `id` fits its tags, and says whether that is news.
+    pub fn note_share_damage(&self, id: B256, is_damaged: bool) -> bool {
+        let mut tables = self.0.lock();
+        if is_damaged {
+            tables.shares.contains_key(&id) && tables.damaged.insert(id)
+        } else {
+            tables.damaged.remove(&id)
+        }
     }
 
     pub fn reserve(
@@ -255,7 +271,9 @@ impl StoreIndex {
     }
 
     pub fn deleted(&self, id: B256) {
-        self.0.lock().deleting.remove(&id);
+        let mut tables = self.0.lock();
+        tables.deleting.remove(&id);
+        tables.damaged.remove(&id);
     }
 }
 

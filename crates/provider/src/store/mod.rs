@@ -28,6 +28,7 @@ const CHAIN: &str = "chain.json";
 const LEDGER: &str = "ledger.json";
 const SHARE_RECORDS: &str = "records/shares";
 const DEAL_RECORDS: &str = "records/deals";
+const DAMAGE_NOTES: &str = "records/damaged";
 const UNFINISHED: &str = "unfinished";
 const PARALLEL_READS: usize = 16;
 
@@ -78,6 +79,19 @@ impl Store {
 
     pub(crate) async fn put_share(&self, id: B256, share: &ShareRecord) -> Result<(), Error> {
         self.write(&record_path(SHARE_RECORDS, id), share).await
+    }
+
+    /// The shares that were found damaged. Each has a note of its own, so that no finding rewrites a share's time.
+    pub(crate) async fn damage_notes(&self) -> Result<Vec<B256>, Error> {
+        self.ids(DAMAGE_NOTES).await
+    }
+
+    pub(crate) async fn put_damage_note(&self, id: B256) -> Result<(), Error> {
+        self.write(&record_path(DAMAGE_NOTES, id), &()).await
+    }
+
+    pub(crate) async fn delete_damage_note(&self, id: B256) -> Result<(), Error> {
+        self.delete(&record_path(DAMAGE_NOTES, id)).await
     }
 
     pub(crate) async fn deals(&self) -> Result<RecordsById<DealRecord>, Error> {

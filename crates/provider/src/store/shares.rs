@@ -122,7 +122,8 @@ impl Store {
             tracing::warn!(%error, "deleting a share without a note");
         }
         self.delete(&record_path(SHARE_RECORDS, id)).await?;
-        self.tidy(id).await
+        self.tidy(id).await?;
+        self.delete_damage_note(id).await
     }
 
     /// Finishes the uploads and deletions that a crash cut short.
@@ -197,6 +198,13 @@ impl Store {
             self.ranges(&tags_path(id), ranges).await?.iter().map(|tag| tag.first_chunk().copied()).collect()
         };
         tags.ok_or(Error::DamagedShare)
+    }
+
+    /// The tags and the data of a run of `chunks`.
+    pub(crate) async fn group(&self, id: B256, layout: TagLayout, chunks: Range<u64>) -> Result<(Bytes, Bytes), Error> {
+        let tags = self.objects.get_range(&tags_path(id), layout.tag_range(chunks.clone())).await?;
+        let data = self.data(id, vec![layout.data_range(chunks)]).await?;
+        Ok((tags, data.into_iter().next().unwrap_or_default()))
     }
 
     /// Stretches of a share's data.
