@@ -48,7 +48,7 @@ fn a_removal_costs_no_more_than_the_old_fee_whatever_the_price_or_gas_has_done()
     let mut world = World::new(0);
     world.add_provider("--price 1000ether");
     let owner = owner_of_vault(&world, "--total 1");
-    for (name, length) in [("kept", 500_000), ("a", 1000), ("b", 1001), ("c", 1002)] {
+    for (name, length) in [("kept", 500_000), ("a", 1000), ("b", 1001), ("c", 1002), ("d", 1003)] {
         owner.put(name, length, "");
     }
     let remove = |world: &World, name: &str| {
@@ -62,8 +62,13 @@ fn a_removal_costs_no_more_than_the_old_fee_whatever_the_price_or_gas_has_done()
         world.mine(1);
     };
 
+    // The deposit is now far more of its funds than it would lock for one owner.
+    world.rpc("anvil_setBalance", json!([world.providers[0].account, format!("{:#x}", 10_u64.pow(18))]));
+    world.providers[0].restart("--max-owner-percent 1");
+    remove(&world, "d");
+    world.rpc("anvil_setBalance", json!([world.providers[0].account, format!("{:#x}", 10_u128.pow(20))]));
     set_base_fee(&world, 500_000_000_000);
-    world.providers[0].restart_as_before();
+    world.providers[0].restart("--max-owner-percent 50");
     remove(&world, "a");
     set_base_fee(&world, 1);
     // Filling a block now costs next to nothing, so the old penalty is far beyond the provider's limit.
