@@ -60,7 +60,7 @@ fn slight_damage_is_remembered_once_it_is_found_and_is_looked_for_after_a_miss()
     owner.run("status").ok();
 
     world.holder(&slots[1]).process.kill();
-    world.audit_until(world.block() + 2 * PERIOD + 30, &[account(&slots[0]), account(&slots[1])]);
+    world.audit_until(world.block() + 3 * PERIOD, &[account(&slots[0]), account(&slots[1])]);
     flip(&world.holder(&slots[1]).largest_data(), 23_000_000);
     world.holder(&slots[1]).restart_as_before();
     assert_eq!(owner.run("maintain --json").ok().json()["vault"]["rebuilt"], json!([1]));

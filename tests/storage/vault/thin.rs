@@ -49,7 +49,7 @@ fn a_prune_does_not_move_data_onto_fewer_providers_and_a_backup_goes_ahead() {
     owner.restic("prune --max-unused 0").fails(1, "fewer providers");
 
     // Those that fail their audits no longer count.
-    world.audit_until(world.block() + 2 * PERIOD + 30, &dead);
+    world.audit_until(world.block() + 3 * PERIOD, &dead);
     owner.restic("prune --max-unused 0").fails(THIN, "2 of 4 slots");
     owner.restic("check --read-data").ok();
 }

@@ -5,6 +5,7 @@
 mod commitment;
 mod deals;
 mod retention;
+mod room;
 
 use std::collections::{HashMap, HashSet};
 
@@ -19,11 +20,7 @@ pub(crate) use commitment::{Commitment, Deposit};
 use deals::TrackedDeal;
 pub(crate) use deals::{Attempts, DueDeal, Wake};
 pub(crate) use retention::{Clock, Finality, ObservedEnd, grace_left};
-
-/// Even an empty share takes a folder, three files and memory.
-const MIN_SHARE_BYTES: u64 = 64 << 10;
-/// Left free on the disk, so that records can still be written when uploads have filled the rest.
-const DISK_RESERVE: u64 = 16 << 20;
+pub(crate) use room::{Holdings, Purpose, Room};
 
 #[derive(Default)]
 pub(crate) struct StoreIndex(Mutex<Tables>);
@@ -34,17 +31,11 @@ struct Tables {
     /// The shares that are being uploaded, with each one's owner and the bytes set aside for it.
     uploading: HashMap<B256, (Address, u64)>,
     deleting: HashSet<B256>,
+    /// The shares that do not fit their tags.
+    damaged: HashSet<B256>,
     deals: HashMap<B256, TrackedDeal>,
     /// The chain has been searched for deals that the store has no record of.
     has_all_deals: bool,
-}
-
-/// What there is room for.
-#[derive(Clone, Copy)]
-pub(crate) struct Room {
-    pub capacity: u64,
-    pub free_on_disk: Option<u64>,
-    pub max_uploads: usize,
 }
 
 /// Keeps a share's id and its room for one upload.
@@ -86,14 +77,6 @@ pub(crate) struct RetimedShare {
 }
 
 impl Tables {
-    fn arriving(&self) -> u64 {
-        self.uploading.values().map(|(_, bytes)| bytes).sum()
-    }
-
-    fn used(&self) -> u64 {
-        self.shares.values().map(|share| share.stored.max(MIN_SHARE_BYTES)).sum::<u64>() + self.arriving()
-    }
-
     fn knows(&self, id: B256) -> bool {
         self.shares.contains_key(&id) || self.uploading.contains_key(&id) || self.deleting.contains(&id)
     }
@@ -123,17 +106,6 @@ impl Tables {
             })
         })
     }
-
-    fn check_room(&self, bytes: u64, room: Room) -> Result<(), Refusal> {
-        if self.used().saturating_add(bytes) > room.capacity {
-            return Err(Refusal::NoRoom("the share does not fit this provider's capacity"));
-        }
-        let needed = self.arriving().saturating_add(bytes).saturating_add(DISK_RESERVE);
-        if room.free_on_disk.is_some_and(|free| free < needed) {
-            return Err(Refusal::NoRoom("the provider's disk is full"));
-        }
-        Ok(())
-    }
 }
 
 impl StoreIndex {
@@ -146,16 +118,28 @@ impl StoreIndex {
         self.0.lock().shares.get(&id).cloned()
     }
 
-    /// The bytes that are stored or promised.
-    pub fn used(&self) -> u64 {
-        self.0.lock().used()
+    pub fn damaged_shares(&self) -> HashSet<B256> {
+        self.0.lock().damaged.clone()
     }
 
-    pub fn check_room(&self, bytes: u64, room: Room) -> Result<(), Refusal> {
-        self.0.lock().check_room(bytes, room)
+    /// Notes whether the share `id` fits its tags, and says whether that is news.
+    pub fn note_share_damage(&self, id: B256, is_damaged: bool) -> bool {
+        let mut tables = self.0.lock();
+        if is_damaged {
+            tables.shares.contains_key(&id) && tables.damaged.insert(id)
+        } else {
+            tables.damaged.remove(&id)
+        }
     }
 
-    pub fn reserve(&self, id: B256, owner: Address, bytes: u64, room: Room) -> Result<Reservation<'_>, Refusal> {
+    pub fn reserve(
+        &self,
+        id: B256,
+        owner: Address,
+        purpose: Purpose,
+        bytes: u64,
+        room: Room,
+    ) -> Result<Reservation<'_>, Refusal> {
         let mut tables = self.0.lock();
         if tables.knows(id) {
             return Err(Refusal::Conflict("it has this share already, and never replaces one"));
@@ -165,7 +149,7 @@ impl StoreIndex {
         if tables.uploading.len() >= room.max_uploads || own >= room.max_uploads.div_ceil(2) {
             return Err(Refusal::Unavailable("it is busy with other uploads"));
         }
-        tables.check_room(bytes, room)?;
+        tables.check_room(purpose, bytes, room)?;
         tables.uploading.insert(id, (owner, bytes));
         Ok(Reservation(self, id))
     }
@@ -287,7 +271,9 @@ impl StoreIndex {
     }
 
     pub fn deleted(&self, id: B256) {
-        self.0.lock().deleting.remove(&id);
+        let mut tables = self.0.lock();
+        tables.deleting.remove(&id);
+        tables.damaged.remove(&id);
     }
 }
 
