@@ -209,8 +209,10 @@ fn a_provider_signs_only_from_its_latest_deal_and_takes_no_dropped_share_back() 
     // The first deal keeps a round, and the share stays for it, however final the revision is.
     let data = client.provider.largest_data();
     assert_eq!(world.status(&first.terms).rounds, 1);
+    world.audit_until(first.terms.start - 1, &[]);
+    assert!(data.exists());
     world.audit_until(first.terms.start, &[]);
-    assert!(data.exists() && world.status(&first.terms).passes == 1);
+    assert_eq!(world.status(&first.terms).passes, 1);
     wait_for("the dropped share to go", || {
         world.audit_until(world.block() + 5, &[]);
         (!data.exists()).then_some(())
