@@ -17,8 +17,9 @@ fn holders(shares: &[Value]) -> Vec<String> {
 #[test]
 fn providers_are_listed_chosen_and_avoided_and_the_choice_is_remembered() {
     let mut world = World::new(0);
-    for gwei in 1..=4 {
-        world.add_provider(&format!("--price {gwei}000000gwei"));
+    // Each is too far from the next for a lot to decide between them.
+    for ether in ["0.001", "5", "10", "20"] {
+        world.add_provider(&format!("--price {ether}ether"));
     }
     let (owner, [cheap, second, third, dear]) =
         (world.user("owner"), [0, 1, 2, 3].map(|at| world.providers[at].url.clone()));
@@ -147,4 +148,21 @@ fn a_repair_puts_no_second_share_of_a_file_on_one_host_and_port() {
 fn a_repair_puts_no_second_slot_on_one_host_and_port() {
     let store = |owner: &Home| drop(owner.run("vault create --needed 1 --total 3 --yes").ok());
     repair_with_a_spare_on_a_holders_host(store, Home::slots);
+}
+
+#[test]
+fn a_slightly_lower_price_does_not_win_every_owner_and_a_dry_run_names_the_providers_that_are_taken() {
+    let mut world = World::new(0);
+    world.add_provider("--price 0.98ether");
+    let dearer = world.add_provider("--price 1ether").url.clone();
+    let draws_the_dearer = |owner: &Home| {
+        owner.write("file", "text");
+        owner.run("put file --total 1 --dry-run --json").ok().json()["price"]["providers"] == json!([dearer])
+    };
+    // Each owner has an even chance, so forty all fail once in a trillion runs.
+    let mut owners = (0..40).map(|number| world.user(&format!("owner-{number}")));
+    let owner = owners.find(draws_the_dearer).expect("the cheaper provider won every time");
+    assert!((0..4).all(|_| draws_the_dearer(&owner)));
+    owner.run("put file --total 1 --yes").ok();
+    assert_eq!(holders(&owner.slots()), [dearer]);
 }

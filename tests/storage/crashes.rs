@@ -22,7 +22,7 @@ fn a_provider_killed_in_an_upload_loses_only_that_upload() {
         &mut world.providers[0].home.command(&format!("provider serve --price 0 --listen {port} --url {choked}"), &[]),
     );
     doomed.wait_for_line("Listening on");
-    let spare = world.add_provider("--price 1ether").account;
+    let spare = world.add_provider("--price 100ether").account;
 
     owner.write("big", data(8_000_000));
     let mut put = Process::spawn(&mut owner.command("put big --own-deals --total 1 --yes", &[]));

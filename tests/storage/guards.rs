@@ -118,7 +118,8 @@ fn an_owner_may_be_a_contract() {
 
 #[test]
 fn put_replaces_a_provider_that_does_not_acknowledge_and_believes_only_the_chain() {
-    let mut world = World::new(1);
+    let mut world = World::new(0);
+    world.add_provider("--price 3000ether");
     for code in [422, 204] {
         let tap = Tap::new(&world.runtime, "");
         tap.point_at(&world.add_provider(&format!("--price 0 --url {}", tap.url)).url);

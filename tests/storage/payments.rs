@@ -259,7 +259,8 @@ fn two_homes_that_store_different_names_leave_each_other_alone() {
 
 #[test]
 fn a_provider_that_freezes_before_its_ack_is_named_and_replaced() {
-    let mut world = World::new(1);
+    let mut world = World::new(0);
+    world.add_provider("--price 3000ether");
     let tap = Tap::new(&world.runtime, "");
     tap.point_at(&world.add_provider(&format!("--price 0 --url {}", tap.url)).url);
     tap.set(|what, _| if what == "POST /v1/deals" { Verdict::Hang } else { Verdict::Pass });

@@ -132,7 +132,7 @@ fn put_shows_the_price_and_asks() {
 #[test]
 fn put_takes_the_cheapest_providers_that_have_room() {
     let mut world = World::new(0);
-    world.add_provider("--price 3ether");
+    world.add_provider("--price 3000ether");
     world.add_provider("--price 0 --capacity 1kB");
     let cheap = world.add_provider("--price 0.01ether").account;
     let file = world.user("owner").put_own("file", 100_000, "--total 1");

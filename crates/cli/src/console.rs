@@ -125,6 +125,10 @@ impl Ui for Console {
         self.has_consent || !proposal.much_dearer
     }
 
+    fn is_attended(&self) -> bool {
+        !self.has_consent && if self.beside.is_some() { Child::can_ask() } else { std::io::stdin().is_terminal() }
+    }
+
     fn max_cost(&self) -> Option<U256> {
         self.max_cost
     }

@@ -17,6 +17,10 @@ pub fn describe(proposal: &Proposal) -> String {
     let deals = proposal.providers.len();
     // Only a new vault's terms are news.
     let mut rows = if yearly_before.is_zero() { term_rows(proposal) } else { Vec::new() };
+    rows.extend(proposal.crowded.iter().map(|line| row([&"  not apart", line])));
+    if !proposal.crowded.is_empty() {
+        rows.push(row([&"", &"these may be one party, or fail together; a script must name each with --provider"]));
+    }
 
     let Some(per_gib) = proposal.yearly_per_gib else {
         let money = |amount: U256| match is_short {

@@ -143,6 +143,7 @@ fn for_market(error: &MarketError) -> Option<&'static str> {
     Some(match error {
         TooFewProviders { .. } => "lower --total (and --needed), or wait for more providers",
         TooFewSlots { .. } => "try again when more providers are back, or run `holdfast repair --verify`",
+        Crowded(_) => "to take them all the same, name each of these with --provider",
         NamedProviderUnable(_) => "name another with --provider, or try again later",
         Funds { .. } => "fund it, or run `holdfast withdraw`",
         CannotAsk => "pass --max-cost or --yes before the --",

@@ -256,7 +256,7 @@ fn a_renewal_does_not_revive_a_lost_slot() {
 fn a_new_vault_is_placed_by_what_its_data_will_cost() {
     let mut world = World::new(1);
     let tap = Tap::new(&world.runtime, "");
-    tap.point_at(&world.add_provider(&format!("--url {} --price 0.5ether", tap.url)).url);
+    tap.point_at(&world.add_provider(&format!("--url {} --price 5ether", tap.url)).url);
     // Its fee for an empty vault is the lower one.
     let cheapen = |quote: &mut serde_json::Value| {
         quote["gasFee"] = format!("{:#x}", number(&quote["gasFee"]).unwrap() / 10 * 8).into()

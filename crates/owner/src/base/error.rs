@@ -126,6 +126,8 @@ pub enum MarketError {
     TooFewProviders { wanted: usize, found: usize, refusals: Details },
     #[error("a commit needs {wanted} of the vault's slots, and only {found} can take part{refusals}")]
     TooFewSlots { wanted: usize, found: usize, refusals: Details },
+    #[error("too few providers are in networks and domains of their own, so some may be one party{0}")]
+    Crowded(Details),
     #[error("a provider that was named cannot take part{0}")]
     NamedProviderUnable(Details),
     /// Providers refused all or a part of the work, and `outcome` says how far it got.

@@ -20,6 +20,10 @@ impl Preferences {
         self.avoided.contains(&provider)
     }
 
+    pub(crate) fn names(&self, provider: Address) -> bool {
+        self.required.contains(&provider) || self.chosen.contains(&provider)
+    }
+
     /// Lower is better.
     pub(crate) fn rank(&self, provider: Address) -> usize {
         [&self.required, &self.chosen].iter().position(|named| named.contains(&provider)).unwrap_or(2)

@@ -21,6 +21,8 @@ pub struct Proposal {
     pub size: u64,
     /// The URL of the provider of each deal.
     pub providers: Vec<String>,
+    /// A line for each new provider that shares a network or a domain with another, and that the owner has not named.
+    pub crowded: Vec<String>,
     /// How those are audited.
     #[serde(skip)]
     pub terms: ProposedTerms,

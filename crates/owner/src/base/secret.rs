@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use alloy::primitives::B256;
+use alloy::primitives::{Address, B256};
 use alloy::signers::local::PrivateKeySigner;
 use bip39::Mnemonic;
 use holdfast_formats::Scheme;
@@ -78,6 +78,11 @@ impl Secret {
 
     pub(crate) fn catalog_key(&self) -> Zeroizing<[u8; 32]> {
         self.derive("holdfast v2 catalog key", &[])
+    }
+
+    /// This owner's random number for `provider`. It is the same every time, and no provider can foresee it.
+    pub(crate) fn lot(&self, provider: Address) -> [u8; 32] {
+        *self.derive("holdfast v2 provider lot", provider.as_slice())
     }
 
     /// A name is drawn fresh for every attempt at a share, or fixed by its text, so no key ever encrypts two texts.

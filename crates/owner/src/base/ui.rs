@@ -16,6 +16,11 @@ pub trait Ui: Send + Sync {
     /// Whether to pay what `proposal` says. It is asked again if the price rises.
     fn confirm(&self, proposal: &Proposal) -> bool;
 
+    /// Whether a person reads each proposal and answers it.
+    fn is_attended(&self) -> bool {
+        false
+    }
+
     /// The most that the command may deposit, if the owner has named it. Within that, a vault's providers may ask more
     /// than twice their rates.
     fn max_cost(&self) -> Option<U256> {

@@ -7,8 +7,22 @@ use super::plan::Schedule;
 use super::price::Fee;
 use super::quotes::Bid;
 use super::session::Session;
-use crate::base::{Coding, Error, MarketError, Proposal, ProposedTerms, Shortfall};
+use crate::base::{Coding, Details, Error, MarketError, Proposal, ProposedTerms, Shortfall};
 use crate::owner::Owner;
+
+/// What the owner has agreed to.
+pub(crate) struct Approval {
+    pub cost: U256,
+    /// The proposal's lines on providers that crowd others.
+    pub crowded: Vec<String>,
+}
+
+impl Approval {
+    /// Whether a command may go on without asking again.
+    pub fn covers(&self, cost: U256, crowded: &[String]) -> bool {
+        cost <= self.cost && crowded.iter().all(|line| self.crowded.contains(line))
+    }
+}
 
 /// What `bids` come to, as if nothing came back for older deals. `setup_gas` is the owner's own. There is at least one bid.
 pub(crate) async fn propose(
@@ -28,6 +42,7 @@ pub(crate) async fn propose(
         name: name.to_owned(),
         size: 0,
         providers: bids.iter().map(|bid| bid.remote.url.clone()).collect(),
+        crowded: Vec::new(),
         asset: contract.asset.clone(),
         deposit: sum(Fee::total),
         storage: sum(|fee| fee.storage),
@@ -46,6 +61,10 @@ pub(crate) async fn propose(
 /// Asks the owner, and lets the contract take the deposit. `credit` is how much of that the owner's credit can pay.
 pub(crate) async fn get_consent(session: &mut Session<'_>, proposal: Proposal, credit: U256) -> Result<(), Error> {
     let owner = session.owner;
+    // `--yes` accepts a price, and says nothing of who holds the shares.
+    if !proposal.crowded.is_empty() && !owner.ui.is_attended() {
+        return Err(MarketError::Crowded(Details(proposal.crowded)).into());
+    }
     // A lack of funds is found now, rather than after a long upload.
     let lacking = shortfalls(owner, proposal.deposit.saturating_sub(credit), proposal.own_gas_wei).await?;
     if let Some(lack) = lacking.into_iter().next() {
@@ -73,4 +92,16 @@ pub(crate) async fn shortfalls(owner: &Owner, deposit: U256, gas: U256) -> Resul
         needs[0].needed += deposit;
     }
     Ok(needs.into_iter().filter(|it| it.held < it.needed).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_replacement_that_crowds_needs_consent_even_at_a_lower_price() {
+        let approval = Approval { cost: U256::from(10), crowded: vec!["known".to_owned()] };
+        let covers = |cost: u8, line: &str| approval.covers(U256::from(cost), &[line.to_owned()]);
+        assert_eq!([covers(10, "known"), covers(11, "known"), covers(9, "new")], [true, false, false]);
+    }
 }

@@ -3,6 +3,7 @@
 mod cache;
 mod consent;
 mod deal;
+mod draw;
 mod funds;
 mod index;
 mod journal;
@@ -13,9 +14,11 @@ mod quotes;
 mod reputation;
 mod session;
 mod share_status;
+mod site;
+mod spread;
 
 pub(crate) use cache::{Cache, KnownFile};
-pub(crate) use consent::{get_consent, propose, shortfalls};
+pub(crate) use consent::{Approval, get_consent, propose, shortfalls};
 pub(crate) use deal::{DealState, Moment};
 pub(crate) use funds::withdrawable;
 pub use funds::{Funds, Refund};
@@ -31,3 +34,4 @@ pub use reputation::Rounds;
 pub(crate) use session::Session;
 pub(crate) use share_status::ends_soon;
 pub use share_status::{Health, ShareStatus};
+pub(crate) use spread::Spread;

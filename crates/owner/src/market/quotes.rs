@@ -10,6 +10,7 @@ use holdfast_formats::api::Quote;
 use rand::seq::SliceRandom;
 
 use super::deal::DealState;
+use super::draw::{Standing, draw};
 use super::plan::Schedule;
 use super::price::{Bounds, Fee, judge};
 use super::reputation::Reputation;
@@ -51,7 +52,7 @@ impl<'a> Market<'a> {
         Ok(Self { owner, gas_price: owner.contract.gas_price().await? })
     }
 
-    /// What each listed provider answers to `ask`, which gets its listed price: the offers best first, and the refusals.
+    /// What each listed provider answers to `ask`, which gets its listed price: the offers as drawn, and the refusals.
     pub async fn rank<T, F: Future<Output = Result<T, ProviderError>>>(
         &self,
         own_deals: &[DealState],
@@ -85,8 +86,12 @@ impl<'a> Market<'a> {
         }
 
         let reputation = Reputation::read(self.owner, own_deals, &listed).await?;
-        let score = |offer: &T| reputation.score(bid(offer).remote.address(), bid(offer).fee.total());
-        offers.sort_by(|a, b| score(a).total_cmp(&score(b)));
+        // The lots come from the secret, so a dry run, the real one and a run after a kill all draw alike.
+        let standing = |Bid { remote, fee, .. }: Bid| Standing {
+            score: reputation.score(remote.address(), fee.total()),
+            lot: self.owner.keys.secret.lot(remote.address()),
+        };
+        let mut offers = draw(offers.into_iter().map(|offer| (standing(bid(&offer)), offer)).collect());
         offers.sort_by_key(|offer| preferences.rank(bid(offer).remote.address()));
         let mut origins = HashSet::new();
         let twins = offers.extract_if(.., |offer| !origins.insert(bid(offer).remote.origin()));

@@ -1,7 +1,8 @@
 //! A client for one provider. Nothing that it answers is trusted: not its length, and not its text.
 
+use std::net::IpAddr;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use alloy::primitives::{Address, B128, B256, Bytes};
@@ -137,13 +138,15 @@ pub(crate) struct Remote {
     signer: Arc<RequestSigner>,
     audience: Audience,
     pub url: String,
+    /// The address that first answered for it.
+    answered_from: Arc<OnceLock<IpAddr>>,
 }
 
 impl Remote {
     pub fn new(http: &Clients, signer: Arc<RequestSigner>, audience: Audience, url: &str) -> Self {
         let is_local = Url::parse(url).is_ok_and(|url| holdfast_chain::is_loopback(&url));
         let http = if is_local { &http.direct } else { &http.proxied }.clone();
-        Self { http, signer, audience, url: printable(url.trim_end_matches('/')) }
+        Self { http, signer, audience, url: printable(url.trim_end_matches('/')), answered_from: Arc::default() }
     }
 
     /// A provider with no URL, which no request can go to.
@@ -168,6 +171,29 @@ impl Remote {
         Url::parse(&self.url).ok().map(|url| url.origin())
     }
 
+    /// Its IP address. For a name that is the one that answers, since the name's records can list any, other providers'
+    /// too. None if it is down, or is reached through a proxy.
+    pub async fn ip(&self) -> Option<IpAddr> {
+        match Url::parse(&self.url).ok()?.host()? {
+            Host::Ipv4(ip) => Some(ip.into()),
+            Host::Ipv6(ip) => Some(ip.into()),
+            Host::Domain(_) => {
+                if self.answered_from.get().is_none() {
+                    self.identify().await.ok()?;
+                }
+                self.answered_from.get().copied()
+            }
+        }
+    }
+
+    fn note_peer(&self, response: &Response) {
+        // A peer on another port is the owner's proxy.
+        let port = response.url().port_or_known_default();
+        if let Some(peer) = response.remote_addr().filter(|peer| Some(peer.port()) == port) {
+            self.answered_from.get_or_init(|| peer.ip());
+        }
+    }
+
     /// A line for an error's list.
     pub fn blame(&self, why: impl std::fmt::Display) -> String {
         format!("{} at {}: {why}", self.address(), self.url)
@@ -175,6 +201,7 @@ impl Remote {
 
     pub async fn quote(&self, request: &QuoteRequest) -> Result<Quote, ProviderError> {
         let response = succeeded(self.request(Method::POST, api::QUOTES)?.json(request).timeout(QUOTE_TIMEOUT)).await?;
+        self.note_peer(&response);
         match serde_json::from_slice::<Quote>(&body(response, MAX_MESSAGE_BYTES).await?) {
             Ok(quote) if quote.audience == self.audience => Ok(quote),
             Ok(_) => Err(ProviderError::lasting("another provider answers at its URL")),
@@ -230,6 +257,7 @@ impl Remote {
     /// A provider answers this even while its node is down, and it still serves shares then.
     pub async fn identify(&self) -> Result<Identity, ProviderError> {
         let response = self.request(Method::GET, api::PROVIDER)?.timeout(QUOTE_TIMEOUT).send().await?;
+        self.note_peer(&response);
         serde_json::from_slice(&body(response, MAX_MESSAGE_BYTES).await?)
             .map_err(|_| ProviderError::lasting("no provider answers there"))
     }
@@ -337,6 +365,24 @@ mod tests {
         {
             assert!(!is_reasonable(url), "{url}");
         }
+    }
+
+    #[tokio::test]
+    async fn a_name_has_the_address_that_answers_for_it() {
+        let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let local = listener.local_addr().unwrap();
+        let identity = async || axum::Json(serde_json::json!({ "provider": Address::ZERO, "graceSeconds": 0 }));
+        tokio::spawn(axum::serve(listener, axum::Router::new().fallback(identity)).into_future());
+
+        let url = format!("http://localhost:{}", local.port());
+        let client = || reqwest::Client::builder().no_proxy();
+        let direct = client().resolve("localhost", local).build().unwrap();
+        let remote = Remote { url, http: direct, ..Remote::nowhere(Address::ZERO) };
+        assert_eq!(remote.ip().await, Some(local.ip()));
+
+        let proxied = client().proxy(reqwest::Proxy::all(format!("http://{local}")).unwrap()).build().unwrap();
+        let remote = Remote { url: "http://localhost:1".to_owned(), http: proxied, ..Remote::nowhere(Address::ZERO) };
+        assert!(remote.identify().await.is_ok() && remote.ip().await.is_none());
     }
 
     #[test]

@@ -18,7 +18,7 @@ use super::delivery::Delivery;
 use super::files::{NamedDeals, OwnFiles, focus_on};
 use super::memo::{Manifest, Memo};
 use crate::base::{Error, GroupName, MarketError, NameError, Proposal, ProposedTerms};
-use crate::market::{Bid, Moment, Session, get_consent, propose};
+use crate::market::{Approval, Bid, Moment, Session, get_consent, propose};
 use crate::owner::Owner;
 use candidate::Candidate;
 use placing::Placing;
@@ -46,8 +46,8 @@ pub(crate) struct Order {
     placing: Placing,
     /// Every deal that it has drafted.
     drafted: Vec<B256>,
-    /// The most that the owner has agreed to for the whole command.
-    approved: Option<U256>,
+    /// What the owner has agreed to. Its cost is that of the whole command.
+    approved: Option<Approval>,
 }
 
 /// Checks that nothing but the order's `own` deals has changed the deals under the name of `file`.
@@ -101,9 +101,10 @@ impl Order {
                 let now = OwnFiles::of(owner, &session.index).deals_named(&name);
                 check_undisturbed(&self.placing.file, &before, now, &self.drafted)?;
                 let total = owner.paid() + self.candidates().map(|it| it.bid().deposit()).sum::<U256>();
-                if self.approved.is_none_or(|approved| total > approved) {
+                let crowded = self.placing.crowding();
+                if !self.approved.as_ref().is_some_and(|approved| approved.covers(total, &crowded)) {
                     get_consent(session, self.proposal(owner).await?, U256::ZERO).await?;
-                    self.approved = Some(total);
+                    self.approved = Some(Approval { cost: total, crowded });
                     // The answer may have taken long.
                     session.refresh().await?;
                     continue;
@@ -175,6 +176,7 @@ impl Order {
         let mut proposal = propose(owner, &file.name, file.coding(), &bids, setup_gas).await?;
         let ProposedTerms { samples, rounds, .. } = proposal.terms;
         proposal.size = file.size;
+        proposal.crowded = self.placing.crowding();
         proposal.terms.detection = cost::detection(chunks, samples, 0.01);
         match self.purpose {
             Purpose::Keep { usual_fee } => {

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::candidate::Candidate;
 use super::steps::{ShareProgress, ShareStage};
 use crate::base::{Details, Error, MarketError, Share, StateFolder, Ui, count};
-use crate::market::{DealIndex, Journal, Market, SAME_HOST, Schedule};
+use crate::market::{DealIndex, Journal, Market, SAME_HOST, Schedule, Spread};
 use crate::own_deals::delivery::Delivery;
 use crate::own_deals::file::Placement;
 use crate::own_deals::memo::Manifest;
@@ -28,12 +28,19 @@ pub(crate) struct ShareOffer {
 
 pub(crate) struct Placing {
     pub file: Manifest,
-    /// Best first.
+    /// In the order in which they are taken.
     pub offers: Vec<ShareOffer>,
     /// The providers that were passed over, each with the reason.
     pub refusals: Vec<String>,
     /// Finished uploads are noted for the next run.
     journaled: bool,
+    spread: Spread,
+    /// The providers that keep the shares which are not wanted.
+    staying: Vec<Address>,
+    /// The provider that each wanted share has been given, or has been uploaded to.
+    given: BTreeMap<u16, Address>,
+    /// A person will see the quote.
+    is_attended: bool,
 }
 
 /// The shares of an unfinished `put` or `repair`, which the next run need not upload again.
@@ -63,7 +70,16 @@ impl Uploads {
 impl Placing {
     /// With no offers yet.
     pub fn new(file: Manifest) -> Self {
-        Self { file, offers: Vec::new(), refusals: Vec::new(), journaled: false }
+        Self {
+            file,
+            offers: Vec::new(),
+            refusals: Vec::new(),
+            journaled: false,
+            spread: Spread::default(),
+            staying: Vec::new(),
+            given: BTreeMap::new(),
+            is_attended: false,
+        }
     }
 
     /// Takes the `answer` of a provider that has share `index` by other means, or `holds` it from an earlier deal.
@@ -89,6 +105,8 @@ impl Placing {
         let owner = market.owner;
         let holders = |have_failed: bool| placed.values().filter(move |it| wanted.contains(&it.index) == have_failed);
         let mut keepers: Vec<Remote> = holders(false).map(|placement| placement.remote.clone()).collect();
+        let staying = keepers.iter().map(Remote::address).collect();
+        let mut given = BTreeMap::new();
         let mut offers = Vec::new();
         for UploadedShare { index, provider, share, price } in uploaded {
             if wanted.contains(&index)
@@ -101,6 +119,7 @@ impl Placing {
                 && let Ok(candidate) = Candidate::holding(market, remote, Some(price), share, schedule).await
             {
                 keepers.push(candidate.remote.clone());
+                given.insert(index, provider);
                 offers.push(ShareOffer { candidate, index: Some(index), holds: Some(share) });
             }
         }
@@ -114,6 +133,8 @@ impl Placing {
         let (mut others, mut refusals) = market.rank(&index.deals, &excluded, ask, Candidate::bid).await?;
         let twins = others.extract_if(.., |it| keepers.iter().any(|keeper| keeper.origin() == it.remote.origin()));
         refusals.extend(twins.map(|it| it.remote.blame(SAME_HOST)));
+        let remotes = keepers.iter().chain(others.iter().map(|candidate| &candidate.remote)).collect();
+        let spread = Spread::survey(remotes, &owner.settings.preferences).await;
         let failed_at = |it: &Candidate| {
             holders(true).find(|failed| failed.remote.origin() == it.remote.origin()).map(|it| it.index)
         };
@@ -123,7 +144,16 @@ impl Placing {
             candidate,
             holds: None,
         }));
-        Ok(Self { file, offers, refusals, journaled: true })
+        Ok(Self {
+            file,
+            offers,
+            refusals,
+            journaled: true,
+            spread,
+            staying,
+            given,
+            is_attended: owner.ui.is_attended(),
+        })
     }
 
     /// Gives each vacant share the best offer that is left. With `all`, it fails unless there is one for each.
@@ -132,8 +162,9 @@ impl Placing {
         // Shares that have no provider to fall back on choose first.
         vacant.sort_by_key(|share| self.offers.iter().any(|offer| offer.index == Some(share.index)));
         for share in vacant {
-            let position = self.offers.iter().position(|offer| offer.index.is_none_or(|index| index == share.index));
-            share.stage = match position.map(|at| self.offers.remove(at)) {
+            // An order that needs every share gets as far as its quote, which says who crowds. A repair that nobody
+            // watches mends what it can without them.
+            share.stage = match self.take_offer(share.index, all || self.is_attended) {
                 Some(ShareOffer { candidate, holds: Some(held), .. }) => ShareStage::Stored(candidate, held),
                 Some(ShareOffer { candidate, .. }) => ShareStage::Chosen(candidate),
                 None => ShareStage::Unplaced,
@@ -147,11 +178,34 @@ impl Placing {
         Ok(())
     }
 
+    fn take_offer(&mut self, index: u16, may_crowd: bool) -> Option<ShareOffer> {
+        let fit = self.offers.iter().enumerate().filter(|(_, offer)| offer.index.is_none_or(|only| only == index));
+        let fit: Vec<(usize, Address)> = fit.map(|(at, offer)| (at, offer.candidate.remote.address())).collect();
+        let uploaded_to = self.given.remove(&index);
+        let holders: Vec<Address> = self.staying.iter().chain(self.given.values()).copied().collect();
+        let uploaded = fit.iter().find(|(_, provider)| may_crowd && Some(*provider) == uploaded_to);
+        let Some(at) = uploaded.map(|(at, _)| *at).or_else(|| self.spread.pick(&fit, &holders, may_crowd)) else {
+            let mut refusals = self.spread.refusals(fit.iter().map(|(_, provider)| *provider), &holders);
+            refusals.retain(|line| !self.refusals.contains(line));
+            self.refusals.extend(refusals);
+            return None;
+        };
+        let offer = self.offers.remove(at);
+        self.given.insert(index, offer.candidate.remote.address());
+        Some(offer)
+    }
+
+    /// A line for each provider that has been given a share, and crowds another holder.
+    pub(super) fn crowding(&self) -> Vec<String> {
+        self.spread.crowding(&self.given.values().copied().collect::<Vec<_>>(), &self.staying)
+    }
+
     /// Takes a share away from its provider.
     pub(super) fn pass_over(&mut self, ui: &dyn Ui, share: &mut ShareProgress, why: impl std::fmt::Display) {
         if let Some(refusal) = share.candidate().map(|candidate| candidate.remote.blame(why)) {
             ui.note(&format!("share {}: passing over {refusal}", share.index));
             self.refusals.push(refusal);
+            self.given.remove(&share.index);
             share.stage = ShareStage::Vacant;
         }
     }
@@ -217,6 +271,50 @@ mod tests {
         placing(&[(7, None), (8, Some(1)), (9, None), (6, None)]).choose(&mut shares, true).unwrap();
         assert_eq!(shares.each_ref().map(|share| share.candidate().unwrap().remote.address()[0]), [7, 8, 9]);
         assert_eq!(shares.each_ref().map(|share| share.share().is_some()), [false, true, false]);
+    }
+
+    /// Providers 1 to 3 have one domain, and 4 and 5 have their own.
+    fn spread_out(offers: &[(u8, Option<u16>)]) -> Placing {
+        let domains = ["example.com", "example.com", "example.com", "example.org", "example.net"];
+        let providers: Vec<_> = (1..).zip(domains).map(|(number, domain)| (number, domain, false)).collect();
+        Placing { spread: Spread::made_up(&providers), ..placing(offers) }
+    }
+
+    fn chosen(placing: &mut Placing, all: bool) -> [Option<u8>; 3] {
+        let mut shares = [0, 1, 2].map(ShareProgress::vacant);
+        placing.choose(&mut shares, all).unwrap();
+        shares.each_ref().map(|share| Some(share.candidate()?.remote.address()[0]))
+    }
+
+    #[test]
+    fn a_new_file_takes_two_from_a_domain_only_if_it_must_and_then_says_so() {
+        let mut enough = spread_out(&[1, 2, 3, 4, 5].map(|provider| (provider, None)));
+        assert_eq!((chosen(&mut enough, true), enough.crowding().len()), ([1, 4, 5].map(Some), 0));
+        let mut too_few = spread_out(&[1, 2, 3, 4].map(|provider| (provider, None)));
+        assert_eq!((chosen(&mut too_few, true), too_few.crowding().len()), ([1, 4, 2].map(Some), 2));
+    }
+
+    #[test]
+    fn an_interrupted_upload_is_kept_and_its_neighbours_are_not_taken() {
+        let mut placing = spread_out(&[(3, Some(2)), (1, None), (4, None), (5, None)]);
+        placing.given.insert(2, Address::repeat_byte(3));
+        assert_eq!(chosen(&mut placing, true), [4, 5, 3].map(Some));
+    }
+
+    #[test]
+    fn a_repair_takes_no_neighbour_of_one_that_stays_unless_a_person_is_asked() {
+        let repair = |is_attended| Placing {
+            staying: vec![Address::repeat_byte(1)],
+            is_attended,
+            ..spread_out(&[(2, None), (4, None)])
+        };
+        let mut in_script = repair(false);
+        assert_eq!(chosen(&mut in_script, false), [Some(4), None, None]);
+        assert!(
+            in_script.crowding().is_empty() && matches!(&in_script.refusals[..], [it] if it.contains("--provider"))
+        );
+        let mut asked = repair(true);
+        assert_eq!((chosen(&mut asked, false), asked.crowding().len()), ([Some(4), Some(2), None], 1));
     }
 
     #[test]

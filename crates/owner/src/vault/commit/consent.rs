@@ -6,21 +6,23 @@ use holdfast_chain::cost;
 use super::Commit;
 use super::attempt::{Attempt, SlotQuote, net_cost};
 use crate::base::{Error, Proposal, ProposedTerms, YEAR};
-use crate::market::{Bid, get_consent, propose};
+use crate::market::{Approval, Bid, get_consent, propose};
 use crate::vault::draft::{Draft, Need};
 
 impl Commit<'_, '_> {
-    /// Asks the owner if the commit would cost more than was agreed.
+    /// Asks the owner if the commit would cost more than was agreed, or put further providers close together.
     pub(super) async fn get_consent(&mut self, attempt: &Attempt<'_>, quotes: &[SlotQuote]) -> Result<(), Error> {
         let cost = net_cost(quotes.iter());
         let only_removes =
             self.adding.is_empty() && !attempt.draft.renews && !attempt.draft.needs.iter().any(Need::is_due);
-        if self.approved.or(only_removes.then_some(U256::ZERO)).is_some_and(|approved| cost <= approved) {
+        let crowded = self.providers.crowding(attempt, quotes);
+        let is_free = only_removes && cost.is_zero();
+        if self.approved.as_ref().map_or(is_free, |approved| approved.covers(cost, &crowded)) {
             return Ok(());
         }
         let proposal = self.proposal(attempt, quotes).await?;
         get_consent(self.session, proposal, self.session.index.credit).await?;
-        self.approved = Some(cost);
+        self.approved = Some(Approval { cost, crowded });
         Ok(())
     }
 
@@ -38,6 +40,7 @@ impl Commit<'_, '_> {
         Ok(Proposal {
             size: self.adding.iter().map(|new| new.pack.size).sum(),
             terms: ProposedTerms { samples: rules.samples, strikes: rules.strikes, detection, ..gross.terms },
+            crowded: self.providers.crowding(attempt, quotes),
             deposit,
             storage,
             gas: deposit - storage,

@@ -26,7 +26,7 @@ use super::load::{Lookup, reload_vault};
 use super::packs::NewPack;
 use super::state::Vault;
 use crate::base::{Error, GroupName, MarketError, Proposal, count};
-use crate::market::{Moment, Session, count_late, lead};
+use crate::market::{Approval, Moment, Session, count_late, lead};
 use crate::owner::Owner;
 use attempt::Attempt;
 use notes::CommitNotes;
@@ -51,8 +51,8 @@ pub(crate) struct Commit<'s, 'a> {
     /// The packs that cannot be rebuilt, and that the owner has given up.
     given_up: HashSet<B64>,
     providers: SlotProviders,
-    /// The most that the owner has agreed to deposit.
-    approved: Option<U256>,
+    /// What the owner has agreed to.
+    approved: Option<Approval>,
     /// How often the signatures have expired.
     late: u32,
     /// The hash and the gas of its transaction, once that was seen mined.
@@ -196,7 +196,7 @@ impl<'s, 'a> Commit<'s, 'a> {
         self.notes.until = (draft.renews && draft.replaces.is_none()).then_some(draft.rules.until);
         self.notes.write(&owner.state)?;
         // One slot's lower fee may have made up for the others' higher ones, and that slot may drop out.
-        let limit = self.approved.unwrap_or_default();
+        let limit = self.approved.as_ref().map_or(U256::ZERO, |approved| approved.cost);
         let sent = sealed.send(self.session, &mut self.providers, limit, can_spare).await;
         self.deposit = sealed.cost();
         match sent? {

@@ -8,7 +8,7 @@ use futures::future::try_join_all;
 use super::attempt::{Attempt, SlotPlan, SlotQuote, net_cost};
 use super::notes::CommitNotes;
 use crate::base::{Details, Error, MarketError, awaiting};
-use crate::market::{Bid, DealState, Market, SAME_HOST};
+use crate::market::{Bid, DealState, Market, SAME_HOST, Spread};
 use crate::owner::Owner;
 use crate::transfer::Remote;
 use crate::vault::draft::{Draft, Need, ProviderChoice};
@@ -17,8 +17,10 @@ use crate::vault::draft::{Draft, Need, ProviderChoice};
 pub(super) struct SlotProviders {
     /// The providers that are out, each with the reason.
     out: BTreeMap<Address, String>,
-    /// The providers that would take a slot, best first. None until a slot has to move.
+    /// The providers that would take a slot, as drawn. None until a slot has to move.
     spares: Option<Vec<SlotQuote>>,
+    /// Where those are, and the vault's own providers.
+    spread: Spread,
     /// Why other listed providers would not do.
     unfit: BTreeSet<String>,
     /// The spare that each moving slot has been given.
@@ -131,6 +133,9 @@ impl SlotProviders {
             let ask = |remote, price| attempt.quote(market, attempt.moving(0, remote, None), Some(price), None, false);
             let (spares, refusals) =
                 market.rank(own_deals, &in_slots, ask, |it: &SlotQuote| Bid { fee: it.outlook, ..it.bid() }).await?;
+            let holders = attempt.vault.iter().flat_map(|vault| &vault.remotes);
+            let remotes = holders.chain(spares.iter().map(|spare| &spare.plan.remote)).collect();
+            self.spread = Spread::survey(remotes, &attempt.owner.settings.preferences).await;
             self.spares = Some(spares);
             self.unfit.extend(refusals);
         }
@@ -142,7 +147,8 @@ impl SlotProviders {
         Ok(self.moves.get(&index).map(|quote| attempt.moving(index, quote.plan.remote.clone(), Some(quote.asked))))
     }
 
-    /// The best spare that shares no host with another slot. One that has an interrupted run's uploads keeps its slot.
+    /// The first spare that shares no host with another slot, and crowds none. One that has an interrupted run's uploads
+    /// keeps its slot.
     fn take_spare(&mut self, Search { attempt, notes, .. }: &Search<'_>, index: u16) -> Option<SlotQuote> {
         let spares = self.spares.as_mut()?;
         let others = || attempt.vault.iter().flat_map(|vault| vault.slots()).filter(|(other, ..)| *other != index);
@@ -152,14 +158,32 @@ impl SlotProviders {
             .enumerate()
             .partition(|(_, spare)| others().any(|(.., it)| it.origin() == spare.origin()));
         self.unfit.extend(twins.iter().map(|(_, remote)| remote.blame(SAME_HOST)));
-        let (best, _) = fit.into_iter().min_by_key(|(_, spare)| {
-            let uploaded_for = notes.uploads.iter().find(|it| it.provider == spare.address()).map(|it| it.slot);
-            (
-                attempt.owner.settings.preferences.rank(spare.address()),
-                uploaded_for != Some(index),
-                uploaded_for.is_some(),
-            )
-        })?;
-        Some(spares.remove(best))
+
+        let uploaded_for = |spare: Address| notes.uploads.iter().find(|it| it.provider == spare).map(|it| it.slot);
+        let mut fit: Vec<(usize, Address)> = fit.into_iter().map(|(at, spare)| (at, spare.address())).collect();
+        fit.sort_by_cached_key(|&(_, spare)| {
+            let slot = uploaded_for(spare);
+            (attempt.owner.settings.preferences.rank(spare), slot != Some(index), slot.is_some())
+        });
+        let staying = others().filter(|(other, ..)| !self.moves.contains_key(other)).map(|(.., it)| it.address());
+        let coming = self.moves.values().map(|it| it.plan.remote.address()).filter(|it| !self.out.contains_key(it));
+        let holders: Vec<Address> = staying.chain(coming).collect();
+        // A new vault gets as far as its quote, which says who crowds. A repair that nobody watches mends what it can
+        // without them.
+        let may_crowd = attempt.vault.is_none() || attempt.owner.ui.is_attended();
+        let picked = self.spread.pick(&fit, &holders, may_crowd);
+        if picked.is_none() {
+            self.unfit.extend(self.spread.refusals(fit.iter().map(|(_, spare)| *spare), &holders));
+        }
+        Some(spares.remove(picked?))
+    }
+
+    /// A line for each provider that `quotes` bring into the vault, and that crowds another slot.
+    pub fn crowding(&self, attempt: &Attempt<'_>, quotes: &[SlotQuote]) -> Vec<String> {
+        let moves = || quotes.iter().map(|quote| &quote.plan).filter(|plan| plan.from.is_none());
+        let slots = attempt.vault.iter().flat_map(|vault| vault.slots());
+        let staying = slots.filter(|(index, ..)| moves().all(|plan| plan.index != *index));
+        let staying: Vec<Address> = staying.map(|(.., remote)| remote.address()).collect();
+        self.spread.crowding(&moves().map(|plan| plan.remote.address()).collect::<Vec<_>>(), &staying)
     }
 }
