@@ -5,7 +5,7 @@ use holdfast_formats::Scheme;
 use super::memo::Manifest;
 use crate::base::Error;
 use crate::owner::Owner;
-use crate::transfer::{Coded, OnUploaded, ProviderError, Remote, Tagger, UploadTarget};
+use crate::transfer::{Coded, Naming, OnUploaded, ProviderError, Remote, UploadTarget};
 
 /// A way to hand the shares of a file to providers.
 pub(crate) trait Delivery {
@@ -27,8 +27,7 @@ impl Delivery for Coded {
         targets: Vec<(u16, Remote)>,
         report: OnUploaded<'_>,
     ) -> Result<(), Error> {
-        let target =
-            |(index, remote)| UploadTarget { index, remote, tagger: Tagger::fresh(&owner.keys, Scheme::Paper) };
+        let target = |(index, remote)| UploadTarget { index, remote, naming: Naming::Fresh(Scheme::Paper) };
         self.send(&owner.keys, &owner.ui, (file.layout(), file.hash), targets.into_iter().map(target).collect(), report)
             .await
     }

@@ -19,5 +19,5 @@ pub(crate) use share::download::{Download, ShareCopy, drain};
 pub(crate) use share::layout::Layout;
 pub(crate) use share::packer::Packer;
 pub(crate) use share::tagger::Tagger;
-pub(crate) use share::upload::{Coded, OnUploaded, UploadTarget};
+pub(crate) use share::upload::{Coded, Naming, OnUploaded, UploadTarget};
 pub(crate) use signer::RequestSigner;

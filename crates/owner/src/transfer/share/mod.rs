@@ -8,6 +8,7 @@ pub(crate) mod coding;
 pub(crate) mod download;
 pub(crate) mod layout;
 pub(crate) mod packer;
+mod retry;
 pub(crate) mod tagger;
 #[cfg(test)]
 mod tests;

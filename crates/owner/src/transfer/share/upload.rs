@@ -1,12 +1,16 @@
 //! Streams a file once through coding, encryption and tagging, to many providers at a time.
 
+use std::collections::HashMap;
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use alloy::primitives::B256;
+use backon::BackoffBuilder;
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
+use holdfast_formats::Scheme;
 use rayon::prelude::*;
 use tokio_util::sync::DropGuard;
 
@@ -15,10 +19,13 @@ use super::coding::Coder;
 use super::download::{Download, drain};
 use super::layout::Layout;
 use super::packer::Packer;
+use super::retry::Failures;
 use super::tagger::Tagger;
-use crate::base::{Error, FileError, Keys, Share, Ui, blocking};
+use crate::base::{Error, FileError, Keys, Share, Ui, blocking, pauses};
 use crate::content::Source;
 use crate::transfer::remote::{ProviderError, Remote};
+
+const LONGEST_PAUSE: Duration = Duration::from_secs(3);
 
 /// Writes a file's content, from the start each time it is called. Blocks.
 pub(crate) type Feed = Arc<dyn Fn(&mut dyn Write) -> Result<(), Error> + Send + Sync>;
@@ -38,7 +45,15 @@ pub(crate) struct Coded {
 pub(crate) struct UploadTarget {
     pub index: u16,
     pub remote: Remote,
-    pub tagger: Tagger,
+    pub naming: Naming,
+}
+
+/// How a share gets its name, each time that it is sent.
+#[derive(Clone, Copy)]
+pub(crate) enum Naming {
+    Fresh(Scheme),
+    /// From a hash that determines every byte of the share.
+    ByContent([u8; 32]),
 }
 
 impl Coded {
@@ -55,19 +70,67 @@ impl Coded {
     }
 
     /// Sends a share to each of `targets`. None is completed unless the content has the `expected` hash, if one is given.
+    ///
+    /// Those that are busy get theirs later, from a further reading of the content.
     pub async fn send(
         &self,
         keys: &Keys,
         ui: &Arc<dyn Ui>,
+        (layout, mut expected): (Layout, Option<B256>),
+        mut targets: Vec<UploadTarget>,
+        report: OnUploaded<'_>,
+    ) -> Result<(), Error> {
+        let mut failures: HashMap<u16, Failures> = HashMap::new();
+        let mut first_refusal: Option<Instant> = None;
+        // With jitter, so that owners who were turned away together do not come back together.
+        for pause in pauses(LONGEST_PAUSE).with_jitter().build() {
+            let content = (layout, expected);
+            let mut again = Vec::new();
+            let mut sort = |index, hash, outcome: Result<Share, ProviderError>| {
+                // Every share must be of the content that the first reading saw.
+                expected = expected.or(hash);
+                let waited = first_refusal.map_or(Duration::ZERO, |first| first.elapsed());
+                match outcome {
+                    Err(error) if failures.entry(index).or_default().allow_another(error.cause(), waited) => {
+                        again.push(index);
+                        Ok(())
+                    }
+                    outcome => report(index, hash, outcome),
+                }
+            };
+            self.send_once(keys, ui, content, &targets, &mut sort).await?;
+            targets.retain(|target| again.contains(&target.index));
+            if targets.is_empty() {
+                break;
+            }
+            if first_refusal.is_none() {
+                first_refusal = Some(Instant::now());
+                for UploadTarget { remote, .. } in &targets {
+                    ui.note(&format!("{} cannot take an upload just now; trying again", remote.url));
+                }
+            }
+            tokio::time::sleep(pause).await;
+        }
+        Ok(())
+    }
+
+    async fn send_once(
+        &self,
+        keys: &Keys,
+        ui: &Arc<dyn Ui>,
         (layout, expected): (Layout, Option<B256>),
-        targets: Vec<UploadTarget>,
+        targets: &[UploadTarget],
         report: OnUploaded<'_>,
     ) -> Result<(), Error> {
         let mut lanes = Vec::new();
         let mut requests = FuturesUnordered::new();
-        for UploadTarget { index, remote, tagger } in targets {
+        for &UploadTarget { index, ref remote, naming } in targets {
+            let tagger = match naming {
+                Naming::Fresh(scheme) => Tagger::fresh(keys, scheme),
+                Naming::ByContent(content) => Tagger::for_content(keys, &content),
+            };
             let cipher = Cipher::new(&keys.secret, tagger.name(), layout);
-            let (packer, request) = Packer::start(keys, ui.clone(), remote, tagger, layout.share_bytes(), None);
+            let (packer, request) = Packer::start(keys, ui.clone(), remote.clone(), tagger, layout.share_bytes(), None);
             lanes.push(Lane { index: index.into(), cipher, packer });
             let request = tokio::spawn(request);
             requests.push(async move { (index, request.await) });

@@ -22,7 +22,7 @@ use super::quotes::SlotProviders;
 use crate::base::{Error, VaultError};
 use crate::market::Session;
 use crate::owner::Owner;
-use crate::transfer::{Coded, ProviderError, Tagger, UploadTarget};
+use crate::transfer::{Coded, Naming, ProviderError, UploadTarget};
 use crate::vault::catalog::{Head, SlotDeal};
 
 /// A provider may just have added to its float, in a block that the owner's node does not show yet.
@@ -100,12 +100,12 @@ impl SealedCommit {
     async fn ask(&self, owner: &Owner, part: &SlotRevision) -> Result<Result<Bytes, ProviderError>, Error> {
         let (remote, text) = (&part.quote.plan.remote, self.text.clone());
         let layout = self.head.layout().ok_or(Error::Vault(VaultError::CatalogFull))?;
-        let tagger = Tagger::for_content(&owner.keys, &self.head.content(&owner.keys.secret, remote.address()));
+        let naming = Naming::ByContent(self.head.content(&owner.keys.secret, remote.address()));
         let coded = Coded {
             feed: Arc::new(move |out: &mut dyn Write| Ok(out.write_all(&text)?)),
             origin: "the catalog".into(),
         };
-        let (targets, mut uploaded) = (vec![UploadTarget { index: 0, remote: remote.clone(), tagger }], Ok(()));
+        let (targets, mut uploaded) = (vec![UploadTarget { index: 0, remote: remote.clone(), naming }], Ok(()));
         let mut report = |_, _, outcome: Result<_, _>| {
             uploaded = outcome.map(drop);
             Ok(())

@@ -11,7 +11,7 @@ use super::attempt::{Attempt, SlotQuote};
 use super::notes::UploadNote;
 use crate::base::{DataError, Details, Error, Share, VaultError, blocking};
 use crate::owner::Owner;
-use crate::transfer::{Coded, Tagger, UploadTarget};
+use crate::transfer::{Coded, Naming, UploadTarget};
 use crate::vault::catalog::Pack;
 use crate::vault::load::Lookup;
 use crate::vault::packs::NewPack;
@@ -85,7 +85,7 @@ impl Commit<'_, '_> {
         let target = |SlotQuote { plan, .. }: &&SlotQuote| UploadTarget {
             index: plan.index,
             remote: plan.remote.clone(),
-            tagger: Tagger::fresh(keys, Scheme::Vault),
+            naming: Naming::Fresh(Scheme::Vault),
         };
         let mut report = |slot: u16, hash: Option<B256>, outcome: Result<Share, _>| {
             if let Some((new, hash)) = hash.and_then(|hash| Some((new.take()?, hash))) {
