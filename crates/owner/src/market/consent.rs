@@ -3,6 +3,7 @@
 use alloy::primitives::U256;
 use holdfast_chain::Asset;
 
+use super::mining::while_mining;
 use super::plan::Schedule;
 use super::price::Fee;
 use super::quotes::Bid;
@@ -74,7 +75,7 @@ pub(crate) async fn get_consent(session: &mut Session<'_>, proposal: Proposal, c
         return Err(MarketError::Declined(proposal.into()).into());
     }
     if owner.contract.asset.token.is_some() {
-        owner.sender.approve(&owner.contract, proposal.deposit).await?;
+        while_mining(owner, owner.sender.approve(&owner.contract, proposal.deposit)).await?;
         session.catch_up().await?;
     }
     Ok(())

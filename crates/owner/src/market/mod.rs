@@ -7,6 +7,7 @@ mod draw;
 mod funds;
 mod index;
 mod journal;
+mod mining;
 mod misses;
 mod plan;
 mod price;

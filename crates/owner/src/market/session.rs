@@ -14,6 +14,7 @@ use holdfast_chain::abi::{IAudit, Terms};
 
 use super::deal::DealState;
 use super::index::DealIndex;
+use super::mining::while_mining;
 use crate::base::Error;
 use crate::owner::Owner;
 
@@ -31,7 +32,7 @@ pub(crate) struct Session<'a> {
 
 /// How many transactions the account has sent, once those on their way are mined.
 async fn settled_nonce(owner: &Owner) -> Result<u64, Error> {
-    owner.sender.drain().await?;
+    while_mining(owner, owner.sender.drain()).await?;
     Ok(owner.contract.nonce(owner.address()).await?)
 }
 
@@ -60,7 +61,7 @@ impl<'a> Session<'a> {
     /// Tries `requests` once. Call `recover` with their outcomes next.
     pub async fn send(&mut self, requests: Vec<TransactionRequest>) -> Vec<Result<AnyTransactionReceipt, ChainError>> {
         let mut nonce = self.index.now.nonce;
-        let outcomes = self.owner.sender.send_next(&mut nonce, requests).await;
+        let outcomes = while_mining(self.owner, self.owner.sender.send_next(&mut nonce, requests)).await;
         self.sent = self.sent.max(nonce);
         outcomes
     }
