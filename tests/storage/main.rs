@@ -19,6 +19,7 @@ mod lifetime;
 mod losses;
 mod names;
 mod nodes;
+mod obstacles;
 mod offers;
 mod payments;
 mod pipes;

@@ -5,7 +5,7 @@ use holdfast_chain::abi::Listing;
 use holdfast_owner::Preferences;
 
 use crate::home::{self, Config, Globals, Home};
-use crate::output::usage;
+use crate::output::{usage, warn};
 
 #[derive(clap::Args)]
 pub struct Choosing {
@@ -81,7 +81,10 @@ impl Choosing {
     /// The home with these choices saved in it, for a repair, which takes another provider rather than fail.
     pub async fn remember(&self, globals: &Globals) -> anyhow::Result<Home> {
         let mut home = self.home(globals).await?;
-        save(&home, globals)?;
+        // A full disk must not stop a repair.
+        if let Err(error) = save(&home, globals) {
+            warn(&format!("the choice of providers is not remembered: {error:#}"));
+        }
         home.named.required.clear();
         Ok(home)
     }

@@ -117,6 +117,7 @@ fn for_file(error: &FileError) -> Option<&'static str> {
         OutputNotAFile(_) => "choose another -o, or redirect the output of -o -",
         NotAFileName(_) => "give -o a whole path",
         NotStreamable(_) => "give -o a path",
+        Indispensable { .. } => "make room on that disk, or let holdfast write there, and run this again",
         Io { .. } => return None,
     })
 }
@@ -186,6 +187,7 @@ fn for_vault(error: &VaultError) -> Option<&'static str> {
         }
         BadCatalog(_) => "check --rpc-url; if the vault is gone for good, `holdfast vault create` replaces it",
         NewerCatalog => "update this one",
+        RemovedUnnoted => "look at `holdfast ls`, and remove what is left",
         CatalogFull => "remove some objects, and store many small files as one folder",
         RosterFull { .. } => "`holdfast maintain` merges them",
         Vanished(_) | OtherTerms { .. } => return None,

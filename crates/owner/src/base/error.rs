@@ -75,6 +75,9 @@ pub enum InputError {
 pub enum FileError {
     #[error("{}: {cause}", shown(path))]
     Io { path: PathBuf, cause: io::Error },
+    /// A file in the home that a command cannot do without, and what could happen if it did.
+    #[error("{cause}, and without that file {risk}")]
+    Indispensable { cause: Box<Error>, risk: &'static str },
     /// One of several things that are being stored, which could be left out.
     #[error("{}: {cause}", shown(path))]
     Unreadable { path: PathBuf, cause: io::Error },
@@ -193,6 +196,8 @@ pub enum VaultError {
     BadCatalog(&'static str),
     #[error("a newer holdfast wrote the vault's catalog")]
     NewerCatalog,
+    #[error("an interrupted run of this command has removed objects from the vault, and could not note which")]
+    RemovedUnnoted,
     #[error("the vault's catalog would be over 256 MiB")]
     CatalogFull,
     #[error("the vault's rosters are full: it has {packs} packs, and takes no more")]
@@ -276,6 +281,11 @@ impl Error {
     /// For `map_err`: names the path in an I/O error, unless it only carries one of ours through a reader or writer.
     pub(crate) fn at(path: &Path) -> impl FnOnce(io::Error) -> Self {
         move |error| error.downcast().unwrap_or_else(|cause| FileError::Io { path: path.to_owned(), cause }.into())
+    }
+
+    /// For `map_err`: says why a command does not go on without a file that it failed to write.
+    pub(crate) fn risking(risk: &'static str) -> impl FnOnce(Self) -> Self {
+        move |cause| FileError::Indispensable { cause: cause.into(), risk }.into()
     }
 
     /// The price that was not accepted, if that is the failure.

@@ -77,11 +77,17 @@ impl StateFolder {
         write().map_err(Error::at(&path))
     }
 
+    /// The names of its files.
+    pub fn names(&self) -> impl Iterator<Item = String> {
+        let entries = self.folder.read_dir().into_iter().flatten();
+        entries.filter_map(|entry| entry.ok()?.file_name().into_string().ok())
+    }
+
     /// Waits for other commands that spend from this home. They would take each other's deals for abandoned ones.
     pub async fn lock(&self, ui: &dyn Ui) -> Result<File, Error> {
         let path = self.folder.join("lock");
-        let file =
-            std::fs::create_dir_all(&self.folder).and_then(|()| File::create(&path)).map_err(Error::at(&path))?;
+        let file = std::fs::create_dir_all(&self.folder).and_then(|()| File::create(&path)).map_err(Error::at(&path));
+        let file = file.map_err(Error::risking("two commands could cancel each other's deals"))?;
         match file.try_lock() {
             Ok(()) => return Ok(file),
             Err(_) => ui.note("waiting for another holdfast command in this home to finish"),

@@ -14,7 +14,7 @@ use crate::vault::{Commit, Committed, remove_objects};
 pub async fn remove(owner: &Owner, names: &[&str]) -> Result<Option<Committed>, Error> {
     let (mut session, mut holdings) = Holdings::begin(owner).await?;
     let intent = format!("rm {names:?}");
-    let removed = Commit::removed_before(owner, &intent, &holdings.vault);
+    let removed = Commit::removed_before(owner, &intent, &holdings.vault)?;
     let mut objects = Vec::new();
     let mut files = BTreeMap::new();
     for (typed, found) in names.iter().zip(holdings.find_all(names)) {

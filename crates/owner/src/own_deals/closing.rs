@@ -32,13 +32,14 @@ impl Pending {
 }
 
 /// The transaction that announces a deal. The deal is noted first, so that the next command can close it.
-pub(crate) fn negotiation(owner: &Owner, terms: &Terms, memo: &Memo) -> Result<TransactionRequest, Error> {
+pub(crate) fn negotiation(owner: &Owner, terms: &Terms, memo: &Memo) -> TransactionRequest {
     let journal = Pending::journal(&owner.state);
     let mut pending = journal.read().unwrap_or_default();
     pending.deals.push(owner.contract.id(terms));
-    journal.write(&pending)?;
+    // Without the note, the deal counts as another home's: it is never funded, and is closed once it no longer can be.
+    let _ = journal.write(&pending);
     let call = IAudit::negotiateCall { terms: terms.clone(), memo: memo.seal(&owner.keys.secret, terms.name) };
-    Ok(owner.contract.request(&call, U256::ZERO))
+    owner.contract.request(&call, U256::ZERO)
 }
 
 /// Whether a later command closes `deal`, which this home may have `made`. Another home may still be funding its own.
@@ -92,7 +93,7 @@ pub(crate) async fn remove_file(session: &mut Session<'_>, file: &OwnFile) -> Re
         salt: rand::random::<[u8; 32]>().into(),
         ..file.newest_deal().terms.clone()
     };
-    let request = negotiation(owner, &marker, &Memo::Removed(file.manifest.id))?;
+    let request = negotiation(owner, &marker, &Memo::Removed(file.manifest.id));
     let is_still_there = |index: &DealIndex, id: &B128| !OwnFiles::of(owner, index).removed.contains(id);
     session.send_all(vec![(file.manifest.id, request)], is_still_there).await?;
     Uploads::journal(&owner.state, &file.manifest).remove();

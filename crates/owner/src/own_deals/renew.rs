@@ -18,14 +18,14 @@ use crate::owner::Owner;
 pub(crate) async fn renew_file(session: &mut Session<'_>, file: &OwnFile, ticks: u64) -> Result<FileStatus, Error> {
     let owner = session.owner;
     let now = session.index.now;
-    let journal = Renewal::journal(&owner.state, file);
-    let renewal = Renewal::decide(file, rounds_for(ticks, file.newest_deal().terms.period)?, now, journal.read());
+    let unfinished = Renewal::unfinished(&owner.state, file);
+    let renewal = Renewal::decide(file, rounds_for(ticks, file.newest_deal().terms.period)?, now, unfinished);
     let wanted = renewal.lacking(file, now.tick);
     if renewal.is_resumed(now) {
         owner.ui.note("finishing an earlier renewal, and not paying again for the shares that it renewed");
     }
     let placing = offers(owner, file, &wanted).await?;
-    journal.write(&renewal)?;
+    renewal.note(&owner.state, file)?;
     let indices = wanted.iter().map(|(placement, _)| placement.index).collect();
     let order = Order::new(Purpose::Keep { usual_fee: file.usual_fee() }, indices, placing);
     let OrderOutcome { funded, refusals } = order.run(session, &()).await?;
@@ -42,7 +42,7 @@ pub(crate) async fn renew_file(session: &mut Session<'_>, file: &OwnFile, ticks:
         owner.ui.note(&format!("some shares are gone{}", Details(refusals)));
     }
     let status = FileStatus::read(session, &file.manifest).await?;
-    journal.remove();
+    Renewal::journal(&owner.state, file).remove();
     Ok(FileStatus { name: file.name.clone(), ..status })
 }
 

@@ -7,7 +7,7 @@ use holdfast_formats::Version;
 use serde::{Deserialize, Serialize};
 
 use super::file::{OwnFile, Placement};
-use crate::base::StateFolder;
+use crate::base::{Error, StateFolder};
 use crate::market::{DealState, Journal, Moment};
 
 /// To keep a file for `rounds` more from the tick `from`, as decided at `block`.
@@ -73,6 +73,18 @@ impl Renewal {
             None => self.rounds.saturating_add(periods(tick, self.from)),
         };
         file.current().into_values().map(|it| (it, rounds(it))).filter(|(_, rounds)| *rounds > 0).collect()
+    }
+
+    /// The renewal of `file` that was noted and not completed.
+    pub fn unfinished(state: &StateFolder, file: &OwnFile) -> Option<Self> {
+        let journal = Self::journal(state, file);
+        journal.read_brief().or_else(|| journal.read())
+    }
+
+    pub fn note(&self, state: &StateFolder, file: &OwnFile) -> Result<(), Error> {
+        // All of it is short enough for a brief.
+        let written = Self::journal(state, file).write_or_brief(self, self);
+        written.map_err(Error::risking("a renewal that is interrupted could be paid for twice"))
     }
 
     pub fn journal(state: &StateFolder, file: &OwnFile) -> Journal<Self> {

@@ -187,7 +187,7 @@ impl<'a> UpkeepRun<'a> {
                 return Ok(());
             }
             // An unfinished renewal keeps its length. A longer one would pay again those who have renewed already.
-            let unfinished = Renewal::journal(&self.session.owner.state, file).read();
+            let unfinished = Renewal::unfinished(&self.session.owner.state, file);
             let unfinished = unfinished.filter(|it| !it.is_stale(group.period(), self.session.index.now.tick));
             more = unfinished.map_or(more, |it| more.min(it.ticks(group.period())));
         }

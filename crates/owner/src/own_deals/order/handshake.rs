@@ -75,7 +75,7 @@ pub(super) async fn negotiate(
     shares: Vec<&mut ShareProgress>,
 ) -> Result<(), Error> {
     let announce = |share: &&mut ShareProgress| Some(negotiation(session.owner, share.terms()?, &share.memo(file)?));
-    let requests = shares.iter().filter_map(announce).collect::<Result<Vec<_>, _>>()?;
+    let requests = shares.iter().filter_map(announce).collect::<Vec<_>>();
     session.owner.ui.note(&format!("making {}", count(requests.len(), "deal")));
     let outcomes = session.send(requests).await;
     session.recover(outcomes).await

@@ -93,6 +93,7 @@ impl Order {
     async fn drive(&mut self, session: &mut Session<'_>, delivery: &impl Delivery) -> Result<(), Error> {
         let owner = session.owner;
         let name = self.placing.file.name.clone();
+        let is_new = matches!(self.purpose, Purpose::Store);
         let before = focus_on(session, &name).deals_named(&name);
         loop {
             let steps: Vec<OrderStep> = self.shares.iter().map(|share| handshake::next_step(session, share)).collect();
@@ -119,8 +120,8 @@ impl Order {
                 OrderStep::ForgetCancelled => {
                     due.for_each(|share| handshake::forget_cancelled(session, placing, share))
                 }
-                OrderStep::Choose => placing.choose(all, matches!(self.purpose, Purpose::Store))?,
-                OrderStep::Upload => placing.upload(owner, all, delivery).await?,
+                OrderStep::Choose => placing.choose(all, is_new)?,
+                OrderStep::Upload => placing.upload(owner, all, delivery, is_new).await?,
                 OrderStep::Draft => {
                     session.refresh().await?;
                     self.drafted.extend(handshake::draft(owner, session.index.now.tick, placing, all).await?);
@@ -147,7 +148,7 @@ impl Order {
                 Some(OrderStep::Upload) => {
                     // The terms of the other shares would lose their time during this upload.
                     shares.iter_mut().for_each(handshake::forget_terms);
-                    placing.upload(owner, shares, delivery).await?;
+                    placing.upload(owner, shares, delivery, true).await?;
                 }
                 Some(OrderStep::Draft) => {
                     let tick = Moment::newest(owner).await?.tick.saturating_add(owner.contract.beacon.ticks(time));

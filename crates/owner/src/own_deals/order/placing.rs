@@ -210,12 +210,13 @@ impl Placing {
         }
     }
 
-    /// Uploads each share whose provider does not have it.
+    /// Uploads each share whose provider does not have it. For a file that `is_new`, the uploads must be noted.
     pub(super) async fn upload(
         &mut self,
         owner: &Owner,
         shares: &mut [ShareProgress],
         delivery: &impl Delivery,
+        is_new: bool,
     ) -> Result<(), Error> {
         let target = |share: &ShareProgress| match &share.stage {
             ShareStage::Chosen(candidate) => Some((share.index, candidate.remote.clone())),
@@ -231,7 +232,12 @@ impl Placing {
                 (Ok(_), None) => {}
                 (Err(error), _) => self.pass_over(&*owner.ui, share, error),
             }
-            if self.journaled { Uploads::journal(&owner.state, &file).write(&self.uploads(shares)) } else { Ok(()) }
+            if !self.journaled {
+                return Ok(());
+            }
+            let noted = Uploads::journal(&owner.state, &file).write(&self.uploads(shares));
+            // The chain shows what a repair has paid for, so without its notes it only uploads again.
+            if is_new { noted.map_err(Error::risking("an interrupted `put` could not be finished")) } else { Ok(()) }
         };
         delivery.deliver(owner, &file, targets, &mut report).await
     }

@@ -25,7 +25,7 @@ use super::fetch::remember_catalog;
 use super::load::{Lookup, reload_vault};
 use super::packs::NewPack;
 use super::state::Vault;
-use crate::base::{Error, GroupName, MarketError, Proposal, count};
+use crate::base::{Error, GroupName, MarketError, Proposal, VaultError, count};
 use crate::market::{Approval, Moment, Session, count_late, lead};
 use crate::owner::Owner;
 use attempt::Attempt;
@@ -81,13 +81,17 @@ impl<'s, 'a> Commit<'s, 'a> {
     }
 
     /// The objects that an interrupted run of the command that `intent` describes has removed.
-    pub fn removed_before(owner: &Owner, intent: &str, found: &Lookup) -> HashSet<String> {
+    pub fn removed_before(owner: &Owner, intent: &str, found: &Lookup) -> Result<HashSet<String>, Error> {
         let notes = CommitNotes::open(&owner.state, intent);
-        if found.vault().is_some_and(|vault| notes.is_done_in(vault)) {
-            notes.removes.into_iter().collect()
-        } else {
-            HashSet::new()
+        if !found.vault().is_some_and(|vault| notes.is_done_in(vault)) {
+            return Ok(HashSet::new());
         }
+        if notes.is_brief {
+            // A name that it removed may stand for another file by now.
+            notes.remove(&owner.state);
+            return Err(VaultError::RemovedUnnoted.into());
+        }
+        Ok(notes.removes.into_iter().collect())
     }
 
     /// Ends the command, with the `vault` as it is by then.

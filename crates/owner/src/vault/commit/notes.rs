@@ -33,7 +33,14 @@ pub(super) struct CommitNotes {
     /// For a removal, the names of its objects.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub removes: Vec<String>,
+    /// Only its brief was noted, which does not have those names.
+    #[serde(skip)]
+    pub is_brief: bool,
 }
+
+/// What is noted on a full disk: the fields `written_at`, `commit` and `until`.
+#[derive(Serialize, Deserialize)]
+struct Brief(u64, B64, Option<u64>);
 
 /// A share that a provider has taken, and that no deal lists yet.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -42,6 +49,10 @@ pub(super) struct UploadNote {
     pub slot: u16,
     pub pack: B64,
     pub share: StoredShare,
+}
+
+fn is_outdated(written_at: u64) -> bool {
+    unix_time().abs_diff(written_at) >= SECONDS_KEPT
 }
 
 impl CommitNotes {
@@ -57,11 +68,18 @@ impl CommitNotes {
     pub fn open(state: &StateFolder, intent: &str) -> Self {
         let new = Self::new(intent);
         let mut all = Journal::<Self>::all(state, KIND).into_iter().filter_map(|journal| journal.read());
-        all.find(|old| old.intent == new.intent && !old.is_outdated()).unwrap_or(new)
+        let brief = new.journal(state).read_brief();
+        let notes = all.find(|old| old.intent == new.intent && !is_outdated(old.written_at)).unwrap_or(new);
+        match brief {
+            Some(Brief(written_at, commit, until)) if !is_outdated(written_at) => {
+                Self { written_at, commit, until, is_brief: true, ..notes }
+            }
+            _ => notes,
+        }
     }
 
-    fn is_outdated(&self) -> bool {
-        unix_time().abs_diff(self.written_at) >= SECONDS_KEPT
+    fn journal(&self, state: &StateFolder) -> Journal<Self> {
+        Journal::named(state, &format!("{KIND}-{:x}", self.intent))
     }
 
     /// Whether `vault` has this commit. A catalog lists only its last commits, so a renewal also goes by the term.
@@ -70,15 +88,30 @@ impl CommitNotes {
             || self.until.is_some_and(|until| vault.catalog.rules.until >= until)
     }
 
+    /// Fails only if what could not be written is needed to run the command again safely.
     pub fn write(&mut self, state: &StateFolder) -> Result<(), Error> {
         self.written_at = unix_time();
-        Journal::named(state, &format!("{KIND}-{:x}", self.intent)).write(self)
+        let journal = self.journal(state);
+        let at_least_brief = || journal.write_or_brief(self, &Brief(self.written_at, self.commit, self.until));
+        if self.pack.is_some() {
+            journal.write(self).map_err(Error::risking("an interrupted upload could not be finished"))
+        } else if self.until.is_some() {
+            at_least_brief().map_err(Error::risking("a renewal that is interrupted could be paid for twice"))
+        } else if !self.removes.is_empty() {
+            at_least_brief().map_err(Error::risking("a second run could remove another file of the same name"))
+        } else {
+            // The vault shows what a repair has mended, so without its notes it only uploads again.
+            journal.write(self).or(Ok(()))
+        }
     }
 
     /// Removes these notes, and those of any command that was never run again.
     pub fn remove(&self, state: &StateFolder) {
-        let is_over =
-            |journal: &Journal<Self>| journal.read().is_none_or(|it| it.intent == self.intent || it.is_outdated());
+        self.journal(state).remove();
+        let is_over = |journal: &Journal<Self>| match journal.read_brief() {
+            Some(Brief(written_at, ..)) => is_outdated(written_at),
+            None => journal.read().is_none_or(|it| it.intent == self.intent || is_outdated(it.written_at)),
+        };
         Journal::all(state, KIND).into_iter().filter(is_over).for_each(|journal| journal.remove());
     }
 
