@@ -101,3 +101,15 @@ fn a_proxy_that_answers_for_a_provider_does_not_make_a_file_lost() {
     tap.set(|_, _| Verdict::Status(404));
     assert!(!owner.run("status").fails(1, "if they come back").stdout.contains("it is lost"));
 }
+
+#[test]
+fn a_quote_says_which_loss_an_audit_catches() {
+    let world = World::new(1);
+    let owner = world.user("owner");
+    owner.write("file", data(1000));
+    let quote = |flags: &str| owner.run(&format!("put file --total 1 --dry-run {flags}")).ok().stdout;
+    let for_vault = quote("");
+    assert!(for_vault.contains("1% of all that a provider holds with a chance of 95.0%"), "{for_vault}");
+    assert!(for_vault.contains("1% of one share of a hundred with a chance of 3.0%"), "{for_vault}");
+    assert!(quote("--own-deals").contains("1% of a share with a chance of"));
+}

@@ -62,14 +62,20 @@ pub fn describe(proposal: &Proposal) -> String {
 
 fn term_rows(proposal: &Proposal) -> Vec<Vec<String>> {
     let ProposedTerms { every, window, rounds, samples, strikes, penalty_factor, detection, .. } = proposal.terms;
-    let each = if proposal.yearly_per_gib.is_some() { "slot" } else { "share" };
+    let is_vault = proposal.yearly_per_gib.is_some();
+    let each = if is_vault { "slot" } else { "share" };
     let [every, window, term] = [every, window, every.saturating_mul(rounds)].map(duration);
-    let caught = format!("an audit of {samples} samples catches a 1% loss with a chance of {:.1}%", 100.0 * detection);
+    let chance = |loss: &str, chance: f64| format!("the loss of 1% of {loss} with a chance of {:.1}%", 100.0 * chance);
+    let whole = if is_vault { "all that a provider holds" } else { "a share" };
+    let caught = format!("an audit of {samples} samples catches {}", chance(whole, detection));
+    let in_one_share = chance("one share of a hundred", cost::vault_detection(samples, 0.01 / 100.0));
     let miss = format!("returns the fee and pays you {penalty_factor} times as much; {strikes} close a deal");
-    vec![
+    let mut rows = vec![
         row([&"  providers", &proposal.providers.join(", ")]),
         row([&"  audits", &format!("{rounds} of each {each}, every {every} for {term}, with {window} to answer")]),
         row([&"  detection", &caught]),
-        row([&"  a miss", &miss]),
-    ]
+    ];
+    rows.extend(is_vault.then(|| row([&"", &format!("and {in_one_share}")])));
+    rows.push(row([&"  a miss", &miss]));
+    rows
 }
