@@ -17,7 +17,7 @@ use holdfast_chain::cost;
 use super::delivery::Delivery;
 use super::files::{NamedDeals, OwnFiles, focus_on};
 use super::memo::{Manifest, Memo};
-use crate::base::{Error, GroupName, MarketError, NameError, Proposal, ProposedTerms};
+use crate::base::{Details, Error, GroupName, MarketError, NameError, Proposal, ProposedTerms};
 use crate::market::{Approval, Bid, Moment, Session, get_consent, propose};
 use crate::owner::Owner;
 use candidate::Candidate;
@@ -144,7 +144,14 @@ impl Order {
         let Self { shares, placing, .. } = &mut self;
         loop {
             match shares.iter().map(|share| OrderStep::choose(&share.stage, None, 0)).min() {
-                Some(OrderStep::Choose) => placing.choose(shares, true)?,
+                Some(OrderStep::Choose) => {
+                    placing.choose(shares, true)?;
+                    // No quote is shown here, so nobody could accept them.
+                    let crowded = placing.crowding();
+                    if !crowded.is_empty() {
+                        return Err(MarketError::Crowded(Details(crowded)).into());
+                    }
+                }
                 Some(OrderStep::Upload) => {
                     // The terms of the other shares would lose their time during this upload.
                     shares.iter_mut().for_each(handshake::forget_terms);
