@@ -104,7 +104,8 @@ impl Commit<'_, '_> {
                 }),
                 Err(error) => providers.pass_over(remote, error),
             }
-            Ok(())
+            // At once, since a busy provider may keep the others waiting for minutes.
+            notes.write(state)
         };
         let layout = attempt.draft.rules.layout(pack);
         match coded.send(keys, ui, (layout, expected), quotes.iter().map(target).collect(), &mut report).await {
@@ -118,7 +119,7 @@ impl Commit<'_, '_> {
                 given_up.insert(pack.id);
                 Ok(())
             }
-            sent => sent.and_then(|()| notes.write(state)),
+            sent => sent,
         }
     }
 }
