@@ -23,5 +23,5 @@ pub(crate) use share::layout::Layout;
 pub(crate) use share::packer::Packer;
 pub(crate) use share::scan::PackScan;
 pub(crate) use share::tagger::Tagger;
-pub(crate) use share::upload::{Coded, OnUploaded, UploadTarget};
+pub(crate) use share::upload::{Coded, Naming, OnUploaded, UploadTarget};
 pub(crate) use signer::RequestSigner;

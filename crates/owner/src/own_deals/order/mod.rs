@@ -17,8 +17,8 @@ use holdfast_chain::cost;
 use super::delivery::Delivery;
 use super::files::{NamedDeals, OwnFiles, focus_on};
 use super::memo::{Manifest, Memo};
-use crate::base::{Error, GroupName, MarketError, NameError, Proposal, ProposedTerms};
-use crate::market::{Bid, Moment, Session, get_consent, propose};
+use crate::base::{Details, Error, GroupName, MarketError, NameError, Proposal, ProposedTerms};
+use crate::market::{Approval, Bid, Moment, Session, get_consent, propose};
 use crate::owner::Owner;
 use candidate::Candidate;
 use placing::Placing;
@@ -46,8 +46,8 @@ pub(crate) struct Order {
     placing: Placing,
     /// Every deal that it has drafted.
     drafted: Vec<B256>,
-    /// The most that the owner has agreed to for the whole command.
-    approved: Option<U256>,
+    /// What the owner has agreed to. Its cost is that of the whole command.
+    approved: Option<Approval>,
 }
 
 /// Checks that nothing but the order's `own` deals has changed the deals under the name of `file`.
@@ -93,6 +93,7 @@ impl Order {
     async fn drive(&mut self, session: &mut Session<'_>, delivery: &impl Delivery) -> Result<(), Error> {
         let owner = session.owner;
         let name = self.placing.file.name.clone();
+        let is_new = matches!(self.purpose, Purpose::Store);
         let before = focus_on(session, &name).deals_named(&name);
         loop {
             let steps: Vec<OrderStep> = self.shares.iter().map(|share| handshake::next_step(session, share)).collect();
@@ -101,9 +102,10 @@ impl Order {
                 let now = OwnFiles::of(owner, &session.index).deals_named(&name);
                 check_undisturbed(&self.placing.file, &before, now, &self.drafted)?;
                 let total = owner.paid() + self.candidates().map(|it| it.bid().deposit()).sum::<U256>();
-                if self.approved.is_none_or(|approved| total > approved) {
+                let crowded = self.placing.crowding();
+                if !self.approved.as_ref().is_some_and(|approved| approved.covers(total, &crowded)) {
                     get_consent(session, self.proposal(owner).await?, U256::ZERO).await?;
-                    self.approved = Some(total);
+                    self.approved = Some(Approval { cost: total, crowded });
                     // The answer may have taken long.
                     session.refresh().await?;
                     continue;
@@ -118,8 +120,8 @@ impl Order {
                 OrderStep::ForgetCancelled => {
                     due.for_each(|share| handshake::forget_cancelled(session, placing, share))
                 }
-                OrderStep::Choose => placing.choose(all, matches!(self.purpose, Purpose::Store))?,
-                OrderStep::Upload => placing.upload(owner, all, delivery).await?,
+                OrderStep::Choose => placing.choose(all, is_new)?,
+                OrderStep::Upload => placing.upload(owner, all, delivery, is_new).await?,
                 OrderStep::Draft => {
                     session.refresh().await?;
                     self.drafted.extend(handshake::draft(owner, session.index.now.tick, placing, all).await?);
@@ -142,11 +144,18 @@ impl Order {
         let Self { shares, placing, .. } = &mut self;
         loop {
             match shares.iter().map(|share| OrderStep::choose(&share.stage, None, 0)).min() {
-                Some(OrderStep::Choose) => placing.choose(shares, true)?,
+                Some(OrderStep::Choose) => {
+                    placing.choose(shares, true)?;
+                    // No quote is shown here, so nobody could accept them.
+                    let crowded = placing.crowding();
+                    if !crowded.is_empty() {
+                        return Err(MarketError::Crowded(Details(crowded)).into());
+                    }
+                }
                 Some(OrderStep::Upload) => {
                     // The terms of the other shares would lose their time during this upload.
                     shares.iter_mut().for_each(handshake::forget_terms);
-                    placing.upload(owner, shares, delivery).await?;
+                    placing.upload(owner, shares, delivery, true).await?;
                 }
                 Some(OrderStep::Draft) => {
                     let tick = Moment::newest(owner).await?.tick.saturating_add(owner.contract.beacon.ticks(time));
@@ -175,6 +184,7 @@ impl Order {
         let mut proposal = propose(owner, &file.name, file.coding(), &bids, setup_gas).await?;
         let ProposedTerms { samples, rounds, .. } = proposal.terms;
         proposal.size = file.size;
+        proposal.crowded = self.placing.crowding();
         proposal.terms.detection = cost::detection(chunks, samples, 0.01);
         match self.purpose {
             Purpose::Keep { usual_fee } => {

@@ -26,8 +26,8 @@ use super::fetch::remember_catalog;
 use super::load::{Lookup, reload_vault};
 use super::packs::NewPack;
 use super::state::Vault;
-use crate::base::{DataError, Details, Error, GroupName, MarketError, Proposal, count};
-use crate::market::{Moment, Session, count_late, lead};
+use crate::base::{DataError, Details, Error, GroupName, MarketError, Proposal, VaultError, count};
+use crate::market::{Approval, Moment, Session, count_late, lead};
 use crate::owner::Owner;
 use attempt::Attempt;
 use notes::CommitNotes;
@@ -53,8 +53,8 @@ pub(crate) struct Commit<'s, 'a> {
     recovery: Recovery,
     is_optional: bool,
     providers: SlotProviders,
-    /// The most that the owner has agreed to deposit.
-    approved: Option<U256>,
+    /// What the owner has agreed to.
+    approved: Option<Approval>,
     /// How often the signatures have expired.
     late: u32,
     /// The hash and the gas of its transaction, once that was seen mined.
@@ -95,13 +95,17 @@ impl<'s, 'a> Commit<'s, 'a> {
     }
 
     /// The objects that an interrupted run of the command that `intent` describes has removed.
-    pub fn removed_before(owner: &Owner, intent: &str, found: &Lookup) -> HashSet<String> {
+    pub fn removed_before(owner: &Owner, intent: &str, found: &Lookup) -> Result<HashSet<String>, Error> {
         let notes = CommitNotes::open(&owner.state, intent);
-        if found.vault().is_some_and(|vault| notes.is_done_in(vault)) {
-            notes.removes.into_iter().collect()
-        } else {
-            HashSet::new()
+        if !found.vault().is_some_and(|vault| notes.is_done_in(vault)) {
+            return Ok(HashSet::new());
         }
+        if notes.is_brief {
+            // A name that it removed may stand for another file by now.
+            notes.remove(&owner.state);
+            return Err(VaultError::RemovedUnnoted.into());
+        }
+        Ok(notes.removes.into_iter().collect())
     }
 
     /// Ends the command, with the `vault` as it is by then.
@@ -225,7 +229,7 @@ impl<'s, 'a> Commit<'s, 'a> {
         self.notes.until = (draft.renews && draft.replaces.is_none()).then_some(draft.rules.until);
         self.notes.write(&owner.state)?;
         // One slot's lower fee may have made up for the others' higher ones, and that slot may drop out.
-        let limit = self.approved.unwrap_or_default();
+        let limit = self.approved.as_ref().map_or(U256::ZERO, |approved| approved.cost);
         let sent = sealed.send(self.session, &mut self.providers, limit, can_spare).await;
         self.deposit = sealed.cost();
         match sent? {

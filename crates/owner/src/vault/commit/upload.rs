@@ -11,7 +11,7 @@ use super::attempt::{Attempt, SlotQuote};
 use super::notes::UploadNote;
 use crate::base::{DataError, Error, Share, VaultError, blocking};
 use crate::owner::Owner;
-use crate::transfer::{Coded, Tagger, UploadTarget};
+use crate::transfer::{Coded, Naming, UploadTarget};
 use crate::vault::catalog::Pack;
 use crate::vault::load::Lookup;
 use crate::vault::packs::NewPack;
@@ -87,7 +87,7 @@ impl Commit<'_, '_> {
         let target = |SlotQuote { plan, .. }: &&SlotQuote| UploadTarget {
             index: plan.index,
             remote: plan.remote.clone(),
-            tagger: Tagger::fresh(keys, Scheme::Vault),
+            naming: Naming::Fresh(Scheme::Vault),
         };
         let mut report = |slot: u16, hash: Option<B256>, outcome: Result<Share, _>| {
             if let Some((new, hash)) = hash.and_then(|hash| Some((new.take()?, hash))) {
@@ -106,14 +106,15 @@ impl Commit<'_, '_> {
                 }),
                 Err(error) => providers.pass_over(remote, error),
             }
-            Ok(())
+            // At once, since a busy provider may keep the others waiting for minutes.
+            notes.write(state)
         };
         let layout = attempt.draft.rules.layout(pack);
         let sent = coded.send(keys, ui, (layout, expected), quotes.iter().map(target).collect(), &mut report).await;
         match sent {
             Err(Error::Data(DataError::TooFewShares { .. })) if is_rebuilt => self.assess(attempt, pack).await,
             Err(Error::Data(DataError::TooFewShares { .. })) if self.abandon_salvage(pack.id) => Ok(()),
-            sent => sent.and_then(|()| self.notes.write(state)),
+            sent => sent,
         }
     }
 }
