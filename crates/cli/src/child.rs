@@ -41,7 +41,8 @@ impl Child {
 
     /// From now on, Ctrl-C and SIGTERM are passed on to the program, so that it can tidy up.
     pub fn listen(self: &Arc<Self>) -> anyhow::Result<()> {
-        let (stop, child) = (stop_signal()?, self.clone());
+        let stop = stop_signal()?;
+        let child = self.clone();
         tokio::spawn(async move {
             stop.await;
             child.stopped.send_replace(true);
@@ -77,7 +78,8 @@ impl Child {
     pub fn ask(&self, text: &str, question: &str) -> bool {
         let Some(mut terminal) = terminal() else { return false };
         self.signal(Signal::Pause);
-        let (text, (sender, answer)) = (printable(&format!("\n{text}\n{question} [y/N] ")), mpsc::channel());
+        let text = printable(&format!("\n{text}\n{question} [y/N] "));
+        let (sender, answer) = mpsc::channel();
         // Nothing ends a read from the terminal, so it gets a thread that nothing waits for.
         std::thread::spawn(move || {
             let mut line = String::new();

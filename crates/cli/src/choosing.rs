@@ -98,7 +98,8 @@ mod tests {
     fn a_provider_is_named_as_people_copy_it() {
         let provider = Address::repeat_byte(0xab);
         let listings = [Listing { provider, price: 0, url: "http://store.example:7420/".to_owned() }];
-        let (plain, upper) = (provider.to_string(), provider.to_string().to_uppercase());
+        let plain = provider.to_string();
+        let upper = provider.to_string().to_uppercase();
         for text in [&plain, &upper, &plain[2..], " HTTP://Store.Example:7420 ", "store.example:7420/"] {
             assert_eq!(accounts(text, &listings), Ok(vec![provider]), "{text}");
         }

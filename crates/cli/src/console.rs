@@ -112,6 +112,10 @@ impl Ui for Console {
             return false;
         }
         if let Some(child) = &self.beside {
+            // A backup prints no quote each night, but the one that makes the vault sets its terms.
+            if self.has_consent && proposal.yearly_before.is_zero() {
+                self.note(&text);
+            }
             return self.has_consent || tokio::task::block_in_place(|| child.ask(&text, &question));
         }
         if !self.has_consent && (!self.is_upkeep || std::io::stdin().is_terminal()) {

@@ -40,6 +40,9 @@ pub fn describe(proposal: &Proposal) -> String {
             );
             row([&"  in a vault", &text])
         }));
+        rows.extend(
+            proposal.yearly_in_vault.map(|_| row([&"", &"the vault's own audits cost about as much as one such file"])),
+        );
         return format!(
             "{name} ({}), {needed} of {total} shares needed: {}\n{}",
             size(proposal.size),

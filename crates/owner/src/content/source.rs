@@ -68,7 +68,9 @@ impl Source {
 
     /// Reads `stream` to its end, since a price and a share need a length. Blocks.
     pub fn stream(mut stream: impl Read, spool: &Spool, ui: &dyn Ui) -> Result<Self, Error> {
-        let (mut pieces, mut size, path) = (Vec::new(), 0, Path::new("the stream"));
+        let mut pieces = Vec::new();
+        let mut size = 0;
+        let path = Path::new("the stream");
         loop {
             let mut bytes = Vec::with_capacity(PIECE_BYTES as usize);
             let length = stream.by_ref().take(PIECE_BYTES).read_to_end(&mut bytes).map_err(Error::at(path))? as u64;

@@ -64,7 +64,8 @@ impl Spool {
             Some(segment) => segment.clone(),
             None => {
                 let file = std::fs::create_dir_all(&self.folder).and_then(|()| tempfile::tempfile_in(&self.folder));
-                let (file, key) = (file.map_err(Error::at(&self.folder))?.into(), Zeroizing::new(rand::random()));
+                let file = file.map_err(Error::at(&self.folder))?.into();
+                let key = Zeroizing::new(rand::random());
                 open.insert(Segment { file, key, length: 0.into(), used: self.used.clone() }.into()).clone()
             }
         };
@@ -118,7 +119,8 @@ mod tests {
         first.write(70, vec![3; 30]).unwrap();
         first.write(0, vec![1; 70]).unwrap();
 
-        let (mut read, mut raw) = (Vec::new(), Vec::new());
+        let mut read = Vec::new();
+        let mut raw = Vec::new();
         first.copy_to(69..72, &mut read).unwrap();
         second.copy_to(199..200, &mut read).unwrap();
         let mut file = first.segment.file.lock();

@@ -26,7 +26,8 @@ pub(crate) fn copy_unchanged(path: &Path, size: u64, stamp: Stamp, out: &mut dyn
     // Before it is opened, since a pipe in its place would never open.
     check(path.metadata())?;
     let mut file = File::open(path).map_err(unreadable)?;
-    let (mut buffer, mut left) = (vec![0; size.saturating_add(1).min(1 << 20) as usize], size);
+    let mut buffer = vec![0; size.saturating_add(1).min(1 << 20) as usize];
+    let mut left = size;
     loop {
         match file.read(&mut buffer).map_err(unreadable)? {
             0 if left == 0 => return check(file.metadata()),

@@ -82,8 +82,9 @@ impl Misses {
 
     /// Whether `deal` passed each of its last `count` rounds, oldest first, as far back as that is known.
     fn recent(&self, deal: &DealState, count: u32) -> Vec<bool> {
-        let (Status { round, passes, unsettled, .. }, booked, unshown) =
-            (&deal.status, self.booked(deal), self.unshown(deal));
+        let Status { round, passes, unsettled, .. } = &deal.status;
+        let booked = self.booked(deal);
+        let unshown = self.unshown(deal);
         // Misses that nobody has booked are the latest rounds: any later pass would have booked them. Other misses
         // without a log are older than those with one, and must not be taken for a failure now.
         let (known_from, passes_before) = match unshown {

@@ -121,7 +121,8 @@ impl Schedule {
     /// Terms with a fresh salt, and without a key or shares.
     pub fn terms(&self, owner: Address, provider: Address, fee: u128, start: u64) -> Terms {
         let Self { period, window, rounds, samples, strikes, penalty_factor, .. } = *self;
-        let (penalty, salt) = (fee.saturating_mul(penalty_factor.into()), rand::random::<[u8; 32]>().into());
+        let penalty = fee.saturating_mul(penalty_factor.into());
+        let salt = rand::random::<[u8; 32]>().into();
         Terms {
             owner,
             provider,

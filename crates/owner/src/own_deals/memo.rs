@@ -96,7 +96,8 @@ mod tests {
 
     #[test]
     fn a_memo_opens_only_with_its_secret_and_its_deal() {
-        let (secret, name) = (Secret::generate(), B256::repeat_byte(1));
+        let secret = Secret::generate();
+        let name = B256::repeat_byte(1);
         let file = Manifest::new("\"".repeat(1024), Kind::File, u64::MAX, Coding { needed: 3, total: 10 });
         let memo = Memo::Share { file, index: 9, url: "\"".repeat(256) };
         let sealed = memo.seal(&secret, name);

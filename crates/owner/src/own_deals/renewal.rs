@@ -113,7 +113,8 @@ mod tests {
 
     /// The renewal, and the rounds that it adds to each of two shares.
     fn renew(deals: &[FileDeal], rounds: u32, tick: u64, unfinished: Option<Renewal>) -> (Renewal, [u32; 2]) {
-        let (file, block) = (&files(deals.to_vec()).files[0], if unfinished.is_some() { 20 } else { NOW.block });
+        let file = &files(deals.to_vec()).files[0];
+        let block = if unfinished.is_some() { 20 } else { NOW.block };
         let renewal = Renewal::decide(file, rounds, Moment { block, tick, ..NOW }, unfinished);
         let mut added = [0; 2];
         renewal.lacking(file, tick).into_iter().for_each(|(share, rounds)| added[usize::from(share.index)] = rounds);

@@ -16,7 +16,8 @@ fn covers(other: &DealState, deal: &DealState) -> bool {
 impl OwnFile {
     /// The running deals that can be ended at no loss.
     pub fn surplus(&self) -> Vec<&DealState> {
-        let (current, mut surplus) = (self.current(), Vec::new());
+        let current = self.current();
+        let mut surplus = Vec::new();
         for placement in &self.placements {
             let has_moved = !self.is_current(placement) && current[&placement.index].is_running();
             let is_covered = |deal: &DealState| placement.running().any(|other| covers(other, deal));
@@ -68,7 +69,8 @@ mod tests {
 
     #[test]
     fn a_copy_that_was_replaced_or_removed_is_surplus_but_a_shares_last_one_is_not() {
-        let (old, mut new) = (deal(1, 0, 1, 100, 5), deal(1, 0, 2, 120, 5));
+        let old = deal(1, 0, 1, 100, 5);
+        let mut new = deal(1, 0, 2, 120, 5);
         assert_eq!(surplus_starts(&[old.clone(), new.clone(), deal(1, 1, 3, 130, 5)]), [100]);
         new.state.status.state = State::CLOSED;
         assert_eq!(surplus_starts(&[old.clone(), new]), [0; 0]);

@@ -89,8 +89,8 @@ mod tests {
 
     #[test]
     fn silence_is_not_loss_and_the_grace_is_that_of_the_last_share_that_is_needed() {
-        let (of, days) =
-            (|all: [Answer; 3]| Availability::of(2, (0..).zip(all)), |days: u64| Duration::from_secs(days * 86_400));
+        let of = |all: [Answer; 3]| Availability::of(2, (0..).zip(all));
+        let days = |days: u64| Duration::from_secs(days * 86_400);
         assert_eq!(of([UnderDeal, Nothing, Nothing]), Availability::Lost);
         assert_eq!(of([UnderDeal, Unknown, Nothing]), Availability::OutOfReach);
         assert_eq!(of([InGrace(days(9)), InGrace(days(1)), InGrace(days(5))]), Availability::InGrace(days(5)));

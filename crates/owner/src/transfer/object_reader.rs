@@ -85,7 +85,8 @@ impl ObjectReader {
         top: &[u8],
         mut take: impl FnMut(FolderEntry, &mut dyn Read) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let (mut reader, mut has_begun) = (self.read(range), false);
+        let mut reader = self.read(range);
+        let mut has_begun = false;
         archive::read(&mut reader, |entry, content| match entry.within(top) {
             // What lies in one folder lies together.
             None => Ok(!has_begun),

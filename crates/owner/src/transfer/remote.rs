@@ -80,6 +80,11 @@ impl ProviderError {
         Self { why: "it stopped answering".to_owned(), cause: Cause::Silent }
     }
 
+    /// The same, with the name of the provider in front.
+    pub fn of(self, remote: &Remote) -> Self {
+        Self { why: remote.blame(self.why), ..self }
+    }
+
     /// Whether asking again soon may help.
     pub fn may_pass(&self) -> bool {
         matches!(self.cause, Cause::Unreachable | Cause::Busy | Cause::Silent)

@@ -240,7 +240,8 @@ impl Head {
     }
 
     pub fn share(self, keys: &Keys, provider: Address) -> Share {
-        let (size, bytes) = (ChunkSize::default(), self.layout().map_or(0, |layout| layout.share_bytes()));
+        let size = ChunkSize::default();
+        let bytes = self.layout().map_or(0, |layout| layout.share_bytes());
         let name = keys.vault().secret.name_for(size, &self.content(&keys.secret, provider));
         Share::in_vault(name, size.chunks(bytes))
     }
@@ -345,7 +346,8 @@ mod tests {
 
     #[test]
     fn a_head_tells_its_catalogs_length_and_one_that_no_catalog_has_asks_for_nothing() {
-        let (secret, text) = (Secret::parse(PHRASE).unwrap(), fixture::catalog().encode().unwrap());
+        let secret = Secret::parse(PHRASE).unwrap();
+        let text = fixture::catalog().encode().unwrap();
         assert_eq!(Head::of(&secret, &text).layout().unwrap().size, text.len() as u64);
         assert_ne!(Head::of(&secret, &text), Head::of(&Secret::generate(), &text));
         for length in [0, 1000, MAX_BYTES + PADDING, u32::MAX as usize] {

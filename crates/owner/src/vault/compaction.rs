@@ -65,7 +65,8 @@ fn join(groups: &mut Vec<PlannedPack>, count: usize, full: u64) {
 
 fn rewrite_wasteful(groups: &mut Vec<PlannedPack>, trigger: u128) -> bool {
     let sum = |part: fn(&PlannedPack) -> u64| groups.iter().map(|group| u128::from(part(group))).sum::<u128>();
-    let (live, mut dead) = (sum(|group| group.live), sum(|group| group.dead));
+    let live = sum(|group| group.live);
+    let mut dead = sum(|group| group.dead);
     let is_over = |dead: u128, percent: u128| dead * 100 > (live + dead) * percent;
     if dead < LEAST_DEAD_BYTES.into() || !is_over(dead, trigger) {
         return false;
@@ -85,7 +86,9 @@ fn rewrite_wasteful(groups: &mut Vec<PlannedPack>, trigger: u128) -> bool {
 /// A pack is merged only with others that add up to half of it, so no byte is moved more than a few times.
 fn merge_small(groups: &mut Vec<PlannedPack>) -> bool {
     groups.sort_by_key(|group| group.live);
-    let (small, mut before, mut count) = (groups.partition_point(|group| group.live < SMALL_BYTES), 0, 0);
+    let small = groups.partition_point(|group| group.live < SMALL_BYTES);
+    let mut before = 0;
+    let mut count = 0;
     for (at, group) in groups[..small].iter().enumerate() {
         if group.live <= 2 * before {
             count = at + 1;
@@ -157,7 +160,8 @@ mod tests {
 
     #[test]
     fn ten_years_of_nights_move_each_byte_only_a_few_times() {
-        let (mut packs, mut moved) = (Vec::new(), 0);
+        let mut packs = Vec::new();
+        let mut moved = 0;
         for _ in 0..3650 {
             packs.push((MIB, MIB));
             let (after, bytes) = apply(&packs);
@@ -175,7 +179,8 @@ mod tests {
             shapes in prop::collection::vec((0..32_u32, 0..=100_u64), 0..80),
         ) {
             let packs: Vec<_> = shapes.iter().map(|(bits, percent)| ((percent << bits) / 100, 1 << bits)).collect();
-            let (after, sum) = (apply(&packs).0, |packs: &[(u64, u64)]| packs.iter().map(|it| it.0).sum::<u64>());
+            let after = apply(&packs).0;
+            let sum = |packs: &[(u64, u64)]| packs.iter().map(|it| it.0).sum::<u64>();
             let size: u64 = after.iter().map(|pack| pack.1).sum();
             prop_assert_eq!(sum(&after), sum(&packs));
             prop_assert!(4 * sum(&after) >= 3 * size || size - sum(&after) < MIB);

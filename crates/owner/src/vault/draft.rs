@@ -160,7 +160,8 @@ mod tests {
 
     #[test]
     fn a_name_is_stored_once_and_a_roster_has_room_for_the_catalog() {
-        let (mut draft, pack) = (draft(), catalog().packs.remove(0));
+        let mut draft = draft();
+        let pack = catalog().packs.remove(0);
         assert!(matches!(draft.add(pack.clone(), &[].into()), Err(Error::Name(NameError::Taken(name))) if name == "a"));
         let empty = Pack { objects: vec![], ..pack };
         (1..MAX_PACKS).for_each(|_| draft.add(empty.clone(), &[].into()).unwrap());
@@ -169,7 +170,8 @@ mod tests {
 
     #[test]
     fn a_merged_pack_takes_the_place_of_the_newest_that_it_replaces() {
-        let (mut draft, id) = (draft(), B64::repeat_byte);
+        let mut draft = draft();
+        let id = B64::repeat_byte;
         let pack = |number| Pack { id: id(number), objects: vec![], ..catalog().packs.remove(0) };
         draft.packs = (1..=4).map(pack).collect();
         draft.add(pack(9), &[id(1), id(3)].into()).unwrap();

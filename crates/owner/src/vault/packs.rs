@@ -91,7 +91,9 @@ impl NewPack {
 
     /// The live objects of `packs`, from their holders.
     pub fn merged(vault: &Vault, owner: &Owner, packs: &[&Pack]) -> Self {
-        let (mut objects, mut runs, mut guards) = (Vec::new(), Vec::new(), Vec::new());
+        let mut objects = Vec::new();
+        let mut runs = Vec::new();
+        let mut guards = Vec::new();
         for pack in packs {
             let download = vault.download(owner, pack);
             guards.push(download.stop.clone().drop_guard());
@@ -114,7 +116,9 @@ impl NewPack {
     /// Its content, which fails at its end if an object has another hash than the one that is known.
     pub fn coded(&self) -> Coded {
         let (sizes, known): (Vec<u64>, Vec<B256>) = self.pack.objects.iter().map(|it| (it.size, it.hash)).unzip();
-        let (content, origin, hashes) = (self.content.feed.clone(), self.content.origin.clone(), self.hashes.clone());
+        let content = self.content.feed.clone();
+        let origin = self.content.origin.clone();
+        let hashes = self.hashes.clone();
         let feed = move |out: &mut dyn Write| {
             let mut cutter = Cutter { out, sizes: &sizes, hashes: Vec::new(), hasher: blake3::Hasher::new() };
             content(&mut cutter)?;
@@ -142,8 +146,8 @@ mod tests {
 
     #[test]
     fn each_object_gets_its_own_hash_and_one_that_was_known_must_match() {
-        let (texts, hash) =
-            (["", "ab", "", "cde", ""], |text: &str| B256::from(blake3::hash(text.as_bytes()).as_bytes()));
+        let texts = ["", "ab", "", "cde", ""];
+        let hash = |text: &str| B256::from(blake3::hash(text.as_bytes()).as_bytes());
         let read = |known: &dyn Fn(&str) -> B256| {
             let objects = texts.map(|text| Object::new(String::new(), Kind::File, text.len() as u64, known(text)));
             let feed = Arc::new(|out: &mut dyn Write| Ok(out.write_all(b"abcde")?));

@@ -209,7 +209,8 @@ mod tests {
 
     #[test]
     fn the_chain_says_which_proposals_took_effect() {
-        let (commit, mut next) = (B64::repeat_byte(1), catalog());
+        let commit = B64::repeat_byte(1);
+        let mut next = catalog();
         next.commits.push(commit);
         next.proposed =
             [(0, 1), (1, 2), (2, 9)].map(|(slot, by)| (slot, SlotDeal { commit, ..slot_deal(by, 110) })).into();

@@ -32,7 +32,8 @@ impl Rules {
     /// loss of a fraction f with a chance of at most 2^(−f·chunks). From 1.443 chunks a sample on, that is within the
     /// e^(−f·samples) that the owner asked for, and saves up to 300 draws.
     pub fn samples_for(&self, chunks: RangeInclusive<u64>) -> u32 {
-        let (samples, (least, most)) = (u64::from(self.samples), chunks.into_inner());
+        let samples = u64::from(self.samples);
+        let (least, most) = chunks.into_inner();
         let can_halve = least * 1000 >= samples * 1443 && least < 2 * samples && most < 3 * (least / 2);
         if can_halve { (least / 2) as u32 } else { self.samples }
     }

@@ -24,10 +24,11 @@ fn largest_share(store: &Path) -> anyhow::Result<PathBuf> {
 
 /// Overwrites a tenth of the chunks of the largest share in `store`, and says how many that is.
 pub fn destroy(store: &Path) -> anyhow::Result<usize> {
-    let (folder, mut start) = (largest_share(store)?, Vec::new());
+    let folder = largest_share(store)?;
+    let mut start = Vec::new();
     File::open(folder.join("tags"))?.take(1 << 16).read_to_end(&mut start)?;
-    let (layout, mut data) =
-        (ShareHeader::decode(&start)?.layout(), File::options().write(true).open(folder.join("data"))?);
+    let layout = ShareHeader::decode(&start)?.layout();
+    let mut data = File::options().write(true).open(folder.join("data"))?;
     let doomed = (0..layout.chunks()).step_by(DESTROY_EVERY);
     for range in doomed.clone().map(|index| layout.data_range(index..index + 1)) {
         data.seek(SeekFrom::Start(range.start))?;
@@ -57,11 +58,13 @@ fn prove_vault(
     statement: &vault::Statement,
     roster: &vault::Roster,
 ) -> anyhow::Result<Vec<u8>> {
-    let (mut samples, mut powers) = (Vec::new(), Vec::new());
+    let mut samples = Vec::new();
+    let mut powers = Vec::new();
     for draw in statement.draws(roster)? {
         let id = formats::share_id(deal.terms.owner, &deal.terms.key(), draw.name);
         let (mut tags, mut data) = open(&store.join(format!("shares/{id:x}")))?;
-        let (header, chunk) = (formats::read_header(&mut tags)?, u64::from(draw.chunk)..u64::from(draw.chunk) + 1);
+        let header = formats::read_header(&mut tags)?;
+        let chunk = u64::from(draw.chunk)..u64::from(draw.chunk) + 1;
         let tag = vault::Tag(read_range(&mut tags, header.layout().tag_range(chunk.clone()))?.as_slice().try_into()?);
         samples.push((read_range(&mut data, header.layout().data_range(chunk))?, tag));
         powers = header.powers;

@@ -79,7 +79,8 @@ impl Narrator {
 pub async fn run(args: Args, json: bool) -> anyhow::Result<()> {
     let given = args.file.as_deref().map(super::plain::open).transpose()?;
     let folder = tempfile::Builder::new().prefix("holdfast-demo-").tempdir()?;
-    let (mut paths, mut length) = (Vec::from_iter(args.file), given.map_or(0, |(_, length)| length));
+    let mut paths = Vec::from_iter(args.file);
+    let mut length = given.map_or(0, |(_, length)| length);
     let files = if args.vault { VAULT_FILES } else { 1 };
     for number in paths.len()..files {
         paths.push(generate(folder.path().join(format!("generated-{number}")), GENERATED_BYTES / files)?);
@@ -89,7 +90,8 @@ pub async fn run(args: Args, json: bool) -> anyhow::Result<()> {
 }
 
 fn generate(path: PathBuf, length: usize) -> anyhow::Result<PathBuf> {
-    let (mut file, mut piece) = (std::fs::File::create(&path)?, vec![0; 1 << 20]);
+    let mut file = std::fs::File::create(&path)?;
+    let mut piece = vec![0; 1 << 20];
     for start in (0..length).step_by(piece.len()) {
         rand::rng().fill_bytes(&mut piece);
         file.write_all(&piece[..piece.len().min(length - start)])?;
@@ -117,7 +119,8 @@ async fn shares(owner: &Owner) -> anyhow::Result<Vec<ShareStatus>> {
 
 async fn tell(paths: &[PathBuf], length: u64, folder: &Path, mut narrator: Narrator) -> anyhow::Result<()> {
     let stage = Stage::set(folder, usize::from(TOTAL) + 1).await?;
-    let (owner, show) = (&stage.owner, |amount: U256| Asset::ether().show(amount));
+    let owner = &stage.owner;
+    let show = |amount: U256| Asset::ether().show(amount);
     narrator.say(&format!(
         "A chain with the precompile, {} and an owner with a new key.\n",
         count(stage.providers.len(), "provider")
@@ -128,7 +131,8 @@ async fn tell(paths: &[PathBuf], length: u64, folder: &Path, mut narrator: Narra
         if in_vault { format!("{} files, {} in all, into a vault", paths.len(), size(length)) } else { size(length) };
     narrator.say(&format!("1. put: {what} as {TOTAL} shares, any {NEEDED} of which restore it"));
     let began = Instant::now();
-    let (names, stored) = (store(&stage, paths).await?, shares(owner).await?);
+    let names = store(&stage, paths).await?;
+    let stored = shares(owner).await?;
     let deposit = show(stored.iter().map(|share| share.money_left).sum());
     narrator.say(&format!(
         "   tagged, checked by each provider and paid for ({deposit}) in {:.1} s",
@@ -154,8 +158,8 @@ async fn tell(paths: &[PathBuf], length: u64, folder: &Path, mut narrator: Narra
 
     let owner_before = stage.worth(owner.address()).await?;
     let paid = ops::withdraw(owner, owner.address()).await?;
-    let (owner_after, provider_after) =
-        (stage.worth(owner.address()).await?, stage.worth(victim.terms.provider).await?);
+    let owner_after = stage.worth(owner.address()).await?;
+    let provider_after = stage.worth(victim.terms.provider).await?;
     let due = U256::from(victim.terms.fee) + U256::from(victim.terms.penalty);
     ensure!(paid == due && owner_after > owner_before, "the owner was paid {}, not {}", show(paid), show(due));
     ensure!(provider_after < provider_before, "the provider lost nothing");

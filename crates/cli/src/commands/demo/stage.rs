@@ -108,7 +108,8 @@ impl Stage {
 
     /// The same, but that the first of `deals` has lost its data. Its window has ended when this returns.
     pub async fn fail_round(&self, deals: &[ShareDeal], round: u32) -> anyhow::Result<Vec<AuditLine>> {
-        let (victim, mut audits) = (&deals[0], Vec::new());
+        let victim = &deals[0];
+        let mut audits = Vec::new();
         for deal in by_start(deals) {
             audits.push(if deal.id == victim.id {
                 self.reject(deal, round).await?
@@ -133,7 +134,8 @@ impl Stage {
 
     /// A daemon checks its proofs and would never send this one, so the demo sends it from the provider's account.
     async fn reject(&self, deal: &ShareDeal, round: u32) -> anyhow::Result<AuditLine> {
-        let (contract, terms) = (&self.contract, &deal.terms);
+        let contract = &self.contract;
+        let terms = &deal.terms;
         self.mine_past(terms.opens(round)).await?;
         let (evidence, value) = contract.beacon.evidence(terms.opens(round)).await?;
         let statement = terms.statement(deal.id, round, value)?;

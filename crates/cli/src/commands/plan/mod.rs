@@ -104,7 +104,8 @@ fn dollars(text: &str) -> Result<f64, &'static str> {
 
 pub fn run(args: &Args, json: bool) -> anyhow::Result<()> {
     let ether = Asset::ether();
-    let (price, gas_price) = (args.price.of(&ether).map_err(usage)?, args.gas_price.of(&ether).map_err(usage)?);
+    let price = args.price.of(&ether).map_err(usage)?;
+    let gas_price = args.gas_price.of(&ether).map_err(usage)?;
     let coding @ Coding { needed, total } =
         Plan { needed: args.shares.needed, total: args.shares.total, ..Plan::default() }.coding()?;
     let share = coding.share_bytes(args.size);

@@ -37,7 +37,9 @@ pub struct Line {
 
 impl Line {
     pub fn of(arguments: &[OsString]) -> Self {
-        let (mut line, mut command, mut is_dry_run) = (Self::default(), None, false);
+        let mut line = Self::default();
+        let mut command = None;
+        let mut is_dry_run = false;
         let mut rest = arguments.iter().take_while(|argument| *argument != "--");
         while let Some(argument) = rest.next() {
             let text = argument.to_string_lossy().into_owned();

@@ -134,7 +134,8 @@ impl Server {
         let file = self.find(path)?;
         let asked = header(headers, RANGE).map(|range| parse_range(range, file.size));
         let asked = asked.map(|range| range.ok_or(StatusCode::RANGE_NOT_SATISFIABLE)).transpose()?;
-        let (size, range) = (file.size, asked.clone().unwrap_or(0..file.size));
+        let size = file.size;
+        let range = asked.clone().unwrap_or(0..file.size);
 
         let mut pieces = self.stream(file, range.clone());
         let first = pieces.recv().await.transpose().map_err(|_| StatusCode::BAD_GATEWAY)?;
@@ -149,7 +150,8 @@ impl Server {
     }
 
     fn stream(&self, file: RepositoryFile, range: Range<u64>) -> mpsc::Receiver<io::Result<Bytes>> {
-        let ((sender, receiver), repository) = (mpsc::channel(1), self.repository.clone());
+        let (sender, receiver) = mpsc::channel(1);
+        let repository = self.repository.clone();
         repository.unfinished_reads.fetch_add(1, Ordering::SeqCst);
         tokio::spawn(async move {
             let mut pipe = Pipe(sender.clone());
@@ -223,7 +225,8 @@ impl Server {
             let mut bytes = vec![0; (size - offset).min(WRITE_BYTES) as usize];
             self.repository.admit(bytes.len() as u64).await;
             body.read_exact(&mut bytes).await.map_err(|_| StatusCode::BAD_REQUEST)?;
-            let (piece, folder) = (piece.clone(), self.repository.owner.state.folder.clone());
+            let piece = piece.clone();
+            let folder = self.repository.owner.state.folder.clone();
             let write = blocking(move || {
                 hashers.0.update(&bytes);
                 hashers.1.update(&bytes);
@@ -231,7 +234,8 @@ impl Server {
             });
             hashers = write.await.map_err(cannot_wait)?;
         }
-        let (hash, id) = (hashers.0.finalize().as_bytes().into(), alloy::hex::encode(hashers.1.finalize()));
+        let hash = hashers.0.finalize().as_bytes().into();
+        let id = alloy::hex::encode(hashers.1.finalize());
         if path.split_once('/').is_some_and(|(_, name)| name != id) {
             return Err(StatusCode::BAD_REQUEST);
         }

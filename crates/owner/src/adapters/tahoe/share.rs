@@ -193,7 +193,8 @@ fn is_tree(spool: &mut File, start: u64, leaves: u64, root: &Hash) -> io::Result
     let mut nodes =
         |range: Range<u64>| read_range(spool, start + range.start * HASH_BYTES..start + range.end * HASH_BYTES);
     for batch in pieces(0..leaves - 1, NODES_AT_ONCE) {
-        let (children, parents) = (nodes(2 * batch.start + 1..2 * batch.end + 1)?, nodes(batch)?);
+        let children = nodes(2 * batch.start + 1..2 * batch.end + 1)?;
+        let parents = nodes(batch)?;
         let pairs = children.as_chunks().0.as_chunks().0;
         if !pairs.iter().map(|[left, right]| hash::parent(left, right)).eq(parents.as_chunks().0.iter().copied()) {
             return Ok(false);

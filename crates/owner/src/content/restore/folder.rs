@@ -186,10 +186,12 @@ mod tests {
         let mode = |name: &str| Stamp::of(&top.path().join(name).metadata().unwrap()).mode;
         Dir::open(top.path()).unwrap().stamp(Stamp { mode: 0o777, ..Stamp::default() }).unwrap();
         let mut unpacker = Unpacker::begin(top.path()).unwrap();
-        let (file, folder) = (EntryKind::File, EntryKind::Folder);
+        let file = EntryKind::File;
+        let folder = EntryKind::Folder;
         for (path, kind, mode) in [("", folder, 0o700), ("a", file, 0o644), ("b", folder, 0o755), ("b/c", file, 0o644)]
         {
-            let (path, stamp) = (path.as_bytes().into(), Stamp { mode, ..Stamp::default() });
+            let path = path.as_bytes().into();
+            let stamp = Stamp { mode, ..Stamp::default() };
             unpacker.add(FolderEntry { path, kind, size: 0, stamp, target: [].into() }, &mut io::empty()).unwrap();
         }
         unpacker.shield().unwrap();

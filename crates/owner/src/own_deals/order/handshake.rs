@@ -43,19 +43,22 @@ pub(super) async fn draft(
     placing: &mut Placing,
     shares: &mut [ShareProgress],
 ) -> Result<Vec<B256>, Error> {
-    let (market, count) = (Market::open(owner).await?, shares.iter().filter_map(ShareProgress::candidate).count());
+    let market = Market::open(owner).await?;
+    let count = shares.iter().filter_map(ShareProgress::candidate).count();
     let late = shares.iter().map(|share| share.late).max().unwrap_or(0);
     let quote = async |share: &ShareProgress| {
         let ShareStage::Stored(candidate, held) = &share.stage else { return None };
         let earliest = tick + (lead(&owner.contract.beacon, candidate.schedule.period, count) << late);
         let answer = candidate.ask_again(&market, *held, earliest).await;
         Some(answer.map(|(candidate, start)| {
-            let (provider, fee) = (candidate.remote.address(), candidate.fee.total());
+            let provider = candidate.remote.address();
+            let fee = candidate.fee.total();
             let terms = candidate.schedule.terms(owner.address(), provider, fee, start);
             ShareStage::Proposed(candidate, Roster::Paper(*held).cover(&owner.keys, terms).into())
         }))
     };
-    let (answers, mut drafted) = (join_all(shares.iter().map(quote)).await, Vec::new());
+    let answers = join_all(shares.iter().map(quote)).await;
+    let mut drafted = Vec::new();
     for (share, answer) in shares.iter_mut().zip(answers) {
         match answer {
             Some(Ok(stage)) => {

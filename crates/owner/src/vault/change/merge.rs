@@ -93,7 +93,8 @@ mod tests {
     fn a_merge_needs_every_holder_that_works_and_its_packs_as_they_were() {
         let mut loose = catalog();
         loose.rules.needed = 1;
-        let (vault, mut members) = (vault(loose, |_| running(0)), catalog().packs);
+        let vault = vault(loose, |_| running(0));
+        let mut members = catalog().packs;
         assert_eq!([[].into(), [1].into()].map(|dead| replacing(&vault, &members, &dead).unwrap().required), [3, 2]);
         members[0].objects.pop();
         assert!(matches!(replacing(&vault, &members, &[].into()), Err(Error::Market(MarketError::Overtaken(_)))));

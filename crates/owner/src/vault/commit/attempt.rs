@@ -136,7 +136,9 @@ impl Attempt<'_> {
         first_gas: Option<(u128, u128)>,
         is_chosen: bool,
     ) -> Result<SlotQuote, ProviderError> {
-        let (contract, rules, contents) = (&self.owner.contract, &self.draft.rules, self.contents(&plan));
+        let contract = &self.owner.contract;
+        let rules = &self.draft.rules;
+        let contents = self.contents(&plan);
         // The catalog's size is known only once it has these terms.
         let in_packs = contents.chunks - ChunkSize::default().chunks(self.catalog_bytes);
         let rules = &Rules { samples: rules.samples_for(in_packs..=contents.chunks), ..*rules };

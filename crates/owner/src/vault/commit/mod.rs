@@ -218,7 +218,7 @@ impl<'s, 'a> Commit<'s, 'a> {
         let refused = sealed.sign(owner, patience).await?;
         let is_late = !refused.is_empty() && Moment::newest(owner).await?.tick >= sealed.expires;
         for (part, why) in refused.iter().filter(|(_, why)| !is_late || why.is_silence()) {
-            self.providers.pass_over(&part.quote.plan.remote, why);
+            self.providers.pass_over(&part.quote.plan.remote, why.clone());
         }
         if is_late {
             return count_late(&mut self.late);

@@ -10,13 +10,13 @@ use super::notes::CommitNotes;
 use crate::base::{Details, Error, MarketError, awaiting};
 use crate::market::{Bid, DealState, Market, SAME_HOST, Spread};
 use crate::owner::Owner;
-use crate::transfer::Remote;
+use crate::transfer::{ProviderError, Remote};
 use crate::vault::draft::{Draft, Need, ProviderChoice};
 
 #[derive(Default)]
 pub(super) struct SlotProviders {
     /// The providers that are out, each with the reason.
-    out: BTreeMap<Address, String>,
+    out: BTreeMap<Address, ProviderError>,
     /// The providers that would take a slot, as drawn. None until a slot has to move.
     spares: Option<Vec<SlotQuote>>,
     /// Where those are, and the vault's own providers.
@@ -38,21 +38,21 @@ struct Search<'a> {
 }
 
 impl SlotProviders {
-    pub fn pass_over(&mut self, remote: &Remote, why: impl std::fmt::Display) {
-        self.out.insert(remote.address(), remote.blame(why));
+    pub fn pass_over(&mut self, remote: &Remote, why: ProviderError) {
+        self.out.insert(remote.address(), why.of(remote));
     }
 
     pub fn is_out(&self, remote: &Remote) -> bool {
         self.out.contains_key(&remote.address())
     }
 
-    /// Why `remote` is out, if it is.
-    pub fn reason(&self, remote: &Remote) -> Option<&String> {
-        self.out.get(&remote.address())
+    /// Why `remote` is out, unless it was only busy or out of reach.
+    pub fn lasting_refusal(&self, remote: &Remote) -> Option<&ProviderError> {
+        self.out.get(&remote.address()).filter(|why| !why.may_pass())
     }
 
     pub fn refusals(&self) -> Vec<String> {
-        self.out.values().chain(&self.unfit).cloned().collect()
+        self.out.values().map(ToString::to_string).chain(self.unfit.iter().cloned()).collect()
     }
 
     /// A quote for each slot that can have one. Fails if those are too few.
@@ -99,7 +99,10 @@ impl SlotProviders {
         }
         let before = quotes.len();
         for (_, quote) in quotes.extract_if(.., |_, quote| quote.is_too_dear) {
-            self.pass_over(&quote.plan.remote, "it asks over twice the rates that it agreed to");
+            self.pass_over(
+                &quote.plan.remote,
+                ProviderError::lasting("it asks over twice the rates that it agreed to"),
+            );
         }
         quotes.len() < before
     }

@@ -133,7 +133,9 @@ impl Commit<'_, '_> {
             .iter()
             .flat_map(Examination::all)
             .filter(|(_, it)| is_short && it.problem.is_none());
-        for (holder, why) in whole.filter_map(|(holder, _)| Some((holder, self.providers.reason(&holder.remote)?))) {
+        for (holder, why) in
+            whole.filter_map(|(holder, _)| Some((holder, self.providers.lasting_refusal(&holder.remote)?)))
+        {
             KnownFindings::update(state, |known| {
                 known.note_refusal(holder, format!("it took no part in a commit: {why}"))
             });

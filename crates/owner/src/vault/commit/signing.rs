@@ -73,7 +73,8 @@ impl SealedCommit {
     ) -> Result<Vec<(SlotRevision, ProviderError)>, Error> {
         let mut answers: Vec<Result<Bytes, ProviderError>> =
             self.parts.iter().map(|_| Err(ProviderError::silent())).collect();
-        let (sealed, deadline) = (&*self, tokio::time::Instant::now() + patience);
+        let sealed = &*self;
+        let deadline = tokio::time::Instant::now() + patience;
         let mut asks: FuturesUnordered<_> =
             (0..sealed.parts.len()).map(|at| async move { (at, sealed.ask(owner, &sealed.parts[at]).await) }).collect();
         loop {
@@ -98,14 +99,16 @@ impl SealedCommit {
 
     /// Gives one provider its copy of the catalog, and asks for its signature.
     async fn ask(&self, owner: &Owner, part: &SlotRevision) -> Result<Result<Bytes, ProviderError>, Error> {
-        let (remote, text) = (&part.quote.plan.remote, self.text.clone());
+        let remote = &part.quote.plan.remote;
+        let text = self.text.clone();
         let layout = self.head.layout().ok_or(Error::Vault(VaultError::CatalogFull))?;
         let naming = Naming::ByContent(self.head.content(&owner.keys.secret, remote.address()));
         let coded = Coded {
             feed: Arc::new(move |out: &mut dyn Write| Ok(out.write_all(&text)?)),
             origin: "the catalog".into(),
         };
-        let (targets, mut uploaded) = (vec![UploadTarget { index: 0, remote: remote.clone(), naming }], Ok(()));
+        let targets = vec![UploadTarget { index: 0, remote: remote.clone(), naming }];
+        let mut uploaded = Ok(());
         let mut report = |_, _, outcome: Result<_, _>| {
             uploaded = outcome.map(drop);
             Ok(())
@@ -146,7 +149,9 @@ impl SealedCommit {
         limit: U256,
         can_spare: impl Fn(&SealedCommit, u16) -> bool,
     ) -> Result<Sent, Error> {
-        let (contract, began, mut reverts) = (&session.owner.contract, Instant::now(), 0);
+        let contract = &session.owner.contract;
+        let began = Instant::now();
+        let mut reverts = 0;
         while self.cost() <= limit {
             let (places, revisions): (Vec<_>, Vec<_>) = self.revisions().into_iter().unzip();
             let call = abi::reviseCall { revisions, head: self.parent, nextHead: self.head.0 };
@@ -169,12 +174,13 @@ impl SealedCommit {
                     continue;
                 }
                 Some((at, abi::InsufficientCredit::SELECTOR)) => {
-                    (at, "it signed, and lacks the credit for its deposit".into())
+                    (at, "it signed, and lacks the credit for its deposit".to_owned())
                 }
                 Some((at, abi::WrongSignature::SELECTOR)) => (at, "its signature is wrong".into()),
                 Some((at, _)) => (at, error.to_string()),
                 None => {
-                    let (has_reverted, since) = (matches!(error, ChainError::Failed(_)), session.index.now.block);
+                    let has_reverted = matches!(error, ChainError::Failed(_));
+                    let since = session.index.now.block;
                     reverts += u32::from(has_reverted);
                     if reverts > MAX_REVERTS {
                         return Err(error.into());
@@ -191,7 +197,7 @@ impl SealedCommit {
                 }
             };
             let plan = self.parts.remove(at).quote.plan;
-            providers.pass_over(&plan.remote, why);
+            providers.pass_over(&plan.remote, ProviderError::lasting(why));
             if !can_spare(self, plan.index) {
                 break;
             }

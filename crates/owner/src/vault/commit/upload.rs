@@ -21,7 +21,8 @@ impl Commit<'_, '_> {
     pub async fn adding_or_resuming(mut self, mut new: NewPack) -> Result<Self, Error> {
         if let Some(earlier) = self.notes.pack.take() {
             self.session.owner.ui.note("checking that the sources are unchanged since the interrupted run");
-            let (feed, mut hasher) = (new.coded().feed, blake3::Hasher::new());
+            let feed = new.coded().feed;
+            let mut hasher = blake3::Hasher::new();
             let hash = blocking(move || feed(&mut hasher).map(|()| hasher.finalize())).await?;
             new.note_read(hash.as_bytes().into());
             if (new.pack.hash, &new.pack.objects) == (earlier.hash, &earlier.objects) {
