@@ -38,7 +38,7 @@ fn a_failure_is_narrowed_down_to_the_share_and_nothing_is_paid() {
 
     world.holder(&slots[0]).process.kill();
     world.holder(&slots[2]).process.kill();
-    owner.run("status").ok();
+    owner.run("status").fails(1, "needs care: slot 1: it cannot prove a share");
     owner.run("check").fails(1, "these cannot be restored now: large\n").fails(1, "unreachable");
     owner.run("check small").fails(1, "the loss of one more provider could lose it");
     owner.run("check absent").fails(1, "nothing is stored as");
@@ -46,7 +46,7 @@ fn a_failure_is_narrowed_down_to_the_share_and_nothing_is_paid() {
 }
 
 #[test]
-fn wrong_and_old_proofs_fail_and_only_reading_finds_data_that_is_withheld() {
+fn wrong_and_old_proofs_fail_and_so_does_data_that_is_withheld() {
     let mut world = World::new(0);
     let tap = Tap::new(&world.runtime, "");
     tap.point_at(&world.add_provider(&format!("--url {}", tap.url)).url);
@@ -69,8 +69,9 @@ fn wrong_and_old_proofs_fail_and_only_reading_finds_data_that_is_withheld() {
         tap.set(
             |what, _| if what.starts_with("GET /v1/shares") { Verdict::Answer(data(200_000)) } else { Verdict::Pass },
         );
-        check(&owner, name, 0);
-        assert_eq!(states(&check(&owner, &format!("{name} --read-data"), 1)), "damaged");
+        for flags in ["", "--read-data"] {
+            assert_eq!(states(&check(&owner, &format!("{name} {flags}"), 1)), "damaged");
+        }
     }
 
     // A provider that is too busy to prove is asked for samples of the data.

@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use tokio::sync::watch;
 
 use crate::support::{Home, Ran, Tap, Verdict, World, age_blocks, data, sends, with_limits};
+use crate::vault::owner_with_a_damaged_pack;
 
 #[test]
 fn an_upload_that_a_busy_provider_turns_away_is_sent_again() {
@@ -29,6 +30,15 @@ fn an_upload_that_a_busy_provider_turns_away_is_sent_again() {
     world.providers[0].process.kill();
     owner.assert_restores("own", 300_000);
     owner.assert_restores("object", 200_000);
+}
+
+#[test]
+fn a_catalog_that_arrived_counts_although_the_answer_was_lost() {
+    let mut world = World::new(0);
+    let tap = Tap::new(&world.runtime, "");
+    tap.point_at(&world.add_provider(&format!("--url {}", tap.url)).url);
+    tap.set(|what, _| if what.starts_with("PUT /v1/shares") { Verdict::LoseAnswer } else { Verdict::Pass });
+    world.user("owner").run("vault create --total 1 --yes").ok();
 }
 
 #[test]
@@ -122,4 +132,14 @@ fn a_full_disk_at_the_home_stops_no_upkeep_and_a_killed_renewal_is_still_bought_
     assert_eq!(owner.names(), ["own"]);
     run_on_a_full_disk(&owner, "rm own --yes").ok();
     assert!(owner.names().is_empty());
+}
+
+#[test]
+fn a_full_disk_at_the_home_stops_no_salvage() {
+    let world = World::new(3);
+    let owner = owner_with_a_damaged_pack(&world);
+    run_on_a_full_disk(&owner, "check --read-data").fails(1, "`repair` needs --verify");
+    run_on_a_full_disk(&owner, "repair --verify --yes --give-up-lost").ok();
+    assert_eq!(owner.names(), ["last"]);
+    owner.assert_restores("last", 100_000);
 }

@@ -160,9 +160,14 @@ fn tell_of_a_vault(seed: u64) {
     let deals = story.world.deals();
     story.audit_until(deals.iter().map(|deal| deal.opens(deal.rounds)).max().unwrap());
     story.run("withdraw");
-    // However often they were killed, six commands made six commits, and the term was renewed once.
+    // However often they were killed, six commands made six commits, and the term was renewed once. The slot
+    // that moves may gain or lose a round, since its new provider has another grid.
     let passes: u32 = story.world.all_deals().iter().map(|(_, status)| status.passes).sum();
-    assert!(story.kills > 0 && (deals.len(), passes) == (6 * 3, 6 * 3), "{} deals, {passes} passes", deals.len());
+    assert!(
+        story.kills > 0 && deals.len() == 6 * 3 && passes.abs_diff(6 * 3) <= 1,
+        "{} deals, {passes} passes",
+        deals.len()
+    );
     story.world.assert_books_agree(story.owner.account(), before);
 }
 

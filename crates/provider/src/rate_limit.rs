@@ -5,28 +5,28 @@ use std::time::Duration;
 
 use alloy::primitives::Address;
 use governor::clock::{Clock, MonotonicClock};
-use governor::middleware::NoOpMiddleware;
+use governor::middleware::StateInformationMiddleware;
 use governor::state::keyed::HashMapStateStore;
 use governor::{Quota, RateLimiter};
 
 const CHECKS: Quota = Quota::per_second(NonZeroU32::new(8).unwrap()).allow_burst(NonZeroU32::new(64).unwrap());
-const EXEMPTIONS_A_DAY: NonZeroU32 = NonZeroU32::new(12).unwrap();
-const DAY: Duration = Duration::from_secs(24 * 60 * 60);
+const EXEMPTIONS_AT_ONCE: NonZeroU32 = NonZeroU32::new(12).unwrap();
+pub(crate) const EXEMPTION_EVERY: Duration = Duration::from_secs(2 * 60 * 60);
 
 pub(crate) struct RateLimit<C: Clock = MonotonicClock>(
-    RateLimiter<Address, HashMapStateStore<Address>, C, NoOpMiddleware<C::Instant>>,
+    RateLimiter<Address, HashMapStateStore<Address>, C, StateInformationMiddleware>,
 );
 
 impl<C: Clock> RateLimit<C> {
     /// For the proofs that an owner asks for off the chain.
     pub fn of_checks(clock: C) -> Self {
-        Self(RateLimiter::hashmap_with_clock(CHECKS, clock))
+        Self(RateLimiter::hashmap_with_clock(CHECKS, clock).with_middleware())
     }
 
     /// For what the provider would refuse, were it not bound to the owner's vault already.
     pub fn of_exemptions(clock: C) -> Self {
-        let quota = Quota::with_period(DAY / EXEMPTIONS_A_DAY.get()).expect("the period is not zero");
-        Self(RateLimiter::hashmap_with_clock(quota.allow_burst(EXEMPTIONS_A_DAY), clock))
+        let quota = Quota::with_period(EXEMPTION_EVERY).expect("the period is not zero");
+        Self(RateLimiter::hashmap_with_clock(quota.allow_burst(EXEMPTIONS_AT_ONCE), clock).with_middleware())
     }
 
     /// Takes one of `owner`'s turns, if it has any left.
@@ -36,9 +36,14 @@ impl<C: Clock> RateLimit<C> {
 
     /// Takes so many of `owner`'s `turns`, or none.
     pub fn take_many(&self, owner: Address, turns: NonZeroU32) -> bool {
+        self.take_and_count(owner, turns).is_some()
+    }
+
+    /// The same, and says how many are left if it took them.
+    pub fn take_and_count(&self, owner: Address, turns: NonZeroU32) -> Option<u32> {
         // Forget the owners who have stopped asking, or the table would grow for ever.
         self.0.retain_recent();
-        matches!(self.0.check_key_n(&owner, turns), Ok(Ok(())))
+        Some(self.0.check_key_n(&owner, turns).ok()?.ok()?.remaining_burst_capacity())
     }
 }
 

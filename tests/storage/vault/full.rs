@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::owner_of_vault;
+use super::{owner_of_vault, owner_with_a_damaged_pack};
 use crate::support::{ByHand, Home, World, data, flip};
 
 /// Runs a command in whose commit every slot must take part.
@@ -10,6 +10,11 @@ use crate::support::{ByHand, Home, World, data, flip};
 fn commit_everywhere(owner: &Home, line: &str) {
     let said = owner.run(line).ok().stderr;
     assert!(owner.slots().iter().all(|slot| slot["current"] == true), "{line}: {said}");
+}
+
+fn set_base_fee(world: &World, wei: u64) {
+    world.rpc("anvil_setNextBlockBaseFeePerGas", json!([format!("{wei:#x}")]));
+    world.mine(1);
 }
 
 #[test]
@@ -57,10 +62,6 @@ fn a_removal_costs_no_more_than_the_old_fee_whatever_the_price_or_gas_has_done()
         let after = world.deals().pop().unwrap();
         assert!(after.name != before.name && after.fee <= before.fee, "{before:?} {after:?}");
     };
-    let set_base_fee = |world: &World, wei: u64| {
-        world.rpc("anvil_setNextBlockBaseFeePerGas", json!([format!("{wei:#x}")]));
-        world.mine(1);
-    };
 
     // The deposit is now far more of its funds than it would lock for one owner.
     world.rpc("anvil_setBalance", json!([world.providers[0].account, format!("{:#x}", 10_u64.pow(18))]));
@@ -92,4 +93,30 @@ fn a_provider_over_its_limit_on_penalties_takes_growth_that_lowers_them_and_none
     world.providers[0].restart("--price 3000000ether");
     owner.write("third", "text");
     owner.run("put third --yes --max-cost 100ether").fails(1, "its penalties");
+}
+
+#[test]
+fn removals_go_on_at_todays_fee_when_the_old_one_is_no_longer_granted() {
+    let world = World::new(1);
+    let owner = owner_of_vault(&world, "--total 1");
+    let names: Vec<String> = (0..14).map(|number| number.to_string()).collect();
+    names.iter().for_each(|name| owner.write(name, name));
+    owner.run(&format!("put {} --yes", names.join(" "))).ok();
+    let old_fee = world.deals().pop().unwrap().fee;
+
+    let is_dearer_after_removing = |name: &String| {
+        set_base_fee(&world, 100_000_000_000);
+        commit_everywhere(&owner, &format!("rm {name} --yes"));
+        world.deals().pop().unwrap().fee > old_fee
+    };
+    assert_eq!(names.iter().position(is_dearer_after_removing), Some(12));
+}
+
+#[test]
+fn a_damaged_pack_is_salvaged_when_gas_has_risen() {
+    let world = World::new(3);
+    let owner = owner_with_a_damaged_pack(&world);
+    set_base_fee(&world, 100_000_000_000);
+    owner.run("repair --verify --yes --give-up-lost").ok();
+    assert_eq!(owner.names(), ["last"]);
 }

@@ -59,3 +59,13 @@ fn kill_slots(world: &mut World, owner: &Home, range: std::ops::Range<usize>) ->
     slots[range.clone()].iter().for_each(|slot| world.holder(slot).process.kill());
     slots[range].iter().map(account).collect()
 }
+
+/// The owner of one pack on three providers, of which two have damaged its object "first", and none its object "last".
+pub fn owner_with_a_damaged_pack(world: &World) -> Home {
+    let owner = owner_of_vault(world, "--needed 2 --total 3");
+    owner.write("first", crate::support::data(200_000));
+    owner.write("last", crate::support::data(100_000));
+    owner.run("put first last --yes").ok();
+    world.providers[..2].iter().for_each(|provider| crate::support::flip(&provider.largest_data(), 1000));
+    owner
+}

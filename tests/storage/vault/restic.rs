@@ -114,7 +114,7 @@ fn a_run_that_is_killed_leaves_a_sound_repository_and_the_next_reuses_what_was_c
 
         let mut run = piped(&mut owner.restic_command("--yes", line));
         run.stdin.take().unwrap().write_all(&content).unwrap();
-        assert!(ended(run).ok().stderr.contains("indexing what an interrupted run has stored"));
+        assert!(ended(run).ok().stderr.contains("repairing restic's index"));
         assert!(size(&owner) - before < 41_000_000, "{victim}: {} was stored", size(&owner) - before);
     }
     owner.restic("check --read-data").ok();
@@ -178,7 +178,8 @@ fn the_price_is_asked_on_the_terminal_and_standard_input_stays_restics() {
         script.envs(inner.get_envs().filter_map(|(name, value)| Some((name, value?)))).env("SHELL", "/bin/sh");
         Ran::of(&mut script, answers)
     };
-    assert!(!typed("", "n\n").fails(1, "the price was not accepted").stdout.contains(" saved"));
+    let refused = typed("", "n\n").fails(1, "the price was not accepted").stdout;
+    assert!(!refused.replace("are not saved", "").contains(" saved"), "{refused}");
     assert_eq!(world.nonce(&owner), sent);
     let shown = typed("", "y\n").ok().stdout;
     assert!(shown.find("[y/N]").unwrap() < shown.find(" saved").unwrap(), "{shown}");

@@ -81,3 +81,19 @@ fn providers_that_take_no_more_data_are_replaced() {
     assert!(said.contains(&format!("moved from {} to {spare}", taps[0].url)), "{said}");
     owner.run("put new --yes").ok();
 }
+
+#[test]
+fn a_provider_that_was_out_of_reach_for_one_commit_is_not_replaced() {
+    let mut world = World::new(0);
+    let taps: Vec<Tap> = (0..2).map(|_| tapped_provider(&mut world)).collect();
+    let owner = owner_of_vault(&world, "--needed 1 --total 2");
+    owner.put("old", 1000, "");
+    taps[0].set(|what, _| if what == "POST /v1/quotes" { Verdict::Status(502) } else { Verdict::Pass });
+    owner.write("new", data(2000));
+    owner.run("put new --yes").fails(1, "try again");
+
+    taps[0].set(|_, _| Verdict::Pass);
+    world.add_provider("");
+    owner.run("maintain --patience 0s").ok();
+    assert!(owner.slots().iter().any(|slot| slot["url"] == taps[0].url));
+}

@@ -46,7 +46,7 @@ impl HolderGroup {
                 depth => depth,
             };
             let finding = probe(keys, ui, holder, shares.clone(), &suspects, depth).await;
-            KnownFindings::update(state, |known| known.note(holder, &shares, &finding));
+            KnownFindings::update(state, ui, |known| known.note(holder, &shares, &finding));
             Finding { refusal: known.refusal(holder).cloned(), ..finding }
         };
         let findings = join_all(self.holders.iter().map(examine)).await;

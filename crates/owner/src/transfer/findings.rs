@@ -7,7 +7,7 @@ use holdfast_formats::Version;
 use serde::{Deserialize, Serialize};
 
 use super::holder::{Finding, HeldShare, Holder};
-use crate::base::StateFolder;
+use crate::base::{StateFolder, Ui};
 
 const FILE: &str = "findings.json";
 
@@ -29,13 +29,16 @@ impl KnownFindings {
     }
 
     /// Applies `change` to what the home remembers now.
-    pub fn update(state: &StateFolder, change: impl FnOnce(&mut Self)) {
+    pub fn update(state: &StateFolder, ui: &dyn Ui, change: impl FnOnce(&mut Self)) {
         let before = Self::read(state);
         let mut after = before.clone();
         change(&mut after);
-        if after != before {
-            // The command that found it reports it in any case.
-            let _ = state.write(FILE, &after);
+        if after != before
+            && let Err(error) = state.write(FILE, &after)
+        {
+            ui.warn(&format!(
+                "the home cannot remember what was found, so `repair` needs --verify to find it again: {error}"
+            ));
         }
     }
 

@@ -1,5 +1,6 @@
 //! Quotes deals, and acknowledges those that the provider can keep. `revision` does the same for vaults.
 
+mod exemptions;
 mod revision;
 
 use std::sync::Arc;
@@ -23,9 +24,9 @@ use crate::index::{Attempts, Commitment, Deposit, Purpose, Wake};
 use crate::policy::{Conditions, Policy, RequestedDeal, check_share};
 use crate::position::ChainPosition;
 use crate::prover::Prover;
-use crate::rate_limit::RateLimit;
 use crate::records::{DealRecord, stored_size};
 use crate::storage::Storage;
+use exemptions::Exemptions;
 
 /// How long a request waits for its turn before it is told to come back.
 const QUEUE_TIMEOUT: Duration = Duration::from_secs(10);
@@ -42,8 +43,7 @@ pub(crate) struct Admission {
     admitting: tokio::sync::Mutex<()>,
     /// Bounds the calls to the node that strangers' requests cause.
     asking: Semaphore,
-    /// Limits the revisions that it signs only because they ask nothing more of it.
-    exemptions: RateLimit,
+    exemptions: Exemptions,
     recent: Mutex<Option<(Instant, Conditions)>>,
     beacon_works: OnceCell<()>,
     delay: OnceCell<Duration>,
@@ -69,7 +69,7 @@ impl Admission {
             position,
             admitting: Default::default(),
             asking: Semaphore::new(MAX_NODE_CALLS),
-            exemptions: RateLimit::of_exemptions(Default::default()),
+            exemptions: Exemptions::new(),
             recent: Mutex::default(),
             beacon_works: OnceCell::new(),
             delay: OnceCell::new(),

@@ -85,7 +85,9 @@ impl Admission {
         let Some(from) = from.as_ref().filter(|_| contents.adds_only_catalog) else { return offer };
         let fee = from.terms.fee;
         let kept = Terms { fee, penalty: fee.saturating_mul(request.penalty_factor.into()), ..terms.clone() };
-        if offer.as_ref().is_ok_and(|quote| quote.fee() <= fee) || !from.covers(&kept, footprint, 1) {
+        // With no exemption left, it would not sign for the old fee.
+        let is_cheaper_or_needed = |quote: &Quote| quote.fee() <= fee || self.exemptions.are_used_up(owner);
+        if offer.as_ref().is_ok_and(is_cheaper_or_needed) || !from.covers(&kept, footprint, 1) {
             return offer;
         }
         policy.check_funds(RequestedDeal { terms: &kept, deposit: deposit(&kept), ..asked }, &others)?;

@@ -42,7 +42,7 @@ impl Version {
 
 /// A share's parts, in their order.
 #[derive(Clone, Debug)]
-pub(super) struct Layout {
+pub(super) struct ShareSections {
     pub version: Version,
     pub block_bytes: u64,
     pub data: Range<u64>,
@@ -58,7 +58,7 @@ pub(super) struct Layout {
     pub share_root: Hash,
 }
 
-impl Layout {
+impl ShareSections {
     /// The layout of a file whose `extension` has been checked against `capability`. None if the two disagree.
     pub fn of(capability: &TahoeCapability, extension: &[u8], version: Version) -> Option<Self> {
         let fields = fields(extension)?;

@@ -14,7 +14,7 @@ use parking_lot::Mutex;
 use tokio::runtime::Handle;
 
 use super::capability::TahoeCapability;
-use super::share::{Fault, Outline, Source};
+use super::share::{Fault, Outline, ShareBytes};
 use crate::base::{Error, Keys, Share, Ui};
 use crate::own_deals::{Delivery, Manifest};
 use crate::owner::Owner;
@@ -45,7 +45,7 @@ struct Served {
     runtime: Handle,
 }
 
-impl Source for Served {
+impl ShareBytes for Served {
     fn fetch(&self, range: Range<u64>) -> Result<Vec<u8>, ProviderError> {
         let read =
             ReadRequest { version: Version, share: self.share, offset: range.start, length: range.end - range.start };

@@ -13,7 +13,7 @@ use holdfast_formats::plain::read_range;
 
 use super::capability::TahoeCapability;
 use super::hash::{self, HASH_BYTES, Hash};
-use super::layout::{CHAIN_ENTRY_BYTES, Layout, Version};
+use super::layout::{CHAIN_ENTRY_BYTES, ShareSections, Version};
 use crate::transfer::ProviderError;
 
 const FETCH_BYTES: u64 = 4 << 20;
@@ -41,12 +41,12 @@ fn ensure(holds: bool, otherwise: &str) -> Result<(), Fault> {
 }
 
 /// What a server says is a share.
-pub(super) trait Source {
+pub(super) trait ShareBytes {
     /// Fetches `range`, blocking the thread. The bytes may be wrong, or too few.
     fn fetch(&self, range: Range<u64>) -> Result<Vec<u8>, ProviderError>;
 }
 
-fn fetch(source: &impl Source, range: Range<u64>) -> Result<Vec<u8>, Fault> {
+fn fetch(source: &impl ShareBytes, range: Range<u64>) -> Result<Vec<u8>, Fault> {
     let bytes = source.fetch(range.clone())?;
     ensure(bytes.len() as u64 == range.end - range.start, "it is shorter than the server says")?;
     Ok(bytes)
@@ -61,7 +61,7 @@ fn pieces(range: Range<u64>, bytes: u64) -> impl Iterator<Item = Range<u64>> {
 pub(crate) struct Outline {
     pub length: u64,
     header: Vec<u8>,
-    layout: Layout,
+    layout: ShareSections,
     /// From the share hash chain to the end.
     ending: Vec<u8>,
     block_root: Hash,
@@ -70,7 +70,7 @@ pub(crate) struct Outline {
 impl Outline {
     /// Checks the two ends of what is offered as share `number`, of `length` bytes.
     pub(super) fn check(
-        source: &impl Source,
+        source: &impl ShareBytes,
         capability: &TahoeCapability,
         number: u8,
         length: u64,
@@ -96,7 +96,8 @@ impl Outline {
 
         // The extension block matches the capability's hash, so the server is not to blame for what it says.
         let unusable = "the file's own URI extension block contradicts the capability, or is beyond this holdfast";
-        let layout = Layout::of(capability, extension, version).ok_or_else(|| ProviderError::lasting(unusable))?;
+        let layout =
+            ShareSections::of(capability, extension, version).ok_or_else(|| ProviderError::lasting(unusable))?;
         ensure(layout.header().as_ref() == Some(&header), "its header does not match the capability")?;
         let chain = fetch(source, layout.chain.clone())?;
         let block_root = follow_chain(&chain, number, capability.total, &layout.share_root);
@@ -105,8 +106,8 @@ impl Outline {
     }
 
     /// Fetches and checks the hash trees.
-    pub(super) fn check_trees(self, source: &impl Source) -> Result<Trees, Fault> {
-        let Layout { unused, ciphertext_tree, block_tree, leaves, ciphertext_root, .. } = &self.layout;
+    pub(super) fn check_trees(self, source: &impl ShareBytes) -> Result<Trees, Fault> {
+        let ShareSections { unused, ciphertext_tree, block_tree, leaves, ciphertext_root, .. } = &self.layout;
         for piece in pieces(unused.clone(), FETCH_BYTES) {
             ensure(fetch(source, piece)?.iter().all(|byte| *byte == 0), "its unused hash tree is not zeros")?;
         }
@@ -133,7 +134,7 @@ impl Trees {
     /// Hands the whole share to `take`, in order, and stops before the first block that is wrong.
     pub fn stream(
         mut self,
-        source: &impl Source,
+        source: &impl ShareBytes,
         mut take: impl FnMut(&[u8]) -> Result<(), Fault>,
     ) -> Result<(), Fault> {
         let Outline { header, layout, ending, .. } = &self.outline;

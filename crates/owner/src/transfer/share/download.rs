@@ -90,7 +90,7 @@ impl Supplier {
 }
 
 /// A request that is still to be made.
-struct Attempt {
+struct PendingRequest {
     /// The supplier's place in the download's list.
     at: usize,
     delay: Option<Duration>,
@@ -187,8 +187,8 @@ impl Download {
     pub(super) async fn gather(&self, span: &Span, is_first: bool) -> (Gathered, bool) {
         let mut order: Vec<usize> = (0..self.suppliers.len()).collect();
         order.sort_by_cached_key(|&at| (self.suppliers[at].conduct.lock().demerits, self.suppliers[at].index));
-        let first_try = |at| Attempt { at, delay: None, retries: backoff(is_first).build() };
-        let mut waiting: VecDeque<Attempt> = order.into_iter().map(first_try).collect();
+        let first_try = |at| PendingRequest { at, delay: None, retries: backoff(is_first).build() };
+        let mut waiting: VecDeque<PendingRequest> = order.into_iter().map(first_try).collect();
 
         let mut gathered = Gathered::new(span.clone());
         let mut running = FuturesUnordered::new();
@@ -206,13 +206,13 @@ impl Download {
                 spare += 1;
                 continue;
             };
-            let Some((Attempt { at, mut retries, .. }, block)) = answer else { break };
+            let Some((PendingRequest { at, mut retries, .. }, block)) = answer else { break };
             asked.retain(|(other, _)| *other != at);
             match block {
                 Ok(block) => gathered.add(self.suppliers[at].index, block),
                 // The retry goes to the back of the queue, so that every other provider is asked before it.
                 Err(error) if error.may_pass() => {
-                    let retry = retries.next().map(|delay| Attempt { at, delay: Some(delay), retries });
+                    let retry = retries.next().map(|delay| PendingRequest { at, delay: Some(delay), retries });
                     have_all_answered &= retry.is_some();
                     waiting.extend(retry);
                 }
@@ -226,7 +226,7 @@ impl Download {
         (gathered, have_all_answered)
     }
 
-    async fn ask(&self, attempt: Attempt, span: &Span) -> (Attempt, Result<Block, ProviderError>) {
+    async fn ask(&self, attempt: PendingRequest, span: &Span) -> (PendingRequest, Result<Block, ProviderError>) {
         if let Some(delay) = attempt.delay {
             tokio::time::sleep(delay).await;
         }

@@ -11,6 +11,7 @@ use backon::BackoffBuilder;
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
 use holdfast_formats::Scheme;
+use holdfast_protocol::ChunkSize;
 use rayon::prelude::*;
 use tokio_util::sync::DropGuard;
 
@@ -46,6 +47,16 @@ pub(crate) struct UploadTarget {
     pub index: u16,
     pub remote: Remote,
     pub naming: Naming,
+}
+
+impl UploadTarget {
+    /// The share, if only the answer to its upload was lost. A provider takes no second share of the same name.
+    async fn arrived(&self, keys: &Keys, layout: Layout) -> Option<Share> {
+        let Naming::ByContent(content) = self.naming else { return None };
+        let name = Tagger::for_content(keys, &content).name();
+        let share = Share { name, chunks: ChunkSize::default().chunks(layout.share_bytes()) };
+        self.remote.has(keys.share_id(Scheme::Vault, share)).await.ok().map(|()| share)
+    }
 }
 
 /// How a share gets its name, each time that it is sent.
@@ -99,7 +110,12 @@ impl Coded {
                 }
             };
             self.send_once(keys, ui, content, &targets, &mut sort).await?;
-            targets.retain(|target| again.contains(&target.index));
+            for target in std::mem::take(&mut targets).into_iter().filter(|target| again.contains(&target.index)) {
+                match target.arrived(keys, layout).await {
+                    Some(share) => report(target.index, expected, Ok(share))?,
+                    None => targets.push(target),
+                }
+            }
             if targets.is_empty() {
                 break;
             }

@@ -46,6 +46,8 @@ pub(super) struct SlotQuote {
     pub asked: Rates,
     /// It asks over twice the rates that it agreed to.
     pub is_too_dear: bool,
+    /// It is the fee that these rounds were bought for, which says nothing of what gas costs now.
+    pub is_old_fee: bool,
     /// What the fee would be at its listed price, once the vault has grown.
     pub outlook: Fee,
 }
@@ -178,6 +180,7 @@ impl Attempt<'_> {
                 storage: cost::storage_fee(listed.unwrap_or(0), usage.bytes.max(RANKED_BYTES), usage.period),
                 ..fee
             },
+            is_old_fee: bought_at == Some(fee.total()),
             is_too_dear: bought_at.is_none_or(|old| fee.total() > old)
                 && plan.rates.is_some_and(|rates| rates.is_too_dear(fee, usage)),
             plan,

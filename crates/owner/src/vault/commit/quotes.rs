@@ -83,7 +83,11 @@ impl SlotProviders {
             for (answer, plan) in answers.into_iter().zip(plans) {
                 match answer {
                     Ok(quote) => {
-                        self.first_gas.entry(plan.remote.address()).or_insert((quote.fee.gas, search.market.gas_price));
+                        if !quote.is_old_fee {
+                            self.first_gas
+                                .entry(plan.remote.address())
+                                .or_insert((quote.fee.gas, search.market.gas_price));
+                        }
                         quotes.insert(plan.index, quote);
                     }
                     Err(error) => self.pass_over(&plan.remote, error),

@@ -136,7 +136,7 @@ impl Commit<'_, '_> {
         for (holder, why) in
             whole.filter_map(|(holder, _)| Some((holder, self.providers.lasting_refusal(&holder.remote)?)))
         {
-            KnownFindings::update(state, |known| {
+            KnownFindings::update(state, &**ui, |known| {
                 known.note_refusal(holder, format!("it took no part in a commit: {why}"))
             });
         }

@@ -74,7 +74,7 @@ impl Commit<'_, '_> {
 
     async fn upload_pack(&mut self, attempt: &Attempt<'_>, pack: &Pack, quotes: &[&SlotQuote]) -> Result<(), Error> {
         let Owner { keys, ui, state, .. } = attempt.owner;
-        let Self { adding, notes, providers, .. } = self;
+        let Self { adding, notes, providers, recovery, .. } = self;
         let mut new = adding.iter_mut().find(|new| new.pack.id == pack.id);
         let (coded, expected, _stop) = match (&new, attempt.vault) {
             (Some(new), _) => (new.coded(), new.hash(), None),
@@ -93,7 +93,10 @@ impl Commit<'_, '_> {
         let mut report = |slot: u16, hash: Option<B256>, outcome: Result<Share, _>| {
             if let Some((new, hash)) = hash.and_then(|hash| Some((new.take()?, hash))) {
                 new.note_read(hash);
-                notes.pack = Some(new.pack.clone());
+                // The next run plans its own salvage, so that needs no note, and a full disk does not stop it.
+                if !recovery.salvages.contains_key(&pack.id) {
+                    notes.pack = Some(new.pack.clone());
+                }
             }
             let Some(remote) = quotes.iter().find(|it| it.plan.index == slot).map(|it| &it.plan.remote) else {
                 return Ok(());

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use alloy::primitives::Bytes;
 
-use super::{Fault, Outline, Source, *};
+use super::{Fault, Outline, ShareBytes, *};
 use crate::adapters::tahoe::capability::TahoeCapability;
 use crate::adapters::tahoe::hash::{self, Hash};
 use crate::transfer::ProviderError;
@@ -35,7 +35,7 @@ fn shares() -> Vec<(TahoeCapability, u8, Vec<u8>)> {
     samples().into_iter().flat_map(of).collect()
 }
 
-impl Source for Vec<u8> {
+impl ShareBytes for Vec<u8> {
     fn fetch(&self, range: Range<u64>) -> Result<Vec<u8>, ProviderError> {
         Ok(self.iter().skip(range.start as usize).take((range.end - range.start) as usize).copied().collect())
     }
