@@ -54,7 +54,8 @@ fn a_year_in_which_providers_die_lose_shares_and_retire_ends_with_every_byte() {
         let ran = owner.run(&format!("maintain {flags}"));
         // While a dead provider is awaited, no more than K are left.
         let is_short = [5, 30].contains(&week);
-        let ran = if is_short { ran.fails(1, "providers are fine") } else { ran.ok() };
+        let outcome = (ran.code, ran.stderr.contains("providers are fine"));
+        assert_eq!(outcome, (Some(is_short.into()), is_short), "week {week}: {ran:?}");
         assert_eq!(ran.stdout.is_empty(), world.nonce(&owner) == sent, "week {week}: {ran:?}");
         if !ran.stdout.is_empty() && !is_short {
             assert_idle(&world, &owner, flags);

@@ -37,7 +37,11 @@ pub(super) struct Absence {
 
 /// Whether a provider has been absent for longer than a reboot, given how its `share` stands with an audit every `period`.
 pub(super) fn is_overdue(absence: Absence, share: &ShareStatus, period: Duration, patience: Duration) -> bool {
-    let last_audit_ago = period.saturating_sub(share.next_audit.unwrap_or_default());
+    let last_audit_ago = match share.next_audit.filter(|time| !time.is_zero()) {
+        Some(until_next) => period.saturating_sub(until_next),
+        // A round is open, so the last verdict is on the one before it.
+        None => period.saturating_mul(2),
+    };
     let was_back = share.recent.last() == Some(&true) && !absence.time.is_zero() && last_audit_ago <= absence.time;
     let absent_for = absence.time.max(failing_for(share.health, &share.recent, period));
     absent_for >= patience && (!was_back || absence.runs >= MOST_ABSENCES || patience.is_zero())
@@ -117,6 +121,9 @@ mod tests {
             [(0, 1, true), (2, 2, true), (24, 2, true), (24, 2, false), (48, 3, true)].map(overdue),
             [false, true, false, true, true]
         );
+
+        let unanswered = ShareStatus { recent: vec![true], next_audit: Some(Duration::ZERO), ..ShareStatus::default() };
+        assert!(is_overdue(Absence { time: hours(24), runs: 2 }, &unanswered, hours(24), hours(1)));
     }
 
     #[test]
