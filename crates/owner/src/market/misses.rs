@@ -71,6 +71,12 @@ impl Misses {
         Self::read(contract, head, deals.filter(|deal| deal.status.passes > 0 && deal.status.misses > 0).collect())
     }
 
+    /// Adds a miss, as its log would.
+    #[cfg(test)]
+    pub fn book(&mut self, deal: B256, round: u32) {
+        self.0.entry(deal).or_default().push(round..round + 1);
+    }
+
     fn booked(&self, deal: &DealState) -> &[Range<u32>] {
         self.0.get(&deal.id).map_or(&[], Vec::as_slice)
     }

@@ -41,10 +41,7 @@ impl HolderGroup {
         let examine = async |holder: &Holder| {
             let in_scope = holder.shares.iter().filter(|held| !self.is_partial || self.contents.contains(&held.of));
             let shares: Vec<HeldShare> = in_scope.copied().collect();
-            let depth = match depth(holder) {
-                Depth::Roster if known.problem(holder).is_some() => Depth::Sample,
-                depth => depth,
-            };
+            let depth = known.depth(holder, depth(holder));
             let finding = probe(keys, ui, holder, shares.clone(), &suspects, depth).await;
             KnownFindings::update(state, ui, |known| known.note(holder, &shares, &finding));
             Finding { refusal: known.refusal(holder).cloned(), ..finding }

@@ -6,7 +6,7 @@ use alloy::primitives::B256;
 use holdfast_formats::Version;
 use serde::{Deserialize, Serialize};
 
-use super::holder::{Finding, HeldShare, Holder};
+use super::holder::{Depth, Finding, HeldShare, Holder};
 use crate::base::{StateFolder, Ui};
 
 const FILE: &str = "findings.json";
@@ -49,6 +49,11 @@ impl KnownFindings {
             .or_else(|| holder.shares.iter().find_map(|it| self.damaged.get(&it.share.name)))
     }
 
+    /// How closely to look at `holder`: as was `asked`, but closely enough to find a known problem again.
+    pub fn depth(&self, holder: &Holder, asked: Depth) -> Depth {
+        if asked == Depth::Roster && self.problem(holder).is_some() { Depth::Sample } else { asked }
+    }
+
     pub fn refusal(&self, holder: &Holder) -> Option<&String> {
         self.refusing.get(&holder.remote.deal_id(&holder.terms))
     }
@@ -57,12 +62,12 @@ impl KnownFindings {
         self.refusing.insert(holder.remote.deal_id(&holder.terms), why);
     }
 
-    pub(super) fn damaged_shares(&self) -> HashSet<B256> {
+    pub fn damaged_shares(&self) -> HashSet<B256> {
         self.damaged.keys().copied().collect()
     }
 
     /// Takes in a look at the `shares` of `holder`, which has read in full those that were known to be damaged.
-    pub(super) fn note(&mut self, holder: &Holder, shares: &[HeldShare], finding: &Finding) {
+    pub fn note(&mut self, holder: &Holder, shares: &[HeldShare], finding: &Finding) {
         let problem = finding.problem.clone().unwrap_or_default();
         if finding.withholds {
             // It may withhold only that share, which the next sample could miss.

@@ -90,6 +90,11 @@ impl Draft {
         }
     }
 
+    /// The same, for a commit that adds new data.
+    pub fn for_new_data(vault: &Vault, name: &str) -> Self {
+        Self { required: vault.catalog.rules.slots_for_new_data(), ..Self::of(vault, name) }
+    }
+
     /// The first commit of a vault whose term begins at `earliest`. It ends the deals that it `replaces`.
     pub fn of_new_vault(rules: Rules, earliest: u64, replaces: Vec<(Terms, u64)>, name: String) -> Self {
         Self {
@@ -132,6 +137,14 @@ impl Draft {
     pub fn remove(&mut self, doomed: impl Fn(&Object) -> bool) {
         self.packs.iter_mut().for_each(|pack| pack.objects.retain(|object| !doomed(object)));
         self.packs.retain(|pack| !pack.objects.is_empty());
+    }
+
+    /// Whether the packs that cannot be rebuilt have left it nothing to change in `vault`.
+    pub fn is_futile(&self, vault: &Vault) -> bool {
+        !self.unbuildable.is_empty()
+            && !self.renews
+            && !self.needs.iter().any(Need::is_due)
+            && self.packs.iter().map(|it| &it.objects).eq(vault.catalog.packs.iter().map(|it| &it.objects))
     }
 
     pub fn drop_packs(&mut self, packs: &HashSet<B64>) {

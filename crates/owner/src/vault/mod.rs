@@ -14,6 +14,8 @@ mod fetch;
 pub(crate) mod fixture;
 mod holders;
 mod load;
+#[cfg(test)]
+pub(crate) mod model;
 mod packs;
 mod state;
 mod status;

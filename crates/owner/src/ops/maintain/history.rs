@@ -28,6 +28,7 @@ struct Entries {
     mends: Vec<(Address, u64)>,
 }
 
+#[derive(Default)]
 pub(super) struct ProviderHistory {
     before: Entries,
     now: Entries,
@@ -35,7 +36,16 @@ pub(super) struct ProviderHistory {
 
 impl ProviderHistory {
     pub fn read(state: &StateFolder) -> Self {
-        let before: Entries = state.read(FILE).unwrap_or_default();
+        Self::after(state.read(FILE).unwrap_or_default())
+    }
+
+    /// What the next run would read.
+    #[cfg(test)]
+    pub fn for_next_run(self) -> Self {
+        Self::after(self.now)
+    }
+
+    fn after(before: Entries) -> Self {
         Self {
             now: Entries { mends: before.mends.clone(), followed_up: before.followed_up.clone(), ..Entries::default() },
             before,

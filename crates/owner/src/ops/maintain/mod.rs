@@ -1,9 +1,12 @@
 //! `maintain`: all that stored data needs from time to time, and nothing when nothing is due.
 
 mod history;
+mod outside;
 mod report;
 mod rules;
 mod run;
+#[cfg(test)]
+mod simulation;
 
 use alloy::primitives::U256;
 
@@ -13,6 +16,7 @@ use crate::holdings::Holdings;
 use crate::market::{Session, shortfalls, withdrawable};
 use crate::owner::Owner;
 use crate::vault::{MergeLimits, merge_packs, merges_due};
+use history::ProviderHistory;
 use rules::is_worth_withdrawing;
 use run::{Budget, UpkeepRun};
 
@@ -25,10 +29,10 @@ const COMMITS_AHEAD: u64 = 30;
 pub async fn maintain(owner: &Owner, upkeep: &Upkeep) -> Result<Maintained, Error> {
     let (session, holdings) = Holdings::begin(owner).await?;
     let first_block = session.index.now.block;
-    let mut run = UpkeepRun::new(session, upkeep);
+    let mut run = UpkeepRun::new(session, ProviderHistory::read(&owner.state), upkeep);
     run.keep_all(&holdings).await;
 
-    let UpkeepRun { session, mut report, budget, merge_limits, .. } = run;
+    let UpkeepRun { outside: session, mut report, budget, merge_limits, .. } = run;
     let merge_limits = merge_limits
         .filter(|limits| holdings.vault.vault().is_some_and(|it| !merges_due(it, limits, false).is_empty()));
     // If nothing has happened, what was read at first still holds.

@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use alloy::primitives::{Address, U256};
 
 use super::history::ProviderHistory;
+use super::outside::Outside;
 use super::report::{Maintained, Upkeep};
 use super::rules::{
     Absence, Action, MOST_MENDS, is_overdue, is_unavailable, next_renewal, relapses_since, renewal, triage,
@@ -13,7 +14,6 @@ use crate::base::{Error, GroupName, HistoryError, MarketError};
 use crate::holdings::{Group, Holdings, Inspection, require_recent};
 use crate::market::{Session, ShareStatus};
 use crate::ops::repair::Repair;
-use crate::own_deals::Renewal;
 use crate::transfer::{Finding, Holder};
 use crate::vault::{MergeLimits, Need, ProviderChoice, Vault};
 
@@ -29,8 +29,8 @@ pub(super) struct Budget {
     pub least_fee: Option<u128>,
 }
 
-pub(super) struct UpkeepRun<'a> {
-    pub session: Session<'a>,
+pub(super) struct UpkeepRun<'a, O> {
+    pub outside: O,
     pub report: Maintained,
     pub budget: Budget,
     /// None unless the vault was inspected.
@@ -39,15 +39,52 @@ pub(super) struct UpkeepRun<'a> {
     margins: Vec<Option<u16>>,
     /// The providers that have been unavailable for too long.
     given_up_on: HashSet<Address>,
-    history: ProviderHistory,
+    pub history: ProviderHistory,
     upkeep: &'a Upkeep,
 }
 
-impl<'a> UpkeepRun<'a> {
-    pub fn new(session: Session<'a>, upkeep: &'a Upkeep) -> Self {
-        let history = ProviderHistory::read(&session.owner.state);
+impl UpkeepRun<'_, Session<'_>> {
+    pub async fn keep_all(&mut self, holdings: &Holdings) {
+        let (vault, files) = Holdings::split(&holdings.groups);
+        match holdings.vault.problem() {
+            Some(error) => self.fail(GroupName::Vault.as_str(), error),
+            None => self.keep_each(GroupName::Vault.as_str(), vault).await,
+        }
+        match holdings.is_incomplete {
+            // What the node does not show would be bought again.
+            true => self.fail(FILES, HistoryError::Incomplete),
+            false => self.keep_each(FILES, files).await,
+        }
+        if let Some(max_age) = self.upkeep.max_age
+            && let Err(error) = require_recent(self.outside.owner, &holdings.groups, None, max_age).await
+        {
+            self.fail("the backups", error);
+        }
+        if let Err(error) = self.history.write(&self.outside.owner.state) {
+            self.fail("the home", error);
+        }
+    }
+
+    /// If `groups` cannot be inspected, that is reported under their `title`, and they are still renewed.
+    async fn keep_each(&mut self, title: &str, groups: &[Group]) {
+        let inspections =
+            Inspection::all(self.outside.owner, self.outside.index.now, groups.to_vec(), |holder, share| {
+                self.history.depth(holder, share)
+            })
+            .await;
+        let mut inspections = inspections.map_err(|error| self.fail(title, error)).unwrap_or_default().into_iter();
+        for group in groups {
+            if let Err(error) = self.keep(group, inspections.next()).await {
+                self.fail(group.name().as_str(), error);
+            }
+        }
+    }
+}
+
+impl<'a, O: Outside> UpkeepRun<'a, O> {
+    pub fn new(outside: O, history: ProviderHistory, upkeep: &'a Upkeep) -> Self {
         Self {
-            session,
+            outside,
             report: Maintained::default(),
             budget: Budget::default(),
             merge_limits: None,
@@ -62,45 +99,8 @@ impl<'a> UpkeepRun<'a> {
         self.report.problems.push((name.to_owned(), error.into()));
     }
 
-    pub async fn keep_all(&mut self, holdings: &Holdings) {
-        let (vault, files) = Holdings::split(&holdings.groups);
-        match holdings.vault.problem() {
-            Some(error) => self.fail(GroupName::Vault.as_str(), error),
-            None => self.keep_each(GroupName::Vault.as_str(), vault).await,
-        }
-        match holdings.is_incomplete {
-            // What the node does not show would be bought again.
-            true => self.fail(FILES, HistoryError::Incomplete),
-            false => self.keep_each(FILES, files).await,
-        }
-        self.report.can_lose = self.margins.iter().copied().min().flatten();
-        if let Some(max_age) = self.upkeep.max_age
-            && let Err(error) = require_recent(self.session.owner, &holdings.groups, None, max_age).await
-        {
-            self.fail("the backups", error);
-        }
-        if let Err(error) = self.history.write(&self.session.owner.state) {
-            self.fail("the home", error);
-        }
-    }
-
-    /// If `groups` cannot be inspected, that is reported under their `title`, and they are still renewed.
-    async fn keep_each(&mut self, title: &str, groups: &[Group]) {
-        let inspections =
-            Inspection::all(self.session.owner, self.session.index.now, groups.to_vec(), |holder, share| {
-                self.history.depth(holder, share)
-            })
-            .await;
-        let mut inspections = inspections.map_err(|error| self.fail(title, error)).unwrap_or_default().into_iter();
-        for group in groups {
-            if let Err(error) = self.keep(group, inspections.next()).await {
-                self.fail(group.name().as_str(), error);
-            }
-        }
-    }
-
-    async fn keep(&mut self, group: &Group, mut inspection: Option<Inspection>) -> Result<(), Error> {
-        let keep_for = self.upkeep.keep_for.map_or(group.term(), |time| self.session.owner.contract.beacon.ticks(time));
+    pub async fn keep(&mut self, group: &Group, mut inspection: Option<Inspection>) -> Result<(), Error> {
+        let keep_for = self.upkeep.keep_for.map_or(group.term(), |time| self.outside.beacon().ticks(time));
         let holders = group.holders(None).holders;
         for Holder { terms, .. } in &holders {
             self.budget.next_renewals += next_renewal(terms, keep_for);
@@ -140,6 +140,7 @@ impl<'a> UpkeepRun<'a> {
     fn conclude(&mut self, last: &Inspection) -> Result<(), Error> {
         let Inspection { group, examination, .. } = last;
         self.margins.extend(group.is_stored().then(|| examination.can_lose()));
+        self.report.can_lose = self.margins.iter().copied().min().flatten();
         if group.vault().is_some_and(|vault| !vault.has_expired()) {
             let is_dead = |(holder, finding): &(&Holder, &Finding)| {
                 is_unavailable(finding) && self.given_up_on.contains(&holder.remote.address())
@@ -151,7 +152,7 @@ impl<'a> UpkeepRun<'a> {
     }
 
     async fn inspect_again(&mut self, group: &Group) -> Result<Inspection, Error> {
-        Inspection::afresh(&mut self.session, group, |holder, share| self.history.depth(holder, share)).await
+        self.outside.inspect(group, &self.history).await
     }
 
     /// Another home may commit while this one inspects, and then the inspection is made again.
@@ -184,7 +185,7 @@ impl<'a> UpkeepRun<'a> {
             }
             needs.push(need);
         }
-        let mended = inspection.mend(&mut self.session, needs).await?;
+        let mended = self.outside.mend(inspection, needs).await?;
         mended
             .iter()
             .filter_map(|index| in_slot(*index))
@@ -199,7 +200,7 @@ impl<'a> UpkeepRun<'a> {
         if !finding.is_absent() {
             self.history.note_follow_up(holder, share);
         }
-        let beacon = &self.session.owner.contract.beacon;
+        let beacon = self.outside.beacon();
         let (ticks, runs) =
             if is_unavailable(finding) { self.history.note_absence(remote.address(), inspection.tick) } else { (0, 0) };
         let absence = Absence { time: beacon.duration(ticks), runs };
@@ -217,12 +218,12 @@ impl<'a> UpkeepRun<'a> {
 
     /// Renews `group` if that is due, both as it was seen and as it stands now, and says whether it did.
     async fn renew(&mut self, group: &Group, keep_for: u64, is_awaited: bool) -> Result<bool, Error> {
-        let left = |group: &Group, session: &Session| group.end().unwrap_or(0).saturating_sub(session.index.now.tick);
-        if renewal(left(group, &self.session), keep_for).is_none() {
+        let left = |group: &Group, outside: &O| group.end().unwrap_or(0).saturating_sub(outside.tick());
+        if renewal(left(group, &self.outside), keep_for).is_none() {
             return Ok(false);
         }
-        let group = group.reload(&mut self.session).await?;
-        let left = left(&group, &self.session);
+        let group = self.outside.reload(group).await?;
+        let left = left(&group, &self.outside);
         let Some(mut more) = renewal(left, keep_for) else { return Ok(false) };
         let can_wait = is_awaited && left > keep_for / 4;
         if let Group::File(file) = &group {
@@ -231,14 +232,14 @@ impl<'a> UpkeepRun<'a> {
                 return Ok(false);
             }
             // An unfinished renewal keeps its length. A longer one would pay again those who have renewed already.
-            let unfinished = Renewal::unfinished(&self.session.owner.state, file);
-            let unfinished = unfinished.filter(|it| !it.is_stale(group.period(), self.session.index.now.tick));
+            let unfinished = self.outside.unfinished_renewal(file);
+            let unfinished = unfinished.filter(|it| !it.is_stale(group.period(), self.outside.tick()));
             more = unfinished.map_or(more, |it| more.min(it.ticks(group.period())));
         }
-        match group.renew(&mut self.session, more).await {
+        match self.outside.renew(&group, more).await {
             Err(Error::Market(MarketError::TooFewSlots { .. })) if can_wait => Ok(false),
             Err(error) => Err(error),
-            Ok(_) => {
+            Ok(()) => {
                 self.report.renewed.push(group.name().as_str().to_owned());
                 Ok(true)
             }

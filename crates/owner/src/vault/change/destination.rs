@@ -40,7 +40,7 @@ impl<'a> Destination<'a> {
         if self.new.is_some() {
             self.require_agreement(vault)?;
         }
-        Ok(Draft { required: vault.catalog.rules.slots_for_new_data(), ..Draft::of(vault, what) })
+        Ok(Draft::for_new_data(vault, what))
     }
 
     fn require_agreement(&self, vault: &Vault) -> Result<(), VaultError> {

@@ -24,7 +24,12 @@ pub(crate) async fn mend_slots(
         false => Err(MarketError::Overtaken(GroupName::Vault).into()),
     };
     let commit = Commit::new(session, &format!("repair {}", seen.head.0), &found).knowing(examination);
-    let CommitOutcome { vault, refusals, unreadable, .. } = commit.run(found, &edit).await?;
+    require_mended(seen, needs, commit.run(found, &edit).await?)
+}
+
+/// Fails unless the `outcome` of a commit has met all the `needs` of the vault as it was `seen`.
+pub(in crate::vault) fn require_mended(seen: &Vault, needs: &[Need], outcome: CommitOutcome) -> Result<(), Error> {
+    let CommitOutcome { vault, refusals, unreadable, .. } = outcome;
     if !unreadable.is_empty() {
         return Err(DataError::Unreadable(Details(unreadable)).into());
     }

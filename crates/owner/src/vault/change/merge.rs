@@ -29,7 +29,7 @@ pub(crate) struct MergeLimits {
 
 /// The draft that can replace `members`. It needs as many slots as hold any of them, but for the `dead`, so that no
 /// object ends up on fewer providers that work.
-fn replacing(vault: &Vault, members: &[Pack], dead: &HashSet<u16>) -> Result<Draft, Error> {
+pub(in crate::vault) fn replacing(vault: &Vault, members: &[Pack], dead: &HashSet<u16>) -> Result<Draft, Error> {
     let ids: HashSet<B64> = members.iter().map(|pack| pack.id).collect();
     if !vault.catalog.packs.iter().filter(|pack| ids.contains(&pack.id)).eq(members) {
         return Err(MarketError::Overtaken(GroupName::Vault).into());
@@ -47,6 +47,12 @@ pub(crate) fn merges_due(vault: &Vault, limits: &MergeLimits, is_under_way: bool
     let sound: Vec<usize> = (0..packs.len()).filter(|at| !limits.in_doubt.contains(&packs[*at].id)).collect();
     let merges = plan_merges(sound.iter().map(|at| (packs[*at].live_bytes(), packs[*at].size)), is_under_way);
     merges.into_iter().map(|members| members.into_iter().map(|at| sound[at]).collect()).collect()
+}
+
+/// Whether a merge that has failed with `error` is left for later. It needs every holder, and can wait for them unless the
+/// vault is close to its limit of `packs`.
+pub(in crate::vault) fn can_wait(error: &Error, packs: usize) -> bool {
+    matches!(error, Error::Market(MarketError::TooFewSlots { .. } | MarketError::Overtaken(_))) && packs <= CROWDED
 }
 
 /// Takes one step of what is due, and returns how many packs it replaced. `is_under_way` says that it left some.
@@ -76,10 +82,7 @@ pub(crate) async fn merge_packs(
     let found = Lookup::Vault(vault.clone());
     let commit = Commit::new(session, &format!("merge {}", first.pack.id), &found).adding(new).optional();
     match commit.run(found, &|found, _| replacing(found.still_running()?, &members, &limits.dead)).await {
-        // A merge needs every holder, and can wait for them unless the vault is close to its limit of packs.
-        Err(Error::Market(MarketError::TooFewSlots { .. } | MarketError::Overtaken(_))) if packs.len() <= CROWDED => {
-            Ok(0)
-        }
+        Err(error) if can_wait(&error, packs.len()) => Ok(0),
         outcome => outcome.map(|_| members.len()),
     }
 }

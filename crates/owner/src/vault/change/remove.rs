@@ -13,13 +13,17 @@ use crate::vault::load::Lookup;
 use crate::vault::state::Vault;
 
 /// What is stored under any of `names`: each object's name and hash.
-fn contents(vault: &Vault, names: &HashSet<&str>) -> HashSet<(String, B256)> {
+pub(in crate::vault) fn contents(vault: &Vault, names: &HashSet<&str>) -> HashSet<(String, B256)> {
     let named = vault.catalog.objects().filter(|(_, object)| names.contains(object.name.as_str()));
     named.map(|(_, object)| (object.name.clone(), object.hash)).collect()
 }
 
 /// The draft without `names`, unless one has content besides what was `seen`.
-fn without(vault: &Vault, names: &HashSet<&str>, seen: &HashSet<(String, B256)>) -> Result<Draft, Error> {
+pub(in crate::vault) fn without(
+    vault: &Vault,
+    names: &HashSet<&str>,
+    seen: &HashSet<(String, B256)>,
+) -> Result<Draft, Error> {
     if let Some((name, _)) = contents(vault, names).difference(seen).next() {
         return Err(MarketError::Overtaken(GroupName::File(name.clone())).into());
     }

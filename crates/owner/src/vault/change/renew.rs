@@ -15,7 +15,7 @@ use crate::vault::load::Lookup;
 use crate::vault::state::Vault;
 
 /// The draft for `more` rounds. A vault that needs rescue asks the providers of its lost slots too.
-fn renewed(vault: &Vault, more: u32, earliest: u64) -> Draft {
+pub(in crate::vault) fn renewed(vault: &Vault, more: u32, earliest: u64) -> Draft {
     let mut draft =
         Draft { rules: vault.catalog.rules.renewed(more, earliest), renews: true, ..Draft::of(vault, "a longer term") };
     if vault.needs_rescue() {

@@ -1,16 +1,17 @@
 //! What one attempt at a commit asks of each provider, and the quote that comes back.
 
 use std::collections::{HashMap, HashSet};
+use std::ops::RangeInclusive;
+use std::time::Duration;
 
-use alloy::primitives::{B64, U256};
+use alloy::primitives::{Address, B64, U256};
 use alloy::sol_types::SolValue;
 use holdfast_chain::cost;
-use holdfast_formats::api::Subject;
 use holdfast_formats::api::vault::Contents;
+use holdfast_formats::api::{QuoteRequest, Subject};
 use holdfast_protocol::ChunkSize;
 
-use crate::market::{Bid, Bounds, DealState, Fee, Market, Moment, Schedule};
-use crate::owner::Owner;
+use crate::market::{Bid, Bounds, DealState, Fee, Market, Moment, Schedule, judge};
 use crate::transfer::{ProviderError, Remote};
 use crate::vault::catalog::{Rates, Rules, StoredShare};
 use crate::vault::draft::Draft;
@@ -69,7 +70,6 @@ pub(super) fn net_cost<'a>(quotes: impl Iterator<Item = &'a SlotQuote> + Clone) 
 
 /// What one attempt at a commit asks of the providers.
 pub(super) struct Attempt<'a> {
-    pub owner: &'a Owner,
     /// None for a new vault.
     pub vault: Option<&'a Vault>,
     pub draft: Draft,
@@ -110,7 +110,7 @@ impl Attempt<'_> {
         SlotPlan { index, remote, from: None, rates, strikes_left: rules.strikes, keeps: Vec::new(), gets }
     }
 
-    fn contents(&self, plan: &SlotPlan) -> Contents {
+    fn contents(&self, owner: Address, plan: &SlotPlan) -> Contents {
         let Draft { rules, packs, .. } = &self.draft;
         let bytes: HashMap<B64, u64> = packs.iter().map(|pack| (pack.id, rules.layout(pack).share_bytes())).collect();
         let added: Vec<u64> = plan.gets.iter().map(|pack| bytes[pack]).chain([self.catalog_bytes]).collect();
@@ -118,7 +118,7 @@ impl Attempt<'_> {
 
         let size = ChunkSize::default();
         Contents {
-            owner: self.owner.address(),
+            owner,
             s: size.s(),
             shares: all.len(),
             from: plan.from.as_ref().map(|from| from.terms.abi_encode().into()),
@@ -127,6 +127,32 @@ impl Attempt<'_> {
             added: added.iter().sum(),
             adds_only_catalog: plan.gets.is_empty() && !self.draft.renews,
         }
+    }
+
+    /// What `owner` asks the provider of `plan`. A round lasts `period`, and `gas` prices one with so many samples.
+    pub fn inquiry(
+        &self,
+        owner: Address,
+        plan: SlotPlan,
+        period: Duration,
+        gas: impl Fn(u32, &Contents) -> u128,
+    ) -> Inquiry {
+        let rules = &self.draft.rules;
+        let contents = self.contents(owner, &plan);
+        // The catalog's size is known only once it has these terms.
+        let in_packs = contents.chunks - ChunkSize::default().chunks(self.catalog_bytes);
+        let rules = Rules { samples: rules.samples_for(in_packs..=contents.chunks), ..*rules };
+        let usage = Usage { bytes: contents.length, period, gas: gas(rules.samples, &contents) };
+        // A revision never puts off an audit. Otherwise the start is the provider's choice, within one period.
+        let starts = match plan.from.as_ref().and_then(|from| from.terms.next_opening(self.earliest)) {
+            Some(start) => start..=start,
+            None => self.earliest..=self.earliest.saturating_add(rules.period - 1),
+        };
+        let schedule = rules.schedule(*starts.start(), plan.strikes_left);
+        let unchanged = plan.from.as_ref().filter(|_| contents.adds_only_catalog);
+        let bought_at = unchanged.and_then(|from| fee_if_bought(from, *starts.start(), schedule.rounds));
+        let request = schedule.request(Subject::Vault(contents), self.earliest);
+        Inquiry { plan, request, rules, usage, starts, bought_at }
     }
 
     /// Asks for a quote, and judges it. A provider that `is_chosen` is worth waiting for.
@@ -138,30 +164,46 @@ impl Attempt<'_> {
         first_gas: Option<(u128, u128)>,
         is_chosen: bool,
     ) -> Result<SlotQuote, ProviderError> {
-        let contract = &self.owner.contract;
-        let rules = &self.draft.rules;
-        let contents = self.contents(&plan);
-        // The catalog's size is known only once it has these terms.
-        let in_packs = contents.chunks - ChunkSize::default().chunks(self.catalog_bytes);
-        let rules = &Rules { samples: rules.samples_for(in_packs..=contents.chunks), ..*rules };
-        let usage = Usage {
-            bytes: contents.length,
-            period: contract.beacon.duration(rules.period),
-            gas: contract.vault_gas_fee(rules.samples, contents.chunks, contents.shares, market.gas_price),
-        };
-        // A revision never puts off an audit. Otherwise the start is the provider's choice, within one period.
-        let starts = match plan.from.as_ref().and_then(|from| from.terms.next_opening(self.earliest)) {
-            Some(start) => start..=start,
-            None => self.earliest..=self.earliest.saturating_add(rules.period - 1),
-        };
-        let schedule = rules.schedule(*starts.start(), plan.strikes_left);
-        let unchanged = plan.from.as_ref().filter(|_| contents.adds_only_catalog);
-        let bought_at = unchanged.and_then(|from| fee_if_bought(from, *starts.start(), schedule.rounds));
-        let request = schedule.request(Subject::Vault(contents), self.earliest);
+        let Market { owner, gas_price } = *market;
+        let contract = &owner.contract;
+        let gas = |samples, it: &Contents| contract.vault_gas_fee(samples, it.chunks, it.shares, gas_price);
+        let inquiry = self.inquiry(owner.address(), plan, contract.beacon.duration(self.draft.rules.period), gas);
+        let Inquiry { plan, request, .. } = &inquiry;
         let quote =
-            if is_chosen { plan.remote.insist_on_quote(&request).await } else { plan.remote.quote(&request).await }?;
+            if is_chosen { plan.remote.insist_on_quote(request).await } else { plan.remote.quote(request).await }?;
+        let prices = KnownPrices { listed, first_gas, gas_price, in_token: contract.asset.token.is_some() };
+        inquiry.judge(Fee::of(&quote), quote.start, prices)
+    }
+}
 
-        let in_token = contract.asset.token.is_some();
+/// A request for a quote, with what the answer is held to.
+pub(super) struct Inquiry {
+    pub plan: SlotPlan,
+    request: QuoteRequest,
+    /// With the samples for this roster.
+    rules: Rules,
+    pub usage: Usage,
+    pub starts: RangeInclusive<u64>,
+    /// The fee at which the provider is bound to these rounds already.
+    pub bought_at: Option<u128>,
+}
+
+/// What the owner knows of prices, apart from a provider's answer.
+#[derive(Clone, Copy, Default)]
+pub(super) struct KnownPrices {
+    /// The provider's, in the directory.
+    pub listed: Option<u128>,
+    /// The gas fee of its first quote, and the price of gas then.
+    pub first_gas: Option<(u128, u128)>,
+    pub gas_price: u128,
+    pub in_token: bool,
+}
+
+impl Inquiry {
+    /// Judges the answer of a provider that has `asked` this for a deal from `start`.
+    pub fn judge(self, asked: Fee, start: u64, prices: KnownPrices) -> Result<SlotQuote, ProviderError> {
+        let Self { plan, rules, usage, starts, bought_at, .. } = self;
+        let KnownPrices { listed, first_gas, gas_price, in_token } = prices;
         let bounds = Bounds {
             listed_storage: listed.map(|price| cost::storage_fee(price, usage.bytes, usage.period)),
             fair_gas: (!in_token).then_some(usage.gas),
@@ -170,11 +212,11 @@ impl Attempt<'_> {
             ceiling: None,
             bought_at,
         };
-        let fee = market.judge(&quote, &bounds)?;
+        let fee = judge(asked, start, &bounds, gas_price).map_err(ProviderError::lasting)?;
         Ok(SlotQuote {
             fee,
-            start: quote.start,
-            schedule: rules.schedule(quote.start, plan.strikes_left),
+            start,
+            schedule: rules.schedule(start, plan.strikes_left),
             asked: Rates::of(fee, usage, listed, in_token),
             outlook: Fee {
                 storage: cost::storage_fee(listed.unwrap_or(0), usage.bytes.max(RANKED_BYTES), usage.period),

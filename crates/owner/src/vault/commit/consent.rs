@@ -29,9 +29,9 @@ impl Commit<'_, '_> {
     /// `quotes` is not empty.
     pub(super) async fn proposal(&self, attempt: &Attempt<'_>, quotes: &[SlotQuote]) -> Result<Proposal, Error> {
         let Draft { name, rules, .. } = &attempt.draft;
+        let owner = self.session.owner;
         let bids: Vec<Bid> = quotes.iter().map(SlotQuote::bid).collect();
-        let gross =
-            propose(attempt.owner, name, rules.coding(), &bids, attempt.owner.contract.commit_gas(bids.len())).await?;
+        let gross = propose(owner, name, rules.coding(), &bids, owner.contract.commit_gas(bids.len())).await?;
         let sum = |part: &dyn Fn(&SlotQuote) -> u128| quotes.iter().map(|quote| U256::from(part(quote))).sum::<U256>();
         let fee_before = |quote: &SlotQuote| attempt.vault.map(|vault| vault.slot(quote.plan.index).deal.terms.fee);
         let deposit = net_cost(quotes.iter());

@@ -6,11 +6,14 @@
 
 mod attempt;
 mod consent;
+#[cfg(test)]
+pub(super) mod modelled;
 mod next;
 mod notes;
 pub(super) mod outcome;
 mod quotes;
 mod recovery;
+mod seating;
 mod signing;
 mod upload;
 
@@ -21,7 +24,7 @@ use std::time::Duration;
 use alloy::primitives::{B256, U256};
 
 use super::catalog::Catalog;
-use super::draft::{Draft, Need};
+use super::draft::Draft;
 use super::fetch::remember_catalog;
 use super::load::{Lookup, reload_vault};
 use super::packs::NewPack;
@@ -32,8 +35,8 @@ use crate::owner::Owner;
 use attempt::Attempt;
 use notes::CommitNotes;
 use outcome::CommitOutcome;
-use quotes::SlotProviders;
 use recovery::Recovery;
+use seating::SlotProviders;
 use signing::{SealedCommit, Sent};
 
 /// A commit gives up when the head has moved from under it this often.
@@ -123,7 +126,7 @@ impl<'s, 'a> Commit<'s, 'a> {
     /// What it would cost. Nothing is uploaded or sent.
     pub async fn quote(mut self, found: &Lookup, edit: Edit<'_>) -> Result<Proposal, Error> {
         let (attempt, _) = self.prepare(found, edit).await?;
-        let quotes = self.providers.gather(&attempt, &self.session.index.deals, &self.notes).await?;
+        let quotes = self.gather_quotes(&attempt).await?;
         self.proposal(&attempt, &quotes).await
     }
 
@@ -164,10 +167,7 @@ impl<'s, 'a> Commit<'s, 'a> {
     }
 
     /// What to ask of the providers on what was `found`, and the next catalog but for its proposals.
-    async fn prepare<'f>(&mut self, found: &'f Lookup, edit: Edit<'_>) -> Result<(Attempt<'f>, Catalog), Error>
-    where
-        'a: 'f,
-    {
+    async fn prepare<'f>(&mut self, found: &'f Lookup, edit: Edit<'_>) -> Result<(Attempt<'f>, Catalog), Error> {
         let owner = self.session.owner;
         let beacon = &owner.contract.beacon;
         let now = found.vault().map_or(self.session.index.now, |vault| vault.now);
@@ -182,39 +182,30 @@ impl<'s, 'a> Commit<'s, 'a> {
         self.adding.iter().try_for_each(|new| draft.add(new.pack.clone(), &new.replaces))?;
         self.notes.use_coding(draft.rules.coding());
         let next = self.next_catalog(found.head(), vault, &draft).await?;
-        Ok((Attempt { owner, vault, draft, now, expires, earliest, catalog_bytes: next::most_bytes(&next)? }, next))
+        Ok((Attempt { vault, draft, now, expires, earliest, catalog_bytes: next::most_bytes(&next)? }, next))
     }
 
     /// Takes the commit as far as it goes on what was `found`. After an upload or a slow answer from the owner, it
     /// returns early, so that the next attempt has fresh quotes.
     async fn attempt(&mut self, found: &Lookup, edit: Edit<'_>) -> Result<(), Error> {
         let (attempt, next) = self.prepare(found, edit).await?;
-        let Draft { unbuildable, renews, needs, packs, .. } = &attempt.draft;
-        let changes_nothing = |vault: &&Vault| {
-            !renews
-                && !needs.iter().any(Need::is_due)
-                && packs.iter().map(|it| &it.objects).eq(vault.catalog.packs.iter().map(|it| &it.objects))
-        };
-        if let Some(vault) = attempt.vault.filter(|_| !unbuildable.is_empty()).filter(changes_nothing) {
+        if let Some(vault) = attempt.vault.filter(|vault| attempt.draft.is_futile(vault)) {
             return Err(DataError::Unreadable(Details(self.recovery.unreadable(vault))).into());
         }
-        let quotes = self.providers.gather(&attempt, &self.session.index.deals, &self.notes).await?;
+        let quotes = self.gather_quotes(&attempt).await?;
         let began = tokio::time::Instant::now();
         self.get_consent(&attempt, &quotes).await?;
-        let time = attempt.owner.contract.beacon.duration(attempt.expires - attempt.now.tick);
+        let time = self.session.owner.contract.beacon.duration(attempt.expires - attempt.now.tick);
         if self.upload(&attempt, &quotes).await? || began.elapsed() > time / 4 {
             return Ok(());
         }
-        let sealed = self.seal(&attempt, next, quotes)?;
+        let sealed = attempt.seal(&self.session.owner.keys, &self.notes, next, quotes)?;
         self.send(&attempt.draft, sealed, time / 2).await
     }
 
     async fn send(&mut self, draft: &Draft, mut sealed: SealedCommit, patience: Duration) -> Result<(), Error> {
         let owner = self.session.owner;
-        // A slot that the commit is there to mend is not left out: another attempt may find it another provider.
-        let can_spare = |sealed: &SealedCommit, slot: u16| {
-            sealed.parts.len() >= sealed.required && !draft.needs[usize::from(slot)].is_due()
-        };
+        let can_spare = |sealed: &SealedCommit, slot: u16| sealed.can_spare(draft, slot);
         let refused = sealed.sign(owner, patience).await?;
         let is_late = !refused.is_empty() && Moment::newest(owner).await?.tick >= sealed.expires;
         for (part, why) in refused.iter().filter(|(_, why)| !is_late || why.is_silence()) {

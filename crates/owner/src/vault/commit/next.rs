@@ -2,13 +2,14 @@
 
 use std::collections::HashSet;
 
-use alloy::primitives::{B64, B256, Bytes};
+use alloy::primitives::{Address, B64, B256, Bytes};
 use holdfast_chain::abi::Terms;
 
 use super::Commit;
 use super::attempt::{Attempt, SlotQuote};
+use super::notes::CommitNotes;
 use super::signing::{SealedCommit, SlotRevision};
-use crate::base::Error;
+use crate::base::{Error, Keys};
 use crate::market::{DealState, Misses, Session};
 use crate::vault::catalog::{COMMITS_KEPT, Catalog, Head, Slot, SlotDeal, SupersededDeal};
 use crate::vault::draft::Draft;
@@ -26,6 +27,19 @@ pub(super) fn most_bytes(catalog: &Catalog) -> Result<u64, Error> {
     Ok((catalog.encode()?.len() as u64 + proposals + SPARE_BYTES) / 1000 * 1002)
 }
 
+/// The catalog that `draft` makes of `vault` in this `commit`, but for its parent and the deals that it proposes.
+pub(super) fn following(vault: Option<&Vault>, draft: &Draft, commit: B64, finalized: u64, misses: &Misses) -> Catalog {
+    let mut catalog = Catalog::default();
+    if let Some(vault) = vault {
+        catalog = vault.without_spent(finalized, misses);
+        catalog.commits.extend(vault.catalog.commits.iter().rev().take(COMMITS_KEPT - 1).rev());
+    }
+    catalog.commits.push(commit);
+    let replaced = draft.replaces.iter().flatten().cloned();
+    catalog.left.extend(replaced.map(|(terms, block)| SupersededDeal { terms, block, closed_at: None }));
+    Catalog { rules: draft.rules, packs: draft.packs.clone(), stale_index: draft.stale_index, ..catalog }
+}
+
 impl Commit<'_, '_> {
     /// The next catalog, but for the deals that it proposes.
     pub(super) async fn next_catalog(
@@ -35,51 +49,43 @@ impl Commit<'_, '_> {
         draft: &Draft,
     ) -> Result<Catalog, Error> {
         let Session { owner, index, .. } = &*self.session;
-        let mut catalog = Catalog::default();
+        let mut finalized = 0;
+        let mut misses = Misses::default();
         if let Some(vault) = vault {
-            let finalized = owner.contract.finalized().await?;
-            let misses = Misses::of_mixed(&owner.contract, vault.now.block, vault.spent(finalized).iter()).await?;
-            catalog = vault.without_spent(finalized, &misses);
-            catalog.commits.extend(vault.catalog.commits.iter().rev().take(COMMITS_KEPT - 1).rev());
+            finalized = owner.contract.finalized().await?;
+            misses = Misses::of_mixed(&owner.contract, vault.now.block, vault.spent(finalized).iter()).await?;
         }
-        let mut catalog = Catalog {
-            parent,
-            rules: draft.rules,
-            packs: draft.packs.clone(),
-            stale_index: draft.stale_index,
-            ..catalog
-        };
-        catalog.commits.push(self.notes.commit);
-        let replaced = draft.replaces.iter().flatten().cloned();
-        catalog.left.extend(replaced.map(|(terms, block)| SupersededDeal { terms, block, closed_at: None }));
+        let mut catalog = Catalog { parent, ..following(vault, draft, self.notes.commit, finalized, &misses) };
         let knows_all = !index.is_incomplete || vault.is_some_and(|vault| vault.is_alone(index.now.nonce));
         catalog.only_vault_at = (knows_all && index.has_no_files).then_some(index.now.nonce + 1);
         Ok(catalog)
     }
+}
 
+impl Attempt<'_> {
     /// Writes the terms of each quote into the catalog, which fixes its head, and so the rosters.
     pub(super) fn seal(
         &self,
-        attempt: &Attempt<'_>,
+        keys: &Keys,
+        notes: &CommitNotes,
         mut catalog: Catalog,
         quotes: Vec<SlotQuote>,
     ) -> Result<SealedCommit, Error> {
-        let Attempt { owner, draft, expires, .. } = attempt;
-        let mut parts: Vec<SlotRevision> = quotes.into_iter().map(|quote| self.revise(attempt, quote)).collect();
+        let Self { draft, expires, .. } = self;
+        let mut parts: Vec<SlotRevision> =
+            quotes.into_iter().map(|quote| self.revise(keys.account, notes, quote)).collect();
         catalog.proposed = parts.iter().map(|part| (part.quote.plan.index, part.next.clone())).collect();
         let rebuilt: HashSet<&B64> = parts.iter().flat_map(|part| &part.quote.plan.gets).collect();
         catalog.packs.iter_mut().filter(|pack| rebuilt.contains(&pack.id)).for_each(|pack| pack.damaged = false);
         // First deals go last, where the contract knows the key from the others and spares its check.
         parts.sort_by_key(|part| part.quote.plan.from.is_none());
         let text = catalog.encode()?;
-        let head = Head::of(&owner.keys.secret, &text);
-        parts.iter_mut().try_for_each(|part| part.next.complete(&owner.keys, head))?;
+        let head = Head::of(&keys.secret, &text);
+        parts.iter_mut().try_for_each(|part| part.next.complete(keys, head))?;
         let mut ends: Vec<Terms> = draft.replaces.iter().flatten().map(|(terms, _)| terms.clone()).collect();
         let is_needed =
             |terms: &Terms| draft.packs.iter().flat_map(|it| &it.stranded).any(|it| it.provider == terms.provider);
-        ends.extend(
-            attempt.vault.into_iter().flat_map(Vault::kept_deals).map(|it| it.terms).filter(|it| !is_needed(it)),
-        );
+        ends.extend(self.vault.into_iter().flat_map(Vault::kept_deals).map(|it| it.terms).filter(|it| !is_needed(it)));
         Ok(SealedCommit {
             parent: catalog.parent,
             head,
@@ -91,24 +97,24 @@ impl Commit<'_, '_> {
         })
     }
 
-    fn revise(&self, attempt: &Attempt<'_>, quote: SlotQuote) -> SlotRevision {
-        let Attempt { owner, draft, now, .. } = attempt;
+    fn revise(&self, owner: Address, notes: &CommitNotes, quote: SlotQuote) -> SlotRevision {
+        let Self { draft, now, .. } = self;
         let plan = &quote.plan;
         let provider = plan.remote.address();
-        let slot = attempt.vault.map(|vault| (vault, vault.slot(plan.index)));
+        let slot = self.vault.map(|vault| (vault, vault.slot(plan.index)));
         let staying = slot.filter(|_| plan.from.is_some());
         // A provider that has a share of a pack that cannot be rebuilt keeps its deal, or it would delete that share.
         let is_needed = |slot: &Slot| draft.unbuildable.iter().any(|pack| slot.deal.share_of(*pack).is_some());
         let leaving = slot.filter(|(_, slot)| plan.from.is_none() && !is_needed(slot));
         let misses = staying.map_or(0, |(vault, slot)| vault.misses(slot));
         let is_due = draft.needs[usize::from(plan.index)].is_due();
-        let got = plan.gets.iter().filter_map(|pack| Some((*pack, self.notes.share(provider, plan.index, *pack)?)));
+        let got = plan.gets.iter().filter_map(|pack| Some((*pack, notes.share(provider, plan.index, *pack)?)));
         let next = SlotDeal {
             url: plan.remote.url.clone(),
             rates: staying.filter(|_| !draft.renews).map_or(quote.asked, |(_, slot)| slot.deal.rates),
-            terms: quote.schedule.terms(owner.address(), provider, quote.fee.total(), quote.start),
+            terms: quote.schedule.terms(owner, provider, quote.fee.total(), quote.start),
             block: now.block,
-            commit: self.notes.commit,
+            commit: notes.commit,
             shares: plan.keeps.iter().copied().chain(got).collect(),
             catalog: None,
             lost_at: misses + u64::from(plan.strikes_left),

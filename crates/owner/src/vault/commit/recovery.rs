@@ -6,10 +6,10 @@ use alloy::primitives::{Address, B64};
 
 use super::Commit;
 use super::attempt::Attempt;
-use super::quotes::SlotProviders;
+use super::seating::SlotProviders;
 use crate::base::{DataError, Details, Error, MarketError, VaultError, count};
 use crate::owner::Owner;
-use crate::transfer::{Depth, Examination, KnownFindings};
+use crate::transfer::{Depth, Examination, KnownFindings, PackScan};
 use crate::vault::catalog::{Object, Pack};
 use crate::vault::damage::{PackDamage, Treatment};
 use crate::vault::draft::Draft;
@@ -19,7 +19,7 @@ use crate::vault::state::Vault;
 /// What a commit has learnt of the state of the vault's shares. It holds for one head.
 #[derive(Default)]
 pub(super) struct Recovery {
-    examination: Option<Examination>,
+    pub examination: Option<Examination>,
     damage: Vec<PackDamage>,
     /// The new packs that take the readable objects of the damaged ones, each with the pack that it is from.
     pub salvages: HashMap<B64, B64>,
@@ -54,6 +54,66 @@ impl Recovery {
         };
         names_of(vault.catalog.objects().filter(is_hit).map(|(_, object)| object))
     }
+
+    /// Decides what becomes of a `pack` that `draft` could not rebuild, given what is `unreadable` of it, and whether the
+    /// owner `gives_up` those objects. Returns the objects to move to a new pack, if there are any.
+    pub fn judge(
+        &mut self,
+        vault: &Vault,
+        draft: &Draft,
+        pack: &Pack,
+        unreadable: PackScan,
+        gives_up: impl FnOnce(&[String]) -> bool,
+    ) -> Option<Pack> {
+        if unreadable.ranges.is_empty() && self.retried.insert(pack.id) {
+            return None;
+        }
+        let names = names_of(pack.objects.iter().filter(|object| object.is_hit(&unreadable)));
+        let treatment = Treatment::of(vault, draft, pack.id, &self.absent(), !names.is_empty() && gives_up(&names));
+        let readable = pack.with_only(|object| !object.is_hit(&unreadable));
+        self.damage.push(PackDamage { pack: pack.id, unreadable, treatment });
+        (treatment != Treatment::Wait && !readable.objects.is_empty()).then_some(readable)
+    }
+
+    /// If the pack `new` is a salvage, leaves the damaged pack as it is. Says whether it is.
+    pub fn abandon_salvage(&mut self, new: B64) -> bool {
+        let Some(damaged) = self.salvages.remove(&new) else { return false };
+        self.damage.iter_mut().filter(|it| it.pack == damaged).for_each(|it| it.treatment = Treatment::Wait);
+        true
+    }
+
+    /// Takes in an `examination` after too few slots took part, and says whether another attempt may do better. A provider
+    /// signs for no roster that it cannot prove, so some may only need their shares again.
+    pub fn learn(&mut self, examination: Examination) -> bool {
+        let examination = self.examination.insert(examination);
+        examination.findings.iter().any(|it| !it.is_absent() && it.lost_packs().next().is_some())
+    }
+
+    /// Fails with the names of the unreadable objects, if those are what has led to `error`.
+    pub fn require_other_cause(&self, vault: &Vault, error: &Error) -> Result<(), Error> {
+        let unreadable = self.unreadable(vault);
+        let is_refusal = matches!(error, Error::Market(MarketError::TooFewSlots { .. } | MarketError::Refused { .. }));
+        if is_refusal && !unreadable.is_empty() {
+            Err(DataError::Unreadable(Details(unreadable)).into())
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Notes each of the `providers` that has refused, though its shares are whole. No slot lags after a commit that
+    /// failed, so only this tells `repair` and `maintain` whom to replace.
+    pub fn note_refusals(&self, providers: &SlotProviders, known: &mut KnownFindings) {
+        for (holder, _) in self.examination.iter().flat_map(Examination::all).filter(|(_, it)| it.problem.is_none()) {
+            if let Some(why) = providers.lasting_refusal(&holder.remote) {
+                known.note_refusal(holder, format!("it took no part in a commit: {why}"));
+            }
+        }
+    }
+}
+
+/// Whether `error` means that a commit which is needed has too few slots.
+pub(super) fn is_short_of_slots(error: &Error, is_optional: bool) -> bool {
+    !is_optional && matches!(error, Error::Market(MarketError::TooFewSlots { .. }))
 }
 
 fn names_of<'a>(objects: impl Iterator<Item = &'a Object>) -> Vec<String> {
@@ -74,71 +134,37 @@ impl Commit<'_, '_> {
 
     /// Finds out which objects of `pack` are lost, and decides what the next attempt does about it.
     pub(super) async fn assess(&mut self, attempt: &Attempt<'_>, pack: &Pack) -> Result<(), Error> {
-        let owner = attempt.owner;
+        let owner = self.session.owner;
         let vault = attempt.vault.ok_or(VaultError::Missing)?;
         let absent = self.recovery.absent();
         let expected: Vec<Address> =
             vault.slots().filter(|(index, ..)| !absent.contains(index)).map(|(.., it)| it.address()).collect();
         let unreadable = vault.scan(owner, pack, Vec::from_iter(Some(0..pack.size)), &expected).await?;
-        if unreadable.ranges.is_empty() && self.recovery.retried.insert(pack.id) {
-            return Ok(());
-        }
-        let names = names_of(pack.objects.iter().filter(|object| object.is_hit(&unreadable)));
-        let gives_up = !names.is_empty() && owner.ui.confirm_giving_up(&names);
-        let treatment = Treatment::of(vault, &attempt.draft, pack.id, &absent, gives_up);
-        let readable = pack.with_only(|object| !object.is_hit(&unreadable));
-        if treatment != Treatment::Wait && !readable.objects.is_empty() {
+        let gives_up = |names: &[String]| owner.ui.confirm_giving_up(names);
+        if let Some(readable) = self.recovery.judge(vault, &attempt.draft, pack, unreadable, gives_up) {
             owner.ui.note(&format!("moving {} out of a damaged pack", count(readable.objects.len(), "object")));
             let mut salvage = NewPack::merged(vault, owner, &[&readable]);
             salvage.replaces.clear();
             self.recovery.salvages.insert(salvage.pack.id, pack.id);
             self.adding.push(salvage);
         }
-        self.recovery.damage.push(PackDamage { pack: pack.id, unreadable, treatment });
         Ok(())
-    }
-
-    /// If the pack `new` is a salvage, goes on without it, and leaves the damaged pack as it is. Says whether it is.
-    pub(super) fn abandon_salvage(&mut self, new: B64) -> bool {
-        let Some(damaged) = self.recovery.salvages.remove(&new) else { return false };
-        self.adding.retain(|it| it.pack.id != new);
-        self.recovery.damage.iter_mut().filter(|it| it.pack == damaged).for_each(|it| it.treatment = Treatment::Wait);
-        true
     }
 
     /// Takes the `error` of an attempt on `vault`, and returns it unless another attempt may do better.
     pub(super) async fn recover(&mut self, vault: &Vault, error: Error) -> Result<(), Error> {
         let Owner { keys, ui, state, .. } = self.session.owner;
-        let is_short = !self.is_optional && matches!(error, Error::Market(MarketError::TooFewSlots { .. }));
+        let is_short = is_short_of_slots(&error, self.is_optional);
         if is_short && self.recovery.examination.is_none() {
             let examination = vault.holders(None).examine(keys, &**ui, state, |_| Depth::Sample).await;
-            let has_losses = examination.findings.iter().any(|it| !it.is_absent() && it.lost_packs().next().is_some());
-            self.recovery.examination = Some(examination);
-            if has_losses {
-                // A provider signs for no roster that it cannot prove, so these may only need their shares again.
+            if self.recovery.learn(examination) {
                 self.providers = SlotProviders::default();
                 return Ok(());
             }
         }
-        let unreadable = self.recovery.unreadable(vault);
-        if !unreadable.is_empty()
-            && matches!(error, Error::Market(MarketError::TooFewSlots { .. } | MarketError::Refused { .. }))
-        {
-            return Err(DataError::Unreadable(Details(unreadable)).into());
-        }
-        // No slot lags after a commit that failed, so only this note tells `repair` and `maintain` whom to replace.
-        let whole = self
-            .recovery
-            .examination
-            .iter()
-            .flat_map(Examination::all)
-            .filter(|(_, it)| is_short && it.problem.is_none());
-        for (holder, why) in
-            whole.filter_map(|(holder, _)| Some((holder, self.providers.lasting_refusal(&holder.remote)?)))
-        {
-            KnownFindings::update(state, &**ui, |known| {
-                known.note_refusal(holder, format!("it took no part in a commit: {why}"))
-            });
+        self.recovery.require_other_cause(vault, &error)?;
+        if is_short {
+            KnownFindings::update(state, &**ui, |known| self.recovery.note_refusals(&self.providers, known));
         }
         Err(error)
     }

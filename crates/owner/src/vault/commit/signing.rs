@@ -18,12 +18,13 @@ use holdfast_formats::Version;
 use holdfast_formats::api::vault::RevisionRequest;
 
 use super::attempt::{SlotQuote, net_cost};
-use super::quotes::SlotProviders;
+use super::seating::SlotProviders;
 use crate::base::{Error, VaultError};
 use crate::market::Session;
 use crate::owner::Owner;
 use crate::transfer::{Coded, Naming, ProviderError, UploadTarget};
 use crate::vault::catalog::{Head, SlotDeal};
+use crate::vault::draft::Draft;
 
 /// A provider may just have added to its float, in a block that the owner's node does not show yet.
 const FLOAT_SHOWN_WITHIN: Duration = Duration::from_secs(4);
@@ -123,7 +124,7 @@ impl SealedCommit {
     }
 
     /// The revisions to send, each with the place of its part.
-    fn revisions(&self) -> Vec<(Option<usize>, Revision)> {
+    pub fn revisions(&self) -> Vec<(Option<usize>, Revision)> {
         let end =
             |from: &Terms| Revision { from: from.clone(), to: Terms::default(), expires: 0, signature: Bytes::new() };
         let revise = |part: &SlotRevision| Revision {
@@ -134,6 +135,12 @@ impl SealedCommit {
         };
         let ends = self.ends.iter().chain(self.parts.iter().flat_map(|part| &part.ends)).map(|from| (None, end(from)));
         ends.chain(self.parts.iter().enumerate().map(|(at, part)| (Some(at), revise(part)))).collect()
+    }
+
+    /// Whether it goes on without a `slot` that has dropped out. One that `draft` is there to mend is not left out:
+    /// another attempt may find it another provider.
+    pub fn can_spare(&self, draft: &Draft, slot: u16) -> bool {
+        self.parts.len() >= self.required && !draft.needs[usize::from(slot)].is_due()
     }
 
     pub fn cost(&self) -> U256 {

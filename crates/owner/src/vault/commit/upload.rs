@@ -73,14 +73,14 @@ impl Commit<'_, '_> {
     }
 
     async fn upload_pack(&mut self, attempt: &Attempt<'_>, pack: &Pack, quotes: &[&SlotQuote]) -> Result<(), Error> {
-        let Owner { keys, ui, state, .. } = attempt.owner;
+        let owner = self.session.owner;
+        let Owner { keys, ui, state, .. } = owner;
         let Self { adding, notes, providers, recovery, .. } = self;
         let mut new = adding.iter_mut().find(|new| new.pack.id == pack.id);
         let (coded, expected, _stop) = match (&new, attempt.vault) {
             (Some(new), _) => (new.coded(), new.hash(), None),
             (None, vault) => {
-                let (coded, stop) =
-                    Coded::rebuilt(vault.ok_or(VaultError::Missing)?.download(attempt.owner, pack), pack.hash);
+                let (coded, stop) = Coded::rebuilt(vault.ok_or(VaultError::Missing)?.download(owner, pack), pack.hash);
                 (coded, Some(pack.hash), Some(stop))
             }
         };
@@ -117,7 +117,10 @@ impl Commit<'_, '_> {
         let sent = coded.send(keys, ui, (layout, expected), quotes.iter().map(target).collect(), &mut report).await;
         match sent {
             Err(Error::Data(DataError::TooFewShares { .. })) if is_rebuilt => self.assess(attempt, pack).await,
-            Err(Error::Data(DataError::TooFewShares { .. })) if self.abandon_salvage(pack.id) => Ok(()),
+            Err(Error::Data(DataError::TooFewShares { .. })) if self.recovery.abandon_salvage(pack.id) => {
+                self.adding.retain(|new| new.pack.id != pack.id);
+                Ok(())
+            }
             sent => sent,
         }
     }
