@@ -175,6 +175,15 @@ fn for_data(error: &DataError) -> Option<&'static str> {
              repair --verify --give-up-lost`"
         }
         RepositoryDamaged => "run `holdfast repair --verify --give-up-lost`, and back up again",
+        RepositoryUnreadable(_) => {
+            "try again when more providers are back; if the data is gone, run `holdfast repair --verify --give-up-lost`"
+        }
+        RepositoryWithoutKeys => "remove it with `holdfast rm restic-repository`, and begin anew with `init`",
+        CardLockedOut => {
+            "with that password in RESTIC_PASSWORD, run `holdfast restic --yes -- key list` to give the card a key, or \
+             `holdfast restic --yes --own-password -- key list` to do without"
+        }
+        CardKeyKept => "to remove it all the same, pass --own-password before the --",
         Thin { .. } => "`holdfast check` shows which; `holdfast repair --verify` replaces them, if there are others",
         EndsSoon(GroupName::Vault) => "run `holdfast renew --for TIME`",
         EndsSoon(_) => "run `holdfast renew NAME --for TIME`",

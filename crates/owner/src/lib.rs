@@ -30,7 +30,7 @@ pub use base::{
     json,
 };
 pub use content::{EntryKind, FolderEntry, Selection};
-pub use holdings::{Move, Purchase};
+pub use holdings::{CardAccess, Move, Purchase};
 pub use market::{Funds, Health, Plan, Refund, Rounds, ShareStatus};
 pub use own_deals::FileStatus;
 pub use owner::{Deposited, Owner, OwnerSettings};

@@ -11,6 +11,7 @@ mod green;
 mod nights;
 mod providers;
 mod restic;
+mod restic_card;
 mod restic_protocol;
 mod rot;
 mod rules;

@@ -10,13 +10,13 @@ use super::commits::held;
 use super::owner_of_vault;
 use crate::support::{Backend, Home, Ran, Tap, Verdict, World, data};
 
-fn owner_of_repository(world: &World, flags: &str) -> Home {
+pub(super) fn owner_of_repository(world: &World, flags: &str) -> Home {
     let owner = owner_of_vault(world, flags);
     world.twin(&owner, &world.url).restic("init").ok();
     owner
 }
 
-fn snapshots(home: &Home) -> usize {
+pub(super) fn snapshots(home: &Home) -> usize {
     home.restic("snapshots --json").ok().json().as_array().unwrap().len()
 }
 
@@ -28,22 +28,22 @@ fn size(home: &Home) -> u64 {
     vault(home)["size"].as_u64().unwrap()
 }
 
-fn piped(command: &mut Command) -> Child {
+pub(super) fn piped(command: &mut Command) -> Child {
     command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
 }
 
-fn ended(child: Child) -> Ran {
+pub(super) fn ended(child: Child) -> Ran {
     let (output, text) = (child.wait_with_output().unwrap(), |bytes| String::from_utf8(bytes).unwrap());
     Ran { code: output.status.code(), stdout: text(output.stdout), stderr: text(output.stderr) }
 }
 
 /// The restic that `holdfast` has started.
-fn restic_of(holdfast: &Child) -> String {
+pub(super) fn restic_of(holdfast: &Child) -> String {
     let children = format!("/proc/{0}/task/{0}/children", holdfast.id());
     wait_for("restic", || Some(std::fs::read_to_string(&children).ok()?.split_whitespace().next()?.to_owned()))
 }
 
-fn signal(name: &str, process: &str) {
+pub(super) fn signal(name: &str, process: &str) {
     assert!(Command::new("sh").args(["-c", &format!("kill -{name} {process}")]).status().unwrap().success());
 }
 
@@ -192,19 +192,13 @@ fn the_price_is_asked_on_the_terminal_and_standard_input_stays_restics() {
 }
 
 #[test]
-fn what_is_missing_is_named_and_a_password_of_ones_own_is_used() {
+fn what_is_missing_is_named() {
     let world = World::new(1);
     world.user("owner").restic("init").fails(1, "lower --total");
     let owner = owner_of_vault(&world, "--total 1");
     Ran::of(owner.restic_command("--yes", "init").env("PATH", &owner.folder), "").fails(1, "apt install restic");
     owner.restic("init --repo elsewhere").fails(2, "the repository is the vault");
     owner.restic("snapshots").fails(10, "repository does not exist");
-
-    let with_own = |line: &str| Ran::of(owner.restic_command("--yes", line).env("RESTIC_PASSWORD", "mine"), "");
-    with_own("init").ok();
-    owner.restic("snapshots").fails(12, "wrong password");
-    owner.write("password", "mine");
-    owner.restic("snapshots --password-file password").ok();
 }
 
 #[test]

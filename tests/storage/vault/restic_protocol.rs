@@ -168,7 +168,9 @@ fn what_an_interrupted_run_left_is_indexed_only_before_a_backup_and_only_if_ever
     // restic deletes an index that it cannot read.
     world.providers[0].process.kill();
     let mut run = Run::start(&world, &owner, "-p key backup folder");
-    assert!(run.variables["ARGUMENTS"].starts_with("repair index") && run.variables["ARGUMENTS"].ends_with("-p key"));
+    assert!(
+        run.variables["ARGUMENTS"].starts_with("repair index") && run.variables["ARGUMENTS"].ends_with("-file=key")
+    );
     assert_eq!([run.status(&format!("GET {index}"), b""), run.status(&format!("DELETE {index}"), b"")], [502, 200]);
     run.end_script(0);
     run.await_script();

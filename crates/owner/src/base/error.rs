@@ -171,6 +171,14 @@ pub enum DataError {
     Unreadable(Details),
     #[error("some of restic's files cannot be read, and this backup may rest on them")]
     RepositoryDamaged,
+    #[error("some of restic's files cannot be read{0}")]
+    RepositoryUnreadable(Details),
+    #[error("restic's repository has lost its keys or its configuration, so no password opens it")]
+    RepositoryWithoutKeys,
+    #[error("the recovery card does not open restic's repository, which has only a password of your own")]
+    CardLockedOut,
+    #[error("that is the recovery card's key, without which the card restores no backup")]
+    CardKeyKept,
     #[error("only {fine} of its {total} providers are fine, and {quorum} should be")]
     Thin { fine: usize, quorum: usize, total: u16 },
     #[error("the deals of {0} run out soon")]

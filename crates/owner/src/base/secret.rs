@@ -63,7 +63,7 @@ impl Secret {
         SecretKey::from_seed(&self.derive("holdfast v1 audit key", &[]))
     }
 
-    /// The password of the restic repository in the vault, unless its owner has chosen another.
+    /// The password of the card's key to the restic repository in the vault.
     pub fn restic_password(&self) -> Zeroizing<String> {
         Zeroizing::new(alloy::hex::encode(self.derive("holdfast v2 restic password", &[]).as_slice()))
     }

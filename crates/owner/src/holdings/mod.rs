@@ -1,6 +1,7 @@
 //! All that an owner has stored, read once at one block, and the one namespace that the vault and the other files share.
 
 mod age;
+mod card_access;
 mod group;
 mod inspection;
 
@@ -13,6 +14,8 @@ use crate::owner::Owner;
 use crate::vault::{Lookup, find_vault};
 
 pub(crate) use age::require_recent;
+pub use card_access::CardAccess;
+pub(crate) use card_access::{OWN_PASSWORD_PATH, decides_access, require_card_access};
 pub use group::Purchase;
 pub(crate) use group::{Group, read_misses, share_statuses};
 pub use inspection::Move;

@@ -8,7 +8,7 @@ use futures::StreamExt;
 use serde::Serialize;
 
 use crate::base::{Coding, Error, HistoryError, json};
-use crate::holdings::{Group, Holdings, require_recent};
+use crate::holdings::{Group, Holdings, require_card_access, require_recent};
 use crate::owner::Owner;
 use crate::transfer::{Depth, Finding, Holder};
 
@@ -73,7 +73,8 @@ pub struct CheckReport {
     pub checks: Vec<GroupCheck>,
     /// Why there may be more that was not checked.
     pub omissions: Vec<Error>,
-    /// What is wrong that no provider is to blame for: a term that has run out, or a backup that is old.
+    /// What is wrong that no provider is to blame for: a term that has run out, a backup that is old, or a repository
+    /// that the card does not open.
     pub problems: Vec<Error>,
 }
 
@@ -100,6 +101,7 @@ pub async fn check(
     let depth = read.map_or(Depth::Sample, Depth::Read);
     let terms = groups.iter().map(|group| group.require_time_left(&owner.contract.beacon, index.now.tick));
     let mut problems: Vec<Error> = terms.filter_map(Result::err).map(Error::from).collect();
+    problems.extend(require_card_access(owner, &holdings.vault, name.as_deref()).await.err());
     if let Some(max_age) = max_age {
         problems.extend(require_recent(owner, &groups, name.as_deref(), max_age).await.err());
     }

@@ -27,48 +27,104 @@ const SWITCHES: [char; 6] = ['f', 'h', 'n', 'q', 'v', 'x'];
 
 #[derive(Debug, Default, PartialEq)]
 pub struct Line {
-    /// It is `backup`, and no dry run.
-    pub is_backup: bool,
+    pub arguments: Vec<OsString>,
+    /// How many of them come before a `--`.
+    pub flags_end: usize,
+    /// The places of those that are no flags. The first is the command.
+    words: Vec<usize>,
+    is_dry_run: bool,
     pub is_quiet: bool,
     pub names_repository: bool,
-    /// The arguments that say where the password is.
+    /// The flags that say where the password is.
     pub password: Vec<OsString>,
+    pub password_file: Option<OsString>,
+    /// The flag that says how long to wait for a lock.
+    pub retry_lock: Option<OsString>,
+}
+
+/// `--flag=value`.
+fn joined(flag: &str, value: &Option<OsString>) -> OsString {
+    let mut argument = OsString::from(flag);
+    if let Some(value) = value {
+        argument.push("=");
+        argument.push(value);
+    }
+    argument
 }
 
 impl Line {
-    pub fn of(arguments: &[OsString]) -> Self {
-        let mut line = Self::default();
-        let mut command = None;
-        let mut is_dry_run = false;
-        let mut rest = arguments.iter().take_while(|argument| *argument != "--");
-        while let Some(argument) = rest.next() {
-            let text = argument.to_string_lossy().into_owned();
-            let (flag, needs_value) = match (text.strip_prefix("--"), text.strip_prefix('-')) {
-                (Some(_), _) => (text.split('=').next().unwrap_or_default(), WITH_VALUE.contains(&text.as_str())),
-                (None, Some(letters)) => {
-                    let other = letters.trim_start_matches(SWITCHES);
-                    let switches = &letters[..letters.len() - other.len()];
-                    line.is_quiet |= switches.contains('q');
-                    is_dry_run |= switches.contains('n');
-                    (other.get(..1).unwrap_or_default(), matches!(other, "e" | "o" | "p" | "r"))
-                }
-                (None, None) => {
-                    command.get_or_insert(text);
-                    continue;
-                }
+    pub fn of(arguments: Vec<OsString>) -> Self {
+        let flags_end = arguments.iter().take_while(|argument| *argument != "--").count();
+        let mut line = Self { flags_end, ..Self::default() };
+        let mut rest = arguments[..flags_end].iter().enumerate();
+        while let Some((at, argument)) = rest.next() {
+            let text = argument.to_string_lossy();
+            let (flag, attached) = if text.starts_with("--") {
+                text.split_once('=').map_or((&*text, None), |(flag, value)| (flag, Some(value)))
+            } else if let Some(letters) = text.strip_prefix('-') {
+                line.read_short_flags(letters)
+            } else {
+                line.words.push(at);
+                continue;
             };
-            let value = if needs_value { rest.next() } else { None };
-            match flag {
-                "--quiet" => line.is_quiet = true,
-                "--dry-run" => is_dry_run = true,
-                "r" | "--repo" | "--repository-file" => line.names_repository = true,
-                "p" | "--password-file" | "--password-command" | "--insecure-no-password" => {
-                    line.password.extend([argument].into_iter().chain(value).cloned());
-                }
-                _ => {}
-            }
+            let value = match attached {
+                None if WITH_VALUE.contains(&flag) => rest.next().map(|(_, value)| value.clone()),
+                attached => attached.map(OsString::from),
+            };
+            line.note(flag, value);
         }
-        Self { is_backup: command.as_deref() == Some("backup") && !is_dry_run, ..line }
+        Self { arguments, ..line }
+    }
+
+    /// Notes the switches among `letters`, and returns the long name of the flag that follows them, with its value.
+    fn read_short_flags<'a>(&mut self, letters: &'a str) -> (&'a str, Option<&'a str>) {
+        let other = letters.trim_start_matches(SWITCHES);
+        let switches = &letters[..letters.len() - other.len()];
+        self.is_quiet |= switches.contains('q');
+        self.is_dry_run |= switches.contains('n');
+        let flag = match other.chars().next() {
+            Some('e') => "--exclude",
+            Some('o') => "--option",
+            Some('p') => "--password-file",
+            Some('r') => "--repo",
+            _ => return ("", None),
+        };
+        let value = other[1..].strip_prefix('=').unwrap_or(&other[1..]);
+        (flag, Some(value).filter(|value| !value.is_empty()))
+    }
+
+    fn note(&mut self, flag: &str, value: Option<OsString>) {
+        let is_on =
+            value.as_ref().is_none_or(|value| !["false", "False", "FALSE", "f", "F", "0"].iter().any(|no| value == no));
+        match flag {
+            "--quiet" => self.is_quiet = is_on,
+            "--dry-run" => self.is_dry_run = is_on,
+            "--repo" | "--repository-file" => self.names_repository = true,
+            "--retry-lock" => self.retry_lock = Some(joined(flag, &value)),
+            "--password-command" | "--insecure-no-password" => self.password.push(joined(flag, &value)),
+            "--password-file" => {
+                self.password.push(joined(flag, &value));
+                self.password_file = value;
+            }
+            _ => {}
+        }
+    }
+
+    pub fn is(&self, command: &str) -> bool {
+        self.words.first().is_some_and(|at| self.arguments[*at] == command)
+    }
+
+    /// It is `backup`, and no dry run.
+    pub fn is_backup(&self) -> bool {
+        self.is("backup") && !self.is_dry_run
+    }
+
+    /// Turns `key passwd` into `key add`, which takes the same flags and removes no key. Returns whether it did.
+    pub fn keep_current_key(&mut self) -> bool {
+        let passwd = self.words.get(1).filter(|at| self.is("key") && self.arguments[**at] == "passwd");
+        let Some(&at) = passwd else { return false };
+        self.arguments[at] = "add".into();
+        true
     }
 }
 
@@ -77,7 +133,7 @@ mod tests {
     use super::*;
 
     fn line(text: &str) -> Line {
-        Line::of(&text.split(' ').map(Into::into).collect::<Vec<_>>())
+        Line::of(text.split(' ').map(Into::into).collect())
     }
 
     #[test]
@@ -89,13 +145,23 @@ mod tests {
                 .into_iter()
                 .any(names)
         );
-        assert_eq!(line("-p a backup -qv --password-command=b c").password, ["-p", "a", "--password-command=b"]);
+        assert_eq!(
+            line("-p a backup -qv --password-command=b c").password,
+            ["--password-file=a", "--password-command=b"]
+        );
+        for text in ["-qp a", "-pa", "-p=a", "--password-file a", "--password-file=a"] {
+            assert_eq!(line(text).password_file, Some("a".into()), "{text}");
+        }
     }
 
     #[test]
     fn only_the_command_makes_a_backup() {
-        let is_backup = |text| line(text).is_backup;
-        assert!(["backup x", "--cache-dir restore -q backup", "-o a=b backup -enotes"].into_iter().all(is_backup));
+        let is_backup = |text| line(text).is_backup();
+        assert!(
+            ["backup x", "--cache-dir restore -q backup", "-o a=b backup -enotes", "backup --dry-run=false"]
+                .into_iter()
+                .all(is_backup)
+        );
         assert!(
             !["restore latest --target backup", "--cache-dir backup check", "backup -vn x"].into_iter().any(is_backup)
         );

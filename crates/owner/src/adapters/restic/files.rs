@@ -18,7 +18,7 @@ pub(super) enum FileContent {
     /// At this offset of a pack.
     Vault(Arc<Download>, u64),
     Spool(Piece),
-    /// A lock.
+    /// A lock, or a note of holdfast's own.
     Memory(Bytes),
 }
 
@@ -30,6 +30,20 @@ pub(super) struct RepositoryFile {
 }
 
 impl RepositoryFile {
+    pub fn in_memory(bytes: Bytes) -> Self {
+        Self {
+            size: bytes.len() as u64,
+            hash: blake3::hash(&bytes).as_bytes().into(),
+            content: FileContent::Memory(bytes),
+        }
+    }
+
+    /// All of a small file. Blocks.
+    pub fn read(&self) -> io::Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        self.copy_to(0..self.size, &mut bytes).map(|()| bytes)
+    }
+
     /// Blocks.
     pub fn copy_to(&self, range: Range<u64>, out: &mut dyn Write) -> io::Result<()> {
         match &self.content {

@@ -5,6 +5,7 @@
 
 mod commit;
 mod files;
+mod keys;
 mod repository;
 mod server;
 
@@ -18,6 +19,7 @@ use tokio_util::sync::DropGuard;
 use zeroize::Zeroizing;
 
 use crate::base::Error;
+use crate::holdings::CardAccess;
 use crate::market::Plan;
 use crate::owner::Owner;
 use crate::vault::{Committed, Destination, Vault, find_vault};
@@ -34,6 +36,8 @@ pub struct ResticOptions {
     pub commits_snapshot: bool,
     /// False if no price could be accepted. The first write then fails, and not the commit hours later.
     pub may_pay: bool,
+    /// The owner has chosen to do without the card's key.
+    pub may_remove_card_key: bool,
     /// The terms of the vault that the first write makes. A vault that exists must have them.
     pub plan: Plan,
 }
@@ -52,8 +56,9 @@ pub struct RepositoryCondition {
 impl RepositoryCondition {
     async fn of(owner: &Owner, vault: &Vault) -> Result<Self, Error> {
         let files = || vault.catalog.objects().filter_map(|(_, object)| object.part.as_deref());
+        let newest = files().filter(|path| path.starts_with("data/") || path.starts_with("index/")).last();
         Ok(Self {
-            has_unindexed_data: files().last().is_some_and(|path| path.starts_with("data/")),
+            has_unindexed_data: newest.is_some_and(|path| path.starts_with("data/")),
             has_stale_index: vault.catalog.stale_index && files().next().is_some(),
             has_lost_files: !vault
                 .unreadable(owner, |pack, object| pack.damaged && object.part.is_some())
@@ -92,6 +97,25 @@ impl ResticServer {
     /// As it was when the server started for a backup.
     pub fn condition(&self) -> RepositoryCondition {
         self.condition
+    }
+
+    /// What the recovery card can do with the repository as it is now.
+    pub async fn card_access(&self) -> Result<CardAccess, Error> {
+        self.repository.card_access(None).await
+    }
+
+    /// If the card opens no key, records that the owner has chosen so. Returns whether that is the case.
+    pub async fn note_own_password(&self) -> Result<bool, Error> {
+        let has_no_key = matches!(self.card_access().await?, CardAccess::LockedOut | CardAccess::OwnPassword);
+        if has_no_key {
+            self.repository.note_own_password(true);
+        }
+        Ok(has_no_key)
+    }
+
+    /// Takes that record back, once the card has a key.
+    pub fn forget_own_password(&self) {
+        self.repository.note_own_password(false);
     }
 
     /// Awaits `repair`, a run of `restic repair index` before any other, which says whether it succeeded. Its changes are
@@ -145,6 +169,7 @@ impl ResticServer {
             repository: repository.clone(),
             authorization: blake3::hash(format!("Basic {credentials}").as_bytes()),
             may_pay: options.may_pay,
+            may_remove_card_key: options.may_remove_card_key,
             commits_snapshot: options.commits_snapshot.into(),
             locks: Default::default(),
         };

@@ -7,7 +7,6 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use alloy::primitives::B256;
 use axum::body::Body;
 use axum::extract::{Request, State};
 use axum::http::header::{ACCEPT, AUTHORIZATION, CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, RANGE, WWW_AUTHENTICATE};
@@ -43,6 +42,7 @@ pub(super) struct Server {
     pub authorization: blake3::Hash,
     /// Whether a new file could be paid for.
     pub may_pay: bool,
+    pub may_remove_card_key: bool,
     /// The next snapshot is committed before it is acknowledged.
     pub commits_snapshot: AtomicBool,
     pub locks: Mutex<HashMap<String, RepositoryFile>>,
@@ -92,7 +92,7 @@ pub(super) async fn handle(State(server): State<Arc<Server>>, request: Request) 
         (Resource::File(path), Method::GET) => server.read(path, &request.headers).await,
         (Resource::File(path), Method::POST) if is_lock(path) => server.lock(path, body).await.map(done),
         (Resource::File(path), Method::POST) => server.write(path, &request.headers, body).await.map(done),
-        (Resource::File(path), Method::DELETE) => server.delete(path).map(done),
+        (Resource::File(path), Method::DELETE) => server.delete(path).await.map(done),
         _ => Err(StatusCode::METHOD_NOT_ALLOWED),
     }
 }
@@ -175,10 +175,7 @@ impl Server {
         if locks.len() >= MAX_LOCKS {
             return Err(StatusCode::INSUFFICIENT_STORAGE);
         }
-        locks.insert(
-            path.to_owned(),
-            RepositoryFile { size: bytes.len() as u64, hash: B256::ZERO, content: FileContent::Memory(bytes) },
-        );
+        locks.insert(path.to_owned(), RepositoryFile::in_memory(bytes));
         Ok(())
     }
 
@@ -242,11 +239,17 @@ impl Server {
         Ok(RepositoryFile { size, hash, content: FileContent::Spool(piece) })
     }
 
-    fn delete(&self, path: &str) -> Result<(), StatusCode> {
+    async fn delete(&self, path: &str) -> Result<(), StatusCode> {
         self.find(path)?;
         if is_lock(path) {
             self.locks.lock().remove(path);
         } else {
+            if path.starts_with("keys/")
+                && !self.may_remove_card_key
+                && let Err(error) = self.repository.require_spare_key(path).await
+            {
+                self.repository.fail(error);
+            }
             self.refuse_after_failure()?;
             self.repository.change(path, None);
         }

@@ -9,7 +9,7 @@ use alloy::primitives::U256;
 
 use super::withdraw::collect;
 use crate::base::{Error, GroupName, HistoryError, LOCK_POLL};
-use crate::holdings::Holdings;
+use crate::holdings::{Holdings, require_card_access};
 use crate::market::{Session, shortfalls, withdrawable};
 use crate::owner::Owner;
 use crate::vault::{MergeLimits, merge_packs, merges_due};
@@ -26,6 +26,9 @@ pub async fn maintain(owner: &Owner, upkeep: &Upkeep) -> Result<Maintained, Erro
     let (session, holdings) = Holdings::begin(owner).await?;
     let first_block = session.index.now.block;
     let mut run = UpkeepRun::new(session, upkeep);
+    if let Err(error) = require_card_access(owner, &holdings.vault, None).await {
+        run.report.problems.push(("the backups".to_owned(), error));
+    }
     run.keep_all(&holdings).await;
 
     let UpkeepRun { session, mut report, budget, merge_limits, .. } = run;

@@ -1,0 +1,44 @@
+//! Keeps the card's key among the repository's.
+
+use bytes::Bytes;
+
+use super::files::RepositoryFile;
+use super::repository::Repository;
+use crate::base::{DataError, Error};
+use crate::holdings::{CardAccess, OWN_PASSWORD_PATH, decides_access};
+
+const OWN_PASSWORD_TEXT: &[u8] = br#"{"version":1}"#;
+
+impl Repository {
+    /// What the card can do with the files as they are now, or as they would be `without` one.
+    pub async fn card_access(&self, without: Option<&str>) -> Result<CardAccess, Error> {
+        let is_wanted = |path: &str| decides_access(path) && Some(path) != without;
+        let files = self
+            .files
+            .lock()
+            .all()
+            .filter(|(path, _)| is_wanted(path))
+            .map(|(path, file)| (path.clone(), file.clone()))
+            .collect();
+        CardAccess::of(&self.owner, files, RepositoryFile::read).await
+    }
+
+    /// Fails if the card would no longer open the repository without the key at `path`.
+    pub async fn require_spare_key(&self, path: &str) -> Result<(), Error> {
+        let is_cards = |access: &CardAccess| matches!(access, CardAccess::Opens(_));
+        let has_another = self.card_access(Some(path)).await.is_ok_and(|access| is_cards(&access));
+        if !has_another && is_cards(&self.card_access(None).await?) {
+            return Err(DataError::CardKeyKept.into());
+        }
+        Ok(())
+    }
+
+    /// Records in the vault whether the owner `has_chosen` to do without the card's key, so that every home knows.
+    pub fn note_own_password(&self, has_chosen: bool) {
+        let file = has_chosen.then(|| RepositoryFile::in_memory(Bytes::from_static(OWN_PASSWORD_TEXT)));
+        let mut files = self.files.lock();
+        if files.get(OWN_PASSWORD_PATH).is_some() != has_chosen {
+            files.change(OWN_PASSWORD_PATH, file);
+        }
+    }
+}
