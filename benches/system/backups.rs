@@ -27,6 +27,8 @@ const MAX_SLOWDOWN: f64 = 3.0;
 const RUNS: usize = 3;
 /// In blocks.
 const NIGHT: u64 = 400;
+/// The default span, in nights. Providers keep time by the clock, so nothing expires during the run.
+const KEPT_NIGHTS: usize = 30;
 /// A change touches at most this much of a file.
 const CHANGE_BYTES: u64 = 1 << 20;
 
@@ -145,6 +147,20 @@ fn compare(table: &mut Table, what: &str, times: Vec<[f64; 2]>) {
     table.target(what, &result, "3 times or less", ours <= MAX_SLOWDOWN * local);
 }
 
+/// What the earlier states come to: on the providers' disks, and in the bytes that a quote charges for.
+fn kept(table: &mut Table, pair: &Pair) {
+    pair.owner.write("note", "");
+    let price = pair.owner.run("put note --dry-run --json").ok().json()["price"].clone();
+    let vault = pair.owner.run("status --json").ok().json()["vault"].clone();
+    let [charged, packed] = [&price["keptBytes"], &vault["packedSize"]].map(|bytes| bytes.as_f64().unwrap_or(f64::NAN));
+    let stored =
+        pair.shares().iter().filter_map(|share| share.join("data").metadata().ok()).map(|it| it.len()).sum::<u64>();
+    let (stored, held) = (stored as f64, packed * 10.0 / 3.0);
+    let result = format!("{:.0} MB, {:.2} times the {:.0} MB in the rosters", stored / 1e6, stored / held, held / 1e6);
+    table.fact("Stored, with 30 nights kept", &result);
+    table.fact("The fee for storage, with 30 nights kept", &format!("{:.2} times", (held + charged) / held));
+}
+
 fn nights(table: &mut Table, world: &World, tree: &Path, files: &[(PathBuf, u64)]) -> io::Result<()> {
     let (pair, backup, rng) =
         (Pair::new(world, "nights")?, format!("backup {}", tree.display()), &mut StdRng::seed_from_u64(1));
@@ -169,6 +185,9 @@ fn nights(table: &mut Table, world: &World, tree: &Path, files: &[(PathBuf, u64)
         let vault = owner.run("status --json").ok().json()["vault"].clone();
         let [packs, live, packed] = ["packs", "size", "packedSize"].map(|key| vault[key].as_u64().unwrap_or(0));
         (most_shares, least_live) = (most_shares.max(packs + 1), least_live.min(live as f64 / packed as f64));
+        if night + 1 == KEPT_NIGHTS {
+            kept(table, &pair);
+        }
     }
     pair.restore(Pair::ours, tree)?;
     pair.ours("check --read-data")?;

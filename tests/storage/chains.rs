@@ -186,7 +186,7 @@ fn a_provider_keeps_its_shares_in_s3() {
         "",
     );
     elsewhere.fails(1, "there is no store");
-    world.providers.push(crate::support::Provider::start(first.home, "--store s3://archive/mine", with_s3));
+    world.providers.push(crate::support::Provider::start(first.home, "--store s3://archive/mine --grace 0s", with_s3));
     let deals = world.deals();
     world.pass(&deals);
     owner.assert_restores("file", 11_000_000);

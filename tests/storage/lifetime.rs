@@ -103,7 +103,8 @@ fn a_renewal_that_is_refused_or_reorged_away_deletes_nothing() {
 
 #[test]
 fn rm_ends_the_deals_refunds_the_rest_and_frees_the_name() {
-    let world = World::new(1);
+    let mut world = World::new(0);
+    world.add_provider("--grace 0s");
     let owner = world.user("owner");
     owner.put_own("file", 50_000, "--total 1 --every 1min --for 1h");
     let deals = world.deals();

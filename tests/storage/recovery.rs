@@ -15,7 +15,8 @@ fn the_card_alone_runs_every_command_on_a_node_that_limits_logs() {
     first.put_own("new", 10, "--needed 1 --total 2");
     tap.set(|what, request| {
         let block = |key: &str| u64::from_str_radix(&request["params"][0][key].as_str().unwrap()[2..], 16).unwrap();
-        let too_wide = what == "eth_getLogs" && block("toBlock") - block("fromBlock") >= 100;
+        let is_range = what == "eth_getLogs" && request["params"][0]["blockHash"].is_null();
+        let too_wide = is_range && block("toBlock") - block("fromBlock") >= 100;
         if too_wide { Verdict::RpcError("block range is too wide") } else { Verdict::Pass }
     });
 

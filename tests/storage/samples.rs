@@ -81,10 +81,69 @@ fn a_vault_opens_from_its_home_and_from_its_card_and_goes_on() {
     assert!(slots().iter().all(|slot| slot["state"] == "ok"));
 }
 
+/// Lets every round pass that opens within `blocks`, so that superseded deals are over.
+fn outlive(url: &str, blocks: u64, await_passes: impl Fn()) {
+    let (runtime, chain) =
+        (tokio::runtime::Runtime::new().unwrap(), holdfast_chain::connect_any(&[url.parse().unwrap()]).unwrap());
+    for blocks in [blocks, 70] {
+        let _: Value = runtime.block_on(chain.raw_request("anvil_mine".into(), [format!("{blocks:#x}")])).unwrap();
+        await_passes();
+    }
+}
+
+#[test]
+fn a_vault_from_before_spans_is_protected_from_its_first_day() {
+    let folder = TempDir::new().unwrap();
+    let owner = Home::copy_of_sample("vault", &folder);
+    let mut node =
+        Process::spawn(&mut owner.command("devnet --port 0 --block-time 0 --data-dir chain --providers 3", &[]));
+    let url = format!("http://{}", node.wait_for_line("Listening on"));
+    let run = |line: &str| owner.run(&format!("{line} --rpc-url {url}")).ok();
+    let vault = run("status --json").json()["vault"].clone();
+    assert_eq!(vault["keepRemovedSeconds"], 30 * 86_400);
+    let head = &vault["head"].as_str().unwrap()[..10];
+
+    run("vault set --keep-removed 0s --yes");
+    run("rm file later folder");
+    let next_audits = vault["slots"].as_array().unwrap().iter().map(|slot| slot["nextAuditSeconds"].as_u64().unwrap());
+    outlive(&url, next_audits.max().unwrap() + 1, || {
+        let has_passed = |slot: &Value| slot["passes"] == 1;
+        wait_for("a pass", || {
+            run("status --json").json()["vault"]["slots"].as_array()?.iter().all(has_passed).then_some(())
+        })
+    });
+    let has_history = |index| owner.path(&format!("chain/providers/{index}/store/records/history")).read_dir().is_ok();
+    wait_for("the old deals to be over", || (0..3).all(has_history).then_some(()));
+
+    // Those deals name no head, so the catalog is found among their shares.
+    run("init --home elsewhere --secret-file card.txt");
+    run(&format!("get later -o later.out --as-of {head} --home elsewhere"));
+    assert!(owner.read("later.out") == owner.read("later"));
+    run(&format!("undo --to {head} --yes"));
+    run("get file -o file.out");
+    assert!(owner.read("file.out") == owner.read("file"));
+}
+
+#[test]
+fn a_vaults_history_opens_from_its_card_and_its_removal_is_undone() {
+    let folder = TempDir::new().unwrap();
+    let owner = Home::copy_of_sample("history", &folder);
+    let mut node = Process::spawn(&mut owner.command("devnet --port 0 --block-time 0 --data-dir chain", &[]));
+    let url = node.wait_for_line("Listening on");
+    let serve = format!("--home provider provider serve --listen 0 --store provider/store --rpc-url {url}");
+    let mut provider = Process::spawn(&mut owner.command(&serve, &[]));
+    provider.wait_for_line("Listening on");
+    owner.run(&format!("init --secret-file card.txt --rpc-url {url}")).ok();
+    assert_eq!(owner.run("history --json").ok().json()["states"][1]["added"]["names"], json!(["removed"]));
+    owner.run("undo --yes").ok();
+    assert_eq!(owner.run("get removed -o -").ok().stdout, "brought back\n");
+}
+
 #[test]
 fn the_messages_about_a_vault_are_read_and_written_as_they_were() {
     fn check<T: serde::Serialize + serde::de::DeserializeOwned>(name: &str) {
-        let text = std::fs::read(root().join(format!("tests/samples/vault/messages/{name}.json"))).unwrap();
+        let (folder, name) = name.split_once('/').unwrap_or(("vault", name));
+        let text = std::fs::read(root().join(format!("tests/samples/{folder}/messages/{name}.json"))).unwrap();
         let (message, sample): (T, Value) =
             (serde_json::from_slice(&text).unwrap(), serde_json::from_slice(&text).unwrap());
         assert_eq!(serde_json::to_value(message).unwrap(), sample, "{name}");
@@ -96,6 +155,11 @@ fn the_messages_about_a_vault_are_read_and_written_as_they_were() {
     check::<api::vault::RosterAnswer>("roster-answer");
     check::<api::check::ProofRequest>("proof-request");
     check::<api::check::ProofAnswer>("proof-answer");
+    check::<api::QuoteRequest>("history/quote-request");
+    check::<api::Quote>("history/quote");
+    check::<api::vault::RevisionRequest>("history/revision-request");
+    check::<api::history::HistoryPage>("history/page");
+    check::<api::history::HistoricDeal>("history/deal");
 }
 
 #[test]

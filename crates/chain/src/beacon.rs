@@ -82,6 +82,20 @@ impl Beacon {
         Ok(Self { node, block, drand, vdf, address, kind, lookahead, tick_length })
     }
 
+    /// For [`Contract::unread`](crate::Contract::unread).
+    pub(crate) fn unread(node: RootProvider) -> Self {
+        Self {
+            node,
+            block: BlockId::latest(),
+            vdf: None,
+            drand: Drand::default(),
+            address: Address::ZERO,
+            kind: BeaconKind::BlockHash,
+            lookahead: 0,
+            tick_length: Duration::from_secs(1),
+        }
+    }
+
     pub(crate) fn at(&self, block: B256) -> Self {
         Self { block: by_hash(block), ..self.clone() }
     }

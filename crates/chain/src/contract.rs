@@ -116,6 +116,25 @@ impl Contract {
         })
     }
 
+    /// The deployment at `address`, when its node cannot be asked. Only its chain's id and its address mean anything. That is
+    /// all that a request to a provider needs, and too little to make a deal.
+    pub fn unread(node: RootProvider, chain_id: u64, address: Address) -> Self {
+        Self {
+            beacon: Beacon::unread(node.clone()),
+            node,
+            chain_id,
+            address,
+            verifier: Address::ZERO,
+            directory: Address::ZERO,
+            format: Format::Private,
+            asset: Asset::ether(),
+            max_samples: 0,
+            min_window: 0,
+            deployed_at: 0,
+            facts: Arc::default(),
+        }
+    }
+
     /// The same contract, read at the block with this hash and no longer at the latest.
     ///
     /// Its answers then agree with each other, and a node that lacks the block fails rather than answers from another.

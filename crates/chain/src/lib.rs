@@ -16,6 +16,7 @@ mod drand;
 mod endpoint;
 mod error;
 mod gas;
+mod heads;
 mod history;
 #[cfg(feature = "internals")]
 pub mod internals;

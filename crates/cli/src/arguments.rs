@@ -27,7 +27,7 @@ pub enum Command {
   holdfast init --rpc-url https://node.example
   holdfast init --secret-file card.txt")]
     Init(init::Args),
-    /// Make the vault before there is anything to store, or replace one that is lost
+    /// Make, change or close the vault, or fill it from another
     #[command(subcommand)]
     Vault(vault::Command),
     /// Store files or folders in the vault, and make the vault if there is none
@@ -42,8 +42,14 @@ pub enum Command {
     )]
     Get(get::Args),
     /// List the files, or what is in a folder
-    #[command(after_help = "Examples:\n  holdfast ls\n  holdfast ls photos --path 2026")]
+    #[command(after_help = "Examples:\n  holdfast ls\n  holdfast ls photos --path 2026\n  holdfast ls --as-of 2d")]
     Ls(list::Args),
+    /// List the states that the vault has had, and until when each can be brought back
+    #[command(after_help = "Examples:\n  holdfast history\n  holdfast history --provider-url https://store.example")]
+    History,
+    /// Bring back an earlier state of the vault
+    #[command(after_help = "Examples:\n  holdfast undo\n  holdfast undo --to 2d")]
+    Undo(history::UndoArgs),
     /// Run restic with the vault as its repository
     #[command(after_help = "Examples:
   holdfast restic -- init
@@ -65,7 +71,7 @@ pub enum Command {
     /// Keep the vault or a file for longer, with no upload
     #[command(after_help = "Examples:\n  holdfast renew --for 1y")]
     Renew(renew::Args),
-    /// Remove files; their providers then delete them
+    /// Remove files; their providers keep them for 30 days by default, and then delete them
     #[command(after_help = "Examples:\n  holdfast rm photos taxes.pdf")]
     Rm(remove::Args),
     /// Collect compensation and refunds

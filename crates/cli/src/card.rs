@@ -124,11 +124,15 @@ struct PrintedCard<'a> {
     more_rpc_urls: &'a [Url],
 }
 
-pub fn print_card(secret: &Secret, home: &Home, json: bool) {
+pub fn print_card(secret: &Secret, home: &Home, has_vault: bool, json: bool) {
     let phrase = secret.reveal();
     let account = secret.signer().address();
     let config = &home.config;
     let known = |value: Option<String>| value.unwrap_or_else(|| "-".to_owned());
+    let next = match has_vault {
+        true => "This account has a vault. `holdfast ls` lists what is in it, and `holdfast history` what was.",
+        false => "Next, `holdfast put` stores a file or a folder, and shows the price first.",
+    };
     let text = format!(
         "holdfast recovery card\n\n  \
            secret:    {}\n  \
@@ -138,7 +142,7 @@ pub fn print_card(secret: &Secret, home: &Home, json: bool) {
            node:      {}\n\n\
          Write this down, and keep it away from this machine. It is all that restores your files,\n\
          and whoever has the secret can read them and spend the account's money.\n\n\
-         Next, `holdfast put` stores a file or a folder, and shows the price first.",
+         {next}",
         *phrase,
         known(config.chain_id.map(|id| id.to_string())),
         known(config.contract.map(|address| address.to_string())),

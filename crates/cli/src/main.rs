@@ -15,6 +15,7 @@ mod remedy;
 mod signals;
 mod terms;
 mod units;
+mod when;
 
 use std::process::ExitCode;
 
@@ -37,6 +38,8 @@ async fn run(command: Command, globals: &Globals) -> anyhow::Result<()> {
         Command::Put(args) => put::run(args, globals).await,
         Command::Get(args) => get::run(args, globals).await,
         Command::Ls(args) => list::run(args, globals).await,
+        Command::History => history::list(globals).await,
+        Command::Undo(args) => history::undo(args, globals).await,
         Command::Status(args) => status::run(args, globals).await,
         Command::Restic(args) => restic::run(args, globals).await,
         Command::Check(args) => check::run(args, globals).await,

@@ -24,12 +24,16 @@ impl Payer {
         console: Console,
         if_refused: &'static str,
     ) -> anyhow::Result<Self> {
-        let secret = home.secret()?;
-        let contract = home.contract().await?;
-        let max_cost = paying.max_cost.as_ref().map(|amount| amount.of(&contract.asset)).transpose().map_err(usage)?;
+        Self::of(home.owner().await?, paying, console, if_refused)
+    }
+
+    /// An `owner` that only reads pays nothing, and may have no node to tell the unit of an amount.
+    pub fn of(owner: Owner, paying: &Paying, console: Console, if_refused: &'static str) -> anyhow::Result<Self> {
+        let limit = paying.max_cost.as_ref().filter(|_| !owner.only_reads());
+        let max_cost = limit.map(|amount| amount.of(&owner.contract.asset)).transpose().map_err(usage)?;
         let console =
             Arc::new(Console { has_consent: paying.is_consent(), max_cost: max_cost.map(U256::from), ..console });
-        Ok(Self { owner: home.owner_with(secret, contract, console.clone())?, console, if_refused })
+        Ok(Self { owner: owner.talking_to(console.clone()), console, if_refused })
     }
 
     pub fn show(&self, amount: U256) -> String {

@@ -50,6 +50,13 @@ pub fn describe(proposal: &Proposal) -> String {
             table(&rows)
         );
     };
+    if proposal.kept_bytes > 0 {
+        let kept = size(proposal.kept_bytes / deals.max(1) as u64);
+        rows.push(row([
+            &"  kept",
+            &format!("{kept} with each provider, for `undo`; it costs like any other until it goes"),
+        ]));
+    }
     let verb = if yearly < yearly_before { "saves" } else { "adds" };
     rows.extend([
         row([&"  storage", &format!("{} a year for each GiB", asset.show(per_gib))]),

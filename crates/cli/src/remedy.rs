@@ -4,7 +4,7 @@ use holdfast_chain::Error as Chain;
 use holdfast_formats::shown;
 use holdfast_owner::{
     ContractOwnerError, DataError, Error as Owner, FileError, GroupName, HistoryError, InputError, Kind, MarketError,
-    NameError, Setting, VaultError,
+    NameError, Setting, StateError, VaultError,
 };
 use holdfast_provider::Error as Provider;
 
@@ -58,6 +58,7 @@ fn flag(setting: Setting) -> &'static str {
         Setting::Samples => "--samples",
         Setting::Strikes => "--strikes",
         Setting::PenaltyFactor => "--penalty-factor",
+        Setting::KeepRemoved => "--keep-removed",
         Setting::Provider => "--provider",
         Setting::Avoid => "--avoid",
     }
@@ -73,6 +74,7 @@ fn for_owner(error: &Owner) -> Option<String> {
         Owner::Vault(VaultError::OtherTerms { setting, .. }) => {
             let instead = match setting {
                 Setting::Duration => "lengthen the term with `holdfast renew`",
+                Setting::Every | Setting::Samples | Setting::KeepRemoved => "change it with `holdfast vault set`",
                 Setting::Provider => "choose it for the next move with `holdfast providers --provider`",
                 Setting::Avoid => "move that slot with `holdfast repair --avoid`",
                 _ => "use `put --own-deals`",
@@ -133,6 +135,8 @@ fn for_name(error: &NameError) -> &'static str {
     match error {
         Unknown(_) => "`holdfast ls` lists the names",
         Taken(_) => "choose another name with --as, or `holdfast rm` it first",
+        UnknownThen(_) => "`holdfast ls` with the same --as-of lists the names",
+        TakenInImport(_) => "`holdfast rm` the one here first, or import into another home",
         AuditedAs(_) => "leave out --as",
         OnlyAudited { kind: Kind::Tahoe, .. } => {
             "`tahoe get` fetches it; to mend it, run `tahoe check --verify --repair`, then `holdfast tahoe` again"
@@ -175,6 +179,7 @@ fn for_data(error: &DataError) -> Option<&'static str> {
              repair --verify --give-up-lost`"
         }
         RepositoryDamaged => "run `holdfast repair --verify --give-up-lost`, and back up again",
+        NotImported(_) => "run this again when more of its providers are back",
         RepositoryUnreadable(_) => {
             "try again when more providers are back; if the data is gone, run `holdfast repair --verify --give-up-lost`"
         }
@@ -210,13 +215,44 @@ fn for_vault(error: &VaultError) -> Option<&'static str> {
             "try again when one is back, or name one with --provider-url; if none has it, the vault is lost, and \
              `holdfast vault create` replaces it"
         }
-        BadCatalog(_) => "check --rpc-url; if the vault is gone for good, `holdfast vault create` replaces it",
+        OnlyEarlierState { .. } => {
+            "try again when one is back, or name one with --provider-url; `--as-of latest` reads that state, and `holdfast \
+             undo` goes back to it"
+        }
+        Closed => {
+            "`holdfast undo` brings it back while its providers keep it, and `holdfast vault create` makes a new one"
+        }
+        State(error) => for_state(error),
+        BadCatalog(_) => {
+            "check --rpc-url; `holdfast undo` goes back to the last state that opens, and if the vault is gone for good, `holdfast vault create` replaces it"
+        }
         NewerCatalog => "update this one",
         RemovedUnnoted => "look at `holdfast ls`, and remove what is left",
         CatalogFull => "remove some objects, and store many small files as one folder",
         RosterFull { .. } => "`holdfast maintain` merges them",
         Vanished(_) | OtherTerms { .. } => return None,
     })
+}
+
+fn for_state(error: &StateError) -> &'static str {
+    use StateError::*;
+    match error {
+        UnknownHead(..) | NotKept(..) | NoneThatOld(_) | NothingToUndo => {
+            "`holdfast history` lists the states that are kept"
+        }
+        SeveralHeads(_) => "give more of its digits",
+        NoneOpens(_) => "name a provider that has one with --provider-url",
+        Undated | Disagreement(_) => {
+            "give a head from `holdfast history`, or name a provider that you know to be the vault's with --provider-url"
+        }
+        UndoneBefore => "look at `holdfast history`, and run this again if it is still needed",
+        TooFewHolders(..) => "try again when more providers are back; `holdfast get --as-of` reads its other objects",
+        ReadOnly => "leave out --as-of, and see that a node answers",
+        SpanShortened { .. } => {
+            "if that was not you, the phrase may be stolen: look at `holdfast history`. `holdfast vault set --keep-removed \
+             TIME` sets it"
+        }
+    }
 }
 
 fn for_contract_owner(error: &ContractOwnerError) -> &'static str {

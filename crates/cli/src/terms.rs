@@ -32,7 +32,7 @@ pub struct PlanArgs {
 impl PlanArgs {
     pub fn plan(&self, Shares { needed, total }: Shares) -> Plan {
         let Self { every, duration, window, samples, strikes, penalty_factor } = *self;
-        Plan { needed, total, every, duration, window, samples, strikes, penalty_factor }
+        Plan { needed, total, every, duration, window, samples, strikes, penalty_factor, keep_removed: None }
     }
 }
 

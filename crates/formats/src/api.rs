@@ -1,6 +1,8 @@
 //! The messages of a provider's HTTP interface, version 1. Times are in the beacon's ticks.
 
 pub mod check;
+mod digest;
+pub mod history;
 mod range;
 pub mod tahoe;
 pub mod vault;
@@ -9,6 +11,7 @@ use alloy::primitives::{B256, Bytes, U128};
 use serde::{Deserialize, Serialize};
 
 use crate::{Audience, Version};
+pub use digest::{split_digest, with_digest};
 pub use range::parse_range;
 
 /// `GET` this for the provider's account, and for how long it keeps a share after its last deal.
@@ -120,6 +123,16 @@ pub struct Quote {
     pub gas_fee: U128,
     /// The tick at which the first round opens.
     pub start: u64,
+    /// The longest that the provider keeps what a deal has dropped. None from one that keeps no history.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub grace_seconds: Option<u64>,
+    /// The bytes of a vault's earlier states that `storage_fee` pays for too.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub kept_bytes: u64,
+}
+
+fn is_zero(number: &u64) -> bool {
+    *number == 0
 }
 
 impl Quote {

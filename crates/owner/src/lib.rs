@@ -26,13 +26,13 @@ pub mod adapters;
 
 pub use base::{
     Coding, ContractOwnerError, DataError, Details, Error, FileError, GroupName, HistoryError, InputError, Kind,
-    MarketError, NameError, Preferences, Proposal, ProposedTerms, Secret, Setting, Shortfall, Ui, VaultError, count,
-    json,
+    MarketError, NameError, Preferences, Proposal, ProposedTerms, Secret, Setting, Shortfall, StateError, Ui,
+    VaultError, When, count, json, short_head,
 };
 pub use content::{EntryKind, FolderEntry, Selection};
 pub use holdings::{CardAccess, Move, Purchase};
 pub use market::{Funds, Health, Plan, Refund, Rounds, ShareStatus};
 pub use own_deals::FileStatus;
-pub use owner::{Deposited, Owner, OwnerSettings};
+pub use owner::{Deposited, Owner, OwnerSettings, View};
 pub use transfer::Availability;
-pub use vault::{Committed, ObjectStatus, VaultStatus};
+pub use vault::{Changes, Committed, History, KeptCheck, ObjectStatus, StateSummary, UndoHint, Undone, VaultStatus};

@@ -10,7 +10,7 @@ use holdfast_formats::Audience;
 use parking_lot::Mutex;
 use url::Url;
 
-use crate::base::{Error, Keys, Preferences, Secret, StateFolder, Ui};
+use crate::base::{Error, Keys, Preferences, Secret, StateFolder, Ui, When};
 use crate::transfer::{Clients, Remote, RequestSigner};
 
 /// What a home and its flags say to an [`Owner`].
@@ -24,6 +24,15 @@ pub struct OwnerSettings {
     pub preferences: Preferences,
 }
 
+/// How an [`Owner`] sees what is stored, when that is not as the chain has it now.
+#[derive(Clone, Debug)]
+pub struct View {
+    /// The state to read. By default, the last one that the home has seen.
+    pub as_of: Option<When>,
+    /// Whether the contract's node answers.
+    pub has_node: bool,
+}
+
 /// Someone who keeps files with providers. Make one for each command: a limit on cost covers all that it deposits.
 #[derive(Clone)]
 pub struct Owner {
@@ -35,6 +44,7 @@ pub struct Owner {
     pub(crate) ui: Arc<dyn Ui>,
     pub(crate) settings: Arc<OwnerSettings>,
     pub(crate) signer: Arc<RequestSigner>,
+    pub(crate) view: Option<View>,
     /// The deposits that were sent, by deal, each with whether it was seen mined.
     deposits: Arc<Mutex<HashMap<B256, (U256, bool)>>>,
     http: Clients,
@@ -63,6 +73,7 @@ impl Owner {
             signer: Arc::new(RequestSigner::of(signer)),
             state: StateFolder { folder },
             settings: settings.into(),
+            view: None,
             deposits: Arc::default(),
             http: Clients::new()?,
             contract,
@@ -80,6 +91,25 @@ impl Owner {
             state: StateFolder { folder: self.state.folder.join(format!("for-{contract:x}")) },
             ..self.clone()
         })
+    }
+
+    /// The same owner, with a `view` in place of the present. It can only read.
+    pub fn viewing(self, view: View) -> Self {
+        Self { view: Some(view), ..self }
+    }
+
+    /// Whether it has such a view.
+    pub fn only_reads(&self) -> bool {
+        self.view.is_some()
+    }
+
+    /// The same owner, with another way to its user.
+    pub fn talking_to(self, ui: Arc<dyn Ui>) -> Self {
+        Self { ui, ..self }
+    }
+
+    pub(crate) fn has_node(&self) -> bool {
+        self.view.as_ref().is_none_or(|view| view.has_node)
     }
 
     /// The owner's account.

@@ -86,9 +86,15 @@ impl Cleanup {
 
     /// Saves the changed records, and deletes the deal's. A failed write stops that only if it would have lengthened a
     /// share's time, so a full disk can still be emptied.
-    async fn forget(&self, deal: &ClosingDeal, ChangedRecords { shares, revised }: ChangedRecords) {
+    async fn forget(&self, deal: &ClosingDeal, ChangedRecords { shares, revised, past }: ChangedRecords) {
         let status = &deal.end.status;
         let mut is_saved = true;
+        if let Some(past) = past
+            && let Err(error) = self.storage.store.put_past_deal(deal.id, &past).await
+        {
+            tracing::warn!(deal = %deal.id, %error, "cannot save a deal in its owner's history");
+            is_saved = false;
+        }
         for RetimedShare { id, record, must_be_saved } in shares {
             if let Err(error) = self.storage.store.put_share(id, &record).await {
                 tracing::warn!(share = %id, %error, "cannot save a share's record");
@@ -108,6 +114,11 @@ impl Cleanup {
     }
 
     async fn delete_expired(&self) {
+        for id in self.storage.index.take_outlived(unix_time()) {
+            if let Err(error) = self.storage.store.delete_past_deal(id).await {
+                tracing::warn!(deal = %id, %error, "cannot delete a past deal's record; the next start tries again");
+            }
+        }
         for id in self.storage.index.take_expired(unix_time()) {
             match self.storage.store.delete_share(id).await {
                 Ok(()) => tracing::info!(share = %id, "deleted a share that has no deal left"),

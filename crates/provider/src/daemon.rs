@@ -100,6 +100,9 @@ impl Daemon {
         let call = IDirectory::listCall { url: url.to_string(), price: settings.price };
         let settings = Arc::new(settings);
         let index = StoreIndex::new(shares, deals);
+        for (id, past) in store.past_deals().await? {
+            index.recall(id, &past);
+        }
         for id in store.damage_notes().await? {
             index.note_share_damage(id, true);
         }

@@ -46,6 +46,12 @@ impl AuditedDeal {
         Ok(Self { terms, roster: Some(roster) })
     }
 
+    /// A vault's deal, as its owner is told of it.
+    pub fn encode(&self) -> Option<api::vault::EncodedDeal> {
+        let roster = self.roster.as_ref()?.to_bytes().into();
+        Some(api::vault::EncodedDeal { terms: self.terms.abi_encode().into(), roster })
+    }
+
     /// What its shares are filed under, in the roster's order.
     pub fn shares(&self) -> Vec<B256> {
         let Terms { owner, name, chunks, .. } = &self.terms;

@@ -1,8 +1,11 @@
 //! The JSON records in a store. Times are Unix seconds.
 
+use std::time::Duration;
+
 use alloy::eips::BlockNumHash;
 use alloy::primitives::{Address, B256, U256};
 use holdfast_formats::api::Place;
+use holdfast_formats::api::history::{DEFAULT_KEEP, HistoryEntry};
 use holdfast_formats::{Audience, Scheme, TAG_BYTES, TagLayout, Version, unix_time};
 use holdfast_protocol::ChunkSize;
 use serde::{Deserialize, Serialize};
@@ -18,12 +21,13 @@ pub(crate) struct StoreMarker {
 }
 
 /// The version of a share's or a deal's record. A vault's have version 2, so that a release from before vaults refuses
-/// the store rather than deletes its shares.
+/// the store rather than deletes its shares. For the same reason, a deal that has a span has version 3.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(untagged)]
 pub(crate) enum RecordVersion {
     Paper(Version<1>),
     Vault(Version<2>),
+    WithState(Version<3>),
 }
 
 impl RecordVersion {
@@ -45,7 +49,7 @@ pub(crate) struct ShareRecord {
     pub stored: u64,
     /// From then on it is deleted, unless it has a deal.
     pub keep_until: u64,
-    /// A vault's deal that listed it was funded, and is over.
+    /// A deal that listed it was funded, and is over. From then on `keep_until` is a promise, and never falls.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub was_funded: bool,
 }
@@ -89,6 +93,39 @@ pub(crate) struct DealRecord {
     /// The provider has had the record of the deal that revised it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub has_successor: bool,
+    /// None for a deal that was signed before there were spans, or that was found on the chain.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub state: Option<StateNote>,
+}
+
+/// What a vault's deal says of the state that it is part of.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct StateNote {
+    pub head: Option<B256>,
+    /// The span that was asked for, or inherited.
+    pub keep_seconds: u64,
+    /// The bytes of earlier states that its fee pays for.
+    pub kept_bytes: u64,
+    pub signed_at_ms: u64,
+}
+
+/// A vault's deal that is over, for as long as its shares are kept.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct PastDealRecord {
+    pub version: Version,
+    pub record: DealRecord,
+    /// The part of its span that the provider's grace allowed.
+    pub keep_seconds: u64,
+    pub kept_until: u64,
+}
+
+impl PastDealRecord {
+    pub fn entry(&self, id: B256) -> HistoryEntry {
+        let entry = self.record.entry(id, Duration::from_secs(self.keep_seconds));
+        HistoryEntry { kept_until: Some(self.kept_until), ..entry }
+    }
 }
 
 /// What a provider's signature on a revision says, besides the new deal.
@@ -104,7 +141,27 @@ pub(crate) struct SignedRevision {
 impl DealRecord {
     pub fn new(deal: AuditedDeal, made_on: Option<BlockNumHash>, signed: Option<SignedRevision>) -> Self {
         let version = if deal.roster.is_some() { RecordVersion::VAULT } else { RecordVersion::PAPER };
-        Self { version, deal, accepted_at: unix_time(), made_on, signed, has_successor: false }
+        Self { version, deal, accepted_at: unix_time(), made_on, signed, has_successor: false, state: None }
+    }
+
+    pub fn with_state(self, state: StateNote) -> Self {
+        Self { version: RecordVersion::WithState(Version), state: Some(state), ..self }
+    }
+
+    /// How long a vault's owner wants its roster kept, once it is revised or ended.
+    pub fn span(&self) -> Duration {
+        self.state.map_or(DEFAULT_KEEP, |state| Duration::from_secs(state.keep_seconds))
+    }
+
+    /// How its owner's history lists it, while it is not over.
+    pub fn entry(&self, id: B256, grace: Duration) -> HistoryEntry {
+        HistoryEntry {
+            id,
+            head: self.state.and_then(|state| state.head),
+            signed_at_ms: self.state.map_or(self.accepted_at.saturating_mul(1000), |state| state.signed_at_ms),
+            keep_seconds: self.span().min(grace).as_secs(),
+            kept_until: None,
+        }
     }
 
     /// The deal that it revises.

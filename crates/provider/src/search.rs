@@ -170,6 +170,7 @@ impl DealSearch {
         let mut funded: Vec<_> = deals.iter().filter(|(status, _)| status.funded).collect();
         funded.sort_by_key(|(_, terms)| std::cmp::Reverse(terms.start));
         let mut seen = HashSet::new();
+        let has_gaps = self.gaps.uncounted_transactions || !self.gaps.damaged.is_empty();
         for (status, terms) in funded {
             let ago =
                 self.account.contract.beacon.duration(tick.saturating_sub(terms.opens(status.round.saturating_sub(1))));
@@ -180,7 +181,10 @@ impl DealSearch {
                 self.storage.index.keep(share, until);
             }
             // A vault's deal that no revision has cut short may have been its last.
-            if status.rounds == terms.rounds && left.is_some() && self.storage.index.share(share).is_none() {
+            let may_be_last = status.rounds == terms.rounds || status.ended;
+            // One that was revised has a span, which is lost with its record.
+            let is_lost = has_gaps && self.storage.index.span_of(self.account.contract.id(terms)).is_none();
+            if (may_be_last || is_lost) && left.is_some() && self.storage.index.share(share).is_none() {
                 self.storage.index.keep_vault_of(terms.owner, until);
             }
         }

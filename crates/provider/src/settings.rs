@@ -38,7 +38,7 @@ pub struct Settings {
     pub block_cost: Option<u128>,
     /// The most uploads at a time.
     pub max_uploads: usize,
-    /// How long a share is kept after its last deal, unless the owner ended it.
+    /// How long a share is kept after its last deal. What a vault has dropped is kept for its span, if that is shorter.
     pub grace: Duration,
     /// How long an upload waits for a deal.
     pub upload_expiry: Duration,

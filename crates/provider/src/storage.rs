@@ -5,6 +5,7 @@ use std::sync::Arc;
 use alloy::primitives::{Address, B256};
 use holdfast_formats::api::Place;
 use holdfast_formats::{Scheme, unix_time};
+use holdfast_protocol::ChunkSize;
 use holdfast_protocol::vault::Roster;
 
 use crate::deal::{AuditedDeal, Footprint};
@@ -36,7 +37,9 @@ impl Storage {
         }
         let header = self.store.whole_share(id).await.ok().filter(|header| header.share_id(owner) == id)?;
         let keep_until = unix_time().saturating_add(self.settings.grace.max(self.settings.upload_expiry).as_secs());
-        let record = ShareRecord::new(owner, header.layout(), None, keep_until);
+        // It may have been promised a span, which no later deal must shorten.
+        let was_funded = header.layout().scheme == Scheme::Vault;
+        let record = ShareRecord { was_funded, ..ShareRecord::new(owner, header.layout(), None, keep_until) };
         if self.index.restore(id, record.clone()) {
             tracing::warn!(share = %id, "made a share's lost record again from its tags");
             if let Err(error) = self.store.put_share(id, &record).await {
@@ -66,11 +69,15 @@ impl Storage {
         Ok(length)
     }
 
+    /// The size of the chunks of `deal`, unless none of its shares is here.
+    pub fn chunk_size(&self, deal: &AuditedDeal) -> Option<ChunkSize> {
+        deal.shares().iter().find_map(|id| Some(self.index.share(*id)?.layout().ok()?.chunk_size))
+    }
+
     /// How much the roster of `deal` holds. It is nothing if none of its shares is here.
     pub fn footprint(&self, deal: &AuditedDeal) -> Footprint {
-        let shares = deal.shares();
-        let layout = shares.iter().find_map(|id| self.index.share(*id)?.layout().ok());
-        layout.map(|it| Footprint::new(shares.len(), deal.terms.chunks, it.chunk_size)).unwrap_or_default()
+        let shares = deal.audit().shares.unwrap_or(1);
+        self.chunk_size(deal).map(|size| Footprint::new(shares, deal.terms.chunks, size)).unwrap_or_default()
     }
 
     /// Writes the index's record of the deal `id` to the store.

@@ -150,7 +150,7 @@ fn a_file_is_still_there_after_a_reorg_drops_its_removal() {
     for _ in 0..2 {
         world.add_provider(&format!("--rpc-url {}", node.url));
     }
-    let owner = owner_of_vault(&world, "--needed 2 --total 2");
+    let owner = owner_of_vault(&world, "--needed 2 --total 2 --keep-removed 0s");
     owner.put("file", 100_000, "");
     outlive_superseded(&world, &[]);
     await_shares(&world.providers[0], 2);

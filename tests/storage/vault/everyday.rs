@@ -72,7 +72,7 @@ fn files_with_deals_of_their_own_go_on_beside_a_vault() {
 
     owner.run(&format!("vault create {terms}")).ok();
     owner.run(&format!("vault create {terms} --replace")).fails(1, "has a vault on this contract already");
-    owner.run("put packed --every 1h").fails(2, "leave out --every, or use `put --own-deals`");
+    owner.run("put packed --every 1h").fails(2, "leave out --every, or change it with `holdfast vault set`");
     owner.run("put first --yes").fails(1, "is stored already");
     owner.run("put packed --yes").ok();
     owner.run(&format!("put packed --own-deals {terms}")).fails(1, "is stored already");
@@ -108,7 +108,7 @@ fn a_deployment_from_before_vaults_says_so() {
 fn one_object_is_fetched_without_its_pack_and_an_empty_pack_is_deleted() {
     let mut world = World::new(0);
     let taps: Vec<Tap> = (0..3).map(|_| tapped_provider(&mut world)).collect();
-    let owner = owner_of_vault(&world, "--needed 3 --total 3");
+    let owner = owner_of_vault(&world, "--keep-removed 0s --needed 3 --total 3");
     let sizes = [("before", 3_100_000), ("wanted", 200_000), ("after", 3_000_000)];
     for (name, size) in sizes {
         owner.write(name, data(size));

@@ -2,27 +2,33 @@
 
 mod card;
 mod chains;
+mod client;
 mod commits;
 mod damage;
 mod everyday;
 mod first_put;
 mod full;
 mod green;
+mod import;
 mod nights;
+mod no_node;
 mod providers;
 mod restic;
 mod restic_card;
 mod restic_protocol;
 mod rot;
 mod rules;
+mod spans;
+mod theft;
 mod thin;
+mod undo;
 mod upkeep;
 
 use alloy::primitives::Address;
 use holdfast_testkit::wait_for;
 use serde_json::Value;
 
-use crate::support::{Home, Provider, Tap, World};
+use crate::support::{Home, Provider, Tap, Verdict, World};
 
 const PERIOD: u64 = 200;
 
@@ -48,6 +54,51 @@ fn tapped_provider(world: &mut World) -> Tap {
 /// Lets every superseded deal have its last round.
 fn outlive_superseded(world: &World, absent: &[Address]) {
     world.audit_until(world.block() + 2 * PERIOD, absent);
+}
+
+/// What `history` lists.
+#[track_caller]
+fn states(owner: &Home) -> Vec<Value> {
+    owner.run("history --json").ok().json()["states"].as_array().unwrap().clone()
+}
+
+/// The first digits of the head in a state, or in a vault's status.
+fn digits(of: &Value) -> String {
+    of["head"].as_str().unwrap()[2..14].to_owned()
+}
+
+/// The names that `ls` gives with `flags`.
+#[track_caller]
+fn names_with(owner: &Home, flags: &[&str]) -> Vec<String> {
+    let objects = owner.run_with("ls --json", flags).ok().json();
+    objects.as_array().unwrap().iter().map(|object| object["name"].as_str().unwrap().to_owned()).collect()
+}
+
+/// Lets the clock reach a second in which nothing has happened yet, and returns the one before as `--as-of` reads it.
+fn pause() -> String {
+    let now = holdfast_formats::unix_time();
+    wait_for("the next second", || (holdfast_formats::unix_time() > now).then_some(()));
+    date(now)
+}
+
+fn date(time: u64) -> String {
+    chrono::DateTime::from_timestamp(time as i64, 0).unwrap().format("%FT%T").to_string()
+}
+
+/// Runs `line` until it sends a commit, and kills it before the node has that, or after.
+fn kill_at_commit(world: &World, owner: &Home, line: &str, is_mined: bool) {
+    let (node, (sent, has_sent)) = (Tap::new(&world.runtime, &world.url), tokio::sync::watch::channel(false));
+    node.set(move |_, request| {
+        let is_commit = crate::support::sends::<holdfast_chain::abi::IRevisableAudit::reviseCall>(request);
+        let was_sent = *sent.borrow();
+        sent.send_replace(was_sent || is_commit);
+        if was_sent || is_commit && !is_mined { Verdict::Hang } else { Verdict::Pass }
+    });
+    let nonce = world.nonce(owner) + u64::from(is_mined);
+    let mut command =
+        holdfast_testkit::Process::spawn(&mut owner.command(&format!("{line} --rpc-url {}", node.url), &[]));
+    wait_for("the commit", || (*has_sent.borrow() && world.nonce(owner) == nonce).then_some(()));
+    command.kill();
 }
 
 fn await_shares(provider: &Provider, shares: usize) {

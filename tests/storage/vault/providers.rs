@@ -28,8 +28,7 @@ fn a_provider_that_signs_and_takes_its_credit_or_signs_wrongly_does_not_stop_a_c
     let (ok, said) = interrupted(&world, &owner, "put file --yes", withdraw);
     assert!(ok && said.contains("lacks the credit") && state_of(&owner, cheat) == "lagging", "{said}");
 
-    let signatures =
-        [(65, "its signature is wrong"), (5000, "far too long"), (1 << 20, "not one that this holdfast reads")];
+    let signatures = [(65, "its signature is wrong"), (5000, "far too long"), (1 << 20, "over the limit of 96 KiB")];
     for (length, words) in signatures {
         let answer = json!({ "version": 1, "signature": format!("0x{}", "1b".repeat(length)) }).to_string();
         tap.set(move |what, _| {

@@ -1,148 +1,15 @@
 //! What a provider signs, asked by an owner that speaks the interface itself.
 
-use std::io::Cursor;
-
-use alloy::primitives::{B256, Bytes, U256};
-use alloy::sol_types::SolValue;
-use holdfast_chain::abi::IRevisableAudit::{Revision, reviseCall};
-use holdfast_chain::abi::Terms;
-use holdfast_formats::{ShareHeader, plain};
+use alloy::primitives::{B256, U256};
+use holdfast_formats::plain;
 use holdfast_protocol::ChunkSize;
-use holdfast_protocol::vault::{Name, Roster, SecretKey, Share};
+use holdfast_protocol::vault::{Name, Roster, Share};
 use holdfast_testkit::wait_for;
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::PERIOD;
-use crate::support::{ByHand, Provider, Tagged, Tap, Verdict, World, data};
-
-#[derive(Clone)]
-struct Deal {
-    terms: Terms,
-    roster: Vec<u8>,
-    expires: u64,
-}
-
-impl Deal {
-    fn json(&self) -> Value {
-        json!({ "terms": Bytes::from(self.terms.abi_encode()), "roster": Bytes::from(self.roster.clone()) })
-    }
-
-    fn with(&self, change: impl FnOnce(&mut Self)) -> Self {
-        let mut changed = self.clone();
-        changed.terms.salt = rand::random::<[u8; 32]>().into();
-        change(&mut changed);
-        changed
-    }
-}
-
-struct Client<'a> {
-    world: &'a World,
-    provider: &'a Provider,
-    hand: ByHand<'a>,
-    key: SecretKey,
-}
-
-impl<'a> Client<'a> {
-    fn new(world: &'a World) -> Self {
-        world.mine(3);
-        Self {
-            world,
-            provider: &world.providers[0],
-            hand: ByHand::new(world),
-            key: SecretKey::random(&mut rand::rng()),
-        }
-    }
-
-    fn try_upload(&self, length: usize, s: usize, spoil: fn(&mut Vec<u8>)) -> (u16, Share) {
-        let (mut bytes, mut tags, size) = (data(length), Vec::new(), ChunkSize::new(s).unwrap());
-        let header = holdfast_formats::vault::tag(
-            &self.key,
-            size,
-            Cursor::new(&bytes),
-            length as u64,
-            &mut tags,
-            &mut rand::rng(),
-        );
-        let (share, id) =
-            header.map(|it| (it.share().unwrap(), ShareHeader::Vault(it).share_id(self.hand.owner))).unwrap();
-        spoil(&mut bytes);
-        // Under a MiB, an upload is its tag file and then its data.
-        (self.hand.request(self.provider, self.provider.account, "PUT", id, [tags, bytes].concat()).0, share)
-    }
-
-    fn upload(&self, length: usize) -> Share {
-        let (status, share) = self.try_upload(length, 256, |_| ());
-        assert_eq!(status, 201);
-        share
-    }
-
-    /// A deal that the provider would sign, but for its roster.
-    fn deal(&self, from: Option<&Deal>, shares: &[Share]) -> Deal {
-        let (roster, expires, key) =
-            (Roster::new(shares.to_vec()).unwrap(), self.world.block() + 30, self.key.public_key());
-        let earliest = expires + self.world.contract().beacon.lookahead;
-        let offset = (U256::from_be_bytes(alloy::primitives::keccak256(self.provider.account).0) % U256::from(PERIOD))
-            .to::<u64>();
-        let start = from
-            .and_then(|it| it.terms.next_opening(earliest))
-            .unwrap_or(earliest + (offset + PERIOD - earliest % PERIOD) % PERIOD);
-        let terms = Terms {
-            owner: self.hand.owner,
-            provider: self.provider.account,
-            name: roster.name().into(),
-            chunks: roster.chunks(),
-            samples: 300,
-            start,
-            period: PERIOD,
-            window: PERIOD,
-            rounds: 10,
-            fee: 10_u128.pow(16),
-            penalty: 10_u128.pow(15),
-            strikes: 3,
-            salt: rand::random::<[u8; 32]>().into(),
-            ..Terms::default()
-        };
-        Deal {
-            terms: terms.with_key(&holdfast_protocol::PublicKey::from_bytes(&key.to_bytes()).unwrap()),
-            roster: roster.to_bytes(),
-            expires,
-        }
-    }
-
-    /// The signature, or the status and the refusal.
-    fn ask(&self, from: Option<&Deal>, to: &Deal) -> Result<Bytes, (u16, String)> {
-        let message = json!({ "version": 1, "from": from.map(Deal::json), "to": to.json(), "expires": to.expires });
-        let target = format!("/v1/revisions/{}", to.terms.id(31_337, self.world.audit));
-        let (status, body) =
-            self.hand.signed(self.provider, self.provider.account, ("POST", &target), message.to_string().into());
-        let body: Value = serde_json::from_slice(&body).unwrap();
-        body["signature"].as_str().map(|it| it.parse().unwrap()).ok_or((status, body["error"].to_string()))
-    }
-
-    #[track_caller]
-    fn assert_refused(&self, from: Option<&Deal>, to: &Deal, status: u16, words: &str) {
-        let refusal = self.ask(from, to).unwrap_err();
-        assert!(refusal.0 == status && refusal.1.contains(words), "{refusal:?}");
-    }
-
-    fn send(&self, from: Option<&Deal>, to: &Deal, signature: Bytes) {
-        let from = from.map(|it| it.terms.clone()).unwrap_or_default();
-        let revisions = vec![Revision { from, to: to.terms.clone(), expires: to.expires, signature }];
-        let (call, contract) =
-            (reviseCall { revisions, head: B256::ZERO, nextHead: B256::ZERO }, self.world.contract());
-        self.world.runtime.block_on(self.hand.sender.deposit(&contract, &call, to.terms.owner_deposit())).unwrap();
-    }
-
-    fn commit(&self, from: Option<&Deal>, shares: &[Share]) -> Deal {
-        let to = self.deal(from, shares);
-        self.send(from, &to, self.ask(from, &to).unwrap());
-        to
-    }
-
-    fn float(&self) -> U256 {
-        self.world.runtime.block_on(self.world.contract().credit(self.provider.account)).unwrap()
-    }
-}
+use super::client::{Client, Deal};
+use crate::support::{ByHand, Tagged, Tap, Verdict, World, data};
 
 #[test]
 fn bad_rosters_and_terms_are_refused_with_their_cause() {
@@ -191,8 +58,9 @@ fn bad_rosters_and_terms_are_refused_with_their_cause() {
 }
 
 #[test]
-fn a_provider_signs_only_from_its_latest_deal_and_takes_no_dropped_share_back() {
-    let world = World::new(1);
+fn a_provider_signs_only_from_its_latest_deal_and_takes_no_dropped_share_back_without_a_state() {
+    let mut world = World::new(0);
+    world.add_provider("--grace 0");
     let client = Client::new(&world);
     let (kept, dropped) = (client.upload(1000), client.upload(200_000));
     let first = client.commit(None, &[kept, dropped]);

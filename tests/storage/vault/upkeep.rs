@@ -116,7 +116,7 @@ fn a_reboot_is_waited_out_and_a_person_is_called_when_nobody_can_take_over() {
 #[test]
 fn small_packs_are_merged_only_with_every_holder_and_keep_their_dates() {
     let mut world = World::new(3);
-    let owner = owner_of_vault(&world, "--needed 1 --total 3");
+    let owner = owner_of_vault(&world, "--needed 1 --total 3 --keep-removed 0s");
     (0..16).for_each(|number| drop(owner.put(&number.to_string(), 20_000 * number, "")));
     owner.run("withdraw").ok();
     assert_idle(&world, &owner, "");

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use holdfast_owner::ops::{self, GroupCheck, ShareCheck, Verdict};
+use holdfast_owner::{KeptCheck, short_head};
 use serde::Serialize;
 
 use super::purchase::margin;
@@ -36,6 +37,7 @@ struct PrintedCheck {
     checks: Vec<GroupCheck>,
     omissions: Vec<String>,
     problems: Vec<String>,
+    kept: Option<KeptCheck>,
 }
 
 pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
@@ -47,12 +49,30 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     let omissions: Vec<String> = report.omissions.iter().map(explain_owners).collect();
 
     let mut parts: Vec<String> = report.checks.iter().map(describe).collect();
+    parts.extend(report.kept.iter().map(describe_kept));
     parts.extend(omissions.iter().map(|omission| format!("not everything was checked: {omission}")));
     let problems: Vec<String> = report.problems.iter().map(explain_owners).collect();
     parts.extend(problems.iter().cloned());
     let text = if parts.is_empty() { "nothing is stored".to_owned() } else { parts.join("\n") };
-    output::result(globals.json, &PrintedCheck { healthy, checks: report.checks, omissions, problems }, &text);
+    output::result(
+        globals.json,
+        &PrintedCheck { healthy, checks: report.checks, omissions, problems, kept: report.kept },
+        &text,
+    );
     output::exit_unless(healthy)
+}
+
+fn describe_kept(KeptCheck { head, asked, problems }: &KeptCheck) -> String {
+    let heading = format!(
+        "the earlier state {}, which {} for `undo`",
+        short_head(*head),
+        if *asked == 1 { "1 provider keeps".to_owned() } else { format!("{asked} providers keep") }
+    );
+    if problems.is_empty() {
+        format!("{heading}: passed")
+    } else {
+        format!("{heading}: not all have it\n  {}", problems.join("\n  "))
+    }
 }
 
 fn some_of(names: &[String]) -> String {

@@ -11,6 +11,7 @@ use serde_json::json;
 use crate::home::{self, Globals, Home};
 use crate::output::{self, usage};
 use crate::signals::interruptible;
+use crate::when::AsOf;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -26,8 +27,10 @@ pub struct Args {
     #[arg(long)]
     force: bool,
     /// Restore what this home has offered for that contract
-    #[arg(long, value_name = "ADDRESS", value_parser = home::address)]
+    #[arg(long, value_name = "ADDRESS", value_parser = home::address, conflicts_with = "as_of")]
     owner: Option<Address>,
+    #[command(flatten)]
+    state: AsOf,
 }
 
 pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
@@ -39,10 +42,11 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     if is_stream && std::io::stdout().is_terminal() && !args.force {
         return Err(usage("the content could drive the terminal; send it to a file or a pipe, or pass --force"));
     }
-    let mut owner = Home::open(globals)?.owner().await?;
-    if let Some(contract) = args.owner {
-        owner = owner.acting_for(contract).await?;
-    }
+    let home = Home::open(globals)?;
+    let owner = match args.owner {
+        Some(contract) => home.owner().await?.acting_for(contract).await?,
+        None => args.state.owner(&home).await?,
+    };
     if is_stream {
         return match ops::get_stream(&owner, &args.name, &part, std::io::stdout()).await {
             // A reader that has gone, such as `head`, is no failure.

@@ -48,14 +48,27 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     let account = secret.signer().address();
 
     let node = home.node()?;
+    let mut has_vault = false;
+    let deployment = card.as_ref().and_then(|card| card.chain_id.zip(globals.contract));
     match chain_id(&node, if args.wait { STARTING_TIME } else { Duration::ZERO }).await {
         Ok(found) => {
             if let Some(expected) = card.and_then(|card| card.chain_id).filter(|&expected| expected != found) {
                 bail!("the card is for chain {expected}, and the node is on chain {found}; correct --rpc-url");
             }
-            home.config.contract = find_contract(&home, &node, globals.contract.is_some()).await?;
+            let contract = find_contract(&home, &node, globals.contract.is_some()).await?;
+            if let Some(contract) = &contract {
+                has_vault = contract.head_of(account).await.is_ok_and(|head| !head.is_zero());
+            }
+            home.config.contract = contract.map(|contract| contract.address);
             home.remember_nodes(found);
             fund(&node, account).await?;
+        }
+        // The card has all that reading from providers needs.
+        Err(Error::Unreachable(_)) if let Some((chain_id, contract)) = deployment => {
+            warn("no node answers; with --provider-url, `ls`, `get` and `history` read the vault without one");
+            home.config.contract = Some(contract);
+            home.remember_nodes(chain_id);
+            has_vault = true;
         }
         Err(error) if args.wait || !globals.nodes().is_empty() || globals.contract.is_some() => {
             return Err(error.into());
@@ -67,7 +80,7 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
         None => write_private(&home.secret_path(), format!("{}\n", *secret.reveal()).as_bytes(), false)?,
     }
     home.save()?;
-    print_card(&secret, &home, globals.json);
+    print_card(&secret, &home, has_vault, globals.json);
     Ok(())
 }
 
@@ -78,9 +91,9 @@ async fn chain_id(node: &RootProvider, patience: Duration) -> Result<u64, Error>
 }
 
 /// The contract to remember. There may be none yet, on a chain that this account is about to deploy to.
-async fn find_contract(home: &Home, node: &RootProvider, named: bool) -> anyhow::Result<Option<Address>> {
+async fn find_contract(home: &Home, node: &RootProvider, named: bool) -> anyhow::Result<Option<Contract>> {
     match Contract::open(node.clone(), home.contract_address()).await {
-        Ok(contract) => Ok(Some(contract.address)),
+        Ok(contract) => Ok(Some(contract)),
         Err(Error::NoContract(..)) if !named && home.config.contract.is_none() => {
             warn("no contract is known on this chain; run `holdfast init --contract ADDRESS`, or `holdfast deploy`");
             Ok(None)

@@ -4,13 +4,14 @@ use std::path::PathBuf;
 
 use chrono::DateTime;
 use holdfast_formats::shown;
-use holdfast_owner::ops::{self, Inventory, ListedFile};
+use holdfast_owner::ops::{self, EarlierObject, Inventory, ListedFile};
 use holdfast_owner::{Coding, EntryKind, Error, FolderEntry, Kind, NameError, ShareStatus};
 
 use super::status::what_is_not_listed;
 use crate::home::{Globals, Home};
 use crate::output::{self, duration_or_dash, row, size, table};
 use crate::remedy::explain_owners;
+use crate::when::AsOf;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -19,10 +20,12 @@ pub struct Args {
     /// List only this part of that folder
     #[arg(long, value_name = "PATH", requires = "name")]
     path: Option<PathBuf>,
+    #[command(flatten)]
+    state: AsOf,
 }
 
 pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
-    let owner = Home::open(globals)?.owner().await?;
+    let owner = args.state.owner(&Home::open(globals)?).await?;
     if let Some(name) = &args.name {
         use NameError::{IsRepository, NotAFolder, OnlyAudited};
         match ops::list_folder(&owner, name, args.path.as_deref().unwrap_or("".as_ref())).await {
@@ -30,20 +33,41 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
             entries => return Ok(entries.map(|entries| print_entries(&entries, globals.json))?),
         }
     }
-    let inventory = ops::list(&owner, args.name.as_deref()).await?;
-    if globals.json {
-        output::result(true, &inventory, "");
-        inventory.omissions.iter().for_each(|error| output::warn(&format!("error: {}", explain_owners(error))));
-    } else {
-        output::say(&describe(&inventory));
+    if owner.only_reads() {
+        let (objects, omissions) = ops::list_in_view(&owner, args.name.as_deref()).await?;
+        return print(globals.json, &objects, &describe_earlier(&objects, &omissions), &omissions);
     }
-    output::exit_unless(inventory.omissions.is_empty())
+    let inventory = ops::list(&owner, args.name.as_deref()).await?;
+    print(globals.json, &inventory, &describe(&inventory), &inventory.omissions)
+}
+
+fn print(json: bool, list: &impl serde::Serialize, text: &str, omissions: &[Error]) -> anyhow::Result<()> {
+    output::result(json, list, text);
+    if json {
+        omissions.iter().for_each(|error| output::warn(&format!("error: {}", explain_owners(error))));
+    }
+    output::exit_unless(omissions.is_empty())
+}
+
+fn marked(name: &str, kind: Kind) -> String {
+    format!("{name}{}", if kind == Kind::Folder { "/" } else { "" })
+}
+
+/// Without the chain of that time, nothing is known of audits or terms.
+fn describe_earlier(objects: &[EarlierObject], omissions: &[Error]) -> String {
+    let mut rows = vec![row([&"SIZE", &"STORED (UTC)", &"NAME"])];
+    rows.extend(objects.iter().map(|it| row([&size(it.size), &day(it.stored_at), &marked(&it.name, it.kind)])));
+    let list = match objects {
+        [] => omissions.is_empty().then(|| "nothing was stored then".to_owned()),
+        _ => Some(table(&rows)),
+    };
+    list.into_iter().chain(what_is_not_listed(false, omissions)).collect::<Vec<_>>().join("\n\n")
 }
 
 fn describe(Inventory { vault, files, omissions }: &Inventory) -> String {
     let mut rows = vec![row([&"SIZE", &"SHARES", &"EXPIRES IN", &"STORED (UTC)", &"NAME"])];
     let mut add = |name: &str, kind, bytes, healthy: usize, Coding { needed, total }, expires_in, date: Option<u64>| {
-        let name = format!("{name}{}", if kind == Kind::Folder { "/" } else { "" });
+        let name = marked(name, kind);
         let shares = format!("{healthy}/{total} ok, {needed} needed");
         rows.push(row([&size(bytes), &shares, &duration_or_dash(expires_in), &day(date), &name]));
     };

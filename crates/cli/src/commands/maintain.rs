@@ -41,6 +41,7 @@ struct UpkeepReport {
     can_lose: Option<u16>,
     renewed: Vec<String>,
     merged_packs: usize,
+    fee_lowered: bool,
     #[serde(serialize_with = "json::text")]
     withdrawn: U256,
     waiting_for: Vec<String>,
@@ -61,13 +62,23 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     .await?;
 
     let needs_person = maintained.needs_a_person();
-    let Maintained { repairs, can_lose, renewed, merged_packs, withdrawn, waiting_for, shortfalls, problems } =
-        maintained;
+    let Maintained {
+        repairs,
+        can_lose,
+        renewed,
+        merged_packs,
+        fee_lowered,
+        withdrawn,
+        waiting_for,
+        shortfalls,
+        problems,
+    } = maintained;
     let paid = payer.owner.deposited().amount;
     let mut repairs = RepairReport::of(repairs, &payer);
     let mut lines = repairs.lines.clone();
     lines.extend(renewed.iter().map(|name| format!("renewed {name}")));
     lines.extend((merged_packs > 0).then(|| format!("merged or rewrote {}", count(merged_packs, "pack"))));
+    lines.extend(fee_lowered.then(|| "lowered the fee, now that what was removed is no longer kept".to_owned()));
     lines.extend((!paid.is_zero()).then(|| format!("deposited {}", payer.show(paid))));
     lines.extend((!withdrawn.is_zero()).then(|| format!("withdrew {}", payer.show(withdrawn))));
     for Shortfall { asset, needed, held } in &shortfalls {
@@ -84,6 +95,7 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
         can_lose,
         renewed,
         merged_packs,
+        fee_lowered,
         withdrawn,
         waiting_for,
         low_balances: shortfalls,

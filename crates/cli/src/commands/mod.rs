@@ -7,6 +7,7 @@ pub mod demo;
 pub mod deploy;
 pub mod devnet;
 pub mod get;
+pub mod history;
 pub mod init;
 pub mod list;
 pub mod maintain;

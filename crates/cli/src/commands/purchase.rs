@@ -1,9 +1,10 @@
 //! What a command says once it has bought deals.
 
 use holdfast_formats::escaped;
-use holdfast_owner::{Coding, Committed, Purchase, ShareStatus};
+use holdfast_owner::{Coding, Committed, Purchase, ShareStatus, UndoHint, short_head};
 
 use crate::output::{Failure, THIN, count, duration, warn};
+use crate::when;
 
 /// One name, or how many there are.
 pub fn named(names: &[String]) -> String {
@@ -22,6 +23,18 @@ pub fn margin(can_lose: Option<u16>) -> String {
 /// How a command ends that has made this `commit`, if any.
 pub fn exit_after(commit: Option<&Committed>) -> anyhow::Result<()> {
     if commit.is_some_and(Committed::is_thin) { Err(Failure::Exit(THIN).into()) } else { Ok(()) }
+}
+
+/// Until when what a commit has removed can be had back. None if that is not known.
+pub fn undo_hint(commit: &Committed) -> Option<String> {
+    Some(match commit.undo? {
+        UndoHint { until: None, .. } => {
+            "this cannot be undone, since too few providers keep what is removed".to_owned()
+        }
+        UndoHint { to, until: Some(until) } => {
+            format!("`holdfast undo --to {}` takes this back until {} UTC", short_head(to), when::show(until))
+        }
+    })
 }
 
 /// Says which slots a commit went ahead without.

@@ -1,8 +1,9 @@
 //! The messages about a vault's deals. The owner signs each request, whose path ends in the id of its deal.
 
-use alloy::primitives::{Address, B128, Bytes};
+use alloy::primitives::{Address, B128, B256, Bytes};
 use serde::{Deserialize, Serialize};
 
+use super::is_zero;
 use crate::Version;
 
 /// `PUT` a [`RosterRequest`] under this path for a [`RosterAnswer`].
@@ -33,6 +34,12 @@ pub struct Contents {
     /// The one share that it adds is a catalog. If it adds no rounds either, the quote is at most the fee of `from`.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub adds_only_catalog: bool,
+    /// The bytes that the provider keeps besides, for earlier states, by the owner's count. A quote charges for no more.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub kept_bytes: u64,
+    /// How many of its shares are such kept ones, that come back.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub returning: u64,
 }
 
 /// A vault's deal, with the roster that its `name` is the hash of.
@@ -73,6 +80,21 @@ pub struct RevisionRequest {
     pub to: EncodedDeal,
     /// The last tick at which the signature binds.
     pub expires: u64,
+    /// Without it, the deal has the span of `from`, and brings back no share. It needs a digest of the body in the query.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub state: Option<NextState>,
+}
+
+/// The state of the vault that a revision is part of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct NextState {
+    /// Its head.
+    pub head: B256,
+    /// Its span: how long its shares are to be kept once it is replaced.
+    pub keep_seconds: u64,
+    /// The bytes of earlier states that the fee pays for, as quoted.
+    pub kept_bytes: u64,
 }
 
 /// A provider's consent to a revision.

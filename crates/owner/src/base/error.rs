@@ -106,8 +106,12 @@ pub enum FileError {
 pub enum NameError {
     #[error("nothing is stored as {0:?}")]
     Unknown(String),
+    #[error("nothing was stored as {0:?} in that state")]
+    UnknownThen(String),
     #[error("{0:?} is stored already")]
     Taken(String),
+    #[error("both vaults have {0:?}, with different content")]
+    TakenInImport(String),
     #[error("this file is under audit as {0:?} already")]
     AuditedAs(String),
     #[error("{name:?} is only audited, and another system stores it")]
@@ -171,6 +175,8 @@ pub enum DataError {
     Unreadable(Details),
     #[error("some of restic's files cannot be read, and this backup may rest on them")]
     RepositoryDamaged,
+    #[error("all else is imported, and these objects cannot be read from the other vault{0}")]
+    NotImported(Details),
     #[error("some of restic's files cannot be read{0}")]
     RepositoryUnreadable(Details),
     #[error("restic's repository has lost its keys or its configuration, so no password opens it")]
@@ -214,6 +220,14 @@ pub enum VaultError {
     Vanished(PathBuf),
     #[error("no provider that could be asked has the vault's catalog{0}")]
     CatalogOutOfReach(Details),
+    #[error(
+        "no provider that could be asked has the vault's catalog, and the newest state that opens is {newest}{problems}"
+    )]
+    OnlyEarlierState { newest: String, problems: Details },
+    #[error("the vault was closed, and not from this home")]
+    Closed,
+    #[error(transparent)]
+    State(#[from] StateError),
     #[error("the vault's catalog cannot be used: {0}")]
     BadCatalog(&'static str),
     #[error("a newer holdfast wrote the vault's catalog")]
@@ -224,6 +238,45 @@ pub enum VaultError {
     CatalogFull,
     #[error("the vault's rosters are full: it has {packs} packs, and takes no more")]
     RosterFull { packs: usize },
+}
+
+/// An earlier state of the vault cannot be had. A `String` is the first digits of its head.
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum StateError {
+    #[error("no provider that could be asked lists a state whose head begins with {0}{1}")]
+    UnknownHead(String, Details),
+    #[error("several states have a head that begins like that{0}")]
+    SeveralHeads(Details),
+    #[error("no provider that could be asked still has the state {0}{1}")]
+    NotKept(String, Details),
+    #[error("no provider that could be asked has a state that old{0}")]
+    NoneThatOld(Details),
+    #[error("no provider that could be asked shows any state of a vault{0}")]
+    NoneOpens(Details),
+    #[error("neither the chain's logs nor a provider that this home knew by then can say which state that was")]
+    Undated,
+    #[error("the providers disagree on which state that was{0}")]
+    Disagreement(Details),
+    #[error("the vault's contents have not changed since it was made")]
+    NothingToUndo,
+    #[error("an interrupted undo had gone through, and the vault has changed since")]
+    UndoneBefore,
+    #[error("too few providers have shown their shares of these objects for the state {0} to come back{1}")]
+    TooFewHolders(String, Details),
+    #[error("an earlier state can only be read")]
+    ReadOnly,
+    #[error(
+        "providers now keep what is removed for {}, and this home expects {}",
+        humantime::format_duration(*now),
+        humantime::format_duration(*expected)
+    )]
+    SpanShortened { expected: Duration, now: Duration },
+}
+
+impl From<StateError> for Error {
+    fn from(error: StateError) -> Self {
+        Self::Vault(error.into())
+    }
 }
 
 /// The node does not show all that the account has, or this holdfast cannot read it.
@@ -274,6 +327,8 @@ pub enum Setting {
     Strikes,
     #[error("the penalty")]
     PenaltyFactor,
+    #[error("the time for which it keeps what is removed")]
+    KeepRemoved,
     #[error("the providers")]
     Provider,
     #[error("the providers")]

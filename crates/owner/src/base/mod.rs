@@ -15,12 +15,13 @@ pub(crate) mod secret;
 mod state_folder;
 mod tasks;
 mod ui;
+mod when;
 
 pub use coding::Coding;
 pub(crate) use coding::Share;
 pub use error::{
     ContractOwnerError, DataError, Details, Error, FileError, HistoryError, InputError, MarketError, NameError,
-    Setting, VaultError,
+    Setting, StateError, VaultError,
 };
 pub(crate) use gcm::{Gcm, NONCE_BYTES};
 pub(crate) use keys::Keys;
@@ -36,3 +37,4 @@ pub(crate) use state_folder::{LOCK_POLL, StateFolder};
 pub(crate) use tasks::{blocking, pauses};
 pub(crate) use ui::awaiting;
 pub use ui::{Ui, count};
+pub use when::{When, short_head};

@@ -53,6 +53,8 @@ pub struct Proposal {
     /// For a new file with deals of its own, about what it would add to the year's price of a vault.
     #[serde(serialize_with = "json::text_or_null")]
     pub yearly_in_vault: Option<U256>,
+    /// For a commit, the bytes of earlier states that the providers keep and charge for, all together.
+    pub kept_bytes: u64,
     /// Set for a commit: what one more GiB would add in a year.
     #[serde(skip)]
     pub yearly_per_gib: Option<U256>,

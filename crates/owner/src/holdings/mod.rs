@@ -4,6 +4,7 @@ mod age;
 mod card_access;
 mod group;
 mod inspection;
+mod view;
 
 use std::collections::{HashMap, HashSet};
 

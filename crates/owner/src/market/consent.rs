@@ -53,6 +53,7 @@ pub(crate) async fn propose(
         yearly: terms.yearly(bids.iter().map(|bid| U256::from(bid.fee.total())).sum(), 1),
         yearly_before: U256::ZERO,
         yearly_in_vault: None,
+        kept_bytes: 0,
         yearly_per_gib: None,
         much_dearer: false,
         terms,

@@ -54,6 +54,16 @@ impl DealState {
         (U256::from(self.terms.fee) + U256::from(self.terms.penalty)) * U256::from(misses)
     }
 
+    /// Whether it is known to have a successor. Only a revision takes rounds from a deal that was not ended.
+    pub fn is_revised(&self) -> bool {
+        self.status.funded && !self.status.ended && self.status.rounds < self.terms.rounds
+    }
+
+    /// Whether it is the last of a line of deals for a slot of `owner`'s vault.
+    pub fn is_latest_of_vault(&self, owner: &Owner) -> bool {
+        self.terms.owner == owner.address() && owner.keys.vault().is_key_of(&self.terms) && !self.is_revised()
+    }
+
     /// Live, and not ended.
     pub fn is_running(&self) -> bool {
         self.status.is_live() && !self.status.ended

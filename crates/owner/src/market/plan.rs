@@ -33,6 +33,8 @@ pub struct Plan {
     pub strikes: Option<u32>,
     /// What a miss costs the provider, as a multiple of the fee. By default 10.
     pub penalty_factor: Option<u32>,
+    /// How long a vault's providers keep a state after it was replaced. By default 30 days.
+    pub keep_removed: Option<Duration>,
 }
 
 impl Plan {

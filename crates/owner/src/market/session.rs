@@ -15,7 +15,7 @@ use holdfast_chain::abi::{IAudit, Terms};
 use super::deal::DealState;
 use super::index::DealIndex;
 use super::mining::while_mining;
-use crate::base::Error;
+use crate::base::{Error, StateError};
 use crate::owner::Owner;
 
 /// How often in a row transactions may fail for a reason that a newer view could mend.
@@ -38,6 +38,9 @@ async fn settled_nonce(owner: &Owner) -> Result<u64, Error> {
 
 impl<'a> Session<'a> {
     pub async fn begin(owner: &'a Owner) -> Result<Self, Error> {
+        if owner.view.is_some() {
+            return Err(StateError::ReadOnly.into());
+        }
         let _lock = owner.state.lock(&*owner.ui).await?;
         let sent = settled_nonce(owner).await?;
         Ok(Self { owner, index: DealIndex::read(owner, sent).await?, sent, setbacks: 0, _lock })

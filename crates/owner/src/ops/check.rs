@@ -11,6 +11,7 @@ use crate::base::{Coding, Error, HistoryError, json};
 use crate::holdings::{Group, Holdings, require_card_access, require_recent};
 use crate::owner::Owner;
 use crate::transfer::{Depth, Finding, Holder};
+use crate::vault::{HonouredSpan, KeptCheck, check_kept};
 
 const GROUPS_AT_ONCE: usize = 8;
 
@@ -76,6 +77,8 @@ pub struct CheckReport {
     /// What is wrong that no provider is to blame for: a term that has run out, a backup that is old, or a repository
     /// that the card does not open.
     pub problems: Vec<Error>,
+    /// How the vault's providers have done with one of its earlier states, if they keep any.
+    pub kept: Option<KeptCheck>,
 }
 
 impl CheckReport {
@@ -108,7 +111,15 @@ pub async fn check(
     let checks = futures::stream::iter(&groups).map(|group| check_group(owner, group, name.as_deref(), depth));
     let newer = (holdings.own.newer > 0).then(|| HistoryError::NewerDeals.into());
     let omissions = holdings.omissions().into_iter().chain(newer).filter(|_| name.is_none()).collect();
-    Ok(CheckReport { checks: checks.buffered(GROUPS_AT_ONCE).collect().await, omissions, problems })
+    let checks: Vec<GroupCheck> = checks.buffered(GROUPS_AT_ONCE).collect().await;
+
+    let mut kept = None;
+    if let Some(vault) = groups.first().and_then(Group::vault) {
+        problems.extend(HonouredSpan::ask(vault).await.require_as_expected(owner).err().map(Error::from));
+        let is_answering = |index: u16| checks[0].shares[usize::from(index)].verdict != Verdict::Unreachable;
+        kept = if name.is_none() { check_kept(owner, vault, is_answering).await } else { None };
+    }
+    Ok(CheckReport { checks, omissions, problems, kept })
 }
 
 async fn check_group(owner: &Owner, group: &Group, name: Option<&str>, depth: Depth) -> GroupCheck {

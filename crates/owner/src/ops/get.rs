@@ -66,7 +66,7 @@ fn stream(object: &ObjectReader, top: &[u8], out: &mut dyn Write) -> Result<(), 
 }
 
 /// Finds what is stored as `typed`. The vault is asked first, since that needs none of the chain's logs.
-async fn open(owner: &Owner, typed: &str) -> Result<ObjectReader, Error> {
+async fn find(owner: &Owner, typed: &str) -> Result<(String, Group), Error> {
     let found = find_vault(owner, None).await?;
     let mut index = DealIndex::default();
     let mut holdings = Holdings::new(owner, &index, OwnFiles::default(), found.clone());
@@ -75,8 +75,14 @@ async fn open(owner: &Owner, typed: &str) -> Result<ObjectReader, Error> {
         let own = OwnFiles::load(owner, &mut index).await?;
         holdings = Holdings::new(owner, &index, own, found);
     }
-    let (name, group) = holdings.look_for(owner, &mut index, typed).await?;
+    let found = holdings.look_for(owner, &mut index, typed).await?;
     holdings.note_vanished(owner);
+    Ok(found)
+}
+
+async fn open(owner: &Owner, typed: &str) -> Result<ObjectReader, Error> {
+    let (name, group) =
+        if owner.only_reads() { Holdings::find_in_view(owner, typed).await? } else { find(owner, typed).await? };
     match group {
         Group::Vault(vault) => vault.reader(owner, &name),
         Group::File(file) => file.reader(owner),

@@ -12,7 +12,7 @@ use crate::market::{Funds, Moment, withdrawable};
 use crate::own_deals::FileStatus;
 use crate::owner::Owner;
 use crate::transfer::KnownFindings;
-use crate::vault::VaultStatus;
+use crate::vault::{HonouredSpan, VaultStatus};
 
 const FILES_AT_ONCE: usize = 8;
 
@@ -42,6 +42,9 @@ pub struct Overview {
     /// Why there may be more than is shown.
     #[serde(skip)]
     pub omissions: Vec<Error>,
+    /// What is wrong with the vault that no slot shows.
+    #[serde(skip)]
+    pub problems: Vec<Error>,
     account: Address,
     chain_stalled: bool,
     incomplete: bool,
@@ -91,6 +94,14 @@ pub async fn status(owner: &Owner, name: Option<&str>) -> Result<Overview, Error
         })
         .await;
 
+    let mut problems = Vec::new();
+    if let Some((status, vault)) = vault.as_mut().zip(groups.first().and_then(Group::vault)) {
+        let span = HonouredSpan::ask(vault).await;
+        problems.extend(span.require_as_expected(owner).err().map(Error::from));
+        status.keep_removed = span.known();
+        status.needs_care |= !problems.is_empty();
+    }
+
     let omissions = if name.is_none() { holdings.omissions() } else { Vec::new() };
     let surplus_deals =
         if name.is_some() { files.iter().map(|file| file.surplus_deals).sum() } else { holdings.own.surplus().len() };
@@ -107,6 +118,7 @@ pub async fn status(owner: &Owner, name: Option<&str>) -> Result<Overview, Error
         stalled_for: index.stalled_for,
         clock_offset,
         omissions,
+        problems,
         account: owner.address(),
         chain_stalled: index.stalled_for.is_some() && clock_offset.is_none(),
         incomplete: holdings.is_incomplete && name.is_none(),

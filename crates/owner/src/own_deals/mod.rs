@@ -4,6 +4,7 @@
 
 mod closing;
 mod delivery;
+mod earlier;
 mod file;
 mod files;
 #[cfg(test)]
@@ -19,6 +20,7 @@ mod surplus;
 
 pub(crate) use closing::{remove_file, tidy};
 pub(crate) use delivery::Delivery;
+pub(crate) use earlier::{Cutoff, files_at, remembered_files};
 pub(crate) use file::{OwnFile, Placement};
 pub(crate) use files::{FileDeal, OwnFiles};
 pub(crate) use memo::{Manifest, Memo};

@@ -12,11 +12,11 @@ use rand::seq::IndexedRandom;
 use tokio::time::{Instant, timeout_at};
 
 use super::holder::{Depth, Finding, HeldShare, Holder, ShareOf};
-use super::remote::{Cause, ProviderError};
+use super::remote::{Cause, ProviderError, Remote};
 use super::roster::Roster;
 use super::share::download::ShareCopy;
 use super::share::sample::{Portion, is_whole};
-use crate::base::{Keys, Ui, blocking};
+use crate::base::{Keys, Share, Ui, blocking};
 
 /// All providers together must send at the slowest rate, since they share the owner's line. One that falls this far
 /// behind its part of that counts as not answering.
@@ -48,6 +48,30 @@ pub(super) async fn probe(
     let is_empty =
         !probe.finding.withholds && holder.shares.len() > 1 && probe.finding.lost.len() == holder.shares.len();
     Finding { has_answered: true, is_empty, ..probe.finding }
+}
+
+/// What is wrong with a provider's answer to a fresh challenge over `shares`, if anything.
+pub(crate) async fn challenge(
+    keys: &Keys,
+    remote: &Remote,
+    scheme: Scheme,
+    shares: &[Share],
+) -> Result<Option<String>, ProviderError> {
+    if shares.is_empty() {
+        return Ok(None);
+    }
+    let roster = Roster::new(scheme, shares.iter().copied()).map_err(ProviderError::lasting)?;
+    let salt = rand::random::<[u8; 32]>().into();
+    let terms = Terms { owner: keys.account, provider: remote.address(), samples: SAMPLES, salt, ..Terms::default() };
+    let terms = roster.cover(keys, terms);
+    let id = remote.deal_id(&terms);
+    let proof = match remote.prove(id, &ProofRequest { version: Version, deal: roster.message(&terms) }).await {
+        Err(error) if error.cause() == Cause::Unable => return Ok(Some(error.to_string())),
+        answer => answer?,
+    };
+    let statement = terms.statement(id, 0, B256::ZERO).map_err(ProviderError::lasting)?;
+    let is_proved = blocking(move || Ok(roster.is_proved(statement, &proof))).await.map_err(ProviderError::lasting)?;
+    Ok((!is_proved).then(|| "its proof is wrong".to_owned()))
 }
 
 /// An error in any of its steps means that the provider did not answer that step.
@@ -148,26 +172,9 @@ impl Probe<'_> {
         Ok(self.unrefuted.len() < shares.len())
     }
 
-    /// What is wrong with the provider's answer to a fresh challenge over `shares`, if anything.
     async fn challenge(&self, shares: &[HeldShare]) -> Result<Option<String>, ProviderError> {
-        if shares.is_empty() {
-            return Ok(None);
-        }
-        let remote = &self.holder.remote;
-        let roster = self.roster(shares)?;
-        let salt = rand::random::<[u8; 32]>().into();
-        let terms =
-            Terms { owner: self.keys.account, provider: remote.address(), samples: SAMPLES, salt, ..Terms::default() };
-        let terms = roster.cover(self.keys, terms);
-        let id = remote.deal_id(&terms);
-        let proof = match remote.prove(id, &ProofRequest { version: Version, deal: roster.message(&terms) }).await {
-            Err(error) if error.cause() == Cause::Unable => return Ok(Some(error.to_string())),
-            answer => answer?,
-        };
-        let statement = terms.statement(id, 0, B256::ZERO).map_err(ProviderError::lasting)?;
-        let is_proved =
-            blocking(move || Ok(roster.is_proved(statement, &proof))).await.map_err(ProviderError::lasting)?;
-        Ok((!is_proved).then(|| "its proof is wrong".to_owned()))
+        let shares: Vec<Share> = shares.iter().map(|held| held.share).collect();
+        challenge(self.keys, &self.holder.remote, self.holder.scheme, &shares).await
     }
 
     /// Reads a `portion` of each share.

@@ -1,5 +1,6 @@
 //! A client for one provider. Nothing that it answers is trusted: not its length, and not its text.
 
+use std::collections::HashSet;
 use std::net::IpAddr;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
@@ -10,9 +11,11 @@ use alloy::sol_types::SolValue;
 use backon::Retryable;
 use holdfast_chain::abi::Terms;
 use holdfast_formats::api::check::{self, ProofAnswer, ProofRequest};
+use holdfast_formats::api::history::{self, HistoricDeal, HistoryEntry, HistoryPage};
 use holdfast_formats::api::vault::{self, RevisionAnswer, RevisionRequest, RosterAnswer, RosterRequest};
 use holdfast_formats::api::{self, AckRequest, Place, Problem, Quote, QuoteRequest};
 use holdfast_formats::{Audience, Version};
+use parking_lot::Mutex;
 use reqwest::header::{AUTHORIZATION, RANGE};
 use reqwest::redirect::Policy;
 use reqwest::{Body, Method, RequestBuilder, Response, StatusCode};
@@ -20,7 +23,7 @@ use serde::de::DeserializeOwned;
 use url::{Host, Origin, Url};
 
 use super::signer::RequestSigner;
-use crate::base::{Error, pauses};
+use crate::base::{Error, Share, pauses};
 
 const QUOTE_TIMEOUT: Duration = Duration::from_secs(15);
 /// How long a provider that holds a share gets for a quote and for an `ack`: under three minutes in all.
@@ -40,6 +43,8 @@ const MAX_SIGNATURE_BYTES: usize = 2048;
 pub(crate) struct Clients {
     proxied: reqwest::Client,
     direct: reqwest::Client,
+    /// The providers whose last quote showed that they keep no history. They refuse an upload that has a digest.
+    older: Arc<Mutex<HashSet<Address>>>,
 }
 
 impl Clients {
@@ -47,7 +52,7 @@ impl Clients {
         // A redirect would let a provider point the owner's requests anywhere.
         let builder = || reqwest::Client::builder().connect_timeout(Duration::from_secs(10)).redirect(Policy::none());
         let build = |builder: reqwest::ClientBuilder| builder.build().map_err(std::io::Error::other);
-        Ok(Self { proxied: build(builder())?, direct: build(builder().no_proxy())? })
+        Ok(Self { proxied: build(builder())?, direct: build(builder().no_proxy())?, older: Arc::default() })
     }
 }
 
@@ -135,6 +140,16 @@ pub(crate) struct Identity {
     pub provider: Address,
     /// How long it keeps a share after its last deal.
     pub grace_seconds: u64,
+    /// It keeps what an owner removes, too.
+    #[serde(default)]
+    pub keeps_history: bool,
+}
+
+/// A vault's deal, as its provider has it in the owner's history.
+pub(crate) struct RecalledDeal {
+    pub entry: HistoryEntry,
+    pub terms: Terms,
+    pub shares: Vec<Share>,
 }
 
 #[derive(Clone, Debug)]
@@ -145,13 +160,16 @@ pub(crate) struct Remote {
     pub url: String,
     /// The address that first answered for it.
     answered_from: Arc<OnceLock<IpAddr>>,
+    older: Arc<Mutex<HashSet<Address>>>,
 }
 
 impl Remote {
     pub fn new(http: &Clients, signer: Arc<RequestSigner>, audience: Audience, url: &str) -> Self {
         let is_local = Url::parse(url).is_ok_and(|url| holdfast_chain::is_loopback(&url));
+        let older = http.older.clone();
         let http = if is_local { &http.direct } else { &http.proxied }.clone();
-        Self { http, signer, audience, url: printable(url.trim_end_matches('/')), answered_from: Arc::default() }
+        let url = printable(url.trim_end_matches('/'));
+        Self { http, signer, audience, url, answered_from: Arc::default(), older }
     }
 
     /// A provider with no URL, which no request can go to.
@@ -208,7 +226,13 @@ impl Remote {
         let response = succeeded(self.request(Method::POST, api::QUOTES)?.json(request).timeout(QUOTE_TIMEOUT)).await?;
         self.note_peer(&response);
         match serde_json::from_slice::<Quote>(&body(response, MAX_MESSAGE_BYTES).await?) {
-            Ok(quote) if quote.audience == self.audience => Ok(quote),
+            Ok(quote) if quote.audience == self.audience => {
+                match quote.grace_seconds {
+                    Some(_) => self.older.lock().remove(&self.address()),
+                    None => self.older.lock().insert(self.address()),
+                };
+                Ok(quote)
+            }
             Ok(_) => Err(ProviderError::lasting("another provider answers at its URL")),
             Err(_) => Err(ProviderError::lasting("its answer is not a quote that this holdfast reads")),
         }
@@ -227,8 +251,9 @@ impl Remote {
 
     /// The provider's signature on the revision to the deal `id`. Only the contract can tell whether it is right.
     pub async fn sign(&self, id: B256, request: &RevisionRequest) -> Result<Bytes, ProviderError> {
-        let answer: RevisionAnswer =
-            self.exchange(Method::POST, &format!("{}/{id}", vault::REVISIONS), request).await?;
+        let message = serde_json::to_vec(request).map_err(ProviderError::lasting)?;
+        let target = api::with_digest(&format!("{}/{id}", vault::REVISIONS), &message);
+        let answer: RevisionAnswer = self.exchange(Method::POST, &target, request).await?;
         let signature = Some(answer.signature).filter(|signature| signature.len() <= MAX_SIGNATURE_BYTES);
         signature.ok_or_else(|| ProviderError::lasting("its signature is far too long"))
     }
@@ -255,8 +280,32 @@ impl Remote {
             let response = succeeded(self.signed(method.clone(), target)?.json(message)).await?;
             body(response, vault::MAX_MESSAGE_BYTES).await
         };
-        serde_json::from_slice(&insist(ACK_PATIENCE, ask).await?)
-            .map_err(|_| ProviderError::lasting("its answer is not one that this holdfast reads"))
+        parsed(&insist(ACK_PATIENCE, ask).await?, vault::MAX_MESSAGE_BYTES)
+    }
+
+    /// A page of the owner's funded vault deals, from what the provider signed at `since_ms` on.
+    pub async fn history(&self, since_ms: u64) -> Result<Vec<HistoryEntry>, ProviderError> {
+        let page: HistoryPage = self.get(&history::page_target(since_ms), history::MAX_PAGE_BYTES).await?;
+        Ok(page.entries)
+    }
+
+    /// The deal `id` from that history.
+    pub async fn historic_deal(&self, id: B256) -> Result<RecalledDeal, ProviderError> {
+        let HistoricDeal { entry, deal, .. } =
+            self.get(&format!("{}/{id}", history::HISTORY), vault::MAX_MESSAGE_BYTES).await?;
+        let terms = Terms::abi_decode_validate(&deal.terms).ok().filter(|terms| self.deal_id(terms) == id);
+        let roster = holdfast_protocol::vault::Roster::from_bytes(&deal.roster).ok();
+        let (terms, roster) = terms
+            .zip(roster)
+            .filter(|(terms, roster)| roster.name() == terms.name)
+            .ok_or_else(|| ProviderError::lasting("it shows another deal than was asked for"))?;
+        let shares = roster.shares().iter().map(|share| Share::in_vault(share.name(), share.chunks().into())).collect();
+        Ok(RecalledDeal { entry, terms, shares })
+    }
+
+    async fn get<T: DeserializeOwned>(&self, target: &str, limit: usize) -> Result<T, ProviderError> {
+        let response = succeeded(self.signed(Method::GET, target)?.timeout(QUOTE_TIMEOUT)).await?;
+        parsed(&body(response, limit).await?, limit)
     }
 
     /// A provider answers this even while its node is down, and it still serves shares then.
@@ -287,8 +336,20 @@ impl Remote {
     }
 
     /// Has no time limit of its own: only the sender knows whether the body is moving.
-    pub async fn upload(&self, id: B256, place: Option<&Place>, body: Body) -> Result<(), ProviderError> {
-        succeeded(self.signed(Method::PUT, &api::share_target(id, place))?.body(body)).await.map(drop)
+    ///
+    /// The signature covers the `header` that the body begins with, so nobody on the way can cut the share short.
+    pub async fn upload(
+        &self,
+        id: B256,
+        place: Option<&Place>,
+        header: &[u8],
+        body: Body,
+    ) -> Result<(), ProviderError> {
+        let mut target = api::share_target(id, place);
+        if !self.older.lock().contains(&self.address()) {
+            target = api::with_digest(&target, header);
+        }
+        succeeded(self.signed(Method::PUT, &target)?.body(body)).await.map(drop)
     }
 
     /// Bytes that the provider gives for `range` of a share. They may be wrong, or too few.
@@ -341,6 +402,14 @@ async fn succeeded(request: RequestBuilder) -> Result<Response, ProviderError> {
         _ => Cause::Lasting,
     };
     Err(ProviderError { why, cause })
+}
+
+/// An `answer` that was read up to `limit` bytes.
+fn parsed<T: DeserializeOwned>(answer: &[u8], limit: usize) -> Result<T, ProviderError> {
+    serde_json::from_slice(answer).map_err(|_| match answer.len() < limit {
+        true => ProviderError::lasting("its answer is not one that this holdfast reads"),
+        false => ProviderError::lasting(format!("its answer is over the limit of {} KiB", limit >> 10)),
+    })
 }
 
 /// The first `limit` bytes of a response, or fewer if it ends.

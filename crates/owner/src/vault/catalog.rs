@@ -1,13 +1,16 @@
 //! The catalog: a vault's objects, and what each slot holds. `docs/formats.md` describes it.
 
+use std::collections::HashSet;
 use std::ops::Range;
 
 use alloy::primitives::{Address, B64, B128, B256, U128};
 use holdfast_chain::abi::Terms;
+use holdfast_formats::api::history::DEFAULT_KEEP;
 use holdfast_formats::{Scheme, Version, api};
 use holdfast_protocol::{ChunkSize, vault};
 use serde::{Deserialize, Serialize};
 
+use super::kept::KeptBytes;
 use crate::base::{Coding, Error, Keys, Kind, Secret, Share, VaultError};
 use crate::content::Stamp;
 use crate::market::AuditRecord;
@@ -19,6 +22,10 @@ const MAX_BYTES: usize = 256 << 20;
 const PADDING: usize = 1024;
 /// How many commits a catalog names.
 pub(crate) const COMMITS_KEPT: usize = 100;
+/// The chain is asked about each deal, and about each provider that has a stranded share. No vault comes near these limits,
+/// and a thief's catalog must not hold up an undo for ever.
+const MOST_EARLIER_DEALS: usize = 20_000;
+const MOST_HOLDERS_OF_STRANDED: usize = 1000;
 /// How many providers that have left it keeps a record of.
 const FORMER_KEPT: usize = 100;
 /// The catalog takes one place in each roster.
@@ -27,7 +34,7 @@ pub(crate) const MAX_PACKS: usize = vault::MAX_SHARES - 1;
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct Catalog {
-    pub version: Version,
+    pub version: CatalogVersion,
     /// The head before this one.
     pub parent: B256,
     /// The last commits, oldest first, so that a command can tell whether its own took effect.
@@ -49,6 +56,30 @@ pub(crate) struct Catalog {
     /// Some of restic's files were given up, so its index must be repaired before a backup trusts it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub stale_index: bool,
+    #[serde(default, skip_serializing_if = "KeptBytes::is_empty")]
+    pub kept: KeptBytes,
+}
+
+/// A release that knows only the first would drop the span, and all else that it does not know, with its next commit.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub(crate) enum CatalogVersion {
+    WithoutSpan(Version<1>),
+    WithSpan(Version<2>),
+}
+
+impl Default for CatalogVersion {
+    fn default() -> Self {
+        Self::WithSpan(Version)
+    }
+}
+
+fn default_keep_seconds() -> u64 {
+    DEFAULT_KEEP.as_secs()
+}
+
+fn is_zero(number: &u64) -> bool {
+    *number == 0
 }
 
 /// What holds for every slot. Times are in ticks.
@@ -70,6 +101,9 @@ pub(crate) struct Rules {
     /// The `rounds` and `strikes` that the vault was made with. None until a renewal changes them.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub first_term: Option<(u32, u32)>,
+    /// The span: how long providers are asked to keep this state once it is replaced.
+    #[serde(default = "default_keep_seconds")]
+    pub keep_seconds: u64,
 }
 
 /// The objects that one commit added, or merged from other packs, joined.
@@ -180,6 +214,9 @@ pub(crate) struct SlotDeal {
     pub lost_at: u64,
     /// How many misses the slot had when it was last repaired.
     pub mended: u64,
+    /// The bytes of earlier states that its fee pays for.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub kept_bytes: u64,
 }
 
 /// A share's name and its chunks.
@@ -221,6 +258,9 @@ impl From<StoredShare> for Share {
 pub(crate) struct Head(pub B256);
 
 impl Head {
+    /// That of a vault that was closed. No catalog has its length.
+    pub const CLOSED: Self = Self(B256::with_last_byte(1));
+
     pub fn of(secret: &Secret, text: &[u8]) -> Self {
         let mut head = B256::from(blake3::keyed_hash(&secret.catalog_key(), text).as_bytes());
         head[28..].copy_from_slice(&u32::try_from(text.len()).unwrap_or(0).to_be_bytes());
@@ -229,9 +269,13 @@ impl Head {
 
     /// The layout of each provider's copy. None if no catalog has this head.
     pub fn layout(self) -> Option<Layout> {
-        let size = self.0[28..].iter().fold(0, |size, byte| size << 8 | usize::from(*byte));
-        let is_possible = (1..=MAX_BYTES).contains(&size) && size % PADDING == 0;
-        is_possible.then_some(Layout::new(Scheme::Vault, size as u64, Coding { needed: 1, total: 1 }))
+        Self::layout_for(self.0[28..].iter().fold(0, |size, byte| size << 8 | u64::from(*byte)))
+    }
+
+    /// The same for a catalog of this `size`.
+    pub fn layout_for(size: u64) -> Option<Layout> {
+        let is_possible = (1..=MAX_BYTES as u64).contains(&size) && size.is_multiple_of(PADDING as u64);
+        is_possible.then_some(Layout::new(Scheme::Vault, size, Coding { needed: 1, total: 1 }))
     }
 
     /// What fixes every byte of `provider`'s copy, and so names it.
@@ -306,7 +350,7 @@ impl Catalog {
 
     /// Reads a text that has the head's hash. So the owner wrote it, though perhaps with another program.
     pub fn decode(text: &[u8]) -> Result<Self, VaultError> {
-        let catalog: Self = serde_json::from_slice(text).map_err(|_| match Version::<1>::is_newer(text) {
+        let catalog: Self = serde_json::from_slice(text).map_err(|_| match Version::<2>::is_newer(text) {
             true => VaultError::NewerCatalog,
             false => VaultError::BadCatalog("it is not well formed"),
         })?;
@@ -321,6 +365,12 @@ impl Catalog {
         if self.slots.len() > total.into() || self.proposed.iter().any(|(slot, _)| *slot >= total) {
             return Some("it has more slots than its coding");
         }
+        let earlier = self.slots.iter().map(|slot| slot.earlier.len()).sum::<usize>() + self.left.len();
+        if earlier + self.proposed.len() > MOST_EARLIER_DEALS
+            || self.holders_of_stranded().len() > MOST_HOLDERS_OF_STRANDED
+        {
+            return Some("it names more deals or providers than a vault can have had");
+        }
         let is_sound = |pack: &Pack| {
             let is_within =
                 |object: &Object| object.offset.checked_add(object.size).is_some_and(|end| end <= pack.size);
@@ -329,6 +379,10 @@ impl Catalog {
                 && pack.objects.iter().all(is_within)
         };
         (self.packs.len() > MAX_PACKS || !self.packs.iter().all(is_sound)).then_some("its packs are impossible")
+    }
+
+    pub fn holders_of_stranded(&self) -> HashSet<Address> {
+        self.packs.iter().flat_map(|pack| &pack.stranded).map(|share| share.provider).collect()
     }
 
     pub fn objects(&self) -> impl Iterator<Item = (&Pack, &Object)> {
@@ -372,7 +426,7 @@ mod tests {
             |it| it.packs.resize(MAX_PACKS + 1, it.packs[0].clone()),
         ];
         assert!(flaws.into_iter().all(|flaw| matches!(decode(flaw), Err(VaultError::BadCatalog(_)))));
-        assert!(matches!(Catalog::decode(br#"{"version":2}"#), Err(VaultError::NewerCatalog)));
+        assert!(matches!(Catalog::decode(br#"{"version":3}"#), Err(VaultError::NewerCatalog)));
         assert!(matches!(Catalog::decode(&[b'['; 100_000]), Err(VaultError::BadCatalog(_))));
     }
 }

@@ -12,7 +12,7 @@ use crate::base::{Details, Error, VaultError, awaiting, blocking};
 use crate::owner::Owner;
 use crate::transfer::{Download, Remote, ShareCopy, drain};
 
-const CATALOG_FILE: &str = "catalog.json";
+pub(super) const CATALOG_FILE: &str = "catalog.json";
 const ASKED_AT_ONCE: usize = 128;
 /// Each provider that says it has the catalog gets a head start on the next: this, and a second for each MiB.
 const HEAD_START: Duration = Duration::from_secs(2);
@@ -57,13 +57,14 @@ pub(super) async fn fetch_catalog(owner: &Owner, head: Head) -> Result<Catalog, 
     remotes.retain(|remote| distinct.insert((remote.address(), remote.url.clone())));
 
     let text =
-        awaiting(&*owner.ui, "asking providers for the vault's catalog", fetch(owner, head, remotes, problems)).await?;
+        awaiting(&*owner.ui, "asking providers for the vault's catalog", fetch_text(owner, head, remotes, problems))
+            .await?;
     remember_catalog(owner, &text);
     Ok(Catalog::decode(&text)?)
 }
 
 /// The text with this `head`, from whichever of `remotes` has it.
-async fn fetch(
+pub(super) async fn fetch_text(
     owner: &Owner,
     head: Head,
     remotes: Vec<Remote>,

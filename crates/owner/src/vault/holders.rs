@@ -18,7 +18,7 @@ use crate::transfer::{
 impl Vault {
     fn copies(&self, owner: &Owner, pack: &Pack) -> Vec<ShareCopy> {
         let in_slot = |(index, slot, remote): (u16, &Slot, &Remote)| {
-            let share = slot.deal.share_of(pack.id)?.into();
+            let share = self.shares_in(index).iter().find(|(of, _)| *of == pack.id)?.1.into();
             Some(ShareCopy { index, share, remote: remote.clone(), is_replaced: self.strikes_left(slot) == 0 })
         };
         let stranded = |it: &StrandedShare| ShareCopy {

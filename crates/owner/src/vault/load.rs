@@ -1,5 +1,6 @@
 //! Finds a vault: its head on the chain, and the catalog with that hash. No log is needed.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -11,9 +12,10 @@ use holdfast_formats::Version;
 use serde::{Deserialize, Serialize};
 
 use super::catalog::{COMMITS_KEPT, Catalog, Head, Slot};
-use super::fetch::{fetch_catalog, named_providers};
+use super::fetch::{CATALOG_FILE, fetch_catalog, named_providers};
+use super::history::{KnownProviders, Listings, open_view};
 use super::state::Vault;
-use crate::base::{DataError, Error, GroupName, MarketError, VaultError, pauses};
+use crate::base::{DataError, Error, GroupName, MarketError, VaultError, pauses, short_head};
 use crate::market::{Moment, Session};
 use crate::owner::Owner;
 
@@ -28,6 +30,8 @@ const FRESH_FOR: Duration = Duration::from_secs(5);
 pub(crate) enum Lookup {
     ContractTooOld,
     NoVault,
+    /// This home has closed it.
+    Closed,
     Vault(Arc<Vault>),
     /// There is a vault with this head, or was one, and it cannot be read.
     Unreadable(B256, VaultError),
@@ -37,6 +41,7 @@ impl Lookup {
     pub fn head(&self) -> B256 {
         match self {
             Self::ContractTooOld | Self::NoVault => B256::ZERO,
+            Self::Closed => Head::CLOSED.0,
             Self::Vault(vault) => vault.head.0,
             Self::Unreadable(head, _) => *head,
         }
@@ -128,7 +133,14 @@ pub(crate) async fn find_vault(owner: &Owner, mut known: Option<Moment>) -> Resu
     if owner.signer.is_for_contract() {
         return Ok(Lookup::NoVault);
     }
+    if let Some(view) = &owner.view {
+        return match open_view(owner, view).await {
+            Err(Error::Vault(error)) => Ok(Lookup::Unreadable(B256::ZERO, error)),
+            opened => Ok(opened?.map_or(Lookup::NoVault, |vault| Lookup::Vault(vault.into()))),
+        };
+    }
     let seen: LastSeen = owner.state.read(SEEN_FILE).unwrap_or_default();
+    let known_providers = KnownProviders::read(&owner.state);
     let mut fetched = None;
     loop {
         let (Some(head), now) = head(owner, &seen, known.take()).await? else { return Ok(Lookup::ContractTooOld) };
@@ -136,13 +148,17 @@ pub(crate) async fn find_vault(owner: &Owner, mut known: Option<Moment>) -> Resu
             let gone = VaultError::Vanished(owner.state.folder.join(SEEN_FILE));
             return Ok(if seen.has_objects { Lookup::Unreadable(head, gone) } else { Lookup::NoVault });
         }
+        if Head(head) == Head::CLOSED {
+            // Whoever else closed it may be a thief, and then every command must say so while it can be undone.
+            return Ok(if seen.head == head { Lookup::Closed } else { Lookup::Unreadable(head, VaultError::Closed) });
+        }
         let began = Instant::now();
         let catalog = match fetched.take().filter(|(of, _)| *of == head) {
             Some((_, catalog)) => catalog,
             None => match fetch_catalog(owner, Head(head)).await {
-                // Providers delete a catalog once the commit after it is final.
+                // With a span of zero, providers delete a catalog once the commit after it is final.
                 Err(Error::Vault(_)) if self::head(owner, &seen, None).await?.0 != Some(head) => continue,
-                Err(Error::Vault(error)) => return Ok(Lookup::Unreadable(head, error)),
+                Err(Error::Vault(error)) => return Ok(Lookup::Unreadable(head, with_newest(owner, error).await)),
                 catalog => catalog?,
             },
         };
@@ -166,8 +182,26 @@ pub(crate) async fn find_vault(owner: &Owner, mut known: Option<Moment>) -> Resu
                 &LastSeen { version: Version, head, block: now.block, nonce: now.nonce, has_objects, commit },
             );
         }
+        known_providers.note(&owner.state, vault.remotes.iter(), &vault.retired);
         return Ok(Lookup::Vault(vault.into()));
     }
+}
+
+/// If `error` is that the catalog is out of reach, adds the newest state that is not.
+async fn with_newest(owner: &Owner, error: VaultError) -> VaultError {
+    let VaultError::CatalogOutOfReach(problems) = error else { return error };
+    match Listings::gather(owner).await.newest(owner).await {
+        Ok(state) => VaultError::OnlyEarlierState { newest: short_head(state.head.0), problems },
+        Err(_) => VaultError::CatalogOutOfReach(problems),
+    }
+}
+
+/// Notes that this home has closed the vault, as it is `now`.
+pub(super) fn note_closed(owner: &Owner, now: Moment) {
+    let seen = LastSeen { head: Head::CLOSED.0, block: now.block, nonce: now.nonce, ..LastSeen::default() };
+    // Without the note, the home only warns that the vault is closed.
+    let _ = owner.state.write(SEEN_FILE, &seen);
+    let _ = std::fs::remove_file(owner.state.folder.join(CATALOG_FILE));
 }
 
 /// Brings the session to the newest block, and finds the vault there.
@@ -176,11 +210,13 @@ pub(crate) async fn reload_vault(session: &mut Session<'_>) -> Result<Lookup, Er
     find_vault(session.owner, Some(session.index.now)).await
 }
 
-async fn read_state(owner: &Owner, head: Head, mut catalog: Catalog, now: Moment) -> Result<Vault, Error> {
+pub(super) async fn read_state(owner: &Owner, head: Head, mut catalog: Catalog, now: Moment) -> Result<Vault, Error> {
     let contract = owner.contract.at(now.hash);
     catalog.proposed.iter_mut().try_for_each(|(_, deal)| deal.complete(&owner.keys, head))?;
     let statuses = contract.statuses(&Vault::terms_in(&catalog)).await?;
     let mut vault = Vault::new(head, catalog, statuses, now, (contract.chain_id, contract.address))?;
+    // After an undo that its provider has missed, a slot may have a deal that was revised in a state which is gone.
+    vault.find_revised(&contract, |vault, slot| vault.is_lagging(slot) || vault.latest(slot).status.ended).await?;
 
     let listings =
         try_join_all(vault.catalog.slots.iter().map(|slot| contract.listing(slot.deal.terms.provider))).await?;
@@ -192,8 +228,12 @@ async fn read_state(owner: &Owner, head: Head, mut catalog: Catalog, now: Moment
         vault.remotes.push(named.unwrap_or_else(|| owner.remote(provider, url)));
         vault.retired.extend(listing.is_none().then_some(provider));
     }
+    let mut urls = HashMap::new();
+    for provider in vault.catalog.holders_of_stranded() {
+        urls.extend(contract.listing(provider).await?.map(|listing| (provider, listing.url)));
+    }
     for stranded in vault.catalog.packs.iter_mut().flat_map(|pack| &mut pack.stranded) {
-        stranded.url = contract.listing(stranded.provider).await?.map_or(stranded.url.clone(), |listing| listing.url);
+        stranded.url = urls.get(&stranded.provider).unwrap_or(&stranded.url).clone();
     }
     Ok(vault)
 }

@@ -3,13 +3,16 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use alloy::primitives::{Address, B64, B256};
+use futures::future::try_join_all;
+use holdfast_chain::Contract;
 use holdfast_chain::abi::{State, Status, Terms};
 
-use super::catalog::{Catalog, Head, Slot, SlotDeal, SupersededDeal};
-use crate::base::VaultError;
+use super::catalog::{Catalog, Head, Slot, SlotDeal, StoredShare, SupersededDeal};
+use crate::base::{Error, VaultError};
 use crate::market::{AuditRecord, DealState, Misses, Moment};
 use crate::transfer::Remote;
 
+#[derive(Clone)]
 pub(crate) struct Vault {
     pub head: Head,
     /// Its proposals are resolved: each is its slot's deal, or gone.
@@ -19,6 +22,10 @@ pub(crate) struct Vault {
     pub remotes: Vec<Remote>,
     /// The providers that have left the directory.
     pub retired: HashSet<Address>,
+    /// In an undo, the shares that each slot's provider keeps of the packs, whether or not its deal lists them.
+    pub kept_shares: Vec<Vec<(B64, StoredShare)>>,
+    /// Those of the slots' deals that the chain has said to have a successor. A status does not always show that.
+    revised: HashSet<B256>,
     statuses: HashMap<B256, Status>,
     /// The chain's id and the contract.
     deployment: (u64, Address),
@@ -51,7 +58,8 @@ impl Vault {
     ) -> Result<Self, VaultError> {
         let ids = Self::terms_in(&catalog).into_iter().map(|terms| terms.id(deployment.0, deployment.1));
         let statuses = ids.zip(statuses).collect();
-        let mut vault = Self { head, statuses, catalog, now, remotes: Vec::new(), retired: HashSet::new(), deployment };
+        let (remotes, retired, kept_shares, revised) = Default::default();
+        let mut vault = Self { head, statuses, catalog, now, remotes, retired, kept_shares, revised, deployment };
         for (index, deal) in std::mem::take(&mut vault.catalog.proposed) {
             if vault.deal(&deal.terms, 0).status.funded {
                 vault.replace_deal(index.into(), deal);
@@ -91,8 +99,36 @@ impl Vault {
         (0..).zip(&self.catalog.slots).zip(&self.remotes).map(|((index, slot), remote)| (index, slot, remote))
     }
 
+    /// All the shares that the provider of the slot `index` should have, by pack.
+    pub fn shares_in(&self, index: u16) -> &[(B64, StoredShare)] {
+        self.kept_shares.get(usize::from(index)).unwrap_or(&self.slot(index).deal.shares)
+    }
+
+    /// A block just before the commit that made it.
+    pub fn last_block(&self) -> u64 {
+        self.catalog.slots.iter().map(|slot| slot.deal.block).max().unwrap_or(0)
+    }
+
     pub fn latest(&self, slot: &Slot) -> DealState {
         self.deal(&slot.deal.terms, slot.deal.block)
+    }
+
+    /// The deal of a slot, unless it was revised in another state, so that no revision can follow it.
+    pub fn revisable(&self, slot: &Slot) -> Option<DealState> {
+        Some(self.latest(slot)).filter(|deal| !deal.is_revised() && !self.revised.contains(&deal.id))
+    }
+
+    /// Asks the chain whether the deals of the slots that are `in_doubt` have successors.
+    pub async fn find_revised(
+        &mut self,
+        contract: &Contract,
+        in_doubt: impl Fn(&Self, &Slot) -> bool,
+    ) -> Result<(), Error> {
+        let slots = self.catalog.slots.iter().filter(|slot| in_doubt(self, slot));
+        let ids: Vec<B256> = slots.map(|slot| self.latest(slot).id).collect();
+        let answers = try_join_all(ids.iter().map(|id| contract.is_revised(*id))).await?;
+        self.revised.extend(ids.into_iter().zip(answers).filter_map(|(id, is_revised)| is_revised.then_some(id)));
+        Ok(())
     }
 
     /// The deals of a slot's provider that the catalog still has, oldest first.

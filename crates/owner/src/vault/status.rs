@@ -73,6 +73,9 @@ pub struct VaultStatus {
     /// How long until its term ends, unless it has.
     #[serde(rename = "expiresInSeconds", serialize_with = "json::seconds")]
     pub expires_in: Option<Duration>,
+    /// How long K of its providers say that they keep what is removed. Only `status` finds this out.
+    #[serde(rename = "keepRemovedSeconds", serialize_with = "json::seconds")]
+    pub keep_removed: Option<Duration>,
     /// Its term ends soon, or has ended.
     pub expiring: bool,
     /// It should be repaired or renewed.
@@ -160,6 +163,7 @@ impl VaultStatus {
             needs_care: expiring || ShareStatus::healthy(&slots) < slots.len(),
             slots,
             token: contract.asset.token,
+            keep_removed: None,
             availability: None,
         })
     }

@@ -10,7 +10,7 @@ use holdfast_chain::cost;
 use super::catalog::{Rates, Rules};
 use crate::market::{DealState, Fee, Schedule};
 
-const ETHER: u128 = 10_u128.pow(18);
+pub(super) const ETHER: u128 = 10_u128.pow(18);
 
 impl Rules {
     /// The slots that new data needs: one to spare, if the vault has one. Any other commit needs only K.

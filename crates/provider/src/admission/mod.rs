@@ -1,7 +1,9 @@
-//! Quotes deals, and acknowledges those that the provider can keep. `revision` does the same for vaults.
+//! Quotes deals, and acknowledges those that the provider can keep. `vault_quote` and `revision` do the same for vaults.
 
 mod exemptions;
 mod revision;
+mod rosters;
+mod vault_quote;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -27,6 +29,7 @@ use crate::prover::Prover;
 use crate::records::{DealRecord, stored_size};
 use crate::storage::Storage;
 use exemptions::Exemptions;
+pub(crate) use revision::AskedRevision;
 
 /// How long a request waits for its turn before it is told to come back.
 const QUEUE_TIMEOUT: Duration = Duration::from_secs(10);
@@ -122,8 +125,19 @@ impl Admission {
         let terms = Terms { fee, penalty: fee.saturating_mul(penalty_factor.into()), ..asked.terms.clone() };
         policy.check(RequestedDeal { terms: &terms, deposit: deposit(&terms), ..asked }, others)?;
 
-        let (storage_fee, gas_fee) = (U128::from(storage_fee), U128::from(gas_fee));
-        Ok(Quote { version: Version, audience: self.account.audience(), storage_fee, gas_fee, start: terms.start })
+        Ok(self.quote_of(storage_fee, gas_fee, terms.start))
+    }
+
+    fn quote_of(&self, storage_fee: u128, gas_fee: u128, start: u64) -> Quote {
+        Quote {
+            version: Version,
+            audience: self.account.audience(),
+            storage_fee: U128::from(storage_fee),
+            gas_fee: U128::from(gas_fee),
+            start,
+            grace_seconds: Some(self.storage.settings.grace.as_secs()),
+            kept_bytes: 0,
+        }
     }
 
     /// Locks the provider's deposit in a negotiated deal. Asking again is harmless.

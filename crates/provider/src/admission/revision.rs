@@ -1,37 +1,42 @@
-//! Quotes and signs the revisions of a vault, and takes back its rosters.
+//! Signs the revisions of a vault.
 
 use std::collections::HashSet;
-use std::time::Duration;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use alloy::primitives::{B128, B256, Bytes, U128, U256};
+use alloy::primitives::{B256, Bytes, U256};
 use holdfast_chain::Contract;
 use holdfast_chain::abi::IRevisableAudit::{Revision, depositCall};
 use holdfast_chain::abi::{Status, Terms};
-use holdfast_formats::Version;
-use holdfast_formats::api::vault::Contents;
-use holdfast_formats::api::{Quote, QuoteRequest};
-use holdfast_protocol::ChunkSize;
-use holdfast_protocol::vault::MAX_SHARES;
+use holdfast_formats::api::history::DEFAULT_KEEP;
+use holdfast_formats::api::vault::NextState;
 
-use super::{Admission, BUSY, QUEUE_TIMEOUT, terms_of};
+use super::{Admission, BUSY, QUEUE_TIMEOUT};
 use crate::Error;
-use crate::deal::{AuditSize, AuditedDeal, Footprint, decode_terms};
+use crate::deal::{AuditedDeal, Footprint};
 use crate::error::Refusal;
 use crate::index::{Attempts, Commitment, Deposit, Purpose, Wake};
-use crate::policy::{Policy, Predecessor, RequestedDeal, check_share, float};
-use crate::records::{DealRecord, SignedRevision};
+use crate::policy::{Policy, Predecessor, RequestedDeal, float};
+use crate::records::{DealRecord, SignedRevision, StateNote};
 
 /// Until a signature expires, its shares cannot be deleted and its part of the float cannot be withdrawn.
 const LONGEST_EXPIRY: Duration = Duration::from_secs(60 * 60);
 /// The signatures that one owner may hold without sending them. Each takes a record here, and costs the owner nothing.
 const MAX_UNSENT: usize = 64;
 
-fn refuse<T>(why: &str) -> Result<T, Refusal> {
+/// What an owner wants signed.
+pub(crate) struct AskedRevision {
+    pub from: Option<AuditedDeal>,
+    pub to: AuditedDeal,
+    pub expires: u64,
+    pub state: Option<NextState>,
+}
+
+pub(super) fn refuse<T>(why: &str) -> Result<T, Refusal> {
     Err(Refusal::Unacceptable(why.to_owned()))
 }
 
 /// The most that a revision to `to` takes from the provider's credit, given what `from` is sure to give back first.
-fn float_taken(to: &Terms, from: Option<(&Terms, &Status)>) -> U256 {
+pub(super) fn float_taken(to: &Terms, from: Option<(&Terms, &Status)>) -> U256 {
     let freed = from.filter(|(_, status)| status.is_live()).map_or(U256::ZERO, |(from, status)| {
         // A miss before the revision uses up both a strike and a round, so it leaves their difference as it is.
         let rounds_left = from.rounds_before(to.start).min(status.rounds).saturating_sub(status.round);
@@ -49,81 +54,22 @@ fn added_shares(from: Option<&AuditedDeal>, to: &AuditedDeal) -> Vec<B256> {
 impl Admission {
     /// The start of a new deal, from `earliest` on, and the tick until which `from` pays for its shares. That is zero
     /// if `from` runs out earlier.
-    fn start_after(&self, policy: &Policy, from: Option<&Terms>, period: u64, earliest: u64) -> (u64, u64) {
+    pub(super) fn start_after(&self, policy: &Policy, from: Option<&Terms>, period: u64, earliest: u64) -> (u64, u64) {
         match from.and_then(|from| from.next_opening(earliest)) {
             Some(start) => (start, start),
             None => (policy.start(self.account.address(), period, earliest, 0), 0),
         }
     }
 
-    pub(super) async fn quote_vault(&self, request: &QuoteRequest, contents: &Contents) -> Result<Quote, Refusal> {
-        let Contents { owner, length, chunks, shares, s, .. } = *contents;
-        if !(1..=MAX_SHARES).contains(&shares) {
-            return Err(Refusal::Malformed(format!("a roster has 1 to {MAX_SHARES} shares")));
-        }
-        let size = check_share(&self.storage.settings, 0, s)?;
-        let footprint = Footprint::new(shares, chunks, size);
-        let from = self.quoted_predecessor(contents, size).await?;
-        self.check_quoted_room(contents, from.as_ref().is_some_and(|from| footprint.is_within(from.footprint)))?;
-
-        let policy = self.policy(self.account.poll_interval()).await?;
-        let from_terms = from.as_ref().map(|from| &from.terms);
-        let (start, paid_until) = self.start_after(&policy, from_terms, request.period, request.earliest);
-        let terms = terms_of(request, owner, chunks, start);
-        let audit = AuditSize { samples: request.samples, chunks, shares: Some(shares) };
-        let revision = from_terms.map(|from| (self.account.contract.id(from), start));
-        let others = self.storage.index.commitments_if_revised(revision);
-        let deposit = |to: &Terms| Deposit::Signed {
-            from_float: float_taken(to, from.as_ref().map(|from| (&from.terms, &from.status))),
-            is_first: from.is_none(),
-        };
-        let replaced = from.as_ref().and_then(Predecessor::commitment);
-        let asked = RequestedDeal { terms: &terms, audit, length, paid_until, deposit: deposit(&terms), replaced };
-        let offer = self.offer(&policy, asked, request.penalty_factor, deposit, &others);
-
-        // A commit that asks nothing more gets the fee that the provider is bound to, unless today's is lower.
-        let Some(from) = from.as_ref().filter(|_| contents.adds_only_catalog) else { return offer };
-        let fee = from.terms.fee;
-        let kept = Terms { fee, penalty: fee.saturating_mul(request.penalty_factor.into()), ..terms.clone() };
-        // With no exemption left, it would not sign for the old fee.
-        let is_cheaper_or_needed = |quote: &Quote| quote.fee() <= fee || self.exemptions.are_used_up(owner);
-        if offer.as_ref().is_ok_and(is_cheaper_or_needed) || !from.covers(&kept, footprint, 1) {
-            return offer;
-        }
-        policy.check_funds(RequestedDeal { terms: &kept, deposit: deposit(&kept), ..asked }, &others)?;
-        let storage_fee = policy.storage_fee(&kept, length).min(fee);
-        let (storage_fee, gas_fee) = (U128::from(storage_fee), U128::from(fee - storage_fee));
-        Ok(Quote { version: Version, audience: self.account.audience(), storage_fee, gas_fee, start })
-    }
-
-    /// The deal that a quote would revise. The request has no roster, so one that the index has forgotten is taken to
-    /// have had as many shares. The signature checks that.
-    async fn quoted_predecessor(&self, contents: &Contents, size: ChunkSize) -> Result<Option<Predecessor>, Refusal> {
-        let Some(terms) = contents.from.as_ref().map(|terms| decode_terms(terms)).transpose()? else { return Ok(None) };
-        let status = self.view().await?.2.status(&terms).await?;
-        let id = self.account.contract.id(&terms);
-        if status.funded {
-            // The owner's room depends on its funded deals, and the auditor may not have read this one yet.
-            self.storage.index.note_funded(id, &status);
-        }
-        let record = self.storage.index.record(id);
-        let shares = record.and_then(|record| record.deal.audit().shares).unwrap_or(contents.shares);
-        Ok(Some(Predecessor { footprint: Footprint::new(shares, terms.chunks, size), terms, status }))
-    }
-
-    /// Checks that the uploads of a commit would find room. It `is_upkeep` if the slot does not grow.
-    fn check_quoted_room(&self, contents: &Contents, is_upkeep: bool) -> Result<(), Refusal> {
-        let index = &self.storage.index;
-        let purpose = match is_upkeep {
-            true if index.holdings(contents.owner).may_be_catalog(contents.added) => Purpose::Catalog,
-            true => Purpose::Upkeep,
-            false => Purpose::Growth,
-        };
-        index.check_room(purpose, contents.added, self.storage.room())
+    pub(super) fn predecessor(&self, footprint: Footprint, terms: Terms, status: Status) -> Predecessor {
+        let record = self.storage.index.record(self.account.contract.id(&terms));
+        let kept_bytes = record.and_then(|record| record.state).map_or(0, |state| state.kept_bytes);
+        Predecessor { terms, status, footprint, kept_bytes }
     }
 
     /// Signs a revision, once it is recorded and the float covers it. Asking again is harmless.
-    pub async fn sign(&self, from: Option<AuditedDeal>, to: AuditedDeal, expires: u64) -> Result<Bytes, Refusal> {
+    pub async fn sign(&self, asked: AskedRevision) -> Result<Bytes, Refusal> {
+        let AskedRevision { ref from, ref to, expires, state } = asked;
         let id = self.account.contract.id(&to.terms);
         let from_id = from.as_ref().map(|from| self.account.contract.id(&from.terms));
         let parties = |terms: &Terms| (terms.owner, terms.provider, terms.key());
@@ -141,22 +87,23 @@ impl Admission {
         };
 
         let _turn = tokio::time::timeout(QUEUE_TIMEOUT, self.admitting.lock()).await.map_err(|_| BUSY)?;
-        match self.storage.index.record(id).map(|record| record.signed.map(|signed| (signed.from, signed.expires))) {
-            Some(signed) if signed == Some((from_id, expires)) => {}
-            Some(_) => return refuse("it has agreed to these terms before; ask with a new salt"),
-            None => self.admit_revision(id, from, to, expires).await?,
+        let is_the_same = |record: &DealRecord| {
+            let noted = record.state.and_then(|note| Some((note.head?, note.keep_seconds)));
+            record.signed.map(|signed| (signed.from, signed.expires)) == Some((from_id, expires))
+                && noted == state.map(|state| (state.head, state.keep_seconds))
+        };
+        match self.storage.index.record(id) {
+            Some(record) if is_the_same(&record) => {}
+            // A deal that is over must not get a second record, which would replace its entry in the history.
+            None if self.storage.index.span_of(id).is_none() => self.admit_revision(id, asked).await?,
+            _ => return refuse("it has agreed to these terms before; ask with a new salt"),
         }
         Ok(self.account.sign(&revision)?)
     }
 
     /// Records a revision if it passes every check. The costly checks come last.
-    async fn admit_revision(
-        &self,
-        id: B256,
-        from: Option<AuditedDeal>,
-        to: AuditedDeal,
-        expires: u64,
-    ) -> Result<(), Refusal> {
+    async fn admit_revision(&self, id: B256, asked: AskedRevision) -> Result<(), Refusal> {
+        let AskedRevision { from, to, expires, state } = asked;
         let terms = &to.terms;
         let index = &self.storage.index;
         let beacon = &self.account.contract.beacon;
@@ -164,9 +111,15 @@ impl Admission {
             return refuse("it has given this owner too many signatures that were not sent; wait until they expire");
         }
         let length = self.storage.length_of(&to).await?;
-        let (status, made_on) = {
+        let added = added_shares(from.as_ref(), &to);
+        let (status, new, made_on) = {
             let (_turn, head, contract) = self.view().await?;
-            let status = self.check_lineage(&contract, from.as_ref(), &to).await?;
+            let status = self.check_lineage(&contract, from.as_ref(), &added).await?;
+            let new = index.never_paid(terms.owner, &added);
+            // Such a request pays for no kept share, so it could drop one before each round, and add it again after.
+            if new.len() < added.len() && state.is_none() {
+                return refuse("the roster brings back a share that an earlier deal had");
+            }
             let (balance, credit) = futures::try_join!(contract.balance(terms.owner), contract.credit(terms.owner))?;
             let locked = from.as_ref().map_or(U256::ZERO, |from| from.terms.owner_deposit());
             if balance.saturating_add(credit).saturating_add(locked) < terms.owner_deposit() {
@@ -179,16 +132,18 @@ impl Admission {
                 self.account.send(&depositCall { amount: U256::ZERO }, U256::ZERO).await?;
             }
             beacon?;
-            (status, self.account.identifying_block(head).await?)
+            (status, new, self.account.identifying_block(head).await?)
         };
         let from_id = from.as_ref().map(|from| self.account.contract.id(&from.terms));
         if let (Some(from), Some(from_id)) = (&from, from_id) {
             self.take_roster(from_id, from, &status).await?;
         }
-        let added = added_shares(from.as_ref(), &to).len();
-        let from = from.map(|from| Predecessor { footprint: self.storage.footprint(&from), terms: from.terms, status });
+        let returning = added.len() - new.len();
+        let from = from.map(|from| self.predecessor(self.storage.footprint(&from), from.terms, status));
         let footprint = self.storage.footprint(&to);
-        if !from.as_ref().is_some_and(|from| footprint.is_within(from.footprint)) {
+        let new_bytes = new.iter().filter_map(|id| index.share(*id)).map(|share| share.length).sum();
+        let only_restores = returning > 0 && new.len() <= 1 && index.holdings(terms.owner).may_be_catalog(new_bytes);
+        if !only_restores && !from.as_ref().is_some_and(|from| footprint.is_within(from.footprint)) {
             // Its shares may have come in as upkeep.
             index.check_room(Purpose::Growth, 0, self.storage.room())?;
         }
@@ -207,12 +162,26 @@ impl Admission {
         let from_float = float_taken(terms, from.as_ref().map(|from| (&from.terms, &from.status)));
         let deposit = Deposit::Signed { from_float, is_first: from.is_none() };
         let replaced = from.as_ref().and_then(Predecessor::commitment);
+        let claimed = state.map_or(0, |state| state.kept_bytes);
+        let length = length.saturating_add(claimed);
         let asked = RequestedDeal { terms, audit: to.audit(), length, paid_until, deposit, replaced };
-        let asks_nothing_more = from.is_some_and(|from| from.covers(terms, footprint, added));
-        self.check_or_exempt(&policy, asked, asks_nothing_more, &others)?;
+        let size = self.storage.chunk_size(&to).unwrap_or_default();
+        let covering = from.filter(|from| from.with_returning(returning, size).covers(terms, footprint, new.len()));
+        let is_exempt = self.check_or_exempt(&policy, asked, covering.is_some(), &others)?;
         self.check_verifier(id, &to).await?;
 
-        let record = DealRecord::new(to, made_on, Some(SignedRevision { from: from_id, expires, from_float }));
+        let paid_before =
+            covering.filter(|_| is_exempt).map(|from| from.footprint.bytes.saturating_add(from.kept_bytes));
+        let inherited = from_id.and_then(|from| index.span_of(from)).unwrap_or(DEFAULT_KEEP);
+        let note = StateNote {
+            head: state.map(|state| state.head),
+            keep_seconds: state.map_or(inherited.as_secs(), |state| state.keep_seconds),
+            // The old fee pays for no more bytes than it did.
+            kept_bytes: paid_before.map_or(claimed, |paid| claimed.min(paid.saturating_sub(footprint.bytes))),
+            signed_at_ms: SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_millis() as u64),
+        };
+        let signed = SignedRevision { from: from_id, expires, from_float };
+        let record = DealRecord::new(to, made_on, Some(signed)).with_state(note);
         index.admit(id, record.clone())?;
         let recorded = async {
             let deals = index.commitments();
@@ -233,29 +202,30 @@ impl Admission {
     }
 
     /// Checks a revision against the policy. One that `asks_nothing_more` passes all the same, a few times a day.
+    /// Says whether it needed that.
     fn check_or_exempt(
         &self,
         policy: &Policy,
         asked: RequestedDeal,
         asks_nothing_more: bool,
         others: &[Commitment],
-    ) -> Result<(), Refusal> {
+    ) -> Result<bool, Refusal> {
         match policy.check(asked, others) {
             Err(refusal) if asks_nothing_more => {
                 policy.check_funds(asked, others)?;
-                if self.exemptions.take(asked.terms.owner) { Ok(()) } else { Err(refusal.after_exemptions()) }
+                if self.exemptions.take(asked.terms.owner) { Ok(true) } else { Err(refusal.after_exemptions()) }
             }
-            checked => checked,
+            checked => checked.map(|()| false),
         }
     }
 
-    /// Checks that `from` is the latest deal of its lineage, and that `to` brings back no share that was dropped: an
-    /// owner could drop a share just before each round, and add it again just after. Returns how `from` stands.
+    /// Checks that `from` is the latest deal of its lineage, and returns how it stands. It also finds out whether any other
+    /// deal on the `added` shares was funded.
     async fn check_lineage(
         &self,
         contract: &Contract,
         from: Option<&AuditedDeal>,
-        to: &AuditedDeal,
+        added: &[B256],
     ) -> Result<Status, Refusal> {
         let from_id = from.map_or(B256::ZERO, |from| contract.id(&from.terms));
         match contract.is_revised(from_id).await {
@@ -264,17 +234,16 @@ impl Admission {
             Err(holdfast_chain::Error::NoContract(..)) => return refuse("this deployment is too old for vaults"),
             Err(error) => return Err(error.into()),
         }
-        let added = added_shares(from, to);
-        let mut terms = self.storage.index.deals_on(&added);
+        let mut terms = self.storage.index.deals_on(added);
         terms.extend(from.map(|from| from.terms.clone()));
         let mut statuses = contract.statuses(&terms).await?;
         let status = from.and_then(|_| statuses.pop());
         if status.as_ref().is_some_and(|status| !status.funded) {
             return Err(Refusal::Conflict("it does not see the deal to revise on the chain yet"));
         }
-        let was_funded = |id: &B256| self.storage.index.share(*id).is_some_and(|share| share.was_funded);
-        if statuses.iter().any(|status| status.funded) || added.iter().any(was_funded) {
-            return refuse("the roster brings back a share that an earlier deal had");
+        let index = &self.storage.index;
+        for (terms, status) in terms.iter().zip(&statuses).filter(|(_, status)| status.funded) {
+            index.note_funded(contract.id(terms), status);
         }
         Ok(status.unwrap_or_default())
     }
@@ -287,49 +256,6 @@ impl Admission {
         let (_turn, _, contract) = self.view().await?;
         if !contract.verifies(&statement, proof.into()).await? {
             return refuse("this deployment's verifier does not take vault proofs");
-        }
-        Ok(())
-    }
-
-    /// Takes the roster of a funded `deal`, and says which of its shares the store lacks or has found damaged.
-    pub async fn restore_roster(&self, deal: AuditedDeal) -> Result<Vec<B128>, Refusal> {
-        if deal.terms.provider != self.account.address() {
-            return refuse("the deal names another provider");
-        }
-        let status = self.view().await?.2.status(&deal.terms).await?;
-        if !status.funded {
-            return Err(Refusal::Conflict("it does not see this deal on the chain yet"));
-        }
-        self.take_roster(self.account.contract.id(&deal.terms), &deal, &status).await?;
-
-        let damaged = self.storage.index.damaged_shares();
-        let mut lacking = Vec::new();
-        for (id, entry) in deal.shares().into_iter().zip(deal.roster.iter().flat_map(|roster| roster.shares())) {
-            let layout = self.storage.share(id, deal.terms.owner).await.and_then(|share| share.layout().ok());
-            let is_whole = match layout {
-                Some(layout) => !damaged.contains(&id) && self.storage.store.has_whole(id, layout).await?,
-                None => false,
-            };
-            lacking.extend((!is_whole).then_some(B128::from(entry.name().0)));
-        }
-        Ok(lacking)
-    }
-
-    /// Makes sure that the index has a funded `deal` with its roster, for as long as it runs.
-    async fn take_roster(&self, id: B256, deal: &AuditedDeal, status: &Status) -> Result<(), Refusal> {
-        let index = &self.storage.index;
-        // An owner can name a share of the paper's scheme after a roster, which would then fail the deal's audits.
-        if self.storage.share(AuditedDeal::from(deal.terms.clone()).shares()[0], deal.terms.owner).await.is_some() {
-            return refuse("that deal is under the paper's scheme");
-        }
-        if status.is_live() {
-            // Enter it without its roster, as the search of the logs does, which may be adopting it at this moment.
-            index.adopt(id, DealRecord::new(deal.terms.clone().into(), None, None));
-        }
-        index.note_funded(id, status);
-        if index.supply_roster(id, deal) {
-            tracing::warn!(deal = %id, "the owner has sent a roster that the store lacked");
-            self.storage.save_deal(id).await.inspect_err(|_| self.position.stop_advancing())?;
         }
         Ok(())
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use alloy::primitives::{Address, B256};
+use alloy::primitives::{Address, B256, keccak256};
 use axum::extract::FromRequestParts;
 use axum::http::header::AUTHORIZATION;
 use axum::http::request::Parts;
@@ -11,6 +11,17 @@ use holdfast_formats::{Authorization, unix_time};
 use super::context::Context;
 use crate::deal::AuditedDeal;
 use crate::error::Refusal;
+
+/// The owner who signed a request.
+pub(super) struct Signer(pub Address);
+
+/// Checks `content` against the `digest` in a signed query, if that has one.
+pub(super) fn check_digest(digest: Option<B256>, content: &[u8]) -> Result<(), Refusal> {
+    if digest.is_some_and(|digest| digest != keccak256(content)) {
+        return Err(Refusal::Unsigned("what was sent is not what the owner signed".to_owned()));
+    }
+    Ok(())
+}
 
 /// A request about the share or deal `id` that `owner` signed.
 pub(super) struct SignedRequest {
@@ -34,6 +45,15 @@ impl FromRequestParts<Arc<Context>> for SignedRequest {
     async fn from_request_parts(parts: &mut Parts, context: &Arc<Context>) -> Result<Self, Refusal> {
         let id = parts.uri.path().rsplit('/').next().and_then(|id| id.parse().ok());
         let id = id.ok_or_else(|| Refusal::Malformed("an id is 32 bytes in hex".to_owned()))?;
+        let Signer(owner) = Signer::from_request_parts(parts, context).await?;
+        Ok(Self { owner, id })
+    }
+}
+
+impl FromRequestParts<Arc<Context>> for Signer {
+    type Rejection = Refusal;
+
+    async fn from_request_parts(parts: &mut Parts, context: &Arc<Context>) -> Result<Self, Refusal> {
         let header = parts.headers.get(AUTHORIZATION).and_then(|value| value.to_str().ok()).unwrap_or_default();
         let claim = Authorization::parse(header, unix_time()).map_err(|error| Refusal::Unsigned(error.to_string()))?;
 
@@ -45,7 +65,7 @@ impl FromRequestParts<Arc<Context>> for SignedRequest {
             Ok::<_, Refusal>(context.account.contract.contract_signed(owner, digest, claim.signature.clone()).await?)
         };
         if claim.is_signed_by_key(digest) || by_contract.await? {
-            return Ok(Self { owner, id });
+            return Ok(Self(owner));
         }
         Err(Refusal::Unsigned("the signature is not the owner's, or is for another request or provider".to_owned()))
     }

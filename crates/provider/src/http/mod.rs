@@ -4,6 +4,7 @@ mod auth;
 mod check;
 mod context;
 mod download;
+mod history;
 mod listener;
 mod monitoring;
 mod tahoe;
@@ -39,6 +40,8 @@ pub(crate) async fn serve(context: Context, listener: TcpListener) {
         .route(&format!("{}/{{id}}", api::vault::REVISIONS), post(vault::sign).layer(with_rosters))
         .route(&format!("{}/{{id}}", api::vault::ROSTERS), put(vault::restore_roster).layer(with_rosters))
         .route(&format!("{}/{{id}}", api::check::PROOFS), post(check::prove).layer(with_rosters))
+        .route(api::history::HISTORY, get(history::list))
+        .route(&format!("{}/{{id}}", api::history::HISTORY), get(history::show))
         .route(api::tahoe::SEARCHES, post(tahoe::search))
         .route(api::tahoe::READS, post(tahoe::read))
         .route(api::PROVIDER, get(monitoring::identity))

@@ -18,7 +18,7 @@ const MAX_SILENCE: Duration = Duration::from_secs(30);
 pub(super) async fn identity(State(context): State<Arc<Context>>) -> impl IntoResponse {
     let provider = context.account.address();
     let grace = context.storage.settings.grace.as_secs();
-    Json(serde_json::json!({ "version": 1, "provider": provider, "graceSeconds": grace }))
+    Json(serde_json::json!({ "version": 1, "provider": provider, "graceSeconds": grace, "keepsHistory": true }))
 }
 
 /// A damaged share does not give 503, since a proxy would then cut off the owners of all the other shares.

@@ -1,7 +1,7 @@
 //! Takes a share: stores it and checks its tags as it arrives, and keeps it only if they all hold.
 //!
-//! The signature covers only the share's id. That is enough: the id fixes the key and the name, and nobody but the
-//! key's owner can make tags that pass the check.
+//! The signature covers the share's id, which fixes the key and the name, and a digest of the header, which fixes the
+//! length. Nobody but the key's owner can make tags that pass the check.
 
 use std::num::NonZeroU32;
 use std::sync::Arc;
@@ -13,12 +13,12 @@ use axum::extract::{RawQuery, State};
 use axum::http::StatusCode;
 use bytes::Bytes;
 use futures::TryStreamExt;
-use holdfast_formats::api::Place;
+use holdfast_formats::api::{Place, split_digest};
 use holdfast_formats::{Scheme, ShareHeader, unix_time};
 use tokio::io::{AsyncRead, AsyncReadExt};
 use tokio_util::io::StreamReader;
 
-use super::auth::SignedRequest;
+use super::auth::{SignedRequest, check_digest};
 use super::context::Context;
 use crate::Error;
 use crate::error::{Refusal, blocking};
@@ -46,9 +46,10 @@ pub(super) async fn upload(
     body: Body,
 ) -> Result<StatusCode, Refusal> {
     let unknown = || Refusal::Malformed("the query names no place that this provider knows".to_owned());
-    let place = query.map(|query| Place::from_query(&query).ok_or_else(unknown)).transpose()?;
+    let (query, digest) = split_digest(query.as_deref().unwrap_or_default());
+    let place = (!query.is_empty()).then(|| Place::from_query(query).ok_or_else(unknown)).transpose()?;
     let body = StreamReader::new(body.into_data_stream().map_err(std::io::Error::other));
-    context.detached(receive(context.clone(), signed, place, body)).await?;
+    context.detached(receive(context.clone(), signed, place, digest, body)).await?;
     Ok(StatusCode::CREATED)
 }
 
@@ -56,13 +57,19 @@ async fn receive(
     context: Arc<Context>,
     SignedRequest { owner, id }: SignedRequest,
     place: Option<Place>,
+    digest: Option<B256>,
     mut body: impl AsyncRead + Unpin,
 ) -> Result<(), Refusal> {
     let header = read_header(&mut body).await?;
+    check_digest(digest, &header.encode())?;
     if header.share_id(owner) != id {
         return Err(Refusal::NotYours);
     }
     let layout = header.layout();
+    // Someone on the wire may have told the owner that this provider takes no digest.
+    if digest.is_none() && layout.scheme == Scheme::Vault && context.storage.index.names_its_states(owner) {
+        return Err(Refusal::Unsigned("this vault's uploads need a digest of their header in the query".to_owned()));
+    }
     let length = header.layout().length;
     check_share(&context.storage.settings, length, layout.chunk_size.s())?;
     if place.is_some() && layout.scheme != Scheme::Paper {

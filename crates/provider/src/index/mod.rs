@@ -4,6 +4,7 @@
 
 mod commitment;
 mod deals;
+mod history;
 mod retention;
 mod room;
 
@@ -12,13 +13,15 @@ use std::collections::{HashMap, HashSet};
 use alloy::eips::BlockNumHash;
 use alloy::primitives::{Address, B256};
 use holdfast_chain::abi::Terms;
+use holdfast_formats::Version;
 use parking_lot::Mutex;
 
 use crate::error::Refusal;
-use crate::records::{DealRecord, RecordVersion, ShareRecord};
+use crate::records::{DealRecord, PastDealRecord, RecordVersion, ShareRecord};
 pub(crate) use commitment::{Commitment, Deposit};
 use deals::TrackedDeal;
 pub(crate) use deals::{Attempts, DueDeal, Wake};
+use history::PastDeal;
 pub(crate) use retention::{Clock, Finality, ObservedEnd, grace_left};
 pub(crate) use room::{Holdings, Purpose, Room};
 
@@ -34,6 +37,8 @@ struct Tables {
     /// The shares that do not fit their tags.
     damaged: HashSet<B256>,
     deals: HashMap<B256, TrackedDeal>,
+    /// The vaults' deals that are over, and whose shares are still kept.
+    past: HashMap<B256, PastDeal>,
     /// The chain has been searched for deals that the store has no record of.
     has_all_deals: bool,
 }
@@ -66,6 +71,8 @@ pub(crate) struct ChangedRecords {
     pub shares: Vec<RetimedShare>,
     /// The deal that it revised, if that is still in the index.
     pub revised: Option<B256>,
+    /// Its entry in its owner's history, if its roster is kept.
+    pub past: Option<PastDealRecord>,
 }
 
 /// A share whose time has changed with the end of a deal.
@@ -95,7 +102,8 @@ impl Tables {
     fn can_serve(&self, deal: &TrackedDeal, now: u64) -> bool {
         let Some(roster) = &deal.record.deal.roster else { return self.shares.contains_key(&deal.shares[0]) };
         let from = deal.record.from().and_then(|from| self.deals.get(&from));
-        let paid_for: HashSet<&B256> = from.iter().flat_map(|from| &from.shares).collect();
+        let mut paid_for = self.under_deal(deal.record.deal.terms.owner);
+        paid_for.extend(from.iter().flat_map(|from| &from.shares));
         let s = self.shares.get(&deal.shares[0]).map(|first| first.s);
         deal.shares.iter().zip(roster.shares()).all(|(id, entry)| {
             self.shares.get(id).is_some_and(|share| {
@@ -242,16 +250,32 @@ impl StoreIndex {
         if may_list_any {
             shares = tables.vault_shares_of(record.deal.terms.owner).map(|(id, _)| *id).collect();
         }
+        let promise = retention::promise(&record, status, clock);
+        let past = promise.filter(|until| *until > clock.now && status.funded && record.deal.roster.is_some()).map(
+            |kept_until| PastDealRecord {
+                version: Version,
+                keep_seconds: record.span().min(clock.grace).as_secs(),
+                kept_until,
+                record: record.clone(),
+            },
+        );
+        tables.past.extend(past.iter().map(|past| (closing.id, PastDeal::of(closing.id, past))));
+        // Each commit raises the time of a whole roster. For the shares that stay under a deal, the one record of the past
+        // deal is enough, and spares a write for each.
+        let covered = tables.under_deal(record.deal.terms.owner);
         let retime = |id: B256| {
             let share = tables.shares.get_mut(&id)?;
             let retimed = retention::retime(share, &record, status, clock);
             let before = std::mem::replace(share, retimed);
             let must_be_saved = share.keep_until > before.keep_until.max(clock.now);
-            (*share != before).then(|| RetimedShare { id, must_be_saved, record: share.clone() })
+            let is_covered = past.is_some() && before.was_funded && covered.contains(&id);
+            // Its time may have risen while it was covered, and is saved once no later deal vouches for it.
+            let is_unsaved = *share != before || share.keep_until > clock.now && record.deal.roster.is_some();
+            (is_unsaved && !is_covered).then(|| RetimedShare { id, must_be_saved, record: share.clone() })
         };
         let shares = shares.into_iter().filter_map(retime).collect();
         let revised = record.from().filter(|from| tables.deals.get(from).is_some_and(|it| it.record.has_successor));
-        Some(ChangedRecords { shares, revised })
+        Some(ChangedRecords { shares, revised, past })
     }
 
     /// Takes out the shares that nothing holds any more. Call `deleted` for each when the store is done with it.
@@ -314,11 +338,11 @@ mod tests {
         assert_eq!((index.take_expired(149), index.take_expired(150)), (vec![], vec![id]));
 
         let (index, id) = closed(true);
-        assert!(!index.conclude(&index.closing()[0], Finality::Final, CLOCK).unwrap().shares[0].must_be_saved);
-        assert!(index.take_expired(100).is_empty());
+        assert!(index.conclude(&index.closing()[0], Finality::Final, CLOCK).unwrap().shares[0].must_be_saved);
+        assert!(index.take_expired(150).is_empty());
         index.confirm_all_deals();
         let record = index.share(id).unwrap();
-        assert_eq!(index.take_expired(100), [id]);
+        assert_eq!((index.take_expired(149), index.take_expired(150)), (vec![], vec![id]));
         assert!(!index.restore(id, record), "a share came back while it was being deleted");
     }
 

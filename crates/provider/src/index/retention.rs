@@ -58,52 +58,45 @@ pub(crate) struct Clock {
     pub tick: Duration,
 }
 
-/// The record of `share`, now that `deal`, which lists it, is finally over with `status`.
-pub(super) fn retime(share: &ShareRecord, deal: &DealRecord, status: &Status, clock: Clock) -> ShareRecord {
+/// Until when the shares of `deal` are kept, now that it is finally over with `status`. None if it gives them no time.
+pub(super) fn promise(deal: &DealRecord, status: &Status, Clock { now, grace, tick }: Clock) -> Option<u64> {
     let terms = &deal.deal.terms;
-    let Clock { now, grace, tick } = clock;
-    if deal.deal.roster.is_none() {
-        // Without the roster it is only a guess that the deal listed this vault share, so its time is never shortened.
-        let least = if share.version == RecordVersion::VAULT { share.keep_until } else { 0 };
-        return ShareRecord {
-            keep_until: keep_until(share.keep_until, status, now, grace).max(least),
-            ..share.clone()
-        };
-    }
-    // A signature that was never sent gives its shares no more time.
-    if !status.funded {
-        return share.clone();
-    }
-    // An upload is kept for a while so that it can get a deal. That time ends with its first funded deal.
-    let before = if share.was_funded { share.keep_until } else { now };
+    let is_vaults = deal.deal.roster.is_some();
     // Only a revision takes rounds from a deal that was not ended.
     let cut = terms.period.saturating_mul(terms.rounds.saturating_sub(status.rounds).into());
-    let keep_until = match cut {
-        _ if status.ended => now,
-        1.. if deal.has_successor => before,
-        // A successor that the store has lost may list the share, and last as long as this deal would have.
-        _ => {
-            let term = tick.saturating_mul(cut.try_into().unwrap_or(u32::MAX));
-            before.max(now.saturating_add(term.saturating_add(grace).as_secs()))
+    let has_struck_out = status.misses >= terms.strikes.max(1);
+    let time = match status {
+        // A reorg has dropped a file's deal, perhaps after the owner was told that it had paid.
+        Status { funded: false, state: State::NONE, .. } if !is_vaults => grace,
+        Status { funded: false, .. } => return None,
+        _ if !is_vaults => grace,
+        // A successor that the store has lost may list the shares, and last as long as this deal would have.
+        Status { ended: false, .. } if cut > 0 && !deal.has_successor => {
+            tick.saturating_mul(cut.try_into().unwrap_or(u32::MAX)).saturating_add(grace)
         }
+        _ if has_struck_out => grace,
+        _ if status.ended || cut > 0 => deal.span().min(grace),
+        _ => grace,
     };
-    ShareRecord { keep_until, was_funded: true, ..share.clone() }
+    Some(now.saturating_add(time.as_secs()))
 }
 
-/// Until when a share of the paper's scheme is kept, now that one of its deals is finally over with `status`.
-fn keep_until(before: u64, status: &Status, now: u64, grace: Duration) -> u64 {
-    match status {
-        Status { ended: true, .. } => now,
-        Status { funded: true, .. } => now.saturating_add(grace.as_secs()),
-        Status { state: State::CLOSED | State::ACK, .. } => before,
-        // A reorg dropped it, perhaps after the owner was told that it had paid.
-        _ => before.max(now.saturating_add(grace.as_secs())),
-    }
+/// The record of `share`, now that `deal`, which lists it, is finally over with `status`.
+///
+/// This is the retention rule: once a funded deal has listed a share, its time only ever rises.
+pub(super) fn retime(share: &ShareRecord, deal: &DealRecord, status: &Status, clock: Clock) -> ShareRecord {
+    let Some(until) = promise(deal, status, clock) else { return share.clone() };
+    // Without the roster it is only a guess that the deal listed this vault share.
+    let is_guess = deal.deal.roster.is_none() && share.version == RecordVersion::VAULT;
+    let is_paid = status.funded && !is_guess;
+    // An upload is kept for a while so that it can get a deal. That is no promise, and ends with its first funded deal.
+    let before = if is_paid && !share.was_funded { 0 } else { share.keep_until };
+    ShareRecord { keep_until: before.max(until), was_funded: share.was_funded || is_paid, ..share.clone() }
 }
 
 /// What is left of the grace of a share whose `last` funded deal had its last round `ago`.
 pub(crate) fn grace_left(last: &Status, ago: Duration, grace: Duration) -> Option<Duration> {
-    grace.checked_sub(ago).filter(|_| last.state == State::CLOSED && !last.ended)
+    grace.checked_sub(ago).filter(|_| last.state == State::CLOSED)
 }
 
 pub(super) fn may_delete(keep_until: u64, now: u64, has_deal: bool, has_all_deals: bool) -> bool {
@@ -112,7 +105,15 @@ pub(super) fn may_delete(keep_until: u64, now: u64, has_deal: bool, has_all_deal
 
 #[cfg(test)]
 mod tests {
+    use holdfast_chain::abi::Terms;
+    use holdfast_formats::{Scheme, TagLayout};
+    use holdfast_protocol::vault::{Name, Roster, Share};
+    use rand::rngs::StdRng;
+    use rand::{RngExt, SeedableRng};
+
     use super::*;
+    use crate::deal::AuditedDeal;
+    use crate::records::StateNote;
 
     #[test]
     fn only_a_final_block_of_the_deals_own_chain_ends_it() {
@@ -137,44 +138,81 @@ mod tests {
         assert_eq!(judge(State::NONE, 10, Some(true), None), Finality::NotYet);
     }
 
-    #[test]
-    fn a_revision_gives_no_grace_and_takes_none_and_an_unknown_one_keeps_the_share_for_the_term() {
-        use holdfast_protocol::vault::{Name, Roster, Share};
+    const CLOCK: Clock = Clock { now: 100, grace: Duration::from_secs(50), tick: Duration::from_secs(2) };
 
-        let terms = holdfast_chain::abi::Terms { period: 10, rounds: 9, ..Default::default() };
-        let roster = Roster::new([Share::new(Name([0; 16]), 1).unwrap()]).ok();
-        let deal = DealRecord::new(crate::deal::AuditedDeal { terms, roster }, None, None);
-        let layout = holdfast_formats::TagLayout::new(holdfast_formats::Scheme::Vault, Default::default(), 1);
-        let clock = Clock { now: 100, grace: Duration::from_secs(50), tick: Duration::from_secs(2) };
-        let keep = |was_funded, has_successor, status: Status| {
-            let share = ShareRecord { was_funded, ..ShareRecord::new(Default::default(), layout, None, 120) };
-            let retimed = retime(&share, &DealRecord { has_successor, ..deal.clone() }, &status, clock);
-            assert_eq!(retimed.was_funded, was_funded || status.funded);
-            retimed.keep_until
-        };
-        let closed = |rounds, ended| Status { state: State::CLOSED, funded: true, rounds, ended, ..Status::default() };
+    /// A deal of nine rounds and three strikes. It is a vault's if it has a `span`.
+    fn deal(span: Option<u64>, has_successor: bool) -> DealRecord {
+        let terms = Terms { period: 10, rounds: 9, strikes: 3, ..Terms::default() };
+        let roster = span.and_then(|_| Roster::new([Share::new(Name([0; 16]), 1).unwrap()]).ok());
+        let state = span.map(|keep_seconds| StateNote { keep_seconds, ..StateNote::default() });
+        DealRecord { has_successor, state, ..DealRecord::new(AuditedDeal { terms, roster }, None, None) }
+    }
 
-        assert_eq!([false, true].map(|was_funded| keep(was_funded, true, closed(2, false))), [100, 120]);
-        assert_eq!(keep(false, false, closed(2, false)), 100 + 7 * 10 * 2 + 50);
-        assert_eq!([false, true].map(|has_successor| keep(false, has_successor, closed(9, false))), [150, 150]);
-        assert_eq!(keep(true, false, closed(2, true)), 100);
-        assert_eq!(keep(false, false, Status::default()), 120);
+    fn closed(rounds: u32, ended: bool) -> Status {
+        Status { state: State::CLOSED, funded: true, rounds, ended, ..Status::default() }
+    }
+
+    fn upload(scheme: Scheme, keep_until: u64) -> ShareRecord {
+        ShareRecord::new(Default::default(), TagLayout::new(scheme, Default::default(), 1), None, keep_until)
     }
 
     #[test]
-    fn grace_follows_every_close_but_a_cancel_or_the_owners_end() {
-        let keep = |state, funded, ended| {
-            keep_until(120, &Status { state, funded, ended, ..Status::default() }, 100, Duration::from_secs(50))
-        };
-        assert_eq!(keep(State::CLOSED, true, false), 150);
-        assert_eq!(keep(State::CLOSED, true, true), 100);
-        assert_eq!(keep(State::CLOSED, false, false), 120);
-        assert_eq!(keep(State::NONE, false, false), 150);
+    fn a_vaults_deal_that_is_replaced_has_its_span_and_one_that_runs_out_the_grace() {
+        let kept = |span, has_successor, status| promise(&deal(Some(span), has_successor), &status, CLOCK);
+        assert_eq!([0, 20, u64::MAX].map(|span| kept(span, true, closed(2, false))), [100, 120, 150].map(Some));
+        assert_eq!([0, 20].map(|span| kept(span, false, closed(2, true))), [100, 120].map(Some));
+        assert_eq!(kept(0, false, closed(9, false)), Some(150));
+        assert_eq!(kept(0, true, Status { misses: 3, ..closed(5, false) }), Some(150));
+        assert_eq!(kept(0, false, closed(2, false)), Some(100 + 7 * 10 * 2 + 50));
+        assert_eq!(kept(20, false, Status::default()), None);
 
-        let left = |ended, ago| {
-            let last = Status { state: State::CLOSED, funded: true, ended, ..Status::default() };
-            grace_left(&last, Duration::from_secs(ago), Duration::from_secs(50)).map(|left| left.as_secs())
-        };
-        assert_eq!([left(false, 20), left(false, 51), left(true, 20)], [Some(30), None, None]);
+        let from_before_spans = DealRecord { state: None, ..deal(Some(0), true) };
+        let clock = Clock { grace: Duration::MAX, ..CLOCK };
+        assert_eq!(promise(&from_before_spans, &closed(2, false), clock), Some(100 + 30 * 86_400));
+    }
+
+    #[test]
+    fn a_files_share_has_the_grace_after_every_close_but_a_cancel() {
+        let kept = |status| retime(&upload(Scheme::Paper, 120), &deal(None, false), &status, CLOCK).keep_until;
+        let cancelled = Status { state: State::CLOSED, ..Status::default() };
+        assert_eq!([closed(9, false), closed(2, true), cancelled, Status::default()].map(kept), [150, 150, 120, 150]);
+
+        let left = |ago| grace_left(&closed(2, true), Duration::from_secs(ago), CLOCK.grace).map(|it| it.as_secs());
+        assert_eq!([20, 51].map(left), [Some(30), None]);
+    }
+
+    #[test]
+    fn the_wait_of_an_upload_ends_with_its_first_funded_deal() {
+        let kept = |status| retime(&upload(Scheme::Vault, 999), &deal(Some(0), true), &status, CLOCK).keep_until;
+        assert_eq!([closed(2, false), Status::default()].map(kept), [100, 999]);
+    }
+
+    #[test]
+    fn whatever_deals_follow_and_whatever_the_clock_and_the_grace_do_a_shares_time_never_falls() {
+        let mut rng = StdRng::seed_from_u64(3);
+        for _ in 0..500 {
+            let scheme = if rng.random() { Scheme::Vault } else { Scheme::Paper };
+            let mut share = upload(scheme, rng.random_range(0..3000));
+            let mut promised = 0;
+            for _ in 0..30 {
+                let has_roster = scheme == Scheme::Vault && rng.random_bool(0.9);
+                let deal = deal(has_roster.then(|| rng.random_range(0..3) * 400), rng.random());
+                let status = match rng.random_range(0..8) {
+                    0 => Status::default(),
+                    1 => Status { state: State::CLOSED, ..Status::default() },
+                    _ => Status { misses: rng.random_range(0..=3), ..closed(rng.random_range(0..=9), rng.random()) },
+                };
+                let grace = Duration::from_secs(rng.random_range(0..1000));
+                let clock = Clock { now: rng.random_range(0..2000), grace, ..CLOCK };
+                let before = share.clone();
+                share = retime(&share, &deal, &status, clock);
+
+                if status.funded && (has_roster || scheme == Scheme::Paper) {
+                    promised = promised.max(clock.now + deal.span().min(grace).as_secs());
+                }
+                assert!(share.keep_until >= promised, "{before:?} became {share:?}");
+                assert!(!before.was_funded || share.was_funded && share.keep_until >= before.keep_until);
+            }
+        }
     }
 }

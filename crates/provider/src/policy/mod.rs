@@ -67,7 +67,7 @@ pub(crate) struct Conditions {
 pub(crate) struct RequestedDeal<'a> {
     pub terms: &'a Terms,
     pub audit: AuditSize,
-    /// The bytes of all its shares.
+    /// The bytes that it pays for: all its shares, and for a vault those that are kept of earlier states.
     pub length: u64,
     /// Other deals pay for those until this tick.
     pub paid_until: u64,

@@ -1,6 +1,7 @@
 //! Whether a revision asks more of the provider than the deal that it replaces.
 
 use holdfast_chain::abi::{Status, Terms};
+use holdfast_protocol::ChunkSize;
 
 use crate::deal::{AuditSize, Footprint};
 use crate::index::Commitment;
@@ -10,6 +11,8 @@ pub(crate) struct Predecessor {
     pub terms: Terms,
     pub status: Status,
     pub footprint: Footprint,
+    /// The bytes of earlier states that its fee pays for.
+    pub kept_bytes: u64,
 }
 
 impl Predecessor {
@@ -18,6 +21,18 @@ impl Predecessor {
         let Terms { samples, chunks, .. } = self.terms;
         let audit = AuditSize { samples, chunks, shares: Some(self.footprint.shares) };
         self.status.is_live().then(|| Commitment::of(&self.terms, audit, Some(&self.status)))
+    }
+
+    /// The same deal, as if it had listed so many kept shares that its successor brings back. They add nothing, as far as it
+    /// has paid for them.
+    pub fn with_returning(&self, returning: usize, size: ChunkSize) -> Self {
+        // A footprint counts whole chunks, and a quote counts bytes.
+        let paid = Footprint::new(0, returning as u64, size).bytes.saturating_add(self.kept_bytes);
+        let footprint = Footprint {
+            shares: self.footprint.shares.saturating_add(returning),
+            bytes: self.footprint.bytes.saturating_add(if returning > 0 { paid } else { 0 }),
+        };
+        Self { terms: self.terms.clone(), status: self.status.clone(), footprint, kept_bytes: self.kept_bytes }
     }
 
     /// Whether the provider is bound already to all that the deal `to` asks, and for no better pay. `to` has this
@@ -54,6 +69,7 @@ mod tests {
             terms: Terms { samples: 300, chunks: 900, fee: 7, penalty: 70, strikes: 4, ..schedule },
             status: Status { state: State::AUDIT, funded: true, rounds: 10, misses: 1, ..Status::default() },
             footprint: FOOTPRINT,
+            kept_bytes: 0,
         }
     }
 
@@ -94,6 +110,15 @@ mod tests {
         };
         assert!(covers(3, CATALOG_GROWTH, 1) && covers(2, 0, 1));
         assert_eq!([covers(3, CATALOG_GROWTH + 1, 1), covers(4, 0, 1), covers(3, 0, 2)], [false; 3]);
+    }
+
+    #[test]
+    fn kept_shares_come_back_for_the_old_fee_only_if_that_paid_for_them() {
+        let covers = |kept_bytes, returning| {
+            let from = Predecessor { kept_bytes, ..predecessor() }.with_returning(returning, ChunkSize::default());
+            from.covers(&rest_of(&from), Footprint { shares: 3 + returning, bytes: 2 << 30 }, 1)
+        };
+        assert_eq!([covers(1 << 30, 2), covers(1 << 29, 2), covers(1 << 30, 0)], [true, false, false]);
     }
 
     #[test]

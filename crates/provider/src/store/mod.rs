@@ -20,7 +20,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::Error;
-use crate::records::{ChainRecord, DealRecord, Ledger, ShareRecord};
+use crate::records::{ChainRecord, DealRecord, Ledger, PastDealRecord, ShareRecord};
 pub use location::StoreLocation;
 pub(crate) use shares::ShareWriter;
 
@@ -28,6 +28,7 @@ const CHAIN: &str = "chain.json";
 const LEDGER: &str = "ledger.json";
 const SHARE_RECORDS: &str = "records/shares";
 const DEAL_RECORDS: &str = "records/deals";
+const PAST_DEAL_RECORDS: &str = "records/history";
 const DAMAGE_NOTES: &str = "records/damaged";
 const UNFINISHED: &str = "unfinished";
 const PARALLEL_READS: usize = 16;
@@ -48,8 +49,11 @@ fn record_path(kind: &str, id: B256) -> Path {
 }
 
 fn is_newer(path: &Path, json: &[u8]) -> bool {
-    let has_two_versions = [SHARE_RECORDS, DEAL_RECORDS].iter().any(|kind| path.as_ref().starts_with(kind));
-    if has_two_versions { Version::<2>::is_newer(json) } else { Version::<1>::is_newer(json) }
+    match path.as_ref().rsplit_once('/') {
+        Some((DEAL_RECORDS, _)) => Version::<3>::is_newer(json),
+        Some((SHARE_RECORDS, _)) => Version::<2>::is_newer(json),
+        _ => Version::<1>::is_newer(json),
+    }
 }
 
 impl Store {
@@ -109,6 +113,22 @@ impl Store {
 
     pub(crate) async fn delete_deal(&self, id: B256) -> Result<(), Error> {
         self.delete(&record_path(DEAL_RECORDS, id)).await
+    }
+
+    pub(crate) async fn past_deals(&self) -> Result<RecordsById<PastDealRecord>, Error> {
+        self.read_all(PAST_DEAL_RECORDS).await
+    }
+
+    pub(crate) async fn past_deal(&self, id: B256) -> Result<Option<PastDealRecord>, Error> {
+        self.read(&record_path(PAST_DEAL_RECORDS, id)).await
+    }
+
+    pub(crate) async fn put_past_deal(&self, id: B256, past: &PastDealRecord) -> Result<(), Error> {
+        self.write(&record_path(PAST_DEAL_RECORDS, id), past).await
+    }
+
+    pub(crate) async fn delete_past_deal(&self, id: B256) -> Result<(), Error> {
+        self.delete(&record_path(PAST_DEAL_RECORDS, id)).await
     }
 
     async fn read<T: DeserializeOwned>(&self, path: &Path) -> Result<Option<T>, Error> {

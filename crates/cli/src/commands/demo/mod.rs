@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use alloy::primitives::U256;
-use anyhow::ensure;
+use anyhow::{Context, ensure};
 use holdfast_chain::Asset;
 use holdfast_owner::ops::{self, PutInput, PutOutcome, PutRequest};
 use holdfast_owner::{Health, Owner, Plan, Purchase, ShareStatus, json};
@@ -21,6 +21,7 @@ use serde::Serialize;
 
 use crate::output::{self, count, size};
 use crate::signals::interruptible;
+use crate::when;
 use stage::Stage;
 use witness::AuditLine;
 
@@ -175,12 +176,19 @@ async fn tell(paths: &[PathBuf], length: u64, folder: &Path, mut narrator: Narra
     ensure!(repaired.iter().all(|share| share.health == Health::Ok), "a share still needs care after the repair");
     narrator.record(stage.pass_round(&stage.deals(&repaired).await?[..1], 0).await?);
 
+    let mut step = 6;
+    if in_vault {
+        remove_and_undo(owner, &names, &narrator).await?;
+        step += 2;
+    }
     for (path, name) in paths.iter().zip(&names) {
         let restored = ops::get(owner, name, Path::new(""), &folder.join("restored"), true).await?;
         ensure!(same_bytes(path, &restored)?, "a restored file differs from its original");
     }
-    narrator
-        .say(&format!("6. get: {} restored file is the same, byte for byte", if in_vault { "each" } else { "the" }));
+    narrator.say(&format!(
+        "{step}. get: {} restored file is the same, byte for byte",
+        if in_vault { "each" } else { "the" }
+    ));
 
     if narrator.json {
         let change = |before, after| Change { before, after };
@@ -193,6 +201,18 @@ async fn tell(paths: &[PathBuf], length: u64, folder: &Path, mut narrator: Narra
             "",
         );
     }
+    Ok(())
+}
+
+async fn remove_and_undo(owner: &Owner, names: &[String], narrator: &Narrator) -> anyhow::Result<()> {
+    let removed = ops::remove(owner, &names.iter().map(String::as_str).collect::<Vec<_>>()).await?;
+    let until = removed.commit.and_then(|commit| commit.undo?.until).context("the providers keep nothing")?;
+    ensure!(ops::list(owner, None).await?.vault.is_some_and(|it| it.objects.is_empty()), "the vault is not empty");
+    narrator
+        .say(&format!("6. rm: the vault is empty, and its providers keep all of it until {} UTC", when::show(until)));
+    let back = ops::undo(owner, None).await?.added.names.len();
+    ensure!(back == names.len(), "the undo did not bring everything back");
+    narrator.say(&format!("7. undo: {} are back, with no upload but the catalog", count(back, "file")));
     Ok(())
 }
 

@@ -1,5 +1,6 @@
 //! `holdfast restic`.
 
+mod imported;
 mod line;
 mod password;
 mod program;
@@ -19,6 +20,8 @@ use crate::output::usage;
 use crate::payer::Payer;
 use crate::terms::{PlanArgs, Shares};
 use crate::units;
+use crate::when::AsOf;
+pub use imported::give_key_to_new_card;
 use line::Line;
 use program::Restic;
 use run::Run;
@@ -41,6 +44,8 @@ pub struct Args {
     choosing: Choosing,
     #[command(flatten)]
     paying: Paying,
+    #[command(flatten)]
+    state: AsOf,
     /// restic's command and flags
     #[arg(required = true, trailing_var_arg = true, value_name = "ARGS")]
     arguments: Vec<OsString>,
@@ -59,12 +64,12 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     let home = args.choosing.home(globals).await?;
     let child = Arc::new(Child::default());
     let console = Console { beside: Some(child.clone()), is_quiet: line.is_quiet, ..Console::default() };
-    let payer = Payer::open(&home, &args.paying, console, "try again").await?;
+    let payer = Payer::of(args.state.owner(&home).await?, &args.paying, console, "try again")?;
 
     let options = ResticOptions {
         batch_bytes: args.commit_every.unwrap_or(ResticServer::MAX_BATCH_BYTES),
         commits_snapshot: line.is_backup(),
-        may_pay: args.paying.is_consent() || Child::can_ask(),
+        may_pay: !payer.owner.only_reads() && (args.paying.is_consent() || Child::can_ask()),
         may_remove_card_key: args.own_password == Some(true),
         plan: args.terms.plan(args.shares),
     };

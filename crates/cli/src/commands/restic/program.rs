@@ -31,6 +31,11 @@ impl Restic {
         Ok(Self { piped_password: read_from_pipe(&line)?, card_password: secret.restic_password(), line, child })
     }
 
+    /// The same, with `password` in place of the user's.
+    pub fn opening_with(self, password: Zeroizing<String>) -> Self {
+        Self { piped_password: Some(password), ..self }
+    }
+
     /// restic with no arguments yet, and with the card's password if it `uses_card`. `access` is None if unknown.
     fn command(&self, server: &ResticServer, access: Option<&CardAccess>, uses_card: bool) -> Command {
         let mut command = Command::new("restic");

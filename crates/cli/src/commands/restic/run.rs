@@ -9,7 +9,7 @@ use holdfast_owner::{CardAccess, Committed, DataError, Error, Ui};
 use super::password::{Given, uses_card};
 use super::program::{Restic, WRONG_PASSWORD};
 use crate::child::Child;
-use crate::commands::purchase::{exit_after, warn_of_lagging};
+use crate::commands::purchase::{exit_after, undo_hint, warn_of_lagging};
 use crate::output::Failure;
 use crate::payer::Payer;
 
@@ -146,6 +146,7 @@ impl Run {
         }
         let committed = finished.map_err(|error| self.payer.fail(error))?;
         committed.iter().for_each(warn_of_lagging);
+        committed.iter().filter_map(undo_hint).for_each(|hint| self.payer.console.note(&hint));
         Ok(committed)
     }
 

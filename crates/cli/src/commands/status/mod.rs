@@ -31,6 +31,13 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     parts.extend(sections.filter_map(|it| if args.quiet { it.in_short() } else { Some(it.in_full(asset)) }));
     let is_empty = overview.files.is_empty() && overview.vault.iter().all(|vault| vault.objects.is_empty());
     parts.extend(what_is_not_listed(is_empty, &overview.omissions));
+    parts.extend(overview.problems.iter().map(|problem| format!("needs care: {}", explain_owners(problem))));
+    if let Some(span) = overview.vault.as_ref().and_then(|vault| vault.keep_removed).filter(|_| !args.quiet) {
+        parts.push(match span.is_zero() {
+            true => "what is removed from the vault is not kept, so nothing can be undone".to_owned(),
+            false => format!("what is removed from the vault is kept for {}; see `holdfast history`", duration(span)),
+        });
+    }
     if overview.surplus_deals > 0 {
         let deals = count(overview.surplus_deals, "surplus deal");
         parts.push(format!("needs care: you pay for {deals}; run `holdfast repair`"));

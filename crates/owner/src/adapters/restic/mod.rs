@@ -154,7 +154,11 @@ impl ResticServer {
     pub async fn start(owner: &Owner, options: &ResticOptions) -> Result<Self, Error> {
         let found = find_vault(owner, None).await?;
         // Terms that cannot be had are refused now, and not when the backup has been read.
-        Destination::of(owner, &found, &options.plan, &[]).await?;
+        if owner.only_reads() {
+            found.require()?;
+        } else {
+            Destination::of(owner, &found, &options.plan, &[]).await?;
+        }
         let condition = match found.vault().filter(|_| options.commits_snapshot && options.may_pay) {
             Some(vault) => RepositoryCondition::of(owner, vault).await?,
             None => RepositoryCondition::default(),

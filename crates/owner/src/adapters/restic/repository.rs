@@ -109,7 +109,10 @@ impl Repository {
         let pace = self.pace.clone();
         let sent = move |bytes| pace.send_modify(|pace| pace.batch.iter_mut().for_each(|(_, sent)| *sent += bytes));
         match self.stop.run_until_cancelled(commit(&self, &batch, sent)).await {
-            Some(Ok(done)) => {
+            Some(Ok(mut done)) => {
+                // A run is taken back to before its first commit that lost something. An index can be made again.
+                let deletes = batch.changes.iter().any(|(path, file)| file.is_none() && !path.starts_with("index/"));
+                done.undo = last.as_ref().and_then(|earlier| earlier.undo).or(done.undo.filter(|_| deletes));
                 let mut files = self.files.lock();
                 files.note_committed(batch);
                 files.relocate(files_in(&done.vault, &self.owner));

@@ -23,7 +23,7 @@ use tokio::sync::mpsc;
 
 use super::files::{FileContent, RepositoryFile};
 use super::repository::Repository;
-use crate::base::{Error, MarketError, blocking};
+use crate::base::{Error, MarketError, StateError, blocking};
 
 const TYPES: [&str; 5] = ["data", "keys", "locks", "snapshots", "index"];
 const VERSION_1: &str = "application/vnd.x.restic.rest.v1";
@@ -189,7 +189,9 @@ impl Server {
         if size > MAX_FILE_BYTES {
             return Err(StatusCode::PAYLOAD_TOO_LARGE);
         }
-        if !self.may_pay {
+        if self.repository.owner.only_reads() {
+            self.repository.fail(StateError::ReadOnly.into());
+        } else if !self.may_pay {
             self.repository.fail(MarketError::CannotAsk.into());
         }
         self.refuse_after_failure()?;

@@ -15,7 +15,7 @@ use crate::base::{Error, GroupName, HistoryError, LOCK_POLL};
 use crate::holdings::{Holdings, require_card_access};
 use crate::market::{Session, shortfalls, withdrawable};
 use crate::owner::Owner;
-use crate::vault::{MergeLimits, merge_packs, merges_due};
+use crate::vault::{HonouredSpan, MergeLimits, is_worth_shedding, merge_packs, merges_due, shed_kept};
 use history::ProviderHistory;
 use rules::is_worth_withdrawing;
 use run::{Budget, UpkeepRun};
@@ -32,6 +32,11 @@ pub async fn maintain(owner: &Owner, upkeep: &Upkeep) -> Result<Maintained, Erro
     let mut run = UpkeepRun::new(session, ProviderHistory::read(&owner.state), upkeep);
     if let Err(error) = require_card_access(owner, &holdings.vault, None).await {
         run.report.problems.push(("the backups".to_owned(), error));
+    }
+    if let Some(vault) = holdings.vault.vault()
+        && let Err(error) = HonouredSpan::ask(vault).await.require_as_expected(owner)
+    {
+        run.report.problems.push((GroupName::Vault.to_string(), error.into()));
     }
     run.keep_all(&holdings).await;
 
@@ -66,14 +71,14 @@ async fn merge_all(owner: &Owner, limits: &MergeLimits, merged: &mut usize) -> R
     }
 }
 
-/// Collects what the owner is owed, and looks ahead to what it will owe.
+/// Stops paying for what is no longer kept, collects what the owner is owed, and looks ahead to what it will owe.
 async fn mind_money<'a>(
     owner: &'a Owner,
     known: Option<(Session<'a>, Holdings)>,
     budget: Budget,
     report: &mut Maintained,
 ) -> Result<(), Error> {
-    let (mut session, holdings) = match known {
+    let (mut session, mut holdings) = match known {
         Some(known) => known,
         None => Holdings::begin(owner).await?,
     };
@@ -83,6 +88,13 @@ async fn mind_money<'a>(
         && owner.contract.clock_offset().await?.is_none()
     {
         return Err(HistoryError::Stalled(age).into());
+    }
+    if let Some(vault) = holdings.vault.vault()
+        && is_worth_shedding(&owner.contract, vault).await?
+        && shed_kept(&mut session, vault.clone()).await?
+    {
+        report.fee_lowered = true;
+        holdings = Holdings::read(owner, &mut session.index).await?;
     }
     // On a node without logs, the catalog proves that there are no other files only while a commit is the account's
     // last transaction. So nothing is withdrawn there.

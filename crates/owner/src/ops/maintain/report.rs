@@ -30,6 +30,8 @@ pub struct Maintained {
     pub renewed: Vec<String>,
     /// How many packs were merged or rewritten.
     pub merged_packs: usize,
+    /// A commit has stopped the payments for earlier states that are no longer kept.
+    pub fee_lowered: bool,
     /// What was collected, in the contract's asset.
     pub withdrawn: U256,
     /// The providers that are absent, and may only be rebooting.

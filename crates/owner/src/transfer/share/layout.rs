@@ -42,6 +42,11 @@ impl Layout {
         Self { scheme, size, needed: needed.into(), total: total.into() }
     }
 
+    /// How many of a share's `bytes` are left once it is decrypted.
+    pub fn unsealed_bytes(bytes: u64) -> u64 {
+        bytes.saturating_sub(bytes.div_ceil((SEGMENT_BYTES + SEAL_BYTES) as u64) * SEAL_BYTES as u64)
+    }
+
     pub fn fits(&self) -> bool {
         // A roster counts a share's chunks in 32 bits, and a chunk is under half a segment.
         self.size / (self.needed as u64)

@@ -73,6 +73,7 @@ impl Packer {
         };
         let request = async move {
             use futures::{StreamExt, stream};
+            let header = first.clone();
             let body = stream::iter([first]).chain(stream::poll_fn(move |context| receiver.poll_recv(context)));
             let given_up = async {
                 let wait = if on_finish.await.is_ok() { FINISH_TIMEOUT } else { Duration::from_secs(1) };
@@ -81,7 +82,7 @@ impl Packer {
             };
             let body = reqwest::Body::wrap_stream(body.map(Ok::<_, Infallible>));
             tokio::select! {
-                answer = remote.upload(id, place.as_ref(), body) => answer.map(|()| share),
+                answer = remote.upload(id, place.as_ref(), &header, body) => answer.map(|()| share),
                 () = given_up => Err(ProviderError::silent()),
             }
         };

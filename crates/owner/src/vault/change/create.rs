@@ -1,6 +1,7 @@
 //! Makes a vault: each slot gets a provider and a first deal.
 
 use holdfast_chain::abi::Terms;
+use holdfast_formats::api::history::DEFAULT_KEEP;
 
 use crate::base::{Coding, Error, VaultError};
 use crate::market::{DealState, Plan, Schedule, Session};
@@ -39,6 +40,7 @@ impl NewVault {
                 strikes,
                 until: 0,
                 first_term: None,
+                keep_seconds: plan.keep_removed.unwrap_or(DEFAULT_KEEP).as_secs(),
             },
             replaces: deals.iter().filter(is_open).map(|deal| (deal.terms.clone(), deal.block)).collect(),
         })
@@ -53,7 +55,7 @@ impl NewVault {
 fn reason_to_replace(found: &Lookup) -> Result<Option<String>, VaultError> {
     match found {
         Lookup::ContractTooOld => Err(VaultError::ContractTooOld),
-        Lookup::NoVault => Ok(None),
+        Lookup::NoVault | Lookup::Closed | Lookup::Unreadable(_, VaultError::Closed) => Ok(None),
         Lookup::Unreadable(_, VaultError::NewerCatalog) => Err(VaultError::NewerCatalog),
         Lookup::Unreadable(_, error) => Ok(Some(error.to_string())),
         Lookup::Vault(vault) => {

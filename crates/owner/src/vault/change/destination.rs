@@ -25,7 +25,7 @@ impl<'a> Destination<'a> {
         let mut destination = Self { owner, plan, new: None };
         match found {
             Lookup::ContractTooOld => return Err(VaultError::ContractTooOld.into()),
-            Lookup::NoVault => destination.new = Some(NewVault::of(owner, plan, deals).await?),
+            Lookup::NoVault | Lookup::Closed => destination.new = Some(NewVault::of(owner, plan, deals).await?),
             _ => destination.require_agreement(&*found.require()?)?,
         }
         Ok(destination)
@@ -33,7 +33,7 @@ impl<'a> Destination<'a> {
 
     /// A draft that changes nothing yet, for a commit that adds `what`. Another home may have made the vault meanwhile.
     pub fn draft(&self, found: &Lookup, earliest: u64, what: &str) -> Result<Draft, Error> {
-        if let (Lookup::NoVault, Some(new)) = (found, &self.new) {
+        if let (Lookup::NoVault | Lookup::Closed, Some(new)) = (found, &self.new) {
             return Ok(new.draft(earliest, format!("a new vault with {what}")));
         }
         let vault = found.still_running()?;
@@ -75,6 +75,7 @@ fn difference(plan: &Plan, preferences: &Preferences, catalog: &Catalog, tick: D
             .iter()
             .find(|it| preferences.avoids(**it) == is_avoided && if is_avoided { has_slot(it) } else { !had_slot(it) })
     };
+    let other_span = plan.keep_removed.filter(|span| span.as_secs() != rules.keep_seconds);
     let differences = [
         (Setting::Total, number(plan.total.map(u32::from), rules.total.into())),
         (Setting::Needed, number(plan.needed.map(u32::from), rules.needed.into())),
@@ -84,6 +85,7 @@ fn difference(plan: &Plan, preferences: &Preferences, catalog: &Catalog, tick: D
         (Setting::Samples, number(plan.samples, rules.samples)),
         (Setting::Strikes, number(plan.strikes.filter(|it| *it != first_strikes), rules.strikes)),
         (Setting::PenaltyFactor, number(plan.penalty_factor, rules.penalty_factor)),
+        (Setting::KeepRemoved, other_span.map(|_| show_ticks(rules.keep_seconds, Duration::from_secs(1)))),
         (Setting::Provider, misplaced(false).map(|provider| format!("no slot with {provider}"))),
         (Setting::Avoid, misplaced(true).map(|provider| format!("a slot with {provider}"))),
     ];

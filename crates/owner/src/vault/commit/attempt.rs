@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use alloy::primitives::{Address, B64, U256};
+use alloy::primitives::{Address, B64, B128, U256};
 use alloy::sol_types::SolValue;
 use holdfast_chain::cost;
 use holdfast_formats::api::vault::Contents;
@@ -26,12 +26,14 @@ const RANKED_BYTES: u64 = 10 << 30;
 pub(super) struct SlotPlan {
     pub index: u16,
     pub remote: Remote,
-    /// Its deal, if the slot is its own already.
+    /// The deal that it revises, if the slot is its own already.
     pub from: Option<DealState>,
     /// What it is held to. None before its first quote.
     pub rates: Option<Rates>,
     pub strikes_left: u32,
     pub keeps: Vec<(B64, StoredShare)>,
+    /// How many of those `from` does not list, since they were kept for an earlier state.
+    pub returning: usize,
     /// The packs that it gets a share of.
     pub gets: Vec<B64>,
 }
@@ -51,6 +53,10 @@ pub(super) struct SlotQuote {
     pub is_old_fee: bool,
     /// What the fee would be at its listed price, once the vault has grown.
     pub outlook: Fee,
+    /// The bytes of earlier states that the fee pays for too.
+    pub kept_bytes: u64,
+    /// The longest that the provider keeps a state after it was replaced.
+    pub grace: Duration,
 }
 
 impl SlotQuote {
@@ -80,6 +86,8 @@ pub(super) struct Attempt<'a> {
     pub earliest: u64,
     /// At least the size of each copy of the catalog.
     pub catalog_bytes: u64,
+    /// The most that a provider keeps for earlier states, by the owner's count.
+    pub kept_bytes: u64,
 }
 
 impl Attempt<'_> {
@@ -91,14 +99,18 @@ impl Attempt<'_> {
         let packs: HashSet<B64> = self.draft.packs.iter().map(|pack| pack.id).collect();
         let kept = &packs - &need.sends.iter().copied().collect();
         let left = vault.strikes_left(slot);
+        let keeps: Vec<_> = vault.shares_in(index).iter().copied().filter(|(pack, _)| kept.contains(pack)).collect();
+        let from = vault.revisable(slot);
+        let listed: HashSet<B128> = from.iter().flat_map(|_| &slot.deal.shares).map(|(_, share)| share.0).collect();
         Some(SlotPlan {
             index,
             remote: vault.remotes[usize::from(index)].clone(),
-            from: Some(vault.latest(slot)),
+            from,
             rates: Some(slot.deal.rates),
             // A lost slot that a repair leaves with its provider starts afresh too.
             strikes_left: if self.draft.renews || left == 0 { self.draft.rules.strikes } else { left },
-            keeps: slot.deal.shares.iter().copied().filter(|(pack, _)| kept.contains(pack)).collect(),
+            returning: keeps.iter().filter(|(_, share)| !listed.contains(&share.0)).count(),
+            keeps,
             gets: need.sends.iter().copied().filter(|pack| !self.draft.unbuildable.contains(pack)).collect(),
         })
     }
@@ -107,7 +119,16 @@ impl Attempt<'_> {
     pub fn moving(&self, index: u16, remote: Remote, rates: Option<Rates>) -> SlotPlan {
         let Draft { rules, packs, unbuildable, .. } = &self.draft;
         let gets = packs.iter().map(|pack| pack.id).filter(|pack| !unbuildable.contains(pack)).collect();
-        SlotPlan { index, remote, from: None, rates, strikes_left: rules.strikes, keeps: Vec::new(), gets }
+        SlotPlan {
+            index,
+            remote,
+            from: None,
+            rates,
+            strikes_left: rules.strikes,
+            keeps: Vec::new(),
+            returning: 0,
+            gets,
+        }
     }
 
     fn contents(&self, owner: Address, plan: &SlotPlan) -> Contents {
@@ -126,6 +147,8 @@ impl Attempt<'_> {
             chunks: all.iter().map(|bytes| size.chunks(*bytes)).sum(),
             added: added.iter().sum(),
             adds_only_catalog: plan.gets.is_empty() && !self.draft.renews,
+            kept_bytes: self.kept_bytes,
+            returning: plan.returning as u64,
         }
     }
 
@@ -167,12 +190,16 @@ impl Attempt<'_> {
         let Market { owner, gas_price } = *market;
         let contract = &owner.contract;
         let gas = |samples, it: &Contents| contract.vault_gas_fee(samples, it.chunks, it.shares, gas_price);
-        let inquiry = self.inquiry(owner.address(), plan, contract.beacon.duration(self.draft.rules.period), gas);
+        let mut inquiry = self.inquiry(owner.address(), plan, contract.beacon.duration(self.draft.rules.period), gas);
         let Inquiry { plan, request, .. } = &inquiry;
         let quote =
             if is_chosen { plan.remote.insist_on_quote(request).await } else { plan.remote.quote(request).await }?;
         let prices = KnownPrices { listed, first_gas, gas_price, in_token: contract.asset.token.is_some() };
-        inquiry.judge(Fee::of(&quote), quote.start, prices)
+        // One that charges for more than the owner has counted is over its listed price.
+        let kept_bytes = quote.kept_bytes.min(self.kept_bytes);
+        inquiry.usage.bytes = inquiry.usage.bytes.saturating_add(kept_bytes);
+        let grace = Duration::from_secs(quote.grace_seconds.unwrap_or(0));
+        inquiry.judge(Fee::of(&quote), quote.start, prices).map(|judged| SlotQuote { kept_bytes, grace, ..judged })
     }
 }
 
@@ -225,6 +252,8 @@ impl Inquiry {
             is_old_fee: bought_at == Some(fee.total()),
             is_too_dear: bought_at.is_none_or(|old| fee.total() > old)
                 && plan.rates.is_some_and(|rates| rates.is_too_dear(fee, usage)),
+            kept_bytes: 0,
+            grace: Duration::ZERO,
             plan,
         })
     }

@@ -16,7 +16,7 @@ impl Commit<'_, '_> {
         let only_removes =
             self.adding.is_empty() && !attempt.draft.renews && !attempt.draft.needs.iter().any(Need::is_due);
         let crowded = self.providers.crowding(attempt, quotes);
-        let is_free = only_removes && cost.is_zero();
+        let is_free = only_removes && cost.is_zero() && !self.always_asks;
         if self.approved.as_ref().map_or(is_free, |approved| approved.covers(cost, &crowded)) {
             return Ok(());
         }
@@ -41,6 +41,7 @@ impl Commit<'_, '_> {
             size: self.adding.iter().map(|new| new.pack.size).sum(),
             terms: ProposedTerms { samples: rules.samples, strikes: rules.strikes, detection, ..gross.terms },
             crowded: self.providers.crowding(attempt, quotes),
+            kept_bytes: quotes.iter().fold(0, |sum, quote| sum.saturating_add(quote.kept_bytes)),
             deposit,
             storage,
             gas: deposit - storage,

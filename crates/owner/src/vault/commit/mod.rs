@@ -22,10 +22,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use alloy::primitives::{B256, U256};
+use holdfast_formats::unix_time;
 
-use super::catalog::Catalog;
+use super::catalog::{Catalog, Head};
 use super::draft::Draft;
 use super::fetch::remember_catalog;
+use super::history::{KnownProviders, expect_span};
 use super::load::{Lookup, reload_vault};
 use super::packs::NewPack;
 use super::state::Vault;
@@ -34,7 +36,7 @@ use crate::market::{Approval, Moment, Session, count_late, lead};
 use crate::owner::Owner;
 use attempt::Attempt;
 use notes::CommitNotes;
-use outcome::CommitOutcome;
+use outcome::{CommitOutcome, UndoHint};
 use recovery::Recovery;
 use seating::SlotProviders;
 use signing::{SealedCommit, Sent};
@@ -52,6 +54,12 @@ pub(crate) struct Commit<'s, 'a> {
     notes: CommitNotes,
     /// An interrupted run of the same command got its commit through.
     pub was_done: bool,
+    /// That commit is still the vault's last.
+    pub was_last: bool,
+    /// What it changes, in place of the vault as it is found.
+    basis: Option<Vault>,
+    /// The owner is asked even if it costs nothing.
+    always_asks: bool,
     adding: Vec<NewPack>,
     recovery: Recovery,
     is_optional: bool,
@@ -63,6 +71,8 @@ pub(crate) struct Commit<'s, 'a> {
     /// The hash and the gas of its transaction, once that was seen mined.
     transaction: Option<(B256, u64)>,
     deposit: U256,
+    span: Option<Duration>,
+    undo: Option<UndoHint>,
 }
 
 impl<'s, 'a> Commit<'s, 'a> {
@@ -70,12 +80,18 @@ impl<'s, 'a> Commit<'s, 'a> {
     pub fn new(session: &'s mut Session<'a>, intent: &str, found: &Lookup) -> Self {
         let notes = CommitNotes::open(&session.owner.state, intent);
         let was_done = found.vault().is_some_and(|vault| notes.is_done_in(vault));
+        let was_last = found.vault().is_some_and(|vault| vault.catalog.commits.last() == Some(&notes.commit));
         let notes = if was_done { CommitNotes::new(intent) } else { notes };
         let (adding, recovery, providers, approved, late, transaction, deposit) = Default::default();
         Self {
             session,
             notes,
             was_done,
+            was_last,
+            basis: None,
+            always_asks: false,
+            span: None,
+            undo: None,
             is_optional: false,
             adding,
             recovery,
@@ -89,6 +105,28 @@ impl<'s, 'a> Commit<'s, 'a> {
 
     pub fn adding(self, packs: Vec<NewPack>) -> Self {
         Self { adding: packs, ..self }
+    }
+
+    pub fn always_asking(self) -> Self {
+        Self { always_asks: true, ..self }
+    }
+
+    /// Has it start from `basis`, whose head is the chain's. It fails if that head moves.
+    pub fn on_basis(self, basis: Vault) -> Self {
+        Self { basis: Some(basis), ..self }
+    }
+
+    /// What the next attempt starts from.
+    fn starting_point(&self, found: &Lookup) -> Result<Lookup, Error> {
+        match &self.basis {
+            None => Ok(found.clone()),
+            Some(basis) if basis.head.0 != found.head() => Err(MarketError::Overtaken(GroupName::Vault).into()),
+            Some(basis) => {
+                let mut basis = basis.clone();
+                basis.now = self.session.index.now;
+                Ok(Lookup::Vault(basis.into()))
+            }
+        }
     }
 
     /// Notes that it removes the objects `names`.
@@ -120,6 +158,8 @@ impl<'s, 'a> Commit<'s, 'a> {
             transaction: self.transaction,
             deposit: self.deposit,
             refusals: self.providers.refusals(),
+            span: self.span,
+            undo: self.undo,
         }
     }
 
@@ -135,7 +175,8 @@ impl<'s, 'a> Commit<'s, 'a> {
         let mut overtaken = 0;
         self.forget_dropped_uploads(&found).await;
         while !found.vault().is_some_and(|vault| vault.catalog.commits.contains(&self.notes.commit)) {
-            match (self.attempt(&found, edit).await, found.vault()) {
+            let start = self.starting_point(&found)?;
+            match (self.attempt(&start, edit).await, start.vault()) {
                 (Err(error), Some(vault)) => self.recover(vault, error).await?,
                 (attempted, _) => attempted?,
             }
@@ -149,6 +190,8 @@ impl<'s, 'a> Commit<'s, 'a> {
                 // Providers may have refused only because of that.
                 self.providers = SlotProviders::default();
                 self.transaction = None;
+                self.span = None;
+                self.undo = None;
                 let Recovery { salvages, .. } = std::mem::take(&mut self.recovery);
                 self.adding.retain(|new| !salvages.contains_key(&new.pack.id));
             }
@@ -182,7 +225,18 @@ impl<'s, 'a> Commit<'s, 'a> {
         self.adding.iter().try_for_each(|new| draft.add(new.pack.clone(), &new.replaces))?;
         self.notes.use_coding(draft.rules.coding());
         let next = self.next_catalog(found.head(), vault, &draft).await?;
-        Ok((Attempt { vault, draft, now, expires, earliest, catalog_bytes: next::most_bytes(&next)? }, next))
+        Ok((
+            Attempt {
+                vault,
+                draft,
+                now,
+                expires,
+                earliest,
+                catalog_bytes: next::most_bytes(&next)?,
+                kept_bytes: next.kept.total(),
+            },
+            next,
+        ))
     }
 
     /// Takes the commit as far as it goes on what was `found`. After an upload or a slow answer from the owner, it
@@ -200,11 +254,16 @@ impl<'s, 'a> Commit<'s, 'a> {
             return Ok(());
         }
         let sealed = attempt.seal(&self.session.owner.keys, &self.notes, next, quotes)?;
-        self.send(&attempt.draft, sealed, time / 2).await
+        self.send(&attempt, sealed, time / 2).await
     }
 
-    async fn send(&mut self, draft: &Draft, mut sealed: SealedCommit, patience: Duration) -> Result<(), Error> {
+    async fn send(&mut self, attempt: &Attempt<'_>, mut sealed: SealedCommit, patience: Duration) -> Result<(), Error> {
         let owner = self.session.owner;
+        let draft = &attempt.draft;
+        // Before they sign, so that their word counts for the date of this very commit.
+        let unlisted = attempt.vault.map(|vault| vault.retired.clone()).unwrap_or_default();
+        let signers = sealed.parts.iter().map(|part| &part.quote.plan.remote);
+        KnownProviders::read(&owner.state).note(&owner.state, signers, &unlisted);
         let can_spare = |sealed: &SealedCommit, slot: u16| sealed.can_spare(draft, slot);
         let refused = sealed.sign(owner, patience).await?;
         let is_late = !refused.is_empty() && Moment::newest(owner).await?.tick >= sealed.expires;
@@ -217,7 +276,8 @@ impl<'s, 'a> Commit<'s, 'a> {
         if !refused.iter().all(|(part, _)| can_spare(&sealed, part.quote.plan.index)) {
             return Ok(());
         }
-        self.notes.until = (draft.renews && draft.replaces.is_none()).then_some(draft.rules.until);
+        let only_renews = draft.renews && draft.replaces.is_none() && self.basis.is_none();
+        self.notes.until = only_renews.then_some(draft.rules.until);
         self.notes.write(&owner.state)?;
         // One slot's lower fee may have made up for the others' higher ones, and that slot may drop out.
         let limit = self.approved.as_ref().map_or(U256::ZERO, |approved| approved.cost);
@@ -228,6 +288,7 @@ impl<'s, 'a> Commit<'s, 'a> {
                 self.transaction = Some((receipt.transaction_hash, receipt.gas_used));
                 owner.note_deposit(self.deposit_key(), self.deposit, true);
                 remember_catalog(owner, &sealed.text);
+                self.note_spans(attempt, &sealed);
                 // It is said at once, since the command may be killed before it prints its result.
                 let slots = count(sealed.parts.len(), "slot");
                 owner.ui.note(&format!("committed to {slots}, depositing {}", owner.contract.asset.show(self.deposit)));
@@ -236,5 +297,16 @@ impl<'s, 'a> Commit<'s, 'a> {
             Sent::Void => {}
         }
         Ok(())
+    }
+
+    /// Notes how long the providers keep the state that was `sealed`, and the one before it.
+    fn note_spans(&mut self, attempt: &Attempt<'_>, sealed: &SealedCommit) {
+        let needed = attempt.draft.rules.needed;
+        let span = sealed.honoured(needed, sealed.keep_seconds);
+        self.span = Some(span);
+        let Some(before) = attempt.vault else { return expect_span(&self.session.owner.state, span) };
+        let kept = sealed.honoured(needed, before.catalog.rules.keep_seconds);
+        let until = (!kept.is_zero()).then(|| unix_time().saturating_add(kept.as_secs()));
+        self.undo = Head(sealed.parent).layout().map(|_| UndoHint { to: sealed.parent, until });
     }
 }

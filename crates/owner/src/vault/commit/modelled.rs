@@ -76,6 +76,8 @@ impl<'w> ModelledCommit<'w> {
             if let Some(vault) = self.world.vault_if_any().filter(|it| it.catalog.commits.contains(&self.notes.commit))
             {
                 return Ok(CommitOutcome {
+                    span: None,
+                    undo: None,
                     unreadable: self.recovery.unreadable(&vault),
                     vault,
                     transaction: None,
@@ -101,6 +103,7 @@ impl<'w> ModelledCommit<'w> {
             expires: now.tick + LEAD - 1,
             earliest: now.tick + LEAD,
             catalog_bytes: 20_000,
+            kept_bytes: 0,
         };
         let quotes = self.gather_quotes(&attempt)?;
         if self.upload(&attempt, &quotes)? {

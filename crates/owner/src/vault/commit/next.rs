@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use alloy::primitives::{Address, B64, B256, Bytes};
 use holdfast_chain::abi::Terms;
+use holdfast_formats::unix_time;
 
 use super::Commit;
 use super::attempt::{Attempt, SlotQuote};
@@ -13,6 +14,7 @@ use crate::base::{Error, Keys};
 use crate::market::{DealState, Misses, Session};
 use crate::vault::catalog::{COMMITS_KEPT, Catalog, Head, Slot, SlotDeal, SupersededDeal};
 use crate::vault::draft::Draft;
+use crate::vault::kept::KeptBytes;
 use crate::vault::state::Vault;
 
 /// What a proposed deal adds to a catalog at most: its terms and URL, and each share. And what else a commit can add.
@@ -56,6 +58,8 @@ impl Commit<'_, '_> {
             misses = Misses::of_mixed(&owner.contract, vault.now.block, vault.spent(finalized).iter()).await?;
         }
         let mut catalog = Catalog { parent, ..following(vault, draft, self.notes.commit, finalized, &misses) };
+        catalog.kept =
+            vault.map(|it| KeptBytes::after(it.head, &it.catalog, &draft.packs, unix_time())).unwrap_or_default();
         let knows_all = !index.is_incomplete || vault.is_some_and(|vault| vault.is_alone(index.now.nonce));
         catalog.only_vault_at = (knows_all && index.has_no_files).then_some(index.now.nonce + 1);
         Ok(catalog)
@@ -91,6 +95,7 @@ impl Attempt<'_> {
             head,
             text: text.into(),
             expires: *expires,
+            keep_seconds: draft.rules.keep_seconds,
             parts,
             ends,
             required: draft.required,
@@ -102,10 +107,10 @@ impl Attempt<'_> {
         let plan = &quote.plan;
         let provider = plan.remote.address();
         let slot = self.vault.map(|vault| (vault, vault.slot(plan.index)));
-        let staying = slot.filter(|_| plan.from.is_some());
+        let staying = slot.filter(|(_, slot)| slot.deal.terms.provider == provider);
         // A provider that has a share of a pack that cannot be rebuilt keeps its deal, or it would delete that share.
         let is_needed = |slot: &Slot| draft.unbuildable.iter().any(|pack| slot.deal.share_of(*pack).is_some());
-        let leaving = slot.filter(|(_, slot)| plan.from.is_none() && !is_needed(slot));
+        let leaving = slot.filter(|(_, slot)| staying.is_none() && !is_needed(slot));
         let misses = staying.map_or(0, |(vault, slot)| vault.misses(slot));
         let is_due = draft.needs[usize::from(plan.index)].is_due();
         let got = plan.gets.iter().filter_map(|pack| Some((*pack, notes.share(provider, plan.index, *pack)?)));
@@ -119,6 +124,7 @@ impl Attempt<'_> {
             catalog: None,
             lost_at: misses + u64::from(plan.strikes_left),
             mended: staying.filter(|_| !is_due).map_or(misses, |(_, slot)| slot.deal.mended),
+            kept_bytes: quote.kept_bytes,
         };
         let ends = leaving.map(|(vault, slot)| vault.latest(slot)).filter(DealState::is_running).map(|deal| deal.terms);
         SlotRevision { quote, next, last: slot.map(|(_, slot)| slot.deal.clone()), ends, signature: Bytes::new() }

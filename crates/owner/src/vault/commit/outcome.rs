@@ -1,6 +1,7 @@
 //! What a commit came to.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use alloy::primitives::{B256, U256};
 use serde::Serialize;
@@ -18,6 +19,18 @@ pub(crate) struct CommitOutcome {
     pub refusals: Vec<String>,
     /// The objects that it found unreadable, and kept.
     pub unreadable: Vec<String>,
+    /// How long K of its providers will keep the new state once it is replaced, if this run saw it mined.
+    pub span: Option<Duration>,
+    pub undo: Option<UndoHint>,
+}
+
+/// How a commit can be taken back.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct UndoHint {
+    /// The state before it.
+    pub to: B256,
+    /// Until when K providers keep that, at least, in Unix seconds. None if they do not.
+    pub until: Option<u64>,
 }
 
 /// What a command did to a vault.
@@ -37,6 +50,8 @@ pub struct Committed {
     pub vault: VaultStatus,
     /// How many of the providers that took part could be lost, whichever they are. None if they alone cannot restore all.
     pub can_lose: Option<u16>,
+    /// None for a vault's first commit, and if there was nothing left to do.
+    pub undo: Option<UndoHint>,
     /// The commit was the vault's first.
     #[serde(skip)]
     pub is_first: bool,
@@ -75,6 +90,7 @@ impl CommitOutcome {
             paid: self.deposit,
             vault,
             can_lose,
+            undo: self.undo,
             is_first,
             refusals: self.refusals,
         })

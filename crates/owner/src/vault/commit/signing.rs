@@ -15,7 +15,7 @@ use holdfast_chain::abi::IRevisableAudit::Revision;
 use holdfast_chain::abi::{IAudit, IRevisableAudit as abi, Terms};
 use holdfast_chain::{Contract, Error as ChainError};
 use holdfast_formats::Version;
-use holdfast_formats::api::vault::RevisionRequest;
+use holdfast_formats::api::vault::{NextState, RevisionRequest};
 
 use super::attempt::{SlotQuote, net_cost};
 use super::seating::SlotProviders;
@@ -25,6 +25,7 @@ use crate::owner::Owner;
 use crate::transfer::{Coded, Naming, ProviderError, UploadTarget};
 use crate::vault::catalog::{Head, SlotDeal};
 use crate::vault::draft::Draft;
+use crate::vault::history::span_of_enough;
 
 /// A provider may just have added to its float, in a block that the owner's node does not show yet.
 const FLOAT_SHOWN_WITHIN: Duration = Duration::from_secs(4);
@@ -49,6 +50,8 @@ pub(super) struct SealedCommit {
     pub head: Head,
     pub text: Arc<[u8]>,
     pub expires: u64,
+    /// The span of the state that it makes.
+    pub keep_seconds: u64,
     pub parts: Vec<SlotRevision>,
     /// The deals of a vault that this one replaces.
     pub ends: Vec<Terms>,
@@ -119,7 +122,10 @@ impl SealedCommit {
             return Ok(Err(error));
         }
         let from = part.last.as_ref().filter(|_| part.quote.plan.from.is_some()).map(SlotDeal::message).transpose()?;
-        let request = RevisionRequest { version: Version, from, to: part.next.message()?, expires: self.expires };
+        let state =
+            Some(NextState { head: self.head.0, keep_seconds: self.keep_seconds, kept_bytes: part.next.kept_bytes });
+        let request =
+            RevisionRequest { version: Version, from, to: part.next.message()?, expires: self.expires, state };
         Ok(remote.sign(owner.contract.id(&part.next.terms), &request).await)
     }
 
@@ -141,6 +147,12 @@ impl SealedCommit {
     /// another attempt may find it another provider.
     pub fn can_spare(&self, draft: &Draft, slot: u16) -> bool {
         self.parts.len() >= self.required && !draft.needs[usize::from(slot)].is_due()
+    }
+
+    /// How much of a span of so many `seconds` is honoured by `needed` of the providers that take part.
+    pub fn honoured(&self, needed: u16, seconds: u64) -> Duration {
+        let graces = self.parts.iter().map(|part| part.quote.grace);
+        span_of_enough(needed, graces).unwrap_or_default().min(Duration::from_secs(seconds))
     }
 
     pub fn cost(&self) -> U256 {

@@ -1,0 +1,152 @@
+//! Brings back an earlier state: its contents, its rules and its providers. The providers still have its shares, so only
+//! a catalog is uploaded, and whatever they have lost.
+
+mod basis;
+
+use std::collections::HashSet;
+
+use alloy::primitives::{B64, B256};
+use serde::Serialize;
+
+use crate::base::{Details, Error, StateError, VaultError, When, count, short_head};
+use crate::market::{DealState, Moment, Session};
+use crate::owner::Owner;
+use crate::transfer::{Depth, Examination};
+use crate::vault::catalog::{Catalog, Head};
+use crate::vault::commit::Commit;
+use crate::vault::commit::outcome::Committed;
+use crate::vault::draft::{Draft, Need, ProviderChoice};
+use crate::vault::history::{Change, Changes, Listings, State};
+use crate::vault::load::{Lookup, read_state, reload_vault};
+use crate::vault::state::Vault;
+
+/// What an `undo` did.
+#[derive(Debug, Serialize)]
+pub struct Undone {
+    /// The state that is back. None if an interrupted run had brought it back already.
+    pub to: Option<B256>,
+    /// The objects that are back.
+    pub added: Changes,
+    /// Those that came later, and are gone.
+    pub removed: Changes,
+    /// The commit.
+    #[serde(flatten)]
+    pub commit: Committed,
+}
+
+/// The state before the last commit that changed the contents of `vault`.
+async fn before_last_change(owner: &Owner, vault: &Vault, listings: &Listings) -> Result<State, Error> {
+    let mut parent = Head(vault.catalog.parent);
+    loop {
+        if parent.layout().is_none() {
+            return Err(StateError::NothingToUndo.into());
+        }
+        let remotes = vault.remotes.iter().chain(&listings.remotes).cloned().collect();
+        let state = State::fetch(owner, parent, remotes).await?;
+        if !Change::between(&state.catalog, &vault.catalog).is_empty() {
+            return Ok(state);
+        }
+        parent = Head(state.catalog.parent);
+    }
+}
+
+/// Whether each slot's deal runs on. A thief can end or empty them all, and leave the head as it is.
+async fn has_its_deals(owner: &Owner, vault: &Vault) -> Result<bool, Error> {
+    let mut vault = vault.clone();
+    vault.find_revised(&owner.contract, |_, _| true).await?;
+    Ok(vault.catalog.slots.iter().all(|slot| vault.revisable(slot).is_some_and(|deal| deal.is_running())))
+}
+
+/// The draft that gives each provider that answers all the packs of `basis`. What a provider has lost is added to it
+/// from the `examination`.
+fn draft(basis: &Vault, examination: &Examination, earliest: u64, name: &str) -> Draft {
+    let mut draft = Draft::of(basis, name);
+    let damaged: HashSet<B64> = draft.packs.iter().filter(|pack| pack.damaged).map(|pack| pack.id).collect();
+    for (holder, finding) in examination.all() {
+        let gaps = holder.gaps.iter().copied().filter(|pack| !damaged.contains(pack));
+        // A provider that a thief has left long ago has lost everything, and is none the worse for it.
+        let lost = finding.lost_packs().filter(|pack| finding.is_empty && !damaged.contains(pack));
+        draft.needs[usize::from(holder.index)] = match finding.has_answered && !finding.withholds {
+            true => Need { choice: ProviderChoice::Stay, sends: gaps.chain(lost).collect() },
+            false => Need::only(ProviderChoice::Leave),
+        };
+    }
+    if draft.rules.until <= earliest {
+        (draft.rules, draft.renews) = (draft.rules.renewed(draft.rules.rounds, earliest), true);
+    }
+    draft
+}
+
+/// Brings back the state that `to` names, over the vault that was `found`. `deals` are all that the owner is known to have.
+pub(crate) async fn undo(
+    session: &mut Session<'_>,
+    found: Lookup,
+    to: Option<&When>,
+    deals: &[DealState],
+) -> Result<Undone, Error> {
+    let owner = session.owner;
+    // "2d" names another time in each run.
+    let intent =
+        if let Some(When::Head(digits)) = to { format!("undo {digits}") } else { format!("undo {}", to.is_some()) };
+    let commit = Commit::new(session, &intent, &found);
+    if commit.was_done && !matches!(to, Some(When::Time(_) | When::Latest)) {
+        let is_still_last = commit.was_last;
+        let commit = commit.finish(found.require()?).report(owner, Vec::new()).await?;
+        if !is_still_last {
+            return Err(StateError::UndoneBefore.into());
+        }
+        owner.ui.note("the interrupted run had made the undo, so this one does not");
+        return Ok(Undone { to: None, added: Changes::default(), removed: Changes::default(), commit });
+    }
+    // A thief can write a catalog that claims a later version, so that must not stop one who names a state.
+    if let (Lookup::ContractTooOld, _) | (Lookup::Unreadable(_, VaultError::NewerCatalog), None) = (&found, to) {
+        return Err(found.problem().unwrap_or(VaultError::Missing).into());
+    }
+
+    let mut listings = Listings::gather(owner).await;
+    let State { head, catalog } = match (to, found.vault()) {
+        (Some(when), _) => listings.resolve(owner, when).await?,
+        (None, Some(vault)) => before_last_change(owner, vault, &listings).await?,
+        (None, None) => listings.newest(owner).await?,
+    };
+    let Change { added, removed } =
+        Change::between(found.vault().map_or(&Catalog::default(), |it| &it.catalog), &catalog);
+    if let Some(vault) = found.vault().filter(|vault| vault.head == head)
+        && has_its_deals(owner, vault).await?
+    {
+        owner.ui.note("the vault is in that state already");
+        let commit = commit.finish(found.require()?).report(owner, Vec::new()).await?;
+        return Ok(Undone { to: Some(head.0), added, removed, commit });
+    }
+
+    let earlier = read_state(owner, head, catalog, Moment::newest(owner).await?).await?;
+    let examination = earlier.holders(None).examine(&owner.keys, &*owner.ui, &owner.state, |_| Depth::Sample).await;
+    let mut in_doubt = examination.packs_in_doubt();
+    earlier.catalog.packs.iter().filter(|pack| pack.damaged).for_each(|pack| _ = in_doubt.remove(&pack.id));
+    if !in_doubt.is_empty() {
+        return Err(StateError::TooFewHolders(short_head(head.0), Details(earlier.names_in(&in_doubt))).into());
+    }
+    let basis = basis::of(owner, earlier, &found, deals, &listings).await?;
+
+    let name = format!("an undo to {} ({})", short_head(head.0), summary(&added, &removed));
+    let edit = |basis: &Lookup, earliest| Ok(draft(basis.still_there()?, &examination, earliest, &name));
+    // The state that this replaces has a span of its own, which may be shorter than the one that the commit reckons with.
+    let is_kept_as_long =
+        found.vault().is_some_and(|it| it.catalog.rules.keep_seconds >= basis.catalog.rules.keep_seconds);
+    // Looking at the providers may have taken long.
+    let found = reload_vault(session).await?;
+    let commit = Commit::new(session, &intent, &found).always_asking().knowing(examination.clone()).on_basis(basis);
+    let mut outcome = commit.run(found, &edit).await?;
+    outcome.undo = outcome.undo.filter(|_| is_kept_as_long);
+    let commit = outcome.report(owner, added.names.clone()).await?;
+    Ok(Undone { to: Some(head.0), added, removed, commit })
+}
+
+fn summary(added: &Changes, removed: &Changes) -> String {
+    let [added, removed] = [added, removed].map(|changes| match &changes.names[..] {
+        [] => "nothing".to_owned(),
+        [name] => format!("{name:?}"),
+        names => count(names.len(), "object"),
+    });
+    format!("brings back {added}, and removes {removed}")
+}
