@@ -6,7 +6,7 @@ use holdfast_chain::abi::Terms;
 use serde_json::{Value, json};
 
 use crate::grid::{SERVERS, SHARES, Scene, grid};
-use crate::support::{World, data, flip};
+use crate::support::{Tap, World, data, flip};
 
 fn changes(report: &Value) -> Value {
     json!([report["added"], report["ended"]])
@@ -54,6 +54,18 @@ fn audits_pass_whatever_happens_to_the_leases() {
     assert_eq!(owner.run("ls --json").ok().json(), json!([]));
     grid.get(capability, &owner.path("out"));
     assert!(owner.read("out") == data(200_001));
+}
+
+#[test]
+fn tags_that_a_busy_provider_turns_away_are_sent_again() {
+    let mut scene = Scene::without_providers(World::new(0), grid().client(), 200_007);
+    let taps: [Tap; SERVERS] = std::array::from_fn(|_| Tap::new(&scene.world.runtime, ""));
+    for (server, tap) in taps.iter().enumerate() {
+        scene.add_provider(server, &format!("--url {}", tap.url));
+        tap.point_at(&scene.world.providers[server].url);
+        tap.turn_away_uploads(1);
+    }
+    assert_eq!(changes(&scene.audit().ok().json()), json!([[0, 1, 2, 3], []]));
 }
 
 #[test]

@@ -125,6 +125,15 @@ impl Tap {
         *self.answered.lock().unwrap() = total;
     }
 
+    /// Answers the next `count` uploads as a busy provider would.
+    pub fn turn_away_uploads(&self, mut count: u32) {
+        self.set(move |what, _| {
+            let is_refused = count > 0 && what.starts_with("PUT /v1/shares");
+            count -= u32::from(is_refused);
+            if is_refused { Verdict::Status(503) } else { Verdict::Pass }
+        });
+    }
+
     pub fn clear(&self) {
         self.set(|_, _| Verdict::Pass);
     }

@@ -28,6 +28,21 @@ fn a_provider_that_proves_and_does_not_serve_counts_for_nothing_and_is_replaced(
 }
 
 #[test]
+fn a_provider_that_serves_is_not_left_for_one_that_does_not() {
+    let mut world = World::new(1);
+    let owner = owner_of_vault(&world, "--total 1");
+    owner.put("file", 1000, "");
+    let spare = tapped_provider(&mut world);
+    spare.set(|what, _| if what.starts_with("GET /v1/shares") { Verdict::Status(403) } else { Verdict::Pass });
+    owner.run(&format!("repair --yes --avoid {}", world.providers[0].account)).fails(1, "does not serve");
+    assert_eq!(account(&owner.slots()[0]), world.providers[0].account);
+
+    spare.clear();
+    owner.run("repair --yes").ok();
+    assert_eq!(owner.slots()[0]["url"], spare.url);
+}
+
+#[test]
 fn one_small_share_that_is_withheld_is_not_forgotten_by_a_sample_that_misses_it() {
     let mut world = World::new(1);
     let tap = tapped_provider(&mut world);

@@ -3,18 +3,18 @@
 use std::io;
 use std::path::Path;
 
-use alloy::primitives::Address;
+use alloy::primitives::{Address, B256};
 use holdfast_formats::Scheme;
 use holdfast_formats::api::Place;
 use holdfast_protocol::Format;
 
-use crate::base::{Coding, Error, FileError, InputError, Kind, NameError, blocking};
+use crate::base::{Coding, Error, FileError, InputError, Kind, NameError, Share, blocking};
 use crate::content::Source;
 use crate::holdings::Holdings;
 use crate::market::{Market, Plan, Schedule};
 use crate::own_deals::{Candidate, Delivery, FileStatus, Manifest, Order, OwnFile, Placing, Purpose};
 use crate::owner::Owner;
-use crate::transfer::{OnUploaded, Packer, Remote, Tagger};
+use crate::transfer::{OnUploaded, Packer, ProviderError, Remote, Retries, Tagger};
 
 /// Which provider holds a file, and where.
 #[derive(Clone, Debug)]
@@ -83,6 +83,29 @@ struct LocalTags {
     place: Place,
 }
 
+impl LocalTags {
+    /// Reads the file once. Returns its hash, if the provider took the tags to the end, and the provider's answer.
+    async fn send(&self, owner: &Owner, remote: Remote) -> Result<(Option<B256>, Result<Share, ProviderError>), Error> {
+        let source = self.source.clone();
+        let ui = owner.ui.clone();
+        let tagger = Tagger::fresh(&owner.keys, Scheme::Paper);
+        let (mut packer, request) =
+            Packer::start(&owner.keys, ui.clone(), remote, tagger, source.size, Some(self.place.clone()));
+        let tagging = blocking(move || {
+            let hash = source.hash(|bytes, done| {
+                packer.push(bytes);
+                packer.flush();
+                ui.progress("tagging", done, source.size);
+                if packer.is_alive() { Ok(()) } else { Err(io::ErrorKind::BrokenPipe.into()) }
+            });
+            // If the upload failed, its own answer says why.
+            if packer.is_alive() { hash.inspect(|_| packer.finish()).map(Some) } else { Ok(None) }
+        });
+        let (hash, outcome) = tokio::join!(tagging, request);
+        Ok((hash?, outcome))
+    }
+}
+
 impl Delivery for LocalTags {
     async fn deliver(
         &self,
@@ -92,23 +115,14 @@ impl Delivery for LocalTags {
         report: OnUploaded<'_>,
     ) -> Result<(), Error> {
         for (index, remote) in targets {
-            let source = self.source.clone();
-            let ui = owner.ui.clone();
-            let tagger = Tagger::fresh(&owner.keys, Scheme::Paper);
-            let (mut packer, request) =
-                Packer::start(&owner.keys, ui.clone(), remote, tagger, source.size, Some(self.place.clone()));
-            let tagging = blocking(move || {
-                let hash = source.hash(|bytes, done| {
-                    packer.push(bytes);
-                    packer.flush();
-                    ui.progress("tagging", done, source.size);
-                    if packer.is_alive() { Ok(()) } else { Err(io::ErrorKind::BrokenPipe.into()) }
-                });
-                // If the upload failed, its own answer says why.
-                if packer.is_alive() { hash.inspect(|_| packer.finish()).map(Some) } else { Ok(None) }
-            });
-            let (hash, outcome) = tokio::join!(tagging, request);
-            report(index, hash?, outcome)?;
+            let mut retries = Retries::default();
+            let (hash, outcome) = loop {
+                match self.send(owner, remote.clone()).await? {
+                    (_, Err(error)) if retries.allow_another(&error, &*owner.ui, &remote).await => {}
+                    sent => break sent,
+                }
+            };
+            report(index, hash, outcome)?;
         }
         Ok(())
     }

@@ -21,6 +21,8 @@ pub(crate) use roster::Roster;
 pub(crate) use share::download::{Download, ShareCopy, drain};
 pub(crate) use share::layout::Layout;
 pub(crate) use share::packer::Packer;
+pub(crate) use share::retry::Retries;
+pub(crate) use share::sample::{Portion, is_whole};
 pub(crate) use share::scan::PackScan;
 pub(crate) use share::tagger::Tagger;
 pub(crate) use share::upload::{Coded, Naming, OnUploaded, UploadTarget};

@@ -18,7 +18,7 @@ use super::share::{Fault, Outline, ShareBytes};
 use crate::base::{Error, Keys, Share, Ui};
 use crate::own_deals::{Delivery, Manifest};
 use crate::owner::Owner;
-use crate::transfer::{OnUploaded, Packer, ProviderError, Remote, Tagger};
+use crate::transfer::{OnUploaded, Packer, ProviderError, Remote, Retries, Tagger};
 
 /// How many shares are checked at a time. Each check takes a few MiB of memory.
 pub(crate) const SHARES_AT_ONCE: usize = 8;
@@ -140,14 +140,22 @@ impl Delivery for ServedTags {
     ) -> Result<(), Error> {
         let Owner { keys, ui, .. } = owner;
         let share = |(index, remote): &(u16, Remote)| &self.shares[&(*index, remote.address())];
-        let total = targets.iter().map(|it| share(it).length()).sum();
+        let total: u64 = targets.iter().map(|it| share(it).length()).sum();
         let done = Arc::new(AtomicU64::new(0));
         let tag = async |target: (u16, Remote)| {
-            let shown = ui.clone();
-            let done = done.clone();
-            let progress =
-                move |bytes| shown.progress("tagging", done.fetch_add(bytes, Ordering::Relaxed) + bytes, total);
-            (share(&target).clone().tag(keys, ui.clone(), progress).await, target)
+            let mut retries = Retries::default();
+            loop {
+                let shown = ui.clone();
+                let done = done.clone();
+                // A further try reads some bytes again.
+                let progress = move |bytes| {
+                    shown.progress("tagging", (done.fetch_add(bytes, Ordering::Relaxed) + bytes).min(total), total)
+                };
+                match share(&target).clone().tag(keys, ui.clone(), progress).await {
+                    Err(Fault::Provider(error)) if retries.allow_another(&error, &**ui, &target.1).await => {}
+                    outcome => return (outcome, target),
+                }
+            }
         };
         let mut outcomes = futures::stream::iter(targets).map(tag).buffer_unordered(SHARES_AT_ONCE);
         while let Some((outcome, (index, remote))) = outcomes.next().await {

@@ -5,7 +5,7 @@
 //!
 //! 1. Whenever `maintain` exits 0, every object restores with the margin that it claims.
 //! 2. No command makes a readable object unreadable, unless it was asked to remove it.
-//! 3. No vault is stuck: once the providers are back, the owner's commands make it whole.
+//! 3. No vault is stuck: once the providers are back, the owner's commands make it whole, unless nothing is left of it.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
@@ -18,7 +18,7 @@ use super::history::ProviderHistory;
 use super::outside::Outside;
 use super::report::Upkeep;
 use super::run::UpkeepRun;
-use crate::base::{Coding, Error};
+use crate::base::{Coding, Error, VaultError};
 use crate::holdings::{Group, Inspection};
 use crate::market::ShareStatus;
 use crate::own_deals::{OwnFile, Renewal};
@@ -34,7 +34,7 @@ const MOST_OBJECTS: usize = 40;
 const CODINGS: [(u16, u16); 3] = [(2, 4), (3, 6), (3, 10)];
 
 /// The seeds that always run must come across each of these, or they would show little.
-const EVENTS: [&str; 23] = [
+const EVENTS: [&str; 24] = [
     "a provider is down",
     "a provider dies",
     "a provider fills up",
@@ -44,6 +44,7 @@ const EVENTS: [&str; 23] = [
     "a share rots",
     "a provider is too dear",
     "a slot moves",
+    "a spare does not serve",
     "a commit is thin",
     "a commit has too few slots",
     "a pack cannot be rebuilt",
@@ -109,6 +110,14 @@ struct Story {
 struct Readable([(Reach, BTreeSet<String>); 2]);
 
 impl Story {
+    async fn begin(seed: u64, coding: Coding, spares: u8) -> Self {
+        let mut world = World::new(seed, coding.total as u8 + spares).await;
+        world.create(coding, TERM_DAYS);
+        let patience = Duration::from_secs(3600 * [0, 1, 1, 72][world.rng.random_range(0..4)]);
+        let upkeep = Upkeep { keep_for: None, patience, max_age: None };
+        Self { world, coding, upkeep, history: ProviderHistory::default(), stored: BTreeSet::new() }
+    }
+
     fn readable(&self) -> Readable {
         Readable([Reach::Served, Reach::OnDisk].map(|reach| (reach, self.world.readable(reach))))
     }
@@ -147,7 +156,7 @@ impl Story {
         let objects: Vec<(String, u64)> = (0..rng.random_range(1..=3))
             .map(|at| (format!("{}-{at}", *tick / DAY), rng.random_range(1..200_000)))
             .collect();
-        if tell("put", self.world.put(&objects)) {
+        if tell("put", self.world.put(&[&objects])) {
             let readable = self.world.readable(Reach::OnDisk);
             assert!(objects.iter().all(|(name, _)| readable.contains(name)), "put has not stored {objects:?}");
             self.stored.extend(objects.into_iter().map(|(name, _)| name));
@@ -234,6 +243,9 @@ impl Story {
         while !self.world.is_calm() {
             self.pass_a_day();
         }
+        if self.world.vault().needs_rescue() && self.world.readable(Reach::OnDisk).is_empty() {
+            return self.world.note("the vault is lost");
+        }
         self.maintain().await;
         self.repair(true);
         self.pass_a_day();
@@ -254,12 +266,7 @@ async fn simulate(seed: u64) -> BTreeMap<&'static str, usize> {
     let (needed, total) = CODINGS[(seed / 2) as usize % CODINGS.len()];
     let spares = seed as u8 % 2 * 3;
     println!("seed {seed}: {needed} of {total}, and {spares} spares");
-    let coding = Coding { needed, total };
-    let mut world = World::new(seed, total as u8 + spares).await;
-    world.create(coding, TERM_DAYS);
-    let patience = Duration::from_secs(3600 * [0, 1, 1, 72][world.rng.random_range(0..4)]);
-    let upkeep = Upkeep { keep_for: None, patience, max_age: None };
-    let mut story = Story { world, coding, upkeep, history: ProviderHistory::default(), stored: BTreeSet::new() };
+    let mut story = Story::begin(seed, Coding { needed, total }, spares).await;
     while story.world.tick < NIGHTS * DAY {
         story.night().await;
     }
@@ -278,4 +285,18 @@ async fn years_of_nights_lose_nothing_and_claim_no_more_than_is_there() {
     println!("{events:#?}");
     let absent: Vec<_> = EVENTS.iter().filter(|event| !events.contains_key(*event)).collect();
     assert!(absent.is_empty() || chosen.is_some(), "these never happened: {absent:?}");
+}
+
+#[tokio::test]
+async fn a_vault_that_has_no_room_for_another_pack_has_some_after_maintain() {
+    let mut story = Story::begin(0, Coding { needed: 1, total: 1 }, 0).await;
+    let objects: Vec<(String, u64)> = (0..1024).map(|number| (number.to_string(), 1000)).collect();
+    let packs: Vec<_> = objects.chunks(1).collect();
+    let (fitting, last) = packs.split_at(1023);
+    story.world.put(fitting).unwrap();
+    story.stored = story.world.readable(Reach::Served);
+    assert!(matches!(story.world.put(last), Err(Error::Vault(VaultError::RosterFull { .. }))));
+    assert!(story.maintain().await);
+    story.world.put(last).unwrap();
+    assert_eq!(story.world.readable(Reach::Served).len(), objects.len());
 }

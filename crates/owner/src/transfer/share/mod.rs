@@ -8,7 +8,7 @@ pub(crate) mod coding;
 pub(crate) mod download;
 pub(crate) mod layout;
 pub(crate) mod packer;
-mod retry;
+pub(super) mod retry;
 pub(crate) mod sample;
 pub(crate) mod scan;
 pub(crate) mod tagger;

@@ -7,7 +7,6 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use alloy::primitives::B256;
-use backon::BackoffBuilder;
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
 use holdfast_formats::Scheme;
@@ -20,13 +19,11 @@ use super::coding::Coder;
 use super::download::{Download, drain};
 use super::layout::Layout;
 use super::packer::Packer;
-use super::retry::Failures;
+use super::retry::{Failures, pauses_between_tries, tell_of_retry};
 use super::tagger::Tagger;
-use crate::base::{Error, FileError, Keys, Share, Ui, blocking, pauses};
+use crate::base::{Error, FileError, Keys, Share, Ui, blocking};
 use crate::content::Source;
 use crate::transfer::remote::{ProviderError, Remote};
-
-const LONGEST_PAUSE: Duration = Duration::from_secs(3);
 
 /// Writes a file's content, from the start each time it is called. Blocks.
 pub(crate) type Feed = Arc<dyn Fn(&mut dyn Write) -> Result<(), Error> + Send + Sync>;
@@ -93,8 +90,7 @@ impl Coded {
     ) -> Result<(), Error> {
         let mut failures: HashMap<u16, Failures> = HashMap::new();
         let mut first_refusal: Option<Instant> = None;
-        // With jitter, so that owners who were turned away together do not come back together.
-        for pause in pauses(LONGEST_PAUSE).with_jitter().build() {
+        for pause in pauses_between_tries() {
             let content = (layout, expected);
             let mut again = Vec::new();
             let mut sort = |index, hash, outcome: Result<Share, ProviderError>| {
@@ -121,9 +117,7 @@ impl Coded {
             }
             if first_refusal.is_none() {
                 first_refusal = Some(Instant::now());
-                for UploadTarget { remote, .. } in &targets {
-                    ui.note(&format!("{} cannot take an upload just now; trying again", remote.url));
-                }
+                targets.iter().for_each(|target| tell_of_retry(&**ui, &target.remote));
             }
             tokio::time::sleep(pause).await;
         }

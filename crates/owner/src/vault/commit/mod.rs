@@ -8,6 +8,7 @@ mod attempt;
 mod consent;
 #[cfg(test)]
 pub(super) mod modelled;
+mod newcomers;
 mod next;
 mod notes;
 pub(super) mod outcome;
@@ -136,6 +137,11 @@ impl<'s, 'a> Commit<'s, 'a> {
         self.forget_dropped_uploads(&found).await;
         while !found.vault().is_some_and(|vault| vault.catalog.commits.contains(&self.notes.commit)) {
             match (self.attempt(&found, edit).await, found.vault()) {
+                (Err(error @ Error::Market(MarketError::TermChanged)), _) => {
+                    // With these notes, the same command would take the other one's renewal for its own.
+                    self.notes.remove(&owner.state);
+                    return Err(error);
+                }
                 (Err(error), Some(vault)) => self.recover(vault, error).await?,
                 (attempted, _) => attempted?,
             }
@@ -196,7 +202,10 @@ impl<'s, 'a> Commit<'s, 'a> {
         let began = tokio::time::Instant::now();
         self.get_consent(&attempt, &quotes).await?;
         let time = self.session.owner.contract.beacon.duration(attempt.expires - attempt.now.tick);
-        if self.upload(&attempt, &quotes).await? || began.elapsed() > time / 4 {
+        if self.upload(&attempt, &quotes).await?
+            || self.pass_over_withholders(&attempt, &quotes).await
+            || began.elapsed() > time / 4
+        {
             return Ok(());
         }
         let sealed = attempt.seal(&self.session.owner.keys, &self.notes, next, quotes)?;

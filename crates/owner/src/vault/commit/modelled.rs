@@ -103,7 +103,7 @@ impl<'w> ModelledCommit<'w> {
             catalog_bytes: 20_000,
         };
         let quotes = self.gather_quotes(&attempt)?;
-        if self.upload(&attempt, &quotes)? {
+        if self.upload(&attempt, &quotes)? || self.pass_over_withholders(&attempt, &quotes) {
             return Ok(());
         }
         let next = next::following(vault, &attempt.draft, self.notes.commit, now.block, &self.world.chain.misses);
@@ -204,6 +204,16 @@ impl<'w> ModelledCommit<'w> {
             let mut lost = pack.objects.iter().filter(|object| object.is_hit(&unreadable));
             lost.all(|lost| new.pack.objects.iter().all(|object| object.name != lost.name))
         })
+    }
+
+    fn pass_over_withholders(&mut self, attempt: &Attempt<'_>, quotes: &[SlotQuote]) -> bool {
+        let mut tried = attempt.shares_to_try(quotes, &self.notes, &self.providers);
+        tried.retain(|(_, copy)| !self.world.provider(copy.remote.address()).serves());
+        for (_, copy) in &tried {
+            self.world.note("a spare does not serve");
+            self.providers.pass_over(&copy.remote, ProviderError::lasting("it does not serve what it was sent"));
+        }
+        !tried.is_empty()
     }
 
     fn assess(&mut self, vault: &Vault, draft: &Draft, pack: &Pack) {

@@ -26,6 +26,8 @@ pub(super) struct SlotProviders {
     moves: HashMap<u16, SlotQuote>,
     /// Each provider's first gas fee, and the price of gas then.
     pub first_gas: HashMap<Address, (u128, u128)>,
+    /// The spares that have served a part of what they were sent.
+    pub have_served: BTreeSet<Address>,
 }
 
 /// All that goes into the choice of a spare.

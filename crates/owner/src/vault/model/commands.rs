@@ -35,11 +35,11 @@ impl World {
         ModelledCommit::new(self).run(edit).unwrap();
     }
 
-    /// Stores objects with these names and sizes.
-    pub fn put(&mut self, objects: &[(String, u64)]) -> Result<(), Error> {
+    /// Stores `packs` of objects with these names and sizes.
+    pub fn put(&mut self, packs: &[&[(String, u64)]]) -> Result<(), Error> {
         let found = self.found();
-        let objects = objects.iter().map(|(name, size)| Object::new(name.clone(), Kind::File, *size, B256::ZERO));
-        let adding = vec![self.new_pack(objects.collect())];
+        let object = |(name, size): &(String, u64)| Object::new(name.clone(), Kind::File, *size, B256::ZERO);
+        let adding = packs.iter().map(|objects| self.new_pack(objects.iter().map(object).collect())).collect();
         let commit = ModelledCommit::new(self).adding(adding);
         commit.run(|_| Ok(Draft::for_new_data(found.still_running()?, ""))).map(drop)
     }

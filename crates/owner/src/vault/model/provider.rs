@@ -85,6 +85,10 @@ impl Provider {
         if self.conduct == Conduct::Dear { 3 * USUAL_PRICE } else { USUAL_PRICE }
     }
 
+    pub(in crate::vault) fn serves(&self) -> bool {
+        !matches!(self.conduct, Conduct::Down | Conduct::Withholding)
+    }
+
     /// Whether it gives a quote, for a commit that `sends_packs` or only a catalog.
     pub(in crate::vault) fn admit(&self, sends_packs: bool) -> Result<(), ProviderError> {
         match self.conduct {

@@ -6,7 +6,7 @@ use std::ops::Range;
 use alloy::primitives::Address;
 
 use super::World;
-use super::provider::{Conduct, Damage, Rot};
+use super::provider::{Damage, Rot};
 use crate::transfer::PackScan;
 use crate::vault::catalog::{Object, Pack, StoredShare};
 
@@ -39,8 +39,7 @@ fn good_in(copies: &[Copy], row: u64) -> impl Iterator<Item = u16> {
 impl World {
     fn copy(&self, index: u16, account: Address, share: StoredShare, reach: Reach) -> Option<Copy<'_>> {
         let provider = self.provider(account);
-        let serves = !matches!(provider.conduct, Conduct::Down | Conduct::Withholding);
-        let damage = provider.shares.get(&share.0).filter(|_| serves || reach == Reach::OnDisk)?.as_ref();
+        let damage = provider.shares.get(&share.0).filter(|_| provider.serves() || reach == Reach::OnDisk)?.as_ref();
         let counts = |damage: &&Damage| damage.rot != Rot::Hidden || reach != Reach::ServedButForHiddenRot;
         Some(Copy { index, damage: damage.filter(counts) })
     }

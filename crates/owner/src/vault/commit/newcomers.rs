@@ -1,0 +1,65 @@
+//! A provider must serve what it was sent before it takes a slot. The one that it replaces will delete its shares, and
+//! may be among the last that serve them.
+
+use std::time::Duration;
+
+use futures::future::join_all;
+
+use super::Commit;
+use super::attempt::{Attempt, SlotQuote};
+use super::notes::CommitNotes;
+use super::seating::SlotProviders;
+use crate::transfer::{Layout, Portion, ProviderError, ShareCopy, is_whole};
+
+/// How long a newcomer has for one segment.
+const PATIENCE: Duration = Duration::from_secs(60);
+
+impl Attempt<'_> {
+    /// A share of each provider that `quotes` bring into a vault, unless it has served one to this commit.
+    pub fn shares_to_try(
+        &self,
+        quotes: &[SlotQuote],
+        notes: &CommitNotes,
+        providers: &SlotProviders,
+    ) -> Vec<(Layout, ShareCopy)> {
+        let plans = quotes.iter().map(|quote| &quote.plan).filter(|plan| self.vault.is_some() && plan.from.is_none());
+        let untried = plans.filter(|plan| !providers.have_served.contains(&plan.remote.address()));
+        untried
+            .filter_map(|plan| {
+                let pack = self.draft.packs.iter().find(|pack| plan.gets.contains(&pack.id))?;
+                let share = notes.share(plan.remote.address(), plan.index, pack.id)?.into();
+                let copy = ShareCopy { index: plan.index, share, remote: plan.remote.clone(), is_replaced: false };
+                Some((self.draft.rules.layout(pack), copy))
+            })
+            .collect()
+    }
+}
+
+impl Commit<'_, '_> {
+    /// Downloads a segment from each newcomer, and passes over those that fail. Says whether there was one.
+    pub(super) async fn pass_over_withholders(&mut self, attempt: &Attempt<'_>, quotes: &[SlotQuote]) -> bool {
+        let owner = self.session.owner;
+        let ask = async |(layout, copy): (Layout, ShareCopy)| {
+            let remote = copy.remote.clone();
+            let asking = is_whole(&owner.keys, &*owner.ui, (layout, copy), Portion::Segments(1));
+            let problem = match tokio::time::timeout(PATIENCE, asking).await {
+                Ok(Ok(true)) => None,
+                Ok(Ok(false)) => Some("it sent damaged data".to_owned()),
+                Ok(Err(error)) => Some(error.to_string()),
+                Err(_) => Some("it is far too slow".to_owned()),
+            };
+            (remote, problem)
+        };
+        let answers = join_all(attempt.shares_to_try(quotes, &self.notes, &self.providers).into_iter().map(ask)).await;
+        for (remote, problem) in &answers {
+            match problem {
+                None => drop(self.providers.have_served.insert(remote.address())),
+                Some(problem) => {
+                    let why = ProviderError::lasting(format!("it does not serve what it was sent: {problem}"));
+                    self.providers.pass_over(remote, why);
+                }
+            }
+        }
+        answers.iter().any(|(_, problem)| problem.is_some())
+    }
+}
