@@ -25,6 +25,7 @@ mod payments;
 mod pipes;
 mod plain;
 mod recovery;
+mod remedies;
 mod roundtrip;
 mod samples;
 mod story;

@@ -7,7 +7,7 @@ use holdfast_testkit::{Process, wait_for};
 use serde_json::{Value, json};
 use tokio::sync::watch;
 
-use crate::support::{Home, Ran, Tap, Verdict, World, age_blocks, data, sends, with_limits};
+use crate::support::{Home, Ran, Tap, Verdict, World, age_blocks, data, flip, sends, with_limits};
 use crate::vault::owner_with_a_damaged_pack;
 
 #[test]
@@ -30,6 +30,20 @@ fn an_upload_that_a_busy_provider_turns_away_is_sent_again() {
     world.providers[0].process.kill();
     owner.assert_restores("own", 300_000);
     owner.assert_restores("object", 200_000);
+}
+
+#[test]
+fn tags_that_a_busy_provider_turns_away_are_sent_again() {
+    let mut world = World::new(0);
+    let tap = Tap::new(&world.runtime, "");
+    let provider = world.add_provider(&format!("--url {} --audit-dir .", tap.url));
+    tap.point_at(&provider.url);
+    provider.home.write("file", data(100_000));
+    tap.turn_away_uploads(2);
+    let owner = world.user("owner");
+    owner.write("file", data(100_000));
+    owner.run("audit file --every 200s --for 4000s --yes").ok();
+    world.pass(&world.deals());
 }
 
 #[test]
@@ -132,13 +146,28 @@ fn a_full_disk_at_the_home_stops_no_upkeep_and_a_killed_renewal_is_still_bought_
     assert_eq!(owner.names(), ["own"]);
     run_on_a_full_disk(&owner, "rm own --yes").ok();
     assert!(owner.names().is_empty());
+    // With room on the disk, as its message advised.
+    owner.run("put other --as new --yes").ok();
+}
+
+#[test]
+fn damage_that_is_found_on_a_full_disk_is_not_forgotten() {
+    let world = World::new(2);
+    let owner = world.user("owner");
+    owner.put("file", 100_000, "--needed 1 --total 2");
+    flip(&world.providers[0].largest_data(), 1000);
+    run_on_a_full_disk(&owner, "check --read-data").fails(1, "damaged");
+    run_on_a_full_disk(&owner, "status").fails(1, "run `holdfast repair`");
+    assert!(run_on_a_full_disk(&owner, "repair").ok().stdout.contains("1 slot mended"));
+    run_on_a_full_disk(&owner, "status").ok();
+    owner.run("check --read-data").ok();
 }
 
 #[test]
 fn a_full_disk_at_the_home_stops_no_salvage() {
     let world = World::new(3);
     let owner = owner_with_a_damaged_pack(&world);
-    run_on_a_full_disk(&owner, "check --read-data").fails(1, "`repair` needs --verify");
+    run_on_a_full_disk(&owner, "check --read-data").fails(1, "damaged");
     run_on_a_full_disk(&owner, "repair --verify --yes --give-up-lost").ok();
     assert_eq!(owner.names(), ["last"]);
     owner.assert_restores("last", 100_000);

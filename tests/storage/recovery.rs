@@ -60,6 +60,9 @@ fn the_secret_is_private_and_never_replaced() {
     let newcomer = world.stranger("newcomer");
     newcomer.write("typo", "abandon ".repeat(11) + "abuot");
     newcomer.run(&format!("init --secret-file typo --rpc-url {}", world.url)).fails(1, "word 12");
+    let corrected = world.stranger("corrected");
+    corrected.write("phrase", "abandon ".repeat(11) + "about");
+    corrected.run(&format!("init --secret-file phrase --rpc-url {}", world.url)).ok();
     newcomer
         .run(&format!("init --rpc-url {} --contract 0x{}", world.url, "11".repeat(20)))
         .fails(1, "does not answer as");
@@ -82,6 +85,8 @@ fn status_fails_on_a_stalled_chain_and_before_an_expiry() {
         _ => Verdict::Pass,
     });
     owner.run(&format!("status --rpc-url {}", tap.url)).fails(1, "stalled");
+    tap.clear();
+    owner.run(&format!("status --rpc-url {}", tap.url)).ok();
 
     let deals = world.deals();
     world.mine_past(deals[0].opens(18));

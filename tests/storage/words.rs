@@ -72,6 +72,10 @@ fn a_node_without_the_contracts_suggests_deploying_them() {
     let owner = world.user("owner");
     owner.write("file", "text");
     owner.run(&format!("put file --rpc-url {}", other.url)).fails(1, "`holdfast deploy`");
+    let said = owner.run(&format!("deploy --rpc-url {}", other.url)).ok().stderr;
+    let init = said.split("to use it: holdfast ").nth(1).unwrap().lines().next().unwrap();
+    owner.run(&init.replace("URL", &other.url)).ok();
+    owner.run("status").ok();
 }
 
 #[test]

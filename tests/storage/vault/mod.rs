@@ -23,6 +23,7 @@ use holdfast_testkit::wait_for;
 use serde_json::Value;
 
 use crate::support::{Home, Provider, Tap, World};
+pub use commits::interrupted;
 
 const PERIOD: u64 = 200;
 
@@ -39,7 +40,7 @@ fn account(slot: &Value) -> Address {
 }
 
 /// Adds a provider that owners reach through a tap.
-fn tapped_provider(world: &mut World) -> Tap {
+pub fn tapped_provider(world: &mut World) -> Tap {
     let tap = Tap::new(&world.runtime, "");
     tap.point_at(&world.add_provider(&format!("--url {}", tap.url)).url);
     tap

@@ -43,7 +43,7 @@ impl HolderGroup {
             let shares: Vec<HeldShare> = in_scope.copied().collect();
             let depth = known.depth(holder, depth(holder));
             let finding = probe(keys, ui, holder, shares.clone(), &suspects, depth).await;
-            KnownFindings::update(state, ui, |known| known.note(holder, &shares, &finding));
+            KnownFindings::remember(state, ui, (holder, &shares), depth, &finding);
             Finding { refusal: known.refusal(holder).cloned(), ..finding }
         };
         let findings = join_all(self.holders.iter().map(examine)).await;

@@ -1,15 +1,19 @@
 //! What looks at providers have found, so that `status` shows it and the next look goes straight to it.
 
 use std::collections::{BTreeMap, HashSet};
+use std::fs::File;
 
 use alloy::primitives::B256;
 use holdfast_formats::Version;
 use serde::{Deserialize, Serialize};
 
 use super::holder::{Depth, Finding, HeldShare, Holder};
-use crate::base::{StateFolder, Ui};
+use crate::base::{Error, StateFolder, Ui};
 
 const FILE: &str = "findings.json";
+/// A full disk has room for the name of an empty file. That has this, and then the key of a holder with a problem.
+const MARK: &str = "finding-";
+const MARKED_PROBLEM: &str = "a look has found a problem, and the home had no room to note which";
 
 /// Each entry has the problem in words. One whose share or deal has been replaced no longer matches anything.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -21,24 +25,55 @@ pub(crate) struct KnownFindings {
     withholding: BTreeMap<B256, String>,
     /// By the deal that the provider would not revise.
     refusing: BTreeMap<B256, String>,
+    /// By the holder's key, the problems of which only a mark could be kept.
+    #[serde(skip)]
+    marked: BTreeMap<B256, String>,
+}
+
+fn warn_of_forgetting(ui: &dyn Ui, error: &Error) {
+    ui.warn(&format!("the home cannot remember what was found, so `repair` needs --verify to find it again: {error}"));
 }
 
 impl KnownFindings {
     pub fn read(state: &StateFolder) -> Self {
-        state.read(FILE).unwrap_or_default()
+        let keys = state.names().filter_map(|name| name.strip_prefix(MARK)?.parse().ok());
+        let marked = keys.map(|key| (key, MARKED_PROBLEM.to_owned())).collect();
+        Self { marked, ..state.read(FILE).unwrap_or_default() }
     }
 
     /// Applies `change` to what the home remembers now.
     pub fn update(state: &StateFolder, ui: &dyn Ui, change: impl FnOnce(&mut Self)) {
+        if let Err(error) = Self::try_update(state, change) {
+            warn_of_forgetting(ui, &error);
+        }
+    }
+
+    fn try_update(state: &StateFolder, change: impl FnOnce(&mut Self)) -> Result<(), Error> {
         let before = Self::read(state);
         let mut after = before.clone();
         change(&mut after);
-        if after != before
-            && let Err(error) = state.write(FILE, &after)
-        {
-            ui.warn(&format!(
-                "the home cannot remember what was found, so `repair` needs --verify to find it again: {error}"
-            ));
+        if after == before { Ok(()) } else { state.write(FILE, &after) }
+    }
+
+    /// Has the home remember a look of this `depth` at the `shares` of `holder`, or at least mark a holder with a problem.
+    pub(super) fn remember(
+        state: &StateFolder,
+        ui: &dyn Ui,
+        (holder, shares): (&Holder, &[HeldShare]),
+        depth: Depth,
+        finding: &Finding,
+    ) {
+        let mark = state.folder.join(format!("{MARK}{:x}", holder.key()));
+        let has_read_all = depth == Depth::ALL && shares.len() == holder.shares.len() && !finding.is_absent();
+        match Self::try_update(state, |known| known.note(holder, shares, finding)) {
+            Err(error) if !finding.lost.is_empty() => {
+                if File::create(&mark).is_err() {
+                    warn_of_forgetting(ui, &error);
+                }
+            }
+            // There is seldom a mark, and one that stays only costs another look.
+            _ if has_read_all => drop(std::fs::remove_file(&mark)),
+            _ => {}
         }
     }
 
@@ -47,11 +82,16 @@ impl KnownFindings {
         self.withholding
             .get(&holder.key())
             .or_else(|| holder.shares.iter().find_map(|it| self.damaged.get(&it.share.name)))
+            .or_else(|| self.marked.get(&holder.key()))
     }
 
     /// How closely to look at `holder`: as was `asked`, but closely enough to find a known problem again.
     pub fn depth(&self, holder: &Holder, asked: Depth) -> Depth {
-        if asked == Depth::Roster && self.problem(holder).is_some() { Depth::Sample } else { asked }
+        match asked {
+            _ if self.marked.contains_key(&holder.key()) => Depth::ALL,
+            Depth::Roster if self.problem(holder).is_some() => Depth::Sample,
+            asked => asked,
+        }
     }
 
     pub fn refusal(&self, holder: &Holder) -> Option<&String> {

@@ -70,8 +70,8 @@ impl<'a> Section<'a> {
             Kind::Tahoe => "run `tahoe check --verify --repair`, then `holdfast tahoe` again",
             Kind::InPlace | Kind::Restic => "mend it in the system that stores it",
         });
-        let renew =
-            (file.expiring || any(&[Health::Expired])).then_some("its deals are running out; run `holdfast renew`");
+        let renew = (file.expiring || any(&[Health::Expired]))
+            .then_some("its deals are running out; run `holdfast renew NAME --for TIME`");
         let forget = "`holdfast rm` takes it off this list";
         let last =
             last_word(file.availability, file.expires_in().is_some(), "run `holdfast renew NAME --for TIME`", forget);

@@ -1,0 +1,94 @@
+//! Names, paths and flags that a command cannot take as they are.
+
+use std::os::unix::ffi::OsStrExt;
+use std::process::Command;
+
+use super::TERMS;
+use crate::support::{Ran, World, data};
+
+#[test]
+fn what_put_and_audit_refuse_goes_in_as_they_advise() {
+    let mut world = World::new(0);
+    world.add_provider("--audit-dir .").home.write("a", "text");
+    let owner = world.user("owner");
+    ["a", "b", "c", "bell\x07", "folder/a", "folder/{x"].iter().for_each(|name| owner.write(name, "text"));
+    assert!(owner.run("status").ok().stdout.contains("`holdfast put` stores"));
+    owner.follow("put b --yes", "lower --total", &format!("put b {TERMS}"));
+    owner.follow("vault create", "`holdfast status` shows it", "status");
+
+    owner.follow("put a folder/a --yes", "put one of them by itself, with --as", "put folder/a --as inner --yes");
+    owner.follow("put a c --as both --yes", "leave it out", "put a c --yes");
+    owner.follow("put bell\x07 --yes", "choose a name with --as", "put bell\x07 --as bell --yes");
+    let not_text = std::ffi::OsStr::from_bytes(b"caf\xe9");
+    std::fs::write(owner.folder.join(not_text), "text").unwrap();
+    Ran::of(owner.command("put --yes", &[]).arg(not_text), "").fails(1, "choose a name with --as");
+    Ran::of(owner.command("put --yes --as cafe", &[]).arg(not_text), "").ok();
+    owner.follow("put folder --exclude {x --yes", "put a backslash before", "put folder --exclude \\{x --yes");
+    assert!(!owner.run("ls folder").ok().stdout.contains("{x"));
+
+    owner.write("b", data(1000));
+    owner.follow("put b --yes", "choose another name with --as", "put b --as second --yes");
+    owner.follow("put b --yes", "or `holdfast rm` it first", "rm b");
+    owner.run("put b --yes").ok();
+    owner.assert_restores("b", 1000);
+
+    assert!(Command::new("mkfifo").arg(owner.path("pipe")).status().unwrap().success());
+    owner.follow("put pipe --yes", "pipe it into `holdfast put - --as NAME`", "put - --as piped --yes");
+    owner.follow("put - --yes", "put it by itself, with --as", "put - --as named --yes");
+    owner.follow("put - --as asked", "pass --max-cost or --yes", "put - --as asked --max-cost 1ether");
+
+    ["x", "y"].iter().for_each(|name| owner.write(name, "text"));
+    let own = format!("--own-deals {TERMS}");
+    owner.follow(&format!("put x y {own}"), "put each by itself", &format!("put x {own}"));
+    owner.follow("put y --every 1h --yes", "or use `put --own-deals`", "put y --every 1h --own-deals --total 1 --yes");
+    owner.follow("put x --as z --every 1h --yes", "leave out --every", "put x --as z --yes");
+    owner.follow("put x --as longer --for 6000s --yes", "with `holdfast renew`", "renew --for 2000s --yes");
+    owner.follow("renew z --for 200s --yes", "leave out the name", "renew --for 200s --yes");
+    owner.follow("audit folder --yes", "audit each file in it", "audit folder/a --as audited --yes");
+}
+
+#[test]
+fn what_get_refuses_comes_out_as_it_advises() {
+    let world = World::new(1);
+    let owner = world.user("owner");
+    owner.write("folder/inner", "text");
+    owner.write("file", "text");
+    owner.run(&format!("put folder file {TERMS}")).ok();
+    owner.run("put file --as .. --yes").ok();
+    owner.write("precious", "mine");
+
+    assert!(owner.follow("get typo -o out", "`holdfast ls` lists the names", "ls").stdout.contains("folder"));
+    let listed = owner.follow("get folder --path typo -o out", "`holdfast ls NAME` lists its paths", "ls folder");
+    assert!(listed.stdout.contains("inner"));
+    owner.follow("get file -o precious", "pass --force", "get file -o precious --force");
+    owner.follow("get folder -o folder", "choose another -o", "get folder -o other");
+    owner.follow("get .. -o other/", "give -o a whole path", "get .. -o other/dots");
+    owner.follow("get file --path x -o whole", "leave out --path", "get file -o whole");
+    owner.write("tree/sub/inner", "text");
+    owner.run("put tree --yes").ok();
+    owner.follow("get tree --path sub -o -", "give -o a path", "get tree --path sub -o sub");
+    for name in ["precious", "other/inner", "other/dots", "whole", "sub/inner"] {
+        assert_eq!(owner.read(name), b"text", "{name}");
+    }
+    assert_eq!(owner.follow("get file -o /dev/null", "redirect the output of -o -", "get file -o -").stdout, "text");
+    assert_eq!(owner.follow("get file -o - --json", "leave out --json", "get file -o -").stdout, "text");
+}
+
+#[test]
+fn providers_are_chosen_and_left_as_the_messages_advise() {
+    let mut world = World::new(1);
+    let owner = world.user("owner");
+    owner.put("file", 1000, "--total 1");
+    let first = world.providers[0].url.clone();
+    let [second, third] = ["--price 1ether", ""].map(|flags| world.add_provider(flags).url.clone());
+    let put = format!("put file --as other --yes --provider {second}");
+    owner.follow(&put, "with `holdfast providers --provider`", &format!("providers --provider {second}"));
+    let put = format!("put file --as other --yes --avoid {first}");
+    owner.follow(&put, "with `holdfast repair --avoid`", &format!("repair --avoid {first} --yes"));
+    assert_eq!(owner.slots()[0]["url"], second);
+    owner.run(&put).ok();
+
+    world.providers[1].process.kill();
+    let own = |provider: &str| format!("put file --as own --own-deals {TERMS} --provider {provider}");
+    owner.follow(&own(&second), "name another with --provider", &own(&third));
+}
