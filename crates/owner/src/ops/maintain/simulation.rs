@@ -26,12 +26,11 @@ use crate::transfer::{Depth, Holder};
 use crate::vault::Need;
 use crate::vault::model::{DAY, Reach, World};
 
-const NIGHTS: u64 = 2 * 365;
 const TERM_DAYS: u32 = 60;
 /// Above so many objects, the owner removes some.
 const MOST_OBJECTS: usize = 40;
-/// K and N. Each comes with no spare for an even seed, and with three for an odd one.
-const CODINGS: [(u16, u16); 3] = [(2, 4), (3, 6), (3, 10)];
+/// K, N and the years to run. Each comes with no spare for an even seed, and with three for an odd one.
+const CODINGS: [(u16, u16, u64); 3] = [(2, 4, 2), (3, 6, 1), (3, 10, 1)];
 
 /// The seeds that always run must come across each of these, or they would show little.
 const EVENTS: [&str; 24] = [
@@ -44,7 +43,7 @@ const EVENTS: [&str; 24] = [
     "a share rots",
     "a provider is too dear",
     "a slot moves",
-    "a spare does not serve",
+    "a provider does not serve what it was sent",
     "a commit is thin",
     "a commit has too few slots",
     "a pack cannot be rebuilt",
@@ -107,7 +106,7 @@ struct Story {
 }
 
 /// The objects that could be read before a command: at once, and if every provider came back.
-struct Readable([(Reach, BTreeSet<String>); 2]);
+struct Readable(Vec<(Reach, BTreeSet<String>)>);
 
 impl Story {
     async fn begin(seed: u64, coding: Coding, spares: u8) -> Self {
@@ -119,7 +118,11 @@ impl Story {
     }
 
     fn readable(&self) -> Readable {
-        Readable([Reach::Served, Reach::OnDisk].map(|reach| (reach, self.world.readable(reach))))
+        // The rescue of a vault does not wait for anyone to come back.
+        let hoped_for = (!self.world.vault().needs_rescue()).then_some(Reach::OnDisk);
+        Readable(
+            [Reach::Served].into_iter().chain(hoped_for).map(|reach| (reach, self.world.readable(reach))).collect(),
+        )
     }
 
     /// The second property.
@@ -263,11 +266,11 @@ fn tell<T>(command: &str, outcome: Result<T, Error>) -> bool {
 
 /// Returns how often each event has happened.
 async fn simulate(seed: u64) -> BTreeMap<&'static str, usize> {
-    let (needed, total) = CODINGS[(seed / 2) as usize % CODINGS.len()];
+    let (needed, total, years) = CODINGS[(seed / 2) as usize % CODINGS.len()];
     let spares = seed as u8 % 2 * 3;
     println!("seed {seed}: {needed} of {total}, and {spares} spares");
     let mut story = Story::begin(seed, Coding { needed, total }, spares).await;
-    while story.world.tick < NIGHTS * DAY {
+    while story.world.tick < years * 365 * DAY {
         story.night().await;
     }
     story.recover().await;

@@ -207,10 +207,11 @@ impl<'w> ModelledCommit<'w> {
     }
 
     fn pass_over_withholders(&mut self, attempt: &Attempt<'_>, quotes: &[SlotQuote]) -> bool {
-        let mut tried = attempt.shares_to_try(quotes, &self.notes, &self.providers);
+        let rewrites = self.recovery.rewrites(&self.adding);
+        let mut tried = attempt.shares_to_try(quotes, &self.notes, &self.providers, rewrites);
         tried.retain(|(_, copy)| !self.world.provider(copy.remote.address()).serves());
         for (_, copy) in &tried {
-            self.world.note("a spare does not serve");
+            self.world.note("a provider does not serve what it was sent");
             self.providers.pass_over(&copy.remote, ProviderError::lasting("it does not serve what it was sent"));
         }
         !tried.is_empty()

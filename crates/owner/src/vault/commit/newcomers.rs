@@ -1,5 +1,5 @@
-//! A provider must serve what it was sent before it takes a slot. The one that it replaces will delete its shares, and
-//! may be among the last that serve them.
+//! A provider must serve what it was sent before it takes a slot, or objects that move out of an old pack. The shares
+//! that those replace will be deleted, and may be the last that are served.
 
 use std::time::Duration;
 
@@ -8,21 +8,35 @@ use futures::future::join_all;
 use super::Commit;
 use super::attempt::{Attempt, SlotQuote};
 use super::notes::CommitNotes;
+use super::recovery::Recovery;
 use super::seating::SlotProviders;
 use crate::transfer::{Layout, Portion, ProviderError, ShareCopy, is_whole};
+use crate::vault::packs::NewPack;
 
-/// How long a newcomer has for one segment.
+/// How long a provider has for one segment.
 const PATIENCE: Duration = Duration::from_secs(60);
 
+impl Recovery {
+    /// Whether any of the packs that a commit is `adding` takes over the objects of another, as a merge or a salvage.
+    pub fn rewrites(&self, adding: &[NewPack]) -> bool {
+        !self.salvages.is_empty() || adding.iter().any(|new| !new.replaces.is_empty())
+    }
+}
+
 impl Attempt<'_> {
-    /// A share of each provider that `quotes` bring into a vault, unless it has served one to this commit.
+    /// A share of each provider that `quotes` bring into a vault, or of every provider if the commit `rewrites` old data.
+    /// One that has served a share to this commit is not tried again.
     pub fn shares_to_try(
         &self,
         quotes: &[SlotQuote],
         notes: &CommitNotes,
         providers: &SlotProviders,
+        rewrites: bool,
     ) -> Vec<(Layout, ShareCopy)> {
-        let plans = quotes.iter().map(|quote| &quote.plan).filter(|plan| self.vault.is_some() && plan.from.is_none());
+        let plans = quotes
+            .iter()
+            .map(|quote| &quote.plan)
+            .filter(|plan| rewrites || self.vault.is_some() && plan.from.is_none());
         let untried = plans.filter(|plan| !providers.have_served.contains(&plan.remote.address()));
         untried
             .filter_map(|plan| {
@@ -36,7 +50,7 @@ impl Attempt<'_> {
 }
 
 impl Commit<'_, '_> {
-    /// Downloads a segment from each newcomer, and passes over those that fail. Says whether there was one.
+    /// Downloads a segment from each provider that is to be tried, and passes over those that fail. Says whether there was one.
     pub(super) async fn pass_over_withholders(&mut self, attempt: &Attempt<'_>, quotes: &[SlotQuote]) -> bool {
         let owner = self.session.owner;
         let ask = async |(layout, copy): (Layout, ShareCopy)| {
@@ -50,7 +64,9 @@ impl Commit<'_, '_> {
             };
             (remote, problem)
         };
-        let answers = join_all(attempt.shares_to_try(quotes, &self.notes, &self.providers).into_iter().map(ask)).await;
+        let rewrites = self.recovery.rewrites(&self.adding);
+        let answers =
+            join_all(attempt.shares_to_try(quotes, &self.notes, &self.providers, rewrites).into_iter().map(ask)).await;
         for (remote, problem) in &answers {
             match problem {
                 None => drop(self.providers.have_served.insert(remote.address())),

@@ -26,7 +26,7 @@ pub(super) struct SlotProviders {
     moves: HashMap<u16, SlotQuote>,
     /// Each provider's first gas fee, and the price of gas then.
     pub first_gas: HashMap<Address, (u128, u128)>,
-    /// The spares that have served a part of what they were sent.
+    /// The providers that have served a part of what they were sent.
     pub have_served: BTreeSet<Address>,
 }
 

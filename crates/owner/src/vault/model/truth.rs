@@ -17,7 +17,7 @@ const SEGMENT_BYTES: u64 = 16 << 10;
 pub(crate) enum Reach {
     /// Those that a download would get now.
     Served,
-    /// Also those of providers that are down or withhold, since they may come back.
+    /// Also the undamaged shares of providers that are down or withhold, since they may come back.
     OnDisk,
     /// Those that are served, and those with damage that no sample can be expected to find.
     ServedButForHiddenRot,
@@ -39,7 +39,11 @@ fn good_in(copies: &[Copy], row: u64) -> impl Iterator<Item = u16> {
 impl World {
     fn copy(&self, index: u16, account: Address, share: StoredShare, reach: Reach) -> Option<Copy<'_>> {
         let provider = self.provider(account);
-        let damage = provider.shares.get(&share.0).filter(|_| provider.serves() || reach == Reach::OnDisk)?.as_ref();
+        let damage = provider
+            .shares
+            .get(&share.0)
+            .filter(|damage| provider.serves() || reach == Reach::OnDisk && damage.is_none())?
+            .as_ref();
         let counts = |damage: &&Damage| damage.rot != Rot::Hidden || reach != Reach::ServedButForHiddenRot;
         Some(Copy { index, damage: damage.filter(counts) })
     }
