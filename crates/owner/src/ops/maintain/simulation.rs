@@ -23,8 +23,8 @@ use crate::holdings::{Group, Inspection};
 use crate::market::ShareStatus;
 use crate::own_deals::{OwnFile, Renewal};
 use crate::transfer::{Depth, Holder};
-use crate::vault::Need;
 use crate::vault::model::{DAY, Reach, World};
+use crate::vault::{MergeLimits, Need};
 
 const TERM_DAYS: u32 = 60;
 /// Above so many objects, the owner removes some.
@@ -64,6 +64,22 @@ fn inspect(world: &mut World, depth: impl Fn(&Holder, &ShareStatus) -> Depth) ->
     let shares = world.slot_statuses();
     let examination = world.examine(|holder| depth(holder, &shares[usize::from(holder.index)]));
     Inspection { group: Group::Vault(world.vault()), shares, examination, tick: world.tick }
+}
+
+/// Merges what is due, which may cost an object only its shares with providers that were given up on.
+fn merge(world: &mut World, limits: &MergeLimits) -> Result<(), Error> {
+    let vault = world.vault();
+    let before = world.margins(Reach::Served);
+    let merged = world.merge(limits);
+    if world.vault().head != vault.head {
+        let lost = vault.catalog.slots.iter().filter(|slot| vault.strikes_left(slot) == 0).count();
+        let stranded: usize = vault.catalog.packs.iter().map(|pack| pack.stranded.len()).sum();
+        let excused = limits.dead.len() + lost + stranded;
+        for (name, after) in world.margins(Reach::Served) {
+            assert!(after + excused >= before[&name], "a merge has cut the margin of {name} to {after}");
+        }
+    }
+    merged
 }
 
 impl Outside for &mut World {
@@ -203,7 +219,7 @@ impl Story {
         let kept = run.keep(&inspection.group.clone(), Some(inspection)).await;
         let UpkeepRun { mut report, merge_limits, history, .. } = run;
         self.history = history;
-        let merged = merge_limits.map_or(Ok(()), |limits| self.world.merge(&limits));
+        let merged = merge_limits.map_or(Ok(()), |limits| merge(&mut self.world, &limits));
         report.problems.extend([kept, merged].into_iter().filter_map(Result::err).map(|it| (String::new(), it)));
         println!("  maintain: {:?} {:?}", report.repairs, report.problems);
 
@@ -230,6 +246,10 @@ impl Story {
         }
         if self.stored.len() > MOST_OBJECTS {
             self.remove();
+        }
+        // What `check --read-data` finds, the next `maintain` must know.
+        if self.world.rng.random_bool(0.1) {
+            inspect(&mut self.world, |_, _| Depth::ALL);
         }
         if !self.maintain().await && self.world.rng.random_bool(0.15) {
             let gives_up = self.world.rng.random_bool(0.5);

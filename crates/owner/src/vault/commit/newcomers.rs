@@ -79,3 +79,23 @@ impl Commit<'_, '_> {
         answers.iter().any(|(_, problem)| problem.is_some())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::base::Coding;
+    use crate::vault::change::merge::MergeLimits;
+    use crate::vault::model::{Conduct, World};
+
+    #[tokio::test]
+    async fn old_packs_are_kept_until_every_holder_serves_the_one_that_replaces_them() {
+        let mut world = World::new(0, 2).await;
+        world.create(Coding { needed: 1, total: 2 }, 60);
+        (0..17).for_each(|number| world.put(&[&[(number.to_string(), 1000)]]).unwrap());
+        let packs_after_a_merge = |conduct| {
+            world.providers[0].conduct = conduct;
+            world.merge(&MergeLimits::default()).unwrap();
+            world.vault().catalog.packs.len()
+        };
+        assert_eq!([Conduct::Withholding, Conduct::Honest].map(packs_after_a_merge), [17, 1]);
+    }
+}

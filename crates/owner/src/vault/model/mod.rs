@@ -28,6 +28,7 @@ use crate::base::{Keys, Secret};
 use crate::market::{Moment, ShareStatus};
 use crate::transfer::{Depth, Examination, Finding, Holder, KnownFindings};
 use chain::{Chain, DEPLOYMENT};
+pub(super) use provider::Conduct;
 use provider::Provider;
 pub(crate) use truth::Reach;
 
