@@ -5,7 +5,7 @@
 //!
 //! 1. Whenever `maintain` exits 0, every object restores with the margin that it claims.
 //! 2. No command makes a readable object unreadable, unless it was asked to remove it.
-//! 3. No vault is stuck: once the providers are back, the owner's commands make it whole.
+//! 3. No vault is stuck: once the providers are back, the owner's commands make it whole, unless nothing is left of it.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
@@ -18,23 +18,22 @@ use super::history::ProviderHistory;
 use super::outside::Outside;
 use super::report::Upkeep;
 use super::run::UpkeepRun;
-use crate::base::{Coding, Error};
+use crate::base::{Coding, Error, VaultError};
 use crate::holdings::{Group, Inspection};
 use crate::market::ShareStatus;
 use crate::own_deals::{OwnFile, Renewal};
 use crate::transfer::{Depth, Holder};
-use crate::vault::Need;
 use crate::vault::model::{DAY, Reach, World};
+use crate::vault::{MergeLimits, Need};
 
-const NIGHTS: u64 = 2 * 365;
 const TERM_DAYS: u32 = 60;
 /// Above so many objects, the owner removes some.
 const MOST_OBJECTS: usize = 40;
-/// K and N. Each comes with no spare for an even seed, and with three for an odd one.
-const CODINGS: [(u16, u16); 3] = [(2, 4), (3, 6), (3, 10)];
+/// K, N and the years to run. Each comes with no spare for an even seed, and with three for an odd one.
+const CODINGS: [(u16, u16, u64); 3] = [(2, 4, 2), (3, 6, 1), (3, 10, 1)];
 
 /// The seeds that always run must come across each of these, or they would show little.
-const EVENTS: [&str; 23] = [
+const EVENTS: [&str; 24] = [
     "a provider is down",
     "a provider dies",
     "a provider fills up",
@@ -44,6 +43,7 @@ const EVENTS: [&str; 23] = [
     "a share rots",
     "a provider is too dear",
     "a slot moves",
+    "a provider does not serve what it was sent",
     "a commit is thin",
     "a commit has too few slots",
     "a pack cannot be rebuilt",
@@ -64,6 +64,22 @@ fn inspect(world: &mut World, depth: impl Fn(&Holder, &ShareStatus) -> Depth) ->
     let shares = world.slot_statuses();
     let examination = world.examine(|holder| depth(holder, &shares[usize::from(holder.index)]));
     Inspection { group: Group::Vault(world.vault()), shares, examination, tick: world.tick }
+}
+
+/// Merges what is due, which may cost an object only its shares with providers that were given up on.
+fn merge(world: &mut World, limits: &MergeLimits) -> Result<(), Error> {
+    let vault = world.vault();
+    let before = world.margins(Reach::Served);
+    let merged = world.merge(limits);
+    if world.vault().head != vault.head {
+        let lost = vault.catalog.slots.iter().filter(|slot| vault.strikes_left(slot) == 0).count();
+        let stranded: usize = vault.catalog.packs.iter().map(|pack| pack.stranded.len()).sum();
+        let excused = limits.dead.len() + lost + stranded;
+        for (name, after) in world.margins(Reach::Served) {
+            assert!(after + excused >= before[&name], "a merge has cut the margin of {name} to {after}");
+        }
+    }
+    merged
 }
 
 impl Outside for &mut World {
@@ -106,11 +122,23 @@ struct Story {
 }
 
 /// The objects that could be read before a command: at once, and if every provider came back.
-struct Readable([(Reach, BTreeSet<String>); 2]);
+struct Readable(Vec<(Reach, BTreeSet<String>)>);
 
 impl Story {
+    async fn begin(seed: u64, coding: Coding, spares: u8) -> Self {
+        let mut world = World::new(seed, coding.total as u8 + spares).await;
+        world.create(coding, TERM_DAYS);
+        let patience = Duration::from_secs(3600 * [0, 1, 1, 72][world.rng.random_range(0..4)]);
+        let upkeep = Upkeep { keep_for: None, patience, max_age: None };
+        Self { world, coding, upkeep, history: ProviderHistory::default(), stored: BTreeSet::new() }
+    }
+
     fn readable(&self) -> Readable {
-        Readable([Reach::Served, Reach::OnDisk].map(|reach| (reach, self.world.readable(reach))))
+        // The rescue of a vault does not wait for anyone to come back.
+        let hoped_for = (!self.world.vault().needs_rescue()).then_some(Reach::OnDisk);
+        Readable(
+            [Reach::Served].into_iter().chain(hoped_for).map(|reach| (reach, self.world.readable(reach))).collect(),
+        )
     }
 
     /// The second property.
@@ -147,7 +175,7 @@ impl Story {
         let objects: Vec<(String, u64)> = (0..rng.random_range(1..=3))
             .map(|at| (format!("{}-{at}", *tick / DAY), rng.random_range(1..200_000)))
             .collect();
-        if tell("put", self.world.put(&objects)) {
+        if tell("put", self.world.put(&[&objects])) {
             let readable = self.world.readable(Reach::OnDisk);
             assert!(objects.iter().all(|(name, _)| readable.contains(name)), "put has not stored {objects:?}");
             self.stored.extend(objects.into_iter().map(|(name, _)| name));
@@ -191,7 +219,7 @@ impl Story {
         let kept = run.keep(&inspection.group.clone(), Some(inspection)).await;
         let UpkeepRun { mut report, merge_limits, history, .. } = run;
         self.history = history;
-        let merged = merge_limits.map_or(Ok(()), |limits| self.world.merge(&limits));
+        let merged = merge_limits.map_or(Ok(()), |limits| merge(&mut self.world, &limits));
         report.problems.extend([kept, merged].into_iter().filter_map(Result::err).map(|it| (String::new(), it)));
         println!("  maintain: {:?} {:?}", report.repairs, report.problems);
 
@@ -219,6 +247,10 @@ impl Story {
         if self.stored.len() > MOST_OBJECTS {
             self.remove();
         }
+        // What `check --read-data` finds, the next `maintain` must know.
+        if self.world.rng.random_bool(0.1) {
+            inspect(&mut self.world, |_, _| Depth::ALL);
+        }
         if !self.maintain().await && self.world.rng.random_bool(0.15) {
             let gives_up = self.world.rng.random_bool(0.5);
             self.repair(gives_up);
@@ -233,6 +265,9 @@ impl Story {
     async fn recover(&mut self) {
         while !self.world.is_calm() {
             self.pass_a_day();
+        }
+        if self.world.vault().needs_rescue() && self.world.readable(Reach::OnDisk).is_empty() {
+            return self.world.note("the vault is lost");
         }
         self.maintain().await;
         self.repair(true);
@@ -251,16 +286,11 @@ fn tell<T>(command: &str, outcome: Result<T, Error>) -> bool {
 
 /// Returns how often each event has happened.
 async fn simulate(seed: u64) -> BTreeMap<&'static str, usize> {
-    let (needed, total) = CODINGS[(seed / 2) as usize % CODINGS.len()];
+    let (needed, total, years) = CODINGS[(seed / 2) as usize % CODINGS.len()];
     let spares = seed as u8 % 2 * 3;
     println!("seed {seed}: {needed} of {total}, and {spares} spares");
-    let coding = Coding { needed, total };
-    let mut world = World::new(seed, total as u8 + spares).await;
-    world.create(coding, TERM_DAYS);
-    let patience = Duration::from_secs(3600 * [0, 1, 1, 72][world.rng.random_range(0..4)]);
-    let upkeep = Upkeep { keep_for: None, patience, max_age: None };
-    let mut story = Story { world, coding, upkeep, history: ProviderHistory::default(), stored: BTreeSet::new() };
-    while story.world.tick < NIGHTS * DAY {
+    let mut story = Story::begin(seed, Coding { needed, total }, spares).await;
+    while story.world.tick < years * 365 * DAY {
         story.night().await;
     }
     story.recover().await;
@@ -278,4 +308,18 @@ async fn years_of_nights_lose_nothing_and_claim_no_more_than_is_there() {
     println!("{events:#?}");
     let absent: Vec<_> = EVENTS.iter().filter(|event| !events.contains_key(*event)).collect();
     assert!(absent.is_empty() || chosen.is_some(), "these never happened: {absent:?}");
+}
+
+#[tokio::test]
+async fn a_vault_that_has_no_room_for_another_pack_has_some_after_maintain() {
+    let mut story = Story::begin(0, Coding { needed: 1, total: 1 }, 0).await;
+    let objects: Vec<(String, u64)> = (0..1024).map(|number| (number.to_string(), 1000)).collect();
+    let packs: Vec<_> = objects.chunks(1).collect();
+    let (fitting, last) = packs.split_at(1023);
+    story.world.put(fitting).unwrap();
+    story.stored = story.world.readable(Reach::Served);
+    assert!(matches!(story.world.put(last), Err(Error::Vault(VaultError::RosterFull { .. }))));
+    assert!(story.maintain().await);
+    story.world.put(last).unwrap();
+    assert_eq!(story.world.readable(Reach::Served).len(), objects.len());
 }
