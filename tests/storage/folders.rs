@@ -94,10 +94,9 @@ fn the_home_and_what_is_excluded_are_left_out() {
         let line = format!("put . --as all --exclude *.log --exclude !important.log --exclude-from ignored {flags}");
         assert!(owner.run_with(&line, &["--exclude", &absolute]).ok().stderr.contains("it holds the secret"));
         assert_eq!(paths(owner, "all"), ["important.log", "keep.txt", "src", "src/build", "src/build/x", "src/cache"]);
-        // In a file, a leading slash is the top of the folder, whatever follows.
-        owner.write("anchored", format!("{}/*", owner.path("src").display()));
-        owner.run(&format!("put src --as whole --exclude-from anchored {flags}")).ok();
-        assert_eq!(paths(owner, "whole"), ["build", "build/x", "cache"]);
+        owner.write("listed", format!("{}\n./src/cache\n", owner.path("src/build/x").display()));
+        owner.run(&format!("put src --as listed --exclude-from listed {flags}")).ok();
+        assert_eq!(paths(owner, "listed"), ["build"]);
         owner.run(&format!("put src --exclude {{a {flags}")).fails(2, "{a");
         owner.run(&format!("put src --exclude-from absent {flags}")).fails(1, "absent");
     });

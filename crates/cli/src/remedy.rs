@@ -102,6 +102,7 @@ fn for_input(error: &InputError) -> Option<&'static str> {
         BadName | NoUsableName(_) | NameIsCapability => "choose a name with --as",
         NameTwice(_) => "put one of them by itself, with --as",
         BadPattern(_) => "put a backslash before a bracket or a brace that stands for itself",
+        UnclearPattern(..) => "give its whole path to --exclude",
         SeveralWithOwnDeals => "put each by itself, or leave out --own-deals",
         ShareTooLarge => "raise --needed, or split the data",
         PortableProofsOnly => "if the file is encrypted or public, say so with --encrypted-or-public",
@@ -160,7 +161,7 @@ fn for_market(error: &MarketError) -> Option<&'static str> {
         CannotAsk => "pass --max-cost or --yes before the --",
         TooLate => "try again when the chain is less busy",
         Overtaken(_) | TermChanged => "look at `holdfast status`, and run this again if it is still needed",
-        RepositoryChanged => "run it again, and let only one run write at a time",
+        RepositoryChanged => "run it again, and prune when no other machine backs up",
         Refused { .. } | Declined(_) => return None,
     })
 }

@@ -53,6 +53,9 @@ pub enum InputError {
     NameTwice(String),
     #[error("{0:?} is not a pattern that .gitignore could have")]
     BadPattern(String),
+    /// The pattern, and its two readings from the top of the folder.
+    #[error("{0:?} could leave out {1:?} or {2:?} in the folder, and both are there")]
+    UnclearPattern(String, String, String),
     #[error("every path is excluded or cannot be read, so there is nothing to store")]
     NothingToStore,
     #[error("several paths go only into a vault")]
@@ -153,7 +156,8 @@ pub enum MarketError {
     #[error("another command with the same secret has changed the vault's term meanwhile")]
     TermChanged,
     #[error(
-        "another run has changed restic's repository since this one began, so this one's last changes were not kept"
+        "another run has changed restic's repository since this one began, and one of the two deletes files, so this \
+         one's last changes were not kept"
     )]
     RepositoryChanged,
 }

@@ -1,6 +1,7 @@
 //! Local files on their way in and out. Nothing here uses the network.
 
 pub(crate) mod folder;
+mod path_pattern;
 mod restore;
 mod selection;
 mod source;

@@ -1,8 +1,11 @@
 //! All that one `put` stores, each thing with its name.
 
-use std::collections::HashSet;
+use std::collections::hash_map::Entry;
+use std::collections::{HashMap, HashSet};
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
+
+use holdfast_formats::atomic::folder_of;
 
 use super::folder::entry::{EntryKind, FolderEntry};
 use super::folder::scan::Scan;
@@ -28,13 +31,17 @@ impl Sources {
         // Among several, as from a shell's `*`, each is an entry like those in a folder.
         let are_entries = paths.len() > 1;
         let skips = are_entries && scan.selection.skip_errors;
-        let patterns = scan.selection.patterns(Path::new("."))?;
-        let is_excluded = |path: &Path| {
-            are_entries && path.file_name().is_some_and(|name| patterns.matched(name, path.is_dir()).is_ignore())
-        };
+        let mut patterns_by_folder = HashMap::new();
         let mut named = Vec::new();
         let mut taken = HashSet::new();
-        for path in paths.iter().filter(|path| !is_excluded(path)) {
+        for path in paths {
+            let patterns = match patterns_by_folder.entry(folder_of(path)) {
+                Entry::Occupied(known) => known.into_mut(),
+                Entry::Vacant(new) => new.insert(scan.selection.patterns(folder_of(path))?),
+            };
+            if are_entries && path.file_name().is_some_and(|name| patterns.matched(name, path.is_dir()).is_ignore()) {
+                continue;
+            }
             let source = match path.is_dir() {
                 true => scan.folder(path).and_then(|entries| Source::folder(path, entries)),
                 false => Source::file(path),
