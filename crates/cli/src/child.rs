@@ -1,5 +1,6 @@
 //! A program that holdfast runs on its own terminal and standard input.
 
+use std::fs::File;
 use std::io::{BufRead, BufReader, IsTerminal, Write};
 use std::process::{Command, ExitStatus};
 use std::sync::Arc;
@@ -12,7 +13,10 @@ use tokio::sync::watch;
 use crate::output::printable;
 use crate::signals::stop_signal;
 
-const TERMINAL: &str = if cfg!(windows) { "CON" } else { "/dev/tty" };
+/// Windows has a device for each direction, and reads a line only from one that is open for writing too.
+const TERMINAL: [&str; 2] = if cfg!(windows) { ["CONIN$", "CONOUT$"] } else { ["/dev/tty"; 2] };
+/// How long the program gets to tidy up. restic does not end while it waits for its standard input.
+const GRACE: Duration = Duration::from_secs(5);
 
 #[derive(Default)]
 pub struct Child {
@@ -28,10 +32,10 @@ enum Signal {
     End,
 }
 
-/// Standard input is the program's, so questions go by way of the terminal itself.
-fn terminal() -> Option<std::fs::File> {
-    let terminal = std::fs::File::options().read(true).write(true).open(TERMINAL);
-    terminal.ok().filter(|_| std::io::stderr().is_terminal())
+/// The terminal's keyboard and screen. Standard input is the program's, so questions go by way of these.
+fn terminal() -> Option<(File, File)> {
+    let [keyboard, screen] = TERMINAL.map(|device| File::options().read(true).write(true).open(device).ok());
+    keyboard.zip(screen).filter(|_| std::io::stderr().is_terminal())
 }
 
 impl Child {
@@ -39,14 +43,13 @@ impl Child {
         self.id.load(Ordering::SeqCst) != 0
     }
 
-    /// From now on, Ctrl-C and SIGTERM are passed on to the program, so that it can tidy up.
+    /// From now on, a signal to stop ends the program, and holdfast goes on until it has.
     pub fn listen(self: &Arc<Self>) -> anyhow::Result<()> {
         let stop = stop_signal()?;
         let child = self.clone();
         tokio::spawn(async move {
             stop.await;
             child.stopped.send_replace(true);
-            [Signal::End, Signal::Resume].into_iter().for_each(|signal| child.signal(signal));
         });
         Ok(())
     }
@@ -65,25 +68,39 @@ impl Child {
         terminal().is_some()
     }
 
-    pub async fn run(&self, mut command: Command) -> std::io::Result<ExitStatus> {
+    /// Runs the program to its end, which it is brought to at a signal, or once it is `unwanted`.
+    pub async fn run(&self, mut command: Command, unwanted: impl Future<Output = ()>) -> std::io::Result<ExitStatus> {
         end_with_parent(&mut command);
         let mut child = tokio::process::Command::from(command).kill_on_drop(true).spawn()?;
         self.id.store(child.id().unwrap_or(0), Ordering::SeqCst);
-        let status = child.wait().await;
+        let status = tokio::select! {
+            status = child.wait() => status,
+            () = self.stopped() => self.end(&mut child).await,
+            () = unwanted => self.end(&mut child).await,
+        };
         self.id.store(0, Ordering::SeqCst);
         status
     }
 
+    async fn end(&self, child: &mut tokio::process::Child) -> std::io::Result<ExitStatus> {
+        self.signal(Signal::End);
+        self.signal(Signal::Resume);
+        if tokio::time::timeout(GRACE, child.wait()).await.is_err() {
+            child.kill().await?;
+        }
+        child.wait().await
+    }
+
     /// Shows `text` and asks a yes-or-no `question`, while the program stands still. No terminal is a no.
     pub fn ask(&self, text: &str, question: &str) -> bool {
-        let Some(mut terminal) = terminal() else { return false };
+        let Some((keyboard, mut screen)) = terminal() else { return false };
         self.signal(Signal::Pause);
         let text = printable(&format!("\n{text}\n{question} [y/N] "));
         let (sender, answer) = mpsc::channel();
         // Nothing ends a read from the terminal, so it gets a thread that nothing waits for.
         std::thread::spawn(move || {
             let mut line = String::new();
-            let read = terminal.write_all(text.as_bytes()).and_then(|()| BufReader::new(terminal).read_line(&mut line));
+            let read = screen.write_all(text.as_bytes()).and_then(|()| BufReader::new(keyboard).read_line(&mut line));
             sender.send(read.is_ok() && is_yes(&line))
         });
         let is_accepted = loop {

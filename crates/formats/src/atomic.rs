@@ -1,7 +1,10 @@
 //! Writes a file so that a crash leaves either all of it, or what was there before.
+//!
+//! `save`, `create` and `create_folders` are for a home. What root makes there goes to the home's owner, whose next
+//! command would otherwise fail after one run under `sudo`.
 
 use std::fs::File;
-use std::io::{self, ErrorKind};
+use std::io::{self, ErrorKind, Write};
 use std::path::Path;
 
 /// The start of the name of a file or folder that is still being written.
@@ -25,6 +28,66 @@ pub fn write<T, E: From<io::Error>>(
     Ok(value)
 }
 
+/// Like [`write`], for a file that belongs to whoever owns its folder.
+pub fn save(path: &Path, overwrite: bool, bytes: &[u8]) -> io::Result<()> {
+    write(path, overwrite, |file| {
+        hand_over_file(file, path);
+        file.write_all(bytes)
+    })
+}
+
+/// Makes an empty file with mode 0600, which belongs to whoever owns its folder. Nothing may be at `path` yet.
+pub fn create(path: &Path) -> io::Result<File> {
+    let mut options = File::options();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    options.write(true).create_new(true).open(path).inspect(|file| hand_over_file(file, path))
+}
+
+/// Makes the folder `path` and those above it, with mode 0700. Each new one belongs to the owner of the one above, if
+/// that user's id `is_trusted`.
+pub fn create_folders(path: &Path, is_trusted: fn(u32) -> bool) -> io::Result<()> {
+    let missing: Vec<&Path> = path.ancestors().take_while(|it| !it.as_os_str().is_empty() && !it.is_dir()).collect();
+    for folder in missing.into_iter().rev() {
+        let mut builder = std::fs::DirBuilder::new();
+        #[cfg(unix)]
+        std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+        match builder.create(folder) {
+            Ok(()) => hand_over_folder(folder, is_trusted),
+            // Another command has just made it.
+            Err(_) if folder.is_dir() => {}
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(())
+}
+
+/// The user and the group that the new entry at `path` should go to, if root has `made` it in another's folder.
+#[cfg(unix)]
+fn heir(made: io::Result<std::fs::Metadata>, path: &Path) -> Option<(u32, u32)> {
+    use std::os::unix::fs::MetadataExt;
+    let folder = folder_of(path).metadata().ok()?;
+    (made.ok()?.uid() == 0 && folder.uid() != 0).then(|| (folder.uid(), folder.gid()))
+}
+
+#[cfg(unix)]
+fn hand_over_file(file: &File, path: &Path) {
+    // Some file systems have no owners.
+    let _ = heir(file.metadata(), path).map(|(user, group)| std::os::unix::fs::fchown(file, Some(user), Some(group)));
+}
+
+#[cfg(unix)]
+fn hand_over_folder(path: &Path, is_trusted: fn(u32) -> bool) {
+    let heir = heir(path.symlink_metadata(), path).filter(|(user, _)| is_trusted(*user));
+    let _ = heir.map(|(user, group)| std::os::unix::fs::lchown(path, Some(user), Some(group)));
+}
+
+#[cfg(not(unix))]
+fn hand_over_file(_: &File, _: &Path) {}
+
+#[cfg(not(unix))]
+fn hand_over_folder(_: &Path, _: fn(u32) -> bool) {}
+
 /// Makes the name `path` survive a power cut, by syncing the folder that it is in.
 pub fn sync_name(path: &Path) -> io::Result<()> {
     File::open(folder_of(path)).and_then(|folder| folder.sync_all()).or_else(|error| match error.kind() {
@@ -41,7 +104,6 @@ pub fn folder_of(path: &Path) -> &Path {
 
 #[cfg(all(test, unix))]
 mod tests {
-    use std::io::Write;
     use std::os::unix::fs::MetadataExt;
 
     use super::*;

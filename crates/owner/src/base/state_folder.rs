@@ -3,7 +3,7 @@
 //! Each file is a cache: one that is missing, damaged or newer is simply not used.
 
 use std::fs::{File, TryLockError};
-use std::io::Write;
+use std::io::{self, ErrorKind};
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -19,6 +19,7 @@ use super::tasks::pauses;
 use super::ui::Ui;
 
 pub(crate) const LOCK_POLL: Duration = Duration::from_millis(50);
+const LOCK_FILE: &str = "lock";
 
 #[derive(Clone, Debug)]
 pub(crate) struct StateFolder {
@@ -51,7 +52,7 @@ impl StateFolder {
     }
 
     pub fn write_checked<const N: u32>(&self, name: &str, value: &impl Serialize) -> Result<(), Error> {
-        let content = serde_json::value::to_raw_value(value).map_err(std::io::Error::from)?;
+        let content = serde_json::value::to_raw_value(value).map_err(io::Error::from)?;
         self.write(name, &Checksummed::<N> { version: Version, checksum: checksum(&content), content })
     }
 
@@ -64,17 +65,17 @@ impl StateFolder {
     }
 
     pub fn write(&self, name: &str, value: &impl Serialize) -> Result<(), Error> {
-        self.write_bytes(name, &serde_json::to_vec(value).map_err(std::io::Error::from)?)
+        self.write_bytes(name, &serde_json::to_vec(value).map_err(io::Error::from)?)
     }
 
     /// Replaces a file at once, with mode 0600.
     pub fn write_bytes(&self, name: &str, bytes: &[u8]) -> Result<(), Error> {
         let path = self.folder.join(name);
-        let write = || {
-            std::fs::create_dir_all(&self.folder)?;
-            atomic::write(&path, true, |file| file.write_all(bytes))
-        };
-        write().map_err(Error::at(&path))
+        self.create().and_then(|()| atomic::save(&path, true, bytes)).map_err(Error::at(&path))
+    }
+
+    fn create(&self) -> io::Result<()> {
+        atomic::create_folders(&self.folder, |_| true)
     }
 
     /// The names of its files.
@@ -83,10 +84,25 @@ impl StateFolder {
         entries.filter_map(|entry| entry.ok()?.file_name().into_string().ok())
     }
 
+    fn open_lock(&self) -> io::Result<File> {
+        let path = self.folder.join(LOCK_FILE);
+        self.create()?;
+        atomic::create(&path).or_else(|error| match error.kind() {
+            // NFS locks only a file that is open for writing. Elsewhere, one that root has left can be locked too.
+            ErrorKind::AlreadyExists => File::options().write(true).open(&path).or_else(|_| File::open(&path)),
+            _ => Err(error),
+        })
+    }
+
+    /// Whether `lock` would have to wait.
+    pub fn is_locked(&self) -> bool {
+        self.open_lock().is_ok_and(|file| matches!(file.try_lock(), Err(TryLockError::WouldBlock)))
+    }
+
     /// Waits for other commands that spend from this home. They would take each other's deals for abandoned ones.
     pub async fn lock(&self, ui: &dyn Ui) -> Result<File, Error> {
-        let path = self.folder.join("lock");
-        let file = std::fs::create_dir_all(&self.folder).and_then(|()| File::create(&path)).map_err(Error::at(&path));
+        let path = self.folder.join(LOCK_FILE);
+        let file = self.open_lock().map_err(Error::at(&path));
         let file = file.map_err(Error::risking("two commands could cancel each other's deals"))?;
         match file.try_lock() {
             Ok(()) => return Ok(file),

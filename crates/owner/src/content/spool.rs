@@ -10,6 +10,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use chacha20::ChaCha20;
 use chacha20::cipher::{KeyIvInit, StreamCipher, StreamCipherSeek};
+use holdfast_formats::atomic;
 use parking_lot::Mutex;
 use zeroize::Zeroizing;
 
@@ -63,7 +64,8 @@ impl Spool {
         let segment = match &*open {
             Some(segment) => segment.clone(),
             None => {
-                let file = std::fs::create_dir_all(&self.folder).and_then(|()| tempfile::tempfile_in(&self.folder));
+                let file =
+                    atomic::create_folders(&self.folder, |_| true).and_then(|()| tempfile::tempfile_in(&self.folder));
                 let file = file.map_err(Error::at(&self.folder))?.into();
                 let key = Zeroizing::new(rand::random());
                 open.insert(Segment { file, key, length: 0.into(), used: self.used.clone() }.into()).clone()

@@ -4,7 +4,6 @@
 //! payment, the *brief*, can go into the name of an empty file.
 
 use std::collections::BTreeSet;
-use std::fs::File;
 use std::io;
 use std::marker::PhantomData;
 
@@ -63,7 +62,7 @@ impl<T: Serialize + DeserializeOwned> Journal<T> {
         match self.brief_text() {
             // In one step, so that a kill never leaves two.
             Some(old) => std::fs::rename(self.state.folder.join(self.brief_prefix() + &old), &path)?,
-            None => drop(File::create(&path)?),
+            None => drop(atomic::create(&path)?),
         }
         atomic::sync_name(&path)
     }

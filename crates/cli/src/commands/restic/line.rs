@@ -35,6 +35,8 @@ pub struct Line {
     is_dry_run: bool,
     pub is_quiet: bool,
     pub names_repository: bool,
+    names_source: bool,
+    copies_chunker: bool,
     /// The flags that say where the password is.
     pub password: Vec<OsString>,
     pub password_file: Option<OsString>,
@@ -100,6 +102,8 @@ impl Line {
             "--quiet" => self.is_quiet = is_on,
             "--dry-run" => self.is_dry_run = is_on,
             "--repo" | "--repository-file" => self.names_repository = true,
+            "--from-repo" | "--from-repository-file" | "--repo2" | "--repository-file2" => self.names_source = true,
+            "--copy-chunker-params" => self.copies_chunker = is_on,
             "--retry-lock" => self.retry_lock = Some(joined(flag, &value)),
             "--password-command" | "--insecure-no-password" => self.password.push(joined(flag, &value)),
             "--password-file" => {
@@ -117,6 +121,25 @@ impl Line {
     /// It is `backup`, and no dry run.
     pub fn is_backup(&self) -> bool {
         self.is("backup") && !self.is_dry_run
+    }
+
+    /// It names another repository to make or to copy to, so the vault's is the source.
+    pub fn leaves_vault(&self) -> bool {
+        self.names_repository && !self.names_source && (self.is("copy") || self.is("init") && self.copies_chunker)
+    }
+
+    /// How the variables about the vault's repository begin. On the way out, the usual ones are the other repository's.
+    pub fn variable_prefix(&self) -> &'static str {
+        if self.leaves_vault() { "RESTIC_FROM" } else { "RESTIC" }
+    }
+
+    pub fn adds_snapshots(&self) -> bool {
+        self.is_backup() || self.is("copy") && !self.leaves_vault()
+    }
+
+    /// It may write so much that it has to wait for a commit.
+    pub fn writes_much(&self) -> bool {
+        self.adds_snapshots() || ["forget", "prune", "recover", "repair", "rewrite"].into_iter().any(|it| self.is(it))
     }
 
     /// Turns `key passwd` into `key add`, which takes the same flags and removes no key. Returns whether it did.
@@ -152,6 +175,15 @@ mod tests {
         for text in ["-qp a", "-pa", "-p=a", "--password-file a", "--password-file=a"] {
             assert_eq!(line(text).password_file, Some("a".into()), "{text}");
         }
+    }
+
+    #[test]
+    fn only_a_copy_and_its_init_may_name_another_repository() {
+        let leaves = |text| line(text).leaves_vault();
+        assert!(["copy --repo x", "-r x copy latest", "init -r x --copy-chunker-params"].into_iter().all(leaves));
+        assert!(
+            !["copy --from-repo x", "copy -r x --from-repo y", "init -r x", "backup -r x copy"].into_iter().any(leaves)
+        );
     }
 
     #[test]

@@ -53,8 +53,8 @@ fn batch_size(text: &str) -> Result<u64, String> {
 
 pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     let line = Line::of(args.arguments);
-    if line.names_repository {
-        return Err(usage("the repository is the vault; leave out --repo, or run restic by itself"));
+    if line.names_repository && !line.leaves_vault() {
+        return Err(usage("the repository is the vault; leave out --repo, or copy from the vault with `copy --repo`"));
     }
     let home = args.choosing.home(globals).await?;
     let child = Arc::new(Child::default());
@@ -64,11 +64,13 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     let options = ResticOptions {
         batch_bytes: args.commit_every.unwrap_or(ResticServer::MAX_BATCH_BYTES),
         commits_snapshot: line.is_backup(),
+        adds_snapshots: line.adds_snapshots(),
+        follows_vault: line.is("mount"),
         may_pay: args.paying.is_consent() || Child::can_ask(),
         may_remove_card_key: args.own_password == Some(true),
         plan: args.terms.plan(args.shares),
     };
-    let restic = Restic::new(line, child.clone(), &home.secret()?)?;
+    let restic = Restic::new(line, child.clone(), &home.secret()?, globals.json)?;
     let server = ResticServer::start(&payer.owner, &options).await?;
     choosing::save(&home, globals)?;
     child.listen()?;

@@ -2,7 +2,6 @@
 
 use std::ffi::OsString;
 use std::path::PathBuf;
-use std::process::Command;
 
 use holdfast_owner::CardAccess;
 use zeroize::Zeroizing;
@@ -10,7 +9,7 @@ use zeroize::Zeroizing;
 use super::line::Line;
 use crate::home::read_text;
 
-const VARIABLES: [&str; 3] = ["RESTIC_PASSWORD", "RESTIC_PASSWORD_FILE", "RESTIC_PASSWORD_COMMAND"];
+const VARIABLES: [&str; 3] = ["PASSWORD", "PASSWORD_FILE", "PASSWORD_COMMAND"];
 
 /// Where the user has given a password of their own.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -23,9 +22,10 @@ pub enum Given {
 
 impl Given {
     pub fn on(line: &Line) -> Self {
-        if !line.password.is_empty() {
+        let prefix = line.variable_prefix();
+        if !line.password.is_empty() && !line.leaves_vault() {
             Self::ByFlags
-        } else if VARIABLES.into_iter().any(|name| variable(name).is_some()) {
+        } else if VARIABLES.into_iter().any(|name| variable(&format!("{prefix}_{name}")).is_some()) {
             Self::InEnvironment
         } else {
             Self::Nowhere
@@ -48,14 +48,6 @@ pub fn uses_card(access: Option<&CardAccess>, given: Given, is_about_keys: bool,
         (Some(CardAccess::Opens(_)), Given::Nowhere) => true,
         (_, Given::Nowhere) => !wants_own,
     }
-}
-
-/// Has restic open the repository with `password`, whatever the environment says. Anyone can read a command line.
-pub fn set_password(command: &mut Command, password: &str) {
-    for name in VARIABLES {
-        command.env_remove(name);
-    }
-    command.env("RESTIC_PASSWORD", password);
 }
 
 /// The user's password, if its file is a pipe, as with `-p <(pass restic)`. restic may run twice, and could read it once.

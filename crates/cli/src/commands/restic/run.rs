@@ -4,14 +4,18 @@ use std::sync::Arc;
 
 use anyhow::{bail, ensure};
 use holdfast_owner::adapters::{ResticOptions, ResticServer};
-use holdfast_owner::{CardAccess, Committed, DataError, Error, Ui};
+use holdfast_owner::{CardAccess, Committed, DataError, Error, MarketError, Ui};
 
 use super::password::{Given, uses_card};
-use super::program::{Restic, WRONG_PASSWORD};
+use super::program::{Opening, Restic, WRONG_PASSWORD};
 use crate::child::Child;
 use crate::commands::purchase::{exit_after, warn_of_lagging};
 use crate::output::Failure;
 use crate::payer::Payer;
+
+const REPAIRING: &str = "repairing restic's index, so that it lists just what is stored";
+const NOT_REPAIRED: &str = "files were given up, and `restic repair index` failed; see why, and back up again";
+const CARD_COVERS: &str = "your recovery card covers the password that restic warns about";
 
 pub struct Run {
     pub payer: Payer,
@@ -28,33 +32,34 @@ impl Run {
         let mut key_commit = None;
         if self.should_add_card_key(access.as_ref()) {
             key_commit = self.give_card_a_key(server).await?;
-            server = ResticServer::start(&self.payer.owner, &self.options).await?;
+            server = self.start_again().await?;
             access = self.card_access(&server).await?;
         }
         let access = access.as_ref();
-        let given = Given::on(&self.restic.line);
-        let uses_card = uses_card(access, given, self.restic.line.is("key"), self.wants_own_password());
+        let line = &self.restic.line;
+        let uses_card = uses_card(access, Given::on(line), line.is("key"), self.wants_own_password());
         if uses_card && !self.wants_own_password() && self.restic.line.keep_current_key() {
             self.payer.console.warn("the recovery card's key stays, so the new password is added beside it");
         }
 
         let condition = server.condition();
-        let more_flags = self.repair_index(&server, access, uses_card).await?;
-        let code = self.restic.run(self.restic.users_command(&server, access, uses_card, more_flags)).await?;
-        let is_new = code == 0 && self.restic.line.is("init") && access == Some(&CardAccess::NoRepository);
-        if is_new && !uses_card && !self.wants_own_password() {
-            let has_key = self.restic.add_card_key(&server).await? == 0;
-            ensure!(
-                has_key,
-                "the recovery card could not be given a key, so the repository was not kept; run `init` without a password of your own"
-            );
+        if condition.has_stale_index {
+            server = self.rebuild_index(server, access, uses_card).await?;
+        } else if condition.has_unindexed_data {
+            // If this fails, the backup only stores more.
+            self.payer.console.note(REPAIRING);
+            server.index_unindexed_data(self.restic.repair_index(Opening { server: &server, access, uses_card })).await;
         }
-        let has_own_password = code == 0 && self.wants_own_password() && server.note_own_password().await?;
+        // The last snapshot may have lost the trees that a backup would compare the files with.
+        let force = (condition.has_stale_index && self.restic.line.is_backup()).then_some("--force");
+        let code = self.restic.run_users(Opening { server: &server, access, uses_card }, force.as_slice()).await?;
+        let about_password = self.settle_password(Opening { server: &server, access, uses_card }, code).await?;
 
+        let read_error = server.read_error();
         let committed = self.finish(server).await?;
-        self.tell_of_password(access, code, uses_card, is_new, has_own_password);
-        if condition.has_lost_files {
-            return Err(self.payer.fail(DataError::RepositoryDamaged.into()));
+        about_password.inspect(|words| self.payer.console.warn(words));
+        if let Some(error) = condition.has_lost_files.then(|| DataError::RepositoryDamaged.into()).or(read_error) {
+            return Err(self.payer.fail(error));
         }
         if code == 0 { exit_after(committed.or(key_commit).as_ref()) } else { Err(Failure::Exit(code).into()) }
     }
@@ -63,9 +68,21 @@ impl Run {
         self.own_password == Some(true)
     }
 
+    async fn unless_stopped<T>(&self, work: impl Future<Output = T>) -> anyhow::Result<T> {
+        tokio::select! {
+            biased;
+            () = self.child.stopped() => bail!("interrupted"),
+            done = work => Ok(done),
+        }
+    }
+
+    async fn start_again(&self) -> anyhow::Result<ResticServer> {
+        Ok(self.unless_stopped(ResticServer::start(&self.payer.owner, &self.options)).await??)
+    }
+
     /// None if the keys cannot be read now. restic waits for them longer.
     async fn card_access(&self, server: &ResticServer) -> anyhow::Result<Option<CardAccess>> {
-        match server.card_access().await {
+        match self.unless_stopped(server.card_access()).await? {
             Err(Error::Data(DataError::RepositoryUnreadable(_))) => Ok(None),
             access => Ok(Some(access?)),
         }
@@ -77,7 +94,8 @@ impl Run {
             Some(CardAccess::OwnPassword) => self.own_password == Some(false),
             _ => false,
         };
-        let can_be_added = self.options.may_pay && Given::on(&self.restic.line) != Given::Nowhere;
+        let line = &self.restic.line;
+        let can_be_added = self.options.may_pay && Given::on(line) != Given::Nowhere && !line.leaves_vault();
         if is_due && !can_be_added {
             self.warn_of_lockout();
         }
@@ -102,35 +120,64 @@ impl Run {
         }
         let committed = self.finish(server).await;
         match &committed {
-            Ok(_) => console.warn(
-                "the recovery card now opens restic's repository; `--own-password` is the way to do without that",
-            ),
+            Ok(_) => console.warn("the recovery card now opens restic's repository"),
             Err(error) => console.warn(&format!("warning: the recovery card still has no key: {error}")),
         }
         Ok(committed.unwrap_or_default())
     }
 
-    /// Makes restic's index fit for a backup, and returns the flags that the backup then needs.
-    async fn repair_index(
+    /// Rids restic's index of the files that were given up. A backup that trusted it would not restore.
+    async fn rebuild_index(
         &self,
-        server: &ResticServer,
+        server: ResticServer,
         access: Option<&CardAccess>,
         uses_card: bool,
-    ) -> anyhow::Result<&'static [&'static str]> {
-        let condition = server.condition();
-        if !condition.has_unindexed_data && !condition.has_stale_index {
-            return Ok(&[]);
+    ) -> anyhow::Result<ResticServer> {
+        self.payer.console.note(REPAIRING);
+        let repair = self.restic.repair_index(Opening { server: &server, access, uses_card });
+        if self.unless_stopped(server.rebuild_index(repair)).await? {
+            return Ok(server);
         }
-        self.payer.console.note("repairing restic's index, so that it lists just what is stored");
-        let command = self.restic.side_command(server, access, uses_card, &["repair", "index"]);
-        let is_repaired = server.reindex(async { self.restic.run(command).await.is_ok_and(|code| code == 0) }).await;
-        // With unindexed data, a backup only stores more. With a stale index, it would not restore.
-        if !condition.has_stale_index {
-            return Ok(&[]);
+        match server.finish().await {
+            // Another machine's backup has probably done the same.
+            Err(Error::Market(MarketError::RepositoryChanged)) => {
+                let server = self.start_again().await?;
+                ensure!(!server.condition().has_stale_index, NOT_REPAIRED);
+                Ok(server)
+            }
+            Err(error) => Err(self.payer.fail(error)),
+            Ok(_) => bail!(NOT_REPAIRED),
         }
-        ensure!(is_repaired, "files were given up, and `restic repair index` failed; see why, and back up again");
-        // The last snapshot may have lost the trees that a backup would compare the files with.
-        Ok(&["--force"])
+    }
+
+    /// After the user's command has ended with `code`, gives the card its key to a new repository, or records that it is
+    /// to have none. Returns what to say once that is committed.
+    async fn settle_password(&self, opening: Opening<'_>, code: u8) -> anyhow::Result<Option<String>> {
+        let Opening { server, access, uses_card } = opening;
+        if code == WRONG_PASSWORD && !uses_card && matches!(access, Some(CardAccess::Opens(_))) {
+            return Ok(Some("the recovery card opens this repository; to use it, give no password of your own".into()));
+        }
+        if code != 0 || self.restic.line.leaves_vault() {
+            return Ok(None);
+        }
+        if self.wants_own_password() {
+            let is_news = server.note_own_password().await? && access != Some(&CardAccess::OwnPassword);
+            let words = "the recovery card does not open this repository; without your password, its backups are lost";
+            return Ok(is_news.then(|| words.to_owned()));
+        }
+        let is_new = access == Some(&CardAccess::NoRepository) && server.has_changes() && self.restic.line.is("init");
+        if !is_new {
+            return Ok(None);
+        }
+        if uses_card {
+            return Ok(Some(format!("{CARD_COVERS}, so there is no other to keep")));
+        }
+        ensure!(
+            self.restic.add_card_key(server).await? == 0,
+            "the recovery card could not be given a key, so the repository was not kept; run `init` without a password \
+             of your own"
+        );
+        Ok(Some(format!("{CARD_COVERS}: it has a key beside yours")))
     }
 
     /// Commits what is left.
@@ -147,20 +194,5 @@ impl Run {
         let committed = finished.map_err(|error| self.payer.fail(error))?;
         committed.iter().for_each(warn_of_lagging);
         Ok(committed)
-    }
-
-    fn tell_of_password(&self, access: Option<&CardAccess>, code: u8, used_card: bool, is_new: bool, is_own: bool) {
-        let console = &self.payer.console;
-        if is_own && access != Some(&CardAccess::OwnPassword) {
-            console
-                .warn("the recovery card does not open this repository; without your password, its backups are lost");
-        } else if is_new && used_card {
-            console
-                .note("your recovery card covers the password that restic warns about, so there is no other to keep");
-        } else if is_new {
-            console.note("your recovery card covers the password that restic warns about: it has a key beside yours");
-        } else if code == WRONG_PASSWORD && matches!(access, Some(CardAccess::Opens(_))) {
-            console.warn("the recovery card opens this repository; to use it, give no password of your own");
-        }
     }
 }

@@ -5,12 +5,14 @@ use std::io::Write;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use alloy::primitives::{B64, B256};
+use alloy::primitives::B64;
 
+use super::conflict::{FileHashes, can_apply, folder_of};
 use super::files::{Batch, RepositoryFile};
 use super::repository::Repository;
 use crate::base::{Error, Kind, MarketError};
 use crate::holdings::Holdings;
+use crate::market::Session;
 use crate::transfer::Coded;
 use crate::vault::{Commit, CommitOutcome, Destination, Draft, Lookup, NewPack, Object, Vault, VaultStatus};
 
@@ -19,16 +21,10 @@ pub(super) const NAME: &str = "restic-repository";
 /// How much of a file is sent between two reports of progress.
 const STEP_BYTES: u64 = 1 << 20;
 
-/// `draft` without the files that are `touched`, if the repository in it is as it was `before`. Locks do not reach from
-/// one run to another, so a backup could otherwise rest on data that a prune has just removed.
-fn without(mut draft: Draft, before: &HashMap<String, B256>, touched: &HashSet<&str>) -> Result<Draft, Error> {
-    let files =
-        || draft.packs.iter().flat_map(|pack| &pack.objects).filter_map(|it| Some((it.part.as_deref()?, it.hash)));
-    if files().count() != before.len() || files().any(|(path, hash)| before.get(path) != Some(&hash)) {
-        return Err(MarketError::RepositoryChanged.into());
-    }
-    draft.remove(|object| object.part.as_deref().is_some_and(|path| touched.contains(path)));
-    Ok(draft)
+/// The repository's files in `draft`.
+fn hashes_in(draft: &Draft) -> FileHashes {
+    let objects = draft.packs.iter().flat_map(|pack| &pack.objects);
+    objects.filter_map(|object| Some((object.part.as_deref()?.to_owned(), object.hash))).collect()
 }
 
 /// The pack of the files that `batch` writes, if any. `sent` is told of each piece of it that goes out.
@@ -59,7 +55,7 @@ fn pack_of(batch: &Batch, sent: impl Fn(u64) + Send + Sync + 'static) -> Option<
 fn holders_needed(vault: &Vault, deleted: &HashSet<&str>, holders: &HashMap<B64, u16>) -> Result<u16, MarketError> {
     let mut most: HashMap<&str, u16> = HashMap::new();
     for (pack, path) in vault.catalog.objects().filter_map(|(pack, object)| Some((pack.id, object.part.as_deref()?))) {
-        let folder = path.split('/').next().unwrap_or_default();
+        let folder = folder_of(path);
         let before = most.entry(folder).or_default();
         if deleted.contains(path) && folder != "index" {
             *before = holders[&pack].max(*before);
@@ -73,11 +69,12 @@ fn holders_needed(vault: &Vault, deleted: &HashSet<&str>, holders: &HashMap<B64,
 /// Commits `batch`, to a new vault if there is none.
 pub(super) async fn commit(
     repository: &Repository,
+    mut session: Session<'_>,
+    holdings: Holdings,
     batch: &Batch,
     sent: impl Fn(u64) + Send + Sync + 'static,
 ) -> Result<CommitOutcome, Error> {
     let Repository { owner, plan, has_reindexed, .. } = repository;
-    let (mut session, holdings) = Holdings::begin(owner).await?;
     holdings.require_no_file_named([NAME])?;
     let destination = Destination::of(owner, &holdings.vault, plan, &session.index.deals).await?;
     let deleted: HashSet<&str> =
@@ -96,9 +93,15 @@ pub(super) async fn commit(
     let writes = pack.is_some();
     let touched: HashSet<&str> = batch.changes.iter().map(|(path, _)| path.as_str()).collect();
     let edit = |found: &Lookup, earliest| {
-        let mut draft = without(destination.draft(found, earliest, "restic's changes")?, &batch.before, &touched)?;
+        let mut draft = destination.draft(found, earliest, "restic's changes")?;
+        let now = hashes_in(&draft);
+        if !can_apply(batch.changes.iter().map(|(path, file)| (path.as_str(), file.is_some())), &batch.before, &now) {
+            return Err(MarketError::RepositoryChanged.into());
+        }
+        draft.remove(|object| object.part.as_deref().is_some_and(|path| touched.contains(path)));
         draft.required = if writes { draft.required.max(before.into()) } else { draft.rules.needed.into() };
-        draft.stale_index &= !has_reindexed.load(Ordering::SeqCst);
+        // The repair did not cover what others have added, and some of that may have been given up.
+        draft.stale_index &= !(has_reindexed.load(Ordering::SeqCst) && now == batch.before);
         Ok(draft)
     };
     // What waited on disk is gone with its process, so no later run resumes this commit.
@@ -129,23 +132,5 @@ mod tests {
         };
         assert_eq!([3, 2].map(|holders| needed("data/1", "data/2", holders)), [Some(3), None]);
         assert_eq!([needed("snapshots/1", "snapshots/2", 2), needed("index/1", "index/2", 2)], [Some(3), Some(0)]);
-    }
-
-    #[test]
-    fn any_change_to_the_repository_by_another_run_stops_a_commit_and_other_objects_do_not() {
-        let mut catalog = catalog();
-        catalog.packs[0].objects[0].part = Some("index/1".into());
-        let vault = vault(catalog, |_| running(0));
-        let left = |before: &[(&str, u8)]| {
-            let before = before.iter().map(|(path, hash)| ((*path).to_owned(), B256::repeat_byte(*hash))).collect();
-            without(Draft::of(&vault, ""), &before, &["index/1", "b"].into())
-                .ok()
-                .map(|draft| draft.packs[0].objects.len())
-        };
-        assert_eq!(left(&[("index/1", 0)]), Some(1));
-        assert_eq!(
-            [&[][..], &[("index/1", 1)], &[("index/2", 0)], &[("index/1", 0), ("data/1", 0)]].map(left),
-            [None; 4]
-        );
     }
 }

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use alloy::primitives::B256;
 use bytes::Bytes;
 
+use super::conflict::{FileHashes, can_apply};
 use crate::content::Piece;
 use crate::owner::Owner;
 use crate::transfer::{Download, drain};
@@ -72,10 +73,23 @@ pub(super) fn files_in(vault: &Vault, owner: &Owner) -> BTreeMap<String, Reposit
     files
 }
 
-/// What every change up to some moment comes to. restic orders its changes so that any such moment is a sound one.
+fn hashes_of(files: &BTreeMap<String, RepositoryFile>) -> FileHashes {
+    files.iter().map(|(path, file)| (path.clone(), file.hash)).collect()
+}
+
+/// Which of the pending changes a batch takes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Cut {
+    /// Deletions wait for the end of the run. A prune that had deleted the index, and not yet the data, could otherwise
+    /// be stopped there by a backup that needs both.
+    Writes,
+    All,
+}
+
+/// What the changes up to some moment come to. restic orders them so that any such moment is a sound one.
 pub(super) struct Batch {
-    /// The hash of each file before it.
-    pub before: HashMap<String, B256>,
+    /// The files that the run has relied on.
+    pub before: FileHashes,
     /// In the order in which they were made. None is a deletion.
     pub changes: Vec<(String, Option<RepositoryFile>)>,
     last: u64,
@@ -86,7 +100,11 @@ pub(super) struct RunFiles {
     committed: BTreeMap<String, RepositoryFile>,
     /// The last change to each path that is not committed, with its number.
     pending: HashMap<String, (u64, Option<RepositoryFile>)>,
+    /// Data that another run has removed. It is not listed, and is read for as long as providers have it.
+    departed: HashMap<String, RepositoryFile>,
     changes: u64,
+    /// The changes up to this number only save space.
+    optional_changes: u64,
     /// What has been written since the last batch was cut.
     pub uncut_bytes: u64,
 }
@@ -97,7 +115,10 @@ impl RunFiles {
     }
 
     pub fn get(&self, path: &str) -> Option<&RepositoryFile> {
-        self.pending.get(path).map_or_else(|| self.committed.get(path), |(_, file)| file.as_ref())
+        match self.pending.get(path) {
+            Some((_, file)) => file.as_ref(),
+            None => self.committed.get(path).or_else(|| self.departed.get(path)),
+        }
     }
 
     pub fn all(&self) -> impl Iterator<Item = (&String, &RepositoryFile)> {
@@ -115,27 +136,36 @@ impl RunFiles {
         !self.pending.is_empty()
     }
 
-    pub fn discard(&mut self) {
-        (self.pending, self.uncut_bytes) = Default::default();
+    /// Lets `catch_up` drop the changes so far.
+    pub fn mark_optional(&mut self) {
+        self.optional_changes = self.changes;
     }
 
-    /// All that is pending, unless it changes nothing.
-    pub fn cut(&mut self) -> Option<Batch> {
+    pub fn discard(&mut self) {
+        self.pending.clear();
+        self.uncut_bytes = 0;
+    }
+
+    /// None if it would change nothing.
+    pub fn cut(&mut self, cut: Cut) -> Option<Batch> {
         self.uncut_bytes = 0;
         let hash = |file: Option<&RepositoryFile>| file.map(|file| file.hash);
         self.pending.retain(|path, (_, file)| hash(file.as_ref()) != hash(self.committed.get(path)));
-        let mut changes: Vec<_> = self.pending.iter().collect();
+        let mut changes: Vec<_> =
+            self.pending.iter().filter(|(_, (_, file))| file.is_some() || cut == Cut::All).collect();
         changes.sort_by_key(|(_, (number, _))| *number);
         (!changes.is_empty()).then(|| Batch {
-            before: self.committed.iter().map(|(path, file)| (path.clone(), file.hash)).collect(),
+            before: hashes_of(&self.committed),
             changes: changes.into_iter().map(|(path, (_, file))| (path.clone(), file.clone())).collect(),
             last: self.changes,
         })
     }
 
     pub fn note_committed(&mut self, batch: Batch) {
-        self.pending.retain(|_, (number, _)| *number > batch.last);
         for (path, file) in batch.changes {
+            if self.pending.get(&path).is_some_and(|(number, _)| *number <= batch.last) {
+                self.pending.remove(&path);
+            }
             match file {
                 Some(file) => self.committed.insert(path, file),
                 None => self.committed.remove(&path),
@@ -146,12 +176,32 @@ impl RunFiles {
     /// Takes the places that its files have among the `newer` ones. What other runs have changed stays unseen.
     pub fn relocate(&mut self, newer: BTreeMap<String, RepositoryFile>) {
         for (path, file) in newer {
-            self.committed
-                .get_mut(&path)
-                .into_iter()
-                .filter(|it| it.hash == file.hash)
-                .for_each(|it| *it = file.clone());
+            if let Some(known) = self.committed.get_mut(&path).filter(|known| known.hash == file.hash) {
+                *known = file;
+            }
         }
+    }
+
+    /// Takes the `newer` files for its own, unless what it has changed does not fit them. Its commit then fails.
+    pub fn catch_up(&mut self, newer: BTreeMap<String, RepositoryFile>) {
+        let (before, now) = (hashes_of(&self.committed), hashes_of(&newer));
+        // restic has opened the repository by now, and would write under the wrong key.
+        if before.get("config") != now.get("config") {
+            return;
+        }
+        if !can_apply(self.pending.iter().map(|(path, (_, file))| (path.as_str(), file.is_some())), &before, &now) {
+            if self.changes > self.optional_changes {
+                return;
+            }
+            self.discard();
+        }
+        self.committed = newer;
+    }
+
+    /// Takes the `newer` files in a run that only reads. Its index may still point to data that they lack.
+    pub fn follow(&mut self, newer: BTreeMap<String, RepositoryFile>) {
+        let older = std::mem::replace(&mut self.committed, newer).into_iter();
+        self.departed.extend(older.filter(|(path, _)| path.starts_with("data/") && !self.committed.contains_key(path)));
     }
 }
 
@@ -173,16 +223,50 @@ mod tests {
         for (path, file) in [("z", file(2)), ("undone", file(3)), ("a", file(4)), ("undone", None), ("old", None)] {
             files.change(path, file);
         }
-        let first = files.cut().unwrap();
+        let first = files.cut(Cut::All).unwrap();
         assert_eq!((paths(&first), first.before.len()), (vec![("z", true), ("a", true), ("old", false)], 1));
 
         files.change("z", None);
         files.note_committed(first);
         files.relocate([("foreign".to_owned(), file(9).unwrap()), ("a".to_owned(), file(9).unwrap())].into());
         assert_eq!(files.all().map(|(path, file)| (path.as_str(), file.hash[0])).collect::<Vec<_>>(), [("a", 4)]);
-        let second = files.cut().unwrap();
+        let second = files.cut(Cut::All).unwrap();
         assert_eq!((paths(&second), second.before.len()), (vec![("z", false)], 2));
         files.note_committed(second);
-        assert!(files.cut().is_none());
+        assert!(files.cut(Cut::All).is_none());
+    }
+
+    fn stored(paths: &[&str]) -> BTreeMap<String, RepositoryFile> {
+        paths.iter().map(|path| ((*path).to_owned(), file(1).unwrap())).collect()
+    }
+
+    #[test]
+    fn deletions_wait_for_the_last_batch() {
+        let mut files = RunFiles::new(stored(&["index/1", "data/1"]));
+        files.change("index/1", None);
+        files.change("index/2", file(2));
+        let first = files.cut(Cut::Writes).unwrap();
+        assert_eq!(paths(&first), [("index/2", true)]);
+        files.note_committed(first);
+        files.change("data/1", None);
+        assert!(files.cut(Cut::Writes).is_none());
+        assert_eq!(paths(&files.cut(Cut::All).unwrap()), [("index/1", false), ("data/1", false)]);
+    }
+
+    #[test]
+    fn catching_up_hides_no_conflict_and_drops_only_optional_changes() {
+        let after = |is_optional: bool, newer: &[&str]| {
+            let mut files = RunFiles::new(stored(&["config", "data/1"]));
+            files.change("index/1", file(2));
+            if is_optional {
+                files.mark_optional();
+            }
+            files.catch_up(stored(newer));
+            files.all().map(|(path, _)| path.as_str()).collect::<Vec<_>>().join(" ")
+        };
+        assert_eq!(after(true, &["config", "data/1", "data/2"]), "config data/1 data/2 index/1");
+        assert_eq!(after(true, &["config", "data/2"]), "config data/2");
+        assert_eq!(after(false, &["config", "data/2"]), "config data/1 index/1");
+        assert_eq!(after(true, &["data/2"]), "config data/1 index/1");
     }
 }

@@ -1,19 +1,25 @@
 //! Makes the vault a restic repository.
 //!
-//! The `server` speaks restic's protocol on a loopback port. What restic writes waits on disk among the run's `files`,
-//! and the `repository` takes it to the vault in a `commit` for each batch.
+//! The `server` speaks restic's protocol on a loopback port, behind a `gate`. What restic writes waits on disk among the
+//! run's `files`, and the `repository` takes it to the vault in a `commit` for each batch. The runs of one home share their
+//! `locks`, and `conflict` decides between those of several.
 
 mod commit;
+mod conflict;
 mod files;
+mod gate;
 mod keys;
+mod locks;
+mod pace;
+mod reads;
 mod repository;
 mod server;
 
+use std::collections::HashSet;
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use axum::serve::ListenerExt;
 use tokio::net::TcpListener;
 use tokio_util::sync::DropGuard;
 use zeroize::Zeroizing;
@@ -23,17 +29,24 @@ use crate::holdings::CardAccess;
 use crate::market::Plan;
 use crate::owner::Owner;
 use crate::vault::{Committed, Destination, Vault, find_vault};
-use files::{RunFiles, files_in};
+use files::Cut;
+use gate::{Gate, Visitor};
 use repository::Repository;
 use server::Server;
+
+const USERNAME: &str = "holdfast";
 
 /// How one run of restic is served.
 #[derive(Clone, Debug)]
 pub struct ResticOptions {
     /// A long run commits whenever it has written this much, and needs twice that on disk. At most [`ResticServer::MAX_BATCH_BYTES`].
     pub batch_bytes: u64,
-    /// The first snapshot is committed before restic is told that it is saved, unless that takes over four minutes.
+    /// A snapshot is committed before restic is told that it is saved.
     pub commits_snapshot: bool,
+    /// The run stores snapshots, and so must know the [`RepositoryCondition`].
+    pub adds_snapshots: bool,
+    /// The run only reads, and is to see new snapshots as they come.
+    pub follows_vault: bool,
     /// False if no price could be accepted. The first write then fails, and not the commit hours later.
     pub may_pay: bool,
     /// The owner has chosen to do without the card's key.
@@ -53,13 +66,19 @@ pub struct RepositoryCondition {
     pub has_lost_files: bool,
 }
 
+/// The paths of the data that came after the last index.
+fn unindexed_data(vault: &Vault) -> HashSet<String> {
+    let paths: Vec<&str> = vault.catalog.objects().filter_map(|(_, object)| object.part.as_deref()).collect();
+    let after_index = paths.into_iter().rev().take_while(|path| !path.starts_with("index/"));
+    after_index.filter(|path| path.starts_with("data/")).map(str::to_owned).collect()
+}
+
 impl RepositoryCondition {
     async fn of(owner: &Owner, vault: &Vault) -> Result<Self, Error> {
-        let files = || vault.catalog.objects().filter_map(|(_, object)| object.part.as_deref());
-        let newest = files().filter(|path| path.starts_with("data/") || path.starts_with("index/")).last();
+        let has_files = vault.catalog.objects().any(|(_, object)| object.part.is_some());
         Ok(Self {
-            has_unindexed_data: newest.is_some_and(|path| path.starts_with("data/")),
-            has_stale_index: vault.catalog.stale_index && files().next().is_some(),
+            has_unindexed_data: !unindexed_data(vault).is_empty(),
+            has_stale_index: vault.catalog.stale_index && has_files,
             has_lost_files: !vault
                 .unreadable(owner, |pack, object| pack.damaged && object.part.is_some())
                 .await?
@@ -71,6 +90,8 @@ impl RepositoryCondition {
 /// The vault's repository, served for one run of restic. Dropping it stops it, and drops what is not committed.
 pub struct ResticServer {
     repository: Arc<Repository>,
+    server: Arc<Server>,
+    unindexed_data: HashSet<String>,
     address: SocketAddr,
     password: Zeroizing<String>,
     condition: RepositoryCondition,
@@ -78,20 +99,23 @@ pub struct ResticServer {
 }
 
 impl ResticServer {
-    /// For `RESTIC_REST_USERNAME`.
-    pub const USERNAME: &str = "holdfast";
-
     /// The most that a run writes before it commits.
     pub const MAX_BATCH_BYTES: u64 = 1 << 30;
 
-    /// For `RESTIC_REPOSITORY`.
-    pub fn repository(&self) -> String {
-        format!("rest:http://{}/", self.address)
+    /// For `RESTIC_REPOSITORY`. It holds a password, good for this run alone, which restic hides when it prints the URL.
+    /// restic would send `RESTIC_REST_PASSWORD` to the other server of a `copy` too.
+    pub fn repository(&self) -> Zeroizing<String> {
+        Zeroizing::new(format!("rest:http://{USERNAME}:{}@{}/", *self.password, self.address))
     }
 
-    /// For `RESTIC_REST_PASSWORD`. It is good for this run alone.
-    pub fn password(&self) -> &str {
-        &self.password
+    /// Ends once no more changes are taken. restic should then be stopped, and `finish` says why.
+    pub async fn failed(&self) {
+        self.repository.failed.cancelled().await;
+    }
+
+    /// Why some of what restic asked for could not be read, if so.
+    pub fn read_error(&self) -> Option<Error> {
+        self.repository.failed_reads.lock().error()
     }
 
     /// As it was when the server started for a backup.
@@ -118,24 +142,45 @@ impl ResticServer {
         self.repository.note_own_password(false);
     }
 
-    /// Awaits `repair`, a run of `restic repair index` before any other, which says whether it succeeded. Its changes are
-    /// kept only if it did, and could read all that it asked for: it deletes an index that it cannot read. Returns
-    /// whether they are kept.
-    pub async fn reindex(&self, repair: impl Future<Output = bool>) -> bool {
-        let _no_commit = self.repository.last.lock().await;
-        let is_sound = repair.await && self.repository.unfinished_reads.load(Ordering::SeqCst) == 0;
-        if !is_sound {
-            self.repository.files.lock().discard();
+    /// Awaits `repair`, a run of `restic repair index` before any other, which says whether it succeeded.
+    ///
+    /// It sees only the unindexed data, so it adds an index for that and deletes nothing. The data may be that of a backup
+    /// which is still running, and which neither a deletion nor a lock must disturb.
+    pub async fn index_unindexed_data(&self, repair: impl Future<Output = bool>) {
+        let repository = &self.repository;
+        *self.server.only_data.lock() = Some(self.unindexed_data.clone());
+        repository.locks.lock().is_private = true;
+        let has_succeeded = repair.await;
+        repository.locks.lock().is_private = false;
+        *self.server.only_data.lock() = None;
+        // No snapshot rests on data that could not be indexed.
+        *repository.failed_reads.lock() = Default::default();
+        *self.server.has_looked.lock().await = false;
+        let mut files = repository.files.lock();
+        if has_succeeded { files.mark_optional() } else { files.discard() }
+    }
+
+    /// Awaits such a `repair` of the whole index, and commits it at once, so that the backup after it only adds. Returns
+    /// whether the index is sound now.
+    pub async fn rebuild_index(&self, repair: impl Future<Output = bool>) -> bool {
+        let repository = &self.repository;
+        if !repair.await || repository.failed_reads.lock().require_no_doubt().is_err() {
+            repository.files.lock().discard();
+            return false;
         }
-        self.repository.has_reindexed.store(is_sound, Ordering::SeqCst);
-        is_sound
+        repository.has_reindexed.store(true, Ordering::SeqCst);
+        let has_ended = tokio::spawn(repository.clone().commit(Cut::All)).await.is_ok();
+        repository.locks.lock().release();
+        *self.server.has_looked.lock().await = false;
+        has_ended && !repository.failed.is_cancelled()
     }
 
     /// Commits what is left once restic has ended, and returns the run's last commit if it made any. Unless this
     /// succeeds, some of what restic wrote or deleted is not in the vault.
     pub async fn finish(self) -> Result<Option<Committed>, Error> {
         // In a task of its own, since a question to the owner blocks.
-        tokio::spawn(self.repository.clone().commit(0)).await.map_err(std::io::Error::other)?;
+        tokio::spawn(self.repository.clone().commit(Cut::All)).await.map_err(std::io::Error::other)?;
+        self.repository.locks.lock().release();
         let last = self.repository.last.lock().await.take();
         let failure = self.repository.failure.lock().take();
         match (failure, last) {
@@ -155,33 +200,33 @@ impl ResticServer {
         let found = find_vault(owner, None).await?;
         // Terms that cannot be had are refused now, and not when the backup has been read.
         Destination::of(owner, &found, &options.plan, &[]).await?;
-        let condition = match found.vault().filter(|_| options.commits_snapshot && options.may_pay) {
+        let condition = match found.vault().filter(|_| options.adds_snapshots && options.may_pay) {
             Some(vault) => RepositoryCondition::of(owner, vault).await?,
             None => RepositoryCondition::default(),
         };
-        let files = RunFiles::new(found.vault().map(|vault| files_in(vault, owner)).unwrap_or_default());
+        let vault = found.vault().map(Arc::as_ref);
         let batch_bytes = options.batch_bytes.clamp(1, Self::MAX_BATCH_BYTES);
-        let repository = Arc::new(Repository::new(owner.clone(), options.plan.clone(), files, batch_bytes));
+        let repository = Arc::new(Repository::new(owner.clone(), options.plan.clone(), vault, batch_bytes));
 
         let password = Zeroizing::new(alloy::hex::encode(rand::random::<[u8; 32]>()));
-        let credentials = data_encoding::BASE64.encode(format!("{}:{}", ResticServer::USERNAME, *password).as_bytes());
-        let server = Server {
+        let credentials = data_encoding::BASE64.encode(format!("{USERNAME}:{}", *password).as_bytes());
+        let server = Arc::new(Server {
             repository: repository.clone(),
             authorization: blake3::hash(format!("Basic {credentials}").as_bytes()),
             may_pay: options.may_pay,
             may_remove_card_key: options.may_remove_card_key,
-            commits_snapshot: options.commits_snapshot.into(),
-            locks: Default::default(),
-        };
+            commits_snapshot: options.commits_snapshot,
+            follows_vault: options.follows_vault,
+            has_looked: false.into(),
+            only_data: None.into(),
+        });
         let listener = TcpListener::bind((std::net::Ipv4Addr::LOCALHOST, 0)).await?;
         let address = listener.local_addr()?;
         let stop = repository.stop.clone();
-        // A small answer must not wait for the acknowledgement of its header.
-        let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
-        let routes = axum::Router::new().fallback(server::handle).with_state(Arc::new(server));
-        tokio::spawn(
-            axum::serve(listener, routes).with_graceful_shutdown(stop.clone().cancelled_owned()).into_future(),
-        );
-        Ok(Self { repository, address, password, condition, _stop: stop.drop_guard() })
+        let routes = axum::Router::new().fallback(server::handle).with_state(server.clone());
+        let serving = axum::serve(Gate::new(listener), routes.into_make_service_with_connect_info::<Visitor>());
+        tokio::spawn(serving.with_graceful_shutdown(stop.clone().cancelled_owned()).into_future());
+        let unindexed_data = vault.map(unindexed_data).unwrap_or_default();
+        Ok(Self { repository, server, unindexed_data, address, password, condition, _stop: stop.drop_guard() })
     }
 }

@@ -1,35 +1,23 @@
 //! One run's repository: it takes restic's changes, and commits them a batch at a time.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use parking_lot::Mutex;
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
 use super::commit::commit;
-use super::files::{RepositoryFile, RunFiles, files_in};
+use super::files::{Batch, Cut, RepositoryFile, RunFiles, files_in};
+use super::locks::Locks;
+use super::pace::{Pace, waiting_room};
+use super::reads::FailedReads;
 use crate::base::Error;
 use crate::content::Spool;
+use crate::holdings::Holdings;
 use crate::market::Plan;
 use crate::owner::Owner;
-use crate::vault::{CommitOutcome, find_vault};
-
-/// While a batch goes out, restic gets to write half of one at once, and then half of what has been sent. It gives up on
-/// a request that stands still for five minutes, and this way none does.
-#[derive(Clone, Copy, Default)]
-struct Pace {
-    /// The bytes of the batch that is going out, and how many of them have.
-    batch: Option<(u64, u64)>,
-    /// Since that batch was cut.
-    received: u64,
-}
-
-impl Pace {
-    fn has_room(self, batch_bytes: u64) -> bool {
-        self.batch.is_none_or(|(size, sent)| self.received < (batch_bytes + sent.min(size)) / 2)
-    }
-}
+use crate::vault::{CommitOutcome, Vault, find_vault};
 
 pub(super) struct Repository {
     pub owner: Owner,
@@ -37,45 +25,49 @@ pub(super) struct Repository {
     /// This run has repaired restic's index.
     pub has_reindexed: AtomicBool,
     pub files: Mutex<RunFiles>,
+    pub locks: Mutex<Locks>,
+    pub failed_reads: Mutex<FailedReads>,
     pub spool: Spool,
     /// Ends the commit that is under way, and the server.
     pub stop: CancellationToken,
     /// Why no more changes are taken.
     pub failure: Mutex<Option<Error>>,
+    /// Fires with that.
+    pub failed: CancellationToken,
     /// The last commit. It is locked while one is under way.
     pub last: tokio::sync::Mutex<Option<CommitOutcome>>,
-    /// The reads that have failed, were given up or are under way.
-    pub unfinished_reads: AtomicUsize,
+    /// The vault's index was stale when the run began, so the run has had its chance to repair it.
+    began_stale: bool,
     batch_bytes: u64,
     pace: Arc<watch::Sender<Pace>>,
 }
 
 impl Repository {
-    pub fn new(owner: Owner, plan: Plan, files: RunFiles, batch_bytes: u64) -> Self {
-        let spool = Spool::new(owner.state.folder.clone());
-        let (has_reindexed, stop, failure, last, unfinished_reads, pace) = Default::default();
+    pub fn new(owner: Owner, plan: Plan, vault: Option<&Vault>, batch_bytes: u64) -> Self {
+        let files = RunFiles::new(vault.map(|vault| files_in(vault, &owner)).unwrap_or_default());
+        let config = files.get("config").map(|file| file.hash).unwrap_or_default();
         Self {
+            has_reindexed: false.into(),
+            files: files.into(),
+            locks: Locks::new(&owner.state.folder, config).into(),
+            failed_reads: Mutex::default(),
+            spool: Spool::new(owner.state.folder.clone()),
+            stop: CancellationToken::new(),
+            failure: Mutex::default(),
+            failed: CancellationToken::new(),
+            last: Default::default(),
+            began_stale: vault.is_some_and(|vault| vault.catalog.stale_index),
+            pace: Arc::default(),
+            batch_bytes,
             owner,
             plan,
-            has_reindexed,
-            files: files.into(),
-            spool,
-            stop,
-            failure,
-            last,
-            unfinished_reads,
-            batch_bytes,
-            pace,
         }
     }
 
     /// Keeps the first `error` for the end of the run.
     pub fn fail(&self, error: Error) {
         self.failure.lock().get_or_insert(error);
-    }
-
-    pub fn has_failed(&self) -> bool {
-        self.failure.lock().is_some()
+        self.failed.cancel();
     }
 
     /// Waits until restic may write so many more `bytes`.
@@ -93,26 +85,23 @@ impl Repository {
         let mut files = self.files.lock();
         files.change(path, file);
         if files.uncut_bytes >= self.batch_bytes {
-            tokio::spawn(self.clone().commit(self.batch_bytes));
+            tokio::spawn(self.clone().commit(Cut::Writes));
         }
     }
 
-    /// After the commit that is under way, commits all that is pending, if at least so many bytes have been written.
-    pub async fn commit(self: Arc<Self>, least_bytes: u64) {
+    /// After the commit that is under way, commits what is pending.
+    pub async fn commit(self: Arc<Self>, cut: Cut) {
         let mut last = self.last.lock().await;
         let size = self.files.lock().uncut_bytes;
-        if size < least_bytes || self.has_failed() {
+        if cut == Cut::Writes && size < self.batch_bytes || self.failed.is_cancelled() {
             return;
         }
-        let Some(batch) = self.files.lock().cut() else { return };
-        self.pace.send_replace(Pace { batch: Some((size, 0)), received: 0 });
-        let pace = self.pace.clone();
-        let sent = move |bytes| pace.send_modify(|pace| pace.batch.iter_mut().for_each(|(_, sent)| *sent += bytes));
-        match self.stop.run_until_cancelled(commit(&self, &batch, sent)).await {
+        let Some(batch) = self.files.lock().cut(cut) else { return };
+        self.pace.send_replace(Pace { batch: Some((size, 0)), ..Pace::default() });
+        match self.stop.run_until_cancelled(self.send(&batch)).await {
             Some(Ok(done)) => {
-                let mut files = self.files.lock();
-                files.note_committed(batch);
-                files.relocate(files_in(&done.vault, &self.owner));
+                self.files.lock().note_committed(batch);
+                self.relocate(&done.vault);
                 *last = Some(done);
             }
             Some(Err(error)) => self.fail(error),
@@ -121,24 +110,50 @@ impl Repository {
         self.pace.send_replace(Pace::default());
     }
 
-    /// Looks for the files anew after a failed download: a merge may have moved them, or a repair their shares.
-    pub async fn relocate(&self) {
-        if let Some(vault) = find_vault(&self.owner, None).await.ok().as_ref().and_then(|found| found.vault()) {
-            self.files.lock().relocate(files_in(vault, &self.owner));
+    async fn send(&self, batch: &Batch) -> Result<CommitOutcome, Error> {
+        if batch.changes.iter().any(|(_, file)| file.is_none()) {
+            self.failed_reads.lock().require_no_doubt()?;
+        }
+        let state = &self.owner.state;
+        if state.is_locked() {
+            self.pace.send_modify(|pace| pace.waiting_room = waiting_room(&state.folder));
+        }
+        let (session, holdings) = Holdings::begin(&self.owner).await?;
+        self.pace.send_modify(|pace| pace.waiting_room = 0);
+
+        let pace = self.pace.clone();
+        let sent = move |bytes| pace.send_modify(|pace| pace.batch.iter_mut().for_each(|(_, sent)| *sent += bytes));
+        commit(self, session, holdings, batch, sent).await
+    }
+
+    /// The vault as it is by now. None if that cannot be found out, and the run goes on with what it knows.
+    pub async fn current_vault(&self) -> Option<Arc<Vault>> {
+        find_vault(&self.owner, None).await.ok()?.vault().cloned()
+    }
+
+    /// Takes the places that the run's files have in `vault`.
+    pub fn relocate(&self, vault: &Vault) {
+        let newer = files_in(vault, &self.owner);
+        self.files.lock().relocate(newer);
+    }
+
+    /// Takes in what other runs have committed, before restic has looked at the backups. It may have waited for their lock.
+    pub async fn catch_up(&self) {
+        let _no_commit = self.last.lock().await;
+        let Some(vault) = self.current_vault().await else { return };
+        // A backup would trust an index that has become stale. On the older files, its commit fails instead.
+        let is_handled = self.began_stale && !self.has_reindexed.load(Ordering::SeqCst);
+        if !vault.catalog.stale_index || is_handled {
+            let newer = files_in(&vault, &self.owner);
+            self.files.lock().catch_up(newer);
         }
     }
-}
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn restic_gets_room_as_the_batch_before_goes_out_and_never_more_than_a_batch() {
-        let room = |batch| (0..1000).find(|received| !Pace { batch, received: *received }.has_room(100));
-        assert_eq!(
-            [None, Some((100, 0)), Some((100, 40)), Some((100, 900))].map(room),
-            [None, Some(50), Some(70), Some(100)]
-        );
+    /// The same at any time, for a run that only reads.
+    pub async fn follow(&self) {
+        let Some(vault) = self.current_vault().await else { return };
+        let newer = files_in(&vault, &self.owner);
+        self.files.lock().follow(newer);
+        self.failed_reads.lock().forgive();
     }
 }

@@ -1,14 +1,12 @@
 //! restic's REST protocol, versions 1 and 2.
 
-use std::collections::HashMap;
+use std::collections::HashSet;
 use std::io::{self, Write};
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
 
 use axum::body::Body;
-use axum::extract::{Request, State};
+use axum::extract::{ConnectInfo, Request, State};
 use axum::http::header::{ACCEPT, AUTHORIZATION, CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, RANGE, WWW_AUTHENTICATE};
 use axum::http::{HeaderMap, HeaderName, Method, StatusCode};
 use axum::response::{AppendHeaders, IntoResponse, Response};
@@ -21,7 +19,9 @@ use sha2::Digest;
 use tokio::io::AsyncReadExt;
 use tokio::sync::mpsc;
 
-use super::files::{FileContent, RepositoryFile};
+use super::files::{Cut, FileContent, RepositoryFile};
+use super::gate::Visitor;
+use super::reads::ReadFailure;
 use super::repository::Repository;
 use crate::base::{Error, MarketError, blocking};
 
@@ -31,10 +31,9 @@ const VERSION_2: &str = "application/vnd.x.restic.rest.v2";
 /// restic's largest packs have 128 MiB.
 const MAX_FILE_BYTES: u64 = 1 << 30;
 const MAX_LOCK_BYTES: usize = 64 << 10;
-const MAX_LOCKS: usize = 1000;
+/// Each keeps a file open, and restic holds two at most.
+const MAX_LOCKS: usize = 16;
 const WRITE_BYTES: u64 = 256 << 10;
-/// A snapshot's answer waits this long for its commit. After five minutes restic would take the request for stuck.
-const SNAPSHOT_PATIENCE: Duration = Duration::from_secs(4 * 60);
 
 pub(super) struct Server {
     pub repository: Arc<Repository>,
@@ -43,9 +42,14 @@ pub(super) struct Server {
     /// Whether a new file could be paid for.
     pub may_pay: bool,
     pub may_remove_card_key: bool,
-    /// The next snapshot is committed before it is acknowledged.
-    pub commits_snapshot: AtomicBool,
-    pub locks: Mutex<HashMap<String, RepositoryFile>>,
+    /// A snapshot is committed before it is acknowledged.
+    pub commits_snapshot: bool,
+    /// Each list of the snapshots is of the vault as it is by then.
+    pub follows_vault: bool,
+    /// The restic that runs now has listed some of the backups' files, so those must no longer change under it.
+    pub has_looked: tokio::sync::Mutex<bool>,
+    /// If set, no index is listed, and no data but this.
+    pub only_data: Mutex<Option<HashSet<String>>>,
 }
 
 type Reply = Result<Response, StatusCode>;
@@ -73,32 +77,48 @@ fn header(headers: &HeaderMap, name: HeaderName) -> Option<&str> {
     headers.get(name).map(|value| value.to_str().unwrap_or_default())
 }
 
-fn is_lock(path: &str) -> bool {
-    path.starts_with("locks/")
+fn lock_id(path: &str) -> Option<&str> {
+    path.strip_prefix("locks/")
 }
 
-pub(super) async fn handle(State(server): State<Arc<Server>>, request: Request) -> Reply {
+/// restic takes 403 and 404 as final, and asks again after any 5xx but 507.
+fn status_of(failure: ReadFailure) -> StatusCode {
+    match failure {
+        ReadFailure::Passing => StatusCode::BAD_GATEWAY,
+        ReadFailure::Gone => StatusCode::NOT_FOUND,
+        ReadFailure::OutOfReach => StatusCode::FORBIDDEN,
+    }
+}
+
+pub(super) async fn handle(
+    State(server): State<Arc<Server>>,
+    ConnectInfo(visitor): ConnectInfo<Visitor>,
+    request: Request,
+) -> Reply {
     let (request, body) = request.into_parts();
     // Hashes are compared in constant time.
     if blake3::hash(header(&request.headers, AUTHORIZATION).unwrap_or_default().as_bytes()) != server.authorization {
         return Ok((StatusCode::UNAUTHORIZED, [(WWW_AUTHENTICATE, "Basic")]).into_response());
     }
+    visitor.admit();
     let done = |()| StatusCode::OK.into_response();
     match (Resource::of(request.uri.path()).ok_or(StatusCode::NOT_FOUND)?, request.method) {
         (Resource::Root, Method::POST) if request.uri.query() == Some("create=true") => Ok(done(())),
         (Resource::Root, Method::DELETE) => Err(StatusCode::NOT_IMPLEMENTED),
-        (Resource::Folder(folder), Method::GET) => Ok(server.list(folder, &request.headers)),
+        (Resource::Folder(folder), Method::GET) => Ok(server.list(folder, &request.headers).await),
         (Resource::File(path), Method::HEAD) => Ok([(CONTENT_LENGTH, server.find(path)?.size)].into_response()),
         (Resource::File(path), Method::GET) => server.read(path, &request.headers).await,
-        (Resource::File(path), Method::POST) if is_lock(path) => server.lock(path, body).await.map(done),
-        (Resource::File(path), Method::POST) => server.write(path, &request.headers, body).await.map(done),
+        (Resource::File(path), Method::POST) => match lock_id(path) {
+            Some(id) => server.lock(id, body).await.map(done),
+            None => server.write(path, &request.headers, body).await.map(done),
+        },
         (Resource::File(path), Method::DELETE) => server.delete(path).await.map(done),
         _ => Err(StatusCode::METHOD_NOT_ALLOWED),
     }
 }
 
 /// Hands what is written to an async reader.
-struct Pipe(mpsc::Sender<io::Result<Bytes>>);
+struct Pipe(mpsc::Sender<Result<Bytes, ReadFailure>>);
 
 impl Write for Pipe {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
@@ -113,20 +133,42 @@ impl Write for Pipe {
 
 impl Server {
     fn find(&self, path: &str) -> Result<RepositoryFile, StatusCode> {
-        let file = match is_lock(path) {
-            true => self.locks.lock().get(path).cloned(),
-            false => self.repository.files.lock().get(path).cloned(),
+        let file = match lock_id(path) {
+            Some(id) => self.repository.locks.lock().get(id).map(RepositoryFile::in_memory),
+            None => self.repository.files.lock().get(path).cloned(),
         };
         file.ok_or(StatusCode::NOT_FOUND)
     }
 
-    fn list(&self, folder: &str, headers: &HeaderMap) -> Response {
-        let is_second = header(headers, ACCEPT).is_some_and(|accepted| accepted.contains(VERSION_2));
-        let entry = |(path, file): (&String, &RepositoryFile)| {
-            let name = path.strip_prefix(folder)?;
-            Some(if is_second { json!({ "name": name, "size": file.size }) } else { name.into() })
+    /// The name and the size of each file in `folder`.
+    async fn entries(&self, folder: &str) -> Vec<(String, u64)> {
+        match folder {
+            "locks/" => return self.repository.locks.lock().list(),
+            "keys/" => {}
+            "snapshots/" if self.follows_vault => self.repository.follow().await,
+            _ => {
+                let mut has_looked = self.has_looked.lock().await;
+                if !*has_looked {
+                    self.repository.catch_up().await;
+                }
+                *has_looked = true;
+            }
+        }
+        let only_data = self.only_data.lock();
+        let is_shown = |path: &String| match (&*only_data, folder) {
+            (Some(shown), "data/" | "index/") => shown.contains(path),
+            _ => true,
         };
-        let entries: Value = self.repository.files.lock().all().chain(&*self.locks.lock()).filter_map(entry).collect();
+        let files = self.repository.files.lock();
+        let shown = files.all().filter(|(path, _)| is_shown(path));
+        shown.filter_map(|(path, file)| Some((path.strip_prefix(folder)?.to_owned(), file.size))).collect()
+    }
+
+    async fn list(&self, folder: &str, headers: &HeaderMap) -> Response {
+        let is_second = header(headers, ACCEPT).is_some_and(|accepted| accepted.contains(VERSION_2));
+        let entry =
+            |(name, size): (String, u64)| if is_second { json!({ "name": name, "size": size }) } else { name.into() };
+        let entries: Value = self.entries(folder).await.into_iter().map(entry).collect();
         ([(CONTENT_TYPE, if is_second { VERSION_2 } else { VERSION_1 })], entries.to_string()).into_response()
     }
 
@@ -137,9 +179,13 @@ impl Server {
         let size = file.size;
         let range = asked.clone().unwrap_or(0..file.size);
 
-        let mut pieces = self.stream(file, range.clone());
-        let first = pieces.recv().await.transpose().map_err(|_| StatusCode::BAD_GATEWAY)?;
-        let body = futures::stream::iter(first.map(Ok)).chain(futures::stream::poll_fn(move |it| pieces.poll_recv(it)));
+        if let Some(failure) = self.repository.failed_reads.lock().refusal(path, &range) {
+            return Err(status_of(failure));
+        }
+        let mut pieces = self.stream(path, file, range.clone());
+        let first = pieces.recv().await.transpose().map_err(status_of)?;
+        let rest = futures::stream::poll_fn(move |context| pieces.poll_recv(context));
+        let body = futures::stream::iter(first.map(Ok)).chain(rest.map_err(|_| io::Error::other("the read broke off")));
         let status = if asked.is_some() { StatusCode::PARTIAL_CONTENT } else { StatusCode::OK };
         let mut headers = vec![
             (CONTENT_TYPE, "binary/octet-stream".to_owned()),
@@ -149,39 +195,47 @@ impl Server {
         Ok((status, AppendHeaders(headers), Body::from_stream(body)).into_response())
     }
 
-    fn stream(&self, file: RepositoryFile, range: Range<u64>) -> mpsc::Receiver<io::Result<Bytes>> {
+    fn stream(
+        &self,
+        path: &str,
+        file: RepositoryFile,
+        range: Range<u64>,
+    ) -> mpsc::Receiver<Result<Bytes, ReadFailure>> {
         let (sender, receiver) = mpsc::channel(1);
         let repository = self.repository.clone();
-        repository.unfinished_reads.fetch_add(1, Ordering::SeqCst);
+        let path = path.to_owned();
         tokio::spawn(async move {
             let mut pipe = Pipe(sender.clone());
-            match blocking(move || Ok(file.copy_to(range, &mut pipe)?)).await {
-                Ok(_) => _ = repository.unfinished_reads.fetch_sub(1, Ordering::SeqCst),
-                Err(_) if sender.is_closed() => {}
+            let is_stored = matches!(file.content, FileContent::Vault(..));
+            let failure = match blocking(move || Ok(file.copy_to(range, &mut pipe)?)).await {
+                Ok(()) => return repository.failed_reads.lock().note_success(&path),
+                Err(_) if sender.is_closed() => return,
+                Err(error) if is_stored => repository.diagnose(&path, error).await,
+                // The home's own disk has failed.
                 Err(error) => {
-                    repository.owner.ui.note(&format!("restic will try again, since {error}"));
-                    repository.relocate().await;
-                    // restic may have hung up meanwhile.
-                    let _ = sender.send(Err(error.into())).await;
+                    repository.fail(error);
+                    ReadFailure::OutOfReach
                 }
-            }
+            };
+            // restic may have hung up meanwhile.
+            let _ = sender.send(Err(failure)).await;
         });
         receiver
     }
 
-    async fn lock(&self, path: &str, body: Body) -> Result<(), StatusCode> {
+    async fn lock(&self, id: &str, body: Body) -> Result<(), StatusCode> {
         let bytes = axum::body::to_bytes(body, MAX_LOCK_BYTES).await.map_err(|_| StatusCode::PAYLOAD_TOO_LARGE)?;
-        let mut locks = self.locks.lock();
-        if locks.len() >= MAX_LOCKS {
+        let mut locks = self.repository.locks.lock();
+        if locks.own_count() >= MAX_LOCKS {
             return Err(StatusCode::INSUFFICIENT_STORAGE);
         }
-        locks.insert(path.to_owned(), RepositoryFile::in_memory(bytes));
+        locks.add(id, bytes);
         Ok(())
     }
 
     /// restic does not try again after this status.
     fn refuse_after_failure(&self) -> Result<(), StatusCode> {
-        if self.repository.has_failed() { Err(StatusCode::FORBIDDEN) } else { Ok(()) }
+        if self.repository.failed.is_cancelled() { Err(StatusCode::FORBIDDEN) } else { Ok(()) }
     }
 
     async fn write(&self, path: &str, headers: &HeaderMap, body: Body) -> Result<(), StatusCode> {
@@ -197,14 +251,10 @@ impl Server {
         self.refuse_after_failure()?;
         self.repository.change(path, Some(file));
 
-        if path.starts_with("snapshots/")
-            && self.commits_snapshot.swap(false, Ordering::Relaxed)
-            && tokio::time::timeout(SNAPSHOT_PATIENCE, tokio::spawn(self.repository.clone().commit(0))).await.is_err()
-        {
-            let ui = &self.repository.owner.ui;
-            ui.note(
-                "the snapshot is still on its way; whatever restic says, it is saved only if this command succeeds",
-            );
+        if self.commits_snapshot && path.starts_with("snapshots/") {
+            // In a task of its own, which goes on if restic hangs up.
+            let committing = tokio::spawn(self.repository.clone().commit(Cut::All));
+            committing.await.map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)?;
         }
         self.refuse_after_failure()
     }
@@ -241,18 +291,19 @@ impl Server {
 
     async fn delete(&self, path: &str) -> Result<(), StatusCode> {
         self.find(path)?;
-        if is_lock(path) {
-            self.locks.lock().remove(path);
-        } else {
-            if path.starts_with("keys/")
-                && !self.may_remove_card_key
-                && let Err(error) = self.repository.require_spare_key(path).await
-            {
-                self.repository.fail(error);
-            }
-            self.refuse_after_failure()?;
-            self.repository.change(path, None);
+        if let Some(id) = lock_id(path) {
+            let has_changes = self.repository.files.lock().has_changes();
+            self.repository.locks.lock().remove(id, has_changes);
+            return Ok(());
         }
+        if path.starts_with("keys/")
+            && !self.may_remove_card_key
+            && let Err(error) = self.repository.require_spare_key(path).await
+        {
+            self.repository.fail(error);
+        }
+        self.refuse_after_failure()?;
+        self.repository.change(path, None);
         Ok(())
     }
 }
