@@ -8,12 +8,12 @@ use serde_json::Value;
 use url::Url;
 use zeroize::Zeroizing;
 
+use crate::card_labels::{LABELS, with_plain_labels, without_markup};
 use crate::home::{self, Home};
 use crate::output;
 use crate::pasted::{is_quoted, json_in, unwrapped};
 
 const MOST_WORDS: usize = 24;
-const LABELS: [&str; 5] = ["secret:", "account:", "chain id:", "contract:", "node:"];
 const JSON_KEYS: [&str; 5] = ["secret", "account", "chainId", "contract", "rpcUrl"];
 
 /// What a recovery card says. A bare phrase is a card with only a secret.
@@ -27,7 +27,11 @@ pub struct Card {
 impl Card {
     /// Reads what `init` printed, as text or as JSON, or a bare phrase.
     pub fn parse(text: &str) -> anyhow::Result<Self> {
-        let text = Zeroizing::new(text.replace("\r\n", "\n").replace('\r', "\n").replace("**", ""));
+        let pasted = without_markup(&Zeroizing::new(text.replace("\r\n", "\n").replace('\r', "\n")));
+        let mut text = with_plain_labels(&pasted, false);
+        if find_label(&text, "secret:").is_none() && Secret::parse(&unwrapped(&text)).is_err() {
+            text = with_plain_labels(&pasted, true);
+        }
         // A card outside the quoted part of a mail comes first, since a quoted one may be an older one.
         let unquoted = Zeroizing::new(text.lines().filter(|line| !is_quoted(line)).collect::<Vec<_>>().join("\n"));
         if find_label(&unquoted, "secret:").is_some_and(|at| starts_line(&unquoted, at)) {
@@ -48,7 +52,11 @@ impl Card {
 
     /// `is_whole` is false if `text` is only the quoted part of the file.
     fn read(text: &str, is_whole: bool) -> anyhow::Result<Self> {
-        let secret = Secret::parse(value_of(text, "secret:").unwrap_or(text))?;
+        let phrase = value_of(text, "secret:");
+        if phrase.is_none() && (text.contains("0x") || text.contains("://")) {
+            bail!("the card has no `secret:` before its phrase; add that, or put only the phrase's words in the file");
+        }
+        let secret = Secret::parse(phrase.unwrap_or(text))?;
         let field = |label| words_after(text, label).next();
         match field("account:").and_then(|it| it.to_lowercase().parse::<Address>().ok()) {
             Some(account) if account != secret.signer().address() => {
@@ -110,7 +118,8 @@ fn value_of<'a>(text: &'a str, label: &str) -> Option<&'a str> {
 /// The words of a value. There are none for the `-` that `init` prints for what it does not know.
 fn words_after<'a>(text: &'a str, label: &str) -> impl Iterator<Item = &'a str> {
     let words = value_of(text, label).unwrap_or_default().split_whitespace();
-    words.take_while(|word| *word != "-").map(|word| word.trim_matches('`'))
+    let words = words.map(|word| word.trim_matches(['`', '*', '|', ',', ';', '<', '>']));
+    words.filter(|word| !word.is_empty()).take_while(|word| *word != "-")
 }
 
 #[derive(Serialize)]
@@ -158,6 +167,45 @@ pub fn print_card(secret: &Secret, home: &Home, json: bool) {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn labels_are_found_however_they_are_set_off_and_a_missing_one_is_named() {
+        let phrase = "test test test test test test test test test test test junk";
+        let contract = Address::repeat_byte(1);
+        let fields = [
+            ("secret", phrase.to_owned()),
+            ("account", "0xf39Fd6e51aad88F6F4ce6aB8827279cffFb92266".to_owned()),
+            ("Chain id", "1".to_owned()),
+            ("contract", contract.to_string()),
+            ("node", "http://my-node:1/a_b".to_owned()),
+        ];
+        let card = |form: &str| -> String {
+            let line = |(number, (label, value)): (u8, &(&str, String))| {
+                form.replace('N', &number.to_string()).replace('L', label).replace('V', value)
+            };
+            (1..).zip(&fields).map(line).collect()
+        };
+        let forms = [
+            "__L__: V\n",
+            "- *L:* **V**\n",
+            "- **L:** V ",
+            "\u{2022}L: V",
+            "N. L : V ",
+            "`L`: `V`; ",
+            "<li><b>L:</b> V</li>",
+            "\u{1b}[1mL\u{1b}[0m: V\n",
+            "| L | V |\n",
+            "L\tV\n",
+            "L = V\n",
+            "L\u{ff1a}V\n",
+        ];
+        for form in forms {
+            let read = Card::parse(&card(form)).unwrap_or_else(|error| panic!("{form:?}: {error}"));
+            assert_eq!((read.secret.reveal().as_str(), read.chain_id), (phrase, Some(1)), "{form:?}");
+            assert_eq!((read.contract, read.nodes[0].as_str()), (Some(contract), "http://my-node:1/a_b"), "{form:?}");
+        }
+        assert!(Card::parse(&card("V\n")).err().unwrap().to_string().contains("no `secret:`"));
+    }
 
     #[test]
     fn each_value_ends_where_it_should() {

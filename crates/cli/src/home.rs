@@ -1,11 +1,12 @@
 //! The flags that every command takes, and the home folder: the secret, and the node and contract that `init` chose.
 
-use std::io::{Read, Write};
+use std::io::{ErrorKind, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
 use alloy::primitives::Address;
-use alloy::providers::{Provider, RootProvider};
+use alloy::providers::RootProvider;
 use anyhow::{Context, bail};
 use holdfast_chain::{Contract, DEVNET_AUDIT};
 use holdfast_formats::{Version, atomic, shown};
@@ -16,6 +17,7 @@ use zeroize::Zeroizing;
 
 use crate::console::Console;
 use crate::pasted::decode_text;
+use crate::{node_wait, units};
 
 const DEFAULT_NODE: &str = "http://127.0.0.1:8545";
 const NOT_A_URL: &str = "give an http or https URL";
@@ -31,6 +33,9 @@ pub struct Globals {
     /// The node; repeat it for others to fall back on [default: what `init` remembered, or http://127.0.0.1:8545]
     #[arg(long, global = true, env = "HOLDFAST_RPC_URL", hide_env_values = true, value_name = "URL", value_parser = node_urls)]
     rpc_url: Vec<Urls>,
+    /// How long to wait for a node that cannot be reached [default: 1min without a terminal, and otherwise not at all]
+    #[arg(long, global = true, env = "HOLDFAST_WAIT_FOR_NODE", value_name = "TIME", value_parser = units::duration)]
+    wait_for_node: Option<Duration>,
     /// The Audit contract [default: the one that `init` remembered, or the devnet's]
     #[arg(long, global = true, env = "HOLDFAST_CONTRACT", value_name = "ADDRESS", value_parser = address)]
     pub contract: Option<Address>,
@@ -124,7 +129,13 @@ impl Home {
         let folder = folder.context("this account has no home folder; name one with --home")?;
         let path = folder.join("config.json");
         let config = match std::fs::read(&path) {
-            Err(error) if error.kind() == std::io::ErrorKind::NotFound => Config::default(),
+            Err(error) if error.kind() == ErrorKind::NotFound => Config::default(),
+            Err(error) if error.kind() == ErrorKind::PermissionDenied => bail!(
+                "cannot read {}: {error}; if a run under sudo has left it to root, take the home back with `sudo chown \
+                 -R \"$USER\" {}`",
+                shown(&path),
+                shown(&folder)
+            ),
             bytes => {
                 let bytes = bytes.with_context(|| format!("cannot read {}", shown(&path)))?;
                 serde_json::from_str(&decode_text(&bytes))
@@ -177,7 +188,7 @@ impl Home {
 
     pub async fn contract(&self) -> anyhow::Result<Contract> {
         let node = self.node()?;
-        let found = node.get_chain_id().await.map_err(holdfast_chain::Error::from)?;
+        let found = node_wait::chain_id(&node, self.globals.wait_for_node).await?;
         // The same address on another chain is another contract, in which all the owner's files seem gone.
         if let Some(expected) = self.config.chain_id.filter(|&id| id != found && self.globals.contract.is_none()) {
             bail!(
@@ -207,14 +218,22 @@ impl Home {
     }
 }
 
+/// Whether `user` is the one who called `sudo`. No other gets a new home that root makes in their folder.
+fn has_called_sudo(user: u32) -> bool {
+    std::env::var("SUDO_UID").is_ok_and(|caller| caller.parse() == Ok(user))
+}
+
+/// The file that `path` is a link to, as settings that are kept with one's dotfiles are, or else `path`.
+fn behind_link(path: &Path) -> PathBuf {
+    let not_there_yet = |_| path.read_link().map(|target| atomic::folder_of(path).join(target));
+    path.canonicalize().or_else(not_there_yet).unwrap_or_else(|_| path.to_owned())
+}
+
 /// Writes a file that only this user can read, whole or not at all, and durably.
 pub fn write_private(path: &Path, bytes: &[u8], replace: bool) -> anyhow::Result<()> {
-    let write = || -> std::io::Result<()> {
-        let mut builder = std::fs::DirBuilder::new();
-        #[cfg(unix)]
-        std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-        builder.recursive(true).create(atomic::folder_of(path))?;
-        atomic::write(path, replace, |file| file.write_all(bytes))
+    let write = || {
+        atomic::create_folders(atomic::folder_of(path), has_called_sudo)?;
+        if replace { atomic::save(&behind_link(path), true, bytes) } else { atomic::save(path, false, bytes) }
     };
     write().with_context(|| format!("cannot write {}", shown(path)))
 }

@@ -2,11 +2,13 @@
 
 mod arguments;
 mod card;
+mod card_labels;
 mod child;
 mod choosing;
 mod commands;
 mod console;
 mod home;
+mod node_wait;
 mod output;
 mod pasted;
 mod payer;
@@ -14,11 +16,13 @@ mod quote;
 mod remedy;
 mod signals;
 mod terms;
+mod typed_path;
 mod units;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser};
+use clap::{CommandFactory, FromArgMatches};
 use holdfast_formats::escaped;
 
 use arguments::{Cli, Command};
@@ -66,14 +70,18 @@ fn say_error(error: &str) {
     output::result(true, &ErrorReport { error: error.to_owned(), ..ErrorReport::default() }, "");
 }
 
+fn try_parse(arguments: impl Iterator<Item = OsString>) -> Result<Cli, clap::Error> {
+    Cli::from_arg_matches(&typed_path::expanding_paths(Cli::command()).try_get_matches_from(arguments)?)
+}
+
 fn parse() -> Cli {
-    Cli::try_parse().unwrap_or_else(|error| {
+    try_parse(std::env::args_os()).unwrap_or_else(|error| {
         let mut text = error.to_string();
         // clap repeats what it does not understand.
         let arguments: Vec<String> = std::env::args_os().map(|it| it.to_string_lossy().into_owned()).collect();
         let is_tame = arguments.iter().all(|argument| escaped(argument) == *argument);
         if !is_tame {
-            text = Cli::try_parse_from(arguments.iter().map(|it| escaped(it))).err().map_or(text, |it| it.to_string());
+            text = try_parse(arguments.iter().map(|it| escaped(it).into())).err().map_or(text, |it| it.to_string());
         }
         if error.use_stderr() && arguments.iter().take_while(|it| *it != "--").any(|flag| flag == "--json") {
             say_error(text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: "));

@@ -61,6 +61,9 @@ mod scheme_fields {
         let scheme = if scheme.as_deref() == Some("vault") { Scheme::Vault } else { Scheme::Paper };
         match scheme as u32 {
             known if known == version => Ok(scheme),
+            _ if [Scheme::Paper as u32, Scheme::Vault as u32].contains(&version) => {
+                Err(de::Error::custom("its `scheme` is missing or damaged; print it again with `holdfast tag`"))
+            }
             known => Err(de::Error::custom(crate::version::mismatch(version, known))),
         }
     }
@@ -94,7 +97,9 @@ mod tests {
             assert_eq!(json!(record), spelled(fields.clone()));
             assert_eq!(read(fields).unwrap(), record);
         }
-        assert!(read(json!({ "version": 2 })).is_err());
+        for damaged in [json!({ "version": 2 }), json!({ "version": 2, "scheme": "vau lt" })] {
+            assert!(read(damaged).unwrap_err().to_string().contains("`scheme` is missing or damaged"));
+        }
         assert!(read(json!({ "version": 1, "scheme": "vault" })).is_err());
         assert!(read(json!({ "version": 3, "scheme": "vault" })).unwrap_err().to_string().contains("update it"));
     }

@@ -56,7 +56,7 @@ impl Ran {
 /// The binary, run in `folder` with none of the developer's own settings.
 pub fn holdfast(folder: &Path) -> Command {
     let mut command = Command::new(HOLDFAST);
-    command.current_dir(folder).env("HOLDFAST_HOME", folder.join("home"));
+    command.current_dir(folder).env("HOLDFAST_HOME", folder.join("home")).env("HOLDFAST_WAIT_FOR_NODE", "0s");
     for variable in ["HOLDFAST_RPC_URL", "HOLDFAST_CONTRACT", "RUST_LOG"] {
         command.env_remove(variable);
     }

@@ -10,6 +10,7 @@ mod full;
 mod green;
 mod nights;
 mod providers;
+mod recipes;
 mod restic;
 mod restic_card;
 mod restic_copy;
@@ -20,6 +21,7 @@ mod restic_script;
 mod rot;
 mod rules;
 mod thin;
+mod unattended;
 mod upkeep;
 
 use alloy::primitives::Address;

@@ -6,11 +6,17 @@ use zeroize::Zeroizing;
 /// No two words of the list start with the same four letters.
 const UNIQUE_LETTERS: usize = 4;
 const OUT_OF_ORDER: &str = "its numbers do not tell the order of its words, so write the words without them";
+const OTHER_TEXT: &str = "there are numbers in it, and words that no phrase has, so write only the phrase's words";
 
 /// The words of `text` in order, with spaces between them. A word that was cut short is completed.
 pub(crate) fn words_of(text: &str) -> Result<Zeroizing<String>, &'static str> {
     let mut phrase = Zeroizing::new(String::with_capacity(2 * text.len()));
-    for word in in_order(text)? {
+    let is_listed = |word: &str| {
+        Language::English.words_by_prefix_iter(&Zeroizing::new(word.to_ascii_lowercase())).next().is_some()
+    };
+    // The numbers may be those of an address or a date, which tell nothing about the words.
+    let has_other_text = || tokens_of(text).into_iter().any(|token| is_word(token) && !is_listed(token));
+    for word in in_order(text).map_err(|why| if has_other_text() { OTHER_TEXT } else { why })? {
         let word = Zeroizing::new(word.to_ascii_lowercase());
         match Language::English.words_by_prefix_iter(&word).take(2).collect::<Vec<_>>()[..] {
             [only] if word.len() >= UNIQUE_LETTERS => phrase.push_str(only),
@@ -83,6 +89,12 @@ mod tests {
         for text in ["1 a  1 c\n2 b  2 d", "① a ③ c\n② b ④ d", "١ a ٣ c\n٢ b ٤ d", "1 3\na c\n2 4\nb d"] {
             assert_eq!(in_order(text), Err(OUT_OF_ORDER), "{text}");
         }
+    }
+
+    #[test]
+    fn the_numbers_are_blamed_only_if_all_the_words_could_be_a_phrases() {
+        assert_eq!(words_of("zoo zoo 0x9fa2 31337 localhost 8545").unwrap_err(), OTHER_TEXT);
+        assert_eq!(words_of("1 zoo 3 zebra 2 zone zero").unwrap_err(), OUT_OF_ORDER);
     }
 
     #[test]

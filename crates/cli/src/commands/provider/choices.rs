@@ -110,7 +110,7 @@ fn percent(text: &str) -> Result<u8, &'static str> {
 
 /// Paths are remembered as absolute ones, since the next start may be in another working folder.
 fn absolute(text: &str) -> std::io::Result<PathBuf> {
-    std::path::absolute(text)
+    std::path::absolute(crate::typed_path::expanded(text.as_ref()).map_err(std::io::Error::other)?)
 }
 
 /// Amounts in the smallest unit of one contract's asset.

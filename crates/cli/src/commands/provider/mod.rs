@@ -34,8 +34,13 @@ pub enum Command {
 #[derive(clap::Args)]
 pub struct StoreArg {
     /// A folder, or s3://BUCKET/PREFIX with the usual AWS_ variables [default: the last one used, or HOME/store]
-    #[arg(long, value_name = "DIR|s3://…")]
+    #[arg(long, value_name = "DIR|s3://…", value_parser = store_location)]
     store: Option<StoreLocation>,
+}
+
+fn store_location(text: &str) -> Result<StoreLocation, String> {
+    let expanded = crate::typed_path::expanded(text.as_ref())?;
+    expanded.to_string_lossy().parse::<StoreLocation>().map_err(|error| error.to_string())
 }
 
 impl StoreArg {
