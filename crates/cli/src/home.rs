@@ -223,6 +223,18 @@ fn has_called_sudo(user: u32) -> bool {
     std::env::var("SUDO_UID").is_ok_and(|caller| caller.parse() == Ok(user))
 }
 
+/// Fails if this is a run under `sudo`, and `folder` is the caller's own, who could not use what root writes there.
+pub fn refuse_sudo_in(folder: &Path) -> anyhow::Result<()> {
+    #[cfg(unix)]
+    if let Ok(owner) = folder.metadata().map(|it| std::os::unix::fs::MetadataExt::uid(&it))
+        && has_called_sudo(owner)
+        && owner != rustix::process::geteuid().as_raw()
+    {
+        bail!("{} is yours, and could not be used after a run under sudo; run this without sudo", shown(folder));
+    }
+    Ok(())
+}
+
 /// The file that `path` is a link to, as settings that are kept with one's dotfiles are, or else `path`.
 fn behind_link(path: &Path) -> PathBuf {
     let not_there_yet = |_| path.read_link().map(|target| atomic::folder_of(path).join(target));

@@ -8,7 +8,7 @@ use holdfast_testkit::{Process, wait_for};
 use super::commits::held;
 use super::owner_of_vault;
 use super::restic::{ended, owner_of_repository, piped, snapshots};
-use super::restic_script::Run;
+use super::restic_script::{Run, id};
 use crate::support::{Home, Ran, Tap, World, data, flip};
 
 fn back_up(home: &Home, name: &str) {
@@ -46,6 +46,35 @@ fn backups_at_once_are_all_saved_and_a_prune_in_their_home_takes_turns_with_them
     open.send(true).unwrap();
     assert!(pruning.wait().success() && waiting.wait().success());
     assert!(other.restic("check --read-data").ok().stdout.contains("2 / 2 snapshots"));
+}
+
+#[test]
+fn two_backups_that_both_repair_the_index_after_a_loss_are_both_saved() {
+    let world = World::new(1);
+    let one = owner_of_vault(&world, "--total 1");
+    let run = Run::start(&world, &one, "anything");
+    run.store("data", &data(100_000));
+    run.store("index", b"stale");
+    run.end(0);
+    flip(&world.providers[0].largest_data(), 1000);
+    one.run("repair --verify --yes --give-up-lost").ok();
+
+    let other = world.twin(&one, &world.url);
+    let mut runs = [&one, &other].map(|home| Run::start(&world, home, "backup folder"));
+    for (run, index) in runs.iter_mut().zip([b"one", b"two"]) {
+        // The second looks only after the first has begun its backup, whose index it must leave alone.
+        let listed = run.list("index");
+        run.store("index", index);
+        assert_eq!(run.status(&format!("DELETE {}", listed[0]), b""), 200);
+        run.end_script(0);
+        run.await_script();
+        assert!(run.variables["ARGUMENTS"].ends_with("backup folder --force"));
+        assert_eq!(run.list("index"), [format!("/index/{}", id(b"one"))]);
+    }
+    for (run, snapshot) in runs.into_iter().zip([b"one", b"two"]) {
+        run.store("snapshots", snapshot);
+        assert_eq!(run.end(0).0, 0);
+    }
 }
 
 #[test]

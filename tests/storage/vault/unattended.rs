@@ -81,6 +81,12 @@ fn a_home_stays_its_owners_after_a_run_as_root_and_its_settings_stay_linked() {
     let user = owner.folder.metadata().unwrap().uid();
     let foreign: Vec<_> = entries().filter(|path| path.symlink_metadata().unwrap().uid() != user).collect();
     assert!(foreign.is_empty() && entries().any(|path| path.ends_with("lock")), "{foreign:?}");
+
+    if rustix::process::geteuid().is_root() {
+        let mut serve = owner.command("provider serve --listen 127.0.0.1:0 --store .", &[]);
+        let mut serve = Process::spawn(serve.env("SUDO_UID", NOBODY.to_string()));
+        serve.wait_for_line("without sudo");
+    }
 }
 
 #[test]

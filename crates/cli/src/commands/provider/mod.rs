@@ -119,6 +119,9 @@ async fn serve(args: ServeArgs, globals: &Globals) -> anyhow::Result<()> {
     let mut contract = home.contract().await?;
     let account = signer.address();
     let location = args.store.location(&home)?;
+    if let StoreLocation::Folder(folder) = &location {
+        crate::home::refuse_sudo_in(folder)?;
+    }
     let listed_price = contract.listing(account).await?.map(|listing| listing.price);
     let choices = Choices::of(&args.flags, &home, &contract, listed_price)?;
     if let Some(relays) = choices.drand_relays() {

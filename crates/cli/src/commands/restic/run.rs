@@ -161,9 +161,17 @@ impl Run {
             return Ok(None);
         }
         if self.wants_own_password() {
-            let is_news = server.note_own_password().await? && access != Some(&CardAccess::OwnPassword);
-            let words = "the recovery card does not open this repository; without your password, its backups are lost";
-            return Ok(is_news.then(|| words.to_owned()));
+            let words = match (server.note_own_password().await?, access) {
+                (true, Some(CardAccess::OwnPassword)) => return Ok(None),
+                (true, _) => {
+                    "the recovery card does not open this repository; without your password, its backups are lost"
+                }
+                (false, Some(CardAccess::Opens(_))) => {
+                    "the recovery card still has its key; `key remove` takes it away"
+                }
+                (false, _) => return Ok(None),
+            };
+            return Ok(Some(words.to_owned()));
         }
         let is_new = access == Some(&CardAccess::NoRepository) && server.has_changes() && self.restic.line.is("init");
         if !is_new {

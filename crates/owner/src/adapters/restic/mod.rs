@@ -164,7 +164,8 @@ impl ResticServer {
     /// whether the index is sound now.
     pub async fn rebuild_index(&self, repair: impl Future<Output = bool>) -> bool {
         let repository = &self.repository;
-        if !repair.await || repository.failed_reads.lock().require_no_doubt().is_err() {
+        // It deletes an index that it cannot read, and nobody has asked for that here.
+        if !repair.await || !repository.failed_reads.lock().is_empty() {
             repository.files.lock().discard();
             return false;
         }
@@ -216,6 +217,7 @@ impl ResticServer {
             may_pay: options.may_pay,
             may_remove_card_key: options.may_remove_card_key,
             commits_snapshot: options.commits_snapshot,
+            adds_snapshots: options.adds_snapshots,
             follows_vault: options.follows_vault,
             has_looked: false.into(),
             only_data: None.into(),

@@ -68,6 +68,11 @@ impl FailedReads {
         self.refused.clear();
     }
 
+    /// Whether restic has got all that it asked for, if only at a later try.
+    pub fn is_empty(&self) -> bool {
+        self.in_doubt.is_empty() && self.refused.is_empty()
+    }
+
     /// The files that were refused for good.
     pub fn error(&self) -> Option<Error> {
         let causes: Vec<String> = self.causes.iter().map(|(path, cause)| format!("{path}: {cause}")).collect();
@@ -129,7 +134,7 @@ mod tests {
         let start = Instant::now();
         assert_eq!(reads.note_doubt("back", String::new(), start), Passing);
         reads.note_success("back");
-        assert!(reads.require_no_doubt().is_ok());
+        assert!(reads.is_empty());
 
         let failures = [("a", 1), ("a", 2), ("b", 2)]
             .map(|(path, waits)| reads.note_doubt(path, "it is down".to_owned(), start + PATIENCE * waits));
@@ -146,6 +151,6 @@ mod tests {
             [0..10, 0..11, 19..30, 20..40].map(|range| reads.refusal("a", &range)),
             [None, Some(Gone), Some(Gone), None]
         );
-        assert!(reads.require_no_doubt().is_ok() && reads.refusal("b", &(0..99)).is_none());
+        assert!(reads.require_no_doubt().is_ok() && !reads.is_empty() && reads.refusal("b", &(0..99)).is_none());
     }
 }

@@ -36,7 +36,7 @@ pub(super) struct Repository {
     pub failed: CancellationToken,
     /// The last commit. It is locked while one is under way.
     pub last: tokio::sync::Mutex<Option<CommitOutcome>>,
-    /// The vault's index was stale when the run began, so the run has had its chance to repair it.
+    /// The vault's index was stale when the run began, so a backup repairs it first.
     began_stale: bool,
     batch_bytes: u64,
     pace: Arc<watch::Sender<Pace>>,
@@ -138,12 +138,13 @@ impl Repository {
     }
 
     /// Takes in what other runs have committed, before restic has looked at the backups. It may have waited for their lock.
-    pub async fn catch_up(&self) {
+    pub async fn catch_up(&self, adds_snapshots: bool) {
         let _no_commit = self.last.lock().await;
         let Some(vault) = self.current_vault().await else { return };
-        // A backup would trust an index that has become stale. On the older files, its commit fails instead.
-        let is_handled = self.began_stale && !self.has_reindexed.load(Ordering::SeqCst);
-        if !vault.catalog.stale_index || is_handled {
+        // A backup would trust an index that has become stale, or repair one that another backup has just repaired and is
+        // using. On the older files, its commit fails instead.
+        let expects_stale = self.began_stale && !self.has_reindexed.load(Ordering::SeqCst);
+        if !adds_snapshots || vault.catalog.stale_index == expects_stale {
             let newer = files_in(&vault, &self.owner);
             self.files.lock().catch_up(newer);
         }

@@ -44,6 +44,7 @@ pub(super) struct Server {
     pub may_remove_card_key: bool,
     /// A snapshot is committed before it is acknowledged.
     pub commits_snapshot: bool,
+    pub adds_snapshots: bool,
     /// Each list of the snapshots is of the vault as it is by then.
     pub follows_vault: bool,
     /// The restic that runs now has listed some of the backups' files, so those must no longer change under it.
@@ -149,7 +150,7 @@ impl Server {
             _ => {
                 let mut has_looked = self.has_looked.lock().await;
                 if !*has_looked {
-                    self.repository.catch_up().await;
+                    self.repository.catch_up(self.adds_snapshots).await;
                 }
                 *has_looked = true;
             }
