@@ -34,8 +34,13 @@ pub enum Command {
 #[derive(clap::Args)]
 pub struct StoreArg {
     /// A folder, or s3://BUCKET/PREFIX with the usual AWS_ variables [default: the last one used, or HOME/store]
-    #[arg(long, value_name = "DIR|s3://…")]
+    #[arg(long, value_name = "DIR|s3://…", value_parser = store_location)]
     store: Option<StoreLocation>,
+}
+
+fn store_location(text: &str) -> Result<StoreLocation, String> {
+    let expanded = crate::typed_path::expanded(text.as_ref())?;
+    expanded.to_string_lossy().parse::<StoreLocation>().map_err(|error| error.to_string())
 }
 
 impl StoreArg {
@@ -114,6 +119,9 @@ async fn serve(args: ServeArgs, globals: &Globals) -> anyhow::Result<()> {
     let mut contract = home.contract().await?;
     let account = signer.address();
     let location = args.store.location(&home)?;
+    if let StoreLocation::Folder(folder) = &location {
+        crate::home::refuse_sudo_in(folder)?;
+    }
     let listed_price = contract.listing(account).await?.map(|listing| listing.price);
     let choices = Choices::of(&args.flags, &home, &contract, listed_price)?;
     if let Some(relays) = choices.drand_relays() {

@@ -19,6 +19,8 @@ pub async fn give_key_to_new_card(payer: &Payer, old: &Secret, own: &Secret) -> 
     let options = ResticOptions {
         batch_bytes: ResticServer::MAX_BATCH_BYTES,
         commits_snapshot: false,
+        adds_snapshots: false,
+        follows_vault: false,
         may_pay: true,
         may_remove_card_key: false,
         plan: Plan::default(),
@@ -27,7 +29,8 @@ pub async fn give_key_to_new_card(payer: &Payer, old: &Secret, own: &Secret) -> 
     if server.card_access().await? != CardAccess::LockedOut {
         return Ok(None);
     }
-    let restic = Restic::new(Line::default(), Arc::new(Child::default()), own)?.opening_with(old.restic_password());
+    let restic =
+        Restic::new(Line::default(), Arc::new(Child::default()), own, true)?.opening_with(old.restic_password());
     let status = restic.add_card_key(&server).await.context(UNFINISHED)?;
     ensure!(
         status == 0,
