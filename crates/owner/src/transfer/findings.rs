@@ -67,9 +67,7 @@ impl KnownFindings {
         let has_read_all = depth == Depth::ALL && shares.len() == holder.shares.len() && !finding.is_absent();
         match Self::try_update(state, |known| known.note(holder, shares, finding)) {
             Err(error) if !finding.lost.is_empty() => {
-                if File::create(&mark).is_err() {
-                    warn_of_forgetting(ui, &error);
-                }
+                File::create(&mark).map_or_else(|_| warn_of_forgetting(ui, &error), drop)
             }
             // There is seldom a mark, and one that stays only costs another look.
             _ if has_read_all => drop(std::fs::remove_file(&mark)),
