@@ -34,8 +34,13 @@ fn dropping_all(world: &World, thief: &Home, provider: &Provider, state: Value) 
         answer
     };
     let bytes = |hex: &Value| hex.as_str().unwrap().parse::<Bytes>().unwrap();
-    let entries = ask("GET", "/v1/history", Value::Null)["entries"].clone();
-    let last = entries.as_array().unwrap().last().unwrap()["id"].as_str().unwrap().to_owned();
+    let end_of_page = |since: &Value| {
+        let page = ask("GET", &format!("/v1/history?since={since}"), Value::Null);
+        page["entries"].as_array().unwrap().last().unwrap().clone()
+    };
+    let further = |end: &Value| Some(end_of_page(&end["signedAtMs"])).filter(|next| next["id"] != end["id"]);
+    let last = std::iter::successors(Some(end_of_page(&json!(0))), further).last().unwrap();
+    let last = last["id"].as_str().unwrap();
     let deal = ask("GET", &format!("/v1/history/{last}"), Value::Null)["deal"].clone();
     let from = Terms::abi_decode(&bytes(&deal["terms"])).unwrap();
     let smallest =
