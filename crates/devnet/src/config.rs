@@ -25,6 +25,8 @@ pub struct Config {
     pub fund: Vec<Address>,
     /// Whether `anvil_*`, `evm_*` and `hardhat_*` answer. `None` lets them in process and on loopback only.
     pub dev_methods: Option<bool>,
+    /// The web pages that may call it, such as `https://example.org`, besides those that are served from loopback.
+    pub origins: Vec<String>,
     /// What `web3_clientVersion` answers. Some tools work only with a node whose name they know.
     pub client_version: String,
 }
@@ -39,6 +41,7 @@ impl Default for Config {
             fund_well_known: true,
             fund: Vec::new(),
             dev_methods: None,
+            origins: Vec::new(),
             client_version: concat!("holdfast/v", env!("CARGO_PKG_VERSION")).to_owned(),
         }
     }

@@ -42,6 +42,7 @@ use crate::rpc::{Access, Api, server, transport};
 pub struct Devnet {
     api: Arc<Api>,
     dev_methods: Option<bool>,
+    origins: Arc<[String]>,
     provider: RootProvider,
     clock: Option<JoinHandle<()>>,
     servers: Mutex<Vec<ServerHandle>>,
@@ -56,7 +57,14 @@ impl Devnet {
         let provider = transport::provider(&api, Access::new(true, config.dev_methods));
         let clock = std::thread::Builder::new().name("miner".into()).spawn(move || node.run_clock());
         let clock = clock.map_err(|error| Error::Halted(format!("cannot start a thread: {error}")))?;
-        Ok(Self { api, dev_methods: config.dev_methods, provider, clock: Some(clock), servers: Mutex::default() })
+        Ok(Self {
+            api,
+            dev_methods: config.dev_methods,
+            origins: config.origins.into(),
+            provider,
+            clock: Some(clock),
+            servers: Mutex::default(),
+        })
     }
 
     /// A client that reaches the chain without a socket, with the rights of one on loopback.
@@ -68,7 +76,7 @@ impl Devnet {
     ///
     /// Any address but loopback is refused if the well-known accounts were funded.
     pub async fn serve(&self, address: SocketAddr) -> Result<SocketAddr, Error> {
-        let (bound, server) = server::start(&self.api, address, self.access_on(address)?).await?;
+        let (bound, server) = server::start(&self.api, address, self.access_on(address)?, self.origins.clone()).await?;
         self.servers.lock().push(server);
         Ok(bound)
     }
@@ -146,12 +154,34 @@ mod tests {
     }
 
     #[tokio::test]
+    async fn only_pages_from_loopback_and_those_that_are_named_may_call() {
+        let devnet =
+            Devnet::start(Config { origins: vec!["https://named.example/".into()], ..Config::default() }).unwrap();
+        let url = format!("http://{}", devnet.serve(([127, 0, 0, 1], 0).into()).await.unwrap());
+        let http = reqwest::Client::builder().no_proxy().build().unwrap();
+        let call = serde_json::json!({ "jsonrpc": "2.0", "id": 1, "method": "evm_mine" });
+        let pages = [
+            ("http://localhost:5173", true),
+            ("https://named.example", true),
+            ("https://other.example", false),
+            ("http://localhost.example", false),
+            ("null", false),
+        ];
+        for (origin, may_call) in pages {
+            let answer = http.post(&url).header("origin", origin).json(&call).send().await.unwrap();
+            let allowed = answer.headers().get("access-control-allow-origin").is_some_and(|it| it == origin);
+            assert_eq!((answer.status().as_u16(), allowed), (if may_call { 200 } else { 403 }, may_call), "{origin}");
+        }
+    }
+
+    #[tokio::test]
     async fn strangers_get_no_money_no_keys_and_no_dev_methods() {
         let funded = Address::repeat_byte(7);
         let config = Config { fund_well_known: false, fund: vec![funded], ..Config::default() };
         let devnet = Devnet::start(config.clone()).unwrap();
         let access = devnet.access_on(everywhere()).unwrap();
-        let (address, _server) = server::start(&devnet.api, ([127, 0, 0, 1], 0).into(), access).await.unwrap();
+        let (address, _server) =
+            server::start(&devnet.api, ([127, 0, 0, 1], 0).into(), access, Arc::default()).await.unwrap();
         let url = format!("http://{address}");
         let http = reqwest::Client::builder().no_proxy().build().unwrap();
         let preflight = http.request(reqwest::Method::OPTIONS, &url).send().await.unwrap();

@@ -18,7 +18,7 @@ pub type Params<'a> = jsonrpsee::types::ParamsSequence<'a>;
 /// What the clients of one transport may do.
 #[derive(Clone, Copy)]
 pub struct Access {
-    /// Whether the clients are on this machine. Then the well-known accounts are unlocked, and web pages may call.
+    /// Whether the clients are on this machine. Then the well-known accounts are unlocked, and its web pages may call.
     pub local: bool,
     pub dev_methods: bool,
 }

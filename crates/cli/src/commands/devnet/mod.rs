@@ -51,6 +51,9 @@ pub struct Args {
     /// Refuse those methods on loopback too
     #[arg(long, conflicts_with = "dev_methods")]
     no_dev_methods: bool,
+    /// Let this web page call the node, besides those on loopback; may be repeated
+    #[arg(long, value_name = "URL")]
+    allow_origin: Vec<url::Url>,
     /// What web3_clientVersion answers; Hardhat's network helpers need a name that starts with anvil
     #[arg(long, value_name = "NAME", default_value_t = Config::default().client_version)]
     client_version: String,
@@ -73,6 +76,12 @@ impl Args {
             fund_well_known: self.is_local(),
             fund: self.fund.clone(),
             dev_methods: (self.dev_methods || self.no_dev_methods).then_some(self.dev_methods),
+            origins: self
+                .allow_origin
+                .iter()
+                .map(|url| url.origin().ascii_serialization())
+                .filter(|it| it != "null")
+                .collect(),
             client_version: self.client_version.clone(),
         }
     }
