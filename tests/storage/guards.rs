@@ -37,6 +37,9 @@ fn a_stranger_with_the_same_name_can_neither_read_replace_nor_delete_a_share() {
 
     stranger.owner = deal.owner;
     assert_eq!(stranger.request(provider, provider.account, "GET", id, vec![]).0, 401);
+    // The identity precompile answers with the selector that it was called with, which is the magic value of ERC-1271.
+    stranger.owner = Address::with_last_byte(4);
+    assert_eq!(stranger.request(provider, provider.account, "GET", id, vec![]).0, 401);
     assert_eq!(provider.shares(), [folder]);
     owner.assert_restores("file", 20_000);
 }

@@ -27,7 +27,8 @@ alloy::sol! {
     }
 
     interface IERC1271 {
-        function isValidSignature(bytes32 hash, bytes signature) external view returns (bytes4);
+        /// It returns `bytes4`. The whole word is read, since the identity precompile echoes the first four bytes.
+        function isValidSignature(bytes32 hash, bytes signature) external view returns (bytes32);
     }
 }
 

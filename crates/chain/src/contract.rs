@@ -250,7 +250,7 @@ impl Contract {
             .view_within(signer, IERC1271::isValidSignatureCall { hash, signature }, "a signer", Some(SIGNATURE_GAS))
             .await
         {
-            Ok(magic) => Ok(magic == IERC1271::isValidSignatureCall::SELECTOR),
+            Ok(magic) => Ok(magic == B256::right_padding_from(&IERC1271::isValidSignatureCall::SELECTOR)),
             Err(error @ Error::Unreachable(_)) => Err(error),
             Err(_) => Ok(false),
         }
