@@ -5,6 +5,7 @@
 pub mod api;
 pub mod atomic;
 mod auth;
+mod entropy;
 mod error;
 mod layout;
 pub mod plain;
@@ -17,6 +18,7 @@ pub mod vault;
 mod version;
 
 pub use auth::{Audience, Authorization, unix_time};
+pub use entropy::fresh_rng;
 pub use error::Error;
 pub use layout::{Scheme, TAG_BYTES, TagLayout};
 pub use record::{PublicRecord, share_id};

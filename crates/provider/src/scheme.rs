@@ -14,7 +14,7 @@ pub(crate) enum Checker {
 
 impl Checker {
     pub fn new(header: &ShareHeader) -> Result<Self, Error> {
-        let rng = &mut rand::rng();
+        let rng = &mut holdfast_formats::fresh_rng();
         match header {
             ShareHeader::Paper(header) => {
                 let (key, powers) =
@@ -78,7 +78,7 @@ impl Powers {
         format: Format,
         samples: &[TaggedChunk],
     ) -> Result<Proof, Error> {
-        let rng = &mut rand::rng();
+        let rng = &mut holdfast_formats::fresh_rng();
         match (self, roster) {
             (Self::Paper(powers), None) => {
                 let samples: Vec<_> = samples.iter().map(|(chunk, tag)| (chunk, paper::Tag(*tag))).collect();

@@ -161,7 +161,7 @@ pub fn tag(args: &TagArgs, json: bool) -> anyhow::Result<()> {
 }
 
 fn write_tags(args: &TagArgs, data: Watched, tags: &File) -> anyhow::Result<PublicRecord> {
-    let rng = &mut rand::rng();
+    let rng = &mut holdfast_formats::fresh_rng();
     let length = data.total;
     let mut out = BufWriter::new(tags);
     // Nothing needs the secret key once the tags exist, so it is made for this file and never stored.
@@ -193,7 +193,7 @@ pub fn prove(args: &ProveArgs, json: bool) -> anyhow::Result<()> {
     let (mut data, _) = open(&args.file)?;
     let (mut tags, _) = open(&args.tags)?;
     let Question { challenge, samples } = args.question;
-    let rng = &mut rand::rng();
+    let rng = &mut holdfast_formats::fresh_rng();
     let tag_file = || shown(&args.tags);
     let (audit, proof) = match plain::read_header(&mut tags) {
         Err(holdfast_formats::Error::VaultTags) => {

@@ -6,7 +6,9 @@ use alloy::primitives::{Address, B256};
 use alloy::signers::local::PrivateKeySigner;
 use bip39::Mnemonic;
 use holdfast_formats::Scheme;
+use holdfast_formats::fresh_rng;
 use holdfast_protocol::{SecretKey, vault};
+use rand::RngExt;
 use zeroize::Zeroizing;
 
 use super::error::{Error, InputError};
@@ -25,7 +27,7 @@ pub struct Secret {
 impl Secret {
     /// A new phrase of 24 words.
     pub fn generate() -> Self {
-        let entropy = Zeroizing::new(rand::random::<[u8; 32]>());
+        let entropy = Zeroizing::new(fresh_rng().random::<[u8; 32]>());
         Self::of(Mnemonic::from_entropy(entropy.as_slice()).expect("32 bytes are a valid amount of entropy"))
     }
 

@@ -11,7 +11,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use chacha20::ChaCha20;
 use chacha20::cipher::{KeyIvInit, StreamCipher, StreamCipherSeek};
 use holdfast_formats::atomic;
+use holdfast_formats::fresh_rng;
 use parking_lot::Mutex;
+use rand::RngExt;
 use zeroize::Zeroizing;
 
 use crate::base::Error;
@@ -67,7 +69,7 @@ impl Spool {
                 let file =
                     atomic::create_folders(&self.folder, |_| true).and_then(|()| tempfile::tempfile_in(&self.folder));
                 let file = file.map_err(Error::at(&self.folder))?.into();
-                let key = Zeroizing::new(rand::random());
+                let key = Zeroizing::new(fresh_rng().random());
                 open.insert(Segment { file, key, length: 0.into(), used: self.used.clone() }.into()).clone()
             }
         };

@@ -5,6 +5,8 @@
 
 use alloy::primitives::{B128, B256, Bytes};
 use holdfast_formats::Scheme;
+use holdfast_formats::fresh_rng;
+use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use crate::base::{Coding, Gcm, Kind, NONCE_BYTES, Secret};
@@ -68,7 +70,7 @@ impl Memo {
     pub fn seal(&self, secret: &Secret, name: B256) -> Bytes {
         let mut text = serde_json::to_vec(self).expect("a memo has only string keys");
         text.resize(text.len().next_multiple_of(PADDING), b' ');
-        let nonce: [u8; NONCE_BYTES] = rand::random();
+        let nonce: [u8; NONCE_BYTES] = fresh_rng().random();
         let mut memo = [&PREFIX[..], &nonce].concat();
         Gcm::new(&secret.memo_key()).seal(nonce, &associated(name), &text, &mut memo);
         memo.into()

@@ -19,7 +19,7 @@ impl Tagger {
     /// Starts a share under a random name.
     pub fn fresh(keys: &Keys, scheme: Scheme) -> Self {
         let size = ChunkSize::default();
-        let rng = &mut rand::rng();
+        let rng = &mut holdfast_formats::fresh_rng();
         match scheme {
             Scheme::Vault => Self::Vault(vault::Tagger::new(&keys.vault().secret, size, rng).expect(USABLE_S).into()),
             _ => Self::Paper(paper::Tagger::new(&keys.audit, size, rng).into()),
