@@ -145,7 +145,14 @@ impl DealSearch {
         let (head, contract) = self.account.contract.at_head().await?;
         let deals: Vec<(Status, Terms)> = contract.statuses(&terms).await?.into_iter().zip(terms).collect();
         if !index.has_all_deals() {
-            self.restore_graces(&deals, contract.beacon.tick().await?);
+            // The next start will not know of the gap that has led to these times.
+            for id in self.restore_graces(&deals, contract.beacon.tick().await?) {
+                let Some(share) = index.share(id) else { continue };
+                if let Err(error) = self.storage.store.put_share(id, &share).await {
+                    tracing::warn!(share = %id, %error, "cannot save a share's record");
+                    self.position.stop_advancing();
+                }
+            }
         }
         for (status, terms) in deals {
             let id = contract.id(&terms);
@@ -166,7 +173,9 @@ impl DealSearch {
     }
 
     /// A deal may have begun and run out since the store was copied, and its shares have their grace all the same.
-    fn restore_graces(&self, deals: &[(Status, Terms)], tick: u64) {
+    /// Returns the vaults' shares that it has given more time.
+    fn restore_graces(&self, deals: &[(Status, Terms)], tick: u64) -> HashSet<B256> {
+        let mut extended = HashSet::new();
         let mut funded: Vec<_> = deals.iter().filter(|(status, _)| status.funded).collect();
         funded.sort_by_key(|(_, terms)| std::cmp::Reverse(terms.start));
         let mut seen = HashSet::new();
@@ -185,8 +194,9 @@ impl DealSearch {
             // One that was revised has a span, which is lost with its record.
             let is_lost = has_gaps && self.storage.index.span_of(self.account.contract.id(terms)).is_none();
             if (may_be_last || is_lost) && left.is_some() && self.storage.index.share(share).is_none() {
-                self.storage.index.keep_vault_of(terms.owner, until);
+                extended.extend(self.storage.index.keep_vault_of(terms.owner, until));
             }
         }
+        extended
     }
 }

@@ -198,9 +198,16 @@ impl StoreIndex {
         self.0.lock().shares.entry(id).and_modify(|share| share.keep_until = share.keep_until.max(time));
     }
 
-    /// Keeps each share of `owner`'s vault until `time` at least.
-    pub fn keep_vault_of(&self, owner: Address, time: u64) {
-        self.0.lock().vault_shares_of(owner).for_each(|(_, share)| share.keep_until = share.keep_until.max(time));
+    /// Keeps each share of `owner`'s vault until `time` at least, and returns those that this gives more time.
+    pub fn keep_vault_of(&self, owner: Address, time: u64) -> Vec<B256> {
+        let mut tables = self.0.lock();
+        let shorter = tables.vault_shares_of(owner).filter(|(_, share)| share.keep_until < time);
+        shorter
+            .map(|(id, share)| {
+                share.keep_until = time;
+                *id
+            })
+            .collect()
     }
 
     /// Says that no deal on the chain is missing here. Until then, nothing is deleted.

@@ -75,6 +75,8 @@ pub(super) fn promise(deal: &DealRecord, status: &Status, Clock { now, grace, ti
             tick.saturating_mul(cut.try_into().unwrap_or(u32::MAX)).saturating_add(grace)
         }
         _ if has_struck_out => grace,
+        // Its record was lost, and its span with it.
+        _ if deal.signed.is_none() && deal.state.is_none() => grace,
         _ if status.ended || cut > 0 => deal.span().min(grace),
         _ => grace,
     };
