@@ -133,13 +133,13 @@ struct PrintedCard<'a> {
     more_rpc_urls: &'a [Url],
 }
 
-pub fn print_card(secret: &Secret, home: &Home, has_vault: bool, json: bool) {
+pub fn print_card(secret: &Secret, home: &Home, may_have_vault: bool, json: bool) {
     let phrase = secret.reveal();
     let account = secret.signer().address();
     let config = &home.config;
     let known = |value: Option<String>| value.unwrap_or_else(|| "-".to_owned());
-    let next = match has_vault {
-        true => "This account has a vault. `holdfast ls` lists what is in it, and `holdfast history` what was.",
+    let next = match may_have_vault {
+        true => "Next, `holdfast ls` lists what this account has stored, and `holdfast history` what it had.",
         false => "Next, `holdfast put` stores a file or a folder, and shows the price first.",
     };
     let text = format!(

@@ -57,14 +57,12 @@ pub fn describe(proposal: &Proposal) -> String {
             &format!("{kept} with each provider, for `undo`; it costs like any other until it goes"),
         ]));
     }
-    let verb = if yearly < yearly_before { "saves" } else { "adds" };
+    let before =
+        if yearly_before.is_zero() { String::new() } else { format!(", against {} before", in_span(*yearly_before)) };
     rows.extend([
         row([&"  storage", &format!("{} a year for each GiB", asset.show(per_gib))]),
         row([&"  now", &format!("a deposit of {}, and {own_gas}", asset.show(proposal.deposit))]),
-        row([
-            &format!("  {span}"),
-            &format!("{verb} {}, for {} in all", in_span(yearly.abs_diff(*yearly_before)), in_span(*yearly)),
-        ]),
+        row([&format!("  {span}"), &format!("{}{before}", in_span(*yearly))]),
     ]);
     let bytes = if proposal.size > 0 { format!(" ({})", size(proposal.size)) } else { String::new() };
     format!("{name}{bytes}: one commit to {deals} of {total} slots, {needed} needed\n{}", table(&rows))

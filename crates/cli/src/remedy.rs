@@ -176,10 +176,11 @@ fn for_data(error: &DataError) -> Option<&'static str> {
         TooFewShares { .. } => "try again when more providers are back",
         TooFewAnswer { .. } => "`holdfast check` shows which",
         Unreadable(_) => {
-            "try again when more providers are back; if they are gone, `put` these again, or give them up with `holdfast \
-             repair --verify --give-up-lost`"
+            "try again when more providers are back; if they are gone, `holdfast undo` may bring back an earlier state, or else \
+             `put` these again, or give them up with `holdfast repair --verify --give-up-lost`"
         }
         RepositoryDamaged => "run `holdfast repair --verify --give-up-lost`, and back up again",
+        NoBackupSinceLoss => "back up again now",
         NotImported(_) => "run this again when more of its providers are back",
         RepositoryUnreadable(_) => {
             "try again when more providers are back; if the data is gone, run `holdfast repair --verify --give-up-lost`"
@@ -207,6 +208,9 @@ fn for_vault(error: &VaultError) -> Option<&'static str> {
     use VaultError::*;
     Some(match error {
         Missing => "`holdfast put` makes one",
+        NothingToImport => {
+            "if its own chain is gone, pass --as-of latest, and name one of its providers with --provider-url"
+        }
         Exists => "`holdfast status` shows it",
         ContractTooOld => {
             "`put --own-deals` works on it, and a vault needs a new one from `holdfast deploy`, with providers that serve it"
@@ -241,6 +245,7 @@ fn for_state(error: &StateError) -> &'static str {
         UnknownHead(..) | NotKept(..) | NoneThatOld(_) | NothingToUndo => {
             "`holdfast history` lists the states that are kept"
         }
+        OnlyOlderState(_) => "give that to `holdfast undo --to`",
         SeveralHeads(_) => "give more of its digits",
         NoneOpens(_) => "name a provider that has one with --provider-url",
         Undated | Disagreement(_) => {

@@ -201,6 +201,9 @@ fn two_homes_that_commit_at_once_lose_nothing() {
         other.put("both", 5000, "");
     });
     assert!(!ok && said.contains("another command with the same secret"), "{said}");
+    assert!(said.contains("run this again if it is still needed") && one.names().contains(&"both".to_owned()));
+    one.run("rm both").ok();
+    other.put("both", 5000, "");
     let (ok, said) =
         interrupted(&world, &one, "renew --for 400s --yes", || drop(other.run("renew --for 400s --yes").ok()));
     assert!(!ok && said.contains("the vault's term"), "{said}");

@@ -147,10 +147,38 @@ fn a_backup_after_restics_data_was_lost_is_whole_or_says_that_it_is_not() {
     owner.run("repair --verify --yes").fails(1, "restic-repository");
     owner.restic("backup tree").fails(1, "--give-up-lost");
 
-    owner.run("repair --verify --yes --give-up-lost").ok();
+    assert!(owner.run("repair --verify --yes --give-up-lost").ok().stderr.contains("back up again now"));
     let fresh = world.twin(&owner, &world.url);
+    // This repairs restic's index, and saves no snapshot.
+    assert_ne!(fresh.restic("backup nowhere").code, Some(0));
+    for line in ["check", "maintain"] {
+        fresh.run(line).fails(1, "its snapshots may not restore; back up again now");
+    }
     fresh.write("tree/file", data(2_000_000));
     fresh.restic("backup tree").ok();
+    fresh.run("check").ok();
     fresh.restic("restore latest --target out").ok();
     assert!(fresh.read("out/tree/file") == data(2_000_000));
+}
+
+#[test]
+fn the_backup_whose_commit_finds_the_loss_says_so_too() {
+    let world = World::new(3);
+    let owner = owner_of_vault(&world, "--needed 2 --total 3");
+    owner.write("tree/file", data(900_000));
+    ["init", "backup tree"].iter().for_each(|line| drop(owner.restic(line).ok()));
+    world.providers[..2].iter().for_each(|it| std::fs::remove_dir_all(it.largest_data().parent().unwrap()).unwrap());
+    owner.write("tree/note", "new");
+    owner.restic("backup tree").fails(1, "this backup may rest on them");
+}
+
+#[test]
+fn a_provider_that_has_damaged_every_share_is_mended_in_place_by_a_plain_repair() {
+    let world = World::new(2);
+    let owner = owner_of_vault(&world, "--needed 1 --total 2 --keep-removed 0s");
+    owner.put("file", 1000, "");
+    world.providers[0].shares().iter().for_each(|share| flip(&share.join("data"), 10));
+    owner.run("check").fails(1, "damaged");
+    owner.run("repair --yes").ok();
+    owner.run("check --read-data").ok();
 }

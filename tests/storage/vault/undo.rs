@@ -206,3 +206,37 @@ fn a_file_with_deals_of_its_own_is_read_after_its_removal() {
     owner.run_with("get file -o out --as-of", &[then]).ok();
     assert!(owner.read("out") == data(1000));
 }
+
+#[test]
+fn an_undo_keeps_a_renewal_and_a_dead_providers_successor_and_names_a_state_that_it_will_not_guess() {
+    let mut world = World::new(2);
+    let owner = owner_of_vault(&world, "--needed 1 --total 2");
+    let before = digits(&owner.put("letters", 3000, "")["vault"]);
+    owner.run("vault set --keep-removed 0s --yes").ok();
+    owner.run("rm letters").ok();
+    owner.run("renew --for 40000s --yes").ok();
+    world.providers[0].process.kill();
+    let [dead, successor] = [world.providers[0].account, world.add_provider("").account];
+    owner.run("repair --verify --yes").ok();
+    wait_for("the states without a span to go", || {
+        world.audit_until(world.block() + 50, &[dead]);
+        (states(&owner).len() == 3).then_some(())
+    });
+
+    owner.run("undo --yes").fails(1, &format!("other contents is {before}; give that to `holdfast undo --to`"));
+    let undone = owner.run(&format!("undo --to {before} --yes --json")).ok();
+    assert!(undone.stderr.contains("what `vault set` has changed goes back too"), "{}", undone.stderr);
+    assert!(undone.json()["vault"]["expiresInSeconds"].as_u64().unwrap() > 40_000);
+    assert!(owner.states() == "ok ok" && owner.slots().iter().any(|slot| account(slot) == successor));
+    world.providers[1].process.kill();
+    owner.assert_restores("letters", 3000);
+}
+
+#[test]
+fn the_quote_for_another_interval_compares_a_year_with_a_year() {
+    let world = World::new(1);
+    let owner = owner_of_vault(&world, "--total 1");
+    let price = owner.run("vault set --every 100s --json --max-cost 1wei").json()["price"].clone();
+    let [before, after] = ["yearlyBefore", "yearly"].map(|key| price[key].as_str().unwrap().parse::<f64>().unwrap());
+    assert!((1.5..2.5).contains(&(after / before)), "{price}");
+}

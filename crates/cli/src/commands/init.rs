@@ -48,7 +48,7 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     let account = secret.signer().address();
 
     let node = home.node()?;
-    let mut has_vault = false;
+    let mut may_have_vault = false;
     let deployment = card.as_ref().and_then(|card| card.chain_id.zip(globals.contract));
     match chain_id(&node, if args.wait { STARTING_TIME } else { Duration::ZERO }).await {
         Ok(found) => {
@@ -57,7 +57,7 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
             }
             let contract = find_contract(&home, &node, globals.contract.is_some()).await?;
             if let Some(contract) = &contract {
-                has_vault = contract.head_of(account).await.is_ok_and(|head| !head.is_zero());
+                may_have_vault = contract.head_of(account).await.is_ok_and(|head| !head.is_zero());
             }
             home.config.contract = contract.map(|contract| contract.address);
             home.remember_nodes(found);
@@ -68,7 +68,7 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
             warn("no node answers; with --provider-url, `ls`, `get` and `history` read the vault without one");
             home.config.contract = Some(contract);
             home.remember_nodes(chain_id);
-            has_vault = true;
+            may_have_vault = true;
         }
         Err(error) if args.wait || !globals.nodes().is_empty() || globals.contract.is_some() => {
             return Err(error.into());
@@ -80,7 +80,7 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
         None => write_private(&home.secret_path(), format!("{}\n", *secret.reveal()).as_bytes(), false)?,
     }
     home.save()?;
-    print_card(&secret, &home, has_vault, globals.json);
+    print_card(&secret, &home, may_have_vault, globals.json);
     Ok(())
 }
 

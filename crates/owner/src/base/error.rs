@@ -179,6 +179,10 @@ pub enum DataError {
     Unreadable(Details),
     #[error("some of restic's files cannot be read, and this backup may rest on them")]
     RepositoryDamaged,
+    #[error(
+        "some of restic's files were given up, and no backup has been made since, so its snapshots may not restore"
+    )]
+    NoBackupSinceLoss,
     #[error("all else is imported, and these objects cannot be read from the other vault{0}")]
     NotImported(Details),
     #[error("some of restic's files cannot be read{0}")]
@@ -210,6 +214,8 @@ pub enum DataError {
 pub enum VaultError {
     #[error("this account has no vault on this contract")]
     Missing,
+    #[error("the chain shows no vault for that card")]
+    NothingToImport,
     #[error("this account has a vault on this contract already")]
     Exists,
     #[error("this contract is from before vaults, and cannot gain their calls")]
@@ -263,6 +269,10 @@ pub enum StateError {
     Disagreement(Details),
     #[error("the vault's contents have not changed since it was made")]
     NothingToUndo,
+    #[error(
+        "no provider that could be asked has the state before the last change; the newest with other contents is {0}"
+    )]
+    OnlyOlderState(String),
     #[error("an interrupted undo had gone through, and the vault has changed since")]
     UndoneBefore,
     #[error("too few providers have shown their shares of these objects for the state {0} to come back{1}")]

@@ -27,7 +27,7 @@ pub(crate) use gcm::{Gcm, NONCE_BYTES};
 pub(crate) use keys::Keys;
 pub use kind::Kind;
 pub use name::GroupName;
-pub(crate) use name::{normal_name, spellings};
+pub(crate) use name::{REPOSITORY_NAME, normal_name, spellings};
 pub use preferences::Preferences;
 pub(crate) use proposal::YEAR;
 pub use proposal::{Proposal, ProposedTerms, Shortfall};

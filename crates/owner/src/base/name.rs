@@ -6,6 +6,9 @@ use unicode_normalization::UnicodeNormalization;
 
 use super::error::{Error, InputError};
 
+/// What all the files of restic's repository are listed as.
+pub(crate) const REPOSITORY_NAME: &str = "restic-repository";
+
 /// Keeps a memo well within the contract's 4 KiB.
 pub(crate) const MAX_NAME_BYTES: usize = 1024;
 

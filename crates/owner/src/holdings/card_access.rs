@@ -84,9 +84,9 @@ fn card_opens(owner: &Owner, key_file: &[u8], config: &[u8]) -> bool {
     opens
 }
 
-/// Fails if the vault that was `found` has a repository that the card should open, and does not. With a `name`, only if
-/// that is the repository's.
-pub(crate) async fn require_card_access(owner: &Owner, found: &Lookup, name: Option<&str>) -> Result<(), Error> {
+/// Fails if the vault that was `found` has a repository that the card should open, and does not, or whose snapshots may rest
+/// on files that were given up. With a `name`, only if that is the repository's.
+pub(crate) async fn require_restorable_backups(owner: &Owner, found: &Lookup, name: Option<&str>) -> Result<(), Error> {
     let Some(vault) = found.vault() else { return Ok(()) };
     let is_named = |object: &Object| name.is_none_or(|name| name == object.name);
     let files = vault.catalog.objects().filter(|(_, object)| is_named(object)).filter_map(|(pack, object)| {
@@ -101,6 +101,7 @@ pub(crate) async fn require_card_access(owner: &Owner, found: &Lookup, name: Opt
     match access.await? {
         CardAccess::LockedOut => Err(DataError::CardLockedOut.into()),
         CardAccess::NoRepository if has_files => Err(DataError::RepositoryWithoutKeys.into()),
+        _ if has_files && vault.catalog.awaits_backup => Err(DataError::NoBackupSinceLoss.into()),
         _ => Ok(()),
     }
 }

@@ -22,6 +22,7 @@ pub(crate) enum Group {
 /// What a command has bought deals for.
 #[derive(Clone, Debug, Serialize)]
 #[serde(untagged)]
+#[expect(clippy::large_enum_variant, reason = "a command makes only one")]
 pub enum Purchase {
     /// A commit.
     InVault(Committed),

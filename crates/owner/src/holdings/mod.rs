@@ -16,7 +16,7 @@ use crate::vault::{Lookup, find_vault};
 
 pub(crate) use age::require_recent;
 pub use card_access::CardAccess;
-pub(crate) use card_access::{OWN_PASSWORD_PATH, decides_access, require_card_access};
+pub(crate) use card_access::{OWN_PASSWORD_PATH, decides_access, require_restorable_backups};
 pub use group::Purchase;
 pub(crate) use group::{Group, read_misses, share_statuses};
 pub use inspection::Move;

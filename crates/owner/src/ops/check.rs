@@ -8,7 +8,7 @@ use futures::StreamExt;
 use serde::Serialize;
 
 use crate::base::{Coding, Error, HistoryError, json};
-use crate::holdings::{Group, Holdings, require_card_access, require_recent};
+use crate::holdings::{Group, Holdings, require_recent, require_restorable_backups};
 use crate::owner::Owner;
 use crate::transfer::{Depth, Finding, Holder};
 use crate::vault::{HonouredSpan, KeptCheck, check_kept};
@@ -104,7 +104,7 @@ pub async fn check(
     let depth = read.map_or(Depth::Sample, Depth::Read);
     let terms = groups.iter().map(|group| group.require_time_left(&owner.contract.beacon, index.now.tick));
     let mut problems: Vec<Error> = terms.filter_map(Result::err).map(Error::from).collect();
-    problems.extend(require_card_access(owner, &holdings.vault, name.as_deref()).await.err());
+    problems.extend(require_restorable_backups(owner, &holdings.vault, name.as_deref()).await.err());
     if let Some(max_age) = max_age {
         problems.extend(require_recent(owner, &groups, name.as_deref(), max_age).await.err());
     }

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use alloy::primitives::{B256, U256};
 use serde::Serialize;
 
-use crate::base::{DataError, Details, Error, json};
+use crate::base::{DataError, Details, Error, VaultError, json};
 use crate::holdings::Holdings;
 use crate::market::Plan;
 use crate::owner::Owner;
@@ -69,7 +69,10 @@ fn names_in<'a>(objects: impl Iterator<Item = &'a Object>) -> Vec<String> {
 /// Copies all that the vault of `from` has into that of `owner`, which is made to the `plan` if there is none. What is there
 /// already is left out, so the same call finishes an interrupted one. What cannot be read stops nothing else.
 pub async fn import(owner: &Owner, from: &Owner, plan: &Plan) -> Result<Imported, Error> {
-    let vault = find_vault(from, None).await?.require()?;
+    let vault = match find_vault(from, None).await? {
+        Lookup::NoVault | Lookup::ContractTooOld => return Err(VaultError::NothingToImport.into()),
+        found => found.require()?,
+    };
     let source = ImportSource { owner: from, vault: &vault };
     let mut unreadable = Vec::<Object>::new();
     let mut copied_bytes = 0;

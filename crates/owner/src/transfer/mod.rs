@@ -17,7 +17,7 @@ pub(crate) use findings::KnownFindings;
 pub(crate) use holder::{Depth, Finding, HeldShare, Holder, ShareOf};
 pub(crate) use object_reader::ObjectReader;
 pub(crate) use probe::challenge;
-pub(crate) use remote::{Clients, ProviderError, Remote};
+pub(crate) use remote::{Cause, Clients, ProviderError, Remote};
 pub(crate) use roster::Roster;
 pub(crate) use share::download::{Download, ShareCopy, drain};
 pub(crate) use share::layout::Layout;

@@ -45,8 +45,11 @@ pub(super) async fn probe(
         }
         Err(error) => return Finding { problem: Some(error.to_string()), ..Finding::default() },
     }
-    let is_empty =
+    let has_lost_all =
         !probe.finding.withholds && holder.shares.len() > 1 && probe.finding.lost.len() == holder.shares.len();
+    // Shares that are there, and damaged, will not come back by themselves as those on an unmounted disk may.
+    let is_empty =
+        has_lost_all && holder.remote.has(keys.share_id(holder.scheme, holder.shares[0].share)).await.is_err();
     Finding { has_answered: true, is_empty, ..probe.finding }
 }
 

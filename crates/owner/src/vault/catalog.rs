@@ -56,6 +56,9 @@ pub(crate) struct Catalog {
     /// Some of restic's files were given up, so its index must be repaired before a backup trusts it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub stale_index: bool,
+    /// No snapshot has been added since then.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub awaits_backup: bool,
     #[serde(default, skip_serializing_if = "KeptBytes::is_empty")]
     pub kept: KeptBytes,
 }

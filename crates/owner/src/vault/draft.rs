@@ -58,6 +58,8 @@ pub(crate) struct Draft {
     pub unbuildable: HashSet<B64>,
     /// restic's index may list files that were given up.
     pub stale_index: bool,
+    /// No snapshot has been added since files were given up.
+    pub awaits_backup: bool,
     /// How many slots must take part.
     pub required: usize,
     /// The slots' rates and strikes start afresh.
@@ -84,6 +86,7 @@ impl Draft {
             needs: vault.catalog.slots.iter().map(|slot| Need::only(choice(slot))).collect(),
             unbuildable: HashSet::new(),
             stale_index: vault.catalog.stale_index,
+            awaits_backup: vault.catalog.awaits_backup,
             required: vault.catalog.rules.needed.into(),
             renews: false,
             replaces: None,
@@ -104,6 +107,7 @@ impl Draft {
             needs: vec![Need::only(ProviderChoice::Move); rules.total.into()],
             unbuildable: HashSet::new(),
             stale_index: false,
+            awaits_backup: false,
             required: rules.total.into(),
             renews: true,
             replaces: Some(replaces),

@@ -51,14 +51,18 @@ impl Run {
             server.index_unindexed_data(self.restic.repair_index(Opening { server: &server, access, uses_card })).await;
         }
         // The last snapshot may have lost the trees that a backup would compare the files with.
-        let force = (condition.has_stale_index && self.restic.line.is_backup()).then_some("--force");
+        let force = (condition.awaits_backup && self.restic.line.is_backup()).then_some("--force");
         let code = self.restic.run_users(Opening { server: &server, access, uses_card }, force.as_slice()).await?;
         let about_password = self.settle_password(Opening { server: &server, access, uses_card }, code).await?;
 
         let read_error = server.read_error();
         let committed = self.finish(server).await?;
         about_password.inspect(|words| self.payer.console.warn(words));
-        if let Some(error) = condition.has_lost_files.then(|| DataError::RepositoryDamaged.into()).or(read_error) {
+        let has_found_loss =
+            self.options.adds_snapshots && committed.as_ref().is_some_and(|it| it.found_backups_damaged);
+        if let Some(error) =
+            (condition.has_lost_files || has_found_loss).then(|| DataError::RepositoryDamaged.into()).or(read_error)
+        {
             return Err(self.payer.fail(error));
         }
         if code == 0 { exit_after(committed.or(key_commit).as_ref()) } else { Err(Failure::Exit(code).into()) }

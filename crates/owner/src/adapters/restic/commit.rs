@@ -17,7 +17,7 @@ use crate::transfer::Coded;
 use crate::vault::{Commit, CommitOutcome, Destination, Draft, Lookup, NewPack, Object, Vault, VaultStatus};
 
 /// What `ls` and `rm` call the repository.
-pub(super) const NAME: &str = "restic-repository";
+pub(super) const NAME: &str = crate::base::REPOSITORY_NAME;
 /// How much of a file is sent between two reports of progress.
 const STEP_BYTES: u64 = 1 << 20;
 
@@ -102,6 +102,8 @@ pub(super) async fn commit(
         draft.required = if writes { draft.required.max(before.into()) } else { draft.rules.needed.into() };
         // The repair did not cover what others have added, and some of that may have been given up.
         draft.stale_index &= !(has_reindexed.load(Ordering::SeqCst) && now == batch.before);
+        draft.awaits_backup &=
+            !batch.changes.iter().any(|(path, file)| file.is_some() && path.starts_with("snapshots/"));
         Ok(draft)
     };
     // What waited on disk is gone with its process, so no later run resumes this commit.

@@ -62,6 +62,8 @@ pub struct RepositoryCondition {
     pub has_unindexed_data: bool,
     /// Files were given up. Until `restic repair index` has run, a backup would take their data for stored.
     pub has_stale_index: bool,
+    /// No backup has been made since, so the last snapshot may have lost its trees.
+    pub awaits_backup: bool,
     /// Files are known to be unreadable, and have not been given up. A backup takes their data for stored.
     pub has_lost_files: bool,
 }
@@ -79,6 +81,7 @@ impl RepositoryCondition {
         Ok(Self {
             has_unindexed_data: !unindexed_data(vault).is_empty(),
             has_stale_index: vault.catalog.stale_index && has_files,
+            awaits_backup: vault.catalog.awaits_backup && has_files,
             has_lost_files: !vault
                 .unreadable(owner, |pack, object| pack.damaged && object.part.is_some())
                 .await?

@@ -103,6 +103,9 @@ impl Repository {
                 // A run is taken back to before its first commit that lost something. An index can be made again.
                 let deletes = batch.changes.iter().any(|(path, file)| file.is_none() && !path.starts_with("index/"));
                 done.undo = last.as_ref().and_then(|earlier| earlier.undo).or(done.undo.filter(|_| deletes));
+                if done.unreadable.is_empty() {
+                    done.unreadable = last.take().map(|earlier| earlier.unreadable).unwrap_or_default();
+                }
                 self.files.lock().note_committed(batch);
                 self.relocate(&done.vault);
                 *last = Some(done);

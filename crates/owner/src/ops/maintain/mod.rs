@@ -12,7 +12,7 @@ use alloy::primitives::U256;
 
 use super::withdraw::collect;
 use crate::base::{Error, GroupName, HistoryError, LOCK_POLL};
-use crate::holdings::{Holdings, require_card_access};
+use crate::holdings::{Holdings, require_restorable_backups};
 use crate::market::{Session, shortfalls, withdrawable};
 use crate::owner::Owner;
 use crate::vault::{HonouredSpan, MergeLimits, is_worth_shedding, merge_packs, merges_due, shed_kept};
@@ -30,7 +30,7 @@ pub async fn maintain(owner: &Owner, upkeep: &Upkeep) -> Result<Maintained, Erro
     let (session, holdings) = Holdings::begin(owner).await?;
     let first_block = session.index.now.block;
     let mut run = UpkeepRun::new(session, ProviderHistory::read(&owner.state), upkeep);
-    if let Err(error) = require_card_access(owner, &holdings.vault, None).await {
+    if let Err(error) = require_restorable_backups(owner, &holdings.vault, None).await {
         run.report.problems.push(("the backups".to_owned(), error));
     }
     if let Some(vault) = holdings.vault.vault()

@@ -155,3 +155,16 @@ impl Span {
         (0..size).step_by(step).flat_map(move |at| (0..needed).map(move |block| (block, at..size.min(at + step))))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn data_that_is_too_large_for_its_shares_fits_if_more_are_needed_or_it_is_split() {
+        for (scheme, tib) in [(Scheme::Vault, 20), (Scheme::Paper, 80)] {
+            let fits = |tib: u64, needed| Layout::new(scheme, tib << 40, Coding { needed, total: 3 }).fits();
+            assert_eq!([fits(tib, 1), fits(tib, 2), fits(tib / 2, 1)], [false, true, true]);
+        }
+    }
+}

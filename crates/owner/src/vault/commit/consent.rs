@@ -34,6 +34,12 @@ impl Commit<'_, '_> {
         let gross = propose(owner, name, rules.coding(), &bids, owner.contract.commit_gas(bids.len())).await?;
         let sum = |part: &dyn Fn(&SlotQuote) -> u128| quotes.iter().map(|quote| U256::from(part(quote))).sum::<U256>();
         let fee_before = |quote: &SlotQuote| attempt.vault.map(|vault| vault.slot(quote.plan.index).deal.terms.fee);
+        let yearly_before = |quote: &SlotQuote| {
+            let deal =
+                attempt.vault.map(|vault| vault.latest(vault.slot(quote.plan.index))).filter(|it| it.is_running())?;
+            let every = owner.contract.beacon.duration(deal.terms.period);
+            Some(ProposedTerms { every, ..gross.terms }.yearly(U256::from(deal.terms.fee), 1))
+        };
         let deposit = net_cost(quotes.iter());
         let storage = (deposit * sum(&|it| it.fee.storage)).checked_div(sum(&|it| it.fee.total())).unwrap_or_default();
         let detection = cost::vault_detection(rules.samples, 0.01);
@@ -46,7 +52,7 @@ impl Commit<'_, '_> {
             storage,
             gas: deposit - storage,
             much_dearer: quotes.iter().any(|quote| fee_before(quote).is_some_and(|fee| quote.fee.is_much_dearer(fee))),
-            yearly_before: gross.terms.yearly(sum(&|it| fee_before(it).unwrap_or(0)), 1),
+            yearly_before: quotes.iter().filter_map(yearly_before).sum(),
             yearly_per_gib: Some(sum(&|it| {
                 cost::storage_fee(it.asked.storage.to(), (1 << 30) / u64::from(rules.needed), YEAR)
             })),

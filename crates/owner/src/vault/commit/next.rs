@@ -39,7 +39,8 @@ pub(super) fn following(vault: Option<&Vault>, draft: &Draft, commit: B64, final
     catalog.commits.push(commit);
     let replaced = draft.replaces.iter().flatten().cloned();
     catalog.left.extend(replaced.map(|(terms, block)| SupersededDeal { terms, block, closed_at: None }));
-    Catalog { rules: draft.rules, packs: draft.packs.clone(), stale_index: draft.stale_index, ..catalog }
+    let (stale_index, awaits_backup) = (draft.stale_index, draft.awaits_backup || draft.stale_index);
+    Catalog { rules: draft.rules, packs: draft.packs.clone(), stale_index, awaits_backup, ..catalog }
 }
 
 impl Commit<'_, '_> {

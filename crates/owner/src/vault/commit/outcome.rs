@@ -8,6 +8,7 @@ use serde::Serialize;
 
 use crate::base::{DataError, Details, Error, json};
 use crate::owner::Owner;
+use crate::vault::catalog::Object;
 use crate::vault::state::Vault;
 use crate::vault::status::VaultStatus;
 
@@ -55,6 +56,9 @@ pub struct Committed {
     /// The commit was the vault's first.
     #[serde(skip)]
     pub is_first: bool,
+    /// It has found that some of restic's files cannot be read.
+    #[serde(skip)]
+    pub found_backups_damaged: bool,
     /// The providers that were passed over, each with the reason.
     #[serde(skip)]
     pub refusals: Vec<String>,
@@ -76,6 +80,8 @@ impl CommitOutcome {
     pub async fn report(self, owner: &Owner, names: Vec<String>) -> Result<Committed, Error> {
         let (transaction, gas_used) = self.transaction.unzip();
         let vault = VaultStatus::read(&owner.contract, &self.vault, None).await?;
+        let is_hit = |(_, object): (_, &Object)| object.part.is_some() && self.unreadable.contains(&object.name);
+        let found_backups_damaged = self.vault.catalog.objects().any(is_hit);
         if !self.unreadable.is_empty() {
             owner.ui.warn(&DataError::Unreadable(Details(self.unreadable)).to_string());
         }
@@ -92,6 +98,7 @@ impl CommitOutcome {
             can_lose,
             undo: self.undo,
             is_first,
+            found_backups_damaged,
             refusals: self.refusals,
         })
     }

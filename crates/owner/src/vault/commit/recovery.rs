@@ -140,7 +140,16 @@ impl Commit<'_, '_> {
         let expected: Vec<Address> =
             vault.slots().filter(|(index, ..)| !absent.contains(index)).map(|(.., it)| it.address()).collect();
         let unreadable = vault.scan(owner, pack, Vec::from_iter(Some(0..pack.size)), &expected).await?;
-        let gives_up = |names: &[String]| owner.ui.confirm_giving_up(names);
+        let hits_backups = pack.objects.iter().any(|object| object.part.is_some() && object.is_hit(&unreadable));
+        let gives_up = |names: &[String]| {
+            let is_confirmed = owner.ui.confirm_giving_up(names);
+            if is_confirmed && hits_backups {
+                owner.ui.warn(
+                    "only the lost files of restic's repository go; snapshots may rest on them, so back up again now",
+                );
+            }
+            is_confirmed
+        };
         if let Some(readable) = self.recovery.judge(vault, &attempt.draft, pack, unreadable, gives_up) {
             owner.ui.note(&format!("moving {} out of a damaged pack", count(readable.objects.len(), "object")));
             let mut salvage = NewPack::merged(vault, owner, &[&readable]);

@@ -11,7 +11,7 @@ use super::headless::HeadFinder;
 use super::known::KnownProviders;
 use crate::base::awaiting;
 use crate::owner::Owner;
-use crate::transfer::{ProviderError, Remote};
+use crate::transfer::{Cause, ProviderError, Remote};
 use crate::vault::catalog::Head;
 use crate::vault::fetch::named_providers;
 
@@ -50,7 +50,10 @@ async fn read_pages(remote: &Remote, entries: &mut Vec<HistoryEntry>) -> Result<
     let mut seen: HashSet<B256> = HashSet::new();
     loop {
         let since = entries.last().map_or(0, |entry| entry.signed_at_ms);
-        let page = remote.history(since).await?;
+        let page = remote.history(since).await.map_err(|error| match error.cause() {
+            Cause::Missing => ProviderError::lasting("it has not upgraded, and keeps no history"),
+            _ => error,
+        })?;
         let is_last = page.len() < PAGE_ENTRIES;
         let before = entries.len();
         entries.extend(page.into_iter().filter(|entry| entry.signed_at_ms >= since && seen.insert(entry.id)));

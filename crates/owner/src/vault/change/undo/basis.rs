@@ -4,7 +4,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use alloy::primitives::{B64, B128, B256};
+use alloy::primitives::{B64, B128, B256, keccak256};
 use futures::future::try_join_all;
 use holdfast_chain::Contract;
 use holdfast_chain::abi::Terms;
@@ -14,8 +14,8 @@ use holdfast_formats::unix_time;
 use crate::base::Error;
 use crate::market::{DealState, Moment};
 use crate::owner::Owner;
-use crate::transfer::Remote;
-use crate::vault::catalog::{Catalog, Head, Slot, SlotDeal, StoredShare, SupersededDeal};
+use crate::transfer::{Examination, Remote};
+use crate::vault::catalog::{Catalog, Head, Slot, SlotDeal, StoredShare, StrandedShare, SupersededDeal};
 use crate::vault::history::Listings;
 use crate::vault::kept::KeptBytes;
 use crate::vault::load::Lookup;
@@ -27,9 +27,56 @@ const MOST_OTHER_DEALS: usize = 128;
 /// `earlier` with another deal's `terms` and `roster`. Shares that it did not have are of packs that no catalog names.
 fn with_roster(earlier: &SlotDeal, terms: Terms, roster: Vec<StoredShare>) -> SlotDeal {
     let packs: HashMap<B128, B64> = earlier.shares.iter().map(|(pack, share)| (share.0, *pack)).collect();
-    let pack_of = |share: &StoredShare| packs.get(&share.0).copied().unwrap_or(B64::from_slice(&share.0[..8]));
+    // A thief chooses the names, so none of their bytes may pass for a pack's id.
+    let no_pack = |share: &StoredShare| B64::from_slice(&keccak256(share.0)[..8]);
+    let pack_of = |share: &StoredShare| packs.get(&share.0).copied().unwrap_or_else(|| no_pack(share));
     let shares = roster.into_iter().map(|share| (pack_of(&share), share)).collect();
     SlotDeal { terms, shares, catalog: None, commit: B64::ZERO, ..earlier.clone() }
+}
+
+fn roster_of(deal: &SlotDeal) -> Vec<StoredShare> {
+    deal.shares.iter().map(|(_, share)| *share).chain(deal.catalog).collect()
+}
+
+/// Whether `deal` is between the owner and `remote`, and over the roster that it claims.
+fn is_sound(owner: &Owner, remote: &Remote, deal: &SlotDeal) -> bool {
+    (deal.terms.owner, deal.terms.provider) == (owner.address(), remote.address())
+        && deal.roster().is_ok_and(|roster| roster.cover(&owner.keys, deal.terms.clone()) == deal.terms)
+}
+
+/// The `earlier` state, where each provider that the `examination` has found absent gives way to the one that has its slot now.
+/// That one is held to the absent one's rates, and its shares count for no pack, since a thief may have made them.
+pub(super) fn with_successors(owner: &Owner, mut earlier: Vault, found: &Lookup, examination: &Examination) -> Vault {
+    let Some(present) = found.vault() else { return earlier };
+    for (holder, _) in examination.all().filter(|(_, finding)| !finding.has_answered || finding.withholds) {
+        let Some((index, slot, remote)) = present.slots().nth(holder.index.into()) else { continue };
+        let has_slot = earlier.remotes.iter().any(|it| it.address() == remote.address());
+        if has_slot || !present.latest(slot).is_running() || !is_sound(owner, remote, &slot.deal) {
+            continue;
+        }
+        let Catalog { slots, packs, left, rules, .. } = &mut earlier.catalog;
+        let Slot { deal: gone, earlier: before, .. } = std::mem::take(&mut slots[usize::from(index)]);
+        let (url, lost_at) = (remote.url.clone(), rules.strikes.into());
+        let blank = SlotDeal { shares: Vec::new(), url, lost_at, mended: 0, kept_bytes: 0, ..gone.clone() };
+        slots[usize::from(index)].deal = with_roster(&blank, slot.deal.terms.clone(), roster_of(&slot.deal));
+        // It may come back, and its shares may be needed until its successor has all of its own.
+        for pack in packs {
+            let (provider, url) = (gone.terms.provider, gone.url.clone());
+            pack.stranded.extend(gone.share_of(pack.id).map(|share| StrandedShare {
+                slot: index,
+                provider,
+                url,
+                share,
+            }));
+        }
+        left.extend(before.into_iter().chain([SupersededDeal {
+            terms: gone.terms,
+            block: gone.block,
+            closed_at: None,
+        }]));
+        earlier.remotes[usize::from(index)] = remote.clone();
+    }
+    earlier
 }
 
 /// The deal that a revision with the provider of `earlier` must follow, if one is found.
@@ -40,7 +87,6 @@ async fn latest_deal(
     listings: &Listings,
 ) -> Result<Option<SlotDeal>, Error> {
     let in_catalog = found.vault().into_iter().flat_map(|vault| &vault.catalog.slots).map(|slot| &slot.deal);
-    let roster_of = |deal: &SlotDeal| deal.shares.iter().map(|(_, share)| *share).chain(deal.catalog).collect();
     // A thief may have begun a second line of deals, and left this one running. The commit ends the other.
     let status = contract.status(&earlier.terms).await?;
     let mut candidates = Vec::from_iter((status.is_live() && !status.ended).then(|| earlier.clone()));
@@ -52,9 +98,7 @@ async fn latest_deal(
         candidates.push(with_roster(earlier, deal.terms, deal.shares.into_iter().map(StoredShare::from).collect()));
     }
     for deal in candidates {
-        let is_sound = (deal.terms.owner, deal.terms.provider) == (owner.address(), remote.address())
-            && deal.roster().is_ok_and(|roster| roster.cover(&owner.keys, deal.terms.clone()) == deal.terms);
-        if is_sound
+        if is_sound(owner, remote, &deal)
             && contract.status(&deal.terms).await?.funded
             && !contract.is_revised(contract.id(&deal.terms)).await?
         {
