@@ -148,6 +148,7 @@ fn a_beacon_that_cannot_work_is_refused_before_any_money_moves() {
         user.run(&format!("{line} --rpc-url {}", tap.url)).fails(1, "WrongEvidence()").fails(1, "--beacon drand");
     }
     assert_eq!(world.block(), block);
+    user.run(&format!("deploy --beacon drand --rpc-url {}", tap.url)).ok();
 }
 
 #[test]

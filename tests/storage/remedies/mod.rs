@@ -1,7 +1,9 @@
 //! Each test provokes messages that name a remedy, and then does what they say. Other tests follow further remedies in
 //! passing.
 
+mod chain;
 mod setup;
+mod states;
 mod upkeep;
 mod usage;
 

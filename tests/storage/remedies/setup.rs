@@ -36,6 +36,16 @@ fn a_provider_starts_once_its_flags_are_corrected_as_advised() {
     serve("--audit-dir held").fails(1, "mount its disk or correct --audit-dir");
     serve("--tahoe-dir tahoe").fails(1, "mount its disk, run the Tahoe storage server once, or correct --tahoe-dir");
     ["held", "tahoe/storage/shares"].iter().for_each(|path| std::fs::create_dir_all(home.path(path)).unwrap());
-    let provider = Provider::start(home, "--audit-dir held --tahoe-dir tahoe", |command| command);
+    home.run("provider serve --listen 0.0.0.0:0").fails(1, "give --url, the address that owners should use");
+    let mut provider = Provider::start(home, "--audit-dir held --tahoe-dir tahoe --url http://127.0.0.1:1", |it| it);
+    assert_eq!(world.ask_quote(&provider.url, 1000).0, 200);
+
+    provider.process.kill();
+    let record = provider.store().join("store.json");
+    let copy = std::fs::read(&record).unwrap();
+    std::fs::write(&record, "{").unwrap();
+    provider.home.run("provider serve --listen 0").fails(1, "restore it from a copy");
+    std::fs::write(&record, copy).unwrap();
+    provider.restart_as_before();
     assert_eq!(world.ask_quote(&provider.url, 1000).0, 200);
 }

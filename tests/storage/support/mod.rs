@@ -18,7 +18,7 @@ use rand::{Rng, SeedableRng};
 /// `length` bytes that depend on nothing else.
 pub fn data(length: usize) -> Vec<u8> {
     let mut bytes = vec![0; length];
-    rand::rngs::StdRng::seed_from_u64(length as u64).fill_bytes(&mut bytes);
+    rand::rngs::SmallRng::seed_from_u64(length as u64).fill_bytes(&mut bytes);
     bytes
 }
 
