@@ -40,7 +40,11 @@ fn what_put_and_audit_refuse_goes_in_as_they_advise() {
     ["x", "y"].iter().for_each(|name| owner.write(name, "text"));
     let own = format!("--own-deals {TERMS}");
     owner.follow(&format!("put x y {own}"), "put each by itself", &format!("put x {own}"));
-    owner.follow("put y --every 1h --yes", "or use `put --own-deals`", "put y --every 1h --own-deals --total 1 --yes");
+    owner.follow(
+        "put y --penalty-factor 3 --yes",
+        "or use `put --own-deals`",
+        &format!("put y --penalty-factor 3 {own}"),
+    );
     owner.follow("put x --as z --every 1h --yes", "leave out --every", "put x --as z --yes");
     owner.follow("put x --as longer --for 6000s --yes", "with `holdfast renew`", "renew --for 2000s --yes");
     owner.follow("renew z --for 200s --yes", "leave out the name", "renew --for 200s --yes");

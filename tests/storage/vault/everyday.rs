@@ -23,7 +23,7 @@ fn many_files_take_one_transaction_and_status_has_a_line_for_each_slot() {
     let (contract, put) = (world.contract(), format!("put {} folder", names.join(" ")));
     let sent = || world.runtime.block_on(contract.nonce(owner.account())).unwrap();
     let declined = Ran::of(&mut owner.command(&put, &[]), "n\n").fails(1, "not accepted");
-    assert!(["31 objects", "now ", " adds "].iter().all(|it| declined.stderr.contains(it)), "{}", declined.stderr);
+    assert!(["31 objects", "now ", ", against "].iter().all(|it| declined.stderr.contains(it)), "{}", declined.stderr);
     let before = world.balance(owner.account()) + world.gas_paid_by(owner.account());
     let stored = owner.run(&format!("{put} --yes --json")).ok().json();
     let paid = before - world.balance(owner.account()) - world.gas_paid_by(owner.account());

@@ -192,7 +192,8 @@ fn a_provider_that_is_restored_from_an_old_copy_deletes_nothing_and_is_sent_what
     world.providers[1].wait_for_log("the owner has sent a roster");
     // One pack, and the catalog.
     assert_eq!(world.providers[1].process.output().matches("took a share").count(), 2);
-    world.audit_until(world.block() + PERIOD, &[restored]);
+    // The old deal may keep one more round, which lists the lost share.
+    world.audit_until(world.block() + 2 * PERIOD, &[restored]);
     world.audit_until(world.block() + 2 * PERIOD, &[]);
     assert_eq!(owner.states(), "ok ok");
     world.providers[0].process.kill();

@@ -53,7 +53,7 @@ async fn web_pages_may_call_on_loopback() {
     for request in [client().request(Method::OPTIONS, &url), client().post(&url).json(&request(0, "eth_chainId"))] {
         let response = request.header("origin", "http://localhost:3000").send().await.unwrap();
         assert_eq!(response.status(), StatusCode::OK);
-        assert_eq!(response.headers()["access-control-allow-origin"], "*");
+        assert_eq!(response.headers()["access-control-allow-origin"], "http://localhost:3000");
     }
 }
 

@@ -25,13 +25,14 @@ pub(crate) async fn files_at(owner: &Owner, cutoff: Cutoff) -> Result<(Vec<OwnFi
     let mut index = DealIndex::read(owner, 0).await?;
     let deals = OwnFiles::load(owner, &mut index).await?.deals;
     let blocks: Vec<u64> = deals.iter().map(|deal| deal.state.block).collect();
-    let count = match cutoff {
-        Cutoff::Block(last) => blocks.partition_point(|block| *block <= last),
-        Cutoff::Time(time) => owner.contract.count_mined_by(&blocks, time).await?,
+    let count_by = async |time| owner.contract.count_mined_by(&blocks, time).await;
+    // Several blocks may share a second, so a file that was removed in that very second is still there.
+    let (count, removals) = match cutoff {
+        Cutoff::Block(last) => [blocks.partition_point(|block| *block <= last); 2].into(),
+        Cutoff::Time(time) => (count_by(time).await?, count_by(time.saturating_sub(1)).await?),
     };
     let begun: HashSet<B128> = deals[..count].iter().filter_map(|deal| Some(deal.file()?.id)).collect();
-    let counts =
-        |(at, deal): &(usize, FileDeal)| *at < count || deal.file().is_some_and(|file| begun.contains(&file.id));
+    let counts = |(at, deal): &(usize, FileDeal)| deal.file().map_or(*at < removals, |file| begun.contains(&file.id));
     let deals = deals.into_iter().enumerate().filter(counts).map(|(_, deal)| deal).collect();
     let locate =
         |provider, url: &str| (owner.remote(provider, index.locations.get(&provider).map_or(url, |it| &it.url)), false);

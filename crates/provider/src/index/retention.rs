@@ -115,7 +115,7 @@ mod tests {
 
     use super::*;
     use crate::deal::AuditedDeal;
-    use crate::records::StateNote;
+    use crate::records::{SignedRevision, StateNote};
 
     #[test]
     fn only_a_final_block_of_the_deals_own_chain_ends_it() {
@@ -168,9 +168,12 @@ mod tests {
         assert_eq!(kept(0, false, closed(2, false)), Some(100 + 7 * 10 * 2 + 50));
         assert_eq!(kept(20, false, Status::default()), None);
 
-        let from_before_spans = DealRecord { state: None, ..deal(Some(0), true) };
+        let rebuilt = DealRecord { state: None, ..deal(Some(0), true) };
+        let signed = Some(SignedRevision { from: None, expires: 0, from_float: Default::default() });
+        let from_before_spans = DealRecord { signed, ..rebuilt.clone() };
         let clock = Clock { grace: Duration::MAX, ..CLOCK };
         assert_eq!(promise(&from_before_spans, &closed(2, false), clock), Some(100 + 30 * 86_400));
+        assert_eq!(promise(&rebuilt, &closed(2, false), clock), Some(u64::MAX));
     }
 
     #[test]
