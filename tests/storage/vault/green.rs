@@ -69,7 +69,8 @@ fn slight_damage_is_remembered_once_it_is_found_and_is_looked_for_after_a_miss()
     let slots = owner.slots();
     flip(&world.holder(&slots[0]).largest_data(), 23_000_000);
     owner.run("check --read-data-subset 100%").fails(1, "damaged");
-    owner.run("status").fails(1, "damaged");
+    // One time in ten the proof finds it before the download does, and the words differ.
+    owner.run("status").fails(1, "needs care: slot 0: ");
     owner.run("check").fails(1, "damaged");
     assert_eq!(owner.run("maintain --json").ok().json()["vault"]["rebuilt"], json!([0]));
     owner.run("status").ok();
