@@ -3,7 +3,8 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use alloy::primitives::{U128, U256};
+use alloy::primitives::{Bytes, U128, U256};
+use holdfast_chain::abi::IRevisableAudit::Revision;
 use holdfast_chain::abi::Terms;
 use holdfast_chain::cost;
 
@@ -46,6 +47,11 @@ impl Rules {
         let first_term = self.first_term.or(Some((self.rounds, self.strikes)));
         Self { until, rounds, strikes: Schedule::following(&before, rounds).strikes, first_term, ..*self }
     }
+}
+
+/// The revision that ends the deal `from`, and gives it no successor.
+pub(super) fn ending(from: &Terms) -> Revision {
+    Revision { from: from.clone(), to: Terms::default(), expires: 0, signature: Bytes::new() }
 }
 
 /// The fees that a revision which starts at `start` is sure to give back of `from`.

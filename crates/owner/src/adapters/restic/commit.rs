@@ -10,14 +10,12 @@ use alloy::primitives::B64;
 use super::conflict::{FileHashes, can_apply, folder_of};
 use super::files::{Batch, RepositoryFile};
 use super::repository::Repository;
-use crate::base::{Error, Kind, MarketError};
+use crate::base::{Error, Kind, MarketError, REPOSITORY_NAME};
 use crate::holdings::Holdings;
 use crate::market::Session;
 use crate::transfer::Coded;
 use crate::vault::{Commit, CommitOutcome, Destination, Draft, Lookup, NewPack, Object, Vault, VaultStatus};
 
-/// What `ls` and `rm` call the repository.
-pub(super) const NAME: &str = crate::base::REPOSITORY_NAME;
 /// How much of a file is sent between two reports of progress.
 const STEP_BYTES: u64 = 1 << 20;
 
@@ -32,7 +30,7 @@ fn pack_of(batch: &Batch, sent: impl Fn(u64) + Send + Sync + 'static) -> Option<
     let written = || batch.changes.iter().filter_map(|(path, file)| Some((path, file.as_ref()?)));
     let object = |(path, file): (&String, &RepositoryFile)| Object {
         part: Some(path.as_str().into()),
-        ..Object::new(NAME.to_owned(), Kind::Restic, file.size, file.hash)
+        ..Object::new(REPOSITORY_NAME.to_owned(), Kind::Restic, file.size, file.hash)
     };
     let files: Vec<RepositoryFile> = written().map(|(_, file)| file.clone()).collect();
     let feed = move |out: &mut dyn Write| {
@@ -75,13 +73,13 @@ pub(super) async fn commit(
     sent: impl Fn(u64) + Send + Sync + 'static,
 ) -> Result<CommitOutcome, Error> {
     let Repository { owner, plan, has_reindexed, .. } = repository;
-    holdings.require_no_file_named([NAME])?;
+    holdings.require_no_file_named([REPOSITORY_NAME])?;
     let destination = Destination::of(owner, &holdings.vault, plan, &session.index.deals).await?;
     let deleted: HashSet<&str> =
         batch.changes.iter().filter(|(_, file)| file.is_none()).map(|(path, _)| path.as_str()).collect();
     let mut before = 0;
     if let Some(vault) = holdings.vault.vault().filter(|_| !deleted.is_empty()) {
-        let slots = VaultStatus::read(&owner.contract, vault, Some(NAME)).await?.slots;
+        let slots = VaultStatus::read(&owner.contract, vault, Some(REPOSITORY_NAME)).await?.slots;
         before = holders_needed(
             vault,
             &deleted,

@@ -24,7 +24,7 @@ use tokio::net::TcpListener;
 use tokio_util::sync::DropGuard;
 use zeroize::Zeroizing;
 
-use crate::base::Error;
+use crate::base::{Error, REPOSITORY_NAME};
 use crate::holdings::CardAccess;
 use crate::market::Plan;
 use crate::owner::Owner;
@@ -189,7 +189,7 @@ impl ResticServer {
         let failure = self.repository.failure.lock().take();
         match (failure, last) {
             (Some(error), _) => Err(error),
-            (None, Some(done)) => done.report(&self.repository.owner, vec![commit::NAME.to_owned()]).await.map(Some),
+            (None, Some(done)) => done.report(&self.repository.owner, vec![REPOSITORY_NAME.to_owned()]).await.map(Some),
             (None, None) => Ok(None),
         }
     }

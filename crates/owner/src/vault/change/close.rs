@@ -1,13 +1,14 @@
 //! Ends a vault: every deal gets notice, and the head says that it is closed.
 
-use alloy::primitives::{Bytes, U256};
-use holdfast_chain::abi::IRevisableAudit::{Revision, reviseCall};
+use alloy::primitives::U256;
+use holdfast_chain::abi::IRevisableAudit::reviseCall;
 use holdfast_chain::abi::Terms;
 
 use crate::base::{Error, GroupName, MarketError, VaultError};
 use crate::market::{DealState, Session};
 use crate::vault::catalog::Head;
 use crate::vault::load::{Lookup, note_closed};
+use crate::vault::terms::ending;
 
 /// Closes the vault that was `found`, and returns the deals that it has ended. `deals` are all that the owner is known to
 /// have.
@@ -34,13 +35,8 @@ pub(crate) async fn close_vault(
         }
     }
     let terms: Vec<Terms> = open.iter().map(|deal| deal.terms.clone()).collect();
-    let end = |deal: &DealState| Revision {
-        from: deal.terms.clone(),
-        to: Terms::default(),
-        expires: 0,
-        signature: Bytes::new(),
-    };
-    let call = reviseCall { revisions: open.iter().map(end).collect(), head: found.head(), nextHead: Head::CLOSED.0 };
+    let call =
+        reviseCall { revisions: terms.iter().map(ending).collect(), head: found.head(), nextHead: Head::CLOSED.0 };
     loop {
         let contract = owner.contract.at(session.index.now.hash);
         let have_ended = contract.statuses(&terms).await?.iter().all(|status| status.ended || !status.is_live());

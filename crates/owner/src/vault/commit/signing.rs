@@ -26,6 +26,7 @@ use crate::transfer::{Coded, Naming, ProviderError, UploadTarget};
 use crate::vault::catalog::{Head, SlotDeal};
 use crate::vault::draft::Draft;
 use crate::vault::history::span_of_enough;
+use crate::vault::terms::ending;
 
 /// A provider may just have added to its float, in a block that the owner's node does not show yet.
 const FLOAT_SHOWN_WITHIN: Duration = Duration::from_secs(4);
@@ -131,15 +132,14 @@ impl SealedCommit {
 
     /// The revisions to send, each with the place of its part.
     pub fn revisions(&self) -> Vec<(Option<usize>, Revision)> {
-        let end =
-            |from: &Terms| Revision { from: from.clone(), to: Terms::default(), expires: 0, signature: Bytes::new() };
         let revise = |part: &SlotRevision| Revision {
             from: part.quote.plan.from.as_ref().map(|from| from.terms.clone()).unwrap_or_default(),
             to: part.next.terms.clone(),
             expires: self.expires,
             signature: part.signature.clone(),
         };
-        let ends = self.ends.iter().chain(self.parts.iter().flat_map(|part| &part.ends)).map(|from| (None, end(from)));
+        let ends =
+            self.ends.iter().chain(self.parts.iter().flat_map(|part| &part.ends)).map(|from| (None, ending(from)));
         ends.chain(self.parts.iter().enumerate().map(|(at, part)| (Some(at), revise(part)))).collect()
     }
 
