@@ -4,16 +4,16 @@ pragma solidity ^0.8.24;
 import {Bn254} from "./Bn254.sol";
 import {Deal} from "./audit/Deal.sol";
 import {Ledger} from "./audit/Ledger.sol";
+import {ProviderSignature} from "./audit/ProviderSignature.sol";
 import {Question} from "./audit/Question.sol";
 import {RawTerms} from "./audit/RawTerms.sol";
-import {RevisionSignature} from "./audit/RevisionSignature.sol";
 import {Schedule} from "./audit/Schedule.sol";
 import {State, Status, Terms} from "./interfaces/IAudit.sol";
 import {IBeacon} from "./interfaces/IBeacon.sol";
 import {IVerifier, Statement} from "./interfaces/IVerifier.sol";
 
-/// Holds the deposits of storage deals, and pays them out round by round. `IAudit` and `IRevisableAudit` document the
-/// calls, and docs/contract.md the invariants that comments cite by number.
+/// Holds the deposits of storage deals, and pays them out round by round. `IAudit`, `IRevisableAudit` and
+/// `IVouchableAudit` document the calls, and docs/contract.md the invariants that comments cite by number.
 contract Audit is Ledger {
     using RawTerms for Terms;
     using Schedule for Terms;
@@ -48,6 +48,7 @@ contract Audit is Ledger {
 
     mapping(bytes32 id => Deal) private _deals;
     mapping(address owner => bytes32) public headOf;
+    mapping(address owner => uint256) public negotiationsOf;
 
     constructor(
         address verifier_,
@@ -91,6 +92,9 @@ contract Audit is Ledger {
         if (!_hasValidKey(terms)) revert InvalidKey();
 
         _deals[id] = deal.withState(State.ACK).withRounds(terms.rounds);
+        unchecked {
+            ++negotiationsOf[msg.sender];
+        }
         emit Negotiated(id, terms.owner, terms.provider, terms, memo);
     }
 
@@ -197,6 +201,29 @@ contract Audit is Ledger {
         _charge(fees);
     }
 
+    function vouch(Voucher[] calldata vouchers) external {
+        uint64 current = IBeacon(beacon).tick();
+        uint256 refund = 0;
+        for (uint256 i = 0; i < vouchers.length; ++i) {
+            // Each part has at most 128 bits.
+            unchecked {
+                refund += _vouch(vouchers[i], current);
+            }
+        }
+        _credit(msg.sender, refund);
+    }
+
+    function vouchedOf(bytes32 id) external view returns (uint32) {
+        return _deals[id].vouched();
+    }
+
+    function vouchedOfEach(bytes32[] calldata ids) external view returns (uint32[] memory counts) {
+        counts = new uint32[](ids.length);
+        for (uint256 i = 0; i < ids.length; ++i) {
+            counts[i] = _deals[ids[i]].vouched();
+        }
+    }
+
     function isRevised(bytes32 id) external view returns (bool) {
         return _deals[id].revised();
     }
@@ -280,12 +307,36 @@ contract Audit is Ledger {
         emit ProofPosted(id, round, _hash(proof));
         emit Pass(id, round);
 
-        deal = deal.afterPass();
+        _pay(terms, id, deal.afterPass(), terms.fee);
+    }
+
+    /// Returns the part of the fee that the caller is to get back, which is zero if the voucher is skipped (invariants
+    /// 14 and 15).
+    function _vouch(Voucher calldata voucher, uint64 current) private returns (uint128 refund) {
+        Terms calldata terms = voucher.terms;
+        bytes32 id = idOf(terms);
+        if (!_deals[id].isIn(State.AUDIT) || terms.owner != msg.sender) return 0;
+        Deal deal = _book(terms, id, current);
+        (uint32 round, uint128 pay) = (voucher.round, voucher.pay);
+        if (!deal.isIn(State.AUDIT) || deal.round() != round || !terms.canVouch(deal, current)) return 0;
+        if (pay > terms.fee) return 0;
+        bytes32 digest = ProviderSignature.voucherDigest(id, round, pay);
+        if (!ProviderSignature.isValid(terms.provider, digest, voucher.signature)) return 0;
+
+        emit Vouched(id, round, pay);
+        _pay(terms, id, deal.afterVouch(), pay);
+        unchecked {
+            return terms.fee - pay;
+        }
+    }
+
+    /// Stores a deal whose provider has `earned` so much for the round just decided, and closes it after its last.
+    function _pay(Terms calldata terms, bytes32 id, Deal deal, uint128 earned) private {
         if (deal.round() == deal.rounds()) {
-            _close(terms, id, deal, terms.fee);
+            _close(terms, id, deal, earned);
         } else {
             _deals[id] = deal;
-            _credit(terms.provider, terms.fee);
+            _credit(terms.provider, earned);
         }
     }
 
@@ -339,8 +390,8 @@ contract Audit is Ledger {
         if (flaw != NO_ERROR) return flaw;
         bytes32 validKey = fromId == 0 ? bytes32(0) : revision.from.keyHash();
         if (!_checkKeyOnce(to, validKey, checkedKeys)) return InvalidKey.selector;
-        bytes32 digest = RevisionSignature.digest(fromId, id, revision.expires);
-        if (!RevisionSignature.isValid(to.provider, digest, revision.signature)) return WrongSignature.selector;
+        bytes32 digest = ProviderSignature.revisionDigest(fromId, id, revision.expires);
+        if (!ProviderSignature.isValid(to.provider, digest, revision.signature)) return WrongSignature.selector;
 
         _deals[id] = Deal.wrap(0).withState(State.AUDIT).withRounds(to.rounds).afterFunding();
         to.emitNegotiated(id);
@@ -350,14 +401,14 @@ contract Audit is Ledger {
         return NO_ERROR;
     }
 
-    /// Drops a booked deal's rounds from `tick` on, and refunds what the others cannot use (invariants 11 and 12).
+    /// Drops a booked deal's undecided rounds from `tick` on, and refunds what the others cannot use (invariants 11 and 12).
     function _cut(Terms calldata terms, bytes32 id, Deal deal, uint64 tick) private {
         if (deal.isIn(State.CLOSED)) {
             _deals[id] = deal;
             return;
         }
-        // `tick` is not past, so every round that is open or decided stays.
-        deal = deal.withRounds(terms.roundsBefore(deal, tick));
+        // `tick` is not past, so a round that is open stays too.
+        deal = deal.withRounds(terms.roundsKept(deal, tick));
         if (deal.round() == deal.rounds()) {
             // The other calls count on a running deal having a round left.
             _close(terms, id, deal, 0);

@@ -11,7 +11,7 @@ use alloy::primitives::{Address, U256};
 use holdfast_testkit::{Process, wait_for};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::support::{Backend, Home, Provider, Tap, Verdict, World, data, refusal};
 
@@ -139,7 +139,8 @@ fn tell_of_a_vault(seed: u64) {
     story.run("vault create --needed 2 --total 3 --every 200s --for 800s --yes");
     story.owner.write("kept", data(300_000));
     story.run("put kept --yes");
-    let first_slot = story.owner.slots().remove(0);
+    let mut staying = story.owner.slots();
+    let first_slot = staying.remove(0);
     let damaged = story.world.holder(&first_slot).largest_data();
     story.owner.write("removed", data(20_000));
     story.run("put removed --yes");
@@ -161,13 +162,14 @@ fn tell_of_a_vault(seed: u64) {
     story.audit_until(deals.iter().map(|deal| deal.opens(deal.rounds)).max().unwrap());
     story.run("withdraw");
     // However often they were killed, six commands made six commits, and the term was renewed once. The slot
-    // that moves may gain or lose a round, since its new provider has another grid.
-    let passes: u32 = story.world.all_deals().iter().map(|(_, status)| status.passes).sum();
-    assert!(
-        story.kills > 0 && deals.len() == 6 * 3 && passes.abs_diff(6 * 3) <= 1,
-        "{} deals, {passes} passes",
-        deals.len()
-    );
+    // that moves has no fixed count: its old deal has one round of notice, and its new provider has another grid.
+    let all = story.world.all_deals();
+    let passes_of = |slot: &Value| -> u32 {
+        let provider: Address = slot["provider"].as_str().unwrap().parse().unwrap();
+        all.iter().filter(|(terms, _)| terms.provider == provider).map(|(_, status)| status.passes).sum()
+    };
+    assert_eq!((deals.len(), passes_of(&staying[0]), passes_of(&staying[1])), (6 * 3, 6, 6));
+    assert!(story.kills > 0);
     story.world.assert_books_agree(story.owner.account(), before);
 }
 

@@ -11,8 +11,8 @@ using DealFields for Deal global;
 
 // forge-lint: disable-start(unsafe-typecast)
 
-/// Reads a deal's fields, and returns changed copies. `round` and `misses` never pass `rounds`, so adding to them
-/// cannot carry into a neighbour.
+/// Reads a deal's fields, and returns changed copies. `round`, `misses` and `vouched` never pass `rounds`, so adding
+/// to them cannot carry into a neighbour.
 library DealFields {
     /// Where each field starts. The state takes the lowest 8 bits.
     uint256 private constant ROUND = 8;
@@ -23,6 +23,7 @@ library DealFields {
     uint256 private constant REVISED = 106;
     uint256 private constant REFUNDED_ROUNDS = 112;
     uint256 private constant REFUNDED_STRIKES = 144;
+    uint256 private constant VOUCHED = 176;
 
     /// Never PROVE, which only the clock tells from AUDIT.
     function state(Deal deal) internal pure returns (State) {
@@ -68,6 +69,11 @@ library DealFields {
         return uint32(Deal.unwrap(deal) >> REFUNDED_STRIKES);
     }
 
+    /// How many of its passes were vouched for.
+    function vouched(Deal deal) internal pure returns (uint32) {
+        return uint32(Deal.unwrap(deal) >> VOUCHED);
+    }
+
     function withState(Deal deal, State next) internal pure returns (Deal) {
         return Deal.wrap((Deal.unwrap(deal) & ~uint256(type(uint8).max)) | uint256(next));
     }
@@ -97,6 +103,12 @@ library DealFields {
     function afterPass(Deal deal) internal pure returns (Deal) {
         unchecked {
             return Deal.wrap(Deal.unwrap(deal) + (uint256(1) << ROUND));
+        }
+    }
+
+    function afterVouch(Deal deal) internal pure returns (Deal) {
+        unchecked {
+            return Deal.wrap(Deal.unwrap(deal) + (uint256(1) << ROUND) + (uint256(1) << VOUCHED));
         }
     }
 

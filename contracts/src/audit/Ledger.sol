@@ -4,11 +4,11 @@ pragma solidity ^0.8.24;
 import {IERC20} from "@openzeppelin/contracts/token/ERC20/IERC20.sol";
 import {SafeERC20} from "@openzeppelin/contracts/token/ERC20/utils/SafeERC20.sol";
 import {ReentrancyGuard} from "@openzeppelin/contracts/utils/ReentrancyGuard.sol";
-import {IRevisableAudit} from "../interfaces/IRevisableAudit.sol";
+import {IVouchableAudit} from "../interfaces/IVouchableAudit.sol";
 
 /// The money of an Audit contract: deposits in, credit, withdrawals out. A running deal only ever adds credit, so no
 /// payee can block one (invariant 7).
-abstract contract Ledger is IRevisableAudit, ReentrancyGuard {
+abstract contract Ledger is IVouchableAudit, ReentrancyGuard {
     using SafeERC20 for IERC20;
 
     /// What an account's slot holds beyond its credit, from its first deposit on. Filling an empty slot costs 17,100

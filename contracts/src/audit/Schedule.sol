@@ -29,6 +29,13 @@ library Schedule {
         }
     }
 
+    /// How many rounds a revision that starts at `tick` leaves the deal. One that was vouched for is paid out already,
+    /// so it stays even if it opens later; to drop it would refund its fee twice (invariant 11).
+    function roundsKept(Terms calldata terms, Deal deal, uint64 tick) internal pure returns (uint32) {
+        uint32 opened = roundsBefore(terms, deal, tick);
+        return opened > deal.round() ? opened : deal.round();
+    }
+
     /// How many rounds of a running deal are missed but not booked, up to its last strike. Takes no loop
     /// (invariant 8).
     function overdue(Terms calldata terms, Deal deal, uint64 tick) internal pure returns (uint32) {
@@ -48,6 +55,16 @@ library Schedule {
     /// the one test above (invariant 2).
     function isOpen(Terms calldata terms, Deal deal, uint64 tick) internal pure returns (bool) {
         return deal.isIn(State.AUDIT) && tick > opensAt(terms, deal.round());
+    }
+
+    /// Whether the next round of a running deal can be vouched for (invariant 15). Overdue rounds must be counted first.
+    function canVouch(Terms calldata terms, Deal deal, uint64 tick) internal pure returns (bool) {
+        unchecked {
+            uint256 opens = opensAt(terms, deal.round());
+            if (tick > opens || opens > uint256(tick) + terms.period) return false;
+            // The chain audits the data at least once before a provider is free of it.
+            return deal.revised() || deal.round() + 1 < deal.rounds();
+        }
     }
 
     function isOver(Terms calldata terms, Deal deal) internal pure returns (bool) {

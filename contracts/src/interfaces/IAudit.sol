@@ -50,6 +50,7 @@ struct Status {
     uint32 round;
     /// The deal's length: `Terms.rounds`, or fewer after `end` or a revision.
     uint32 rounds;
+    /// Rounds that were vouched for count too: see `IVouchableAudit`.
     uint32 passes;
     uint32 misses;
     /// Both deposits were locked. False for a deal that was cancelled.
@@ -145,7 +146,7 @@ interface IAudit {
     function proveBatch(Terms[] calldata terms, uint64 tick, bytes calldata evidence, bytes[] calldata proofs) external;
     /// Anyone books a deal's missed rounds. Does nothing if there are none, or if the deal is closed.
     function settle(Terms calldata terms) external;
-    /// The owner makes the next round that is not yet open the last.
+    /// The owner makes the next round that is neither open nor decided the last.
     function end(Terms calldata terms) external;
     /// Pays all of the caller's credit to `to`.
     function withdraw(address to) external;

@@ -45,9 +45,10 @@ interface IRevisableAudit is IAudit {
 
     /// The owner makes all of `revisions`, in order, and moves its head from `head` to `nextHead`; or nothing happens.
     ///
-    /// Each `from` keeps its rounds that open before `to.start`, and the rest of its deposits becomes credit. Each `to`
-    /// binds at once. The provider's deposit comes out of its credit. So do the owner's, after adding the ether sent,
-    /// whose surplus stays as credit. With a token, what the owner's credit lacks is drawn from its allowance.
+    /// Each `from` keeps its rounds that are decided or open before `to.start`, and the rest of its deposits becomes
+    /// credit. Each `to` binds at once. The provider's deposit comes out of its credit. So do the owner's, after adding
+    /// the ether sent, whose surplus stays as credit. With a token, what the owner's credit lacks is drawn from its
+    /// allowance.
     function revise(Revision[] calldata revisions, bytes32 head, bytes32 nextHead) external payable;
     /// Adds `amount` to the caller's credit. Send exactly that in ether, or approve it in the token.
     function deposit(uint256 amount) external payable;

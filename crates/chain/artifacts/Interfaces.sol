@@ -133,6 +133,20 @@ interface IRevisableAudit is IAudit {
     function isRevised(bytes32 id) external view returns (bool);
 }
 
+interface IVouchableAudit is IRevisableAudit {
+    struct Voucher {
+        Terms terms;
+        uint32 round;
+        uint128 pay;
+        bytes signature;
+    }
+    event Vouched(bytes32 indexed id, uint32 round, uint128 pay);
+    function vouch(Voucher[] calldata vouchers) external;
+    function vouchedOf(bytes32 id) external view returns (uint32);
+    function vouchedOfEach(bytes32[] calldata ids) external view returns (uint32[] memory);
+    function negotiationsOf(address owner) external view returns (uint256);
+}
+
 interface IBeacon {
     error TickNotPast();
     error TickExpired();

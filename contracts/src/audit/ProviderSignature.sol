@@ -4,18 +4,31 @@ pragma solidity ^0.8.24;
 import {IERC1271} from "@openzeppelin/contracts/interfaces/IERC1271.sol";
 import {ECDSA} from "@openzeppelin/contracts/utils/cryptography/ECDSA.sol";
 
-/// Checks a provider's signature on a revision. OpenZeppelin's `EIP712` and `SignatureChecker` need MCOPY, which the
-/// Paris EVM lacks, and the latter caps no gas.
-library RevisionSignature {
+/// Checks a provider's signature on a revision or a voucher. OpenZeppelin's `EIP712` and `SignatureChecker` need MCOPY,
+/// which the Paris EVM lacks, and the latter caps no gas.
+library ProviderSignature {
     bytes32 private constant DOMAIN_TYPE =
         keccak256("EIP712Domain(string name,string version,uint256 chainId,address verifyingContract)");
     bytes32 private constant REVISION_TYPE = keccak256("Revision(bytes32 from,bytes32 to,uint64 expires)");
+    bytes32 private constant VOUCHER_TYPE = keccak256("Voucher(bytes32 deal,uint32 round,uint128 pay)");
     /// The owner pays for the provider's code. This is enough for a multisig, or a passkey checked in Solidity.
     uint256 private constant ERC1271_GAS = 500_000;
 
-    /// The EIP-712 digest. With `abi.encode` it would cost about 400 gas more.
-    function digest(bytes32 from, bytes32 to, uint256 expires) internal view returns (bytes32 hash) {
-        (bytes32 domainType, bytes32 revisionType) = (DOMAIN_TYPE, REVISION_TYPE);
+    function revisionDigest(bytes32 from, bytes32 to, uint64 expires) internal view returns (bytes32) {
+        return _digest(REVISION_TYPE, from, uint256(to), expires);
+    }
+
+    function voucherDigest(bytes32 deal, uint32 round, uint128 pay) internal view returns (bytes32) {
+        return _digest(VOUCHER_TYPE, deal, round, pay);
+    }
+
+    /// The EIP-712 digest of a message with three fields. With `abi.encode` it would cost about 400 gas more.
+    function _digest(bytes32 messageType, bytes32 first, uint256 second, uint256 third)
+        private
+        view
+        returns (bytes32 hash)
+    {
+        bytes32 domainType = DOMAIN_TYPE;
         (bytes32 name, bytes32 version) = (keccak256("holdfast"), keccak256("1"));
         assembly ("memory-safe") {
             let buffer := mload(0x40)
@@ -26,10 +39,10 @@ library RevisionSignature {
             mstore(add(buffer, 0x80), address())
             let domain := keccak256(buffer, 0xa0)
 
-            mstore(buffer, revisionType)
-            mstore(add(buffer, 0x20), from)
-            mstore(add(buffer, 0x40), to)
-            mstore(add(buffer, 0x60), expires)
+            mstore(buffer, messageType)
+            mstore(add(buffer, 0x20), first)
+            mstore(add(buffer, 0x40), second)
+            mstore(add(buffer, 0x60), third)
             let message := keccak256(buffer, 0x80)
 
             mstore(buffer, 0x1901)
@@ -40,7 +53,7 @@ library RevisionSignature {
     }
 
     /// The key is tried first, since under EIP-7702 an account with code can have one. Never reverts for what the
-    /// signer does, so that the caller can name the revision.
+    /// signer does, so that the caller can name the revision, or skip the voucher.
     function isValid(address signer, bytes32 hash, bytes calldata signature) internal view returns (bool) {
         if (signature.length == 65) {
             (bytes32 r, bytes32 s) = abi.decode(signature, (bytes32, bytes32));
