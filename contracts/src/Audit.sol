@@ -1,16 +1,17 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.24;
 
-import {Bn254} from "./Bn254.sol";
 import {Deal} from "./audit/Deal.sol";
 import {Ledger} from "./audit/Ledger.sol";
+import {Clock, NO_ERROR, NewTerms} from "./audit/NewTerms.sol";
 import {ProviderSignature} from "./audit/ProviderSignature.sol";
 import {Question} from "./audit/Question.sol";
 import {RawTerms} from "./audit/RawTerms.sol";
 import {Schedule} from "./audit/Schedule.sol";
+import {Verdicts} from "./audit/Verdicts.sol";
 import {State, Status, Terms} from "./interfaces/IAudit.sol";
 import {IBeacon} from "./interfaces/IBeacon.sol";
-import {IVerifier, Statement} from "./interfaces/IVerifier.sol";
+import {Statement} from "./interfaces/IVerifier.sol";
 
 /// Holds the deposits of storage deals, and pays them out round by round. `IAudit`, `IRevisableAudit` and
 /// `IVouchableAudit` document the calls, and docs/contract.md the invariants that comments cite by number.
@@ -25,19 +26,10 @@ contract Audit is Ledger {
         bytes32 value;
     }
 
-    /// What new terms are held to, read from the beacon once for a call.
-    struct Clock {
-        uint64 current;
-        uint256 earliestStart;
-        uint256 horizon;
-    }
-
     uint256 private constant MAX_SAMPLES = 4096;
     uint256 private constant MAX_BATCH = 256;
     uint256 private constant MAX_MEMO_BYTES = 4096;
     uint256 private constant TERMS_BYTES = 21 * 32;
-    /// In place of an error's selector.
-    bytes4 private constant NO_ERROR = 0;
 
     address public immutable verifier;
     address public immutable beacon;
@@ -66,14 +58,7 @@ contract Audit is Ledger {
         maxSamples = maxSamples_;
         minWindow = minWindow_;
         deployedAt = uint64(block.number);
-
-        // The precompile has no code to look for, so the verifier must tell a valid key from an invalid one.
-        uint256[4] memory g2 = Bn254.g2();
-        uint256[4] memory identity = [uint256(0), 0, 0, 0];
-        if (!_answers(verifier_, abi.encodeCall(IVerifier.isValidKey, (g2, g2)), true)) revert VerifierUnavailable();
-        if (!_answers(verifier_, abi.encodeCall(IVerifier.isValidKey, (g2, identity)), false)) {
-            revert VerifierUnavailable();
-        }
+        if (!Verdicts.isAvailable(verifier_)) revert VerifierUnavailable();
     }
 
     function negotiate(Terms calldata terms, bytes calldata memo) external returns (bytes32 id) {
@@ -82,14 +67,14 @@ contract Audit is Ledger {
         id = idOf(terms);
         Deal deal = _deals[id];
         if (!deal.isIn(State.NONE)) revert DealExists();
-        bytes4 flaw = _flawOf(terms, _clock());
+        bytes4 flaw = NewTerms.flawOf(terms, NewTerms.clockOf(beacon), maxSamples, minWindow);
         if (flaw != NO_ERROR) {
             assembly ("memory-safe") {
                 mstore(0, flaw)
                 revert(0, 4)
             }
         }
-        if (!_hasValidKey(terms)) revert InvalidKey();
+        if (!Verdicts.acceptsKey(verifier, terms)) revert InvalidKey();
 
         _deals[id] = deal.withState(State.ACK).withRounds(terms.rounds);
         unchecked {
@@ -140,7 +125,7 @@ contract Audit is Ledger {
         if (deal.round() != round || !terms.isOpen(deal, current)) revert RoundNotOpen();
 
         bytes32 seed = Question.seedOf(_valueAt(terms, round, evidence), id, round);
-        if (!_ask(Question.verify(terms, seed, proof))) revert WrongProof();
+        if (!Verdicts.ask(verifier, Question.verify(terms, seed, proof))) revert WrongProof();
         _pass(terms, id, deal, seed, proof);
     }
 
@@ -163,7 +148,7 @@ contract Audit is Ledger {
             }
         }
         if (open == 0) revert RoundNotOpen();
-        if (!_ask(Question.verifyBatch(terms, seeds, proofs, open))) revert WrongProof();
+        if (!Verdicts.ask(verifier, Question.verifyBatch(terms, seeds, proofs, open))) revert WrongProof();
     }
 
     function settle(Terms calldata terms) external {
@@ -186,7 +171,7 @@ contract Audit is Ledger {
         // A deal that this call both opens and revises refunds its owner before the owner has paid.
         _enrol(msg.sender);
 
-        Clock memory clock = _clock();
+        Clock memory clock = NewTerms.clockOf(beacon);
         bytes32[] memory checkedKeys = new bytes32[](revisions.length);
         uint256 fees = 0;
         for (uint256 i = 0; i < revisions.length; ++i) {
@@ -386,10 +371,10 @@ contract Audit is Ledger {
         if (clock.current > revision.expires) return SignatureExpired.selector;
         bytes32 id = idOf(to);
         if (!_deals[id].isIn(State.NONE)) return DealExists.selector;
-        bytes4 flaw = _flawOf(to, clock);
+        bytes4 flaw = NewTerms.flawOf(to, clock, maxSamples, minWindow);
         if (flaw != NO_ERROR) return flaw;
         bytes32 validKey = fromId == 0 ? bytes32(0) : revision.from.keyHash();
-        if (!_checkKeyOnce(to, validKey, checkedKeys)) return InvalidKey.selector;
+        if (!Verdicts.acceptsKeyOnce(verifier, to, validKey, checkedKeys)) return InvalidKey.selector;
         bytes32 digest = ProviderSignature.revisionDigest(fromId, id, revision.expires);
         if (!ProviderSignature.isValid(to.provider, digest, revision.signature)) return WrongSignature.selector;
 
@@ -401,7 +386,8 @@ contract Audit is Ledger {
         return NO_ERROR;
     }
 
-    /// Drops a booked deal's undecided rounds from `tick` on, and refunds what the others cannot use (invariants 11 and 12).
+    /// Drops a booked deal's undecided rounds from `tick` on, and refunds what the others cannot use (invariants 11
+    /// and 12).
     function _cut(Terms calldata terms, bytes32 id, Deal deal, uint64 tick) private {
         if (deal.isIn(State.CLOSED)) {
             _deals[id] = deal;
@@ -460,51 +446,6 @@ contract Audit is Ledger {
         });
     }
 
-    function _clock() private view returns (Clock memory) {
-        uint64 current = IBeacon(beacon).tick();
-        uint256 earliestStart = uint256(current) + IBeacon(beacon).lookahead();
-        return Clock({current: current, earliestStart: earliestStart, horizon: IBeacon(beacon).horizon()});
-    }
-
-    /// Invariant 9, but for the key. Amounts need no bound: a 128-bit price times a 32-bit count cannot overflow.
-    function _flawOf(Terms calldata terms, Clock memory clock) private view returns (bytes4) {
-        if (terms.provider == address(0)) return NoProvider.selector;
-        if (terms.chunks == 0) return NoChunks.selector;
-        (uint256 samples, uint256 window, uint32 rounds) = (terms.samples, terms.window, terms.rounds);
-        if (samples == 0 || samples > maxSamples) return InvalidSamples.selector;
-        if (window < minWindow || window > terms.period) return InvalidWindow.selector;
-        if (window > clock.horizon) return InvalidWindow.selector;
-        if (rounds == 0) return InvalidRounds.selector;
-        // A round is missed one tick after its window, and that tick must exist. The sum has at most 98 bits.
-        unchecked {
-            if (terms.opensAt(rounds - 1) + window >= type(uint64).max) return InvalidRounds.selector;
-        }
-        uint256 strikes = terms.strikes;
-        if (strikes == 0 || strikes > rounds) return InvalidStrikes.selector;
-        if (terms.start < clock.earliestStart) return StartTooSoon.selector;
-        return NO_ERROR;
-    }
-
-    function _hasValidKey(Terms calldata terms) private view returns (bool) {
-        return _ask(abi.encodeCall(IVerifier.isValidKey, (terms.epsilon, terms.delta)));
-    }
-
-    /// `checked` has the hashes of the keys that this call has found valid, and then zeros: at least one for each
-    /// revision still to come. An invalid key ends the call. `validKey` is that of a funded deal, or zero.
-    function _checkKeyOnce(Terms calldata terms, bytes32 validKey, bytes32[] memory checked)
-        private
-        view
-        returns (bool)
-    {
-        bytes32 key = terms.keyHash();
-        uint256 i = 0;
-        for (; checked[i] != 0; ++i) {
-            if (checked[i] == key) return true;
-        }
-        checked[i] = key;
-        return key == validKey || _hasValidKey(terms);
-    }
-
     /// Invariant 5.
     function _requireUnknownChallenge(Terms calldata terms) private view {
         if (uint256(IBeacon(beacon).tick()) + IBeacon(beacon).lookahead() > terms.start) revert StartTooSoon();
@@ -529,23 +470,5 @@ contract Audit is Ledger {
             calldatacopy(buffer, data.offset, data.length)
             hash := keccak256(buffer, data.length)
         }
-    }
-
-    /// The verifier's answer. Its reverts pass through, and silence is no answer: a call to a precompile that the
-    /// chain lacks succeeds with no data (invariant 6).
-    function _ask(bytes memory question) private view returns (bool) {
-        (bool ok, bytes memory answer) = verifier.staticcall(question);
-        if (!ok) {
-            assembly ("memory-safe") {
-                revert(add(answer, 0x20), mload(answer))
-            }
-        }
-        if (answer.length != 32) revert VerifierUnavailable();
-        return abi.decode(answer, (bool));
-    }
-
-    function _answers(address target, bytes memory question, bool expected) private view returns (bool) {
-        (bool ok, bytes memory answer) = target.staticcall(question);
-        return ok && keccak256(answer) == keccak256(abi.encode(expected));
     }
 }

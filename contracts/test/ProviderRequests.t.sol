@@ -2,7 +2,7 @@
 pragma solidity ^0.8.24;
 
 import {ProviderRequests} from "../src/ProviderRequests.sol";
-import {RevisionSignature} from "../src/audit/RevisionSignature.sol";
+import {ProviderSignature} from "../src/audit/ProviderSignature.sol";
 import {Test} from "./support/Test.sol";
 
 contract ProviderRequestsTest is Test {
@@ -23,7 +23,7 @@ contract ProviderRequestsTest is Test {
     }
 
     function test_theKeyCannotSignARevision() public view {
-        bytes32 hash = RevisionSignature.digest(0, bytes32(uint256(1)), 1000);
+        bytes32 hash = ProviderSignature.revisionDigest(0, bytes32(uint256(1)), 1000);
         vm.assertFalse(this.isSignedBy(vm.addr(KEY), address(this), hash, bytes.concat(_sign(hash), FIELDS)));
     }
 
