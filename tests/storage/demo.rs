@@ -72,19 +72,26 @@ fn the_readmes_commands_work_when_pasted_as_a_block() {
 
 #[test]
 fn the_plan_agrees_with_what_put_pays() {
-    let world = crate::support::World::new(2);
+    let mut world = crate::support::World::new(0);
+    (0..2).for_each(|_| _ = world.add_provider("--price 0.001ether"));
+    // The base fee falls to its floor, and stays there.
+    world.mine(1000);
     let owner = world.user("owner");
     owner.write("file", data(5_000_000));
-    let gas_price = world.runtime.block_on(world.contract().gas_price()).unwrap();
     let shape = "--needed 2 --total 2 --every 12h --for 30d --samples 100";
-    let plan = owner.run(&format!("plan --json --size 5MB --gas-price {gas_price}wei {shape}")).ok().json();
+    let plan = owner.run(&format!("plan --json --size 5MB {shape}")).ok().json();
     owner.run(&format!("put file --own-deals --yes {shape}")).ok();
 
     let wei = |key: &str| plan["precompile"][key].as_str().unwrap().parse::<u128>().unwrap();
     let paid: u128 = world.deals().iter().map(|deal| deal.fee * u128::from(deal.rounds)).sum();
     assert_eq!(wei("storageWei") + wei("gasWei"), paid);
 
-    let defaults = owner.run("plan --json --size 1TB").ok().json();
+    assert!(plan["precompile"]["totalUsd"].is_null() && !owner.run("plan").ok().stdout.contains(" USD"));
+    world.node_process.kill();
+    owner.run("plan").fails(1, "give --gas-price");
+    assert!(owner.run("plan --gas-price 1gwei --ether-usd 2000").ok().stdout.contains(" USD"));
+
+    let defaults = owner.run("plan --json --size 1TB --paper-prices").ok().json();
     assert_eq!((&defaults["samples"], &defaults["paperClaimHolds"]), (&299.into(), &false.into()));
     owner.run("plan --loss 0.001% --confidence 99% --size 1TB").fails(2, "--confidence");
 }

@@ -151,14 +151,19 @@ fn a_plan_prices_a_vault_beside_deals_for_each_file() {
     let home = Home::at(folder.path().into());
     let plan = |flags: &str| home.run(&format!("plan --json {flags}")).ok().json();
     let wei = |amount: &serde_json::Value| amount.as_str().unwrap().parse::<u128>().unwrap();
-    let (one, mut hundred) = (plan(""), plan("--files 100"));
+    let (mut one, mut hundred) = (plan(""), plan("--files 100"));
+    assert_eq!(one.as_object_mut().unwrap().remove("files").unwrap()["count"], 1);
     let files = hundred.as_object_mut().unwrap().remove("files").unwrap();
     assert_eq!(hundred, one);
     assert_eq!([&files["count"], &files["vault"]["shares"], &files["vault"]["samples"]], [100, 100, 300]);
     for verifier in ["precompile", "solidity"] {
         let (own, vault) = (&files["ownDeals"][verifier], &files["vault"][verifier]);
         assert_eq!(wei(&own["gasWei"]), 100 * wei(&one[verifier]["gasWei"]));
-        assert_eq!(vault["setupWei"], one[verifier]["setupWei"]);
+        // One commit to ten providers, at the gwei that is assumed without a chain, and another every night.
+        assert_eq!([wei(&vault["setupWei"]), wei(&vault["commitsWei"]) / 365], [800_000 * 10_u128.pow(9); 2]);
+        let watched = &files["vault"]["watched"][verifier];
+        assert_eq!((100 * wei(&watched["gasWei"]) / wei(&vault["gasWei"]), wei(&vault["vouchingWei"])), (13, 0));
+        assert!(wei(&watched["vouchingWei"]) > 0 && watched["storageWei"] == vault["storageWei"]);
         assert!(wei(&vault["gasWei"]) < wei(&one[verifier]["gasWei"]));
         // Each deal's fee is rounded up.
         assert!(wei(&own["storageWei"]).abs_diff(wei(&vault["storageWei"])) <= 100 * 10 * 365);

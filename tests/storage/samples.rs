@@ -125,6 +125,26 @@ fn a_vault_from_before_spans_is_protected_from_its_first_day() {
 }
 
 #[test]
+fn a_vault_on_a_contract_without_vouch_is_audited_as_before_and_keeps_its_price() {
+    let folder = TempDir::new().unwrap();
+    let owner = Home::copy_of_sample("vault", &folder);
+    let mut node =
+        Process::spawn(&mut owner.command("devnet --port 0 --block-time 0 --data-dir chain --providers 3", &[]));
+    let url = format!("http://{}", node.wait_for_line("Listening on"));
+    let run = |line: &str| owner.run(&format!("{line} --rpc-url {url}")).ok();
+    assert_eq!(run("maintain --json").json()["vouched"], 0);
+
+    owner.write("new", "text");
+    let price = run("put new --dry-run --json").json()["price"].clone();
+    assert_eq!((&price["causes"]["repricing"], &price["yearlyWatched"]), (&json!("0"), &Value::Null));
+    let [before, after] = ["yearlyBefore", "yearly"].map(|key| price[key].as_str().unwrap().parse::<u128>().unwrap());
+    assert!(before < after && after < before + before / 100, "{price}");
+    run("put new --yes");
+    assert_eq!(run("maintain --json").json()["vouched"], 0);
+    run("check");
+}
+
+#[test]
 fn a_vaults_history_opens_from_its_card_and_its_removal_is_undone() {
     let folder = TempDir::new().unwrap();
     let owner = Home::copy_of_sample("history", &folder);

@@ -43,7 +43,9 @@ mod tests {
 
     #[test]
     fn bindings_match_the_compiled_contract() {
-        [IAudit::abi::contract(), IRevisableAudit::abi::contract()].iter().for_each(assert_compiled);
+        [IAudit::abi::contract(), IRevisableAudit::abi::contract(), IVouchableAudit::abi::contract()]
+            .iter()
+            .for_each(assert_compiled);
     }
 
     fn assert_compiled(bound: &alloy::json_abi::JsonAbi) {

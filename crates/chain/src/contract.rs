@@ -1,7 +1,7 @@
 //! Reads one Audit deployment.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::Instant;
 
 use alloy::eips::BlockId;
@@ -18,6 +18,7 @@ use tokio::sync::OnceCell;
 use crate::abi::{IAudit, IDirectory, IERC20, IERC1271, Listing, Status, Terms};
 use crate::node::ViewCaller;
 use crate::pager::PageWidth;
+use crate::recent_gas::SampledFees;
 use crate::verifier::probe;
 use crate::{Asset, Beacon, Error};
 
@@ -64,6 +65,8 @@ pub(crate) struct NodeFacts {
     pub gas_scale: Mutex<GasScale>,
     pub first_block: OnceCell<u64>,
     pub highest_block: AtomicU64,
+    pub sampled_fees: Mutex<SampledFees>,
+    pub has_vouch: AtomicBool,
 }
 
 /// What this chain charges, in percent of what [`cost`](crate::cost) expects.

@@ -11,8 +11,10 @@ use crate::BeaconKind;
 pub const MONTH: Duration = Duration::from_secs(30 * 24 * 60 * 60);
 /// The samples of an audit, unless the owner chooses: they catch a loss of 1% with a chance of 95%.
 pub const DEFAULT_SAMPLES: u32 = 300;
-/// A provider quotes gas at this multiple of the price of the day, since the fee is fixed and the price is not.
+/// A provider quotes gas at this multiple of its usual price, since the fee is fixed and the price is not.
 pub const GAS_MARGIN: u64 = 2;
+/// Of so many rounds, an owner who vouches leaves one to the chain, which keeps the provider's public record alive.
+pub const AUDIT_ONE_IN: u64 = 30;
 /// The gas of a provider's `ack`, and of its part in closing the deal.
 pub const PROVIDER_SETUP_GAS: u64 = 150_000;
 /// The gas of an owner's `negotiate` and `freeze`, with the Solidity verifier's dearer key check.
@@ -21,6 +23,9 @@ pub const OWNER_SETUP_GAS: u64 = 280_000;
 /// A `revise` besides its revisions, and what each revision adds. Either verifier stays within these.
 const COMMIT_BASE_GAS: u64 = 140_000;
 const REVISION_GAS: u64 = 66_000;
+/// The same for a `vouch`.
+const VOUCH_BASE_GAS: u64 = 35_000;
+const VOUCHER_GAS: u64 = 29_000;
 /// A passing `prove`, besides the verifier and the beacon.
 const PROVE_GAS: u64 = 65_000;
 const PORTABLE_BASE_GAS: u64 = 230_000;
@@ -68,6 +73,11 @@ pub fn commit_gas(revisions: usize) -> u64 {
     COMMIT_BASE_GAS.saturating_add(REVISION_GAS.saturating_mul(revisions as u64))
 }
 
+/// About the gas of a `vouch` with so many `vouchers`.
+pub fn vouch_gas(vouchers: usize) -> u64 {
+    VOUCH_BASE_GAS.saturating_add(VOUCHER_GAS.saturating_mul(vouchers as u64))
+}
+
 fn beacon_gas(beacon: BeaconKind) -> u64 {
     match beacon {
         BeaconKind::BlockHash => 10_000,
@@ -102,6 +112,13 @@ pub fn round_gas(audit_gas: u64, rounds: u32) -> u64 {
 /// The part of a round's fee that pays for gas, in wei, as a provider quotes it.
 pub fn gas_fee(audit_gas: u64, rounds: u32, gas_price: u128) -> u128 {
     gas_price.saturating_mul(u128::from(round_gas(audit_gas, rounds)) * u128::from(GAS_MARGIN))
+}
+
+/// The part of an `amount` for rounds `every` so often that falls on those which a nightly upkeep vouches for.
+pub fn vouched_part(amount: U256, every: Duration) -> U256 {
+    let night = MONTH / 30;
+    let part = U256::from(every.min(night).as_secs() * (AUDIT_ONE_IN - 1));
+    amount.saturating_mul(part) / U256::from(night.as_secs() * AUDIT_ONE_IN)
 }
 
 /// The misses that close a deal, unless the owner chooses: 3% of the rounds and at least 3, to outlast reboots.
@@ -148,6 +165,12 @@ mod tests {
         assert_eq!(storage_fee(3000, 1 << 30, MONTH / 30), 100);
         assert_eq!(storage_fee(3000, 1, Duration::from_secs(1)), 1);
         assert_eq!(storage_fee(u128::MAX, u64::MAX, Duration::MAX), u128::MAX);
+    }
+
+    #[test]
+    fn a_night_vouches_for_one_round_at_most() {
+        let part = |hours: u64| vouched_part(U256::from(3000), Duration::from_secs(hours * 3600)).to::<u32>();
+        assert_eq!([12, 24, 168].map(part), [1450, 2900, 2900]);
     }
 
     #[test]

@@ -11,6 +11,7 @@ use holdfast_precompile::abi::IVerifier;
 
 use crate::abi::{IAudit, Terms};
 use crate::contract::GasScale;
+use crate::price::Load;
 use crate::verifier::statement;
 use crate::{BeaconKind, Contract, Error, cost};
 
@@ -107,6 +108,17 @@ impl Contract {
     /// About the gas of an owner's commit with so many `revisions`.
     pub fn commit_gas(&self, revisions: usize) -> u64 {
         cost::commit_gas(revisions) * self.facts.gas_scale.lock().setup / 100
+    }
+
+    /// About the gas of a `vouch` with so many `vouchers`.
+    pub fn vouch_gas(&self, vouchers: usize) -> u64 {
+        cost::vouch_gas(vouchers) * self.facts.gas_scale.lock().setup / 100
+    }
+
+    /// What a vault's deal over so many `bytes` asks of its provider. No node's estimate goes into it, so that both parties
+    /// get the same.
+    pub fn vault_load(&self, bytes: u64, samples: u32, chunks: u64, shares: usize) -> Load {
+        Load { bytes, gas: cost::vault_audit_gas(self.format, self.beacon.kind, samples, chunks, shares) }
     }
 
     /// The gas of an owner's `negotiate` and `freeze`.

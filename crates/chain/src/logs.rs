@@ -88,14 +88,23 @@ impl Contract {
 
     /// The booked misses of the deals `ids` that the node shows in `blocks`.
     pub async fn failures(&self, ids: &[B256], blocks: RangeInclusive<u64>) -> Result<Vec<IAudit::Fail>, Error> {
-        let mut failures = Vec::new();
+        self.events_of_deals(ids, blocks).await
+    }
+
+    /// The events of one kind, whose first topic is one of the deals `ids`.
+    pub(crate) async fn events_of_deals<E: SolEvent>(
+        &self,
+        ids: &[B256],
+        blocks: RangeInclusive<u64>,
+    ) -> Result<Vec<E>, Error> {
+        let mut events = Vec::new();
         for page in ids.chunks(TOPICS_PER_FILTER) {
-            let filter = Filter::new().event_signature(IAudit::Fail::SIGNATURE_HASH).topic1(page.to_vec());
+            let filter = Filter::new().event_signature(E::SIGNATURE_HASH).topic1(page.to_vec());
             for log in self.logs(filter, blocks.clone()).await? {
-                failures.push(self.decode(&log)?);
+                events.push(self.decode(&log)?);
             }
         }
-        Ok(failures)
+        Ok(events)
     }
 
     /// The contract's logs that match `filter` in `blocks`, however narrow a range the node allows.

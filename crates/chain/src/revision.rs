@@ -1,7 +1,7 @@
 //! Revisions: what a provider signs, and what a deployment says of them.
 
 use alloy::primitives::{Address, B256};
-use alloy::sol_types::{SolStruct, eip712_domain};
+use alloy::sol_types::{Eip712Domain, SolStruct, eip712_domain};
 
 use crate::abi::IRevisableAudit::{self, Revision};
 use crate::abi::Terms;
@@ -19,20 +19,24 @@ mod signed {
     }
 }
 
+/// The EIP-712 domain of all that a provider signs for the Audit contract at `contract`.
+pub(crate) fn domain(chain_id: u64, contract: Address) -> Eip712Domain {
+    eip712_domain! {
+        name: "holdfast",
+        version: "1",
+        chain_id: chain_id,
+        verifying_contract: contract,
+    }
+}
+
 impl Revision {
     /// The EIP-712 digest that the provider signs, for the Audit contract at `contract`. `signature` is no part of it.
     ///
     /// A first deal's `from` is `Terms::default()`.
     pub fn digest(&self, chain_id: u64, contract: Address) -> B256 {
-        let domain = eip712_domain! {
-            name: "holdfast",
-            version: "1",
-            chain_id: chain_id,
-            verifying_contract: contract,
-        };
         let from = if self.from == Terms::default() { B256::ZERO } else { self.from.id(chain_id, contract) };
         let to = self.to.id(chain_id, contract);
-        signed::Revision { from, to, expires: self.expires }.eip712_signing_hash(&domain)
+        signed::Revision { from, to, expires: self.expires }.eip712_signing_hash(&domain(chain_id, contract))
     }
 }
 

@@ -38,9 +38,19 @@ impl Terms {
         self.opens(round).saturating_add(self.window)
     }
 
-    /// How many of its rounds open before `tick`. A revision that starts there leaves it these.
+    /// How many of its rounds open before `tick`.
     pub fn rounds_before(&self, tick: u64) -> u32 {
         tick.saturating_sub(self.start).div_ceil(self.period.max(1)).min(self.rounds.into()) as u32
+    }
+
+    /// How many rounds a revision that starts at `tick` leaves it. One that was vouched for stays, though it opens later.
+    pub fn rounds_kept(&self, status: &Status, tick: u64) -> u32 {
+        self.rounds_before(tick).max(status.round).min(status.rounds)
+    }
+
+    /// The tick from `earliest` on that is clear of every round that was vouched for ahead of its opening.
+    pub fn after_decided(&self, status: &Status, earliest: u64) -> u64 {
+        if self.rounds_before(earliest) < status.round { self.opens(status.round) } else { earliest }
     }
 
     /// The start, from `earliest` on, of a revision that neither puts off an audit nor adds one. None if the deal has
@@ -121,5 +131,13 @@ mod tests {
         assert_eq!([0, 100, 101, 110, 111, 999].map(|tick| terms.rounds_before(tick)), [0, 0, 1, 1, 2, 3]);
         let starts = [0, 100, 101, 130, 131].map(|earliest| terms.next_opening(earliest));
         assert_eq!(starts, [Some(100), Some(100), Some(110), Some(130), None]);
+    }
+
+    #[test]
+    fn a_revision_starts_after_a_round_that_was_vouched_for() {
+        let terms = Terms { start: 100, period: 10, rounds: 3, ..Terms::default() };
+        let status = Status { round: 2, rounds: 3, ..Status::default() };
+        assert_eq!([101, 110, 111, 125].map(|tick| terms.after_decided(&status, tick)), [120, 120, 111, 125]);
+        assert_eq!([0, 110, 121].map(|tick| terms.rounds_kept(&status, tick)), [2, 2, 3]);
     }
 }

@@ -9,7 +9,7 @@ const EXAMPLES: &str = "Examples:
   holdfast init
   holdfast put photos/ taxes.pdf
   holdfast restic -- backup Documents/
-  holdfast maintain --keep-for 1y --max-cost 0.5ether";
+  holdfast maintain --keep-for 1y --max-cost 2ether";
 
 #[derive(Parser)]
 #[command(name = "holdfast", version, about, max_term_width = 120, after_help = EXAMPLES)]
@@ -63,7 +63,7 @@ pub enum Command {
     #[command(after_help = "Examples:\n  holdfast check\n  holdfast check photos --read-data")]
     Check(check::Args),
     /// Check, repair, renew, merge and collect whatever is due; for cron
-    #[command(after_help = "Examples:\n  holdfast maintain --keep-for 1y --max-cost 0.5ether")]
+    #[command(after_help = "Examples:\n  holdfast maintain --keep-for 1y --max-cost 2ether")]
     Maintain(maintain::Args),
     /// Rebuild failed shares, and replace failed providers
     #[command(after_help = "Examples:\n  holdfast repair --verify\n  holdfast repair --avoid https://store.example")]

@@ -14,7 +14,7 @@ use parking_lot::Mutex;
 
 use crate::child::{Child, is_yes};
 use crate::output::{self, printable, warn};
-use crate::quote::describe;
+use crate::quote::{describe, too_dear};
 use crate::units::{self, Amount};
 
 /// Without a terminal, progress is a line at this interval.
@@ -106,9 +106,9 @@ impl Ui for Console {
         let text = describe(proposal);
         let question = format!("Deposit {}?", proposal.asset.show(proposal.deposit));
         let total = proposal.paid_before + proposal.deposit;
-        if self.max_cost.is_some_and(|most| total > most) {
+        if let Some(most) = self.max_cost.filter(|most| total > *most) {
             self.note(&text);
-            warn(&format!("{} is more than --max-cost", proposal.asset.show(total)));
+            warn(&too_dear(proposal, most));
             return false;
         }
         if let Some(child) = &self.beside {

@@ -60,7 +60,7 @@ async fn run(command: Command, globals: &Globals) -> anyhow::Result<()> {
         Command::Audit(args) => audit::run(args, globals).await,
         Command::Tahoe(args) => tahoe::run(args, globals).await,
         Command::Offer(args) => offer::run(args, globals).await,
-        Command::Plan(args) => plan::run(&args, globals.json),
+        Command::Plan(args) => plan::run(&args, globals).await,
         Command::Completions(args) => {
             manual::completions(&args, Cli::command(), globals.json);
             Ok(())

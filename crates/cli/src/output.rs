@@ -98,6 +98,12 @@ pub fn row<const N: usize>(cells: [&dyn ToString; N]) -> Vec<String> {
     cells.iter().map(|cell| escaped(&cell.to_string())).collect()
 }
 
+/// A provider's audits, and apart from them the rounds that their owner vouched for.
+pub fn record(passes: u64, misses: u64, vouched: u64) -> String {
+    let vouched = if vouched > 0 { format!(", {vouched} vouched for") } else { String::new() };
+    format!("{passes} passed, {misses} missed{vouched}")
+}
+
 pub fn size(bytes: u64) -> String {
     indicatif::BinaryBytes(bytes).to_string()
 }

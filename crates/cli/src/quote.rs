@@ -1,8 +1,8 @@
 //! How a price is shown.
 
-use alloy::primitives::U256;
+use alloy::primitives::{I256, U256};
 use holdfast_chain::{Asset, cost};
-use holdfast_owner::{Coding, Plan, Proposal, ProposedTerms};
+use holdfast_owner::{Causes, Coding, Plan, Proposal, ProposedTerms};
 
 use crate::output::{count, duration, row, size, table};
 
@@ -59,13 +59,51 @@ pub fn describe(proposal: &Proposal) -> String {
     }
     let before =
         if yearly_before.is_zero() { String::new() } else { format!(", against {} before", in_span(*yearly_before)) };
-    rows.extend([
-        row([&"  storage", &format!("{} a year for each GiB", asset.show(per_gib))]),
-        row([&"  now", &format!("a deposit of {}, and {own_gas}", asset.show(proposal.deposit))]),
-        row([&format!("  {span}"), &format!("{}{before}", in_span(*yearly))]),
-    ]);
+    rows.push(row([&"  now", &format!("a deposit of {}, and {own_gas}", asset.show(proposal.deposit))]));
+    rows.extend(causes(proposal).map(|(amount, cause)| {
+        let verb = if amount.is_negative() { " comes back" } else { "" };
+        row([&"", &format!("{}{verb} for {cause}", asset.show(amount.unsigned_abs()))])
+    }));
+    rows.push(row([&format!("  {span}"), &format!("{}{before}", in_span(*yearly))]));
+    rows.extend(proposal.yearly_watched.filter(|_| !Plan::is_trial(every)).map(|watched| {
+        let [watched, gas] = [asset.show(watched), Asset::ether().show(proposal.yearly_vouching_wei)];
+        row([&"", &format!("{watched} of that while `maintain` vouches every night, for about {gas} of your own gas")])
+    }));
+    rows.push(row([&"", &format!("{} a year for each further GiB", asset.show(per_gib))]));
     let bytes = if proposal.size > 0 { format!(" ({})", size(proposal.size)) } else { String::new() };
     format!("{name}{bytes}: one commit to {deals} of {total} slots, {needed} needed\n{}", table(&rows))
+}
+
+/// What the deposit is for, the largest part first. A part that comes back is negative.
+fn causes(proposal: &Proposal) -> impl Iterator<Item = (I256, &'static str)> {
+    let Causes { storage, gas, term, new_slots, repricing } = proposal.causes;
+    let is_new = proposal.yearly_before.is_zero();
+    let name = |amount: I256, [new, more, less]: [&'static str; 3]| match is_new {
+        true => (amount, new),
+        false => (amount, if amount.is_negative() { less } else { more }),
+    };
+    let mut all = [
+        name(storage, ["storage", "storing more until the term ends", "storing less"]),
+        name(gas, ["the providers' gas", "the gas of auditing more until the term ends", "audits that take less gas"]),
+        name(term, ["a new term", "a longer term, at today's prices", "a shorter term"]),
+        (new_slots, "the rest of the term with each new provider"),
+        (repricing, "today's prices on rounds that were bought, since the terms change or a provider keeps no price"),
+    ];
+    all.sort_by_key(|(amount, _)| std::cmp::Reverse(*amount));
+    all.into_iter().filter(|(amount, _)| !amount.is_zero())
+}
+
+/// Why a command that may pay `most` does not pay for `proposal`.
+pub fn too_dear(proposal: &Proposal, most: U256) -> String {
+    let show = |amount: U256| proposal.asset.show(amount);
+    let mut text = format!("{} is more than --max-cost {}", show(proposal.paid_before + proposal.deposit), show(most));
+    if let Some((amount, cause)) = causes(proposal).next().filter(|(amount, _)| amount.is_positive()) {
+        text += &format!(": {} is for {cause}", show(amount.into_raw()));
+    }
+    if !proposal.paid_before.is_zero() {
+        text += &format!(", and this command has deposited {} already", show(proposal.paid_before));
+    }
+    text
 }
 
 fn term_rows(proposal: &Proposal) -> Vec<Vec<String>> {

@@ -6,6 +6,7 @@ pub mod history;
 mod range;
 pub mod tahoe;
 pub mod vault;
+pub mod voucher;
 
 use alloy::primitives::{B256, Bytes, U128};
 use serde::{Deserialize, Serialize};
@@ -129,6 +130,12 @@ pub struct Quote {
     /// The bytes of a vault's earlier states that `storage_fee` pays for too.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub kept_bytes: u64,
+    /// What it asks in place of those two fees, for a revision whose bought rounds keep their price.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub held: Option<vault::HeldPrice>,
+    /// What it takes for a round of a vault that the owner vouches for. None from one that gives no vouchers.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub vouched_fee: Option<U128>,
 }
 
 fn is_zero(number: &u64) -> bool {

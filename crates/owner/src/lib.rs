@@ -25,8 +25,8 @@ pub mod ops;
 pub mod adapters;
 
 pub use base::{
-    Coding, ContractOwnerError, DataError, Details, Error, FileError, GroupName, HistoryError, InputError, Kind,
-    MarketError, NameError, Preferences, Proposal, ProposedTerms, Secret, Setting, Shortfall, StateError, Ui,
+    Causes, Coding, ContractOwnerError, DataError, Details, Error, FileError, GroupName, HistoryError, InputError,
+    Kind, MarketError, NameError, Preferences, Proposal, ProposedTerms, Secret, Setting, Shortfall, StateError, Ui,
     VaultError, When, count, json, short_head,
 };
 pub use content::{EntryKind, FolderEntry, Selection};

@@ -5,12 +5,11 @@ use std::time::Duration;
 
 use alloy::eips::BlockNumHash;
 use alloy::network::{ReceiptResponse, TransactionBuilder};
-use alloy::primitives::{Address, Bytes, U256};
+use alloy::primitives::{Address, B256, Bytes, U256};
 use alloy::rpc::types::TransactionRequest;
 use alloy::signers::SignerSync;
 use alloy::signers::local::PrivateKeySigner;
 use alloy::sol_types::SolCall;
-use holdfast_chain::abi::IRevisableAudit::Revision;
 use holdfast_chain::abi::{IAudit, Terms};
 use holdfast_chain::{Contract, Sender};
 use holdfast_formats::Audience;
@@ -87,8 +86,9 @@ impl ProviderAccount {
         Ok(())
     }
 
-    pub fn sign(&self, revision: &Revision) -> Result<Bytes, Error> {
-        let signature = self.signer.sign_hash_sync(&revision.digest(self.contract.chain_id, self.contract.address));
+    /// Signs the `digest` of a revision or of a voucher.
+    pub fn sign(&self, digest: B256) -> Result<Bytes, Error> {
+        let signature = self.signer.sign_hash_sync(&digest);
         Ok(signature.map_err(holdfast_formats::Error::from)?.as_bytes().into())
     }
 

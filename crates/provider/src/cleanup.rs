@@ -110,7 +110,7 @@ impl Cleanup {
         if is_saved && let Err(error) = self.storage.store.delete_deal(deal.id).await {
             tracing::warn!(deal = %deal.id, %error, "cannot delete a deal's record");
         }
-        tracing::info!(deal = %deal.id, passes = status.passes, misses = status.misses, "the deal is over");
+        tracing::info!(deal = %deal.id, rounds = status.round, misses = status.misses, "the deal is over");
     }
 
     async fn delete_expired(&self) {

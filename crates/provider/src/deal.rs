@@ -4,6 +4,7 @@ use alloy::primitives::{B256, Bytes};
 use alloy::sol_types::SolValue;
 use holdfast_chain::Contract;
 use holdfast_chain::abi::Terms;
+use holdfast_chain::price::{FeeBasis, Load};
 use holdfast_formats::{api, vault};
 use holdfast_protocol::ChunkSize;
 use holdfast_protocol::vault::Roster;
@@ -81,6 +82,12 @@ impl Footprint {
         Self { shares, bytes: chunks.saturating_mul(size.bytes() as u64) }
     }
 
+    /// What the fee of a deal with these `terms` is made of, where that was not recorded. It also pays for `kept_bytes`.
+    pub fn guess_basis(self, terms: &Terms, kept_bytes: u64, contract: &Contract, price: u128) -> FeeBasis {
+        let load = contract.vault_load(self.bytes.saturating_add(kept_bytes), terms.samples, terms.chunks, self.shares);
+        FeeBasis::guessed(load, price, contract.beacon.duration(terms.period))
+    }
+
     /// Whether it has grown from `before` by no more than a catalog does.
     pub fn is_within(self, before: Self) -> bool {
         self.shares <= before.shares && self.bytes <= before.bytes.saturating_add(CATALOG_GROWTH)
@@ -110,6 +117,11 @@ impl AuditSize {
             None => contract.gas_fee(self.samples, self.chunks, rounds, gas_price),
             Some(shares) => contract.vault_gas_fee(self.samples, self.chunks, shares, gas_price),
         }
+    }
+
+    /// What a round over so many `bytes` asks. Only a vault's deals are revised, so only theirs is ever compared.
+    pub fn load(self, contract: &Contract, bytes: u64) -> Load {
+        contract.vault_load(bytes, self.samples, self.chunks, self.shares.unwrap_or(1))
     }
 
     /// The most chunks that a proof reads.

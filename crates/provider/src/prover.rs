@@ -84,10 +84,15 @@ impl Prover {
         blocking(move || proof.checked()).await
     }
 
-    /// The proof for an owner's own challenge. None if audits leave no room for it.
-    pub async fn prove_when_idle(self: &Arc<Self>, deal: &AuditedDeal) -> Option<Result<Vec<u8>, Error>> {
+    /// The proof for an owner's own challenge, whose `value` stands in for the beacon's. None if audits leave no room for it.
+    pub async fn prove_when_idle(
+        self: &Arc<Self>,
+        deal: &AuditedDeal,
+        round: u32,
+        value: B256,
+    ) -> Option<Result<Vec<u8>, Error>> {
         let prove = async {
-            let statement = deal.terms.statement(self.contract.id(&deal.terms), 0, B256::ZERO)?;
+            let statement = deal.terms.statement(self.contract.id(&deal.terms), round, value)?;
             let proof = self.read_and_prove(deal, statement, Format::Private);
             let proof = tokio::time::timeout(CHECK_TIMEOUT, proof).await.map_err(std::io::Error::from)??;
             Ok(blocking(move || proof.checked()).await?.bytes)

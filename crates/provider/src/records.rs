@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use alloy::eips::BlockNumHash;
-use alloy::primitives::{Address, B256, U256};
+use alloy::primitives::{Address, B256, U128, U256};
+use holdfast_chain::price::FeeBasis;
 use holdfast_formats::api::Place;
 use holdfast_formats::api::history::{DEFAULT_KEEP, HistoryEntry};
 use holdfast_formats::{Audience, Scheme, TAG_BYTES, TagLayout, Version, unix_time};
@@ -108,6 +109,12 @@ pub(crate) struct StateNote {
     /// The bytes of earlier states that its fee pays for.
     pub kept_bytes: u64,
     pub signed_at_ms: u64,
+    /// What its fee is made of.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub basis: Option<FeeBasis>,
+    /// What the provider has said that it takes for a vouched round.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub vouched_fee: Option<U128>,
 }
 
 /// A vault's deal that is over, for as long as its shares are kept.

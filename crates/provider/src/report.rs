@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use alloy::primitives::{Address, U256};
+use alloy::primitives::{Address, B256, U256};
 use holdfast_chain::abi::{State, Terms};
 use holdfast_chain::{Contract, Party};
 use serde::{Serialize, Serializer};
@@ -27,13 +27,18 @@ pub struct ProviderReport {
     pub shares: usize,
     /// Their size, tags included.
     pub stored_bytes: u64,
-    /// The rounds passed, in all deals.
+    /// The audits passed, in all deals.
     pub passes: u64,
+    /// The rounds that their owners vouched for, which the chain did not audit.
+    pub vouched: u64,
     /// The rounds missed.
     pub misses: u64,
     /// The fees earned.
     #[serde_as(as = "DisplayFromStr")]
     pub fees: U256,
+    /// The part of those that was for vouched rounds.
+    #[serde_as(as = "DisplayFromStr")]
+    pub vouched_fees: U256,
     /// The penalties paid.
     #[serde_as(as = "DisplayFromStr")]
     pub penalties: U256,
@@ -92,14 +97,18 @@ pub async fn report(contract: &Contract, provider: Address, location: &StoreLoca
     // The store has the open deals, also where the node has pruned their logs.
     let mut deals: HashMap<_, _> = store.deals().await?.into_iter().map(|(id, deal)| (id, deal.deal)).collect();
     let head = contract.head().await?.number;
-    let logged = contract.deals(Party::Provider(provider), contract.oldest_served(0..=head).await?..=head).await?;
+    let oldest = contract.oldest_served(0..=head).await?;
+    let logged = contract.deals(Party::Provider(provider), oldest..=head).await?;
     for deal in logged {
         deals.entry(deal.id).or_insert(deal.terms.into());
     }
     let deals: Vec<AuditedDeal> = deals.into_values().collect();
-    let (_, contract) = contract.at_head().await?;
+    let (head, contract) = contract.at_head().await?;
     let terms: Vec<Terms> = deals.iter().map(|deal| deal.terms.clone()).collect();
-    let statuses = contract.statuses(&terms).await?;
+    let statuses = contract.statuses_with_vouched(&terms).await?;
+    // What a vouched round paid is only in its log.
+    let with_vouched = terms.iter().zip(&statuses).filter(|(_, (_, vouched))| *vouched > 0);
+    let with_vouched: Vec<B256> = with_vouched.map(|(terms, _)| contract.id(terms)).collect();
     let tick = contract.beacon.tick().await?;
     let listing = contract.listing(provider).await?;
 
@@ -114,11 +123,16 @@ pub async fn report(contract: &Contract, provider: Address, location: &StoreLoca
         free_on_disk: store.free_space(),
         ..ProviderReport::default()
     };
-    for (deal @ AuditedDeal { terms, .. }, status) in deals.iter().zip(&statuses) {
+    let vouched_rounds = contract.vouched_rounds(&with_vouched, oldest..=head.number).await?;
+    report.vouched_fees = vouched_rounds.iter().map(|round| U256::from(round.pay)).sum();
+    report.fees = report.vouched_fees;
+    for (deal @ AuditedDeal { terms, .. }, (status, vouched)) in deals.iter().zip(&statuses) {
         let penalties = U256::from(terms.penalty) * U256::from(status.misses);
-        report.passes += u64::from(status.passes);
+        let audited = status.passes - vouched;
+        report.passes += u64::from(audited);
+        report.vouched += u64::from(*vouched);
         report.misses += u64::from(status.misses);
-        report.fees += U256::from(terms.fee) * U256::from(status.passes);
+        report.fees += U256::from(terms.fee) * U256::from(audited);
         report.penalties += penalties;
         if status.is_live() || status.unsettled || status.state == State::FREEZE {
             let mut left = terms.provider_deposit().saturating_sub(penalties);

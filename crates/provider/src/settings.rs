@@ -20,6 +20,8 @@ pub struct Settings {
     pub price: u128,
     /// What one ether is worth in that unit, to charge for gas on a contract that pays in a token.
     pub ether_price: Option<u128>,
+    /// The part of a fee's gas that it still asks for a round that the owner vouches for. At most 100.
+    pub vouched_gas_percent: u8,
     /// The most bytes that it stores.
     pub capacity: u64,
     /// The largest share.
@@ -34,7 +36,7 @@ pub struct Settings {
     pub min_window: Option<Duration>,
     /// The deposits in one owner's deals stay under this percentage of the provider's funds. At most 50.
     pub max_owner_percent: u8,
-    /// What it costs to fill one block, in the contract's asset. By default, its gas limit at the price of gas.
+    /// What it costs to fill one block, in the contract's asset. By default, its gas limit at the usual price of gas.
     pub block_cost: Option<u128>,
     /// The most uploads at a time.
     pub max_uploads: usize,
@@ -62,6 +64,7 @@ impl Default for Settings {
             url: None,
             price: 5_000_000_000_000,
             ether_price: None,
+            vouched_gas_percent: holdfast_chain::price::VOUCHED_GAS_PERCENT,
             capacity: 100 << 30,
             max_share: 100 << 30,
             max_term: 5 * 365 * DAY,

@@ -89,7 +89,6 @@ pub struct World {
     pub url: String,
     pub audit: Address,
     pub runtime: Runtime,
-    #[allow(dead_code, reason = "only a benchmark reads it")]
     pub node_process: Process,
     folder: TempDir,
 }
@@ -335,12 +334,25 @@ impl World {
         self.run_until(block, &live.map(|(terms, _)| terms).collect::<Vec<_>>());
     }
 
-    /// Checks that `owner`, who held `before`, has paid for passes and gas and nothing else, and that the contract holds
+    /// The fees for the audits that `provider` has passed, and its pay for vouched rounds.
+    pub fn earned_by(&self, provider: Address) -> U256 {
+        let contract = self.contract();
+        let deals: Vec<_> = self.all_deals().into_iter().filter(|(terms, _)| terms.provider == provider).collect();
+        let ids: Vec<_> = deals.iter().map(|(terms, _)| contract.id(terms)).collect();
+        let vouched = self.runtime.block_on(contract.vouched_rounds(&ids, 0..=self.block())).unwrap();
+        let audited = deals.iter().zip(ids).map(|((terms, status), id)| {
+            let vouched = vouched.iter().filter(|round| round.id == id).count() as u32;
+            U256::from(terms.fee) * U256::from(status.passes - vouched)
+        });
+        audited.chain(vouched.iter().map(|round| U256::from(round.pay))).sum()
+    }
+
+    /// Checks that `owner`, who held `before`, has paid what the providers have earned, its gas, and nothing else, and that the contract holds
     /// only the providers' credit. Every deal must be over, and the owner's credit withdrawn.
     pub fn assert_books_agree(&self, owner: Address, before: U256) {
         let deals = self.all_deals();
         assert!(deals.iter().all(|(_, status)| !status.is_live() && status.misses == 0), "a round was missed");
-        let fees: U256 = deals.iter().map(|(terms, status)| U256::from(terms.fee) * U256::from(status.passes)).sum();
+        let fees: U256 = self.providers.iter().map(|provider| self.earned_by(provider.account)).sum();
         assert_eq!(before - self.balance(owner), fees + self.gas_paid_by(owner));
         let contract = self.contract();
         // A provider may be collecting.

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::{owner_of_vault, owner_with_a_damaged_pack};
+use super::{owner_of_vault, owner_with_a_damaged_pack, set_base_fee};
 use crate::support::{ByHand, Home, World, data, flip};
 
 /// Runs a command in whose commit every slot must take part.
@@ -10,11 +10,6 @@ use crate::support::{ByHand, Home, World, data, flip};
 fn commit_everywhere(owner: &Home, line: &str) {
     let said = owner.run(line).ok().stderr;
     assert!(owner.slots().iter().all(|slot| slot["current"] == true), "{line}: {said}");
-}
-
-fn set_base_fee(world: &World, wei: u64) {
-    world.rpc("anvil_setNextBlockBaseFeePerGas", json!([format!("{wei:#x}")]));
-    world.mine(1);
 }
 
 #[test]
@@ -81,35 +76,17 @@ fn a_removal_costs_no_more_than_the_old_fee_whatever_the_price_or_gas_has_done()
 }
 
 #[test]
-fn a_provider_over_its_limit_on_penalties_takes_growth_that_lowers_them_and_none_that_raises_them() {
-    let mut world = World::new(0);
-    world.add_provider("--price 1000000ether");
-    let owner = owner_of_vault(&world, "--total 1");
-    owner.put("first", 500_000, "");
-
-    world.providers[0].restart("--price 1ether --block-cost 1wei");
-    owner.put("second", 1000, "");
-    commit_everywhere(&owner, "renew --for 200s --yes");
-    world.providers[0].restart("--price 3000000ether");
-    owner.write("third", "text");
-    owner.run("put third --yes --max-cost 100ether").fails(1, "its penalties");
-}
-
-#[test]
-fn removals_go_on_at_todays_fee_when_the_old_one_is_no_longer_granted() {
-    let world = World::new(1);
+fn removals_go_on_at_the_old_fee_however_many_they_are() {
+    let mut world = World::new(1);
     let owner = owner_of_vault(&world, "--total 1");
     let names: Vec<String> = (0..14).map(|number| number.to_string()).collect();
     names.iter().for_each(|name| owner.write(name, name));
     owner.run(&format!("put {} --yes", names.join(" "))).ok();
     let old_fee = world.deals().pop().unwrap().fee;
 
-    let is_dearer_after_removing = |name: &String| {
-        set_base_fee(&world, 100_000_000_000);
-        commit_everywhere(&owner, &format!("rm {name} --yes"));
-        world.deals().pop().unwrap().fee > old_fee
-    };
-    assert_eq!(names.iter().position(is_dearer_after_removing), Some(12));
+    world.providers[0].restart("--price 1000ether");
+    names.iter().for_each(|name| commit_everywhere(&owner, &format!("rm {name}")));
+    assert!(world.deals().pop().unwrap().fee <= old_fee);
 }
 
 #[test]

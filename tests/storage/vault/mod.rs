@@ -12,6 +12,7 @@ mod green;
 mod import;
 mod nights;
 mod no_node;
+mod prices;
 mod providers;
 mod recipes;
 mod restic;
@@ -29,6 +30,7 @@ mod thin;
 mod unattended;
 mod undo;
 mod upkeep;
+mod vouching;
 
 use alloy::primitives::Address;
 use holdfast_testkit::wait_for;
@@ -45,6 +47,12 @@ fn owner_of_vault(world: &World, flags: &str) -> Home {
     let term = if flags.contains("--for") { "" } else { "--for 4000s" };
     owner.run(&format!("vault create --every {PERIOD}s {term} --yes {flags}")).ok();
     owner
+}
+
+/// Mines a block with this base fee, from which later ones fall again.
+fn set_base_fee(world: &World, wei: u64) {
+    world.rpc("anvil_setNextBlockBaseFeePerGas", serde_json::json!([format!("{wei:#x}")]));
+    world.mine(1);
 }
 
 fn account(slot: &Value) -> Address {

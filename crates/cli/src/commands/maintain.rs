@@ -27,6 +27,9 @@ pub struct Args {
     /// Exit 1 if the newest backup is older than this
     #[arg(long, value_name = "TIME", value_parser = units::period)]
     max_age: Option<Duration>,
+    /// Leave every audit to the chain, and vouch for none that this run has made needless
+    #[arg(long)]
+    no_vouch: bool,
     #[command(flatten)]
     choosing: Choosing,
     #[command(flatten)]
@@ -42,6 +45,7 @@ struct UpkeepReport {
     renewed: Vec<String>,
     merged_packs: usize,
     fee_lowered: bool,
+    vouched: usize,
     #[serde(serialize_with = "json::text")]
     withdrawn: U256,
     waiting_for: Vec<String>,
@@ -52,12 +56,13 @@ struct UpkeepReport {
 
 pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     // cron mails whatever is printed.
-    let console = Console { is_quiet: !std::io::stderr().is_terminal(), ..Console::for_upkeep() };
+    let is_quiet = !std::io::stderr().is_terminal();
+    let console = Console { is_quiet, ..Console::for_upkeep() };
     let if_refused = "`holdfast providers` shows who could take over; try again when there are more";
     let payer = Payer::open(&args.choosing.remember(globals).await?, &args.paying, console, if_refused).await?;
     let maintained = ops::maintain(
         &payer.owner,
-        &Upkeep { keep_for: args.keep_for, patience: args.patience, max_age: args.max_age },
+        &Upkeep { keep_for: args.keep_for, patience: args.patience, max_age: args.max_age, vouches: !args.no_vouch },
     )
     .await?;
 
@@ -68,6 +73,7 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
         renewed,
         merged_packs,
         fee_lowered,
+        vouched,
         withdrawn,
         waiting_for,
         shortfalls,
@@ -79,6 +85,7 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     lines.extend(renewed.iter().map(|name| format!("renewed {name}")));
     lines.extend((merged_packs > 0).then(|| format!("merged or rewrote {}", count(merged_packs, "pack"))));
     lines.extend(fee_lowered.then(|| "lowered the fee, now that what was removed is no longer kept".to_owned()));
+    lines.extend((vouched > 0 && !is_quiet).then(|| format!("vouched for {}", count(vouched, "round"))));
     lines.extend((!paid.is_zero()).then(|| format!("deposited {}", payer.show(paid))));
     lines.extend((!withdrawn.is_zero()).then(|| format!("withdrew {}", payer.show(withdrawn))));
     for Shortfall { asset, needed, held } in &shortfalls {
@@ -96,6 +103,7 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
         renewed,
         merged_packs,
         fee_lowered,
+        vouched,
         withdrawn,
         waiting_for,
         low_balances: shortfalls,

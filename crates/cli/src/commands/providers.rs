@@ -36,7 +36,7 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     let providers = ops::providers(&owner).await?;
 
     let line = |it: &ProviderStatus| {
-        let record = |Rounds { passes, misses }| format!("{passes} passed, {misses} missed");
+        let record = |Rounds { passes, misses, vouched }| output::record(passes, misses, vouched);
         row([
             &it.account,
             &it.url,

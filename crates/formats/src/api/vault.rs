@@ -1,6 +1,6 @@
 //! The messages about a vault's deals. The owner signs each request, whose path ends in the id of its deal.
 
-use alloy::primitives::{Address, B128, B256, Bytes};
+use alloy::primitives::{Address, B128, B256, Bytes, U128};
 use serde::{Deserialize, Serialize};
 
 use super::is_zero;
@@ -40,6 +40,33 @@ pub struct Contents {
     /// How many of its shares are such kept ones, that come back.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub returning: u64,
+    /// The owner wants the rounds that `from` has bought to keep their price.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub keeps_price: bool,
+}
+
+/// The price of a revision whose bought rounds keep theirs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct HeldPrice {
+    /// The part of each round's fee that pays for storage.
+    pub storage_fee: U128,
+    /// The part that pays for gas.
+    pub gas_fee: U128,
+    /// The most that it pays for a miss. That is the old penalty, where a higher one would break its limits.
+    pub penalty: U128,
+}
+
+/// What a revision's fee was quoted for. A catalog is priced before it is written, so its roster may hold a little less.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Quoted {
+    /// As in [`Contents`].
+    pub length: u64,
+    /// As in [`Contents`].
+    pub chunks: u64,
+    /// The fee is the quote's [`HeldPrice`].
+    pub keeps_price: bool,
 }
 
 /// A vault's deal, with the roster that its `name` is the hash of.
@@ -95,6 +122,9 @@ pub struct NextState {
     pub keep_seconds: u64,
     /// The bytes of earlier states that the fee pays for, as quoted.
     pub kept_bytes: u64,
+    /// Without it, the fee is held to today's price of the roster.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub quoted: Option<Quoted>,
 }
 
 /// A provider's consent to a revision.

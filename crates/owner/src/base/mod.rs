@@ -30,7 +30,7 @@ pub use name::GroupName;
 pub(crate) use name::{REPOSITORY_NAME, normal_name, spellings};
 pub use preferences::Preferences;
 pub(crate) use proposal::YEAR;
-pub use proposal::{Proposal, ProposedTerms, Shortfall};
+pub use proposal::{Causes, Proposal, ProposedTerms, Shortfall};
 pub(crate) use restic_key::opens_repository;
 pub use secret::Secret;
 pub(crate) use state_folder::{LOCK_POLL, StateFolder};

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use alloy::primitives::U256;
+use alloy::primitives::{I256, U256};
 use holdfast_chain::Asset;
 use serde::Serialize;
 
@@ -38,6 +38,8 @@ pub struct Proposal {
     /// The part that is for the providers' gas.
     #[serde(serialize_with = "json::text")]
     pub gas: U256,
+    /// Why it costs that.
+    pub causes: Causes,
     /// What this command has deposited already, in other deals.
     #[serde(serialize_with = "json::text")]
     pub paid_before: U256,
@@ -50,6 +52,12 @@ pub struct Proposal {
     /// For a commit, what the deals that it replaces cost in a year.
     #[serde(serialize_with = "json::text")]
     pub yearly_before: U256,
+    /// What `yearly` comes to while `maintain` vouches every night, if providers give vouchers.
+    #[serde(serialize_with = "json::text_or_null")]
+    pub yearly_watched: Option<U256>,
+    /// About what the owner's own gas for that costs.
+    #[serde(serialize_with = "json::text")]
+    pub yearly_vouching_wei: U256,
     /// For a new file with deals of its own, about what it would add to the year's price of a vault.
     #[serde(serialize_with = "json::text_or_null")]
     pub yearly_in_vault: Option<U256>,
@@ -61,6 +69,39 @@ pub struct Proposal {
     /// A provider asks more than twice its last fee.
     #[serde(skip)]
     pub much_dearer: bool,
+}
+
+/// What a deposit is made of. A part that is negative comes back, and so does their sum if that is.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Causes {
+    /// For more bytes, or fewer.
+    #[serde(serialize_with = "json::text")]
+    pub storage: I256,
+    /// For audits that take more gas, or less.
+    #[serde(serialize_with = "json::text")]
+    pub gas: I256,
+    /// For more rounds, or fewer.
+    #[serde(serialize_with = "json::text")]
+    pub term: I256,
+    /// For the whole term of the providers that take over a slot.
+    #[serde(serialize_with = "json::text")]
+    pub new_slots: I256,
+    /// For rounds that were bought, and now get today's price.
+    #[serde(serialize_with = "json::text")]
+    pub repricing: I256,
+}
+
+impl std::iter::Sum for Causes {
+    fn sum<I: Iterator<Item = Self>>(all: I) -> Self {
+        all.fold(Self::default(), |sum, next| Self {
+            storage: sum.storage + next.storage,
+            gas: sum.gas + next.gas,
+            term: sum.term + next.term,
+            new_slots: sum.new_slots + next.new_slots,
+            repricing: sum.repricing + next.repricing,
+        })
+    }
 }
 
 /// The terms of a proposal's longest deal.

@@ -1,6 +1,8 @@
 //! A group with what the chain says of each share and what each provider has shown, and the repair that follows from it.
 
-use alloy::primitives::B64;
+use std::collections::HashSet;
+
+use alloy::primitives::{Address, B64};
 use futures::StreamExt;
 use serde::Serialize;
 
@@ -111,6 +113,15 @@ impl Inspection {
         } else {
             Ok(())
         }
+    }
+
+    /// The providers that have just proved and served all that they should have, and of which nothing ill is known.
+    pub fn beyond_doubt(&self) -> HashSet<Address> {
+        let is_beyond_doubt = |(holder, finding): &(&Holder, &Finding)| {
+            let has_shown_all = finding.has_answered && finding.problem.is_none() && finding.lost.is_empty();
+            self.shares[usize::from(holder.index)].health == Health::Ok && has_shown_all && finding.refusal.is_none()
+        };
+        self.examination.all().filter(is_beyond_doubt).map(|(holder, _)| holder.remote.address()).collect()
     }
 
     /// The shares that have another provider in a `later` inspection.

@@ -76,7 +76,7 @@ impl Holdings {
         files.sort_by_key(|file| &file.name);
         let groups =
             in_vault.into_iter().chain(files.into_iter().map(|file| Group::File(file.clone().into()))).collect();
-        let is_incomplete = index.is_incomplete && !vault.vault().is_some_and(|vault| vault.is_alone(index.now.nonce));
+        let is_incomplete = index.is_incomplete && !vault.vault().is_some_and(|vault| vault.is_alone(index));
         Self { groups, vault, own, is_incomplete, being_removed: Vec::new() }
     }
 

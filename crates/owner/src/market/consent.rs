@@ -1,14 +1,14 @@
 //! The question before any command pays.
 
-use alloy::primitives::U256;
+use alloy::primitives::{I256, U256};
 use holdfast_chain::Asset;
+use holdfast_chain::price::Fee;
 
 use super::mining::while_mining;
 use super::plan::Schedule;
-use super::price::Fee;
 use super::quotes::Bid;
 use super::session::Session;
-use crate::base::{Coding, Details, Error, MarketError, Proposal, ProposedTerms, Shortfall};
+use crate::base::{Causes, Coding, Details, Error, MarketError, Proposal, ProposedTerms, Shortfall};
 use crate::owner::Owner;
 
 /// What the owner has agreed to.
@@ -39,6 +39,7 @@ pub(crate) async fn propose(
     let [every, window] = [period, window].map(|ticks| contract.beacon.duration(ticks));
     let terms = ProposedTerms { coding, every, window, rounds, samples, strikes, penalty_factor, detection: 0.0 };
     let sum = |part: fn(Fee) -> u128| bids.iter().map(|bid| bid.over_its_term(part(bid.fee))).sum();
+    let [storage, gas]: [U256; 2] = [sum(|fee| fee.storage), sum(|fee| fee.gas)];
     Ok(Proposal {
         name: name.to_owned(),
         size: 0,
@@ -46,12 +47,15 @@ pub(crate) async fn propose(
         crowded: Vec::new(),
         asset: contract.asset.clone(),
         deposit: sum(Fee::total),
-        storage: sum(|fee| fee.storage),
-        gas: sum(|fee| fee.gas),
+        storage,
+        gas,
+        causes: Causes { storage: I256::from_raw(storage), gas: I256::from_raw(gas), ..Causes::default() },
         paid_before: owner.paid(),
         own_gas_wei: U256::from(setup_gas) * U256::from(contract.gas_price().await?),
         yearly: terms.yearly(bids.iter().map(|bid| U256::from(bid.fee.total())).sum(), 1),
         yearly_before: U256::ZERO,
+        yearly_watched: None,
+        yearly_vouching_wei: U256::ZERO,
         yearly_in_vault: None,
         kept_bytes: 0,
         yearly_per_gib: None,

@@ -14,6 +14,8 @@ pub(crate) struct DealState {
     pub block: u64,
     pub terms: Terms,
     pub status: Status,
+    /// How many of its passes were vouched for.
+    pub vouched: u32,
 }
 
 impl DealState {
@@ -24,7 +26,12 @@ impl DealState {
         let provider = alloy::primitives::Address::repeat_byte(provider);
         let terms = Terms { provider, name, start, period: 10, window: 10, rounds, fee: 7, ..Terms::default() };
         let status = Status { state: holdfast_chain::abi::State::AUDIT, rounds, funded: true, ..Status::default() };
-        Self { id: rand::random::<[u8; 32]>().into(), block: 1, terms, status }
+        Self { id: rand::random::<[u8; 32]>().into(), block: 1, terms, status, vouched: 0 }
+    }
+
+    /// How many audits on the chain it has passed.
+    pub fn audits_passed(&self) -> u32 {
+        self.status.passes.saturating_sub(self.vouched)
     }
 
     /// The last tick of its last window.

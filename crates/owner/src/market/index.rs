@@ -36,6 +36,9 @@ pub(crate) struct DealIndex {
     pub credit: U256,
     /// There may be further deals, whose logs the node does not have.
     pub is_incomplete: bool,
+    /// How many deals the account has offered with `negotiate`. None if the contract does not count them, or if the logs
+    /// show that there are none.
+    pub negotiations: Option<u64>,
     /// The memos have been opened, and hold no file. A change to any deal with a memo clears this.
     pub has_no_files: bool,
     /// The deals that are not read again, since the command is busy with others.
@@ -132,20 +135,22 @@ impl DealIndex {
         let all = self.cache.history.deals();
         let terms: Vec<Terms> = all.iter().filter(|it| unchanged(it).is_none()).map(|it| it.terms.clone()).collect();
         let (statuses, tick, balance, credit) = futures::try_join!(
-            contract.statuses(&terms),
+            contract.statuses_with_vouched(&terms),
             contract.beacon.tick(),
             contract.balance(owner.address()),
             contract.credit(owner.address())
         )?;
         let mut statuses = statuses.into_iter();
         let state = |deal: &Deal| {
-            let status = unchanged(deal).map(|it| it.status.clone()).or_else(|| statuses.next())?;
+            let (status, vouched) =
+                unchanged(deal).map(|it| (it.status.clone(), it.vouched)).or_else(|| statuses.next())?;
             // A deal that the contract does not know was dropped by a reorg.
             (status.state != State::NONE).then(|| DealState {
                 id: deal.id,
                 block: deal.block,
                 terms: deal.terms.clone(),
                 status,
+                vouched,
             })
         };
         self.deals = all.iter().filter_map(state).collect();
@@ -156,6 +161,8 @@ impl DealIndex {
         self.balance = balance;
         self.credit = credit;
         self.is_incomplete = incomplete;
+        let may_have_some = incomplete || self.memos().next().is_some();
+        self.negotiations = if may_have_some { contract.negotiations_of(owner.address()).await? } else { None };
         Ok(())
     }
 

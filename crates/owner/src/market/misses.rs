@@ -1,6 +1,6 @@
 //! Which rounds of a deal were missed. Its status has only their number, and the logs say which.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::ops::Range;
 use std::time::Duration;
 
@@ -21,6 +21,9 @@ const READS: u32 = 3;
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct AuditRecord {
     pub passes: u64,
+    /// The rounds that the owner vouched for. They are no audits, and count nowhere else here.
+    #[serde(default)]
+    pub vouched: u64,
     pub misses: u64,
     pub compensation: U256,
     /// The last audits, oldest first: true for a pass.
@@ -30,7 +33,8 @@ pub(crate) struct AuditRecord {
 impl AuditRecord {
     /// Adds its next deal.
     pub fn and(mut self, deal: &DealState, misses: &Misses) -> Self {
-        self.passes += u64::from(deal.status.passes);
+        self.passes += u64::from(deal.audits_passed());
+        self.vouched += u64::from(deal.vouched);
         self.misses += u64::from(deal.status.misses);
         self.compensation += deal.compensation(deal.status.misses);
         self.recent.extend(misses.recent(deal, RECENT_ROUNDS));
@@ -39,9 +43,13 @@ impl AuditRecord {
     }
 }
 
-/// The booked misses that the node shows, by deal.
+/// What the node's logs show, by deal.
 #[derive(Default)]
-pub(crate) struct Misses(HashMap<B256, Vec<Range<u32>>>);
+pub(crate) struct Misses {
+    booked: HashMap<B256, Vec<Range<u32>>>,
+    /// The rounds that were vouched for, which lie among the others and are neither passed nor missed.
+    vouched: HashMap<B256, BTreeSet<u32>>,
+}
 
 impl Misses {
     /// Reads them for `deals`, up to block `head`.
@@ -50,14 +58,22 @@ impl Misses {
         let Some(first) = deals.iter().map(|deal| deal.block).min() else { return Ok(misses) };
         let from = contract.oldest_served(first..=head).await?;
         for read in 1..=READS {
-            misses.0.clear();
+            misses.booked.clear();
             for fail in contract.failures(&ids, from..=head).await? {
-                misses.0.entry(fail.id).or_default().push(fail.firstRound..fail.firstRound.saturating_add(fail.count));
+                misses
+                    .booked
+                    .entry(fail.id)
+                    .or_default()
+                    .push(fail.firstRound..fail.firstRound.saturating_add(fail.count));
             }
             if from > first || read == READS || deals.iter().all(|it| it.status.unsettled || misses.unshown(it) == 0) {
                 break;
             }
             tokio::time::sleep(Duration::from_millis(200)).await;
+        }
+        let with_vouched: Vec<B256> = deals.iter().filter(|deal| deal.vouched > 0).map(|deal| deal.id).collect();
+        for vouched in contract.vouched_rounds(&with_vouched, from..=head).await? {
+            misses.vouched.entry(vouched.id).or_default().insert(vouched.round);
         }
         Ok(misses)
     }
@@ -68,17 +84,17 @@ impl Misses {
         head: u64,
         deals: impl Iterator<Item = &'a DealState>,
     ) -> impl Future<Output = Result<Self, Error>> + 'a {
-        Self::read(contract, head, deals.filter(|deal| deal.status.passes > 0 && deal.status.misses > 0).collect())
+        Self::read(contract, head, deals.filter(|deal| deal.audits_passed() > 0 && deal.status.misses > 0).collect())
     }
 
     /// Adds a miss, as its log would.
     #[cfg(test)]
     pub fn book(&mut self, deal: B256, round: u32) {
-        self.0.entry(deal).or_default().push(round..round + 1);
+        self.booked.entry(deal).or_default().push(round..round + 1);
     }
 
     fn booked(&self, deal: &DealState) -> &[Range<u32>] {
-        self.0.get(&deal.id).map_or(&[], Vec::as_slice)
+        self.booked.get(&deal.id).map_or(&[], Vec::as_slice)
     }
 
     /// The misses of `deal` that have no log: nobody has booked them, or the node has pruned it.
@@ -86,20 +102,31 @@ impl Misses {
         deal.status.misses.saturating_sub(self.booked(deal).iter().map(|run| run.end - run.start).sum())
     }
 
-    /// Whether `deal` passed each of its last `count` rounds, oldest first, as far back as that is known.
+    /// Whether `deal` passed each of its last `count` audits, oldest first, as far back as that is known.
     fn recent(&self, deal: &DealState, count: u32) -> Vec<bool> {
-        let Status { round, passes, unsettled, .. } = &deal.status;
+        let Status { round, misses, unsettled, .. } = &deal.status;
+        if deal.audits_passed() == 0 || *misses == 0 {
+            return vec![*misses == 0; deal.audits_passed().max(*misses).min(count) as usize];
+        }
         let booked = self.booked(deal);
         let unshown = self.unshown(deal);
         // Misses that nobody has booked are the latest rounds: any later pass would have booked them. Other misses
         // without a log are older than those with one, and must not be taken for a failure now.
         let (known_from, passes_before) = match unshown {
-            _ if *unsettled || *passes == 0 => (0, round - unshown),
+            _ if *unsettled => (0, round - unshown),
             0 => (0, *round),
             _ => (booked.first().map_or(*round, |run| run.start), *round),
         };
         let passed = |number: u32| number < passes_before && !booked.iter().any(|run| run.contains(&number));
-        (round.saturating_sub(count).max(known_from)..*round).map(passed).collect()
+        // A vouched round without a log is older than those with one, and must not be taken for a pass.
+        let vouched = self.vouched.get(&deal.id).cloned().unwrap_or_default();
+        let last_misses = booked.last().map_or(passes_before, |run| run.start.min(passes_before));
+        let told_from =
+            if vouched.len() < deal.vouched as usize { *vouched.first().unwrap_or(&last_misses) } else { 0 };
+        let audits = (known_from.max(told_from)..*round).rev().filter(|number| !vouched.contains(number));
+        let mut recent: Vec<bool> = audits.take(count as usize).map(passed).collect();
+        recent.reverse();
+        recent
     }
 }
 
@@ -111,7 +138,7 @@ mod tests {
     fn recent(misses: u32, unsettled: bool, booked: &[Range<u32>]) -> String {
         let mut deal = DealState::made_up(1, 0, 9);
         deal.status = Status { round: 5, passes: 5 - misses, misses, unsettled, ..deal.status };
-        let misses = Misses(HashMap::from([(deal.id, booked.to_vec())]));
+        let misses = Misses { booked: [(deal.id, booked.to_vec())].into(), ..Misses::default() };
         misses.recent(&deal, 4).iter().map(|passed| if *passed { '+' } else { '-' }).collect()
     }
 
@@ -123,5 +150,20 @@ mod tests {
         assert_eq!(recent(5, false, &[]), "----");
         assert_eq!(recent(2, false, &[3..4]), "-+");
         assert_eq!(recent(1, false, &[]), "");
+    }
+
+    #[test]
+    fn a_vouched_round_is_no_audit() {
+        let mut deal = DealState::made_up(1, 0, 9);
+        deal.status = Status { round: 5, passes: 4, misses: 1, ..deal.status };
+        let recent = |vouched: u32, logged: &[u32]| {
+            let booked = [(deal.id, vec![2..3])].into();
+            let misses = Misses { booked, vouched: [(deal.id, logged.iter().copied().collect())].into() };
+            let record = AuditRecord::default().and(&DealState { vouched, ..deal.clone() }, &misses);
+            (record.passes, record.vouched, record.recent)
+        };
+        assert_eq!(recent(3, &[1, 3, 4]), (1, 3, vec![true, false]));
+        assert_eq!(recent(4, &[]), (0, 4, vec![false]));
+        assert_eq!(recent(2, &[4]), (2, 2, vec![]));
     }
 }

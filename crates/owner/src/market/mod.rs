@@ -28,7 +28,7 @@ pub(crate) use journal::Journal;
 pub(crate) use misses::{AuditRecord, Misses};
 pub use plan::Plan;
 pub(crate) use plan::{Schedule, count_late, lead, rounds_for, show_ticks, ticks_in};
-pub(crate) use price::{Bounds, Fee, judge, renewal_ceiling};
+pub(crate) use price::{Bounds, Objection, is_much_dearer, judge, quoted_fee, renewal_ceiling};
 pub(crate) use quotes::{Bid, Market, SAME_HOST};
 pub(crate) use reputation::Reputation;
 pub use reputation::Rounds;

@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 
 use alloy::primitives::U256;
+use holdfast_chain::price::Fee;
 use holdfast_formats::api::Quote;
 
 /// A quote may put gas at up to this factor above or below the owner's own estimate.
@@ -10,37 +11,19 @@ const GAS_TOLERANCE: u128 = 3;
 /// A renewal is refused above this multiple of both the last fee and the other providers' fees.
 const MAX_ABOVE_OTHERS: u128 = 10;
 
-/// What one round costs.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Fee {
-    pub storage: u128,
-    pub gas: u128,
+/// What `quote` asks for one round of a new deal.
+pub(crate) fn quoted_fee(quote: &Quote) -> Fee {
+    Fee { storage: quote.storage_fee.to(), gas: quote.gas_fee.to() }
 }
 
-impl Fee {
-    pub fn of(quote: &Quote) -> Self {
-        Self { storage: quote.storage_fee.to(), gas: quote.gas_fee.to() }
-    }
+/// Whether a script should stop and ask about a `fee`, where the last one was `usual`.
+pub(crate) fn is_much_dearer(fee: Fee, usual: u128) -> bool {
+    fee.total() > usual.saturating_mul(2)
+}
 
-    pub fn total(self) -> u128 {
-        self.storage.saturating_add(self.gas)
-    }
-
-    /// Whether a script should stop and ask, for a file whose last fee was `usual`.
-    pub fn is_much_dearer(self, usual: u128) -> bool {
-        self.total() > usual.saturating_mul(2)
-    }
-
-    /// Whether a provider that asks this signs for `total`. Its margin on gas absorbs a third.
-    fn is_met_by(self, total: u128) -> bool {
-        self.storage.saturating_add(self.gas - self.gas / 3) <= total
-    }
-
-    /// The same fee, with as much for gas as makes it `total`.
-    fn with_total(self, total: u128) -> Self {
-        let storage = self.storage.min(total);
-        Self { storage, gas: total - storage }
-    }
+/// Whether a provider that has `asked` this signs for `total`. Its margin on gas absorbs a third.
+fn is_met_by(asked: Fee, total: u128) -> bool {
+    asked.storage.saturating_add(asked.gas - asked.gas / 3) <= total
 }
 
 /// What a quote is held to. A bound that is none does not apply.
@@ -57,6 +40,12 @@ pub(crate) struct Bounds {
     pub starts: Option<RangeInclusive<u64>>,
     /// The fee at which the provider is bound to these rounds already, for a commit that asks nothing more of it.
     pub bought_at: Option<u128>,
+}
+
+impl Bounds {
+    pub fn least_gas(&self) -> u128 {
+        self.fair_gas.unwrap_or(0) / GAS_TOLERANCE
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -88,7 +77,7 @@ pub(crate) fn judge(asked: Fee, start: u64, bounds: &Bounds, gas_price: u128) ->
         (exceeds(asked.storage, bounds.listed_storage), Objection::AboveListing),
         (exceeds(asked.storage, bounds.first.map(|(first, _)| first.storage)), Objection::Raised),
         (exceeds(asked.gas, bounds.fair_gas.map(|fair| fair.saturating_mul(GAS_TOLERANCE))), Objection::DearGas),
-        (bounds.fair_gas.is_some_and(|fair| asked.gas < fair / GAS_TOLERANCE), Objection::CheapGas),
+        (asked.gas < bounds.least_gas(), Objection::CheapGas),
         (
             exceeds(if bounds.fair_gas.is_some() { fee.storage } else { fee.total() }, bounds.ceiling),
             Objection::AboveCeiling,
@@ -98,7 +87,7 @@ pub(crate) fn judge(asked: Fee, start: u64, bounds: &Bounds, gas_price: u128) ->
     match bounds.bought_at {
         Some(old) if judged.is_ok() && asked.total() < old => judged,
         // The bounds follow today's prices, which say nothing about a fee that was agreed earlier.
-        Some(old) if asked.is_met_by(old) => Ok(asked.with_total(old)),
+        Some(old) if is_met_by(asked, old) => Ok(asked.with_total(old)),
         _ => judged,
     }
 }
@@ -181,6 +170,6 @@ mod tests {
         let ceiling = |fees: &[u128]| renewal_ceiling(fees.iter().map(|gas| fee(0, *gas)), 10);
         assert_eq!([ceiling(&[]), ceiling(&[9999]), ceiling(&[1, 1, 9999])], [100; 3]);
         assert_eq!(ceiling(&[50, 60, 9999]), 500);
-        assert!(fee(1, 20).is_much_dearer(10) && !fee(0, 20).is_much_dearer(10));
+        assert!(is_much_dearer(fee(1, 20), 10) && !is_much_dearer(fee(0, 20), 10));
     }
 }

@@ -5,14 +5,16 @@ use std::time::Duration;
 
 use alloy::primitives::{Address, U256};
 use futures::StreamExt;
+use holdfast_chain::RecentGas;
 use holdfast_chain::abi::Listing;
+use holdfast_chain::price::Fee;
 use holdfast_formats::api::Quote;
 use rand::seq::SliceRandom;
 
 use super::deal::DealState;
 use super::draw::{Standing, draw};
 use super::plan::Schedule;
-use super::price::{Bounds, Fee, judge};
+use super::price::{Bounds, judge, quoted_fee};
 use super::reputation::Reputation;
 use crate::base::{Details, Error, MarketError, awaiting};
 use crate::owner::Owner;
@@ -44,12 +46,26 @@ impl Bid<'_> {
 pub(crate) struct Market<'a> {
     pub owner: &'a Owner,
     pub gas_price: u128,
+    recent_gas: RecentGas,
 }
 
 impl<'a> Market<'a> {
     pub async fn open(owner: &'a Owner) -> Result<Self, Error> {
         owner.contract.estimate_costs().await?;
-        Ok(Self { owner, gas_price: owner.contract.gas_price().await? })
+        let (gas_price, recent_gas) = futures::try_join!(owner.contract.gas_price(), owner.contract.recent_gas())?;
+        Ok(Self { owner, gas_price, recent_gas })
+    }
+
+    /// The owner's own figure in wei for the gas part of `quote`, given what that is `at` a price of gas.
+    ///
+    /// A provider quotes the gas of recent days, by its own node and of a moment ago. So the figure is the nearest one
+    /// that those days bear out. An older provider, which keeps no history, quotes the price of the moment.
+    pub fn fair_gas(&self, quote: &Quote, at: impl Fn(u128) -> u128) -> u128 {
+        let gas = if quote.grace_seconds.is_some() { self.recent_gas } else { RecentGas::steady(self.gas_price) };
+        match self.owner.contract.asset.token {
+            Some(_) => at(gas.usual),
+            None => quoted_fee(quote).gas.clamp(at(gas.low), at(gas.high)),
+        }
     }
 
     /// What each listed provider answers to `ask`, which gets its listed price: the offers as drawn, and the refusals.
@@ -110,6 +126,6 @@ impl<'a> Market<'a> {
     }
 
     pub fn judge(&self, quote: &Quote, bounds: &Bounds) -> Result<Fee, ProviderError> {
-        judge(Fee::of(quote), quote.start, bounds, self.gas_price).map_err(ProviderError::lasting)
+        judge(quoted_fee(quote), quote.start, bounds, self.gas_price).map_err(ProviderError::lasting)
     }
 }

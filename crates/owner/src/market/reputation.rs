@@ -32,6 +32,8 @@ pub struct Rounds {
     pub passes: u64,
     /// Those that it missed, whether or not that is booked.
     pub misses: u64,
+    /// The rounds that their owner vouched for in place of an audit.
+    pub vouched: u64,
 }
 
 /// A sample of other owners' deals, each with its block, oldest first.
@@ -46,22 +48,24 @@ pub(crate) struct Reputation {
     strangers: HashMap<Address, Rounds>,
 }
 
-fn rounds_by_provider<'a>(deals: impl Iterator<Item = (&'a Terms, &'a Status)>) -> HashMap<Address, Rounds> {
+fn rounds_by_provider<'a>(deals: impl Iterator<Item = (&'a Terms, &'a Status, u32)>) -> HashMap<Address, Rounds> {
     let mut all: HashMap<Address, Rounds> = HashMap::new();
-    for (terms, status) in deals {
+    for (terms, status, vouched) in deals {
         let rounds = all.entry(terms.provider).or_default();
-        rounds.passes += u64::from(status.passes);
+        rounds.passes += u64::from(status.passes.saturating_sub(vouched));
+        rounds.vouched += u64::from(vouched);
         rounds.misses += u64::from(status.misses);
     }
     all
 }
 
-/// The fee, raised for the share of rounds that the provider is expected to miss.
+/// The fee, raised for the share of rounds that the provider is expected to miss. The owner has seen a proof for each
+/// round that it vouched for, while a stranger's word counts for nothing.
 fn score(fee: u128, own: Rounds, strangers: Rounds) -> f64 {
     let all = |rounds: Rounds| (rounds.passes + rounds.misses) as f64;
     let weight = (STRANGERS_ROUNDS / all(strangers).max(1.0)).min(1.0);
     let misses = own.misses as f64 + weight * strangers.misses as f64 + 0.5;
-    let rounds = all(own) + weight * all(strangers) + PRIOR_ROUNDS;
+    let rounds = all(own) + own.vouched as f64 + weight * all(strangers) + PRIOR_ROUNDS;
     (fee as f64 + 1.0) * (1.0 + MISS_WEIGHT * misses / rounds)
 }
 
@@ -93,9 +97,10 @@ impl Reputation {
         let _ = owner.state.write_checked::<1>(FILE, &sample);
 
         let terms: Vec<Terms> = sample.deals.into_iter().map(|(_, terms)| terms).collect();
-        let statuses = owner.contract.statuses(&terms).await?;
-        let own = rounds_by_provider(own.iter().map(|deal| (&deal.terms, &deal.status)));
-        Ok(Self { own, strangers: rounds_by_provider(terms.iter().zip(&statuses)) })
+        let statuses = owner.contract.statuses_with_vouched(&terms).await?;
+        let own = rounds_by_provider(own.iter().map(|deal| (&deal.terms, &deal.status, deal.vouched)));
+        let strangers = terms.iter().zip(&statuses).map(|(terms, (status, vouched))| (terms, status, *vouched));
+        Ok(Self { own, strangers: rounds_by_provider(strangers) })
     }
 
     /// The rounds of `provider` in the owner's deals, and in the sample of others'.
@@ -123,7 +128,8 @@ mod tests {
 
     #[test]
     fn the_owners_own_history_weighs_most() {
-        let tally = |rounds: f64, misses: f64| Rounds { passes: (rounds - misses) as u64, misses: misses as u64 };
+        let tally =
+            |rounds: f64, misses: f64| Rounds { passes: (rounds - misses) as u64, misses: misses as u64, vouched: 0 };
         let none = Rounds::default();
         assert!(score(100, none, none) < score(101, none, none));
         assert!(score(120, tally(100.0, 0.0), none) < score(100, none, none));
@@ -131,5 +137,8 @@ mod tests {
         // A million bought passes neither outweigh one's own misses nor beat a long record of one's own.
         assert!(score(100, none, none) < score(100, tally(10.0, 3.0), tally(1e6, 0.0)));
         assert!(score(100, tally(100.0, 0.0), none) < score(100, none, tally(1e6, 0.0)));
+        let vouched = Rounds { vouched: 100, ..none };
+        assert_eq!(score(100, none, vouched), score(100, none, none));
+        assert_eq!(score(100, vouched, none), score(100, tally(100.0, 0.0), none));
     }
 }

@@ -60,6 +60,8 @@ pub struct ShareStatus {
     pub recent: Vec<bool>,
     /// The audits that it passed.
     pub passes: u64,
+    /// The rounds that the owner vouched for, which the chain did not audit.
+    pub vouched: u64,
     /// The audits that it missed.
     pub misses: u64,
     /// The fees for the rounds to come.
@@ -96,6 +98,7 @@ impl ShareStatus {
             deals: deals.iter().map(|deal| deal.id).collect(),
             recent: record.recent,
             passes: record.passes,
+            vouched: record.vouched,
             misses: record.misses,
             compensation: record.compensation,
             money_left: live().map(|deal| deal.fees_from(deal.status.round)).sum(),

@@ -61,6 +61,8 @@ pub async fn providers(owner: &Owner) -> Result<Vec<ProviderStatus>, Error> {
             own_record.passes += passes;
             own_record.misses += misses;
         }
+        let in_slot = catalog.iter().flat_map(|it| &it.slots).filter(|slot| slot.deal.terms.provider == provider);
+        own_record.vouched += in_slot.map(|slot| slot.record.vouched).sum::<u64>();
         let remote = owner.remote(provider, &url);
         let problem = match remote.identify().await {
             Ok(identity) => (identity.provider != provider).then(|| "another provider answers at its URL".to_owned()),

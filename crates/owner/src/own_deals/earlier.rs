@@ -47,7 +47,8 @@ pub(crate) fn remembered_files(owner: &Owner) -> Vec<OwnFile> {
     let status = Status { funded: true, ..Status::default() };
     let open = |deal: &holdfast_chain::Deal| {
         let memo = Memo::open(&owner.keys.secret, deal.terms.name, &deal.memo).ok()?;
-        let state = DealState { id: deal.id, block: deal.block, terms: deal.terms.clone(), status: status.clone() };
+        let state =
+            DealState { id: deal.id, block: deal.block, terms: deal.terms.clone(), status: status.clone(), vouched: 0 };
         Some(FileDeal { state, memo }).filter(|deal| deal.file().is_some_and(|file| known.contains(&file.id)))
     };
     let locate = |provider, url: &str| (owner.remote(provider, urls.get(&provider).map_or(url, |(url, _)| url)), false);

@@ -13,6 +13,7 @@ use holdfast_chain::abi::Terms;
 use holdfast_formats::api::check::{self, ProofAnswer, ProofRequest};
 use holdfast_formats::api::history::{self, HistoricDeal, HistoryEntry, HistoryPage};
 use holdfast_formats::api::vault::{self, RevisionAnswer, RevisionRequest, RosterAnswer, RosterRequest};
+use holdfast_formats::api::voucher::{VOUCHERS, VoucherAnswer, VoucherRequest};
 use holdfast_formats::api::{self, AckRequest, Place, Problem, Quote, QuoteRequest};
 use holdfast_formats::{Audience, Version};
 use parking_lot::Mutex;
@@ -268,6 +269,11 @@ impl Remote {
     pub async fn prove(&self, id: B256, request: &ProofRequest) -> Result<Bytes, ProviderError> {
         let answer: ProofAnswer = self.exchange(Method::POST, &format!("{}/{id}", check::PROOFS), request).await?;
         Ok(answer.proof)
+    }
+
+    /// The provider's voucher for a round of the deal `id`. Neither its proof nor its signature is checked here.
+    pub async fn voucher(&self, id: B256, request: &VoucherRequest) -> Result<VoucherAnswer, ProviderError> {
+        self.exchange(Method::POST, &format!("{VOUCHERS}/{id}"), request).await
     }
 
     async fn exchange<T: DeserializeOwned>(

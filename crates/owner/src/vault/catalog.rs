@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use alloy::primitives::{Address, B64, B128, B256, U128};
 use holdfast_chain::abi::Terms;
+use holdfast_chain::price::FeeBasis;
 use holdfast_formats::api::history::DEFAULT_KEEP;
 use holdfast_formats::{Scheme, Version, api};
 use holdfast_protocol::{ChunkSize, vault};
@@ -41,6 +42,9 @@ pub(crate) struct Catalog {
     pub commits: Vec<B64>,
     /// While the account has sent this many transactions, it has no files with deals of their own.
     pub only_vault_at: Option<u64>,
+    /// The same while the contract counts this many of its calls of `negotiate`, whatever else it has sent.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub only_vault_after: Option<u64>,
     pub rules: Rules,
     /// Oldest first.
     pub packs: Vec<Pack>,
@@ -220,6 +224,9 @@ pub(crate) struct SlotDeal {
     /// The bytes of earlier states that its fee pays for.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub kept_bytes: u64,
+    /// What its fee is made of.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub basis: Option<FeeBasis>,
 }
 
 /// A share's name and its chunks.

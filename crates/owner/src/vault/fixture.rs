@@ -42,6 +42,6 @@ pub fn running(misses: u32) -> Status {
 
 /// `catalog` on a chain where each deal has this `status`.
 pub fn vault(catalog: Catalog, status: impl Fn(&Terms) -> Status) -> Vault {
-    let statuses = Vault::terms_in(&catalog).iter().map(status).collect();
+    let statuses = Vault::terms_in(&catalog).iter().map(|terms| (status(terms), 0)).collect();
     Vault::new(Head(B256::ZERO), catalog, statuses, Moment::default(), (1, Address::ZERO)).unwrap()
 }

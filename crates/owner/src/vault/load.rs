@@ -213,7 +213,7 @@ pub(crate) async fn reload_vault(session: &mut Session<'_>) -> Result<Lookup, Er
 pub(super) async fn read_state(owner: &Owner, head: Head, mut catalog: Catalog, now: Moment) -> Result<Vault, Error> {
     let contract = owner.contract.at(now.hash);
     catalog.proposed.iter_mut().try_for_each(|(_, deal)| deal.complete(&owner.keys, head))?;
-    let statuses = contract.statuses(&Vault::terms_in(&catalog)).await?;
+    let statuses = contract.statuses_with_vouched(&Vault::terms_in(&catalog)).await?;
     let mut vault = Vault::new(head, catalog, statuses, now, (contract.chain_id, contract.address))?;
     // After an undo that its provider has missed, a slot may have a deal that was revised in a state which is gone.
     vault.find_revised(&contract, |vault, slot| vault.is_lagging(slot) || vault.latest(slot).status.ended).await?;

@@ -22,6 +22,7 @@ mod packs;
 mod state;
 mod status;
 mod terms;
+mod vouch;
 
 pub(crate) use catalog::{Object, Pack};
 pub(crate) use change::add::NewObjects;
@@ -47,3 +48,4 @@ pub(crate) use load::{Lookup, find_vault, reload_vault};
 pub(crate) use packs::NewPack;
 pub(crate) use state::Vault;
 pub use status::{ObjectStatus, VaultStatus};
+pub(crate) use vouch::vouch;

@@ -2,14 +2,15 @@
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
-use alloy::primitives::{Address, B64, B256};
+use alloy::primitives::{Address, B64, B256, U256};
 use futures::future::try_join_all;
 use holdfast_chain::Contract;
 use holdfast_chain::abi::{State, Status, Terms};
 
 use super::catalog::{Catalog, Head, Slot, SlotDeal, StoredShare, SupersededDeal};
+use super::terms::ETHER;
 use crate::base::{Error, VaultError};
-use crate::market::{AuditRecord, DealState, Misses, Moment};
+use crate::market::{AuditRecord, DealIndex, DealState, Misses, Moment};
 use crate::transfer::Remote;
 
 #[derive(Clone)]
@@ -26,7 +27,8 @@ pub(crate) struct Vault {
     pub kept_shares: Vec<Vec<(B64, StoredShare)>>,
     /// Those of the slots' deals that the chain has said to have a successor. A status does not always show that.
     revised: HashSet<B256>,
-    statuses: HashMap<B256, Status>,
+    /// Each with how many of its passes were vouched for.
+    statuses: HashMap<B256, (Status, u32)>,
     /// The chain's id and the contract.
     deployment: (u64, Address),
 }
@@ -52,7 +54,7 @@ impl Vault {
     pub fn new(
         head: Head,
         catalog: Catalog,
-        statuses: Vec<Status>,
+        statuses: Vec<(Status, u32)>,
         now: Moment,
         deployment: (u64, Address),
     ) -> Result<Self, VaultError> {
@@ -87,7 +89,8 @@ impl Vault {
 
     fn deal(&self, terms: &Terms, block: u64) -> DealState {
         let id = terms.id(self.deployment.0, self.deployment.1);
-        DealState { id, block, terms: terms.clone(), status: self.statuses.get(&id).cloned().unwrap_or_default() }
+        let (status, vouched) = self.statuses.get(&id).cloned().unwrap_or_default();
+        DealState { id, block, terms: terms.clone(), status, vouched }
     }
 
     pub fn slot(&self, index: u16) -> &Slot {
@@ -199,9 +202,24 @@ impl Vault {
         self.has_expired() || self.live_slots() < self.catalog.rules.coding().quorum()
     }
 
-    /// Whether the account is known to have no files with deals of their own, when it has sent `nonce` transactions.
-    pub fn is_alone(&self, nonce: u64) -> bool {
-        self.catalog.only_vault_at == Some(nonce)
+    /// Whether the account is known to have no files with deals of their own, as it stands in `index`.
+    pub fn is_alone(&self, index: &DealIndex) -> bool {
+        let Catalog { only_vault_at, only_vault_after, .. } = self.catalog;
+        only_vault_at == Some(index.now.nonce) || index.negotiations == Some(only_vault_after.unwrap_or(0))
+    }
+
+    /// So much gas in `wei`, in the vault's asset. In a token, the providers' rates say what ether is worth.
+    pub fn in_asset(&self, wei: U256) -> U256 {
+        let rate = self.catalog.slots.iter().filter_map(|slot| slot.deal.rates.gas).max();
+        rate.map_or(wei, |rate| wei.saturating_mul(U256::from(rate)) / U256::from(ETHER))
+    }
+
+    /// The fees of all the rounds that its present providers were vouched for, at what they cost now.
+    pub fn vouched_fees(&self) -> U256 {
+        let rounds = |slot: &Slot| {
+            slot.record.vouched + self.deals_of(slot).iter().map(|deal| u64::from(deal.vouched)).sum::<u64>()
+        };
+        self.catalog.slots.iter().map(|slot| U256::from(slot.deal.terms.fee) * U256::from(rounds(slot))).sum()
     }
 
     /// The superseded deals whose verdicts [`without_spent`](Self::without_spent) needs.
@@ -231,8 +249,8 @@ impl Vault {
             slot.record =
                 take_spent(&mut slot.earlier).iter().fold(slot.record.clone(), |record, deal| record.and(deal, misses));
         }
-        for DealState { terms, status, .. } in take_spent(&mut next.left) {
-            next.add_to_former(terms.provider, status.passes.into(), status.misses.into());
+        for deal in take_spent(&mut next.left) {
+            next.add_to_former(deal.terms.provider, deal.audits_passed().into(), deal.status.misses.into());
         }
         next
     }

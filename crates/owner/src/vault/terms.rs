@@ -7,9 +7,10 @@ use alloy::primitives::{Bytes, U128, U256};
 use holdfast_chain::abi::IRevisableAudit::Revision;
 use holdfast_chain::abi::Terms;
 use holdfast_chain::cost;
+use holdfast_chain::price::Fee;
 
 use super::catalog::{Rates, Rules};
-use crate::market::{DealState, Fee, Schedule};
+use crate::market::{DealState, Schedule};
 
 pub(super) const ETHER: u128 = 10_u128.pow(18);
 
@@ -56,15 +57,12 @@ pub(super) fn ending(from: &Terms) -> Revision {
 
 /// The fees that a revision which starts at `start` is sure to give back of `from`.
 pub(crate) fn refund(from: &DealState, start: u64) -> U256 {
-    let dropped =
-        if from.status.is_live() { from.status.rounds.saturating_sub(from.terms.rounds_before(start)) } else { 0 };
+    let dropped = if from.status.is_live() {
+        from.status.rounds.saturating_sub(from.terms.rounds_kept(&from.status, start))
+    } else {
+        0
+    };
     U256::from(from.terms.fee) * U256::from(dropped)
-}
-
-/// The fee of `from`, if that deal pays for every round of a revision with so many `rounds` from `start` on.
-pub(crate) fn fee_if_bought(from: &DealState, start: u64, rounds: u32) -> Option<u128> {
-    let end = start.saturating_add(from.terms.period.saturating_mul(rounds.into()));
-    (from.status.is_live() && end <= from.paid_until()).then_some(from.terms.fee)
 }
 
 /// What one round of a slot takes.
@@ -147,17 +145,10 @@ mod tests {
         let vault = vault(catalog(), |_| running(0));
         let mut deal = vault.latest(&vault.catalog.slots[0]);
         assert_eq!([100, 120, 190].map(|start| refund(&deal, start).to::<u8>()), [63, 49, 0]);
+        deal.status.round = 3;
+        assert_eq!(refund(&deal, 120).to::<u8>(), 42, "a round that was vouched for is spent");
         deal.status.state = State::CLOSED;
         assert!(refund(&deal, 120).is_zero());
-    }
-
-    #[test]
-    fn only_the_rounds_that_a_running_deal_has_are_bought() {
-        let mut deal = DealState::made_up(1, 100, 9);
-        let bought = [(120, 7), (120, 8), (190, 1)].map(|(start, rounds)| fee_if_bought(&deal, start, rounds));
-        assert_eq!(bought, [Some(7), None, None]);
-        deal.status.state = State::CLOSED;
-        assert_eq!(fee_if_bought(&deal, 120, 7), None);
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! Quotes deals, and acknowledges those that the provider can keep. `vault_quote` and `revision` do the same for vaults.
 
 mod exemptions;
+mod pricing;
 mod revision;
 mod rosters;
 mod vault_quote;
@@ -11,6 +12,7 @@ use std::time::{Duration, Instant};
 use alloy::primitives::{Address, B256, U128, U256};
 use holdfast_chain::Contract;
 use holdfast_chain::abi::{State, Terms};
+use holdfast_chain::price::Fee;
 use holdfast_formats::api::{Place, Quote, QuoteRequest, Subject};
 use holdfast_formats::{Scheme, TagLayout, Version};
 use holdfast_protocol::ChunkSize;
@@ -22,7 +24,7 @@ use crate::account::ProviderAccount;
 use crate::deal::{AuditSize, AuditedDeal};
 use crate::error::Refusal;
 use crate::in_place::InPlace;
-use crate::index::{Attempts, Commitment, Deposit, Purpose, Wake};
+use crate::index::{Attempts, Deposit, Purpose, Wake};
 use crate::policy::{Conditions, Policy, RequestedDeal, check_share};
 use crate::position::ChainPosition;
 use crate::prover::Prover;
@@ -56,6 +58,11 @@ pub(crate) struct Admission {
 fn terms_of(request: &QuoteRequest, owner: Address, chunks: u64, start: u64) -> Terms {
     let QuoteRequest { samples, period, window, rounds, strikes, .. } = *request;
     Terms { owner, chunks, samples, start, period, window, rounds, strikes, ..Default::default() }
+}
+
+/// `terms` with a `fee`, and a penalty of `factor` times that.
+fn with_fee(terms: &Terms, fee: u128, factor: u32) -> Terms {
+    Terms { fee, penalty: fee.saturating_mul(factor.into()), ..terms.clone() }
 }
 
 impl Admission {
@@ -105,38 +112,25 @@ impl Admission {
         let start = policy.start(self.account.address(), request.period, request.earliest, paid_until);
         let terms = terms_of(&request, owner, ChunkSize::new(s).map_err(Error::from)?.chunks(length), start);
         let audit = AuditSize { samples: terms.samples, chunks: terms.chunks, shares: None };
+        let price = policy.price(&terms, audit, length, None);
+        let terms = with_fee(&terms, price.fee.total(), request.penalty_factor);
         let asked =
-            RequestedDeal { terms: &terms, audit, length, paid_until, deposit: Deposit::Promised, replaced: None };
-        self.offer(&policy, asked, request.penalty_factor, |_| Deposit::Promised, &index.commitments())
+            RequestedDeal { terms: &terms, audit, price, paid_until, deposit: Deposit::Promised, replaced: None };
+        policy.check(asked, &index.commitments())?;
+        Ok(self.quote_of(price.fee, start))
     }
 
-    /// Prices a deal whose terms have no fee yet, and checks it. `deposit` says where its deposit would come from.
-    fn offer(
-        &self,
-        policy: &Policy,
-        asked: RequestedDeal,
-        penalty_factor: u32,
-        deposit: impl FnOnce(&Terms) -> Deposit,
-        others: &[Commitment],
-    ) -> Result<Quote, Refusal> {
-        let (storage_fee, gas_fee) =
-            (policy.storage_fee(asked.terms, asked.length), policy.gas_fee(asked.terms, asked.audit));
-        let fee = storage_fee.saturating_add(gas_fee);
-        let terms = Terms { fee, penalty: fee.saturating_mul(penalty_factor.into()), ..asked.terms.clone() };
-        policy.check(RequestedDeal { terms: &terms, deposit: deposit(&terms), ..asked }, others)?;
-
-        Ok(self.quote_of(storage_fee, gas_fee, terms.start))
-    }
-
-    fn quote_of(&self, storage_fee: u128, gas_fee: u128, start: u64) -> Quote {
+    fn quote_of(&self, fee: Fee, start: u64) -> Quote {
         Quote {
             version: Version,
             audience: self.account.audience(),
-            storage_fee: U128::from(storage_fee),
-            gas_fee: U128::from(gas_fee),
+            storage_fee: U128::from(fee.storage),
+            gas_fee: U128::from(fee.gas),
             start,
             grace_seconds: Some(self.storage.settings.grace.as_secs()),
             kept_bytes: 0,
+            held: None,
+            vouched_fee: None,
         }
     }
 
@@ -186,7 +180,8 @@ impl Admission {
         let policy = self.policy(Duration::ZERO).await?;
         let audit = record.deal.audit();
         let paid_until = self.paid_until(share).await?;
-        let asked = RequestedDeal { terms, audit, length, paid_until, deposit: Deposit::Promised, replaced: None };
+        let price = policy.price(terms, audit, length, None);
+        let asked = RequestedDeal { terms, audit, price, paid_until, deposit: Deposit::Promised, replaced: None };
         policy.check(asked, &others)?;
         self.check_owner_holds(terms.owner, terms.owner_deposit()).await?;
 
@@ -277,14 +272,25 @@ impl Admission {
         self.account.contract.estimate_costs().await?;
         let (head, contract) = self.account.contract.at_head().await?;
         let account = self.account.address();
-        let (tick, gas_price, ether, asset, credit) = futures::try_join!(
+        let (tick, gas_price, recent_gas, takes_vouchers, ether, asset, credit) = futures::try_join!(
             contract.beacon.tick(),
             contract.gas_price(),
+            contract.recent_gas(),
+            contract.takes_vouchers(),
             contract.ether(account),
             contract.balance(account),
             contract.credit(account),
         )?;
-        let now = Conditions { tick, gas_price, block_gas: head.gas_limit, ether, asset, credit };
+        let now = Conditions {
+            tick,
+            gas_price,
+            usual_gas_price: recent_gas.usual,
+            block_gas: head.gas_limit,
+            takes_vouchers,
+            ether,
+            asset,
+            credit,
+        };
         *self.recent.lock() = Some((Instant::now(), now));
         Ok(now)
     }

@@ -3,13 +3,14 @@
 use std::collections::HashSet;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use alloy::primitives::{B256, Bytes, U256};
+use alloy::primitives::{B256, Bytes, U128, U256};
 use holdfast_chain::Contract;
 use holdfast_chain::abi::IRevisableAudit::{Revision, depositCall};
 use holdfast_chain::abi::{Status, Terms};
 use holdfast_formats::api::history::DEFAULT_KEEP;
 use holdfast_formats::api::vault::NextState;
 
+use super::pricing::Pricing;
 use super::{Admission, BUSY, QUEUE_TIMEOUT};
 use crate::Error;
 use crate::deal::{AuditedDeal, Footprint};
@@ -39,7 +40,7 @@ pub(super) fn refuse<T>(why: &str) -> Result<T, Refusal> {
 pub(super) fn float_taken(to: &Terms, from: Option<(&Terms, &Status)>) -> U256 {
     let freed = from.filter(|(_, status)| status.is_live()).map_or(U256::ZERO, |(from, status)| {
         // A miss before the revision uses up both a strike and a round, so it leaves their difference as it is.
-        let rounds_left = from.rounds_before(to.start).min(status.rounds).saturating_sub(status.round);
+        let rounds_left = from.rounds_kept(status, to.start).saturating_sub(status.round);
         U256::from(from.penalty) * U256::from(from.strikes.saturating_sub(status.misses).saturating_sub(rounds_left))
     });
     to.provider_deposit().saturating_sub(freed)
@@ -62,9 +63,37 @@ impl Admission {
     }
 
     pub(super) fn predecessor(&self, footprint: Footprint, terms: Terms, status: Status) -> Predecessor {
-        let record = self.storage.index.record(self.account.contract.id(&terms));
-        let kept_bytes = record.and_then(|record| record.state).map_or(0, |state| state.kept_bytes);
-        Predecessor { terms, status, footprint, kept_bytes }
+        let contract = &self.account.contract;
+        let state = self.storage.index.record(contract.id(&terms)).and_then(|record| record.state).unwrap_or_default();
+        let guess = || footprint.guess_basis(&terms, state.kept_bytes, contract, self.storage.settings.price);
+        Predecessor { basis: state.basis.unwrap_or_else(guess), kept_bytes: state.kept_bytes, terms, status, footprint }
+    }
+
+    /// Checks that `to` starts with the first round of its grid from `earliest` on, or the first that is undecided.
+    /// Returns the tick until which `from` pays for its shares.
+    fn check_start(
+        &self,
+        policy: &Policy,
+        from: Option<&Predecessor>,
+        to: &Terms,
+        earliest: u64,
+    ) -> Result<u64, Refusal> {
+        let start_from = |earliest| self.start_after(policy, from.map(|from| &from.terms), to.period, earliest);
+        let undecided = from.map_or(earliest, |from| from.terms.after_decided(&from.status, earliest));
+        if let Some((_, paid_until)) =
+            [earliest, undecided].map(start_from).into_iter().find(|(start, _)| *start == to.start)
+        {
+            return Ok(paid_until);
+        }
+        let may_be_vouched = |from: &Predecessor| {
+            let round = from.terms.rounds_before(to.start).saturating_sub(1);
+            round >= from.status.round
+                && self.storage.index.has_given_voucher(self.account.contract.id(&from.terms), round)
+        };
+        if from.is_some_and(may_be_vouched) {
+            return Err(Refusal::Conflict("it does not see on the chain yet that the round before was vouched for"));
+        }
+        refuse("the start is not the first of its grid after the expiry")
     }
 
     /// Signs a revision, once it is recorded and the float covers it. Asking again is harmless.
@@ -98,7 +127,8 @@ impl Admission {
             None if self.storage.index.span_of(id).is_none() => self.admit_revision(id, asked).await?,
             _ => return refuse("it has agreed to these terms before; ask with a new salt"),
         }
-        Ok(self.account.sign(&revision)?)
+        let contract = &self.account.contract;
+        Ok(self.account.sign(revision.digest(contract.chain_id, contract.address))?)
     }
 
     /// Records a revision if it passes every check. The costly checks come last.
@@ -151,34 +181,30 @@ impl Admission {
         let _float = self.account.float.lock().await;
         let others = index.commitments_if_revised(from_id.map(|from| (from, terms.start)));
         let policy = self.policy(Duration::ZERO).await?;
-        let from_terms = from.as_ref().map(|from| &from.terms);
         if !(policy.now.tick..=policy.now.tick.saturating_add(beacon.ticks(LONGEST_EXPIRY))).contains(&expires) {
             return refuse("the signature's expiry is past, or more than an hour ahead");
         }
-        let (start, paid_until) = self.start_after(&policy, from_terms, terms.period, expires + beacon.lookahead);
-        if terms.start != start {
-            return refuse("the start is not the first of its grid after the expiry");
-        }
+        let paid_until = self.check_start(&policy, from.as_ref(), terms, expires + beacon.lookahead)?;
         let from_float = float_taken(terms, from.as_ref().map(|from| (&from.terms, &from.status)));
         let deposit = Deposit::Signed { from_float, is_first: from.is_none() };
         let replaced = from.as_ref().and_then(Predecessor::commitment);
-        let claimed = state.map_or(0, |state| state.kept_bytes);
-        let length = length.saturating_add(claimed);
-        let asked = RequestedDeal { terms, audit: to.audit(), length, paid_until, deposit, replaced };
         let size = self.storage.chunk_size(&to).unwrap_or_default();
-        let covering = from.filter(|from| from.with_returning(returning, size).covers(terms, footprint, new.len()));
-        let is_exempt = self.check_or_exempt(&policy, asked, covering.is_some(), &others)?;
+        let covering =
+            from.as_ref().filter(|from| from.with_returning(returning, size).covers(terms, footprint, new.len()));
+        let pricing = Pricing::new(&policy, &to, length, state, from.as_ref(), covering);
+        let asked = RequestedDeal { terms, audit: to.audit(), price: pricing.price, paid_until, deposit, replaced };
+        self.check_or_exempt(&policy, asked, covering.is_some(), &others)?;
         self.check_verifier(id, &to).await?;
 
-        let paid_before =
-            covering.filter(|_| is_exempt).map(|from| from.footprint.bytes.saturating_add(from.kept_bytes));
         let inherited = from_id.and_then(|from| index.span_of(from)).unwrap_or(DEFAULT_KEEP);
+        let vouched_fee = pricing.basis.split(terms.fee).when_vouched(self.storage.settings.vouched_gas_percent);
         let note = StateNote {
             head: state.map(|state| state.head),
             keep_seconds: state.map_or(inherited.as_secs(), |state| state.keep_seconds),
-            // The old fee pays for no more bytes than it did.
-            kept_bytes: paid_before.map_or(claimed, |paid| claimed.min(paid.saturating_sub(footprint.bytes))),
+            kept_bytes: pricing.kept_bytes(footprint),
             signed_at_ms: SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_millis() as u64),
+            basis: Some(pricing.basis),
+            vouched_fee: Some(U128::from(vouched_fee)),
         };
         let signed = SignedRevision { from: from_id, expires, from_float };
         let record = DealRecord::new(to, made_on, Some(signed)).with_state(note);
@@ -202,20 +228,19 @@ impl Admission {
     }
 
     /// Checks a revision against the policy. One that `asks_nothing_more` passes all the same, a few times a day.
-    /// Says whether it needed that.
     fn check_or_exempt(
         &self,
         policy: &Policy,
         asked: RequestedDeal,
         asks_nothing_more: bool,
         others: &[Commitment],
-    ) -> Result<bool, Refusal> {
+    ) -> Result<(), Refusal> {
         match policy.check(asked, others) {
             Err(refusal) if asks_nothing_more => {
                 policy.check_funds(asked, others)?;
-                if self.exemptions.take(asked.terms.owner) { Ok(true) } else { Err(refusal.after_exemptions()) }
+                if self.exemptions.take(asked.terms.owner) { Ok(()) } else { Err(refusal.after_exemptions()) }
             }
-            checked => checked.map(|()| false),
+            checked => checked,
         }
     }
 

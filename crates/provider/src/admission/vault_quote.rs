@@ -1,14 +1,15 @@
 //! Prices the next deal of a vault's slot.
 
+use alloy::primitives::U128;
 use holdfast_chain::abi::Terms;
-use holdfast_formats::api::vault::Contents;
+use holdfast_formats::api::vault::{Contents, HeldPrice};
 use holdfast_formats::api::{Quote, QuoteRequest};
 use holdfast_formats::unix_time;
 use holdfast_protocol::ChunkSize;
 use holdfast_protocol::vault::MAX_SHARES;
 
 use super::revision::float_taken;
-use super::{Admission, terms_of};
+use super::{Admission, terms_of, with_fee};
 use crate::deal::{AuditSize, Footprint, decode_terms};
 use crate::error::Refusal;
 use crate::index::{Deposit, Purpose};
@@ -45,29 +46,55 @@ impl Admission {
         let audit = AuditSize { samples: request.samples, chunks, shares: Some(shares) };
         let revision = from_terms.map(|from| (self.account.contract.id(from), start));
         let others = self.storage.index.commitments_if_revised(revision);
+        let bought = from.as_ref().filter(|_| contents.keeps_price).and_then(|from| from.bought(&terms));
+        let price = policy.price(&terms, audit, length, bought);
+        let replaced = from.as_ref().and_then(Predecessor::commitment);
         let deposit = |to: &Terms| Deposit::Signed {
             from_float: float_taken(to, from.as_ref().map(|from| (&from.terms, &from.status))),
             is_first: from.is_none(),
         };
-        let replaced = from.as_ref().and_then(Predecessor::commitment);
-        let asked = RequestedDeal { terms: &terms, audit, length, paid_until, deposit: deposit(&terms), replaced };
-        let offer = self.offer(&policy, asked, request.penalty_factor, deposit, &others);
-        let offer = offer.map(|quote| Quote { kept_bytes, ..quote });
+        let asked = RequestedDeal { terms: &terms, audit, price, paid_until, deposit: deposit(&terms), replaced };
+        let checked = |to: Terms| {
+            policy.check(RequestedDeal { terms: &to, deposit: deposit(&to), ..asked }, &others).map(|()| to)
+        };
+        let with_old_penalty =
+            |to: Terms| Terms { penalty: from_terms.map_or(to.penalty, |from| from.penalty.min(to.penalty)), ..to };
 
-        // A commit that asks nothing more gets the fee that the provider is bound to, unless today's is lower.
-        let Some(from) = from.as_ref().filter(|_| contents.adds_only_catalog) else { return offer };
-        let fee = from.terms.fee;
-        let as_before = Terms { fee, penalty: fee.saturating_mul(request.penalty_factor.into()), ..terms.clone() };
-        // With no exemption left, it would not sign for the old fee.
-        let is_cheaper_or_needed = |quote: &Quote| quote.fee() <= fee || self.exemptions.are_used_up(owner);
-        if offer.as_ref().is_ok_and(is_cheaper_or_needed)
-            || !from.with_returning(returning, size).covers(&as_before, footprint, 1)
-        {
-            return offer;
-        }
-        policy.check_funds(RequestedDeal { terms: &as_before, deposit: deposit(&as_before), ..asked }, &others)?;
-        let storage_fee = policy.storage_fee(&as_before, length).min(fee);
-        Ok(Quote { kept_bytes, ..self.quote_of(storage_fee, fee - storage_fee, start) })
+        let following = with_fee(&terms, price.fee.total(), request.penalty_factor);
+        let offer = match checked(following.clone()) {
+            Err(_) if bought.is_some() => checked(with_old_penalty(following)),
+            offer => offer,
+        };
+        // A commit that asks nothing more costs no more than the fee that the provider is bound to.
+        let as_before = from.as_ref().filter(|_| contents.adds_only_catalog).and_then(|from| {
+            let to = with_fee(&terms, from.terms.fee, request.penalty_factor);
+            let to = if bought.is_some() { with_old_penalty(to) } else { to };
+            from.with_returning(returning, size).covers(&to, footprint, 1).then(|| (from.basis.split(to.fee), to))
+        });
+        // Where every round is priced anew, it signs for the old fee only as an exemption.
+        let is_needed = bought.is_none() && self.exemptions.are_used_up(owner);
+        let (fee, to) = match (offer, as_before) {
+            (Ok(offer), Some((_, old))) if offer.fee <= old.fee || is_needed => (price.fee, offer),
+            (_, Some((fee, old))) => {
+                policy.check_funds(RequestedDeal { terms: &old, deposit: deposit(&old), ..asked }, &others)?;
+                (fee, old)
+            }
+            (offer, None) => (price.fee, offer?),
+        };
+
+        let held = bought.map(|_| HeldPrice {
+            storage_fee: U128::from(fee.storage),
+            gas_fee: U128::from(fee.gas),
+            penalty: U128::from(to.penalty),
+        });
+        let vouched_fee = fee.when_vouched(self.storage.settings.vouched_gas_percent);
+        let vouched_fee = policy.now.takes_vouchers.then(|| U128::from(vouched_fee));
+        Ok(Quote {
+            kept_bytes,
+            held,
+            vouched_fee,
+            ..self.quote_of(if held.is_some() { price.today } else { fee }, start)
+        })
     }
 
     /// The deal that a quote would revise. The request has no roster, so one that the index has forgotten is taken to

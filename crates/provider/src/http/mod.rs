@@ -10,6 +10,7 @@ mod monitoring;
 mod tahoe;
 mod upload;
 mod vault;
+mod voucher;
 
 use std::sync::Arc;
 
@@ -40,6 +41,7 @@ pub(crate) async fn serve(context: Context, listener: TcpListener) {
         .route(&format!("{}/{{id}}", api::vault::REVISIONS), post(vault::sign).layer(with_rosters))
         .route(&format!("{}/{{id}}", api::vault::ROSTERS), put(vault::restore_roster).layer(with_rosters))
         .route(&format!("{}/{{id}}", api::check::PROOFS), post(check::prove).layer(with_rosters))
+        .route(&format!("{}/{{id}}", api::voucher::VOUCHERS), post(voucher::give))
         .route(api::history::HISTORY, get(history::list))
         .route(&format!("{}/{{id}}", api::history::HISTORY), get(history::show))
         .route(api::tahoe::SEARCHES, post(tahoe::search))

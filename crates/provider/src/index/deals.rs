@@ -26,6 +26,8 @@ pub(super) struct TrackedDeal {
     attempts: Attempts,
     /// The round of its last proof, if that could not be made.
     failed_round: Option<u32>,
+    /// The last round that the owner was given a voucher for.
+    voucher_for: Option<u32>,
     /// Where it was first seen to be over.
     pub over: Option<ObservedEnd>,
     /// The node shows another chain than the deal was made on.
@@ -36,7 +38,17 @@ impl TrackedDeal {
     pub fn new(record: DealRecord, wake: Option<Wake>) -> Self {
         let shares = record.deal.shares();
         let attempts = Attempts::default();
-        Self { record, shares, status: None, wake, attempts, failed_round: None, over: None, on_other_chain: false }
+        Self {
+            record,
+            shares,
+            status: None,
+            wake,
+            attempts,
+            failed_round: None,
+            voucher_for: None,
+            over: None,
+            on_other_chain: false,
+        }
     }
 
     pub fn is_funded(&self) -> bool {
@@ -236,6 +248,14 @@ impl StoreIndex {
     /// Hands a deal back to the auditor when a task is done with it.
     pub fn release(&self, id: B256, wake: Wake, attempts: Attempts) {
         self.0.lock().deals.entry(id).and_modify(|deal| (deal.wake, deal.attempts) = (Some(wake), attempts));
+    }
+
+    pub fn note_voucher(&self, id: B256, round: u32) {
+        self.0.lock().deals.entry(id).and_modify(|deal| deal.voucher_for = Some(round));
+    }
+
+    pub fn has_given_voucher(&self, id: B256, round: u32) -> bool {
+        self.0.lock().deals.get(&id).is_some_and(|deal| deal.voucher_for == Some(round))
     }
 
     pub fn is_damaged(&self, id: B256) -> bool {

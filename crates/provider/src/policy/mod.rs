@@ -4,6 +4,7 @@ mod delay;
 pub(crate) mod float;
 mod limits;
 mod predecessor;
+mod price;
 mod start;
 
 use std::ops::RangeInclusive;
@@ -11,7 +12,7 @@ use std::time::Duration;
 
 use alloy::primitives::{Address, U256};
 use holdfast_chain::abi::Terms;
-use holdfast_chain::{BeaconKind, Contract, cost};
+use holdfast_chain::{BeaconKind, Contract};
 use holdfast_protocol::ChunkSize;
 
 use crate::Settings;
@@ -20,6 +21,7 @@ use crate::error::Refusal;
 use crate::index::{Commitment, Deposit};
 use limits::Addition;
 pub(crate) use predecessor::Predecessor;
+pub(crate) use price::Price;
 use start::StartGrid;
 
 /// Smaller chunks make tags bulky and slow to check; larger ones make each proof read too much.
@@ -32,9 +34,6 @@ const PROOF_TIME: Duration = Duration::from_millis(25);
 const REMOTE_PROOF_TIME: Duration = Duration::from_millis(500);
 /// drand's ticks say nothing about blocks, so assume blocks as slow as Ethereum's.
 const SLOW_BLOCK: Duration = Duration::from_secs(12);
-/// A fee must cover this percentage of today's gas cost. It is below the quoted margin, so that a quote survives
-/// the upload.
-const MIN_GAS_PERCENT: u128 = 125;
 
 /// The account keeps the gas for this many rounds of every deal. A node wants over twice a transaction's cost in hand.
 const RESERVE_ROUNDS: u64 = 6;
@@ -54,8 +53,11 @@ const CENSORSHIP_MARGIN: f64 = 4.0;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Conditions {
     pub tick: u64,
+    /// The price of gas now, which the account must be able to pay, and that of recent days, which it quotes.
     pub gas_price: u128,
+    pub usual_gas_price: u128,
     pub block_gas: u64,
+    pub takes_vouchers: bool,
     /// What the provider holds of ether and of the contract's asset, and what it can withdraw.
     pub ether: U256,
     pub asset: U256,
@@ -67,9 +69,8 @@ pub(crate) struct Conditions {
 pub(crate) struct RequestedDeal<'a> {
     pub terms: &'a Terms,
     pub audit: AuditSize,
-    /// The bytes that it pays for: all its shares, and for a vault those that are kept of earlier states.
-    pub length: u64,
-    /// Other deals pay for those until this tick.
+    pub price: Price,
+    /// Other deals pay for its shares until this tick.
     pub paid_until: u64,
     pub deposit: Deposit,
     /// The running deal that it revises.
@@ -124,22 +125,6 @@ impl Policy<'_> {
         self.grid().first(provider, period, earliest.max(self.now.tick + self.contract.beacon.lookahead), paid_until)
     }
 
-    pub fn storage_fee(&self, terms: &Terms, length: u64) -> u128 {
-        cost::storage_fee(self.settings.price, length, self.contract.beacon.duration(terms.period))
-    }
-
-    /// The gas part of a quote, in the contract's asset.
-    pub fn gas_fee(&self, terms: &Terms, audit: AuditSize) -> u128 {
-        self.in_asset(audit.gas_fee(self.contract, terms.rounds, self.now.gas_price))
-    }
-
-    fn in_asset(&self, wei: u128) -> u128 {
-        match self.settings.ether_price.filter(|_| self.contract.asset.token.is_some()) {
-            Some(price) => (U256::from(wei) * U256::from(price)).div_ceil(U256::from(10_u64.pow(18))).saturating_to(),
-            None => wei,
-        }
-    }
-
     /// Checks a deal's terms, and that it fits beside the provider's `others`.
     pub fn check(&self, asked: RequestedDeal, others: &[Commitment]) -> Result<(), Refusal> {
         if self.settings.retiring {
@@ -154,10 +139,7 @@ impl Policy<'_> {
         self.check_exposure(addition)
     }
 
-    fn check_terms(
-        &self,
-        RequestedDeal { terms, audit, length, paid_until, .. }: RequestedDeal,
-    ) -> Result<(), Refusal> {
+    fn check_terms(&self, RequestedDeal { terms, audit, price, paid_until, .. }: RequestedDeal) -> Result<(), Refusal> {
         let settings = self.settings;
         let beacon = &self.contract.beacon;
         let show = |duration: Duration| humantime::format_duration(duration).to_string();
@@ -181,14 +163,12 @@ impl Policy<'_> {
             "the start is too far ahead".to_owned()
         })?;
         let factor = settings.max_penalty_factor;
-        let quoted = self.storage_fee(terms, length).saturating_add(self.gas_fee(terms, audit));
-        let counted = terms.fee.min(quoted.saturating_mul(MAX_FEE_COUNTED));
+        let counted = terms.fee.min(price.fee.total().saturating_mul(MAX_FEE_COUNTED));
         require(terms.penalty <= counted.saturating_mul(factor.into()), || {
             format!("it takes a penalty of at most {factor} times its usual fee")
         })?;
 
-        let gas = (self.gas_fee(terms, audit) / u128::from(cost::GAS_MARGIN)).saturating_mul(MIN_GAS_PERCENT) / 100;
-        let least = self.storage_fee(terms, length).saturating_add(gas);
+        let least = price.least;
         require(terms.fee >= least, || {
             format!("the fee is below {}, which storage and gas cost now", self.contract.asset.show(U256::from(least)))
         })
@@ -283,7 +263,7 @@ impl Policy<'_> {
 
     /// Checks that nobody gains by filling blocks until the provider's windows have closed.
     fn check_exposure(&self, addition: Addition) -> Result<(), Refusal> {
-        let at_gas_price = self.now.gas_price.saturating_mul(self.now.block_gas.into());
+        let at_gas_price = self.now.usual_gas_price.saturating_mul(self.now.block_gas.into());
         let block_cost = self.settings.block_cost.unwrap_or(self.in_asset(at_gas_price));
         let per_tick = block_cost as f64 * self.blocks_per_tick() / CENSORSHIP_MARGIN;
         // Where gas is free no penalty is safe, and it is the chain's permissions that keep a censor out.

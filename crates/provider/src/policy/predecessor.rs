@@ -1,18 +1,21 @@
-//! Whether a revision asks more of the provider than the deal that it replaces.
+//! The deal that a revision replaces, and whether the revision asks more of the provider.
 
 use holdfast_chain::abi::{Status, Terms};
+use holdfast_chain::price::{Bought, FeeBasis};
 use holdfast_protocol::ChunkSize;
 
 use crate::deal::{AuditSize, Footprint};
 use crate::index::Commitment;
 
 /// The deal that a revision replaces, as it stands on the chain.
+#[derive(Clone)]
 pub(crate) struct Predecessor {
     pub terms: Terms,
     pub status: Status,
     pub footprint: Footprint,
     /// The bytes of earlier states that its fee pays for.
     pub kept_bytes: u64,
+    pub basis: FeeBasis,
 }
 
 impl Predecessor {
@@ -21,6 +24,11 @@ impl Predecessor {
         let Terms { samples, chunks, .. } = self.terms;
         let audit = AuditSize { samples, chunks, shares: Some(self.footprint.shares) };
         self.status.is_live().then(|| Commitment::of(&self.terms, audit, Some(&self.status)))
+    }
+
+    /// The rounds of the deal `to` that it has bought.
+    pub fn bought(&self, to: &Terms) -> Option<Bought> {
+        Bought::of(&self.terms, &self.status, self.basis, to)
     }
 
     /// The same deal, as if it had listed so many kept shares that its successor brings back. They add nothing, as far as it
@@ -32,7 +40,7 @@ impl Predecessor {
             shares: self.footprint.shares.saturating_add(returning),
             bytes: self.footprint.bytes.saturating_add(if returning > 0 { paid } else { 0 }),
         };
-        Self { terms: self.terms.clone(), status: self.status.clone(), footprint, kept_bytes: self.kept_bytes }
+        Self { footprint, ..self.clone() }
     }
 
     /// Whether the provider is bound already to all that the deal `to` asks, and for no better pay. `to` has this
@@ -70,6 +78,7 @@ mod tests {
             status: Status { state: State::AUDIT, funded: true, rounds: 10, misses: 1, ..Status::default() },
             footprint: FOOTPRINT,
             kept_bytes: 0,
+            basis: FeeBasis::default(),
         }
     }
 

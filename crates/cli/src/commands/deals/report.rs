@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use super::scan::DealScan;
 use super::summary::{DealSummary, Sums};
-use crate::output::{count, row, table};
+use crate::output::{count, record, row, table};
 
 #[derive(Serialize)]
 pub struct DealsReport<'a> {
@@ -45,9 +45,9 @@ impl<'a> DealsReport<'a> {
         }
         let with_sums = |start: Vec<String>, sums: &Sums| {
             let [earned, compensation, remaining] = self.amounts(sums);
-            [start, row([&sums.passes, &sums.misses, &earned, &compensation, &remaining])].concat()
+            [start, row([&sums.passes, &sums.vouched, &sums.misses, &earned, &compensation, &remaining])].concat()
         };
-        let heading = "DEAL OWNER PROVIDER STATE REVISIONS PASSES MISSES EARNED COMPENSATION REMAINING";
+        let heading = "DEAL OWNER PROVIDER STATE REVISIONS PASSES VOUCHED MISSES EARNED COMPENSATION REMAINING";
         let mut rows = vec![heading.split(' ').map(str::to_owned).collect()];
         for deal in &self.deals {
             let start = row([&short_id(deal), &deal.owner, &deal.provider, &deal.state, &deal.revisions]);
@@ -62,9 +62,9 @@ impl<'a> DealsReport<'a> {
     pub fn news(&self) -> String {
         let sentence = |summary @ DealSummary { owner, provider, state, revisions, sums, .. }: &DealSummary| {
             let [earned, compensation, remaining] = self.amounts(sums);
-            let Sums { passes, misses, .. } = sums;
+            let record = record(sums.passes, sums.misses, sums.vouched);
             format!(
-                "block {}: {} of {owner} with {provider}: {state}, {}, {passes} passed, {misses} missed; \
+                "block {}: {} of {owner} with {provider}: {state}, {}, {record}; \
                  earned {earned}, compensation {compensation}, remaining {remaining}",
                 self.block,
                 short_id(summary),

@@ -1,6 +1,6 @@
 //! Reads the deals from a node, and keeps them up to date.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
 use alloy::eips::BlockNumHash;
@@ -8,7 +8,8 @@ use alloy::primitives::{Address, B256};
 use alloy::rpc::types::{Filter, Log};
 use alloy::sol_types::SolEvent;
 use holdfast_chain::abi::IRevisableAudit::Revised;
-use holdfast_chain::abi::{State, Status};
+use holdfast_chain::abi::IVouchableAudit::Vouched;
+use holdfast_chain::abi::State;
 use holdfast_chain::{Contract, Deal, Error, Party};
 
 use super::summary::{DealSummary, ScannedDeal, summaries};
@@ -27,7 +28,8 @@ pub struct Parties {
 pub struct DealScan {
     parties: Parties,
     entries: Vec<ScannedDeal>,
-    known: HashSet<B256>,
+    /// The place of each deal among those.
+    places: HashMap<B256, usize>,
     revised: HashMap<B256, B256>,
     /// The block up to which it has the logs.
     scanned: Option<BlockNumHash>,
@@ -88,26 +90,34 @@ impl DealScan {
         let Parties { owner, provider } = self.parties;
         let party = owner.map(Party::Owner).or(provider.map(Party::Provider)).unwrap_or(Party::Anyone);
         let deals = contract.deals(party, first..=last).await?;
-        let revisions = contract.logs(Filter::new().event_signature(Revised::SIGNATURE_HASH), first..=last).await?;
-        Ok((deals, revisions))
+        let events = Filter::new().event_signature(vec![Revised::SIGNATURE_HASH, Vouched::SIGNATURE_HASH]);
+        Ok((deals, contract.logs(events, first..=last).await?))
     }
 
-    fn take(&mut self, (deals, revisions): (Vec<Deal>, Vec<Log>)) {
+    fn take(&mut self, (deals, logs): (Vec<Deal>, Vec<Log>)) {
         for Deal { id, terms, .. } in deals {
-            if self.parties.provider.is_none_or(|provider| terms.provider == provider) && self.known.insert(id) {
-                self.entries.push(ScannedDeal { id, terms, status: Status::default() });
+            if self.parties.provider.is_none_or(|provider| terms.provider == provider) && !self.places.contains_key(&id)
+            {
+                self.places.insert(id, self.entries.len());
+                self.entries.push(ScannedDeal { id, terms, ..ScannedDeal::default() });
             }
         }
-        let revisions = revisions.iter().filter_map(|log| Revised::decode_log_data(log.data()).ok());
-        self.revised.extend(revisions.filter(|it| self.known.contains(&it.to)).map(|it| (it.to, it.from)));
+        let revisions = logs.iter().filter_map(|log| Revised::decode_log_data(log.data()).ok());
+        self.revised.extend(revisions.filter(|it| self.places.contains_key(&it.to)).map(|it| (it.to, it.from)));
+        for Vouched { id, round, pay } in logs.iter().filter_map(|log| Vouched::decode_log_data(log.data()).ok()) {
+            if let Some(place) = self.places.get(&id) {
+                self.entries[*place].vouched_pay.insert(round, pay);
+            }
+        }
     }
 
     async fn read_statuses(&mut self, contract: &Contract) -> Result<(), Error> {
         // A closed deal stays as it is.
         let open: Vec<&mut ScannedDeal> =
             self.entries.iter_mut().filter(|it| it.status.state != State::CLOSED).collect();
-        let statuses = contract.statuses(&open.iter().map(|entry| entry.terms.clone()).collect::<Vec<_>>()).await?;
-        open.into_iter().zip(statuses).for_each(|(entry, status)| entry.status = status);
+        let statuses =
+            contract.statuses_with_vouched(&open.iter().map(|entry| entry.terms.clone()).collect::<Vec<_>>()).await?;
+        open.into_iter().zip(statuses).for_each(|(entry, standing)| (entry.status, entry.vouched) = standing);
         Ok(())
     }
 }

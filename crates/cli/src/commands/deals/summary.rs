@@ -7,19 +7,25 @@ use holdfast_chain::abi::{State, Status, Terms};
 use serde::Serialize;
 use serde_with::{DisplayFromStr, serde_as};
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct ScannedDeal {
     pub id: B256,
     pub terms: Terms,
     pub status: Status,
+    /// How many of its passes were vouched for.
+    pub vouched: u32,
+    /// What each of those paid, by round, as far as the logs say.
+    pub vouched_pay: HashMap<u32, u128>,
 }
 
 #[serde_as]
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
 pub struct Sums {
     pub passes: u64,
+    /// The rounds that the owner vouched for, which the chain did not audit.
+    pub vouched: u64,
     pub misses: u64,
-    /// The provider's fees for its passes.
+    /// The provider's fees for its passes, and its pay for vouched rounds.
     #[serde_as(as = "DisplayFromStr")]
     pub earned: U256,
     /// What the misses bring the owner: their fees back, and their penalties.
@@ -31,13 +37,15 @@ pub struct Sums {
 }
 
 impl Sums {
-    fn of(ScannedDeal { terms, status, .. }: &ScannedDeal) -> Self {
+    fn of(ScannedDeal { terms, status, vouched, vouched_pay, .. }: &ScannedDeal) -> Self {
+        let audited = status.passes.saturating_sub(*vouched);
         let fee = U256::from(terms.fee);
         let to_come = if status.is_live() { status.rounds.saturating_sub(status.round) } else { 0 };
         Self {
-            passes: status.passes.into(),
+            passes: audited.into(),
+            vouched: (*vouched).into(),
             misses: status.misses.into(),
-            earned: fee * U256::from(status.passes),
+            earned: fee * U256::from(audited) + vouched_pay.values().map(|pay| U256::from(*pay)).sum::<U256>(),
             compensation: (fee + U256::from(terms.penalty)) * U256::from(status.misses),
             remaining: fee * U256::from(to_come),
         }
@@ -46,6 +54,7 @@ impl Sums {
     pub fn total(all: impl Iterator<Item = Self>) -> Self {
         all.fold(Self::default(), |sum, next| Self {
             passes: sum.passes + next.passes,
+            vouched: sum.vouched + next.vouched,
             misses: sum.misses + next.misses,
             earned: sum.earned + next.earned,
             compensation: sum.compensation + next.compensation,
@@ -123,6 +132,7 @@ mod tests {
             id: B256::repeat_byte(id),
             terms: Terms { fee: 10, penalty: 100, strikes: 2, rounds: 9, ..Terms::default() },
             status,
+            ..ScannedDeal::default()
         }
     }
 

@@ -1,32 +1,33 @@
-//! `holdfast plan`: the cost code behind a quote, with no chain.
+//! `holdfast plan`: what storing would cost, by the code behind a quote.
 
 mod costs;
+mod prices;
 
 use std::time::Duration;
 
-use holdfast_chain::{Asset, BeaconKind, cost};
+use holdfast_chain::cost;
 use holdfast_owner::{Coding, Plan};
 use holdfast_protocol::{ChunkSize, MAX_SAMPLES, vault};
 use serde::Serialize;
 
+use crate::home::Globals;
 use crate::output::{self, count, duration, grouped, row, size, table, usage};
 use crate::terms::Shares;
-use crate::units::{self, Amount};
-use costs::{ByVerifier, GAS_CAP, Prices};
+use crate::units;
+use costs::{ByVerifier, GAS_CAP, Term};
+use prices::{PriceArgs, Prices};
 
-/// The paper's prices, from April 2020, and what it says that an audit costs at them.
-const PAPER_ETHER_USD: f64 = 143.0;
-const PAPER_GAS_PRICE: u128 = 5_000_000_000;
+/// What the paper says that an audit costs at its prices.
 const PAPER_AUDIT_USD: f64 = 0.1;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The size of the file
+    /// The size of each file
     #[arg(long, default_value = "1GiB", value_parser = units::size)]
     size: u64,
-    /// Also price this many such files in one vault, beside the same files under deals of their own
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
-    files: Option<u32>,
+    /// How many such files
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
+    files: u32,
     #[command(flatten)]
     shares: Shares,
     /// The time from one audit to the next
@@ -44,18 +45,8 @@ pub struct Args {
     /// The chunks that an audit samples, in place of --confidence
     #[arg(long, value_name = "N", conflicts_with = "confidence", value_parser = clap::value_parser!(u32).range(1..=i64::from(MAX_SAMPLES)))]
     samples: Option<u32>,
-    /// A provider's price for a GiB-month
-    #[arg(long, value_name = "AMOUNT", default_value = "0.000005ether", value_parser = units::amount)]
-    price: Amount,
-    /// The price of gas; the default is Ethereum's in April 2020
-    #[arg(long, value_name = "AMOUNT", default_value = "5gwei", value_parser = units::amount)]
-    gas_price: Amount,
-    /// The price of an ether in US dollars; the default is that of April 2020
-    #[arg(long, value_name = "USD", default_value_t = PAPER_ETHER_USD, value_parser = dollars)]
-    ether_usd: f64,
-    /// The deployment's beacon: blockhash, randao, drand or vdf
-    #[arg(long, default_value = "blockhash")]
-    beacon: BeaconKind,
+    #[command(flatten)]
+    prices: PriceArgs,
 }
 
 impl Args {
@@ -75,8 +66,7 @@ struct Estimate {
     #[serde(flatten)]
     costs: ByVerifier,
     paper_claim_holds: Option<bool>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    files: Option<ManyFiles>,
+    files: ManyFiles,
 }
 
 #[derive(Serialize)]
@@ -92,20 +82,14 @@ struct VaultEstimate {
     shares: usize,
     samples: u32,
     detection: f64,
+    /// While the chain audits every round.
     #[serde(flatten)]
     costs: ByVerifier,
+    /// While `maintain` vouches every night.
+    watched: ByVerifier,
 }
 
-fn dollars(text: &str) -> Result<f64, &'static str> {
-    let number =
-        text.trim().trim_start_matches('$').trim_end_matches("USD").trim_end_matches("usd").trim().parse::<f64>();
-    number.ok().filter(|price| (0.0..1e15).contains(price)).ok_or("give a number of dollars, like 143")
-}
-
-pub fn run(args: &Args, json: bool) -> anyhow::Result<()> {
-    let ether = Asset::ether();
-    let price = args.price.of(&ether).map_err(usage)?;
-    let gas_price = args.gas_price.of(&ether).map_err(usage)?;
+pub async fn run(args: &Args, globals: &Globals) -> anyhow::Result<()> {
     let coding @ Coding { needed, total } =
         Plan { needed: args.shares.needed, total: args.shares.total, ..Plan::default() }.coding()?;
     let share = coding.share_bytes(args.size);
@@ -119,92 +103,79 @@ pub fn run(args: &Args, json: bool) -> anyhow::Result<()> {
     let to_catch =
         Duration::try_from_secs_f64(args.every.as_secs_f64() * (1.0 / detection - 0.5)).unwrap_or(Duration::MAX);
 
-    let prices = Prices { price, gas_price, ether_usd: args.ether_usd, every: args.every, rounds };
+    let prices = Prices::of(&args.prices, globals).await?;
+    let term = Term { prices: &prices, every: args.every, rounds };
     let own_deals = |files: u32| {
         ByVerifier::of(|format| {
-            let fits = chunks.min(samples.into()) <= cost::max_samples(format, args.beacon, GAS_CAP).into();
-            prices.costs(
-                u64::from(total) * u64::from(files),
-                share,
-                cost::audit_gas(format, args.beacon, samples, chunks),
-                fits,
-            )
+            let fits = chunks.min(samples.into()) <= cost::max_samples(format, prices.beacon, GAS_CAP).into();
+            let gas = cost::audit_gas(format, prices.beacon, samples, chunks);
+            term.own_deals(u64::from(total) * u64::from(files), share, gas, fits)
         })
     };
-    let costs = own_deals(1);
-    let mut rows = vec![row([&"", &"precompile", &"Solidity verifier"])];
-    rows.extend(prices.rows(&[costs]));
+    let files = ManyFiles {
+        count: args.files,
+        own_deals: own_deals(args.files),
+        vault: in_a_vault(args, &term, total, share)?,
+    };
+
+    let verifiers = || row([&"precompile", &"Solidity verifier"]);
+    let mut vault_rows =
+        vec![row([&"", &"watched", &"", &"unwatched", &""]), [vec![String::new()], verifiers(), verifiers()].concat()];
+    vault_rows.extend(term.rows(&[files.vault.watched, files.vault.costs]));
+    let mut own_rows = vec![[vec![String::new()], verifiers()].concat()];
+    own_rows.extend(term.rows(&[files.own_deals]));
     let mut text = format!(
-        "{} as {needed} of {total} shares of {}, audited every {}\n\
-         {samples} samples catch a {}% loss with a chance of {:.1}% an audit: in {} on average\n\n{}",
+        "{} of {}, as {needed} of {total} shares of {}, audited every {}\n\n\
+         In a vault, each provider proves {} at once. It is watched while `maintain` runs every night.\n\
+         {} samples catch the loss of {loss}% of them all with a chance of at least {:.1}% an audit\n\n{}\n\n\
+         With --own-deals, there are {} deals.\n\
+         {samples} samples catch a {loss}% loss with a chance of {:.1}% an audit: in {} on average\n\n{}",
+        count(args.files as usize, "file"),
         size(args.size),
         size(share),
         duration(args.every),
-        args.loss_percent(),
+        count(files.vault.shares, "share"),
+        files.vault.samples,
+        (1000.0 * files.vault.detection).floor() / 10.0,
+        table(&vault_rows),
+        grouped(u64::from(total) * u64::from(args.files)),
         100.0 * detection,
         duration(to_catch),
-        table(&rows),
+        table(&own_rows),
+        loss = args.loss_percent(),
     );
-    if !costs.solidity.fits_transaction {
+    if !files.own_deals.solidity.fits_transaction {
         text += "\n\nWith the Solidity verifier, that many samples do not fit in one transaction.";
     }
-    let footer = format!(
-        "\n\nAt {} gwei for gas and {} USD for an ether. Set today's prices with --gas-price and --ether-usd.",
-        gas_price as f64 / 1e9,
-        args.ether_usd
-    );
-    let paper_claim_holds = (args.ether_usd == PAPER_ETHER_USD && gas_price == PAPER_GAS_PRICE)
-        .then_some(costs.precompile.audit_usd <= PAPER_AUDIT_USD);
 
-    let beside = args.files.map(|files| beside_a_vault(args, &prices, (files, total), share, own_deals(files)));
-    let (more_text, files) = beside.transpose()?.unzip();
+    let costs = own_deals(1);
+    let paper_claim_holds =
+        costs.precompile.audit_usd.filter(|_| prices.are_the_papers()).map(|usd| usd <= PAPER_AUDIT_USD);
     let seconds_to_catch = to_catch.as_secs();
     let estimate =
         Estimate { share_bytes: share, rounds, samples, detection, seconds_to_catch, costs, paper_claim_holds, files };
-    output::result(json, &estimate, &(text + &more_text.unwrap_or_default() + &footer));
+    output::result(globals.json, &estimate, &format!("{text}\n\n{}", prices.note));
     Ok(())
 }
 
-/// Prices `files` files with `total` shares of `share` bytes as one deal with each provider, beside their `own_deals`.
-fn beside_a_vault(
-    args: &Args,
-    prices: &Prices,
-    (files, total): (u32, u16),
-    share: u64,
-    own_deals: ByVerifier,
-) -> anyhow::Result<(String, ManyFiles)> {
-    let chunks = ChunkSize::default().chunks(share).saturating_mul(files.into());
+/// Prices the files as one deal with each of `slots` providers, who hold a `share` of so many bytes for each file.
+fn in_a_vault(args: &Args, term: &Term, slots: u16, share: u64) -> anyhow::Result<VaultEstimate> {
+    let chunks = ChunkSize::default().chunks(share).saturating_mul(args.files.into());
     let fewest_shares = chunks.div_ceil(u32::MAX.into());
     if fewest_shares > vault::MAX_SHARES as u64 {
         return Err(usage("that is more than one vault can hold; lower --files or --size"));
     }
-    let shares = (files as usize).clamp(fewest_shares as usize, vault::MAX_SHARES);
+    let shares = (args.files as usize).clamp(fewest_shares as usize, vault::MAX_SHARES);
     let sure_enough = |&samples: &u32| vault_detection(chunks, shares, samples, args.loss) >= args.confidence;
     let samples = args.samples.or_else(|| (1..=MAX_SAMPLES).find(sure_enough)).ok_or_else(too_sure)?;
+    let costs = |is_watched| {
+        ByVerifier::of(|format| {
+            let gas = cost::vault_audit_gas(format, term.prices.beacon, samples, chunks, shares);
+            term.vault(slots, share * u64::from(args.files), gas, is_watched)
+        })
+    };
     let detection = vault_detection(chunks, shares, samples, args.loss);
-    let in_vault = ByVerifier::of(|format| {
-        let gas = cost::vault_audit_gas(format, args.beacon, samples, chunks, shares);
-        prices.costs(total.into(), share * u64::from(files), gas, gas <= GAS_CAP)
-    });
-
-    let mut rows = vec![
-        row([&"", &"own deals", &"", &"one vault", &""]),
-        row([&"", &"precompile", &"Solidity verifier", &"precompile", &"Solidity verifier"]),
-    ];
-    let [apart, together] = [files, 1].map(|files| grouped(u64::from(total) * u64::from(files)));
-    rows.push(row([&"deals", &apart, &apart, &together, &together]));
-    rows.extend(prices.rows(&[own_deals, in_vault]));
-    let text = format!(
-        "\n\n{} of that size. In a vault, each provider proves {} at once\n\
-         {samples} samples catch the loss of {}% of them all with a chance of at least {:.1}% an audit\n\n{}",
-        count(files as usize, "file"),
-        count(shares, "share"),
-        args.loss_percent(),
-        (1000.0 * detection).floor() / 10.0,
-        table(&rows),
-    );
-    let vault = VaultEstimate { shares, samples, detection, costs: in_vault };
-    Ok((text, ManyFiles { count: files, own_deals, vault }))
+    Ok(VaultEstimate { shares, samples, detection, costs: costs(false), watched: costs(true) })
 }
 
 /// The least chance that one audit of a vault catches the loss. It is 1 only if every chunk is drawn.

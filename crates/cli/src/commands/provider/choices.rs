@@ -28,7 +28,7 @@ pub struct Flags {
     /// What one ether is worth in the contract's token, to charge for gas
     #[arg(long, value_name = "AMOUNT", value_parser = units::amount)]
     ether_price: Option<Amount>,
-    /// What filling one block costs a censor [default: its gas limit at the price of gas]
+    /// What filling one block costs a censor [default: its gas limit at the usual price of gas]
     #[arg(long, value_name = "AMOUNT", value_parser = units::amount)]
     block_cost: Option<Amount>,
     #[command(flatten)]
@@ -48,6 +48,9 @@ struct Options {
     /// The URL that owners use [default: http:// and the address]
     #[arg(long)]
     url: Option<Url>,
+    /// The part of a fee's gas that is still asked for a round that its owner vouches for [default: 10%]
+    #[arg(long, value_name = "PERCENT", value_parser = |text: &str| percent(text, 0, 100))]
+    vouched_gas_percent: Option<u8>,
     /// The most to store [default: 100GiB]
     #[arg(long, value_name = "SIZE", value_parser = units::size)]
     capacity: Option<u64>,
@@ -67,7 +70,7 @@ struct Options {
     #[arg(long, value_name = "N")]
     max_penalty_factor: Option<u32>,
     /// The part of the provider's funds that one owner's deals can lock, from 1% to 50% [default: 50%]
-    #[arg(long, value_name = "PERCENT", value_parser = percent)]
+    #[arg(long, value_name = "PERCENT", value_parser = |text: &str| percent(text, 1, 50))]
     max_owner_percent: Option<u8>,
     /// The most uploads at a time [default: 16]
     #[arg(long, value_name = "N")]
@@ -103,9 +106,11 @@ fn socket_address(text: &str) -> Result<SocketAddr, &'static str> {
     port.map(|port| SocketAddr::from(([127, 0, 0, 1], port))).or(text.parse()).map_err(|_| "give IP:PORT, or a port")
 }
 
-fn percent(text: &str) -> Result<u8, &'static str> {
+fn percent(text: &str, least: u8, most: u8) -> Result<u8, String> {
     let number = text.trim().trim_end_matches('%').trim_end().parse().ok();
-    number.filter(|percent| (1..=50).contains(percent)).ok_or("give a whole percentage from 1 to 50")
+    number
+        .filter(|percent| (least..=most).contains(percent))
+        .ok_or(format!("give a whole percentage from {least} to {most}"))
 }
 
 /// Paths are remembered as absolute ones, since the next start may be in another working folder.
@@ -196,6 +201,7 @@ impl Choices {
             price: self.amounts.price.map_or(default.price, |price| price.to()),
             ether_price: self.amounts.ether_price.map(|price| price.to()),
             block_cost: self.amounts.block_cost.map(|cost| cost.to()),
+            vouched_gas_percent: options.vouched_gas_percent.unwrap_or(default.vouched_gas_percent),
             capacity: options.capacity.unwrap_or(default.capacity),
             max_share: options.max_share.unwrap_or(default.max_share),
             max_term: options.max_term.unwrap_or(default.max_term),
@@ -238,6 +244,7 @@ pub fn describe(it: &Settings, contract: &Contract) -> Vec<ShownSetting> {
     rows.extend(it.ether_price.map(|price| money("--ether-price", "etherPrice", price)));
     rows.extend(it.block_cost.map(|cost| money("--block-cost", "blockCost", cost)));
     rows.extend([
+        number("--vouched-gas-percent", "vouchedGasPercent", it.vouched_gas_percent.into()),
         bytes("--capacity", "capacity", it.capacity),
         bytes("--max-share", "maxShare", it.max_share),
         time("--max-term", "maxTermSeconds", it.max_term),

@@ -187,14 +187,18 @@ async fn status(store: &StoreArg, globals: &Globals) -> anyhow::Result<()> {
     };
     let free = settings.capacity.saturating_sub(report.stored_bytes).min(report.free_on_disk.unwrap_or(u64::MAX));
     let last = report.last_deal_ends_in.map_or("-".to_owned(), |time| format!("ends in {}", duration(time)));
+    let for_vouched = match report.vouched {
+        0 => String::new(),
+        _ => format!(", of which {} for vouched rounds", asset.show(report.vouched_fees)),
+    };
     let rows = [
         row([&"account", &format!("{account}, holding {}", asset.show(balance))]),
         row([&"listing", &listing]),
         row([&"space", &format!("{} free, of a capacity of {}", size(free), size(settings.capacity))]),
         row([&"shares", &format!("{}, in {}", report.shares, size(report.stored_bytes))]),
         row([&"deals", &format!("{} under audit, {} without their share", report.live_deals, report.missing_shares)]),
-        row([&"audits", &format!("{} passed, {} missed", report.passes, report.misses)]),
-        row([&"fees", &asset.show(fees)]),
+        row([&"audits", &output::record(report.passes, report.misses, report.vouched)]),
+        row([&"fees", &format!("{}{for_vouched}", asset.show(fees))]),
         row([&"penalties", &asset.show(penalties)]),
         row([&"gas", &Asset::ether().show(gas_spent)]),
         row([&"net", &format!("{}{}", if net.is_negative() { "-" } else { "" }, asset.show(net.unsigned_abs()))]),

@@ -108,7 +108,18 @@ impl<'a> Section<'a> {
         let earned =
             Some(self.shares.iter().map(|share| share.compensation).sum::<U256>()).filter(|sum| !sum.is_zero());
         let earned = earned.map(|sum| format!("\n  missed audits have paid you {}", asset.show(sum)));
-        format!("{}\n{}{}{}", self.heading, table(&rows), earned.unwrap_or_default(), self.advice())
+        let vouched = Some(self.shares.iter().map(|share| share.vouched).sum::<u64>()).filter(|sum| *sum > 0);
+        let vouched = vouched.map(|sum| {
+            format!("\n  besides those audits, `maintain` has checked and vouched for {}", count(sum as usize, "round"))
+        });
+        format!(
+            "{}\n{}{}{}{}",
+            self.heading,
+            table(&rows),
+            vouched.unwrap_or_default(),
+            earned.unwrap_or_default(),
+            self.advice()
+        )
     }
 
     /// None if it needs nothing.

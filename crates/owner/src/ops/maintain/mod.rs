@@ -8,16 +8,18 @@ mod run;
 #[cfg(test)]
 mod simulation;
 
-use alloy::primitives::U256;
+use std::collections::HashSet;
+
+use alloy::primitives::{Address, U256};
 
 use super::withdraw::collect;
 use crate::base::{Error, GroupName, HistoryError, LOCK_POLL};
 use crate::holdings::{Holdings, require_restorable_backups};
 use crate::market::{Session, shortfalls, withdrawable};
 use crate::owner::Owner;
-use crate::vault::{HonouredSpan, MergeLimits, is_worth_shedding, merge_packs, merges_due, shed_kept};
+use crate::vault::{HonouredSpan, MergeLimits, is_worth_shedding, merge_packs, merges_due, shed_kept, vouch};
 use history::ProviderHistory;
-use rules::is_worth_withdrawing;
+use rules::{is_worth_withdrawing, kept_for_renewal};
 use run::{Budget, UpkeepRun};
 
 pub use report::{Maintained, Upkeep};
@@ -25,7 +27,7 @@ pub use report::{Maintained, Upkeep};
 /// The account should have the gas for so many commits to ten providers: a month of nights.
 const COMMITS_AHEAD: u64 = 30;
 
-/// Checks everything, and repairs, renews, merges and collects what is due. One failure does not stop the rest.
+/// Checks everything, and repairs, renews, merges, vouches for and collects what is due. One failure does not stop the rest.
 pub async fn maintain(owner: &Owner, upkeep: &Upkeep) -> Result<Maintained, Error> {
     let (session, holdings) = Holdings::begin(owner).await?;
     let first_block = session.index.now.block;
@@ -40,7 +42,8 @@ pub async fn maintain(owner: &Owner, upkeep: &Upkeep) -> Result<Maintained, Erro
     }
     run.keep_all(&holdings).await;
 
-    let UpkeepRun { outside: session, mut report, budget, merge_limits, .. } = run;
+    let UpkeepRun { outside: session, mut report, budget, merge_limits, mut trusted, .. } = run;
+    trusted.retain(|_| upkeep.vouches);
     let merge_limits = merge_limits
         .filter(|limits| holdings.vault.vault().is_some_and(|it| !merges_due(it, limits, false).is_empty()));
     // If nothing has happened, what was read at first still holds.
@@ -51,7 +54,7 @@ pub async fn maintain(owner: &Owner, upkeep: &Upkeep) -> Result<Maintained, Erro
     {
         report.problems.push((GroupName::Vault.to_string(), error));
     }
-    if let Err(error) = mind_money(owner, unchanged, budget, &mut report).await {
+    if let Err(error) = mind_money(owner, unchanged, budget, &trusted, &mut report).await {
         report.problems.push(("the account".to_owned(), error));
     }
     Ok(report)
@@ -71,11 +74,13 @@ async fn merge_all(owner: &Owner, limits: &MergeLimits, merged: &mut usize) -> R
     }
 }
 
-/// Stops paying for what is no longer kept, collects what the owner is owed, and looks ahead to what it will owe.
+/// Stops paying for what is no longer kept, vouches for the `trusted` providers, collects what the owner is owed, and
+/// looks ahead to what it will owe.
 async fn mind_money<'a>(
     owner: &'a Owner,
     known: Option<(Session<'a>, Holdings)>,
     budget: Budget,
+    trusted: &HashSet<Address>,
     report: &mut Maintained,
 ) -> Result<(), Error> {
     let (mut session, mut holdings) = match known {
@@ -96,18 +101,30 @@ async fn mind_money<'a>(
         report.fee_lowered = true;
         holdings = Holdings::read(owner, &mut session.index).await?;
     }
-    // On a node without logs, the catalog proves that there are no other files only while a commit is the account's
-    // last transaction. So nothing is withdrawn there.
+    let mut kept = U256::ZERO;
+    if let Some(vault) = holdings.vault.vault() {
+        // It comes after the last commit, which would void the vouchers. Without it, the chain audits as usual.
+        match vouch(&mut session, vault, trusted).await {
+            Ok(rounds) => report.vouched = rounds,
+            Err(error) => owner.ui.warn(&format!("warning: the next audits are left to the chain, since {error}")),
+        }
+        let fees = || vault.catalog.slots.iter().map(|slot| U256::from(slot.deal.terms.fee));
+        let vouched_fees = vault.vouched_fees() + fees().max().unwrap_or_default() * U256::from(report.vouched);
+        kept = kept_for_renewal(session.index.credit, vouched_fees, budget.next_renewals, fees().sum());
+    }
+    // On an older contract and a node without logs, the catalog proves that there are no other files only while a commit is
+    // the account's last transaction. So nothing is withdrawn there.
     let index = &session.index;
-    if !index.is_incomplete
-        && is_worth_withdrawing(withdrawable(owner, index, &holdings.deals(index)).await?, budget.least_fee)
-    {
-        report.withdrawn = collect(&mut session, &holdings, owner.address()).await?;
+    if !index.is_incomplete || index.negotiations.is_some() {
+        let owed = withdrawable(owner, index, &holdings.deals(index)).await?;
+        if is_worth_withdrawing(owed.saturating_sub(kept), budget.least_fee) {
+            report.withdrawn = collect(&mut session, &holdings, owner.address()).await?;
+        }
     }
     if budget.least_fee.is_some() {
         let gas =
             U256::from(COMMITS_AHEAD * owner.contract.commit_gas(10)) * U256::from(owner.contract.gas_price().await?);
-        report.shortfalls = shortfalls(owner, budget.next_renewals, gas).await?;
+        report.shortfalls = shortfalls(owner, budget.next_renewals.saturating_sub(session.index.credit), gas).await?;
     }
     if holdings.own.newer > 0 { Err(HistoryError::NewerDeals.into()) } else { Ok(()) }
 }

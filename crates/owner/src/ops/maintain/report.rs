@@ -16,6 +16,8 @@ pub struct Upkeep {
     pub patience: Duration,
     /// How old the newest backup may be.
     pub max_age: Option<Duration>,
+    /// Vouch for the next round of each slot that is fine, in place of its audit.
+    pub vouches: bool,
 }
 
 /// What `maintain` did, and what it could not.
@@ -32,6 +34,8 @@ pub struct Maintained {
     pub merged_packs: usize,
     /// A commit has stopped the payments for earlier states that are no longer kept.
     pub fee_lowered: bool,
+    /// How many rounds were vouched for.
+    pub vouched: usize,
     /// What was collected, in the contract's asset.
     pub withdrawn: U256,
     /// The providers that are absent, and may only be rebooting.

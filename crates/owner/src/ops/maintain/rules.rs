@@ -38,9 +38,9 @@ pub(super) struct Absence {
 /// Whether a provider has been absent for longer than a reboot, given how its `share` stands with an audit every `period`.
 pub(super) fn is_overdue(absence: Absence, share: &ShareStatus, period: Duration, patience: Duration) -> bool {
     let last_audit_ago = match share.next_audit.filter(|time| !time.is_zero()) {
-        Some(until_next) => period.saturating_sub(until_next),
-        // A round is open, so the last verdict is on the one before it.
-        None => period.saturating_mul(2),
+        Some(until_next) if until_next <= period => period - until_next,
+        // A round is open or was vouched for, so the last verdict is on an earlier one.
+        _ => period.saturating_mul(2),
     };
     let was_back = share.recent.last() == Some(&true) && !absence.time.is_zero() && last_audit_ago <= absence.time;
     let absent_for = absence.time.max(failing_for(share.health, &share.recent, period));
@@ -78,6 +78,12 @@ pub(super) fn renewal(left: u64, keep_for: u64) -> Option<u64> {
 /// Whether to collect `amount`. A round's fee is many times the gas of a withdrawal, in ether and in a token.
 pub(super) fn is_worth_withdrawing(amount: U256, least_fee: Option<u128>) -> bool {
     !amount.is_zero() && amount >= U256::from(least_fee.unwrap_or(0))
+}
+
+/// The part of the owner's `credit` that stays in the contract, where the next renewal takes it again. Vouching gives
+/// back most of `each_round`'s fees every night, and to withdraw those more than once a month would only cost gas.
+pub(super) fn kept_for_renewal(credit: U256, vouched_fees: U256, next_renewals: U256, each_round: U256) -> U256 {
+    credit.min(vouched_fees).min(next_renewals.max(each_round * U256::from(30)))
 }
 
 /// What the next renewal of a deal with these `terms` costs at the least, at its fee, for a term of `keep_for` ticks.
@@ -143,5 +149,15 @@ mod tests {
     fn dust_is_left_for_the_next_commit() {
         let is_worth = |(amount, fee)| is_worth_withdrawing(U256::from(amount), fee);
         assert_eq!([(6, Some(7)), (7, Some(7)), (1, None), (0, None)].map(is_worth), [false, true, true, false]);
+    }
+
+    #[test]
+    fn only_what_vouching_gave_back_and_a_renewal_will_take_is_left_as_credit() {
+        let kept = |amounts: [u8; 4]| {
+            let [credit, vouched, renewal, each_round] = amounts.map(U256::from);
+            kept_for_renewal(credit, vouched, renewal, each_round).to::<u8>()
+        };
+        assert_eq!([[50, 0, 99, 1], [50, 20, 99, 1], [50, 60, 99, 1]].map(kept), [0, 20, 50]);
+        assert_eq!([[50, 60, 40, 1], [50, 60, 2, 1]].map(kept), [40, 30]);
     }
 }

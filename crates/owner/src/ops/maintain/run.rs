@@ -35,6 +35,8 @@ pub(super) struct UpkeepRun<'a, O> {
     pub budget: Budget,
     /// None unless the vault was inspected.
     pub merge_limits: Option<MergeLimits>,
+    /// The vault's providers that every inspection has found beyond doubt.
+    pub trusted: HashSet<Address>,
     /// That of each group that holdfast stores, at its last inspection.
     margins: Vec<Option<u16>>,
     /// The providers that have been unavailable for too long.
@@ -88,6 +90,7 @@ impl<'a, O: Outside> UpkeepRun<'a, O> {
             report: Maintained::default(),
             budget: Budget::default(),
             merge_limits: None,
+            trusted: HashSet::new(),
             margins: Vec::new(),
             given_up_on: HashSet::new(),
             history,
@@ -126,6 +129,10 @@ impl<'a, O: Outside> UpkeepRun<'a, O> {
             if has_repaired || !matches!(renewed, Ok(false)) { Some(self.inspect_again(group).await) } else { None };
         let last = after.as_ref().map_or(Ok(&before), Result::as_ref);
         let risk = last.ok().and_then(|last| self.conclude(last).err()).filter(|_| rebuilt.is_ok());
+        if let (Some(_), Ok(last)) = (group.vault(), last) {
+            // One that had to be mended has its next audit on the chain.
+            self.trusted = &before.beyond_doubt() & &last.beyond_doubt();
+        }
         if has_repaired {
             let moves = last.map(|last| before.moves(last)).unwrap_or_default();
             self.report.repairs.push(Repair { name: group.name(), rebuilt, moves, risk: None });

@@ -129,7 +129,7 @@ impl Story {
         let mut world = World::new(seed, coding.total as u8 + spares).await;
         world.create(coding, TERM_DAYS);
         let patience = Duration::from_secs(3600 * [0, 1, 1, 72][world.rng.random_range(0..4)]);
-        let upkeep = Upkeep { keep_for: None, patience, max_age: None };
+        let upkeep = Upkeep { keep_for: None, patience, max_age: None, vouches: false };
         Self { world, coding, upkeep, history: ProviderHistory::default(), stored: BTreeSet::new() }
     }
 

@@ -1,12 +1,13 @@
 //! A provider's quotes for one share of a file.
 
 use holdfast_chain::cost;
+use holdfast_chain::price::Fee;
 use holdfast_formats::Scheme;
 use holdfast_formats::api::{Place, Quote, Subject};
 use holdfast_protocol::ChunkSize;
 
 use crate::base::{Share, awaiting};
-use crate::market::{Bid, Bounds, Fee, Market, Schedule, judge};
+use crate::market::{Bid, Bounds, Market, Schedule, judge};
 use crate::owner::Owner;
 use crate::transfer::{ProviderError, Remote};
 
@@ -36,10 +37,10 @@ async fn quote_held(
     awaiting(&*owner.ui, &format!("waiting for a quote from {}", remote.url), remote.insist_on_quote(&request)).await
 }
 
-fn fair_gas(market: &Market, schedule: Schedule, chunks: u64) -> Option<u128> {
+fn fair_gas(market: &Market, quote: &Quote, schedule: Schedule, chunks: u64) -> Option<u128> {
     let contract = &market.owner.contract;
     let in_ether = contract.asset.token.is_none();
-    in_ether.then(|| contract.gas_fee(schedule.samples, chunks, schedule.rounds, market.gas_price))
+    in_ether.then(|| market.fair_gas(quote, |price| contract.gas_fee(schedule.samples, chunks, schedule.rounds, price)))
 }
 
 impl Candidate {
@@ -81,7 +82,8 @@ impl Candidate {
         let period = market.owner.contract.beacon.duration(schedule.period);
         let chunks = ChunkSize::default().chunks(length);
         let listed_storage = listed_price.map(|price| cost::storage_fee(price, length, period));
-        let mut bounds = Bounds { listed_storage, fair_gas: fair_gas(market, schedule, chunks), ..Bounds::default() };
+        let mut bounds =
+            Bounds { listed_storage, fair_gas: fair_gas(market, quote, schedule, chunks), ..Bounds::default() };
         let fee = market.judge(quote, &bounds)?;
         bounds.first = Some((fee, market.gas_price));
         Ok(Self { remote, schedule, fee, bounds, listed_price, chunks, cancels: 0 })
@@ -98,7 +100,8 @@ impl Candidate {
         let quote = quote_held(market.owner, &self.remote, share, self.schedule, earliest).await?;
         // The provider's node may be ahead of the owner's, so allow one period more than its grid needs.
         let starts = Some(earliest..=earliest.saturating_add(self.schedule.period.saturating_mul(2)));
-        let bounds = Bounds { fair_gas: fair_gas(market, self.schedule, self.chunks), starts, ..self.bounds.clone() };
+        let bounds =
+            Bounds { fair_gas: fair_gas(market, &quote, self.schedule, self.chunks), starts, ..self.bounds.clone() };
         Ok((Self { fee: market.judge(&quote, &bounds)?, ..self.clone() }, quote.start))
     }
 

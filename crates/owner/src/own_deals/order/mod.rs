@@ -18,7 +18,7 @@ use super::delivery::Delivery;
 use super::files::{NamedDeals, OwnFiles, focus_on};
 use super::memo::{Manifest, Memo};
 use crate::base::{Details, Error, GroupName, MarketError, NameError, Proposal, ProposedTerms};
-use crate::market::{Approval, Bid, Moment, Session, get_consent, propose};
+use crate::market::{Approval, Bid, Moment, Session, get_consent, is_much_dearer, propose};
 use crate::owner::Owner;
 use candidate::Candidate;
 use placing::Placing;
@@ -189,7 +189,7 @@ impl Order {
         match self.purpose {
             Purpose::Keep { usual_fee } => {
                 proposal.much_dearer =
-                    usual_fee.is_some_and(|usual| bids.iter().any(|bid| bid.fee.is_much_dearer(usual)));
+                    usual_fee.is_some_and(|usual| bids.iter().any(|bid| is_much_dearer(bid.fee, usual)));
             }
             Purpose::Store => {
                 // In a vault, the file would need the same storage, and one more share in each audit.

@@ -118,8 +118,9 @@ pub(crate) mod tests {
     use alloy::primitives::Address;
 
     use super::*;
-    use crate::market::{Bounds, Fee, Schedule};
+    use crate::market::{Bounds, Schedule};
     use crate::transfer::Remote;
+    use holdfast_chain::price::Fee;
 
     pub fn candidate(provider: u8) -> Candidate {
         Candidate {

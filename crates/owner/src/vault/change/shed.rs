@@ -16,7 +16,6 @@ use crate::vault::draft::Draft;
 use crate::vault::kept::KeptBytes;
 use crate::vault::load::Lookup;
 use crate::vault::state::Vault;
-use crate::vault::terms::ETHER;
 
 /// What a commit at the Unix time `now` would save over the rest of the term, by the owner's count.
 fn saving(vault: &Vault, period: Duration, now: u64) -> U256 {
@@ -31,19 +30,13 @@ fn saving(vault: &Vault, period: Duration, now: u64) -> U256 {
     vault.catalog.slots.iter().filter(|slot| !vault.is_lagging(slot)).map(of_slot).sum()
 }
 
-/// So much gas in `wei`, in the vault's asset. In a token, the providers' rates say what ether is worth.
-fn in_asset(vault: &Vault, wei: U256) -> U256 {
-    let rate = vault.catalog.slots.iter().filter_map(|slot| slot.deal.rates.gas).max();
-    rate.map_or(wei, |rate| wei.saturating_mul(U256::from(rate)) / U256::from(ETHER))
-}
-
 pub(crate) async fn is_worth_shedding(contract: &Contract, vault: &Vault) -> Result<bool, Error> {
     let saving = saving(vault, contract.beacon.duration(vault.catalog.rules.period), unix_time());
     if saving.is_zero() || vault.has_expired() {
         return Ok(false);
     }
     let gas = U256::from(contract.commit_gas(vault.catalog.slots.len())) * U256::from(contract.gas_price().await?);
-    Ok(saving > in_asset(vault, gas))
+    Ok(saving > vault.in_asset(gas))
 }
 
 /// Commits if the providers' quotes bear the saving out, and says whether it did.
@@ -60,7 +53,7 @@ pub(crate) async fn shed_kept(session: &mut Session<'_>, vault: Arc<Vault>) -> R
         let price = Commit::new(session, "shed", &found).quote(&found, &edit).await?;
         let saved =
             price.terms.each_round(price.yearly_before.saturating_sub(price.yearly)) * U256::from(price.terms.rounds);
-        if saved <= in_asset(&vault, price.own_gas_wei) {
+        if saved <= vault.in_asset(price.own_gas_wei) {
             return Ok(false);
         }
         Commit::new(session, "shed", &found).optional().run(found.clone(), &edit).await.map(|_| true)

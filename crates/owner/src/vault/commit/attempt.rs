@@ -1,77 +1,35 @@
-//! What one attempt at a commit asks of each provider, and the quote that comes back.
+//! What one attempt at a commit asks of each provider.
 
 use std::collections::{HashMap, HashSet};
-use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use alloy::primitives::{Address, B64, B128, U256};
+use alloy::primitives::{Address, B64, B128};
 use alloy::sol_types::SolValue;
-use holdfast_chain::cost;
-use holdfast_formats::api::vault::Contents;
-use holdfast_formats::api::{QuoteRequest, Subject};
+use holdfast_chain::abi::Terms;
+use holdfast_chain::price::{Bought, FeeBasis, Load};
+use holdfast_formats::api::Subject;
+use holdfast_formats::api::vault::{Contents, Quoted};
 use holdfast_protocol::ChunkSize;
 
-use crate::market::{Bid, Bounds, DealState, Fee, Market, Moment, Schedule, judge};
+use super::inquiry::{Inquiry, KnownPrices, SlotQuote};
+use super::slot_plan::SlotPlan;
+use crate::market::{DealState, Market, Moment};
 use crate::transfer::{ProviderError, Remote};
-use crate::vault::catalog::{Rates, Rules, StoredShare};
+use crate::vault::catalog::{Rates, Rules, SlotDeal};
 use crate::vault::draft::Draft;
 use crate::vault::state::Vault;
-use crate::vault::terms::{Usage, fee_if_bought, refund};
 
-/// Providers are ranked by their fee for at least this much. For an empty vault, it would be all gas.
-const RANKED_BYTES: u64 = 10 << 30;
+/// What a round asks, given its bytes, samples, chunks and shares.
+pub(super) type LoadOf<'a> = &'a dyn Fn(u64, u32, u64, usize) -> Load;
 
-/// A provider in a slot, and what it would hold there.
-#[derive(Clone)]
-pub(super) struct SlotPlan {
-    pub index: u16,
-    pub remote: Remote,
-    /// The deal that it revises, if the slot is its own already.
-    pub from: Option<DealState>,
-    /// What it is held to. None before its first quote.
-    pub rates: Option<Rates>,
-    pub strikes_left: u32,
-    pub keeps: Vec<(B64, StoredShare)>,
-    /// How many of those `from` does not list, since they were kept for an earlier state.
-    pub returning: usize,
-    /// The packs that it gets a share of.
-    pub gets: Vec<B64>,
-}
-
-/// A quote for a slot that has passed the owner's checks.
-#[derive(Clone)]
-pub(super) struct SlotQuote {
-    pub plan: SlotPlan,
-    pub fee: Fee,
-    pub start: u64,
-    pub schedule: Schedule,
-    /// The rates behind the fee.
-    pub asked: Rates,
-    /// It asks over twice the rates that it agreed to.
-    pub is_too_dear: bool,
-    /// It is the fee that these rounds were bought for, which says nothing of what gas costs now.
-    pub is_old_fee: bool,
-    /// What the fee would be at its listed price, once the vault has grown.
-    pub outlook: Fee,
-    /// The bytes of earlier states that the fee pays for too.
-    pub kept_bytes: u64,
-    /// The longest that the provider keeps a state after it was replaced.
-    pub grace: Duration,
-}
-
-impl SlotQuote {
-    pub fn bid(&self) -> Bid<'_> {
-        Bid { remote: &self.plan.remote, fee: self.fee, schedule: self.schedule }
-    }
-
-    fn refund(&self) -> U256 {
-        self.plan.from.as_ref().map_or(U256::ZERO, |from| refund(from, self.start))
-    }
-}
-
-/// What a commit of `quotes` deposits beyond what it gets back.
-pub(super) fn net_cost<'a>(quotes: impl Iterator<Item = &'a SlotQuote> + Clone) -> U256 {
-    quotes.clone().map(|quote| quote.bid().deposit()).sum::<U256>().saturating_sub(quotes.map(SlotQuote::refund).sum())
+/// What the fee of `deal` is made of. Where the catalog does not say, that is guessed as its provider would.
+fn fee_basis(deal: &SlotDeal, period: Duration, load_of: LoadOf<'_>) -> FeeBasis {
+    deal.basis.unwrap_or_else(|| {
+        let Terms { samples, chunks, .. } = deal.terms;
+        let bytes = chunks.saturating_mul(ChunkSize::default().bytes() as u64).saturating_add(deal.kept_bytes);
+        let shares = deal.shares.len() + usize::from(deal.catalog.is_some());
+        FeeBasis::guessed(load_of(bytes, samples, chunks, shares), deal.rates.storage.to(), period)
+    })
 }
 
 /// What one attempt at a commit asks of the providers.
@@ -149,33 +107,47 @@ impl Attempt<'_> {
             adds_only_catalog: plan.gets.is_empty() && !self.draft.renews,
             kept_bytes: self.kept_bytes,
             returning: plan.returning as u64,
+            // Other samples are new terms, which have today's price.
+            keeps_price: plan.from.is_some()
+                && self.vault.is_some_and(|vault| vault.catalog.rules.samples == rules.samples),
         }
     }
 
-    /// What `owner` asks the provider of `plan`. A round lasts `period`, and `gas` prices one with so many samples.
-    pub fn inquiry(
-        &self,
-        owner: Address,
-        plan: SlotPlan,
-        period: Duration,
-        gas: impl Fn(u32, &Contents) -> u128,
-    ) -> Inquiry {
+    /// What `owner` asks the provider of `plan`. A round lasts `period`.
+    pub fn inquiry(&self, owner: Address, plan: SlotPlan, period: Duration, load_of: LoadOf<'_>) -> Inquiry {
         let rules = &self.draft.rules;
         let contents = self.contents(owner, &plan);
+        let Contents { length, chunks, shares, adds_only_catalog, keeps_price, .. } = contents;
         // The catalog's size is known only once it has these terms.
-        let in_packs = contents.chunks - ChunkSize::default().chunks(self.catalog_bytes);
-        let rules = Rules { samples: rules.samples_for(in_packs..=contents.chunks), ..*rules };
-        let usage = Usage { bytes: contents.length, period, gas: gas(rules.samples, &contents) };
-        // A revision never puts off an audit. Otherwise the start is the provider's choice, within one period.
-        let starts = match plan.from.as_ref().and_then(|from| from.terms.next_opening(self.earliest)) {
+        let in_packs = chunks - ChunkSize::default().chunks(self.catalog_bytes);
+        let rules = Rules { samples: rules.samples_for(in_packs..=chunks), ..*rules };
+        // A revision never puts off an audit, nor buys one again that was vouched for. Otherwise the start is the
+        // provider's choice, within one period.
+        let from = plan.from.as_ref();
+        let earliest = from.map_or(self.earliest, |from| from.terms.after_decided(&from.status, self.earliest));
+        let starts = match from.and_then(|from| from.terms.next_opening(earliest)) {
             Some(start) => start..=start,
-            None => self.earliest..=self.earliest.saturating_add(rules.period - 1),
+            None => earliest..=earliest.saturating_add(rules.period - 1),
         };
         let schedule = rules.schedule(*starts.start(), plan.strikes_left);
-        let unchanged = plan.from.as_ref().filter(|_| contents.adds_only_catalog);
-        let bought_at = unchanged.and_then(|from| fee_if_bought(from, *starts.start(), schedule.rounds));
-        let request = schedule.request(Subject::Vault(contents), self.earliest);
-        Inquiry { plan, request, rules, usage, starts, bought_at }
+        let bought = self.vault.zip(from).and_then(|(vault, DealState { terms, status, .. })| {
+            let basis = fee_basis(&vault.slot(plan.index).deal, period, load_of);
+            let to = Terms { start: *starts.start(), period: rules.period, window: rules.window, ..Terms::default() };
+            Bought::of(terms, status, basis, &to)
+        });
+        let unchanged = bought.filter(|bought| adds_only_catalog && schedule.rounds <= bought.rounds);
+        Inquiry {
+            request: schedule.request(Subject::Vault(contents), earliest),
+            quoted: Quoted { length, chunks, keeps_price },
+            load: load_of(length, rules.samples, chunks, shares),
+            kept_bytes: self.kept_bytes,
+            bought_at: unchanged.map(|bought| bought.fee.total()),
+            plan,
+            rules,
+            period,
+            starts,
+            bought,
+        }
     }
 
     /// Asks for a quote, and judges it. A provider that `is_chosen` is worth waiting for.
@@ -187,74 +159,23 @@ impl Attempt<'_> {
         first_gas: Option<(u128, u128)>,
         is_chosen: bool,
     ) -> Result<SlotQuote, ProviderError> {
-        let Market { owner, gas_price } = *market;
-        let contract = &owner.contract;
-        let gas = |samples, it: &Contents| contract.vault_gas_fee(samples, it.chunks, it.shares, gas_price);
-        let mut inquiry = self.inquiry(owner.address(), plan, contract.beacon.duration(self.draft.rules.period), gas);
-        let Inquiry { plan, request, .. } = &inquiry;
+        let contract = &market.owner.contract;
+        let period = contract.beacon.duration(self.draft.rules.period);
+        let shares = plan.keeps.len() + plan.gets.len() + 1;
+        let inquiry = self.inquiry(market.owner.address(), plan, period, &|bytes, samples, chunks, shares| {
+            contract.vault_load(bytes, samples, chunks, shares)
+        });
+        let Inquiry { plan, request, rules, quoted, .. } = &inquiry;
         let quote =
             if is_chosen { plan.remote.insist_on_quote(request).await } else { plan.remote.quote(request).await }?;
-        let prices = KnownPrices { listed, first_gas, gas_price, in_token: contract.asset.token.is_some() };
-        // One that charges for more than the owner has counted is over its listed price.
-        let kept_bytes = quote.kept_bytes.min(self.kept_bytes);
-        inquiry.usage.bytes = inquiry.usage.bytes.saturating_add(kept_bytes);
-        let grace = Duration::from_secs(quote.grace_seconds.unwrap_or(0));
-        inquiry.judge(Fee::of(&quote), quote.start, prices).map(|judged| SlotQuote { kept_bytes, grace, ..judged })
-    }
-}
-
-/// A request for a quote, with what the answer is held to.
-pub(super) struct Inquiry {
-    pub plan: SlotPlan,
-    request: QuoteRequest,
-    /// With the samples for this roster.
-    rules: Rules,
-    pub usage: Usage,
-    pub starts: RangeInclusive<u64>,
-    /// The fee at which the provider is bound to these rounds already.
-    pub bought_at: Option<u128>,
-}
-
-/// What the owner knows of prices, apart from a provider's answer.
-#[derive(Clone, Copy, Default)]
-pub(super) struct KnownPrices {
-    /// The provider's, in the directory.
-    pub listed: Option<u128>,
-    /// The gas fee of its first quote, and the price of gas then.
-    pub first_gas: Option<(u128, u128)>,
-    pub gas_price: u128,
-    pub in_token: bool,
-}
-
-impl Inquiry {
-    /// Judges the answer of a provider that has `asked` this for a deal from `start`.
-    pub fn judge(self, asked: Fee, start: u64, prices: KnownPrices) -> Result<SlotQuote, ProviderError> {
-        let Self { plan, rules, usage, starts, bought_at, .. } = self;
-        let KnownPrices { listed, first_gas, gas_price, in_token } = prices;
-        let bounds = Bounds {
-            listed_storage: listed.map(|price| cost::storage_fee(price, usage.bytes, usage.period)),
-            fair_gas: (!in_token).then_some(usage.gas),
-            first: first_gas.map(|(gas, price)| (Fee { storage: u128::MAX, gas }, price)),
-            starts: Some(starts),
-            ceiling: None,
-            bought_at,
+        let prices = KnownPrices {
+            listed,
+            first_gas,
+            gas_price: market.gas_price,
+            fair_gas: market
+                .fair_gas(&quote, |price| contract.vault_gas_fee(rules.samples, quoted.chunks, shares, price)),
+            in_token: contract.asset.token.is_some(),
         };
-        let fee = judge(asked, start, &bounds, gas_price).map_err(ProviderError::lasting)?;
-        Ok(SlotQuote {
-            fee,
-            start,
-            schedule: rules.schedule(start, plan.strikes_left),
-            asked: Rates::of(fee, usage, listed, in_token),
-            outlook: Fee {
-                storage: cost::storage_fee(listed.unwrap_or(0), usage.bytes.max(RANKED_BYTES), usage.period),
-                ..fee
-            },
-            is_old_fee: bought_at == Some(fee.total()),
-            is_too_dear: bought_at.is_none_or(|old| fee.total() > old)
-                && plan.rates.is_some_and(|rates| rates.is_too_dear(fee, usage)),
-            kept_bytes: 0,
-            grace: Duration::ZERO,
-            plan,
-        })
+        inquiry.judge(&quote, prices)
     }
 }

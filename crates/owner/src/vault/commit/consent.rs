@@ -1,12 +1,14 @@
 //! When a commit needs the owner's consent, and what it adds to the question.
 
-use alloy::primitives::U256;
+use alloy::primitives::{I256, U256};
 use holdfast_chain::cost;
 
 use super::Commit;
-use super::attempt::{Attempt, SlotQuote, net_cost};
-use crate::base::{Error, Proposal, ProposedTerms, YEAR};
-use crate::market::{Approval, Bid, get_consent, propose};
+use super::attempt::Attempt;
+use super::causes;
+use super::inquiry::{SlotQuote, net_cost};
+use crate::base::{Causes, Error, Proposal, ProposedTerms, YEAR};
+use crate::market::{Approval, Bid, get_consent, is_much_dearer, propose};
 use crate::vault::draft::{Draft, Need};
 
 impl Commit<'_, '_> {
@@ -41,7 +43,18 @@ impl Commit<'_, '_> {
             Some(ProposedTerms { every, ..gross.terms }.yearly(U256::from(deal.terms.fee), 1))
         };
         let deposit = net_cost(quotes.iter());
-        let storage = (deposit * sum(&|it| it.fee.storage)).checked_div(sum(&|it| it.fee.total())).unwrap_or_default();
+        let causes: Causes = quotes.iter().map(|quote| causes::of_slot(quote, attempt.vault.is_none())).sum();
+        let [for_storage, for_rounds] = [causes.storage, causes.term + causes.new_slots + causes.repricing]
+            .map(|amount| amount.max(I256::ZERO).into_raw());
+        let in_rounds =
+            (for_rounds * sum(&|it| it.fee.storage)).checked_div(sum(&|it| it.fee.total())).unwrap_or_default();
+        let storage = deposit.min(for_storage + in_rounds);
+
+        let vouchers = quotes.iter().filter(|quote| quote.vouched_fee.is_some()).count();
+        let in_vouched_rounds = |each: U256| cost::vouched_part(gross.terms.yearly(each, 1), gross.terms.every);
+        let saved = sum(&|it| it.vouched_fee.map_or(0, |vouched| it.fee.total() - vouched));
+        let vouching =
+            gross.own_gas_wei * U256::from(cost::vouch_gas(vouchers)) / U256::from(cost::commit_gas(bids.len()));
         let detection = cost::vault_detection(rules.samples, 0.01);
         Ok(Proposal {
             size: self.adding.iter().map(|new| new.pack.size).sum(),
@@ -51,7 +64,10 @@ impl Commit<'_, '_> {
             deposit,
             storage,
             gas: deposit - storage,
-            much_dearer: quotes.iter().any(|quote| fee_before(quote).is_some_and(|fee| quote.fee.is_much_dearer(fee))),
+            causes,
+            yearly_watched: (vouchers > 0).then(|| gross.yearly.saturating_sub(in_vouched_rounds(saved))),
+            yearly_vouching_wei: if vouchers > 0 { in_vouched_rounds(vouching) } else { U256::ZERO },
+            much_dearer: quotes.iter().any(|quote| fee_before(quote).is_some_and(|fee| is_much_dearer(quote.fee, fee))),
             yearly_before: quotes.iter().filter_map(yearly_before).sum(),
             yearly_per_gib: Some(sum(&|it| {
                 cost::storage_fee(it.asked.storage.to(), (1 << 30) / u64::from(rules.needed), YEAR)

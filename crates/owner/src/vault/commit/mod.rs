@@ -5,7 +5,10 @@
 //! when the head's catalog names it. So a kill, a lost answer, a reorg and another home's commit all heal in one way.
 
 mod attempt;
+mod causes;
 mod consent;
+mod held_price;
+mod inquiry;
 #[cfg(test)]
 pub(super) mod modelled;
 mod newcomers;
@@ -16,6 +19,7 @@ mod quotes;
 mod recovery;
 mod seating;
 mod signing;
+mod slot_plan;
 mod upload;
 
 use std::collections::HashSet;

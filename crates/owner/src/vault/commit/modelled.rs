@@ -3,20 +3,26 @@
 
 use std::collections::BTreeMap;
 
-use alloy::primitives::{B128, U256};
+use alloy::primitives::{Address, B128, U128, U256};
 use holdfast_chain::abi::Terms;
 use holdfast_chain::cost;
+use holdfast_chain::price::{Fee, Load};
+use holdfast_formats::api::Quote;
+use holdfast_formats::api::vault::HeldPrice;
+use holdfast_formats::{Audience, Version};
 use rand::seq::SliceRandom;
 
-use super::attempt::{Attempt, KnownPrices, SlotPlan, SlotQuote};
+use super::attempt::Attempt;
+use super::inquiry::{KnownPrices, SlotQuote};
 use super::next;
 use super::notes::{CommitNotes, UploadNote};
 use super::outcome::CommitOutcome;
 use super::recovery::{Recovery, is_short_of_slots};
 use super::seating::{Search, SlotProviders};
 use super::signing::{SealedCommit, SlotRevision};
+use super::slot_plan::SlotPlan;
 use crate::base::{DataError, Details, Error, Preferences};
-use crate::market::{Fee, Spread};
+use crate::market::Spread;
 use crate::transfer::{Depth, Examination, ProviderError, Remote};
 use crate::vault::catalog::{Catalog, Pack, StoredShare};
 use crate::vault::draft::Draft;
@@ -118,12 +124,27 @@ impl<'w> ModelledCommit<'w> {
     fn quote(&self, attempt: &Attempt<'_>, plan: SlotPlan) -> Result<SlotQuote, ProviderError> {
         let provider = self.world.provider(plan.remote.address());
         provider.admit(!plan.gets.is_empty())?;
-        let inquiry = attempt.inquiry(KEYS.account, plan, self.world.beacon.duration(DAY), |_, _| GAS_FEE);
-        let todays = cost::storage_fee(provider.price(), inquiry.usage.bytes, inquiry.usage.period);
-        let storage = inquiry.bought_at.map_or(todays, |old| todays.min(old - GAS_FEE));
-        let noon = (inquiry.starts.start() + DAY / 2).next_multiple_of(DAY) - DAY / 2;
-        let prices = KnownPrices { listed: Some(provider.price()), ..KnownPrices::default() };
-        inquiry.judge(Fee { storage, gas: GAS_FEE }, noon, prices)
+        let period = self.world.beacon.duration(DAY);
+        let inquiry = attempt.inquiry(KEYS.account, plan, period, &|bytes, _, _, _| Load { bytes, gas: 1 });
+        let today = Fee { storage: cost::storage_fee(provider.price(), inquiry.load.bytes, period), gas: GAS_FEE };
+        let held = inquiry.bought.map(|bought| {
+            let fee = bought.revised(inquiry.load, inquiry.request.rounds, today);
+            let fee = if inquiry.bought_at.is_some_and(|old| old < fee.total()) { bought.fee } else { fee };
+            HeldPrice { storage_fee: U128::from(fee.storage), gas_fee: U128::from(fee.gas), penalty: U128::MAX }
+        });
+        let quote = Quote {
+            version: Version,
+            audience: Audience { chain_id: 0, contract: Address::ZERO, provider: provider.remote.address() },
+            storage_fee: U128::from(today.storage),
+            gas_fee: U128::from(today.gas),
+            start: (inquiry.starts.start() + DAY / 2).next_multiple_of(DAY) - DAY / 2,
+            grace_seconds: None,
+            kept_bytes: 0,
+            held,
+            vouched_fee: None,
+        };
+        inquiry
+            .judge(&quote, KnownPrices { listed: Some(provider.price()), fair_gas: GAS_FEE, ..KnownPrices::default() })
     }
 
     fn find_spares(&mut self, attempt: &Attempt<'_>) {

@@ -6,7 +6,8 @@ use std::time::Duration;
 use futures::future::join_all;
 
 use super::Commit;
-use super::attempt::{Attempt, SlotQuote};
+use super::attempt::Attempt;
+use super::inquiry::SlotQuote;
 use super::notes::CommitNotes;
 use super::recovery::Recovery;
 use super::seating::SlotProviders;

@@ -7,7 +7,8 @@ use holdfast_chain::abi::Terms;
 use holdfast_formats::unix_time;
 
 use super::Commit;
-use super::attempt::{Attempt, SlotQuote};
+use super::attempt::Attempt;
+use super::inquiry::SlotQuote;
 use super::notes::CommitNotes;
 use super::signing::{SealedCommit, SlotRevision};
 use crate::base::{Error, Keys};
@@ -18,7 +19,7 @@ use crate::vault::kept::KeptBytes;
 use crate::vault::state::Vault;
 
 /// What a proposed deal adds to a catalog at most: its terms and URL, and each share. And what else a commit can add.
-const SLOT_DEAL_BYTES: u64 = 2200;
+const SLOT_DEAL_BYTES: u64 = 2320;
 const SHARE_BYTES: u64 = 72;
 const SPARE_BYTES: u64 = 2048;
 
@@ -61,8 +62,11 @@ impl Commit<'_, '_> {
         let mut catalog = Catalog { parent, ..following(vault, draft, self.notes.commit, finalized, &misses) };
         catalog.kept =
             vault.map(|it| KeptBytes::after(it.head, &it.catalog, &draft.packs, unix_time())).unwrap_or_default();
-        let knows_all = !index.is_incomplete || vault.is_some_and(|vault| vault.is_alone(index.now.nonce));
+        let knows_all = !index.is_incomplete || vault.is_some_and(|vault| vault.is_alone(index));
         catalog.only_vault_at = (knows_all && index.has_no_files).then_some(index.now.nonce + 1);
+        // A deal that is only offered can become a file's without a further `negotiate`.
+        let is_settled = index.memos().all(|(deal, _)| !deal.status.is_pending());
+        catalog.only_vault_after = catalog.only_vault_at.and(index.negotiations).filter(|_| is_settled);
         Ok(catalog)
     }
 }
@@ -118,7 +122,10 @@ impl Attempt<'_> {
         let next = SlotDeal {
             url: plan.remote.url.clone(),
             rates: staying.filter(|_| !draft.renews).map_or(quote.asked, |(_, slot)| slot.deal.rates),
-            terms: quote.schedule.terms(owner, provider, quote.fee.total(), quote.start),
+            terms: Terms {
+                penalty: quote.penalty,
+                ..quote.schedule.terms(owner, provider, quote.fee.total(), quote.start)
+            },
             block: now.block,
             commit: notes.commit,
             shares: plan.keeps.iter().copied().chain(got).collect(),
@@ -126,6 +133,7 @@ impl Attempt<'_> {
             lost_at: misses + u64::from(plan.strikes_left),
             mended: staying.filter(|_| !is_due).map_or(misses, |(_, slot)| slot.deal.mended),
             kept_bytes: quote.kept_bytes,
+            basis: Some(quote.basis),
         };
         let ends = leaving.map(|(vault, slot)| vault.latest(slot)).filter(DealState::is_running).map(|deal| deal.terms);
         SlotRevision { quote, next, last: slot.map(|(_, slot)| slot.deal.clone()), ends, signature: Bytes::new() }

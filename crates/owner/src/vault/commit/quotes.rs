@@ -5,8 +5,10 @@ use std::collections::BTreeMap;
 use futures::future::try_join_all;
 
 use super::Commit;
-use super::attempt::{Attempt, SlotPlan, SlotQuote};
+use super::attempt::Attempt;
+use super::inquiry::SlotQuote;
 use super::seating::{Search, SlotProviders};
+use super::slot_plan::SlotPlan;
 use crate::base::{Error, awaiting};
 use crate::market::{Bid, DealState, Market, Spread};
 use crate::transfer::Remote;
@@ -39,9 +41,8 @@ impl Commit<'_, '_> {
             for (answer, plan) in answers.into_iter().zip(plans) {
                 match answer {
                     Ok(quote) => {
-                        if !quote.is_old_fee {
-                            let first_gas = (quote.fee.gas, market.gas_price);
-                            providers.first_gas.entry(plan.remote.address()).or_insert(first_gas);
+                        if let Some(gas) = quote.todays_gas {
+                            providers.first_gas.entry(plan.remote.address()).or_insert((gas, market.gas_price));
                         }
                         quotes.insert(plan.index, quote);
                     }

@@ -5,8 +5,10 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use alloy::primitives::{Address, U256};
 
-use super::attempt::{Attempt, SlotPlan, SlotQuote, net_cost};
+use super::attempt::Attempt;
+use super::inquiry::{SlotQuote, net_cost};
 use super::notes::CommitNotes;
+use super::slot_plan::SlotPlan;
 use crate::base::{Details, Error, MarketError, Preferences};
 use crate::market::{SAME_HOST, Spread};
 use crate::transfer::{ProviderError, Remote};

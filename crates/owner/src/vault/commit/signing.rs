@@ -17,7 +17,7 @@ use holdfast_chain::{Contract, Error as ChainError};
 use holdfast_formats::Version;
 use holdfast_formats::api::vault::{NextState, RevisionRequest};
 
-use super::attempt::{SlotQuote, net_cost};
+use super::inquiry::{SlotQuote, net_cost};
 use super::seating::SlotProviders;
 use crate::base::{Error, VaultError};
 use crate::market::Session;
@@ -123,8 +123,12 @@ impl SealedCommit {
             return Ok(Err(error));
         }
         let from = part.last.as_ref().filter(|_| part.quote.plan.from.is_some()).map(SlotDeal::message).transpose()?;
-        let state =
-            Some(NextState { head: self.head.0, keep_seconds: self.keep_seconds, kept_bytes: part.next.kept_bytes });
+        let state = Some(NextState {
+            head: self.head.0,
+            keep_seconds: self.keep_seconds,
+            kept_bytes: part.next.kept_bytes,
+            quoted: Some(part.quote.quoted),
+        });
         let request =
             RevisionRequest { version: Version, from, to: part.next.message()?, expires: self.expires, state };
         Ok(remote.sign(owner.contract.id(&part.next.terms), &request).await)
@@ -205,7 +209,9 @@ impl SealedCommit {
                         return Err(error.into());
                     }
                     session.recover(vec![Err::<(), _>(error)]).await?;
-                    if data.starts_with(&abi::WrongHead::SELECTOR) {
+                    if data.starts_with(&abi::WrongHead::SELECTOR)
+                        || self.is_outrun(&contract.at(session.index.now.hash)).await?
+                    {
                         break;
                     }
                     let blocks = since + 1..=session.index.now.block;
@@ -222,6 +228,16 @@ impl SealedCommit {
             }
         }
         Ok(Sent::Void)
+    }
+
+    /// Whether another command has meanwhile vouched for a round that this commit would buy again.
+    async fn is_outrun(&self, contract: &Contract) -> Result<bool, Error> {
+        let revised =
+            self.parts.iter().filter_map(|part| Some((part.quote.plan.from.as_ref()?.terms.clone(), part.quote.start)));
+        let (terms, starts): (Vec<Terms>, Vec<u64>) = revised.unzip();
+        let statuses = contract.statuses_with_vouched(&terms).await?;
+        let mut all = terms.iter().zip(statuses).zip(starts);
+        Ok(all.any(|((terms, (status, vouched)), start)| vouched > 0 && status.round > terms.rounds_before(start)))
     }
 
     /// A part whose provider withdrew in `blocks`. It may have put the credit back, so that only the logs show why the

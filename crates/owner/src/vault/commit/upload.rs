@@ -7,7 +7,8 @@ use futures::StreamExt;
 use holdfast_formats::Scheme;
 
 use super::Commit;
-use super::attempt::{Attempt, SlotQuote};
+use super::attempt::Attempt;
+use super::inquiry::SlotQuote;
 use super::notes::UploadNote;
 use crate::base::{DataError, Error, Share, VaultError, blocking};
 use crate::owner::Owner;

@@ -63,7 +63,7 @@ impl State {
         for copy in catalog.packs.iter_mut().flat_map(|pack| &mut pack.stranded) {
             copy.url = listings.remote(owner, copy.provider, &copy.url).url;
         }
-        let statuses = vec![Status { funded: true, ..Status::default() }; Vault::terms_in(&catalog).len()];
+        let statuses = vec![(Status { funded: true, ..Status::default() }, 0); Vault::terms_in(&catalog).len()];
         let deployment = (owner.contract.chain_id, owner.contract.address);
         let mut vault = Vault::new(head, catalog, statuses, Moment::default(), deployment)?;
         let deals = vault.catalog.slots.iter().map(|slot| &slot.deal);

@@ -119,7 +119,7 @@ impl World {
             provider.keep_only(&self.chain.shares_owed(provider.remote.address(), self.tick));
         }
         let (head, catalog) = self.chain.head.clone().unwrap();
-        let statuses = Vault::terms_in(&catalog).iter().map(|terms| self.chain.status(terms)).collect();
+        let statuses = Vault::terms_in(&catalog).iter().map(|terms| (self.chain.status(terms), 0)).collect();
         let mut vault = Vault::new(head, catalog, statuses, self.now(), DEPLOYMENT).unwrap();
         let remotes = vault.catalog.slots.iter().map(|slot| self.provider(slot.deal.terms.provider).remote.clone());
         vault.remotes = remotes.collect();

@@ -31,7 +31,7 @@ fn with_roster(earlier: &SlotDeal, terms: Terms, roster: Vec<StoredShare>) -> Sl
     let no_pack = |share: &StoredShare| B64::from_slice(&keccak256(share.0)[..8]);
     let pack_of = |share: &StoredShare| packs.get(&share.0).copied().unwrap_or_else(|| no_pack(share));
     let shares = roster.into_iter().map(|share| (pack_of(&share), share)).collect();
-    SlotDeal { terms, shares, catalog: None, commit: B64::ZERO, ..earlier.clone() }
+    SlotDeal { terms, shares, catalog: None, commit: B64::ZERO, basis: None, ..earlier.clone() }
 }
 
 fn roster_of(deal: &SlotDeal) -> Vec<StoredShare> {
@@ -91,7 +91,10 @@ async fn latest_deal(
     let status = contract.status(&earlier.terms).await?;
     let mut candidates = Vec::from_iter((status.is_live() && !status.ended).then(|| earlier.clone()));
     let in_catalog = in_catalog.filter(|deal| deal.terms.provider == remote.address());
-    candidates.extend(in_catalog.map(|deal| with_roster(earlier, deal.terms.clone(), roster_of(deal))));
+    candidates.extend(
+        in_catalog
+            .map(|deal| SlotDeal { basis: deal.basis, ..with_roster(earlier, deal.terms.clone(), roster_of(deal)) }),
+    );
     if let Some(last) = listings.of(remote.address()).and_then(|listing| listing.entries.last())
         && let Ok(deal) = remote.historic_deal(last.id).await
     {
@@ -142,8 +145,9 @@ pub(super) async fn of(
         catalog.commits = present.catalog.commits.clone();
     }
     catalog.only_vault_at = found.vault().and_then(|present| present.catalog.only_vault_at);
+    catalog.only_vault_after = found.vault().and_then(|present| present.catalog.only_vault_after);
 
-    let statuses = contract.statuses(&Vault::terms_in(&catalog)).await?;
+    let statuses = contract.statuses_with_vouched(&Vault::terms_in(&catalog)).await?;
     let mut basis = Vault::new(Head(found.head()), catalog, statuses, now, (contract.chain_id, contract.address))?;
     (basis.remotes, basis.retired, basis.kept_shares) = (remotes, retired, kept_shares);
     basis.find_revised(&contract, |_, _| true).await?;
