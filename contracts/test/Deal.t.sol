@@ -31,6 +31,15 @@ contract DealTest is Test {
         );
     }
 
+    function test_theVouchedRoundsLeaveTheOthersAlone() public pure {
+        uint32 most = type(uint32).max;
+        Deal full = Deal.wrap(0).withRounds(most).afterMisses(most - 2).afterPass().afterRefund(most, most);
+        vm.assertEq(full.vouched(), 0);
+        vm.assertEq(full.afterVouch().vouched(), 1);
+        assertFields(full.afterVouch(), abi.encode(State.NONE, most, most, most - 2, false, false));
+        assertRevision(full.afterVouch(), abi.encode(false, most, most));
+    }
+
     function assertRevision(Deal deal, bytes memory expected) private pure {
         vm.assertEq(abi.encode(deal.revised(), deal.refundedRounds(), deal.refundedStrikes()), expected);
     }

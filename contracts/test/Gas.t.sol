@@ -4,16 +4,17 @@ pragma solidity ^0.8.24;
 import {Terms} from "../src/interfaces/IAudit.sol";
 import {IBeacon} from "../src/interfaces/IBeacon.sol";
 import {IVerifier, Statement} from "../src/interfaces/IVerifier.sol";
+import {IVouchableAudit} from "../src/interfaces/IVouchableAudit.sol";
 import {TestProver} from "../src/testing/TestProver.sol";
 import {TestVaultProver} from "../src/testing/TestVaultProver.sol";
 import {statementFor} from "./support/Mocks.sol";
-import {RevisionFixture} from "./support/RevisionFixture.sol";
 import {rosterOf, statementOver} from "./support/Vaults.sol";
+import {VoucherFixture} from "./support/VoucherFixture.sol";
 
 /// Writes contracts/snapshots/Gas.json, which shows any change in cost. Audit's figures are whole transactions, with the
 /// test beacon but no verifier. tests/contracts/gas.rs holds the limits, on real receipts.
 /// forge-config: default.isolate = true
-contract Gas is RevisionFixture {
+contract Gas is VoucherFixture {
     function setUp() public override {
         super.setUp();
         // MSTORE(0, 1), RETURN(0, 32): true, for next to nothing.
@@ -24,6 +25,8 @@ contract Gas is RevisionFixture {
         Terms memory terms = example();
         negotiate(terms);
         vm.snapshotGasLastCall("negotiate");
+        negotiate(startingAt(START));
+        vm.snapshotGasLastCall("negotiate, an owner's second");
         ack(terms);
         vm.snapshotGasLastCall("ack");
         freeze(terms);
@@ -54,6 +57,22 @@ contract Gas is RevisionFixture {
         vm.prank(signer);
         revisable().withdrawPart(signer, 1);
         vm.snapshotGasLastCall("withdrawPart");
+    }
+
+    /// As in a vault, each deal has a provider of its own.
+    function test_tenVouchers() public {
+        IVouchableAudit.Voucher[] memory vouchers = new IVouchableAudit.Voucher[](10);
+        for (uint256 i = 0; i < vouchers.length; ++i) {
+            Terms memory terms = example();
+            terms.provider = vm.addr(KEY + i);
+            vm.deal(terms.provider, 1 ether);
+            vouchers[i] = voucher(open(terms), 0, FEE / 7);
+            vouchers[i].signature = sign(KEY + i, digestOf(address(audit), vouchers[i]));
+        }
+        beacon.advanceTo(START - 1);
+        vouch(vouchers);
+        vm.snapshotGasLastCall("vouch, 10 vouchers");
+        vm.assertEq(audit.creditOf(OWNER), 10 * (FEE - FEE / 7));
     }
 
     function test_aBatchOf16() public {

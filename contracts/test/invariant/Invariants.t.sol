@@ -2,7 +2,9 @@
 pragma solidity ^0.8.24;
 
 import {Test} from "../support/Test.sol";
+import {Guarantor} from "./Guarantor.sol";
 import {Handler} from "./Handler.sol";
+import {Model} from "./Model.sol";
 import {Reviser} from "./Reviser.sol";
 
 /// All the invariants of docs/contract.md, under random sequences of calls. `scripts/break-contracts` shows that
@@ -29,7 +31,7 @@ abstract contract Invariants is Test {
     }
 
     function targetSelectors() public view returns (FuzzSelector[] memory targets) {
-        bytes4[14] memory moves = [
+        bytes4[16] memory moves = [
             Handler.offer.selector,
             Handler.offerUnsound.selector,
             Handler.deposit.selector,
@@ -43,7 +45,9 @@ abstract contract Invariants is Test {
             Handler.withdraw.selector,
             Reviser.revise.selector,
             Reviser.reviseAtEveryTick.selector,
-            Reviser.reviseUnsoundly.selector
+            Reviser.reviseUnsoundly.selector,
+            Guarantor.vouch.selector,
+            Guarantor.vouchAtEveryTick.selector
         ];
         targets = new FuzzSelector[](1);
         targets[0] = FuzzSelector({target: address(handler), selectors: new bytes4[](moves.length)});
@@ -55,12 +59,33 @@ abstract contract Invariants is Test {
 
 contract EtherInvariants is Invariants {
     function setUp() public {
-        handler = Handler(deploy("Reviser", abi.encode(false)));
+        handler = Handler(deploy("Guarantor", abi.encode(false)));
     }
 }
 
 contract TokenInvariants is Invariants {
     function setUp() public {
-        handler = Handler(deploy("Reviser", abi.encode(true)));
+        handler = Handler(deploy("Guarantor", abi.encode(true)));
+    }
+}
+
+/// Random moves could miss the cases that matter without anyone noticing.
+contract Reach is Test {
+    /// A bit for each tick from a round's opening to the longest period before it.
+    uint256 private constant EVERY_LEAD = 0x1ff;
+
+    function test_vouchersMeetRevisionsAndNoticeAtEveryTick() public {
+        Guarantor handler = Guarantor(deploy("Guarantor", abi.encode(false)));
+        for (uint256 seed = 0; seed < 200; ++seed) {
+            handler.vouchAtEveryTick(seed);
+        }
+        vm.assertEq(handler.leadsOf(Model.Case.VOUCHED), EVERY_LEAD, "vouched");
+        vm.assertEq(handler.leadsOf(Model.Case.ENDED_BEFORE_A_VOUCHED_ROUND), EVERY_LEAD, "ended");
+        // A revision starts a tick from now at the earliest.
+        vm.assertEq(handler.leadsOf(Model.Case.REVISED_FROM_BEFORE_A_VOUCHED_ROUND), EVERY_LEAD - 1, "revised");
+        vm.assertTrue(handler.leadsOf(Model.Case.THE_SAME_BY_ITS_OWN_PROVIDER) != 0, "by its own provider");
+        vm.assertTrue(handler.leadsOf(Model.Case.VOUCHED_AFTER_A_MISS) != 0, "after a miss");
+        vm.assertTrue(handler.leadsOf(Model.Case.VOUCHED_FOR_THE_LAST_ROUND) != 0, "the last round");
+        handler.windUp();
     }
 }

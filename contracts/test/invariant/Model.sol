@@ -4,6 +4,7 @@ pragma solidity ^0.8.24;
 import {IAudit, Terms} from "../../src/interfaces/IAudit.sol";
 import {IRevisableAudit} from "../../src/interfaces/IRevisableAudit.sol";
 import {Statement} from "../../src/interfaces/IVerifier.sol";
+import {IVouchableAudit} from "../../src/interfaces/IVouchableAudit.sol";
 import {TestBeacon} from "../../src/testing/TestBeacon.sol";
 import {MockToken, MockVerifier, Party, statementFor} from "../support/Mocks.sol";
 import {Test, Vm} from "../support/Test.sol";
@@ -18,26 +19,40 @@ abstract contract Model is Test {
         CLOSED
     }
 
+    /// What the moves must reach, for the checks to mean anything.
+    enum Case {
+        VOUCHED,
+        VOUCHED_AFTER_A_MISS,
+        VOUCHED_FOR_THE_LAST_ROUND,
+        ENDED_BEFORE_A_VOUCHED_ROUND,
+        REVISED_FROM_BEFORE_A_VOUCHED_ROUND,
+        THE_SAME_BY_ITS_OWN_PROVIDER
+    }
+
     struct Record {
         Terms terms;
         bytes32 id;
         Stage stage;
         /// Fewer than the terms' after `end` or a revision.
         uint256 rounds;
-        /// The rounds that events have decided, and how many of those were missed.
+        /// The rounds that events have decided, and how many of those were missed or vouched for.
         uint256 decided;
         uint256 missed;
+        uint256 vouched;
         /// What is left of each deposit.
         uint256 fees;
         uint256 collateral;
         bool funded;
         bool revised;
+        mapping(uint256 round => bool) isVouched;
+        /// The vouchers that the provider has signed.
+        mapping(uint256 round => mapping(uint256 pay => bool)) isOffered;
     }
 
     /// Far above the dearest call here, three revisions, and far below a loop over thousands of rounds.
     uint256 private constant GAS_BOUND = 400_000;
 
-    IRevisableAudit internal audit;
+    IVouchableAudit internal audit;
     TestBeacon internal beacon = new TestBeacon();
     address internal verifier = address(new MockVerifier());
     MockToken internal token;
@@ -52,10 +67,12 @@ abstract contract Model is Test {
     mapping(address provider => bool) internal signed;
     /// The fees of the deals that the current call has opened by revision.
     uint256 private _charged;
+    /// Bit n is set once the case has come about n ticks before the vouched round's opening.
+    mapping(Case => uint256) public leadsOf;
 
     constructor(bool inTokens) {
         if (inTokens) token = new MockToken();
-        audit = IRevisableAudit(deploy("Audit", abi.encode(verifier, beacon, 0, token, 300, 2)));
+        audit = IVouchableAudit(deploy("Audit", abi.encode(verifier, beacon, 0, token, 300, 2)));
         for (uint256 i = 0; i < parties.length; ++i) {
             // Each has both a key and code, as under EIP-7702.
             parties[i] = Party(payable(vm.addr(i + 1)));
@@ -115,7 +132,7 @@ abstract contract Model is Test {
             delete signed[party];
         }
         for (uint256 i = 0; ok && i < logs.length; ++i) {
-            if (logs[i].emitter == target) _enter(logs[i]);
+            if (logs[i].emitter == target) _enter(logs[i], caller);
         }
         _spend(caller, _charged);
         delete _charged;
@@ -125,7 +142,7 @@ abstract contract Model is Test {
         return send(caller, deposit, input, 30_000_000);
     }
 
-    function _enter(Vm.Log memory log) private {
+    function _enter(Vm.Log memory log, address caller) private {
         bytes32 kind = log.topics[0];
         if (kind == IAudit.Withdrawn.selector) {
             (, uint256 amount) = abi.decode(log.data, (address, uint256));
@@ -154,11 +171,19 @@ abstract contract Model is Test {
             check(5, keccak256(log.data) == keccak256(abi.encode(round, fair.c1, fair.c2, fair.r)), "another challenge");
         } else if (kind == IAudit.Pass.selector) {
             _enterPass(record, abi.decode(log.data, (uint256)));
+        } else if (kind == IVouchableAudit.Vouched.selector) {
+            check(14, caller == terms.owner, "another than the owner vouched");
+            (uint256 round, uint256 pay) = abi.decode(log.data, (uint256, uint256));
+            _enterVoucher(record, round, pay);
         } else if (kind == IAudit.Fail.selector) {
             (uint256 first, uint256 count) = abi.decode(log.data, (uint256, uint256));
             _enterMisses(record, first, count);
         } else if (kind == IAudit.Ending.selector) {
             uint256 notice = roundsOpened(terms, beacon.tick()) + 1;
+            if (notice <= record.decided) {
+                notice = record.decided + 1;
+                _reach(Case.ENDED_BEFORE_A_VOUCHED_ROUND, record);
+            }
             if (notice < record.rounds) record.rounds = notice;
             check(3, abi.decode(log.data, (uint256)) == record.rounds, "`end` gave the wrong notice");
         } else if (kind == IAudit.Closed.selector || kind == IAudit.Cancelled.selector) {
@@ -195,6 +220,11 @@ abstract contract Model is Test {
         Terms storage terms = record.terms;
         check(12, unbooked(record) == 0, "a revision left misses unbooked");
         uint256 kept = roundsOpened(terms, tick);
+        if (kept < record.decided) {
+            kept = record.decided;
+            _reach(Case.REVISED_FROM_BEFORE_A_VOUCHED_ROUND, record);
+            if (terms.owner == terms.provider) _reach(Case.THE_SAME_BY_ITS_OWN_PROVIDER, record);
+        }
         if (kept < record.rounds) record.rounds = kept;
 
         uint256 left = record.rounds - record.decided;
@@ -217,6 +247,31 @@ abstract contract Model is Test {
         ++record.decided;
         record.fees -= record.terms.fee;
         owed[record.terms.provider] += record.terms.fee;
+    }
+
+    function _enterVoucher(Record storage record, uint256 round, uint256 pay) private {
+        Terms storage terms = record.terms;
+        check(14, record.isOffered[round][pay], "the provider did not sign this voucher");
+        check(14, pay <= terms.fee, "a voucher paid more than the fee");
+        check(15, record.stage == Stage.RUNNING && round == record.decided, "a round was vouched for out of turn");
+        check(15, beacon.tick() <= opensAt(terms, round), "a round was vouched for after it opened");
+        check(15, opensAt(terms, round) <= beacon.tick() + terms.period, "a round was vouched for too early");
+        check(15, round + (record.revised ? 0 : 1) < record.rounds, "the last audit was vouched away");
+        ++record.decided;
+        ++record.vouched;
+        record.isVouched[round] = true;
+        record.fees -= terms.fee;
+        owed[terms.provider] += pay;
+        owed[terms.owner] += terms.fee - pay;
+
+        _reach(Case.VOUCHED, record);
+        if (record.missed != 0) _reach(Case.VOUCHED_AFTER_A_MISS, record);
+        if (record.decided == record.rounds) _reach(Case.VOUCHED_FOR_THE_LAST_ROUND, record);
+    }
+
+    /// The deal's latest decided round must be one that has not opened.
+    function _reach(Case reached, Record storage record) private {
+        leadsOf[reached] |= 2 ** (opensAt(record.terms, record.decided - 1) - beacon.tick());
     }
 
     function _enterMisses(Record storage record, uint256 first, uint256 count) private {

@@ -84,7 +84,7 @@ contract Reviser is Handler, Signing {
         check(invariant, !send(owner, value, call), "an unsound revision took effect");
     }
 
-    function _commit(uint256 seed, address owner, IRevisableAudit.Revision[] memory revisions) private {
+    function _commit(uint256 seed, address owner, IRevisableAudit.Revision[] memory revisions) internal {
         checkCredit(1, "credit differs from what the deals paid out");
         bytes32 next = bytes32(_draw(seed, 1, 2 ** 128));
         if (_draw(seed, 0, 3) == 0) {
@@ -139,7 +139,7 @@ contract Reviser is Handler, Signing {
 
     /// The new deal starts on the grid, at the first tick allowed, or after `from` has run out.
     function _propose(uint256 seed, address owner, Terms memory from)
-        private
+        internal
         returns (IRevisableAudit.Revision memory revision)
     {
         (revision.from, revision.to) = (from, _terms(seed));
@@ -170,7 +170,7 @@ contract Reviser is Handler, Signing {
         if (steps > 1) send(terms.owner, 0, abi.encodeCall(IAudit.cancel, (terms)));
     }
 
-    function _proveSome(uint256 seed, uint256 first) private {
+    function _proveSome(uint256 seed, uint256 first) internal {
         for (uint256 i = first; i < records.length; ++i) {
             (, bool isOpen) = nextRound(records[i]);
             if (!isOpen) continue;
@@ -194,7 +194,7 @@ contract Reviser is Handler, Signing {
         return address(parties[(_placeOf(party) + 1) % parties.length]);
     }
 
-    function _placeOf(address party) private view returns (uint256 place) {
+    function _placeOf(address party) internal view returns (uint256 place) {
         while (address(parties[place]) != party) ++place;
     }
 }
