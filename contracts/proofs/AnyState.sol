@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.24;
 
-import {IRevisableAudit} from "../src/interfaces/IRevisableAudit.sol";
+import {IVouchableAudit} from "../src/interfaces/IVouchableAudit.sol";
 import {State, Terms} from "../src/interfaces/IAudit.sol";
 import {Statement} from "../src/interfaces/IVerifier.sol";
-import {Fields, VM, both, either, implies, pack, unpack} from "./Symbolic.sol";
+import {Fields, VM, both, either, implies, onlyIf, pack, unpack} from "./Symbolic.sol";
 
 /// The free part of a deal's terms.
 struct Timing {
@@ -27,7 +27,7 @@ struct Situation {
 struct Books {
     /// What the contract owes, less its balance.
     uint256 shortfall;
-    /// What it owes the provider, less what that has paid in and has earned.
+    /// What it owes the provider, less what that has paid in and has earned by audits.
     uint256 providers;
 }
 
@@ -78,7 +78,7 @@ abstract contract AnyState {
     uint256 private constant DEALS_SLOT = 1;
     uint256 private constant HEADS_SLOT = 2;
 
-    IRevisableAudit internal audit;
+    IVouchableAudit internal audit;
     /// It is the provider too.
     Outside internal outside;
     uint256 private _providerPaid;
@@ -90,13 +90,14 @@ abstract contract AnyState {
         assembly ("memory-safe") {
             created := create(0, add(code, 0x20), mload(code))
         }
-        audit = IRevisableAudit(created);
+        audit = IVouchableAudit(created);
     }
 
     function enter(Situation memory it) internal returns (Terms memory terms) {
         terms = termsOf(it.timing, "first");
         uint32 counts =
             it.deal.round | it.deal.rounds | it.deal.misses | it.deal.refundedRounds | it.deal.refundedStrikes;
+        counts |= it.deal.vouched;
         VM.assume(both(counts >> COUNT_BITS == 0, it.tick >> TICK_BITS == 0));
         VM.store(address(audit), _slot(idOf(terms), DEALS_SLOT), bytes32(pack(it.deal)));
         setCredit(OWNER, it.ownersCredit);
@@ -124,6 +125,14 @@ abstract contract AnyState {
 
     function idOf(Terms memory terms) internal view returns (bytes32) {
         return keccak256(abi.encode(block.chainid, audit, terms));
+    }
+
+    /// What a provider signs for an EIP-712 message with this hash.
+    function digestOf(bytes32 message) internal view returns (bytes32) {
+        bytes32 domainType =
+            keccak256("EIP712Domain(string name,string version,uint256 chainId,address verifyingContract)");
+        bytes32 domain = keccak256(abi.encode(domainType, keccak256("holdfast"), keccak256("1"), block.chainid, audit));
+        return keccak256(abi.encodePacked(hex"1901", domain, message));
     }
 
     function dealOf(Terms memory terms) internal view returns (Fields memory) {
@@ -154,9 +163,10 @@ abstract contract AnyState {
             bool isUntouched = pack(deal) >> 8 == uint256(terms.rounds) << 32;
             ok = both(ok, implies(both(!deal.funded, deal.state != uint8(State.NONE)), isUntouched));
             ok = both(ok, implies(!deal.revised, deal.refundedRounds | deal.refundedStrikes == 0));
-            ok = both(ok, both(deal.misses <= deal.round, deal.round <= deal.rounds));
-            // A round is decided only after it has opened.
-            ok = both(ok, implies(deal.round != 0, opens(terms, deal.round) < uint256(tick) + PERIOD));
+            ok = both(ok, both(uint256(deal.misses) + deal.vouched <= deal.round, deal.round <= deal.rounds));
+            // A round is decided only after it has opened, or up to a period before that by a voucher.
+            uint256 lead = onlyIf(deal.vouched != 0, PERIOD + 1);
+            ok = both(ok, implies(deal.round != 0, opens(terms, deal.round) < uint256(tick) + PERIOD + lead));
 
             // What is not refunded covers each round to come, and a penalty for each miss that there may be.
             ok = both(ok, uint256(deal.rounds) + deal.refundedRounds <= terms.rounds);
@@ -166,7 +176,8 @@ abstract contract AnyState {
         }
     }
 
-    /// Whether the call has booked the rounds from the deal's earlier `round` up to `next` as missed, after their windows.
+    /// Whether the call has booked the rounds from the deal's earlier `round` up to `next` as missed, after their windows,
+    /// and has left the count of vouched rounds as `it` has it.
     function areMissed(Terms memory terms, Situation memory it, uint32 next, bool isControl)
         internal
         view
@@ -174,6 +185,7 @@ abstract contract AnyState {
     {
         unchecked {
             ok = both(next >= it.deal.round, dealOf(terms).misses == uint256(it.deal.misses) + next - it.deal.round);
+            ok = both(ok, dealOf(terms).vouched == it.deal.vouched);
             ok = both(ok, implies(next > it.deal.round, deadline(terms, next - 1) + (isControl ? 1 : 0) < it.tick));
         }
     }
@@ -189,9 +201,9 @@ abstract contract AnyState {
         Fields memory deal = dealOf(terms);
         bool isRunning = deal.state == uint8(State.AUDIT);
         unchecked {
-            fees = _onlyIf(isRunning, FEE * (uint256(terms.rounds) - deal.refundedRounds - deal.round));
+            fees = onlyIf(isRunning, FEE * (uint256(terms.rounds) - deal.refundedRounds - deal.round));
             penalties = PENALTY * (uint256(terms.strikes) - deal.refundedStrikes - deal.misses);
-            penalties = _onlyIf(either(isRunning, deal.state == uint8(State.FREEZE)), penalties);
+            penalties = onlyIf(either(isRunning, deal.state == uint8(State.FREEZE)), penalties);
         }
     }
 
@@ -201,8 +213,8 @@ abstract contract AnyState {
         unchecked {
             uint256 providers = creditOf(address(outside)) + penalties;
             books.shortfall = providers + creditOf(OWNER) + fees - address(audit).balance;
-            books.providers =
-                providers + PENALTY * uint256(deal.misses) - FEE * uint256(deal.round - deal.misses) - _providerPaid;
+            uint256 proved = deal.round - deal.misses - deal.vouched;
+            books.providers = providers + PENALTY * uint256(deal.misses) - FEE * proved - _providerPaid;
         }
     }
 
@@ -212,7 +224,7 @@ abstract contract AnyState {
 
     function creditOf(address account) internal view returns (uint256) {
         unchecked {
-            return _stored(account) - _onlyIf(_stored(account) != 0, 1);
+            return _stored(account) - onlyIf(_stored(account) != 0, 1);
         }
     }
 
@@ -237,12 +249,6 @@ abstract contract AnyState {
 
     function _stored(address account) private view returns (uint256) {
         return uint256(VM.load(address(audit), _slot(_key(account), CREDITS_SLOT)));
-    }
-
-    function _onlyIf(bool condition, uint256 amount) private pure returns (uint256 result) {
-        assembly ("memory-safe") {
-            result := and(sub(0, condition), amount)
-        }
     }
 
     function _key(address account) private pure returns (bytes32) {

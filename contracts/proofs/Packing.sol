@@ -3,7 +3,7 @@ pragma solidity ^0.8.24;
 
 import {Deal} from "../src/audit/Deal.sol";
 import {State} from "../src/interfaces/IAudit.sol";
-import {Fields, VM, pack} from "./Symbolic.sol";
+import {Fields, VM, both, pack} from "./Symbolic.sol";
 
 /// Each reader of `Deal` gives its field, and each writer changes its fields and no other. The controls drop a
 /// precondition, or expect the wrong field.
@@ -42,6 +42,7 @@ contract Packing {
         assert(deal.round() == fields.round && deal.rounds() == fields.rounds);
         assert(deal.funded() == fields.funded && deal.ended() == fields.ended && deal.revised() == fields.revised);
         assert(deal.refundedRounds() == fields.refundedRounds && deal.refundedStrikes() == fields.refundedStrikes);
+        assert(deal.vouched() == fields.vouched);
         assert(deal.misses() == (isControl ? fields.round : fields.misses));
     }
 
@@ -59,16 +60,20 @@ contract Packing {
         assert(Deal.unwrap(deal.afterRevision()) == word | _flags(false, isControl, true));
     }
 
-    /// A deal has no more misses than rounds, adds no more than it has left, and is refunded once.
+    /// A deal has no more misses or vouched rounds than decided ones, adds no more than it has left, and is refunded once.
     function _counters(Fields memory fields, uint32 count, uint32 other, bool isControl) private pure {
-        VM.assume(fields.misses <= fields.round);
+        VM.assume(both(fields.misses <= fields.round, fields.vouched <= fields.round));
         VM.assume(isControl || uint256(fields.round) + count <= fields.rounds);
         Deal deal = Deal.wrap(pack(fields));
         unchecked {
             (deal, fields.round, fields.misses) = (deal.afterMisses(count), fields.round + count, fields.misses + count);
             assert(Deal.unwrap(deal) == pack(fields));
-            if (fields.round < fields.rounds) (deal, fields.round) = (deal.afterPass(), fields.round + 1);
-            assert(Deal.unwrap(deal) == pack(fields));
+            if (fields.round < fields.rounds) {
+                ++fields.round;
+                assert(Deal.unwrap(deal.afterPass()) == pack(fields));
+                ++fields.vouched;
+                assert(Deal.unwrap(deal.afterVouch()) == pack(fields));
+            }
         }
         (fields.refundedRounds, fields.refundedStrikes) = (0, 0);
         deal = Deal.wrap(pack(fields)).afterRefund(count, other);

@@ -61,7 +61,8 @@ contract Revisions is AnyState {
         // Invariant 11, for any round `i`. A deal that its misses have closed has no rounds to lose.
         bool wasOver = either(it.deal.state == uint8(State.CLOSED), deal.round == it.deal.rounds);
         wasOver = either(wasOver, deal.misses == from.strikes);
-        bool stays = both(i < it.deal.rounds, either(wasOver, opens(from, i) < attempt.next.start));
+        bool stays = either(i < it.deal.round, opens(from, i) < attempt.next.start);
+        stays = both(i < it.deal.rounds, either(wasOver, stays));
         ok = both(ok, both(stays == i < deal.rounds, areMissed(from, it, deal.round, false)));
         assert(both(ok, implies(deal.state == uint8(State.AUDIT), _keepsNoMore(from, deal, it.tick, isControl))));
     }
@@ -150,12 +151,8 @@ contract Revisions is AnyState {
     }
 
     function _digest(IRevisableAudit.Revision memory revision) private view returns (bytes32) {
-        bytes32 domainType =
-            keccak256("EIP712Domain(string name,string version,uint256 chainId,address verifyingContract)");
-        bytes32 domain = keccak256(abi.encode(domainType, keccak256("holdfast"), keccak256("1"), block.chainid, audit));
         bytes32 from = revision.from.owner == address(0) ? bytes32(0) : idOf(revision.from);
         bytes32 messageType = keccak256("Revision(bytes32 from,bytes32 to,uint64 expires)");
-        bytes32 message = keccak256(abi.encode(messageType, from, idOf(revision.to), revision.expires));
-        return keccak256(abi.encodePacked(hex"1901", domain, message));
+        return digestOf(keccak256(abi.encode(messageType, from, idOf(revision.to), revision.expires)));
     }
 }

@@ -4,7 +4,7 @@ pragma solidity ^0.8.24;
 import {Deal} from "../src/audit/Deal.sol";
 import {Schedule} from "../src/audit/Schedule.sol";
 import {State, Terms} from "../src/interfaces/IAudit.sol";
-import {Fields, VM, both, pack} from "./Symbolic.sol";
+import {Fields, VM, both, either, pack} from "./Symbolic.sol";
 
 /// `Schedule` against what its results mean for any one round `i`, with every number free. The controls are a tick off.
 contract Rounds {
@@ -24,6 +24,22 @@ contract Rounds {
 
     function control_roundsBefore(Terms calldata terms, Fields memory fields, uint64 tick, uint32 i) public pure {
         _roundsBefore(terms, fields, tick, i, true);
+    }
+
+    function check_roundsKept(Terms calldata terms, Fields memory fields, uint64 tick, uint32 i) public pure {
+        _roundsKept(terms, fields, tick, i, false);
+    }
+
+    function control_roundsKept(Terms calldata terms, Fields memory fields, uint64 tick, uint32 i) public pure {
+        _roundsKept(terms, fields, tick, i, true);
+    }
+
+    function check_canVouch(Terms calldata terms, Fields memory fields, uint64 tick) public pure {
+        _canVouch(terms, fields, tick, false);
+    }
+
+    function control_canVouch(Terms calldata terms, Fields memory fields, uint64 tick) public pure {
+        _canVouch(terms, fields, tick, true);
     }
 
     function check_hasRoundAt(Terms calldata terms, uint64 tick, uint64 i) public pure {
@@ -62,6 +78,25 @@ contract Rounds {
         if (tick > terms.start) _recallDivision(tick - terms.start - 1, terms.period, i);
         bool isBefore = _opens(terms, i) < uint256(tick) + (isControl ? 1 : 0);
         assert((i < terms.roundsBefore(Deal.wrap(pack(fields)), tick)) == both(isBefore, i < fields.rounds));
+    }
+
+    /// A revision keeps round `i` if it is decided, or opens before the tick.
+    function _roundsKept(Terms calldata terms, Fields memory fields, uint64 tick, uint32 i, bool isControl)
+        private
+        pure
+    {
+        VM.assume(both(terms.period > 0, fields.round <= fields.rounds));
+        if (tick > terms.start) _recallDivision(tick - terms.start - 1, terms.period, i);
+        bool isKept = either(i < fields.round, _opens(terms, i) < uint256(tick) + (isControl ? 1 : 0));
+        assert((i < terms.roundsKept(Deal.wrap(pack(fields)), tick)) == both(isKept, i < fields.rounds));
+    }
+
+    function _canVouch(Terms calldata terms, Fields memory fields, uint64 tick, bool isControl) private pure {
+        VM.assume(fields.round < fields.rounds);
+        uint256 opens = _opens(terms, fields.round);
+        bool isNear = both(tick <= opens, opens <= uint256(tick) + terms.period + (isControl ? 1 : 0));
+        bool isLast = fields.round == fields.rounds - 1;
+        assert(terms.canVouch(Deal.wrap(pack(fields)), tick) == both(isNear, either(fields.revised, !isLast)));
     }
 
     /// Every tick lies before the start, or from some round's opening up to the next's.

@@ -24,6 +24,7 @@ struct Fields {
     bool revised;
     uint32 refundedRounds;
     uint32 refundedStrikes;
+    uint32 vouched;
 }
 
 function pack(Fields memory fields) pure returns (uint256 word) {
@@ -33,8 +34,8 @@ function pack(Fields memory fields) pure returns (uint256 word) {
         word := or(or(shl(104, funded), shl(105, ended)), shl(106, revised))
     }
     word |= uint256(fields.state) | uint256(fields.round) << 8 | uint256(fields.rounds) << 40;
-    word |= uint256(fields.misses) << 72 | uint256(fields.refundedRounds) << 112 | uint256(fields.refundedStrikes)
-    << 144;
+    word |= uint256(fields.misses) << 72 | uint256(fields.refundedRounds) << 112;
+    word |= uint256(fields.refundedStrikes) << 144 | uint256(fields.vouched) << 176;
 }
 
 // forge-lint: disable-start(unsafe-typecast)
@@ -43,6 +44,7 @@ function unpack(uint256 word) pure returns (Fields memory fields) {
     (fields.funded, fields.ended, fields.revised) = (word >> 104 & 1 == 1, word >> 105 & 1 == 1, word >> 106 & 1 == 1);
     (fields.misses, fields.refundedRounds, fields.refundedStrikes) =
     (uint32(word >> 72), uint32(word >> 112), uint32(word >> 144));
+    fields.vouched = uint32(word >> 176);
 }
 // forge-lint: disable-end(unsafe-typecast)
 
@@ -62,4 +64,10 @@ function either(bool a, bool b) pure returns (bool result) {
 
 function implies(bool premise, bool conclusion) pure returns (bool) {
     return either(!premise, conclusion);
+}
+
+function onlyIf(bool condition, uint256 amount) pure returns (uint256 result) {
+    assembly ("memory-safe") {
+        result := and(sub(0, condition), amount)
+    }
 }
