@@ -2,7 +2,7 @@
 //! today's price. Owner and provider both work it out with this.
 //!
 //! Each part of a fee is thus a mean of the prices at which its bytes, gas and rounds were bought. No sequence of revisions
-//! can take it above the dearest of those, or below the cheapest, but for rounding.
+//! can take it above the dearest of those, or below the cheapest.
 
 use std::time::Duration;
 
@@ -38,7 +38,7 @@ impl Fee {
 
     /// What is left of it in a vouched round, for a provider that keeps `gas_percent` of the gas part.
     pub fn when_vouched(self, gas_percent: u8) -> u128 {
-        self.storage.saturating_add(scaled(self.gas, gas_percent.min(100).into(), 100))
+        self.storage.saturating_add(divided(times(self.gas, gas_percent.min(100).into()), 100, true))
     }
 }
 
@@ -111,25 +111,35 @@ impl Bought {
         let kept = self.resized(load, today);
         let bought = self.rounds.min(rounds);
         let mean = |kept: u128, today: u128| {
-            let sum = U256::from(kept) * U256::from(bought) + U256::from(today) * U256::from(rounds - bought);
-            sum.div_ceil(U256::from(rounds.max(1))).saturating_to()
+            divided(
+                times(kept, bought.into()) + times(today, (rounds - bought).into()),
+                rounds.max(1).into(),
+                kept < today,
+            )
         };
         Fee { storage: mean(kept.storage, today.storage), gas: mean(kept.gas, today.gas) }
     }
 }
 
 /// One part of a fee that `paid` for the size `before`, at the size `after`, which costs `today` in all.
+///
+/// It is rounded towards today's price. Always rounding one way would add up over a year of small commits.
 fn resized(paid: u128, before: u64, after: u64, today: u128) -> u128 {
-    match after.checked_sub(before) {
+    let rounded = |up| match after.checked_sub(before) {
         Some(0) => paid,
-        Some(added) => paid.saturating_add(scaled(today, added, after)),
-        None => scaled(paid, after, before),
-    }
+        Some(added) => paid.saturating_add(divided(times(today, added), after, up)),
+        None => divided(times(paid, after), before, up),
+    };
+    rounded(rounded(false) < today)
 }
 
-/// `amount` × `part` / `whole`, rounded up. `whole` is not zero.
-fn scaled(amount: u128, part: u64, whole: u64) -> u128 {
-    (U256::from(amount) * U256::from(part)).div_ceil(U256::from(whole)).saturating_to()
+fn times(amount: u128, count: u64) -> U256 {
+    U256::from(amount) * U256::from(count)
+}
+
+/// `by` is not zero.
+fn divided(amount: U256, by: u64, rounds_up: bool) -> u128 {
+    if rounds_up { amount.div_ceil(U256::from(by)) } else { amount / U256::from(by) }.saturating_to()
 }
 
 #[cfg(test)]
@@ -180,6 +190,17 @@ mod tests {
                 assert!((least.storage..=most.storage).contains(&deal.fee.storage), "{deal:?}");
                 assert!((least.gas..=most.gas).contains(&deal.fee.gas), "{deal:?}");
             }
+        }
+    }
+
+    #[test]
+    fn small_steps_in_a_coarse_unit_add_up_to_what_one_step_costs() {
+        let quote = |bytes: u64| fee(bytes.div_ceil(1000).into(), 0);
+        let mut deal = Bought { fee: quote(5000), load: Load { bytes: 5000, gas: 0 }, rounds: 9 };
+        for bytes in (5000..9000).chain((2000..9000).rev()).step_by(10) {
+            let load = Load { bytes, gas: 0 };
+            deal = Bought { fee: deal.revised(load, 9, quote(bytes)), load, ..deal };
+            assert_eq!(deal.fee, quote(bytes));
         }
     }
 

@@ -1,10 +1,11 @@
 //! What gas has cost in recent days. A fee holds for a year, so an hour's spike or dip must not set it.
 
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use alloy::providers::Provider;
 use alloy::rpc::types::Header;
-use futures::future::try_join_all;
+use futures::future::{join_all, try_join_all};
 
 use crate::node::find_block;
 use crate::{Contract, Error};
@@ -32,8 +33,12 @@ impl RecentGas {
         Self { low: price, usual: price, high: price }
     }
 
-    /// `base_fees` is not empty.
-    fn of(mut base_fees: Vec<u64>, tip: u128) -> Self {
+    /// `base_fees` is not empty. Today's `tip` counts only up to the median of the `tips` that were paid in those blocks.
+    fn of(mut base_fees: Vec<u64>, mut tips: Vec<u128>, tip: u128) -> Self {
+        tips.sort_unstable();
+        // Blocks that are mostly empty say nothing of what a tip must be.
+        let usual_tip = tips.get(tips.len() / 2).filter(|_| 2 * tips.len() > base_fees.len());
+        let tip = usual_tip.map_or(tip, |usual| tip.min(*usual));
         base_fees.sort_unstable();
         let last = base_fees.len() - 1;
         let price = |place: usize| tip.saturating_add(base_fees[place].into());
@@ -41,10 +46,11 @@ impl RecentGas {
     }
 }
 
-/// The base fees that were sampled, and the heads for which the same blocks would be.
+/// The fees that were sampled, and the heads for which the same blocks would be.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct SampledFees {
     base_fees: Vec<u64>,
+    tips: Vec<u128>,
     heads: Range<u64>,
 }
 
@@ -58,7 +64,7 @@ fn step(head: u64, blocks: u64, seconds: u64) -> u64 {
 }
 
 impl Contract {
-    /// What gas has cost in recent days, with today's tip. A chain without a base fee has no record of that, and gives
+    /// What gas has cost in recent days. A chain without a base fee has no record of that, and gives
     /// the price of the moment.
     pub async fn recent_gas(&self) -> Result<RecentGas, Error> {
         let (head, tip) = futures::join!(self.head(), self.node.get_max_priority_fee_per_gas());
@@ -78,28 +84,39 @@ impl Contract {
         if sampled.base_fees.is_empty() {
             sampled.base_fees.push(base_fee);
         }
-        Ok(RecentGas::of(sampled.base_fees, tip))
+        Ok(RecentGas::of(sampled.base_fees, sampled.tips, tip))
     }
 
     async fn sample_fees(&self, head: &Header) -> Result<SampledFees, Error> {
         // The genesis block's timestamp is often arbitrary.
         let blocks = head.number.saturating_sub(1).min(PACE_BLOCKS);
-        let earlier = self.header_if_kept(head.number - blocks).await?;
+        let is_refused = AtomicBool::new(false);
+        let header = async |number: u64| match find_block::<Header>(&self.node, number.into()).await {
+            Err(Error::Pruned(_)) => Ok(None),
+            Err(Error::Refused(_)) => Ok(None).inspect(|_| is_refused.store(true, Ordering::Relaxed)),
+            other => other,
+        };
+        let earlier = header(head.number - blocks).await?;
         let seconds = earlier.map_or(0, |earlier| head.timestamp.saturating_sub(earlier.timestamp));
         let step = step(head.number, blocks, seconds);
 
         let newest = head.number - head.number % step;
         let numbers = (0..SAMPLES).map_while(|back| newest.checked_sub(back * step));
-        let headers = try_join_all(numbers.map(|number| self.header_if_kept(number))).await?;
-        let base_fees = headers.into_iter().flatten().filter_map(|header| header.base_fee_per_gas).collect();
-        Ok(SampledFees { base_fees, heads: newest..newest.saturating_add(step) })
+        let headers: Vec<Header> = try_join_all(numbers.map(header)).await?.into_iter().flatten().collect();
+        let used = headers.iter().filter(|header| header.gas_used > 0);
+        let tips = join_all(used.map(|header| self.tip_paid_in(header.number))).await;
+        Ok(SampledFees {
+            base_fees: headers.iter().filter_map(|header| header.base_fee_per_gas).collect(),
+            tips: tips.into_iter().flatten().collect(),
+            // A refusal may pass, so such a sample serves only once.
+            heads: if is_refused.into_inner() { 0..0 } else { newest..newest.saturating_add(step) },
+        })
     }
 
-    async fn header_if_kept(&self, number: u64) -> Result<Option<Header>, Error> {
-        match find_block(&self.node, number.into()).await {
-            Err(Error::Pruned(_) | Error::Refused(_)) => Ok(None),
-            other => other,
-        }
+    /// A tip that three quarters of a block's gas did not exceed. None if the node does not say, or it is zero.
+    async fn tip_paid_in(&self, block: u64) -> Option<u128> {
+        let history = self.node.get_fee_history(1, block.into(), &[75.0]).await.ok()?;
+        history.reward?.first()?.first().copied().filter(|tip| *tip > 0)
     }
 }
 
@@ -117,10 +134,15 @@ mod tests {
 
     #[test]
     fn a_spike_or_a_dip_moves_nothing_until_it_has_lasted() {
-        let with = |fee, count: usize| RecentGas::of([vec![100; 17 - count], vec![fee; count]].concat(), 1);
+        let with = |fee, count: usize| RecentGas::of([vec![100; 17 - count], vec![fee; count]].concat(), Vec::new(), 1);
         assert_eq!([with(5000, 4), with(2, 4)], [RecentGas::steady(101); 2]);
         assert_eq!(with(5000, 8), RecentGas { low: 101, usual: 101, high: 5001 });
         assert_eq!(with(2, 9), RecentGas { low: 3, usual: 3, high: 101 });
-        assert_eq!(RecentGas::of(vec![7], 0), RecentGas::steady(7));
+    }
+
+    #[test]
+    fn a_spike_of_the_tip_counts_only_where_too_few_blocks_show_the_usual_one() {
+        let usual = |tips: &[u128], tip| RecentGas::of(vec![100; 5], tips.to_vec(), tip).usual;
+        assert_eq!([usual(&[2, 900, 3], 900), usual(&[2, 900, 3], 1), usual(&[2, 3], 900)], [103, 101, 1000]);
     }
 }

@@ -107,6 +107,9 @@ pub struct QuoteRequest {
     pub penalty_factor: u32,
     /// The first round opens at this tick or later.
     pub earliest: u64,
+    /// The owner wants the gas of recent days. An older one takes only a quote that is near the price of the moment.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub recent_gas: bool,
 }
 
 /// A provider's answer. It binds nobody: the provider checks the deal again before it acknowledges.

@@ -95,7 +95,10 @@ pub async fn report(contract: &Contract, provider: Address, location: &StoreLoca
     let store = store.ok_or_else(|| Error::MissingStore(location.to_string()))?;
     let shares: HashMap<_, _> = store.shares().await?.into_iter().collect();
     // The store has the open deals, also where the node has pruned their logs.
-    let mut deals: HashMap<_, _> = store.deals().await?.into_iter().map(|(id, deal)| (id, deal.deal)).collect();
+    let records = store.deals().await?;
+    let quoted: HashMap<B256, u128> =
+        records.iter().filter_map(|(id, it)| Some((*id, it.state?.vouched_fee?.to()))).collect();
+    let mut deals: HashMap<_, _> = records.into_iter().map(|(id, deal)| (id, deal.deal)).collect();
     let head = contract.head().await?.number;
     let oldest = contract.oldest_served(0..=head).await?;
     let logged = contract.deals(Party::Provider(provider), oldest..=head).await?;
@@ -106,7 +109,6 @@ pub async fn report(contract: &Contract, provider: Address, location: &StoreLoca
     let (head, contract) = contract.at_head().await?;
     let terms: Vec<Terms> = deals.iter().map(|deal| deal.terms.clone()).collect();
     let statuses = contract.statuses_with_vouched(&terms).await?;
-    // What a vouched round paid is only in its log.
     let with_vouched = terms.iter().zip(&statuses).filter(|(_, (_, vouched))| *vouched > 0);
     let with_vouched: Vec<B256> = with_vouched.map(|(terms, _)| contract.id(terms)).collect();
     let tick = contract.beacon.tick().await?;
@@ -123,16 +125,18 @@ pub async fn report(contract: &Contract, provider: Address, location: &StoreLoca
         free_on_disk: store.free_space(),
         ..ProviderReport::default()
     };
-    let vouched_rounds = contract.vouched_rounds(&with_vouched, oldest..=head.number).await?;
-    report.vouched_fees = vouched_rounds.iter().map(|round| U256::from(round.pay)).sum();
-    report.fees = report.vouched_fees;
+    // Every vouched round of a deal pays the same: what its record says, or once that is gone, its logs.
+    let logged = contract.vouched_rounds(&with_vouched, oldest..=head.number).await?;
+    let vouched_pay: HashMap<B256, u128> = quoted.into_iter().chain(logged.iter().map(|it| (it.id, it.pay))).collect();
     for (deal @ AuditedDeal { terms, .. }, (status, vouched)) in deals.iter().zip(&statuses) {
         let penalties = U256::from(terms.penalty) * U256::from(status.misses);
         let audited = status.passes - vouched;
         report.passes += u64::from(audited);
         report.vouched += u64::from(*vouched);
         report.misses += u64::from(status.misses);
-        report.fees += U256::from(terms.fee) * U256::from(audited);
+        let for_vouched = U256::from(vouched_pay.get(&contract.id(terms)).copied().unwrap_or(0)) * U256::from(*vouched);
+        report.vouched_fees += for_vouched;
+        report.fees += U256::from(terms.fee) * U256::from(audited) + for_vouched;
         report.penalties += penalties;
         if status.is_live() || status.unsettled || status.state == State::FREEZE {
             let mut left = terms.provider_deposit().saturating_sub(penalties);

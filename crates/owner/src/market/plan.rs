@@ -144,7 +144,18 @@ impl Schedule {
     pub fn request(&self, subject: Subject, earliest: u64) -> QuoteRequest {
         let Self { period, window, rounds, samples, strikes, penalty_factor, not_before } = *self;
         let earliest = earliest.max(not_before);
-        QuoteRequest { version: Version, subject, samples, period, window, rounds, strikes, penalty_factor, earliest }
+        QuoteRequest {
+            version: Version,
+            subject,
+            samples,
+            period,
+            window,
+            rounds,
+            strikes,
+            penalty_factor,
+            earliest,
+            recent_gas: true,
+        }
     }
 }
 

@@ -112,7 +112,7 @@ impl Admission {
         let start = policy.start(self.account.address(), request.period, request.earliest, paid_until);
         let terms = terms_of(&request, owner, ChunkSize::new(s).map_err(Error::from)?.chunks(length), start);
         let audit = AuditSize { samples: terms.samples, chunks: terms.chunks, shares: None };
-        let price = policy.price(&terms, audit, length, None);
+        let price = policy.price(&terms, audit, length, policy.quoted_gas_price(request.recent_gas), None);
         let terms = with_fee(&terms, price.fee.total(), request.penalty_factor);
         let asked =
             RequestedDeal { terms: &terms, audit, price, paid_until, deposit: Deposit::Promised, replaced: None };
@@ -180,7 +180,7 @@ impl Admission {
         let policy = self.policy(Duration::ZERO).await?;
         let audit = record.deal.audit();
         let paid_until = self.paid_until(share).await?;
-        let price = policy.price(terms, audit, length, None);
+        let price = policy.price(terms, audit, length, policy.lower_gas_price(), None);
         let asked = RequestedDeal { terms, audit, price, paid_until, deposit: Deposit::Promised, replaced: None };
         policy.check(asked, &others)?;
         self.check_owner_holds(terms.owner, terms.owner_deposit()).await?;

@@ -2,9 +2,13 @@
 
 use holdfast_chain::price::FeeBasis;
 use holdfast_formats::api::vault::NextState;
+use holdfast_protocol::ChunkSize;
 
 use crate::deal::{AuditSize, AuditedDeal, Footprint};
 use crate::policy::{Policy, Predecessor, Price};
+
+/// The most by which a quote's estimate of a catalog is taken to be too large.
+const MOST_OVERESTIMATE: u64 = 8 << 20;
 
 pub(super) struct Pricing {
     pub price: Price,
@@ -26,13 +30,16 @@ impl Pricing {
         covering: Option<&Predecessor>,
     ) -> Self {
         let terms = &to.terms;
-        let quoted = state.and_then(|state| state.quoted).unwrap_or_default();
+        let quoted = state.and_then(|state| state.quoted);
+        let gas_price = if quoted.is_some() { policy.now.usual_gas_price } else { policy.lower_gas_price() };
+        let quoted = quoted.unwrap_or_default();
         let claimed_bytes = state.map_or(0, |state| state.kept_bytes);
         // The next revision is measured against this size, so an owner who names a larger one must pay for that.
-        let bytes = length.max(quoted.length).saturating_add(claimed_bytes);
-        let audit = AuditSize { chunks: terms.chunks.max(quoted.chunks), ..to.audit() };
+        let bytes = quoted.length.clamp(length, length.saturating_add(MOST_OVERESTIMATE)).saturating_add(claimed_bytes);
+        let most_chunks = terms.chunks.saturating_add(ChunkSize::default().chunks(MOST_OVERESTIMATE));
+        let audit = AuditSize { chunks: quoted.chunks.clamp(terms.chunks, most_chunks), ..to.audit() };
         let bought = from.filter(|_| quoted.keeps_price).and_then(|from| from.bought(terms));
-        let price = policy.price(terms, audit, bytes, bought);
+        let price = policy.price(terms, audit, bytes, gas_price, bought);
 
         // The old fee pays for no more than it did, so what it has left out is charged by the next commit that pays.
         let unpaid = covering.filter(|from| terms.fee == from.terms.fee || terms.fee < price.least);

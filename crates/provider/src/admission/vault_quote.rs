@@ -47,7 +47,7 @@ impl Admission {
         let revision = from_terms.map(|from| (self.account.contract.id(from), start));
         let others = self.storage.index.commitments_if_revised(revision);
         let bought = from.as_ref().filter(|_| contents.keeps_price).and_then(|from| from.bought(&terms));
-        let price = policy.price(&terms, audit, length, bought);
+        let price = policy.price(&terms, audit, length, policy.quoted_gas_price(request.recent_gas), bought);
         let replaced = from.as_ref().and_then(Predecessor::commitment);
         let deposit = |to: &Terms| Deposit::Signed {
             from_float: float_taken(to, from.as_ref().map(|from| (&from.terms, &from.status))),

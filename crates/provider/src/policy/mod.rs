@@ -37,8 +37,6 @@ const SLOW_BLOCK: Duration = Duration::from_secs(12);
 
 /// The account keeps the gas for this many rounds of every deal. A node wants over twice a transaction's cost in hand.
 const RESERVE_ROUNDS: u64 = 6;
-/// The penalty's limit follows the fee only up to this multiple of the provider's own quote: the owner picks the fee.
-const MAX_FEE_COUNTED: u128 = 4;
 /// A first round waits at most this long for the provider's grid.
 const LONGEST_GRID_STEP: Duration = Duration::from_secs(24 * 60 * 60);
 /// A start may lie two steps of the grid and this much beyond what is paid for.
@@ -139,7 +137,10 @@ impl Policy<'_> {
         self.check_exposure(addition)
     }
 
-    fn check_terms(&self, RequestedDeal { terms, audit, price, paid_until, .. }: RequestedDeal) -> Result<(), Refusal> {
+    fn check_terms(
+        &self,
+        RequestedDeal { terms, audit, price, paid_until, replaced, .. }: RequestedDeal,
+    ) -> Result<(), Refusal> {
         let settings = self.settings;
         let beacon = &self.contract.beacon;
         let show = |duration: Duration| humantime::format_duration(duration).to_string();
@@ -163,8 +164,7 @@ impl Policy<'_> {
             "the start is too far ahead".to_owned()
         })?;
         let factor = settings.max_penalty_factor;
-        let counted = terms.fee.min(price.fee.total().saturating_mul(MAX_FEE_COUNTED));
-        require(terms.penalty <= counted.saturating_mul(factor.into()), || {
+        require(terms.penalty <= price.most_penalty(terms.fee, factor, replaced.map_or(0, |old| old.penalty)), || {
             format!("it takes a penalty of at most {factor} times its usual fee")
         })?;
 

@@ -11,6 +11,8 @@ use crate::deal::AuditSize;
 /// A fee must cover this percentage of the usual cost of gas. It is below the quoted margin, so that a quote survives
 /// the upload.
 const MIN_GAS_PERCENT: u128 = 125;
+/// The penalty's limit follows the fee only up to this multiple of the provider's own quote: the owner picks the fee.
+const MAX_FEE_COUNTED: u128 = 4;
 
 /// The provider's price for one deal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,6 +33,13 @@ impl Price {
         Self { load, today, fee: at(today), least: at(Fee { gas: least_gas, ..today }).total() }
     }
 
+    /// The highest penalty for a `fee`. A fee that is held may be an owner's own overpayment, so it allows no more than
+    /// the `old` penalty does.
+    pub fn most_penalty(self, fee: u128, factor: u32, old: u128) -> u128 {
+        let of = |fee: u128| fee.saturating_mul(factor.into());
+        of(self.today.total().saturating_mul(MAX_FEE_COUNTED)).max(old).min(of(fee))
+    }
+
     /// The same, from a provider that is bound to all of it already, for `fee`.
     pub fn bound_at(self, fee: u128) -> Self {
         Self { least: self.least.min(fee), ..self }
@@ -38,11 +47,21 @@ impl Price {
 }
 
 impl Policy<'_> {
+    /// The price of gas for an owner who `wants_recent` gas, or for an older one, who wants that of the moment.
+    pub fn quoted_gas_price(&self, wants_recent: bool) -> u128 {
+        if wants_recent { self.now.usual_gas_price } else { self.now.gas_price }
+    }
+
+    /// The price of gas for a deal that may have been quoted either way.
+    pub fn lower_gas_price(&self) -> u128 {
+        self.now.usual_gas_price.min(self.now.gas_price)
+    }
+
     /// The price of a deal with the schedule in `terms`, over so many `bytes`. It revises one that has `bought` some rounds.
-    pub fn price(&self, terms: &Terms, audit: AuditSize, bytes: u64, bought: Option<Bought>) -> Price {
+    pub fn price(&self, terms: &Terms, audit: AuditSize, bytes: u64, gas_price: u128, bought: Option<Bought>) -> Price {
         let today = Fee {
             storage: cost::storage_fee(self.settings.price, bytes, self.contract.beacon.duration(terms.period)),
-            gas: self.in_asset(audit.gas_fee(self.contract, terms.rounds, self.now.usual_gas_price)),
+            gas: self.in_asset(audit.gas_fee(self.contract, terms.rounds, gas_price)),
         };
         Price::new(audit.load(self.contract, bytes), terms.rounds, today, bought)
     }
@@ -70,5 +89,13 @@ mod tests {
         assert_eq!(price(100, 8, None), (810, 510));
         assert_eq!([400, 0].map(|gas_price| price(100, gas_price, Some(bought))), [(810, 810); 2]);
         assert_eq!(price(101, 400, Some(bought)), (810 + 400, 810 + 250));
+    }
+
+    #[test]
+    fn an_owner_cannot_raise_the_penalty_by_paying_too_much_and_then_keeping_that_price() {
+        let overpaid = Bought { fee: Fee { storage: 0, gas: 1000 }, load: Load::default(), rounds: 9 };
+        let price = Price::new(Load::default(), 9, Fee { storage: 0, gas: 2 }, Some(overpaid));
+        assert_eq!([20, 500].map(|old| price.most_penalty(1000, 10, old)), [80, 500]);
+        assert_eq!(price.most_penalty(3, 10, 500), 30);
     }
 }

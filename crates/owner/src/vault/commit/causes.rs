@@ -24,10 +24,10 @@ fn of_revision(bought: Bought, resized: Fee, keeps_price: bool, rounds: u32, fee
 
 /// For one slot, in a commit that may make a vault that `is_new`.
 pub(super) fn of_slot(quote: &SlotQuote, is_new: bool) -> Causes {
-    let SlotQuote { fee, schedule, quoted, taken_over, .. } = *quote;
+    let SlotQuote { fee, schedule, is_held, taken_over, .. } = *quote;
     let net = over(schedule.rounds, fee.total()) - I256::from_raw(quote.refund());
     match taken_over {
-        Some((bought, resized)) => of_revision(bought, resized, quoted.keeps_price, schedule.rounds, fee),
+        Some((bought, resized)) => of_revision(bought, resized, is_held, schedule.rounds, fee),
         None if is_new => Causes {
             storage: over(schedule.rounds, fee.storage),
             gas: over(schedule.rounds, fee.gas),

@@ -16,7 +16,7 @@ pub(super) struct HeldOffer {
     /// What it would ask for a new deal, and what the owner would offer for that.
     pub today: Fee,
     pub judged: Result<Fee, Objection>,
-    /// The least that the owner would offer for a new deal.
+    /// Below what is due, the owner takes the provider's word down to this fee.
     pub least: u128,
     /// The commit adds only a catalog, for which the old fee may stay as it is.
     pub asks_nothing_more: bool,
@@ -25,6 +25,8 @@ pub(super) struct HeldOffer {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Agreed {
     Held(Fee),
+    /// The provider's own figure, which is more than is due, and less than today's price.
+    Recounted(Fee),
     /// The whole term has today's price.
     Anew(Fee),
 }
@@ -43,13 +45,16 @@ impl HeldOffer {
             let gas = held.gas.min(due.gas).min(total);
             return Ok(Agreed::Held(Fee { storage: total - gas, gas }));
         }
+        if asks_nothing_more && judged.is_err() && held.total() < bought.fee.total() {
+            return Ok(Agreed::Held(bought.fee));
+        }
         let judged = judged?;
         if held.total() <= bought.revised(load, rounds, today).total() {
             // Its price has crept up since its first quote, by no more than its margin absorbs.
             return Ok(Agreed::Held(due));
         }
         // It does not count what was bought as the owner does, as when one of them has lost its notes.
-        Ok(if held.total() <= judged.total() { Agreed::Held(held) } else { Agreed::Anew(judged) })
+        Ok(if held.total() <= judged.total() { Agreed::Recounted(held) } else { Agreed::Anew(judged) })
     }
 }
 
@@ -95,6 +100,8 @@ mod tests {
     fn a_price_that_the_owner_objects_to_blocks_only_what_is_added() {
         let dear = |held| HeldOffer { judged: Err(Objection::DearGas), ..offer(held) };
         assert_eq!(dear(fee(200, 300)).settle(), Err(Objection::DearGas));
+        let removal = HeldOffer { asks_nothing_more: true, load: Load { bytes: 101, gas: 90 }, ..dear(fee(102, 270)) };
+        assert_eq!(removal.settle(), Ok(Agreed::Held(BOUGHT.fee)));
         let smaller = HeldOffer { load: Load { bytes: 50, gas: 100 }, ..dear(fee(50, 300)) };
         assert_eq!(smaller.settle(), Ok(Agreed::Held(fee(50, 300))));
         assert_eq!(
@@ -107,7 +114,7 @@ mod tests {
     fn a_later_quote_is_held_to_the_first_and_another_count_costs_no_more_than_a_new_deal() {
         let crept = HeldOffer { today: fee(220, 15_000), ..offer(fee(210, 300)) };
         assert_eq!(crept.settle(), Ok(Agreed::Held(fee(200, 300))));
-        assert_eq!(offer(fee(201, 300)).settle(), Ok(Agreed::Held(fee(201, 300))));
+        assert_eq!(offer(fee(201, 300)).settle(), Ok(Agreed::Recounted(fee(201, 300))));
         assert_eq!(offer(fee(200, 99_999)).settle(), Ok(Agreed::Anew(fee(200, 15_000))));
     }
 

@@ -60,6 +60,8 @@ pub(super) struct SlotQuote {
     pub penalty: u128,
     pub basis: FeeBasis,
     pub quoted: Quoted,
+    /// The rounds that were bought have kept their price.
+    pub is_held: bool,
     pub start: u64,
     pub schedule: Schedule,
     /// The rounds that it takes over, and what each of those costs from now on.
@@ -130,26 +132,25 @@ impl Inquiry {
                     held: Fee { storage: storage_fee.to(), gas: gas_fee.to() },
                     today: quoted_fee(quote),
                     judged,
-                    least: bounds.least_gas(),
+                    least: if in_token { u128::MAX } else { bounds.least_gas() },
                     asks_nothing_more: self.bought_at.is_some(),
                 }
                 .settle()
             }
             _ => judged.map(Agreed::Anew),
         };
-        let (fee, keeps_price) = match agreed.map_err(ProviderError::lasting)? {
-            Agreed::Held(fee) => (fee, true),
-            Agreed::Anew(fee) => (fee, false),
-        };
+        let agreed = agreed.map_err(ProviderError::lasting)?;
+        let (Agreed::Held(fee) | Agreed::Recounted(fee) | Agreed::Anew(fee)) = agreed;
+        let is_held = agreed == Agreed::Held(fee);
 
         let Self { plan, bought, bought_at, quoted, .. } = self;
         let following = fee.total().saturating_mul(schedule.penalty_factor.into());
-        let offered_penalty = quote.held.zip(plan.from.as_ref()).filter(|_| keeps_price);
+        let offered_penalty = quote.held.zip(plan.from.as_ref()).filter(|_| is_held);
         let unchanged = bought.filter(|_| bought_at == Some(fee.total()));
         let today = judged.ok().filter(|_| held.is_some() || unchanged.is_none());
         let adds = bought.is_none_or(|bought| fee.total() > bought.fee.total() || schedule.rounds > bought.rounds);
         let vouched_fee = quote.vouched_fee.map(|vouched| vouched.to::<u128>().min(fee.total()));
-        let resized = |bought: Bought| match today.filter(|_| keeps_price && schedule.rounds > bought.rounds) {
+        let resized = |bought: Bought| match today.filter(|_| is_held && schedule.rounds > bought.rounds) {
             Some(today) => bought.resized(load, today),
             None => fee,
         };
@@ -158,7 +159,8 @@ impl Inquiry {
             penalty: offered_penalty
                 .map_or(following, |(held, from)| penalty(following, from.terms.penalty, held.penalty.to())),
             basis: unchanged.map_or(FeeBasis::new(fee, load), |bought| FeeBasis::new(bought.fee, bought.load)),
-            quoted: Quoted { keeps_price, ..quoted },
+            quoted: Quoted { keeps_price: agreed != Agreed::Anew(fee), ..quoted },
+            is_held,
             start: quote.start,
             schedule,
             taken_over: bought.map(|bought| (bought, resized(bought))),
