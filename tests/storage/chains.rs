@@ -98,7 +98,7 @@ fn drand_signatures_come_from_the_first_relay_that_has_a_true_one() {
             json!({ "round": round, "randomness": beacon["computed"]["randomness"], "signature": beacon["signature"] }),
         ),
     ];
-    let mut flags = String::new();
+    let mut flags = Vec::new();
     for answer in answers {
         let (relay, path) = (Tap::new(&world.runtime, ""), path.clone());
         relay.set(move |what, _| {
@@ -107,15 +107,18 @@ fn drand_signatures_come_from_the_first_relay_that_has_a_true_one() {
                 .filter(|_| what == path)
                 .map_or(Verdict::Status(500), |it| Verdict::Answer(it.to_string().into()))
         });
-        flags += &format!(" --drand-url {}", relay.url);
+        flags.push(format!("--drand-url {}", relay.url));
     }
-    world.add_provider(&flags);
+    world.add_provider(&flags[..3].join(" "));
 
     let (owner, provider, share) = (ByHand::new(&world), &world.providers[0], ByHand::tag(data(50_000), 256));
     assert_eq!(owner.upload(provider, &share), 201);
     let terms = owner.terms(provider, &share, round);
     owner.deal(provider, &terms);
     world.rpc("evm_mine", json!([time + 3]));
+    provider.wait_for_log("name another with --drand-url");
+    assert_eq!(world.status(&terms).round, 0);
+    world.providers[0].restart_in_place(&flags.join(" "));
     world.await_pass(&terms, 0);
 }
 

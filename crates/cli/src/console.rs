@@ -29,6 +29,9 @@ pub struct Paying {
     /// Pay no more than this in fees, in the whole command, such as 0.05ether. In a script, that is consent
     #[arg(long, value_name = "AMOUNT", value_parser = units::amount)]
     pub max_cost: Option<Amount>,
+    /// How long to wait for each transaction to be mined [default: 10min]
+    #[arg(long, value_name = "TIME", value_parser = units::period)]
+    pub wait_for_block: Option<std::time::Duration>,
 }
 
 impl Paying {

@@ -33,6 +33,10 @@ impl Payer {
         let max_cost = limit.map(|amount| amount.of(&owner.contract.asset)).transpose().map_err(usage)?;
         let console =
             Arc::new(Console { has_consent: paying.is_consent(), max_cost: max_cost.map(U256::from), ..console });
+        let owner = match paying.wait_for_block {
+            Some(patience) => owner.with_patience(patience),
+            None => owner,
+        };
         Ok(Self { owner: owner.talking_to(console.clone()), console, if_refused })
     }
 

@@ -281,7 +281,6 @@ fn for_chain(error: &Chain) -> Option<&'static str> {
         Chain::NotMined(_) => "check that the chain is making blocks, then try again",
         Chain::OverGasCap { .. } => "use fewer samples, or a chain with a higher gas limit",
         Chain::OverFeeCap(_) => "try again when gas is cheaper, or raise the node's cap",
-        Chain::NoEvidence { .. } => "for drand, name another relay with --drand-url",
         Chain::Pruned(_) => FULL_NODE,
         Chain::Behind { .. } => {
             "wait for it, or give another --rpc-url; if the chain was started afresh, delete the home's cache folder"

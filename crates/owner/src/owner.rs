@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use alloy::primitives::{Address, B256, U256};
 use holdfast_chain::{Contract, Sender};
@@ -106,6 +107,11 @@ impl Owner {
     /// The same owner, with another way to its user.
     pub fn talking_to(self, ui: Arc<dyn Ui>) -> Self {
         Self { ui, ..self }
+    }
+
+    /// The same owner, which gives up on a transaction that is not mined within `patience`.
+    pub fn with_patience(self, patience: Duration) -> Self {
+        Self { sender: self.sender.with_patience(patience), ..self }
     }
 
     pub(crate) fn has_node(&self) -> bool {

@@ -6,7 +6,7 @@ use holdfast_chain::abi::IRevisableAudit::reviseCall;
 use serde_json::{Value, json};
 
 use super::TERMS;
-use crate::support::{Home, Tap, Verdict, World, sends};
+use crate::support::{Home, Tap, Verdict, World, data, sends};
 
 /// Has the chain behind `node` take the `calls` before each request that `is_held`.
 fn get_in_first(
@@ -80,4 +80,24 @@ fn a_home_that_is_ahead_of_a_new_chain_works_once_its_cache_is_deleted() {
     owner.run(&list).fails(1, "delete the home's cache folder");
     std::fs::remove_dir_all(owner.path("home/cache")).unwrap();
     assert!(owner.run(&list).ok().stdout.contains("nothing is stored"));
+}
+
+#[test]
+fn a_commit_on_a_halted_chain_is_finished_once_it_makes_blocks_and_is_paid_for_once() {
+    let world = World::new(1);
+    let (node, owner) = (Tap::new(&world.runtime, &world.url), world.user("owner"));
+    let halt = || vec![("evm_setAutomine", json!([false]))];
+    get_in_first((&world, &node), |_, request| sends::<reviseCall>(request), halt);
+    owner.write("file", data(1000));
+    owner
+        .run(&format!("put file {TERMS} --wait-for-block 1s --rpc-url {}", node.url))
+        .fails(1, "check that the chain is making blocks, then try again")
+        .fails(1, "that may still be mined");
+    assert!(world.deals().is_empty());
+
+    world.rpc("evm_setAutomine", json!([true]));
+    world.mine(1);
+    owner.run(&format!("put file {TERMS}")).ok();
+    owner.assert_restores("file", 1000);
+    assert_eq!((world.deals().len(), world.nonce(&owner)), (1, 1));
 }

@@ -2,6 +2,8 @@
 //! passing.
 
 mod chain;
+mod first_steps;
+mod newer;
 mod setup;
 mod states;
 mod upkeep;

@@ -4,7 +4,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::process::Command;
 
 use super::TERMS;
-use crate::support::{Ran, World, data};
+use crate::support::{Ran, Tap, World, data};
 
 #[test]
 fn what_put_and_audit_refuse_goes_in_as_they_advise() {
@@ -95,4 +95,45 @@ fn providers_are_chosen_and_left_as_the_messages_advise() {
     world.providers[1].process.kill();
     let own = |provider: &str| format!("put file --as own --own-deals {TERMS} --provider {provider}");
     owner.follow(&own(&second), "name another with --provider", &own(&third));
+}
+
+#[test]
+fn providers_in_one_domain_are_taken_once_each_is_named() {
+    let mut world = World::new(0);
+    // The names are never looked up: the owner's proxy takes each for this machine.
+    for host in ["a.example.com", "b.example.com"] {
+        let provider = world.add_provider("");
+        provider.restart_in_place(&format!("--url {}", provider.url.replace("127.0.0.1", host)));
+    }
+    let (proxy, owner) = (Tap::new(&world.runtime, ""), world.user("owner"));
+    let run = |line: &str| {
+        let mut command = owner.command(line, &[]);
+        command.env_remove("no_proxy").env_remove("NO_PROXY");
+        Ran::of(command.envs(["http_proxy", "HTTP_PROXY", "ALL_PROXY"].map(|name| (name, &proxy.url))), "")
+    };
+    owner.write("file", "text");
+    let put = "put file --needed 1 --total 2 --yes";
+    let said = run(put).fails(1, "name each of these with --provider").stderr;
+    let listed = said.lines().filter(|line| line.contains("it shares the domain example.com"));
+    let flags: String = listed.map(|line| format!(" --provider {}", line.split_whitespace().next().unwrap())).collect();
+    run(&format!("{put}{flags}")).ok();
+    assert_eq!(world.deals().len(), 2);
+}
+
+/// No provider here has such a disk, so it is the simulation that goes on to store it.
+#[test]
+fn data_that_is_too_much_for_one_share_is_offered_to_providers_once_it_is_split_or_spread() {
+    let world = World::new(0);
+    let owner = world.user("owner");
+    // Files without a block on the disk, which a dry run does not read.
+    for number in 0..20 {
+        let name = format!("all/{}/{number}", number % 2);
+        owner.write(&name, "");
+        std::fs::File::options().write(true).open(owner.path(&name)).unwrap().set_len(1 << 40).unwrap();
+    }
+    let put = |what: &str| owner.run(&format!("put {what} --total 2 --dry-run"));
+    put("all --needed 1").fails(1, "raise --needed, or split the data");
+    for remedy in ["all --needed 2", "all/0 --needed 1"] {
+        put(remedy).fails(1, "2 wanted, and only 0 can take one");
+    }
 }

@@ -145,7 +145,12 @@ impl Tap {
         let what =
             json["method"].as_str().map_or_else(|| format!("{} {}", parts.method, parts.uri.path()), str::to_owned);
         let mut verdict = (self.rule.lock().unwrap())(&what, &json);
-        let url = format!("{}{}", self.target.lock().unwrap(), parts.uri);
+        let target = match parts.uri.port_u16() {
+            // As someone's `http_proxy`, it takes every host for this machine.
+            Some(port) => format!("http://127.0.0.1:{port}"),
+            None => self.target.lock().unwrap().clone(),
+        };
+        let url = format!("{target}{}", parts.uri.path_and_query().unwrap());
         let reply = |mut answer: Value| {
             (answer["jsonrpc"], answer["id"]) = ("2.0".into(), json["id"].clone());
             axum::Json(answer).into_response()

@@ -93,7 +93,7 @@ fn date(time: u64) -> String {
 }
 
 /// Runs `line` until it sends a commit, and kills it before the node has that, or after.
-fn kill_at_commit(world: &World, owner: &Home, line: &str, is_mined: bool) {
+pub fn kill_at_commit(world: &World, owner: &Home, line: &str, is_mined: bool) {
     let (node, (sent, has_sent)) = (Tap::new(&world.runtime, &world.url), tokio::sync::watch::channel(false));
     node.set(move |_, request| {
         let is_commit = crate::support::sends::<holdfast_chain::abi::IRevisableAudit::reviseCall>(request);

@@ -26,6 +26,7 @@ use submitter::{Payload, Submitter};
 
 /// Added to an estimate, with a fifth of it, for storage that another transaction changes first.
 const GAS_MARGIN: u64 = 60_000;
+const DEFAULT_PATIENCE: Duration = Duration::from_secs(600);
 const DRAIN_FOR: Duration = Duration::from_secs(120);
 /// Nodes limit how many transactions of one account may wait.
 const IN_FLIGHT: usize = 16;
@@ -35,6 +36,7 @@ const IN_FLIGHT: usize = 16;
 pub struct Sender {
     submitter: Arc<Submitter>,
     approving: Arc<tokio::sync::Mutex<()>>,
+    patience: Duration,
 }
 
 /// Where a run of transactions with consecutive nonces stands.
@@ -60,7 +62,13 @@ fn gas_limit(needed: u64, block_limit: u64, creates: bool) -> Result<u64, Error>
 impl Sender {
     /// A sender for `signer`'s account on the chain `chain_id`.
     pub fn new(node: RootProvider, chain_id: u64, signer: PrivateKeySigner) -> Self {
-        Self { submitter: Arc::new(Submitter::new(node, chain_id, signer)), approving: Arc::default() }
+        let submitter = Arc::new(Submitter::new(node, chain_id, signer));
+        Self { submitter, approving: Arc::default(), patience: DEFAULT_PATIENCE }
+    }
+
+    /// The same sender, which waits so long for each transaction to be mined, and not ten minutes.
+    pub fn with_patience(self, patience: Duration) -> Self {
+        Self { patience, ..self }
     }
 
     /// The account.
@@ -198,6 +206,7 @@ impl Sender {
             to: request.to.unwrap_or(TxKind::Create),
             value: request.value.unwrap_or_default(),
             input: request.input.into_input().unwrap_or_default(),
+            patience: self.patience,
         })
     }
 

@@ -17,7 +17,6 @@ use super::bid::GasBid;
 use crate::Error;
 use crate::node_error::NodeErrorKind;
 
-const GIVE_UP_AFTER: Duration = Duration::from_secs(600);
 /// A transaction that is still waiting after this many blocks is sent again, at a higher fee.
 const PATIENCE_BLOCKS: u64 = 3;
 /// Receipts can lag behind state, above all behind a load balancer.
@@ -41,6 +40,8 @@ pub(super) struct Payload {
     pub value: U256,
     pub input: Bytes,
     pub gas_limit: u64,
+    /// For how long it is followed.
+    pub patience: Duration,
 }
 
 /// A transaction that may be on its way into a block.
@@ -121,7 +122,7 @@ impl Submitter {
                     return Ok(Submitted { guard, bid, hash, accepted: false });
                 }
                 NodeErrorKind::NonceTaken => return Err(Error::NonceTaken(nonce)),
-                NodeErrorKind::OneAtATime if began.elapsed() < GIVE_UP_AFTER => {
+                NodeErrorKind::OneAtATime if began.elapsed() < payload.patience => {
                     tokio::time::sleep(poll_interval(began).max(Duration::from_millis(100))).await;
                 }
                 kind @ (NodeErrorKind::Underpriced | NodeErrorKind::Other) if tries + 1 < SUBMIT_TRIES => {
@@ -178,7 +179,7 @@ impl Submitter {
         let mut hashes = vec![hash];
         let mut last_sent: Option<(u64, Instant)> = None;
         let mut nonce_gone_since: Option<Instant> = None;
-        while began.elapsed() < GIVE_UP_AFTER {
+        while began.elapsed() < payload.patience {
             let step = async {
                 let mined = self.node.get_transaction_count(self.signer.address()).latest().await?;
                 if mined > nonce {
@@ -232,7 +233,7 @@ impl Submitter {
     async fn unblock(&self, mined: u64, nonce: u64, bid: GasBid) -> Result<(), Error> {
         let to = self.signer.address().into();
         let input = Bytes::new();
-        let empty = Payload { to, value: U256::ZERO, input, gas_limit: 21_000 };
+        let empty = Payload { to, value: U256::ZERO, input, gas_limit: 21_000, patience: Duration::ZERO };
         // Do not wait for the lock: its holder may be waiting for this very transaction, and takes the lowest free
         // nonce anyway.
         let Ok(_turn) = self.submitting.try_lock() else { return Ok(()) };

@@ -37,8 +37,13 @@ struct Removal<'a> {
 }
 
 pub async fn run(Args { names, yes, max_cost }: Args, globals: &Globals) -> anyhow::Result<()> {
-    let payer =
-        Payer::open(&Home::open(globals)?, &Paying { yes, max_cost }, Console::for_upkeep(), "try again").await?;
+    let payer = Payer::open(
+        &Home::open(globals)?,
+        &Paying { yes, max_cost, ..Paying::default() },
+        Console::for_upkeep(),
+        "try again",
+    )
+    .await?;
     if !yes && std::io::stdin().is_terminal() {
         if let [name] = &names[..] {
             ops::list(&payer.owner, Some(name)).await?;

@@ -187,10 +187,15 @@ mod tests {
     }
 
     #[test]
-    fn a_stream_past_the_limit_is_refused() {
+    fn a_stream_past_the_limit_is_refused_and_a_file_of_that_size_is_not() {
         let folder = tempfile::tempdir().unwrap();
         let spool = Spool::new(folder.path().into());
         let _most = spool.reserve(crate::content::spool::MAX_BYTES - 10).unwrap();
         assert!(matches!(Source::stream(&[0; 11][..], &spool, &Quiet), Err(Error::File(FileError::StreamTooLong))));
+
+        let saved = folder.path().join("saved");
+        let size = crate::content::spool::MAX_BYTES + 1;
+        File::create(&saved).unwrap().set_len(size).unwrap();
+        assert_eq!(Source::file(&saved).unwrap().size, size);
     }
 }

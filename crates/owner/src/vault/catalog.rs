@@ -16,8 +16,10 @@ use crate::content::Stamp;
 use crate::market::AuditRecord;
 use crate::transfer::{Layout, PackScan, Roster};
 
-/// Enough for over a million objects.
-const MAX_BYTES: usize = 256 << 20;
+/// Enough for over a million objects. The unit tests fill a smaller catalog.
+const MAX_BYTES: usize = if cfg!(test) { 4 << 20 } else { 256 << 20 };
+/// New objects may fill a catalog only this far. Every commit adds deals to it, also one that renews, repairs or removes.
+pub(crate) const MAX_BYTES_WITH_NEW_OBJECTS: u64 = MAX_BYTES as u64 / 8 * 7;
 /// The text is padded to a multiple of this, which blurs the names' lengths and needs no padding in its share.
 const PADDING: usize = 1024;
 /// How many commits a catalog names.

@@ -6,7 +6,7 @@ use alloy::primitives::{B256, Bytes, U256};
 use alloy::sol_types::SolCall;
 use futures::StreamExt;
 use holdfast_chain::abi::IAudit;
-use holdfast_chain::{Error as Chain, transaction_gas_cap};
+use holdfast_chain::{BeaconKind, Error as Chain, transaction_gas_cap};
 
 use super::queue::Queue;
 use crate::Error;
@@ -83,7 +83,11 @@ impl ProofSender {
         };
         let (evidence, value) = match beacon.needs_computing(tick).await? {
             true => self.delays.run(deadline(rounds.first()), unless_too_late).await?,
-            false => beacon.evidence(tick).await?,
+            false => beacon.evidence(tick).await.inspect_err(|error| {
+                if beacon.kind == BeaconKind::Drand && matches!(error, Chain::NoEvidence { .. }) {
+                    tracing::warn!(tick, "no relay gives drand's value; if that lasts, name another with --drand-url");
+                }
+            })?,
         };
         let Some(posting) = beacon.posting(tick, &evidence) else { return Ok((evidence, value)) };
         self.account.send_regardless(beacon.address, &posting).await?;

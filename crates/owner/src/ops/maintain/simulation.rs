@@ -18,7 +18,7 @@ use super::history::ProviderHistory;
 use super::outside::Outside;
 use super::report::Upkeep;
 use super::run::UpkeepRun;
-use crate::base::{Coding, Error, VaultError};
+use crate::base::{Coding, Error, InputError, VaultError};
 use crate::holdings::{Group, Inspection};
 use crate::market::ShareStatus;
 use crate::own_deals::{OwnFile, Renewal};
@@ -322,4 +322,39 @@ async fn a_vault_that_has_no_room_for_another_pack_has_some_after_maintain() {
     assert!(story.maintain().await);
     story.world.put(last).unwrap();
     assert_eq!(story.world.readable(Reach::Served).len(), objects.len());
+}
+
+#[tokio::test]
+async fn a_vault_whose_catalog_is_full_is_still_renewed_and_has_room_after_a_removal() {
+    let mut world = Story::begin(0, Coding { needed: 1, total: 1 }, 0).await.world;
+    let objects = |first: usize, count: usize| -> Vec<(String, u64)> {
+        (first..first + count).map(|number| (format!("{number:01000}"), 1)).collect()
+    };
+    // Halves each `put` that is refused, until not even one object fits.
+    let mut stored = 0;
+    let mut count = 2048;
+    while count > 0 {
+        match world.put(&[&objects(stored, count)]) {
+            Ok(()) => stored += count,
+            Err(Error::Vault(VaultError::CatalogFull)) => count /= 2,
+            Err(error) => panic!("{error}"),
+        }
+    }
+    (0..3).for_each(|_| world.renew(DAY).unwrap());
+    let names: Vec<String> = objects(0, 20).into_iter().map(|(name, _)| name).collect();
+    world.remove(&names[..1]).unwrap();
+    world.remove(&names[1..]).unwrap();
+    world.put(&[&objects(stored, 1)]).unwrap();
+    assert_eq!(world.readable(Reach::Served).len(), stored - 20 + 1);
+}
+
+#[tokio::test]
+async fn what_is_too_much_for_one_share_is_stored_in_halves_or_with_more_shares_needed() {
+    let halves = ["first", "second"].map(|name| (name.to_owned(), 10_u64 << 40));
+    let mut narrow = Story::begin(0, Coding { needed: 1, total: 2 }, 0).await.world;
+    assert!(matches!(narrow.put(&[&halves]), Err(Error::Input(InputError::ShareTooLarge))));
+    halves.chunks(1).for_each(|half| narrow.put(&[half]).unwrap());
+    let mut wide = Story::begin(0, Coding { needed: 2, total: 2 }, 0).await.world;
+    wide.put(&[&halves]).unwrap();
+    assert_eq!([narrow, wide].map(|world| world.vault().catalog.objects().count()), [2, 2]);
 }

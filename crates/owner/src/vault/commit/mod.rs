@@ -238,7 +238,7 @@ impl<'s, 'a> Commit<'s, 'a> {
                 now,
                 expires,
                 earliest,
-                catalog_bytes: next::most_bytes(&next)?,
+                catalog_bytes: next::most_bytes(vault, &next)?,
                 kept_bytes: next.kept.total(),
             },
             next,

@@ -110,6 +110,9 @@ impl<'w> ModelledCommit<'w> {
             return Ok(());
         }
         let next = next::following(vault, &attempt.draft, self.notes.commit, now.block, &self.world.chain.misses);
+        if !self.adding.is_empty() {
+            next::most_bytes(vault, &next)?;
+        }
         let sealed = attempt.seal(&KEYS, &self.notes, next, quotes)?;
         self.send(&attempt.draft, sealed);
         Ok(())

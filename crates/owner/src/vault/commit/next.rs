@@ -10,9 +10,9 @@ use super::Commit;
 use super::attempt::{Attempt, SlotQuote};
 use super::notes::CommitNotes;
 use super::signing::{SealedCommit, SlotRevision};
-use crate::base::{Error, Keys};
+use crate::base::{Error, Keys, VaultError};
 use crate::market::{DealState, Misses, Session};
-use crate::vault::catalog::{COMMITS_KEPT, Catalog, Head, Slot, SlotDeal, SupersededDeal};
+use crate::vault::catalog::{COMMITS_KEPT, Catalog, Head, MAX_BYTES_WITH_NEW_OBJECTS, Slot, SlotDeal, SupersededDeal};
 use crate::vault::draft::Draft;
 use crate::vault::kept::KeptBytes;
 use crate::vault::state::Vault;
@@ -23,10 +23,17 @@ const SHARE_BYTES: u64 = 72;
 const SPARE_BYTES: u64 = 2048;
 
 /// At least the size of a share of `catalog`, once it has its proposed deals.
-pub(super) fn most_bytes(catalog: &Catalog) -> Result<u64, Error> {
+///
+/// Fails if it has more objects than `vault`, and they leave no room for the commits that keep a vault alive.
+pub(super) fn most_bytes(vault: Option<&Vault>, catalog: &Catalog) -> Result<u64, Error> {
     let proposals = u64::from(catalog.rules.total) * (SLOT_DEAL_BYTES + SHARE_BYTES * catalog.packs.len() as u64);
     // Encryption adds a thousandth.
-    Ok((catalog.encode()?.len() as u64 + proposals + SPARE_BYTES) / 1000 * 1002)
+    let bytes = (catalog.encode()?.len() as u64 + proposals + SPARE_BYTES) / 1000 * 1002;
+    let objects_before = vault.map_or(0, |vault| vault.catalog.objects().count());
+    if bytes > MAX_BYTES_WITH_NEW_OBJECTS && catalog.objects().count() > objects_before {
+        return Err(VaultError::CatalogFull.into());
+    }
+    Ok(bytes)
 }
 
 /// The catalog that `draft` makes of `vault` in this `commit`, but for its parent and the deals that it proposes.
