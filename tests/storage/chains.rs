@@ -3,11 +3,13 @@
 use std::process::Command;
 use std::time::Duration;
 
-use alloy::primitives::{Address, U256};
+use alloy::primitives::{Address, Bytes, U256};
+use alloy::sol_types::SolCall;
+use holdfast_chain::abi::IERC20;
 use holdfast_testkit::{Process, free_port, install, wait_for};
 use serde_json::{Value, json};
 
-use crate::support::{ByHand, Tap, Verdict, World, compile, data};
+use crate::support::{Backend, ByHand, Tap, Verdict, World, compile, data};
 
 #[test]
 fn deploy_uses_the_precompile_where_there_is_one() {
@@ -77,6 +79,52 @@ fn deposits_in_a_token() {
     let deals = world.deals();
     world.pass(&deals);
     assert_eq!(owner.run("withdraw --json").ok().json()["amount"], (4 * deals[0].fee).to_string());
+}
+
+#[test]
+fn the_contract_is_allowed_no_more_of_a_token_than_each_deposit_takes() {
+    let mut world = World::new(0);
+    let owner = world.populate(1, true);
+    let (token, provider) = (world.contract().asset.token.unwrap(), world.providers[0].account);
+    let allowance = |owner: Address| {
+        let input = Bytes::from(IERC20::allowanceCall { owner, spender: world.audit }.abi_encode());
+        let answer = world.rpc("eth_call", json!([{ "to": token, "input": input }, "latest"]));
+        answer.as_str().unwrap().parse::<U256>().unwrap()
+    };
+    let approve = |amount: U256| {
+        let (by_hand, call) =
+            (ByHand::with_secret_of(&world, &owner), IERC20::approveCall { spender: world.audit, amount });
+        world.runtime.block_on(by_hand.sender.call(token, &call)).unwrap();
+    };
+    // As an interrupted command leaves it.
+    approve(U256::from(1));
+    owner.put("object", 1000, "--total 1 --every 200s --for 2000s");
+    owner.run("renew --for 2000s --yes").ok();
+    assert!(allowance(owner.account()) < world.deals()[0].owner_deposit());
+    // The catalog has reckoned with the approval, so a new home needs no logs.
+    let pruned = Tap::new(&world.runtime, &world.url);
+    pruned.set(|_, _| Verdict::As(Backend { logs_from: u64::MAX, admits_pruning: true, ..Backend::WHOLE }));
+    let twin = world.twin(&owner, &pruned.url);
+    twin.run("renew --for 2000s --yes").ok();
+    assert_eq!(twin.names(), ["object"]);
+
+    // The provider's deposits for these are on their way together.
+    let others = ["second", "third"].map(|name| world.user(name));
+    others.iter().for_each(|other| world.mint(token, other));
+    std::thread::scope(|scope| {
+        for home in others.iter().chain([&owner]) {
+            scope.spawn(|| home.put_own("own", 1000, "--total 1"));
+        }
+    });
+    // Something is left where a price has fallen since it was agreed.
+    let deal = world.deals().into_iter().rfind(|deal| deal.owner == owner.account()).unwrap();
+    assert!(allowance(owner.account()) < deal.owner_deposit() && allowance(provider) < deal.provider_deposit());
+
+    approve(U256::ZERO);
+    approve(U256::MAX);
+    let sent = world.nonce(&owner);
+    owner.run("renew --for 2000s --yes").ok();
+    assert_eq!(world.nonce(&owner), sent + 1, "an unlimited allowance is its holder's choice");
 }
 
 #[test]
@@ -196,12 +244,22 @@ fn a_provider_keeps_its_shares_in_s3() {
 
     // One read gets no answer, and one takes longer than any silence may.
     let mut faults = vec![Verdict::Hang, Verdict::Trickle(11, Duration::from_secs(3))];
-    tap.set(move |what, _| if what.ends_with("/data") { faults.pop().unwrap_or(Verdict::Pass) } else { Verdict::Pass });
+    tap.set(move |what, _| match what.split_once(' ') {
+        Some(("GET", path)) if path.ends_with("/data") => faults.pop().unwrap_or(Verdict::Pass),
+        // So does an upload meanwhile, as on a slow line.
+        Some(("PUT", path)) if path.ends_with("/data") => Verdict::Slow(Duration::from_secs(32)),
+        // This vendor does not delete in bulk.
+        Some(("POST", "/archive")) => Verdict::Status(501),
+        _ => Verdict::Pass,
+    });
+    let slow = world.user("slow");
     let (by_hand, provider, deal) = (ByHand::with_secret_of(&world, &owner), &world.providers[0], &deals[0]);
     let id = holdfast_formats::share_id(deal.owner, &deal.key(), deal.name, deal.chunks);
     let download = || by_hand.request(provider, provider.account, "GET", id, vec![]);
-    let [one, other] =
-        std::thread::scope(|scope| [scope.spawn(download), scope.spawn(download)].map(|it| it.join().unwrap()));
+    let [one, other] = std::thread::scope(|scope| {
+        scope.spawn(|| slow.put_own("small", 1000, "--total 1"));
+        [scope.spawn(download), scope.spawn(download)].map(|it| it.join().unwrap())
+    });
     assert!(one.0 == 200 && one.1.len() > 11_000_000 && one == other);
 
     owner.run("rm file").ok();

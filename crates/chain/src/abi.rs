@@ -32,6 +32,17 @@ alloy::sol! {
     }
 }
 
+// The parts of two rollups' own contracts.
+alloy::sol! {
+    interface IArbGasInfo {
+        function getGasAccountingParams() external view returns (uint256 perSecond, uint256 pool, uint256 perBlock);
+    }
+
+    interface IGasPriceOracle {
+        function getL1FeeUpperBound(uint256 transactionBytes) external view returns (uint256);
+    }
+}
+
 /// The errors of every contract that holdfast deploys.
 pub(crate) fn known_errors() -> impl Iterator<Item = alloy::json_abi::Error> {
     include_str!("../artifacts/errors.txt").lines().filter_map(|signature| signature.parse().ok())

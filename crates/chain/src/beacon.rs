@@ -8,6 +8,7 @@ use alloy::primitives::{Address, B256, Bytes, keccak256};
 use alloy::providers::{Provider, RootProvider};
 use alloy::rpc::types::TransactionRequest;
 use alloy::sol_types::SolCall;
+use alloy_chains::NamedChain;
 
 use crate::abi::{IBeacon, IVdfBeacon};
 use crate::node::{ViewCaller, by_hash, header, transaction_gas_cap};
@@ -28,6 +29,18 @@ pub enum BeaconKind {
     Drand,
     /// A delay function of the block hash, which a block's maker has no time to try out.
     Vdf,
+}
+
+impl BeaconKind {
+    /// The beacon to deploy on the chain `chain_id`, unless one is chosen. On a public chain, strangers make the blocks.
+    pub fn default_for(chain_id: u64) -> Self {
+        use NamedChain::{AnvilHardhat, Cannon, Dev, MoonbeamDev};
+        match NamedChain::from_chain_id(chain_id) {
+            None | Some(AnvilHardhat | Cannon | Dev | MoonbeamDev) => Self::BlockHash,
+            Some(chain) if chain.is_ethereum() => Self::Randao,
+            Some(_) => Self::Drand,
+        }
+    }
 }
 
 impl std::str::FromStr for BeaconKind {
@@ -253,4 +266,17 @@ async fn rlp_header(node: &RootProvider, number: u64) -> Result<Bytes, Error> {
         tick: number,
         why: "this chain's headers are not in a known form; update holdfast, or enable debug_getRawHeader".to_owned(),
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_known_public_chain_gets_block_hashes_by_default() {
+        let (ethereum, sepolia, base, arbitrum, gnosis) = (1, 11_155_111, 8453, 42_161, 100);
+        assert_eq!([ethereum, sepolia].map(BeaconKind::default_for), [BeaconKind::Randao; 2]);
+        assert_eq!([base, arbitrum, gnosis].map(BeaconKind::default_for), [BeaconKind::Drand; 3]);
+        assert_eq!([31_337, 1337, 777].map(BeaconKind::default_for), [BeaconKind::BlockHash; 3]);
+    }
 }

@@ -7,14 +7,24 @@ use alloy::eips::{BlockNumHash, BlockNumberOrTag};
 use alloy::primitives::{B256, U64};
 use alloy::rpc::types::Header;
 
-use crate::node::{find_block, header};
+use crate::node::{find_block, find_header, header};
 use crate::retry::{BACKOFF, ask_while, every};
 use crate::{Contract, Error};
 
 /// Behind one URL, some backends may lag. For this long, another answer is awaited.
 const STALE_HEAD_PATIENCE: Duration = Duration::from_secs(1);
-/// Stands in for finality on a node that has no `finalized` tag.
+/// On a node that has no `finalized` tag, a block counts as final once it is both this deep and this old. Where blocks
+/// take 200 ms, the depth alone is three minutes.
 const ASSUMED_FINAL_DEPTH: u64 = 1024;
+const ASSUMED_FINAL_SECONDS: u64 = 3 * 60 * 60;
+/// One look goes at most this many times as deep as the last, since a burst of blocks says little about those before.
+const MOST_DEEPENING: u64 = 64;
+
+/// How deep to look next, if the block at `depth` is too young at its `age` in seconds to count as final.
+fn deeper(depth: u64, age: u64) -> Option<u64> {
+    let factor = ASSUMED_FINAL_SECONDS.div_ceil(age.max(1)).min(MOST_DEEPENING);
+    (factor > 1).then(|| depth.saturating_mul(factor))
+}
 
 impl Contract {
     /// The latest block's header.
@@ -47,12 +57,12 @@ impl Contract {
 
     /// The hash of block `number`, or none if the chain is shorter.
     pub async fn block_hash(&self, number: u64) -> Result<Option<B256>, Error> {
-        Ok(find_block::<Header>(&self.node, number.into()).await?.map(|header| header.hash))
+        Ok(find_header(&self.node, number.into()).await?.map(|header| header.hash))
     }
 
     /// The Unix time of block `number`, or none if the chain is shorter.
     pub async fn block_time(&self, number: u64) -> Result<Option<u64>, Error> {
-        Ok(find_block::<Header>(&self.node, number.into()).await?.map(|header| header.timestamp))
+        Ok(find_header(&self.node, number.into()).await?.map(|header| header.timestamp))
     }
 
     /// Whether `block` is part of the node's chain, or none if the node does not have a block of that number.
@@ -63,9 +73,29 @@ impl Contract {
     /// The number of the newest block that can no longer change.
     pub async fn finalized(&self) -> Result<u64, Error> {
         match header(&self.node, BlockNumberOrTag::Finalized).await {
-            Err(Error::Refused(_)) => Ok(self.head().await?.number.saturating_sub(ASSUMED_FINAL_DEPTH)),
+            Err(Error::Refused(_)) => self.assumed_final().await,
             other => Ok(other?.number),
         }
+    }
+
+    /// A block that is deep enough and old enough, by the chain's own clock.
+    async fn assumed_final(&self) -> Result<u64, Error> {
+        let head = self.head().await?;
+        let mut depth = ASSUMED_FINAL_DEPTH;
+        while let Some(number) = head.number.checked_sub(depth) {
+            let age = match self.block_time(number).await {
+                Ok(Some(time)) => head.timestamp.saturating_sub(time),
+                // The node has pruned it. This depth was reckoned to be enough, and there is no deeper one to ask for.
+                Ok(None) | Err(Error::Pruned(_)) if depth > ASSUMED_FINAL_DEPTH => return Ok(number),
+                Ok(None) | Err(Error::Pruned(_)) => 0,
+                Err(error) => return Err(error),
+            };
+            match deeper(depth, age) {
+                Some(next) => depth = next,
+                None => return Ok(number),
+            }
+        }
+        Ok(0)
     }
 
     /// The newest block, and the contract as it stands there.
@@ -120,5 +150,18 @@ impl Contract {
             Ok(before)
         };
         self.facts.first_block.get_or_try_init(find).await.copied()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_faster_the_blocks_the_deeper_the_final_one() {
+        let ages = [1024 * 12, 10_800, 10_799, 1024, 1024 / 5, 0];
+        let factors = [None, None, Some(2), Some(11), Some(53), Some(64)];
+        assert_eq!(ages.map(|age| deeper(1024, age)), factors.map(|factor| Some(1024 * factor?)));
+        assert_eq!(deeper(u64::MAX, 0), Some(u64::MAX));
     }
 }

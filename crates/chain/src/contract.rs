@@ -18,6 +18,7 @@ use tokio::sync::OnceCell;
 use crate::abi::{IAudit, IDirectory, IERC20, IERC1271, Listing, Status, Terms};
 use crate::node::ViewCaller;
 use crate::pager::PageWidth;
+use crate::surcharges::Surcharges;
 use crate::verifier::probe;
 use crate::{Asset, Beacon, Error};
 
@@ -62,6 +63,7 @@ pub struct Contract {
 pub(crate) struct NodeFacts {
     pub width: Mutex<PageWidth>,
     pub gas_scale: Mutex<GasScale>,
+    pub surcharges: Mutex<Surcharges>,
     pub first_block: OnceCell<u64>,
     pub highest_block: AtomicU64,
 }

@@ -35,8 +35,9 @@ const VAULT_SHARE_GAS: u64 = 200;
 /// A roster's entry in a `prove`: its calldata, and the contract's copies and hash of it.
 const ROSTER_ENTRY_GAS: u64 = 335;
 /// Since EIP-7623 a transaction pays at least 40 gas for each byte of calldata, which a long roster comes to.
-const CALLDATA_FLOOR_GAS: u64 = 21_000 + 40 * 900;
-const ROSTER_ENTRY_FLOOR_GAS: u64 = 40 * 20;
+const FLOOR_BYTE_GAS: u64 = 40;
+const PROVE_BYTES: u64 = 900;
+const ROSTER_ENTRY_BYTES: u64 = 20;
 
 /// The gas of one passing audit, sent alone. For portable proofs it is a mean, under Osaka's prices.
 pub fn audit_gas(format: Format, beacon: BeaconKind, samples: u32, chunks: u64) -> u64 {
@@ -60,7 +61,13 @@ pub fn vault_audit_gas(format: Format, beacon: BeaconKind, samples: u32, chunks:
         Format::Portable => VAULT_BASE_GAS + VAULT_DRAW_GAS * draws + VAULT_SHARE_GAS * entries,
     };
     let spent = PROVE_GAS + ROSTER_ENTRY_GAS * entries + verifier;
-    spent.max(CALLDATA_FLOOR_GAS + ROSTER_ENTRY_FLOOR_GAS * entries) + beacon_gas(beacon)
+    (spent + beacon_gas(beacon)).max(calldata_floor(beacon, shares, FLOOR_BYTE_GAS))
+}
+
+/// The least gas of an audit of a vault with so many `shares`, on a chain that wants `byte_gas` for each byte.
+pub(crate) fn calldata_floor(beacon: BeaconKind, shares: usize, byte_gas: u64) -> u64 {
+    let bytes = PROVE_BYTES + ROSTER_ENTRY_BYTES * shares.min(vault::MAX_SHARES) as u64;
+    21_000 + byte_gas * bytes + beacon_gas(beacon)
 }
 
 /// About the gas of an owner's commit with so many `revisions`.

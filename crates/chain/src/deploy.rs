@@ -16,6 +16,7 @@ use crate::beacon::rehearse;
 use crate::block_time::milliseconds_per_block;
 use crate::node::{ViewCaller, by_hash, header};
 use crate::retry::{ask_while, every};
+use crate::sender::max_fee;
 use crate::verifier::probe;
 use crate::{
     Asset, AuditParameters, Beacon, BeaconKind, Contract, Error, Sender, bytecode, cost, transaction_gas_cap, vdf,
@@ -193,7 +194,7 @@ async fn check_affordable(node: &RootProvider, sender: &Sender, creations: Vec<B
     }
     let account = sender.address();
     let ether = Asset::ether();
-    let (needed, held) = (U256::from(gas) * U256::from(sender.max_fee().await?), node.get_balance(account).await?);
+    let (needed, held) = (U256::from(gas) * U256::from(max_fee(node).await?), node.get_balance(account).await?);
     if held < needed {
         return Err(Error::CannotPayForDeployment { account, needed: ether.show(needed), held: ether.show(held) });
     }

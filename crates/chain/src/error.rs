@@ -52,6 +52,14 @@ pub enum Error {
     NoRandao,
     #[error("deploying needs about {needed}, and the account {account} holds {held}")]
     CannotPayForDeployment { account: Address, needed: String, held: String },
+    #[error("the node takes no transaction of that many bytes ({0})")]
+    Oversized(String),
+    #[error("the {what} at {address} does not have the code of a holdfast release that this one knows")]
+    UnknownCode { what: &'static str, address: Address },
+    #[error("the Audit contract at {0} was not created by a release's own transaction, so it may hold forged credit")]
+    UnknownCreation(Address),
+    #[error("the node does not show block {0}, so the creation of the Audit contract cannot be checked")]
+    CreationUnseen(u64),
 }
 
 impl From<TransportError> for Error {
@@ -75,6 +83,7 @@ impl From<TransportError> for Error {
             NodeErrorKind::NoAnswer | NodeErrorKind::RateLimit => Self::Unreachable(said),
             NodeErrorKind::Pruned => Self::Pruned(said),
             NodeErrorKind::FeeCap => Self::OverFeeCap(said),
+            NodeErrorKind::Oversized => Self::Oversized(said),
             _ => Self::Refused(said),
         }
     }

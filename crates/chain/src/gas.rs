@@ -24,10 +24,10 @@ const TYPICAL_MEMO_BYTES: usize = 400;
 /// The model is a mean over many receipts, and so is better than one estimate that is this close to it.
 const TOLERANCE_PERCENT: u64 = 15;
 /// A node's estimate changes a price by this factor at most.
-const MAX_FACTOR: u64 = 20;
+pub(crate) const MAX_FACTOR: u64 = 20;
 
 /// What to scale the model by, in percent, if it expects `modelled` gas where the node estimates `estimated`.
-fn percent(estimated: u64, modelled: u64) -> u64 {
+pub(crate) fn percent(estimated: u64, modelled: u64) -> u64 {
     let percent = (estimated.saturating_mul(100) / modelled).clamp(100 / MAX_FACTOR, 100 * MAX_FACTOR);
     if percent.abs_diff(100) <= TOLERANCE_PERCENT { 100 } else { percent }
 }
@@ -62,9 +62,10 @@ impl Contract {
         // Each word is 1, which is both a point and a scalar, so the verifier does all its work before it says no.
         let proof: Vec<u8> = (1..=self.format.proof_bytes()).map(|at| u8::from(at % 32 == 0)).collect();
         let verify = IVerifier::verifyCall { statement, proof: proof.into() };
-        let (verify, negotiate) = futures::try_join!(
+        let (verify, negotiate, ()) = futures::try_join!(
             self.estimate(party, self.verifier, &verify),
-            self.estimate(party, self.address, &negotiate)
+            self.estimate(party, self.address, &negotiate),
+            self.measure_surcharges(party),
         )?;
 
         let audit = cost::audit_gas(self.format, BeaconKind::BlockHash, TRIAL_SAMPLES, TRIAL_SAMPLES.into());
@@ -82,6 +83,11 @@ impl Contract {
 
     async fn estimate(&self, from: Address, to: Address, call: &impl SolCall) -> Result<Option<u64>, Error> {
         let request = TransactionRequest::default().with_from(from).with_to(to).with_input(call.abi_encode());
+        self.estimate_request(request).await
+    }
+
+    /// None if the node refuses.
+    pub(crate) async fn estimate_request(&self, request: TransactionRequest) -> Result<Option<u64>, Error> {
         match self.node.estimate_gas(request).latest().await.map_err(Error::from) {
             Err(error @ Error::Unreachable(_)) => Err(error),
             other => Ok(other.ok()),
@@ -96,17 +102,27 @@ impl Contract {
     /// The gas of one passing audit of a vault's deal with so many `shares`.
     pub fn vault_audit_gas(&self, samples: u32, chunks: u64, shares: usize) -> u64 {
         let gas = cost::vault_audit_gas(self.format, self.beacon.kind, samples, chunks, shares);
-        gas * self.facts.gas_scale.lock().audit / 100
+        let floor = cost::calldata_floor(self.beacon.kind, shares, self.facts.surcharges.lock().byte_gas);
+        floor.max(gas * self.facts.gas_scale.lock().audit / 100)
     }
 
     /// Like [`gas_fee`](Self::gas_fee), for a vault's deal. Its provider sends no `ack`, so the rounds do not matter.
     pub fn vault_gas_fee(&self, samples: u32, chunks: u64, shares: usize, gas_price: u128) -> u128 {
-        gas_price.saturating_mul(u128::from(self.vault_audit_gas(samples, chunks, shares) * cost::GAS_MARGIN))
+        let gas = u128::from(self.vault_audit_gas(samples, chunks, shares) * cost::GAS_MARGIN);
+        gas_price.saturating_mul(gas).saturating_add(self.quoted_data_fee(shares))
+    }
+
+    /// What a rollup charges for an audit's data, with the same margin as for its gas.
+    fn quoted_data_fee(&self, shares: usize) -> u128 {
+        self.facts.surcharges.lock().audit_data_fee(shares).saturating_mul(cost::GAS_MARGIN.into())
     }
 
     /// About the gas of an owner's commit with so many `revisions`.
     pub fn commit_gas(&self, revisions: usize) -> u64 {
-        cost::commit_gas(revisions) * self.facts.gas_scale.lock().setup / 100
+        let gas = cost::commit_gas(revisions);
+        // A commit has more new storage for its gas than the `negotiate` that the scale comes from.
+        let with_dearer_slots = gas + self.facts.surcharges.lock().on_commit(revisions);
+        with_dearer_slots.max(gas * self.facts.gas_scale.lock().setup / 100)
     }
 
     /// The gas of an owner's `negotiate` and `freeze`.
@@ -123,6 +139,7 @@ impl Contract {
     pub fn gas_fee(&self, samples: u32, chunks: u64, rounds: u32, gas_price: u128) -> u128 {
         let dearer_setup = (self.provider_setup_gas() - cost::PROVIDER_SETUP_GAS).div_ceil(rounds.max(1).into());
         cost::gas_fee(self.audit_gas(samples, chunks) + dearer_setup, rounds, gas_price)
+            .saturating_add(self.quoted_data_fee(0))
     }
 }
 

@@ -4,14 +4,16 @@ use std::time::Duration;
 
 use alloy::eips::{BlockId, BlockNumberOrTag, RpcBlockHash};
 use alloy::network::TransactionBuilder;
-use alloy::primitives::{Address, B256};
+use alloy::primitives::{Address, B64, B256};
 use alloy::providers::{Provider, RootProvider};
 use alloy::rpc::client::RpcClient;
 use alloy::rpc::types::{Header, TransactionRequest};
 use alloy::sol_types::SolCall;
+use serde_json::{Map, Value};
 use url::{Host, Url};
 
 use crate::Error;
+use crate::abi::IArbGasInfo;
 use crate::endpoint::Endpoint;
 use crate::error::root_cause;
 use crate::retry::{BACKOFF, ask_while};
@@ -19,6 +21,9 @@ use crate::transport::Nodes;
 
 /// EIP-7825's limit on one transaction. Applied on every chain, so that a deal survives its chain's upgrade to Osaka.
 pub(crate) const OSAKA_GAS_CAP: u64 = 1 << 24;
+/// Arbitrum's stack writes this gas limit into every header, and has the real one in a precompile.
+const ARBITRUM_NOMINAL_GAS: u64 = 1 << 50;
+const ARB_GAS_INFO: Address = Address::with_last_byte(0x6c);
 /// Behind one URL, one backend may lack a block that another has shown.
 const MISSING_BLOCK_PATIENCE: Duration = Duration::from_secs(10);
 
@@ -53,7 +58,19 @@ pub(crate) fn http_client(url: &Url) -> reqwest::ClientBuilder {
 
 /// The most gas that one transaction may use on this chain.
 pub async fn transaction_gas_cap(node: &RootProvider) -> Result<u64, Error> {
-    Ok(header(node, BlockNumberOrTag::Latest).await?.gas_limit.min(OSAKA_GAS_CAP))
+    Ok(block_gas(node, &header(node, BlockNumberOrTag::Latest).await?).await?.min(OSAKA_GAS_CAP))
+}
+
+/// The most gas that the block after `head` may use.
+pub async fn block_gas(node: &RootProvider, head: &Header) -> Result<u64, Error> {
+    if head.gas_limit != ARBITRUM_NOMINAL_GAS {
+        return Ok(head.gas_limit);
+    }
+    match ViewCaller::latest(node).view(ARB_GAS_INFO, IArbGasInfo::getGasAccountingParamsCall {}, "ArbGasInfo").await {
+        Ok(limits) => Ok(limits.perBlock.saturating_to()),
+        Err(Error::NoContract(..) | Error::Reverted { .. }) => Ok(head.gas_limit),
+        Err(error) => Err(error),
+    }
 }
 
 /// A block without its transactions, if the node has it. Rollups add kinds that Ethereum's types cannot read.
@@ -64,10 +81,23 @@ pub(crate) async fn find_block<T: alloy::rpc::json_rpc::RpcRecv>(
     Ok(node.client().request("eth_getBlockByNumber", (block, false)).await?)
 }
 
+/// The header of a block, if the node has it.
+pub(crate) async fn find_header(node: &RootProvider, block: BlockNumberOrTag) -> Result<Option<Header>, Error> {
+    let Some(mut fields) = find_block::<Map<String, Value>>(node, block).await? else { return Ok(None) };
+    // AuRa seals a block with a step and a signature, in place of these two.
+    for (name, zero) in [("mixHash", B256::ZERO.to_string()), ("nonce", B64::ZERO.to_string())] {
+        if fields.get(name).is_none_or(Value::is_null) {
+            fields.insert(name.to_owned(), zero.into());
+        }
+    }
+    let unreadable = |error| Error::Unreachable(format!("its header of block {block} cannot be read: {error}"));
+    serde_json::from_value(fields.into()).map(Some).map_err(unreadable)
+}
+
 /// The header of a block that is known to exist.
 pub(crate) async fn header(node: &RootProvider, block: BlockNumberOrTag) -> Result<Header, Error> {
     let patience = if block.is_number() { MISSING_BLOCK_PATIENCE } else { Duration::ZERO };
-    let found = ask_while(|| find_block(node, block), |found| matches!(found, Ok(None)), BACKOFF, patience).await?;
+    let found = ask_while(|| find_header(node, block), |found| matches!(found, Ok(None)), BACKOFF, patience).await?;
     found.ok_or_else(|| Error::Refused(format!("it does not have block {block}")))
 }
 

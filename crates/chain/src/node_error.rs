@@ -34,6 +34,8 @@ pub(crate) enum NodeErrorKind {
     NoFunds,
     /// The gas limit times the fee is over what it lets one transaction bid.
     FeeCap,
+    /// The transaction has more bytes than it takes.
+    Oversized,
     /// An EIP-7702 account may have only one transaction waiting.
     OneAtATime,
     Reverted,
@@ -48,6 +50,7 @@ const WORDS: &[(NodeErrorKind, &[&str])] = &[
     (Other, &["finalized"]),
     (OneAtATime, &["in-flight transaction limit", "gapped-nonce", "delegation nonce gap", "fordelegation"]),
     (FeeCap, &["exceeds the configured cap", "transaction fee cap exceeded"]),
+    (Oversized, &["oversized data", "transaction too large"]),
     (NonceTaken, &["nonce too low", "oldnonce", "nonce has already been used"]),
     (Known, &["already", "known transaction", "existing txn with same hash"]),
     (NonceContested, &["replacement", "could not replace", "feetoolowtocompete"]),
@@ -126,6 +129,8 @@ mod tests {
             (-32000, "finalized block not found", Other),
             (-32000, "missing trie node 5f2a", NoState),
             (3, "execution reverted: too many requests", Reverted),
+            (-32000, "oversized data", Oversized),
+            (-32010, "transaction too large", Oversized),
             (-32000, "already known", Known),
             (-32000, "Known transaction", Known),
             (-32001, "Nonce too low", NonceTaken),

@@ -109,6 +109,8 @@ impl Shared {
                 Err(error) => Some(NodeErrorKind::of(error)),
             };
             let patience = match kind {
+                // Besu calls a tag that it lacks an unknown block, and waiting does not bring it.
+                Some(NodeErrorKind::Behind) if names_optional_tag(request) => Some(Duration::ZERO),
                 Some(kind) => patience(method, kind, self.has_answered.initialized()),
                 None => answer.as_ref().is_ok_and(|it| lacks_block(method, it)).then_some(Duration::ZERO),
             };
@@ -141,6 +143,12 @@ impl Shared {
         self.has_answered.get_or_init(async || ()).await;
         Ok(answer)
     }
+}
+
+/// Whether `request` asks for a block by a tag that not every chain has. Its caller can do without.
+fn names_optional_tag(request: &RequestPacket) -> bool {
+    let params = request.as_single().and_then(|request| request.params());
+    params.is_some_and(|params| ["\"finalized\"", "\"pending\""].iter().any(|tag| params.get().contains(tag)))
 }
 
 /// Whether the node says that there is no such block. One that is further along may have it.

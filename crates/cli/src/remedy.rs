@@ -288,6 +288,10 @@ fn for_chain(error: &Chain) -> Option<&'static str> {
         Chain::BeaconUnusable(_) | Chain::NoRandao => {
             "this chain needs contracts from `holdfast deploy --beacon drand`"
         }
+        Chain::UnknownCode { .. } | Chain::UnknownCreation(_) => {
+            "check the address, and update holdfast; if you trust whoever deployed it, pass --trust-contract"
+        }
+        Chain::CreationUnseen(_) => "give --rpc-url a node that has that block, once, or pass --trust-contract",
         _ => return None,
     })
 }

@@ -48,7 +48,8 @@ pub const FILTERS: usize = 1000;
 pub const FILTER_IDLE: Duration = Duration::from_secs(300);
 pub const FEE_HISTORY_BLOCKS: u64 = 1024;
 pub const FEE_HISTORY_PERCENTILES: usize = 100;
-pub const BLOCKS_PER_MINE: u64 = 1_000_000;
+/// An empty block takes about 2 KB of a chain in memory.
+pub const BLOCKS_PER_MINE: u64 = 100_000;
 pub const IMPERSONATED: usize = 10_000;
 
 pub const POOL_TRANSACTIONS: usize = 50_000;

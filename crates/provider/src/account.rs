@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use alloy::eips::BlockNumHash;
-use alloy::network::{ReceiptResponse, TransactionBuilder};
+use alloy::network::{AnyTransactionReceipt, ReceiptResponse, TransactionBuilder};
 use alloy::primitives::{Address, Bytes, U256};
 use alloy::rpc::types::TransactionRequest;
 use alloy::signers::SignerSync;
@@ -68,10 +68,7 @@ impl ProviderAccount {
 
     /// Sends `call` to the Audit contract, with a `deposit` unless that is zero.
     pub async fn send(&self, call: &impl SolCall, deposit: U256) -> Result<(), Error> {
-        if !deposit.is_zero() {
-            self.sender.approve(&self.contract, deposit).await?;
-        }
-        let receipt = self.sender.send(self.contract.request(call, deposit)).await?;
+        let receipt = self.sender.send_deposit(&self.contract, call, deposit, |approval| self.book(approval)).await?;
         self.count_gas_of(&receipt)
     }
 
@@ -96,10 +93,15 @@ impl ProviderAccount {
         self.count_gas_of(&self.sender.call(self.contract.directory, call).await?)
     }
 
-    /// Adds the receipt's gas to the totals, and then fails if its transaction reverted.
-    fn count_gas_of(&self, receipt: &impl ReceiptResponse) -> Result<(), Error> {
+    fn book(&self, receipt: &AnyTransactionReceipt) {
         self.metrics.gas.inc_by(receipt.gas_used());
-        *self.gas_spent.lock() += U256::from(receipt.gas_used()) * U256::from(receipt.effective_gas_price());
+        let mut spent = self.gas_spent.lock();
+        *spent = spent.saturating_add(holdfast_chain::fee_paid(receipt));
+    }
+
+    /// Adds the receipt's gas to the totals, and then fails if its transaction reverted.
+    fn count_gas_of(&self, receipt: &AnyTransactionReceipt) -> Result<(), Error> {
+        self.book(receipt);
         if receipt.status() { Ok(()) } else { Err(holdfast_chain::Error::Failed(receipt.transaction_hash()).into()) }
     }
 }

@@ -11,7 +11,7 @@ contract Wallet {
     }
 }
 
-/// A token that anyone can mint.
+/// A token that anyone can mint. Like Tether, it changes an allowance only from zero or to zero.
 contract Token {
     string public symbol = "TST";
     uint8 public decimals = 6;
@@ -23,6 +23,7 @@ contract Token {
     }
 
     function approve(address spender, uint256 amount) external returns (bool) {
+        require(amount == 0 || allowance[msg.sender][spender] == 0);
         allowance[msg.sender][spender] = amount;
         return true;
     }

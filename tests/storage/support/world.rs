@@ -140,7 +140,7 @@ impl World {
     }
 
     /// Gives `owner` and every provider a million of `token`.
-    fn mint(&self, token: Address, owner: &Home) {
+    pub fn mint(&self, token: Address, owner: &Home) {
         alloy::sol!(function mint(address to, uint256 amount););
         for to in self.providers.iter().map(|provider| provider.account).chain([owner.account()]) {
             let call = mintCall { to, amount: U256::from(10_u64.pow(12)) };

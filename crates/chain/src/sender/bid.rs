@@ -18,15 +18,16 @@ pub(super) struct GasBid {
 
 impl GasBid {
     pub async fn going(node: &RootProvider) -> Result<Self, Error> {
-        let Some(base_fee) = header(node, BlockNumberOrTag::Latest).await?.base_fee_per_gas else {
-            return Ok(Self { max_fee: node.get_gas_price().await?, tip: None });
-        };
-        let base_fee = u128::from(base_fee);
-        let tip = match node.get_max_priority_fee_per_gas().await {
-            Ok(tip) => tip,
-            Err(_) => node.get_gas_price().await?.saturating_sub(base_fee),
-        };
-        Ok(Self { max_fee: tip.saturating_add(2 * base_fee), tip: Some(tip) })
+        let (head, gas_price) = futures::join!(header(node, BlockNumberOrTag::Latest), node.get_gas_price());
+        let Some(base_fee) = head?.base_fee_per_gas else { return Ok(Self { max_fee: gas_price?, tip: None }) };
+        let suggested = node.get_max_priority_fee_per_gas().await.unwrap_or(0);
+        Ok(Self::over(base_fee.into(), suggested, gas_price?))
+    }
+
+    /// The node's `gas_price` counts too. Besu suggests a tip that leaves out the least price which its validators take.
+    fn over(base_fee: u128, suggested_tip: u128, gas_price: u128) -> Self {
+        let tip = suggested_tip.max(gas_price.saturating_sub(base_fee));
+        Self { max_fee: tip.saturating_add(2 * base_fee), tip: Some(tip) }
     }
 
     /// Enough above `self` to replace it, and at least `going`; or `self`, if that would overbid.
@@ -37,5 +38,19 @@ impl GasBid {
             return self;
         }
         Self { max_fee, tip: self.tip.map(|tip| raise(tip, going.tip.unwrap_or(0)).min(max_fee)) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_bid_reaches_both_the_nodes_tip_and_its_price() {
+        let bid = |tip, price| {
+            let GasBid { max_fee, tip } = GasBid::over(10, tip, price);
+            (tip.unwrap(), max_fee)
+        };
+        assert_eq!([bid(2, 12), bid(0, 1000), bid(5, 0)], [(2, 22), (990, 1010), (5, 25)]);
     }
 }

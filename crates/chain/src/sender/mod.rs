@@ -3,6 +3,7 @@
 //! No count of nonces is kept, so a dropped transaction or a reorg leaves no stale one behind.
 
 mod bid;
+mod deposit;
 mod submitter;
 
 use std::sync::Arc;
@@ -10,17 +11,16 @@ use std::time::Duration;
 
 use alloy::eips::BlockNumberOrTag;
 use alloy::network::{AnyTransactionReceipt, ReceiptResponse, TransactionBuilder};
-use alloy::primitives::{Address, Bytes, TxKind, U256};
+use alloy::primitives::{Address, Bytes, TxKind};
 use alloy::providers::{Provider, RootProvider};
 use alloy::rpc::types::TransactionRequest;
 use alloy::signers::local::PrivateKeySigner;
 use alloy::sol_types::SolCall;
 use futures::StreamExt;
 
-use crate::abi::IERC20;
-use crate::node::{OSAKA_GAS_CAP, ViewCaller, header};
+use crate::Error;
+use crate::node::{OSAKA_GAS_CAP, header};
 use crate::retry::{ask_while, every};
-use crate::{Contract, Error};
 use bid::GasBid;
 use submitter::{Payload, Submitter};
 
@@ -56,7 +56,17 @@ fn gas_limit(needed: u64, block_limit: u64, creates: bool) -> Result<u64, Error>
     if needed > cap {
         return Err(Error::OverGasCap { needed, cap });
     }
-    Ok(needed.saturating_add(needed / 5 + GAS_MARGIN).min(cap))
+    Ok(with_margins(needed, 1).min(cap))
+}
+
+/// The gas limits of so many `transactions` together, which need `gas` in all.
+pub(crate) fn with_margins(gas: u64, transactions: u64) -> u64 {
+    gas.saturating_add(gas / 5).saturating_add(GAS_MARGIN.saturating_mul(transactions))
+}
+
+/// What a node wants an account to hold for each unit of a transaction's gas limit.
+pub(crate) async fn max_fee(node: &RootProvider) -> Result<u128, Error> {
+    Ok(GasBid::going(node).await?.max_fee)
 }
 
 impl Sender {
@@ -79,36 +89,6 @@ impl Sender {
     /// Sends `call` to the contract `to`. Fails unless it is mined and succeeds.
     pub async fn call(&self, to: Address, call: &impl SolCall) -> Result<AnyTransactionReceipt, Error> {
         succeeded(self.send(TransactionRequest::default().with_to(to).with_input(call.abi_encode())).await?)
-    }
-
-    /// Sends `call` to the Audit contract with a deposit of `amount`, in ether or in the contract's token.
-    pub async fn deposit(
-        &self,
-        contract: &Contract,
-        call: &impl SolCall,
-        amount: U256,
-    ) -> Result<AnyTransactionReceipt, Error> {
-        self.approve(contract, amount).await?;
-        succeeded(self.send(contract.request(call, amount)).await?)
-    }
-
-    /// Lets the Audit contract take deposits of `amount` in its token, if it has one.
-    pub async fn approve(&self, contract: &Contract, amount: U256) -> Result<(), Error> {
-        let Some(token) = contract.asset.token else { return Ok(()) };
-        let spender = contract.address;
-        // The allowance is unlimited, since deposits that are sent together would use up each other's. That is safe,
-        // because Audit takes tokens only from its caller.
-        let _approving = self.approving.lock().await;
-        let allowance = IERC20::allowanceCall { owner: self.address(), spender };
-        let allowed = ViewCaller::latest(&self.submitter.node).view(token, allowance, "an ERC-20 token").await?;
-        if allowed < amount {
-            if !allowed.is_zero() {
-                // Some tokens change an allowance only from zero.
-                self.call(token, &IERC20::approveCall { spender, amount: U256::ZERO }).await?;
-            }
-            self.call(token, &IERC20::approveCall { spender, amount: U256::MAX }).await?;
-        }
-        Ok(())
     }
 
     /// Creates a contract, and returns its address.
@@ -191,8 +171,8 @@ impl Sender {
 
     /// Waits, for two minutes at most, until the transactions that an earlier process sent from this account are mined.
     pub async fn drain(&self) -> Result<(), Error> {
-        let count = || self.submitter.node.get_transaction_count(self.address());
-        let is_waiting = || async { Ok::<_, Error>(count().pending().await? > count().latest().await?) };
+        let mined = || self.submitter.node.get_transaction_count(self.address()).latest();
+        let is_waiting = || async { Ok::<_, Error>(self.submitter.next_nonce().await? > mined().await?) };
         ask_while(is_waiting, |it| matches!(it, Ok(true)), every(Duration::from_millis(250)), DRAIN_FOR).await?;
         Ok(())
     }
@@ -210,13 +190,12 @@ impl Sender {
         })
     }
 
-    /// What a node wants the account to hold for each unit of a transaction's gas limit.
-    pub(crate) async fn max_fee(&self) -> Result<u128, Error> {
-        Ok(GasBid::going(&self.submitter.node).await?.max_fee)
-    }
-
     pub(crate) async fn gas_limit(&self, request: TransactionRequest) -> Result<u64, Error> {
-        self.gas_limit_at(request, BlockNumberOrTag::Pending).await
+        match self.gas_limit_at(request.clone(), BlockNumberOrTag::Pending).await {
+            // Not every node has a pending block.
+            Err(Error::Refused(_)) => self.gas_limit_at(request, BlockNumberOrTag::Latest).await,
+            other => other,
+        }
     }
 
     async fn gas_limit_at(&self, request: TransactionRequest, block: BlockNumberOrTag) -> Result<u64, Error> {

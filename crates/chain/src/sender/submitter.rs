@@ -77,6 +77,15 @@ impl Submitter {
         }
     }
 
+    /// The nonce after the account's waiting transactions, or after its mined ones where the node has no pending state.
+    pub async fn next_nonce(&self) -> Result<u64, Error> {
+        let count = || self.node.get_transaction_count(self.signer.address());
+        match count().pending().await.map_err(Error::from) {
+            Err(Error::Refused(_)) => Ok(count().latest().await?),
+            other => other,
+        }
+    }
+
     /// Hands the transaction to the node under the next free nonce.
     pub async fn submit(&self, payload: &Payload) -> Result<Submitted<'_>, Error> {
         let bid = GasBid::going(&self.node).await?;
@@ -84,7 +93,7 @@ impl Submitter {
         let mut least = 0;
         let mut stale = 0;
         loop {
-            let mut nonce = self.node.get_transaction_count(self.signer.address()).pending().await?.max(least);
+            let mut nonce = self.next_nonce().await?.max(least);
             while self.in_flight.lock().contains(&nonce) {
                 nonce += 1;
             }

@@ -20,8 +20,9 @@ use crate::units;
 #[derive(clap::Args)]
 pub struct Args {
     /// Where challenges come from: blockhash or vdf (private chains), randao (Ethereum) or drand (any chain)
-    #[arg(long, default_value = "blockhash")]
-    beacon: BeaconKind,
+    /// [default: randao on Ethereum, drand on other known public chains, and blockhash elsewhere]
+    #[arg(long)]
+    beacon: Option<BeaconKind>,
     /// With --beacon vdf, how long its function takes on this machine [default: two ticks]
     #[arg(long, value_name = "TIME", value_parser = units::period)]
     delay: Option<Duration>,
@@ -58,13 +59,15 @@ struct DeployReport {
 }
 
 pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
-    if args.delay.is_some() && args.beacon != BeaconKind::Vdf {
+    if args.delay.is_some() && args.beacon != Some(BeaconKind::Vdf) {
         return Err(usage("only one beacon has a delay; pass --beacon vdf, or leave out --delay"));
     }
     let mut home = Home::open(globals)?;
     let node = home.node()?;
-    let signer = payer(&args, &home, &node).await?;
-    let Args { beacon, token, verifier, block_time, min_window, delay, .. } = args;
+    let chain_id = node.get_chain_id().await.map_err(Error::from)?;
+    let signer = payer(&args, &home, &node, chain_id).await?;
+    let beacon = args.beacon.unwrap_or(BeaconKind::default_for(chain_id));
+    let Args { token, verifier, block_time, min_window, delay, .. } = args;
     let options = DeployOptions { beacon, token, verifier, block_time, min_window, delay };
 
     warn(&format!("deploying from {}", signer.address()));
@@ -76,7 +79,7 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     let tick = contract.beacon.tick_length;
     let horizon = contract.beacon.horizon().await?;
 
-    let beacon = format!("{}, a tick of {}", format!("{:?}", args.beacon).to_lowercase(), duration(tick));
+    let beacon = format!("{}, a tick of {}", format!("{:?}", options.beacon).to_lowercase(), duration(tick));
     let squarings = contract.beacon.squarings();
     let beacon = squarings.map_or(beacon.clone(), |count| format!("{beacon}, a delay of {} squarings", grouped(count)));
     let windows = match horizon {
@@ -96,7 +99,7 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     let report = DeployReport {
         addresses: deployment,
         verifier_kind: if precompile { "precompile" } else { "solidity" },
-        beacon_kind: args.beacon,
+        beacon_kind: options.beacon,
         chain_id: contract.chain_id,
         token,
         max_samples: contract.max_samples,
@@ -106,7 +109,7 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     };
     output::result(globals.json, &serde_json::to_value(report)?, &table(&rows));
 
-    if args.beacon == BeaconKind::BlockHash {
+    if options.beacon == BeaconKind::BlockHash {
         warn(
             "whoever makes this chain's blocks can choose its challenges; see --beacon vdf, or drand on a public chain",
         );
@@ -123,7 +126,7 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     Ok(())
 }
 
-async fn payer(args: &Args, home: &Home, node: &RootProvider) -> anyhow::Result<PrivateKeySigner> {
+async fn payer(args: &Args, home: &Home, node: &RootProvider, chain_id: u64) -> anyhow::Result<PrivateKeySigner> {
     if let Some(path) = &args.key_file {
         let text = read_text(path)?;
         let signer = text.trim().parse().ok().or_else(|| Some(Secret::parse(&text).ok()?.signer()));
@@ -131,7 +134,6 @@ async fn payer(args: &Args, home: &Home, node: &RootProvider) -> anyhow::Result<
     }
     // Anyone may spend a development node's first account, and the contracts give their deployer no rights.
     let development = holdfast_devnet::accounts().remove(0);
-    let chain_id = node.get_chain_id().await.map_err(Error::from)?;
     if !home.has_secret() && chain_id == holdfast_devnet::Config::default().chain_id {
         return Ok(development);
     }

@@ -28,6 +28,9 @@ pub struct Args {
     /// Give a node that is still starting a minute to answer
     #[arg(long)]
     wait: bool,
+    /// Take the --contract even if it cannot be shown to be a holdfast release's. Its code decides who gets your money
+    #[arg(long)]
+    trust_contract: bool,
 }
 
 pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
@@ -52,11 +55,17 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     let deployment = card.as_ref().and_then(|card| card.chain_id.zip(globals.contract));
     match chain_id(&node, if args.wait { STARTING_TIME } else { Duration::ZERO }).await {
         Ok(found) => {
-            if let Some(expected) = card.and_then(|card| card.chain_id).filter(|&expected| expected != found) {
+            if let Some(expected) = card.as_ref().and_then(|card| card.chain_id).filter(|&expected| expected != found) {
                 bail!("the card is for chain {expected}, and the node is on chain {found}; correct --rpc-url");
             }
             let contract = find_contract(&home, &node, globals.contract.is_some()).await?;
             if let Some(contract) = &contract {
+                // The owner has accepted these before, and a restore must not depend on a node with old blocks.
+                let is_on_card = card.is_some_and(|card| card.contract == Some(contract.address));
+                let is_in_use = (home.config.chain_id, home.config.contract) == (Some(found), Some(contract.address));
+                if globals.contract.is_some() && !(args.trust_contract || is_on_card || is_in_use) {
+                    contract.require_release().await?;
+                }
                 may_have_vault = contract.head_of(account).await.is_ok_and(|head| !head.is_zero());
             }
             home.config.contract = contract.map(|contract| contract.address);

@@ -68,8 +68,13 @@ impl Node {
     }
 
     /// Mines `blocks` blocks, and moves the clock by `seconds` before each.
-    pub fn mine(&self, mut blocks: u64, seconds: u64) -> Result<(), Error> {
-        while blocks > 0 {
+    pub fn mine(&self, blocks: u64, seconds: u64) -> Result<(), Error> {
+        self.mine_while(blocks, seconds, || true)
+    }
+
+    /// The same, for as long as they are `wanted`.
+    pub fn mine_while(&self, mut blocks: u64, seconds: u64, wanted: impl Fn() -> bool) -> Result<(), Error> {
+        while blocks > 0 && wanted() {
             blocks -= self.change(|history| {
                 self.settings.lock().wait(seconds);
                 let mut draft = self.draft(usize::MAX)?;

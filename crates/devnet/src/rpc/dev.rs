@@ -7,17 +7,18 @@ use serde_json::{Map, Value};
 
 use super::api::{Api, Params};
 use super::refusal::{Answer, Refusal};
+use super::table::Client;
 use crate::chain::Mode;
 use crate::limits;
 
-pub fn mine(api: &Api, mut params: Params<'_>) -> Answer<()> {
+pub fn mine(api: &Api, mut params: Params<'_>, client: &Client) -> Answer<()> {
     let blocks = params.optional_next::<U64>()?.map_or(1, |blocks| blocks.to());
     let seconds = params.optional_next::<U64>()?.map_or(0, |seconds| seconds.to());
     if blocks > limits::BLOCKS_PER_MINE {
         return Err(Refusal::limit(format!("mine at most {} blocks at a time", limits::BLOCKS_PER_MINE)));
     }
     check_leap(api, blocks.saturating_mul(seconds))?;
-    Ok(api.node.mine(blocks, seconds)?)
+    Ok(api.node.mine_while(blocks, seconds, || client.is_waiting())?)
 }
 
 /// Takes an optional timestamp that the clock moves forward to.

@@ -74,7 +74,7 @@ pub fn methods(api: &Arc<Api>, access: Access) -> Methods {
 
 /// anvil knows most of these by two names, and libraries differ in which they send.
 fn add_dev_methods(table: &mut Table) {
-    table.both(["anvil_mine", "hardhat_mine"], dev::mine);
+    table.stoppable(["anvil_mine", "hardhat_mine"], dev::mine);
     table.quick("evm_mine", dev::mine_one);
     table.both(["anvil_getAutomine", "hardhat_getAutomine"], dev::automine);
     table.both(["evm_increaseTime", "anvil_increaseTime"], dev::increase_time);

@@ -1,6 +1,6 @@
 //! Turns a function into a method.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use jsonrpsee::RpcModule;
 use serde::Serialize;
@@ -17,6 +17,16 @@ pub struct Table {
 
 type Handler<T> = fn(&Api, Params<'_>) -> Answer<T>;
 
+/// The client of one request.
+pub struct Client(Weak<()>);
+
+impl Client {
+    /// Whether it still waits for the answer. Only an HTTP client is seen to leave.
+    pub fn is_waiting(&self) -> bool {
+        self.0.strong_count() > 0
+    }
+}
+
 impl Table {
     pub fn new(api: &Arc<Api>) -> Self {
         Self { module: RpcModule::from_arc(api.clone()), on: true }
@@ -29,7 +39,7 @@ impl Table {
     }
 
     pub fn quick<T: Serialize + 'static>(&mut self, name: &'static str, handler: Handler<T>) {
-        self.add(name, false, Arc::new(move |api, params| to_json(&handler(api, params)?)));
+        self.add(name, false, Arc::new(move |api, params, _| to_json(&handler(api, params)?)));
     }
 
     pub fn both<T: Serialize + 'static>(&mut self, names: [&'static str; 2], handler: Handler<T>) {
@@ -39,7 +49,14 @@ impl Table {
     }
 
     pub fn slow<T: Serialize + 'static>(&mut self, name: &'static str, handler: Handler<T>) {
-        self.add(name, true, Arc::new(move |api, params| to_json(&handler(api, params)?)));
+        self.add(name, true, Arc::new(move |api, params, _| to_json(&handler(api, params)?)));
+    }
+
+    /// For a method that may run for long, and stops when its client has left.
+    pub fn stoppable(&mut self, names: [&'static str; 2], handler: fn(&Api, Params<'_>, &Client) -> Answer<()>) {
+        for name in names {
+            self.add(name, false, Arc::new(move |api, params, client| to_json(&handler(api, params, client)?)));
+        }
     }
 
     /// Handlers read the disk and run the EVM, so none runs on the runtime's own threads.
@@ -52,10 +69,13 @@ impl Table {
                     return Err(Refusal::switched_off(name).0);
                 }
                 let turn = if slow { api.slow_turns.clone().acquire_owned().await.ok() } else { None };
+                // The server drops this future when the connection closes, but the blocking task runs on.
+                let connected = Arc::new(());
+                let client = Client(Arc::downgrade(&connected));
                 let work = tokio::task::spawn_blocking(move || {
                     let _turn = turn;
                     nesting::check_params(&params)?;
-                    handler(&api, params.sequence())
+                    handler(&api, params.sequence(), &client)
                 });
                 work.await.unwrap_or_else(|error| Err(Refusal::internal(error))).map_err(|refusal| refusal.0)
             }
@@ -65,7 +85,7 @@ impl Table {
 }
 
 type Json = Box<serde_json::value::RawValue>;
-type Erased = Arc<dyn Fn(&Api, Params<'_>) -> Answer<Json> + Send + Sync>;
+type Erased = Arc<dyn Fn(&Api, Params<'_>, &Client) -> Answer<Json> + Send + Sync>;
 
 fn to_json(value: &impl Serialize) -> Answer<Json> {
     serde_json::value::to_raw_value(value).map_err(Refusal::internal)

@@ -112,7 +112,7 @@ async fn time_moves_only_forward_and_within_bounds() {
     chain.ask("anvil_mine", json!(["0x3", 1000])).await;
     assert!((89_400..90_000).contains(&(chain.block("latest").await.header.timestamp - start)));
     chain.refuses("evm_increaseTime", json!([u64::MAX]), -32602, "timestamp").await;
-    chain.refuses("anvil_mine", json!([1_000_001]), -32005, "at most 1000000").await;
+    chain.refuses("anvil_mine", json!([100_001]), -32005, "at most 100000 blocks").await;
     assert_eq!(chain.height().await, 3);
 }
 

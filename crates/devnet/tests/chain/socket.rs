@@ -76,3 +76,31 @@ async fn a_port_that_is_taken_is_named() {
     let error = chain.0.serve(address).await.unwrap_err().to_string();
     assert!(error.starts_with(&format!("cannot listen on {address}")), "{error}");
 }
+
+#[tokio::test]
+async fn mining_stops_when_its_client_has_left() {
+    let chain = Chain::new();
+    let url = serve(&chain).await;
+    let pause = || tokio::time::sleep(std::time::Duration::from_millis(20));
+    let has_begun = async {
+        while chain.height().await == 0 {
+            pause().await;
+        }
+    };
+    let mine = json!({"jsonrpc": "2.0", "id": 0, "method": "anvil_mine", "params": [100_000]});
+    tokio::select! {
+        answer = post(&url, &mine) => panic!("{answer}"),
+        () = has_begun => {}
+    }
+    // A block of this test's own waits for the run that is being stored, and comes between two runs.
+    loop {
+        let before = chain.height().await;
+        pause().await;
+        chain.ask("evm_mine", json!([])).await;
+        pause().await;
+        chain.ask("evm_mine", json!([])).await;
+        if chain.height().await == before + 2 {
+            break assert!(before < 100_000);
+        }
+    }
+}

@@ -3,7 +3,6 @@
 use alloy::primitives::U256;
 use holdfast_chain::Asset;
 
-use super::mining::while_mining;
 use super::plan::Schedule;
 use super::price::Fee;
 use super::quotes::Bid;
@@ -49,7 +48,8 @@ pub(crate) async fn propose(
         storage: sum(|fee| fee.storage),
         gas: sum(|fee| fee.gas),
         paid_before: owner.paid(),
-        own_gas_wei: U256::from(setup_gas) * U256::from(contract.gas_price().await?),
+        own_gas_wei: U256::from(setup_gas) * U256::from(contract.gas_price().await?)
+            + contract.owner_data_fee(bids.len()),
         yearly: terms.yearly(bids.iter().map(|bid| U256::from(bid.fee.total())).sum(), 1),
         yearly_before: U256::ZERO,
         yearly_in_vault: None,
@@ -60,26 +60,29 @@ pub(crate) async fn propose(
     })
 }
 
-/// Asks the owner, and lets the contract take the deposit. `credit` is how much of that the owner's credit can pay.
-pub(crate) async fn get_consent(session: &mut Session<'_>, proposal: Proposal, credit: U256) -> Result<(), Error> {
+/// Asks the owner, and lets the contract take the deposit. `credit` is how much of that the owner's credit can pay, and
+/// `gas_funds` is the ether that the node wants the account to hold for the transactions.
+pub(crate) async fn get_consent(
+    session: &mut Session<'_>,
+    proposal: Proposal,
+    credit: U256,
+    gas_funds: U256,
+) -> Result<(), Error> {
     let owner = session.owner;
     // `--yes` accepts a price, and says nothing of who holds the shares.
     if !proposal.crowded.is_empty() && !owner.ui.is_attended() {
         return Err(MarketError::Crowded(Details(proposal.crowded)).into());
     }
     // A lack of funds is found now, rather than after a long upload.
-    let lacking = shortfalls(owner, proposal.deposit.saturating_sub(credit), proposal.own_gas_wei).await?;
+    let to_send = proposal.deposit.saturating_sub(credit);
+    let lacking = shortfalls(owner, to_send, gas_funds).await?;
     if let Some(lack) = lacking.into_iter().next() {
         return Err(MarketError::Funds { account: owner.address(), lack: lack.into() }.into());
     }
     if !owner.ui.confirm(&proposal) {
         return Err(MarketError::Declined(proposal.into()).into());
     }
-    if owner.contract.asset.token.is_some() {
-        while_mining(owner, owner.sender.approve(&owner.contract, proposal.deposit)).await?;
-        session.catch_up().await?;
-    }
-    Ok(())
+    session.approve(to_send).await
 }
 
 /// Each asset of which the account has too little for a `deposit`, and for `gas` in wei.

@@ -3,6 +3,7 @@
 //! Each transaction takes the nonce that the account had in the index that it was decided on. So none takes effect on an old
 //! view, whether the node lagged or another home has the same secret: it fails instead, and the index is read again.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use alloy::network::AnyTransactionReceipt;
@@ -26,6 +27,8 @@ pub(crate) struct Session<'a> {
     pub index: DealIndex,
     /// How many transactions the account is known to have sent.
     sent: u64,
+    /// The nonces of its last unbroken run of approvals in a token.
+    approvals: Range<u64>,
     setbacks: u32,
     _lock: std::fs::File,
 }
@@ -43,7 +46,7 @@ impl<'a> Session<'a> {
         }
         let _lock = owner.state.lock(&*owner.ui).await?;
         let sent = settled_nonce(owner).await?;
-        Ok(Self { owner, index: DealIndex::read(owner, sent).await?, sent, setbacks: 0, _lock })
+        Ok(Self { owner, index: DealIndex::read(owner, sent).await?, sent, approvals: 0..0, setbacks: 0, _lock })
     }
 
     /// A deal can still be funded if it starts after this tick.
@@ -59,6 +62,25 @@ impl<'a> Session<'a> {
     pub async fn catch_up(&mut self) -> Result<(), Error> {
         self.sent = self.sent.max(settled_nonce(self.owner).await?);
         self.refresh().await
+    }
+
+    /// Lets the contract take `amount` of its token, if it has one.
+    pub async fn approve(&mut self, amount: U256) -> Result<(), Error> {
+        let Owner { sender, contract, .. } = self.owner;
+        if contract.asset.token.is_none() {
+            return Ok(());
+        }
+        let count = while_mining(self.owner, sender.approve(contract, amount)).await?.len() as u64;
+        self.approvals = self.nonce_before_approvals()..self.index.now.nonce + count;
+        self.sent = self.sent.max(self.approvals.end);
+        self.catch_up().await
+    }
+
+    /// The account's nonce in the index, without the session's approvals if those were its last transactions. They make no
+    /// deals, so what was known before them still holds.
+    pub fn nonce_before_approvals(&self) -> u64 {
+        let nonce = self.index.now.nonce;
+        if nonce == self.approvals.end { self.approvals.start } else { nonce }
     }
 
     /// Tries `requests` once. Call `recover` with their outcomes next.

@@ -284,7 +284,8 @@ impl Admission {
             contract.balance(account),
             contract.credit(account),
         )?;
-        let now = Conditions { tick, gas_price, block_gas: head.gas_limit, ether, asset, credit };
+        let block_gas = holdfast_chain::block_gas(&contract.node, &head).await?;
+        let now = Conditions { tick, gas_price, block_gas, ether, asset, credit };
         *self.recent.lock() = Some((Instant::now(), now));
         Ok(now)
     }

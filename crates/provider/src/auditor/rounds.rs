@@ -20,8 +20,8 @@ use crate::scrubber::Scrubber;
 use crate::storage::Storage;
 
 const MAX_MEMBERS: usize = 64;
-/// Nodes relay transactions of up to 128 KiB.
-const MAX_CALLDATA_BYTES: usize = 96 << 10;
+/// Nodes relay transactions of up to 128 KiB, and Arbitrum's sequencer takes 95,000 bytes.
+const MAX_CALLDATA_BYTES: usize = 88 << 10;
 /// Batches of one tick that wait for a block together. More would hold up the nonces of a more urgent tick.
 const BATCHES_IN_FLIGHT: usize = 4;
 /// Reads overlap with proving; the prover bounds the work across all ticks.
@@ -222,6 +222,7 @@ fn is_rejection(error: &Error) -> bool {
                 | Chain::Failed(_)
                 | Chain::OverGasCap { .. }
                 | Chain::OverFeeCap(_)
+                | Chain::Oversized(_)
                 | Chain::InsufficientFunds(_)
         )
     )

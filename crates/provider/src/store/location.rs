@@ -18,6 +18,9 @@ use crate::Error;
 use crate::records::StoreMarker;
 
 const MARKER: &str = "store.json";
+/// The client's limit on silence runs on while it sends a request's body, so for a part of a share it limits the whole
+/// upload. This lets 5 MiB through at 50 kbit/s.
+const PART_TIMEOUT: &str = "15min";
 
 /// A folder, or `s3://BUCKET/PREFIX`. S3's keys, region and endpoint come from the usual `AWS_` variables.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -61,10 +64,14 @@ fn s3(mut builder: AmazonS3Builder) -> AmazonS3Builder {
         builder = builder.with_proxy_url(endpoint).with_proxy_excludes("*,127.0.0.0/8,::1");
     }
     // A download takes as long as its reader does, so it is silence that is limited.
-    let limits =
-        [("AWS_TIMEOUT", ClientConfigKey::Timeout, "1year"), ("AWS_READ_TIMEOUT", ClientConfigKey::ReadTimeout, "30s")];
-    for (_, key, value) in limits.into_iter().filter(|(variable, ..)| !is_set(variable)) {
-        builder = builder.with_config(AmazonS3ConfigKey::Client(key), value);
+    let defaults = [
+        ("AWS_TIMEOUT", AmazonS3ConfigKey::Client(ClientConfigKey::Timeout), "1year"),
+        ("AWS_READ_TIMEOUT", AmazonS3ConfigKey::Client(ClientConfigKey::ReadTimeout), "30s"),
+        // Some vendors lack the request that deletes in bulk, and objects go one at a time anyway.
+        ("AWS_DISABLE_BULK_DELETE", AmazonS3ConfigKey::DisableBulkDelete, "true"),
+    ];
+    for (_, key, value) in defaults.into_iter().filter(|(variable, ..)| !is_set(variable)) {
+        builder = builder.with_config(key, value);
     }
     // `retry_timeout` counts from the first attempt, so it must outlast several read time-outs. The prover has a
     // shorter limit of its own.
@@ -74,17 +81,23 @@ fn s3(mut builder: AmazonS3Builder) -> AmazonS3Builder {
 impl StoreLocation {
     /// Opens the location, which may be empty. None if it is a folder that does not exist.
     fn open(&self) -> Result<Option<Store>, Error> {
-        let (objects, folder): (Arc<dyn ObjectStore>, _) = match self {
-            Self::Folder(folder) if !folder.try_exists()? => return Ok(None),
+        match self {
+            Self::Folder(folder) if !folder.try_exists()? => Ok(None),
             Self::Folder(folder) => {
-                (Arc::new(LocalFileSystem::new_with_prefix(folder)?.with_fsync(true)), Some(folder.clone()))
+                let objects: Arc<dyn ObjectStore> =
+                    Arc::new(LocalFileSystem::new_with_prefix(folder)?.with_fsync(true));
+                Ok(Some(Store { uploads: objects.clone(), objects, folder: Some(folder.clone()) }))
             }
             Self::S3 { bucket, prefix } => {
-                let bucket = s3(AmazonS3Builder::from_env()).with_bucket_name(bucket).build()?;
-                (Arc::new(PrefixStore::new(bucket, prefix.as_str())), None)
+                let open = |client: AmazonS3Builder| -> Result<Arc<dyn ObjectStore>, Error> {
+                    Ok(Arc::new(PrefixStore::new(client.build()?, prefix.as_str())))
+                };
+                let client = s3(AmazonS3Builder::from_env()).with_bucket_name(bucket);
+                let patient =
+                    client.clone().with_config(AmazonS3ConfigKey::Client(ClientConfigKey::ReadTimeout), PART_TIMEOUT);
+                Ok(Some(Store { objects: open(client)?, uploads: open(patient)?, folder: None }))
             }
-        };
-        Ok(Some(Store { objects, folder }))
+        }
     }
 
     /// Opens the store if it is `audience`'s. None if the location is empty.

@@ -40,6 +40,8 @@ type RecordsById<T> = Vec<(B256, T)>;
 #[derive(Clone, Debug)]
 pub(crate) struct Store {
     objects: Arc<dyn ObjectStore>,
+    /// The same objects, for writing shares. Its requests may take long.
+    uploads: Arc<dyn ObjectStore>,
     /// Its folder, if it is on a disk.
     folder: Option<PathBuf>,
 }

@@ -2,6 +2,7 @@
 
 use std::io;
 use std::ops::Range;
+use std::time::{Duration, Instant};
 
 use alloy::primitives::B256;
 use bytes::Bytes;
@@ -24,6 +25,10 @@ const FOLDER_PART_BYTES: u64 = 1 << 20;
 /// S3 takes at most 10,000 parts, each of at least 5 MiB.
 const S3_PART_BYTES: u64 = 5 << 20;
 const S3_MAX_PARTS: u64 = 9_000;
+const PARTS_AT_ONCE: usize = 2;
+/// A bucket gets one part at a time, unless it has taken the first within this time. Two parts that share a slow line
+/// would keep the owner waiting for twice as long at a stretch, and an owner gives up after a minute.
+const QUICK_PART_TIME: Duration = Duration::from_secs(20);
 /// Tags up to this size are fetched whole, which is cheaper than 300 small reads.
 const WHOLE_TAGS_BYTES: u64 = 256 << 10;
 
@@ -43,6 +48,8 @@ pub(crate) struct ShareWriter {
     data: Option<BufWriter>,
     /// None for a bucket.
     flusher: Option<Flusher>,
+    began: Instant,
+    data_bytes: u64,
 }
 
 impl ShareWriter {
@@ -51,8 +58,13 @@ impl ShareWriter {
             flusher.note(tags.len() + data.len()).await?;
         }
         self.tags.put(tags).await?;
+        self.data_bytes += data.len() as u64;
         if let Some(writer) = &mut self.data {
             writer.put(data).await?;
+        }
+        // The writer takes no data while its one part is on the way, so by now the first has arrived.
+        if self.data_bytes > 2 * S3_PART_BYTES && self.began.elapsed() < QUICK_PART_TIME {
+            self.data = self.data.take().map(|writer| writer.with_max_concurrency(PARTS_AT_ONCE));
         }
         Ok(())
     }
@@ -101,9 +113,10 @@ impl Store {
         in_place: bool,
     ) -> Result<ShareWriter, Error> {
         self.write(&record_path(UNFINISHED, id), &()).await?;
+        let at_once = if self.is_remote() { 1 } else { PARTS_AT_ONCE };
         let writer = |path: Path, size: u64| {
             let part = if self.folder.is_some() { FOLDER_PART_BYTES } else { S3_PART_BYTES.max(size / S3_MAX_PARTS) };
-            BufWriter::with_capacity(self.objects.clone(), path, part as usize).with_max_concurrency(2)
+            BufWriter::with_capacity(self.uploads.clone(), path, part as usize).with_max_concurrency(at_once)
         };
         let mut tags = writer(tags_path(id), header.layout().file_size());
         tags.put(header.encode().into()).await?;
@@ -111,6 +124,8 @@ impl Store {
             store: self.clone(),
             id,
             tags,
+            began: Instant::now(),
+            data_bytes: 0,
             data: (!in_place).then(|| writer(data_path(id), header.layout().length)),
             flusher: self.folder.as_ref().map(|folder| Flusher::new(folder.join(format!("shares/{id:x}")))),
         })

@@ -104,7 +104,8 @@ impl Order {
                 let total = owner.paid() + self.candidates().map(|it| it.bid().deposit()).sum::<U256>();
                 let crowded = self.placing.crowding();
                 if !self.approved.as_ref().is_some_and(|approved| approved.covers(total, &crowded)) {
-                    get_consent(session, self.proposal(owner).await?, U256::ZERO).await?;
+                    let gas_funds = owner.contract.setup_funds(self.candidates().count()).await?;
+                    get_consent(session, self.proposal(owner).await?, U256::ZERO, gas_funds).await?;
                     self.approved = Some(Approval { cost: total, crowded });
                     // The answer may have taken long.
                     session.refresh().await?;

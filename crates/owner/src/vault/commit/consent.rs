@@ -21,7 +21,8 @@ impl Commit<'_, '_> {
             return Ok(());
         }
         let proposal = self.proposal(attempt, quotes).await?;
-        get_consent(self.session, proposal, self.session.index.credit).await?;
+        let gas_funds = self.session.owner.contract.commit_funds(quotes.len()).await?;
+        get_consent(self.session, proposal, self.session.index.credit, gas_funds).await?;
         self.approved = Some(Approval { cost, crowded });
         Ok(())
     }

@@ -257,6 +257,8 @@ impl<'s, 'a> Commit<'s, 'a> {
         self.get_consent(&attempt, &quotes).await?;
         let time = self.session.owner.contract.beacon.duration(attempt.expires - attempt.now.tick);
         if self.upload(&attempt, &quotes).await?
+            // An approval in a token has taken the nonce that the catalog reckons with.
+            || self.session.index.now.nonce != attempt.now.nonce
             || self.pass_over_withholders(&attempt, &quotes).await
             || began.elapsed() > time / 4
         {

@@ -68,7 +68,8 @@ impl Commit<'_, '_> {
         let mut catalog = Catalog { parent, ..following(vault, draft, self.notes.commit, finalized, &misses) };
         catalog.kept =
             vault.map(|it| KeptBytes::after(it.head, &it.catalog, &draft.packs, unix_time())).unwrap_or_default();
-        let knows_all = !index.is_incomplete || vault.is_some_and(|vault| vault.is_alone(index.now.nonce));
+        let knows_all =
+            !index.is_incomplete || vault.is_some_and(|it| it.is_alone(self.session.nonce_before_approvals()));
         catalog.only_vault_at = (knows_all && index.has_no_files).then_some(index.now.nonce + 1);
         Ok(catalog)
     }
