@@ -10,7 +10,7 @@ use holdfast_chain::abi::{State, Status, Terms};
 use super::catalog::{Catalog, Head, Slot, SlotDeal, StoredShare, SupersededDeal};
 use super::terms::ETHER;
 use crate::base::{Error, VaultError};
-use crate::market::{AuditRecord, DealIndex, DealState, Misses, Moment};
+use crate::market::{AuditRecord, DealState, Misses, Moment};
 use crate::transfer::Remote;
 
 #[derive(Clone)]
@@ -202,10 +202,11 @@ impl Vault {
         self.has_expired() || self.live_slots() < self.catalog.rules.coding().quorum()
     }
 
-    /// Whether the account is known to have no files with deals of their own, as it stands in `index`.
-    pub fn is_alone(&self, index: &DealIndex) -> bool {
+    /// Whether the account is known to have no files with deals of their own, when it has sent `nonce` transactions and
+    /// the contract counts so many `negotiations`.
+    pub fn is_alone(&self, nonce: u64, negotiations: Option<u64>) -> bool {
         let Catalog { only_vault_at, only_vault_after, .. } = self.catalog;
-        only_vault_at == Some(index.now.nonce) || index.negotiations == Some(only_vault_after.unwrap_or(0))
+        only_vault_at == Some(nonce) || negotiations == Some(only_vault_after.unwrap_or(0))
     }
 
     /// So much gas in `wei`, in the vault's asset. In a token, the providers' rates say what ether is worth.

@@ -281,11 +281,12 @@ impl Admission {
             contract.balance(account),
             contract.credit(account),
         )?;
+        let block_gas = holdfast_chain::block_gas(&contract.node, &head).await?;
         let now = Conditions {
             tick,
             gas_price,
             usual_gas_price: recent_gas.usual,
-            block_gas: head.gas_limit,
+            block_gas,
             takes_vouchers,
             ether,
             asset,

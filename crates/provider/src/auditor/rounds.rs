@@ -6,7 +6,7 @@ use alloy::primitives::{B256, Bytes, U256};
 use alloy::sol_types::SolCall;
 use futures::StreamExt;
 use holdfast_chain::abi::IAudit;
-use holdfast_chain::{Error as Chain, transaction_gas_cap};
+use holdfast_chain::{BeaconKind, Error as Chain, transaction_gas_cap};
 
 use super::queue::Queue;
 use crate::Error;
@@ -20,8 +20,8 @@ use crate::scrubber::Scrubber;
 use crate::storage::Storage;
 
 const MAX_MEMBERS: usize = 64;
-/// Nodes relay transactions of up to 128 KiB.
-const MAX_CALLDATA_BYTES: usize = 96 << 10;
+/// Nodes relay transactions of up to 128 KiB, and Arbitrum's sequencer takes 95,000 bytes.
+const MAX_CALLDATA_BYTES: usize = 88 << 10;
 /// Batches of one tick that wait for a block together. More would hold up the nonces of a more urgent tick.
 const BATCHES_IN_FLIGHT: usize = 4;
 /// Reads overlap with proving; the prover bounds the work across all ticks.
@@ -83,7 +83,11 @@ impl ProofSender {
         };
         let (evidence, value) = match beacon.needs_computing(tick).await? {
             true => self.delays.run(deadline(rounds.first()), unless_too_late).await?,
-            false => beacon.evidence(tick).await?,
+            false => beacon.evidence(tick).await.inspect_err(|error| {
+                if beacon.kind == BeaconKind::Drand && matches!(error, Chain::NoEvidence { .. }) {
+                    tracing::warn!(tick, "no relay gives drand's value; if that lasts, name another with --drand-url");
+                }
+            })?,
         };
         let Some(posting) = beacon.posting(tick, &evidence) else { return Ok((evidence, value)) };
         self.account.send_regardless(beacon.address, &posting).await?;
@@ -218,6 +222,7 @@ fn is_rejection(error: &Error) -> bool {
                 | Chain::Failed(_)
                 | Chain::OverGasCap { .. }
                 | Chain::OverFeeCap(_)
+                | Chain::Oversized(_)
                 | Chain::InsufficientFunds(_)
         )
     )

@@ -242,7 +242,7 @@ impl<'s, 'a> Commit<'s, 'a> {
                 now,
                 expires,
                 earliest,
-                catalog_bytes: next::most_bytes(&next)?,
+                catalog_bytes: next::most_bytes(vault, &next)?,
                 kept_bytes: next.kept.total(),
             },
             next,
@@ -261,6 +261,8 @@ impl<'s, 'a> Commit<'s, 'a> {
         self.get_consent(&attempt, &quotes).await?;
         let time = self.session.owner.contract.beacon.duration(attempt.expires - attempt.now.tick);
         if self.upload(&attempt, &quotes).await?
+            // An approval in a token has taken the nonce that the catalog reckons with.
+            || self.session.index.now.nonce != attempt.now.nonce
             || self.pass_over_withholders(&attempt, &quotes).await
             || began.elapsed() > time / 4
         {

@@ -11,9 +11,9 @@ use super::attempt::Attempt;
 use super::inquiry::SlotQuote;
 use super::notes::CommitNotes;
 use super::signing::{SealedCommit, SlotRevision};
-use crate::base::{Error, Keys};
+use crate::base::{Error, Keys, VaultError};
 use crate::market::{DealState, Misses, Session};
-use crate::vault::catalog::{COMMITS_KEPT, Catalog, Head, Slot, SlotDeal, SupersededDeal};
+use crate::vault::catalog::{COMMITS_KEPT, Catalog, Head, MAX_BYTES_WITH_NEW_OBJECTS, Slot, SlotDeal, SupersededDeal};
 use crate::vault::draft::Draft;
 use crate::vault::kept::KeptBytes;
 use crate::vault::state::Vault;
@@ -24,10 +24,17 @@ const SHARE_BYTES: u64 = 72;
 const SPARE_BYTES: u64 = 2048;
 
 /// At least the size of a share of `catalog`, once it has its proposed deals.
-pub(super) fn most_bytes(catalog: &Catalog) -> Result<u64, Error> {
+///
+/// Fails if it has more objects than `vault`, and they leave no room for the commits that keep a vault alive.
+pub(super) fn most_bytes(vault: Option<&Vault>, catalog: &Catalog) -> Result<u64, Error> {
     let proposals = u64::from(catalog.rules.total) * (SLOT_DEAL_BYTES + SHARE_BYTES * catalog.packs.len() as u64);
     // Encryption adds a thousandth.
-    Ok((catalog.encode()?.len() as u64 + proposals + SPARE_BYTES) / 1000 * 1002)
+    let bytes = (catalog.encode()?.len() as u64 + proposals + SPARE_BYTES) / 1000 * 1002;
+    let objects_before = vault.map_or(0, |vault| vault.catalog.objects().count());
+    if bytes > MAX_BYTES_WITH_NEW_OBJECTS && catalog.objects().count() > objects_before {
+        return Err(VaultError::CatalogFull.into());
+    }
+    Ok(bytes)
 }
 
 /// The catalog that `draft` makes of `vault` in this `commit`, but for its parent and the deals that it proposes.
@@ -62,7 +69,8 @@ impl Commit<'_, '_> {
         let mut catalog = Catalog { parent, ..following(vault, draft, self.notes.commit, finalized, &misses) };
         catalog.kept =
             vault.map(|it| KeptBytes::after(it.head, &it.catalog, &draft.packs, unix_time())).unwrap_or_default();
-        let knows_all = !index.is_incomplete || vault.is_some_and(|vault| vault.is_alone(index));
+        let nonce = self.session.nonce_before_approvals();
+        let knows_all = !index.is_incomplete || vault.is_some_and(|vault| vault.is_alone(nonce, index.negotiations));
         catalog.only_vault_at = (knows_all && index.has_no_files).then_some(index.now.nonce + 1);
         // A deal that is only offered can become a file's without a further `negotiate`.
         let is_settled = index.memos().all(|(deal, _)| !deal.status.is_pending());
