@@ -40,7 +40,7 @@ fn stock_anvil_with_the_solidity_verifier_and_randao() {
     assert!((12_000..14_000).contains(&deployed["millisecondsPerTick"].as_u64().unwrap()), "{deployed}");
     assert!((400..600).contains(&deployed["maxSamples"].as_u64().unwrap()), "{deployed}");
 
-    world.add_provider("--audit-dir .");
+    world.add_auditing_provider(".", "");
     let owner = world.user("owner");
     owner.put_own("file", 2_500_000, "--total 1 --every 10min --for 1d");
     world.pass(&world.deals());

@@ -21,6 +21,7 @@ mod names;
 mod nodes;
 mod obstacles;
 mod offers;
+mod operating;
 mod payments;
 mod pipes;
 mod plain;

@@ -9,7 +9,7 @@ const CAPABILITY: &str =
 #[test]
 fn an_audit_takes_no_name_that_the_vault_has() {
     let mut world = World::new(0);
-    world.add_provider("--audit-dir .").home.write("db.dump", data(1000));
+    world.add_auditing_provider(".", "").home.write("db.dump", data(1000));
     let owner = world.user("owner");
     owner.run("vault create --total 1 --yes").ok();
     owner.put("db.dump", 1000, "");
@@ -48,7 +48,7 @@ fn a_file_that_shares_its_name_with_an_object_is_listed_with_a_suffix() {
 #[test]
 fn every_command_takes_a_provider_by_its_host_and_port() {
     let mut world = World::new(1);
-    let provider = world.add_provider("--audit-dir .");
+    let provider = world.add_auditing_provider(".", "");
     provider.home.write("file", data(1000));
     let host_and_port = provider.url.trim_start_matches("http://").to_owned();
     let owner = world.user("owner");

@@ -36,7 +36,7 @@ fn an_upload_that_a_busy_provider_turns_away_is_sent_again() {
 fn tags_that_a_busy_provider_turns_away_are_sent_again() {
     let mut world = World::new(0);
     let tap = Tap::new(&world.runtime, "");
-    let provider = world.add_provider(&format!("--url {} --audit-dir .", tap.url));
+    let provider = world.add_auditing_provider(".", &format!("--url {}", tap.url));
     tap.point_at(&provider.url);
     provider.home.write("file", data(100_000));
     tap.turn_away_uploads(2);

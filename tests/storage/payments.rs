@@ -286,7 +286,7 @@ fn a_put_whose_deals_have_run_out_since_it_was_killed_does_not_say_stored() {
 #[test]
 fn a_killed_audit_in_place_is_finished() {
     let mut world = World::new(0);
-    world.add_provider("--audit-dir .").home.write("file", data(1000));
+    world.add_auditing_provider(".", "").home.write("file", data(1000));
     let owner = world.user("owner");
     owner.write("file", data(1000));
     kill_after_deposits(&world, &owner, "audit file --yes", 1);

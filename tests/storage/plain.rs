@@ -194,7 +194,7 @@ fn a_file_is_audited_where_it_lies() {
     let held = world.stranger("held");
     held.write("open/sub/é file", data(1_500_000));
     held.write("closed", data(1_500_000));
-    let url = world.add_provider(&format!("--audit-dir {}", held.path("open").display())).url.clone();
+    let url = world.add_auditing_provider(held.path("open").to_str().unwrap(), "").url.clone();
     let owner = world.user("owner");
     owner.write("mine", data(1_500_000));
     let audit = |provider: &str, path: &str| {

@@ -308,6 +308,7 @@ fn for_provider(error: &Provider) -> Option<&'static str> {
         Provider::NewerStore(_) => "update this one",
         Provider::DamagedRecord(_) => "restore it from a copy",
         Provider::NoUrl(_) => "give --url, the address that owners should use",
+        Provider::BadPayout => "correct --payout",
         Provider::BadUrl => "correct --url",
         Provider::NoEtherPrice(_) => "give it with --ether-price",
         Provider::NoAuditFolder(_) => "mount its disk or correct --audit-dir",

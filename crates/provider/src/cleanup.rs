@@ -10,6 +10,7 @@ use holdfast_formats::unix_time;
 
 use crate::Error;
 use crate::account::ProviderAccount;
+use crate::bookkeeper::Bookkeeper;
 use crate::index::{ChangedRecords, Clock, ClosingDeal, Finality, RetimedShare};
 use crate::position::ChainPosition;
 use crate::storage::Storage;
@@ -21,6 +22,7 @@ pub(crate) struct Cleanup {
     pub account: Arc<ProviderAccount>,
     pub storage: Arc<Storage>,
     pub position: Arc<ChainPosition>,
+    pub bookkeeper: Arc<Bookkeeper>,
 }
 
 impl Cleanup {
@@ -30,6 +32,9 @@ impl Cleanup {
         loop {
             tokio::time::sleep(self.account.poll_interval() * 5).await;
             let tidy = async {
+                self.bookkeeper.catch_up().await?;
+                // What is deleted while the disk is unmounted would stay on it for good.
+                self.storage.store.require_mounted().await?;
                 self.forget_final().await?;
                 if self.position.is_current().await? && self.storage.index.has_all_deals() {
                     self.delete_expired().await;
@@ -42,8 +47,8 @@ impl Cleanup {
                 Ok::<(), Error>(())
             };
             match tidy.await {
-                // The auditor reports an absent node.
-                Ok(()) | Err(Error::Chain(_)) => {}
+                // An absent node or store is reported elsewhere.
+                Ok(()) | Err(Error::Chain(_) | Error::StoreGone) => {}
                 Err(error) => tracing::warn!(%error, "housekeeping failed; trying again"),
             }
         }
@@ -51,10 +56,13 @@ impl Cleanup {
 
     async fn forget_final(&self) -> Result<(), Error> {
         let contract = &self.account.contract;
-        let closing = self.storage.index.closing();
+        let mut closing = self.storage.index.closing();
+        closing.retain(|deal| self.bookkeeper.has_booked(deal.id, &deal.end.status));
         if closing.is_empty() {
             return Ok(());
         }
+        // A full disk must not stop the deletions that would make room, and the daemon's own saves report it.
+        let _ = self.bookkeeper.save().await;
         let finalized = contract.finalized().await?;
         let mut answers: HashMap<BlockNumHash, Option<bool>> = HashMap::new();
         for deal in closing {
@@ -107,8 +115,11 @@ impl Cleanup {
             tracing::warn!(deal = %id, %error, "cannot save a deal's record");
         }
         // If a grace could not be saved, the deal's record stays, so that the next start works the grace out again.
-        if is_saved && let Err(error) = self.storage.store.delete_deal(deal.id).await {
-            tracing::warn!(deal = %deal.id, %error, "cannot delete a deal's record");
+        if is_saved {
+            match self.storage.store.delete_deal(deal.id).await {
+                Ok(()) => self.account.books.close(deal.id),
+                Err(error) => tracing::warn!(deal = %deal.id, %error, "cannot delete a deal's record"),
+            }
         }
         tracing::info!(deal = %deal.id, rounds = status.round, misses = status.misses, "the deal is over");
     }

@@ -1,15 +1,19 @@
-//! Collects the provider's pay, and watches its gas money.
+//! Collects the provider's pay, sends it to its payout address, and watches its gas money.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use alloy::primitives::U256;
+use alloy::primitives::{Address, I256, U256};
 use holdfast_chain::abi::{IAudit, IRevisableAudit};
+use holdfast_chain::{Contract, Error as ChainError};
 
 use crate::Error;
 use crate::account::ProviderAccount;
+use crate::bookkeeper::Bookkeeper;
+use crate::health::Health;
+use crate::index::Commitment;
 use crate::metrics::Metrics;
-use crate::policy::{float, gas_reserve};
+use crate::policy::{float, gas_reserve, payout};
 use crate::storage::Storage;
 
 /// Pay is withdrawn once it is worth this much gas: twenty withdrawals.
@@ -19,6 +23,8 @@ const FUNDS_CHECK_EVERY: Duration = Duration::from_secs(30);
 pub(crate) struct Collector {
     pub account: Arc<ProviderAccount>,
     pub storage: Arc<Storage>,
+    pub bookkeeper: Arc<Bookkeeper>,
+    pub health: Arc<Health>,
     pub metrics: Arc<Metrics>,
 }
 
@@ -27,11 +33,22 @@ impl Collector {
     pub async fn run(self) {
         let every = self.storage.settings.collect_every;
         let mut collected = None::<Instant>;
+        let mut paid_out = None::<Instant>;
         loop {
             match self.collect(collected.is_none_or(|at| at.elapsed() >= every)).await {
                 Ok(true) => collected = Some(Instant::now()),
-                Ok(false) | Err(Error::Chain(holdfast_chain::Error::Unreachable(_))) => {}
+                Ok(false) | Err(Error::Chain(ChainError::Unreachable(_))) => {}
                 Err(error) => tracing::warn!(%error, "cannot collect pay; trying again"),
+            }
+            if let Some(to) = self.storage.settings.payout.filter(|_| paid_out.is_none_or(|at| at.elapsed() >= every)) {
+                match self.pay_out(to).await {
+                    Ok(false) | Err(Error::Chain(ChainError::Unreachable(_))) => {}
+                    Ok(true) => paid_out = Some(Instant::now()),
+                    Err(error) => {
+                        tracing::warn!(%error, %to, "cannot pay out; trying again later");
+                        paid_out = Some(Instant::now());
+                    }
+                }
             }
             tokio::time::sleep(every.clamp(self.account.poll_interval(), FUNDS_CHECK_EVERY)).await;
         }
@@ -43,11 +60,9 @@ impl Collector {
         let account = self.account.address();
         let ether = contract.ether(account).await?;
         let gas_price = U256::from(contract.gas_price().await?);
-        let short = ether < gas_price * U256::from(gas_reserve(&contract, &self.storage.index.commitments()));
+        let short = ether < gas_money(&contract, &self.storage.index.commitments(), gas_price);
         self.metrics.balance_ether.set(f64::from(ether) / 1e18);
-        if short {
-            tracing::error!(%account, "the account is running out of gas money; send it ether to avoid penalties");
-        }
+        self.health.low_on_gas.set(short);
 
         let credit = contract.credit(account).await?;
         let _float = self.account.float.lock().await;
@@ -71,4 +86,50 @@ impl Collector {
         }
         Ok(worth_it)
     }
+
+    /// Sends what has been earned from the account `to` the payout address, and says whether it did.
+    async fn pay_out(&self, to: Address) -> Result<bool, Error> {
+        let ProviderAccount { books, float, .. } = &*self.account;
+        // A signature must not count on what is about to leave.
+        let _float = float.lock().await;
+        let deals = self.storage.index.commitments();
+        let (_, contract) = self.account.contract.at_head().await?;
+        let (held, gas_price) = futures::try_join!(contract.balance(self.account.address()), contract.gas_price())?;
+        let gas_price = U256::from(gas_price);
+        let (kept, worth) = match contract.asset.token {
+            // Twice the gas money, so that this transaction and a small rise raise no alarm.
+            None => {
+                (gas_money(&contract, &deals, gas_price * U256::from(2)), gas_price * U256::from(WORTH_COLLECTING_GAS))
+            }
+            Some(_) => (U256::ZERO, U256::ZERO),
+        };
+        let Some(amount) = payout(books.owed(), held, kept, &deals, worth).filter(|_| !self.health.low_on_gas.is_on())
+        else {
+            return Ok(false);
+        };
+
+        // It is booked first. If it is then lost on its way, the money stays in the account, and never leaves twice.
+        books.note_payout(I256::from_raw(amount));
+        let sent = match self.bookkeeper.save().await {
+            Ok(()) => self.account.transfer(to, amount).await,
+            unsaved => unsaved,
+        };
+        if sent.as_ref().is_err_and(has_moved_nothing) {
+            books.note_payout(-I256::from_raw(amount));
+        }
+        sent?;
+        tracing::info!(amount = contract.asset.show(amount), %to, "paid out");
+        Ok(true)
+    }
+}
+
+/// The ether that the account should have in hand. With no deals, that is what it takes to make one.
+fn gas_money(contract: &Contract, deals: &[Commitment], gas_price: U256) -> U256 {
+    gas_price * U256::from(gas_reserve(contract, deals).max(contract.provider_setup_gas()))
+}
+
+/// Whether a transfer that ended in `error` surely did not take place.
+fn has_moved_nothing(error: &Error) -> bool {
+    use ChainError::{Failed, InsufficientFunds, Reverted};
+    !matches!(error, Error::Chain(error) if !matches!(error, Failed(_) | InsufficientFunds(_) | Reverted { .. }))
 }

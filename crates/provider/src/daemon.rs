@@ -5,7 +5,7 @@ use std::fs::File;
 use std::net::SocketAddr;
 use std::sync::Arc;
 
-use alloy::primitives::B256;
+use alloy::primitives::{Address, B256};
 use alloy::signers::local::PrivateKeySigner;
 use holdfast_chain::Contract;
 use holdfast_chain::abi::IDirectory;
@@ -16,9 +16,11 @@ use url::Url;
 use crate::account::{ProviderAccount, audience};
 use crate::admission::Admission;
 use crate::auditor::{Auditor, ProofSender};
+use crate::bookkeeper::Bookkeeper;
+use crate::books::Books;
 use crate::cleanup::Cleanup;
 use crate::collector::Collector;
-use crate::health::NodeHealth;
+use crate::health::Health;
 use crate::in_place::tahoe;
 use crate::index::StoreIndex;
 use crate::metrics::Metrics;
@@ -32,12 +34,14 @@ use crate::settings::MAX_OWNER_PERCENT;
 use crate::storage::Storage;
 use crate::store::Store;
 use crate::tasks::Tasks;
+use crate::traffic::Traffic;
 use crate::{Error, Settings, StoreLocation, http};
 
 /// A running provider. It stops when this is dropped.
 pub struct Daemon {
     account: Arc<ProviderAccount>,
     store: Store,
+    bookkeeper: Arc<Bookkeeper>,
     url: Url,
     stop: DropGuard,
     _lock: Option<File>,
@@ -53,7 +57,7 @@ impl Daemon {
         settings: Settings,
     ) -> Result<Self, Error> {
         let url = public_url(&settings, listener.local_addr()?)?;
-        check_settings(&settings, &contract)?;
+        check_settings(&settings, &contract, signer.address())?;
         let audience = audience(&contract, signer.address());
         let (head, now) = contract.at_head().await?;
         let (listing, sent) = futures::try_join!(now.listing(audience.provider), now.nonce(audience.provider))?;
@@ -94,9 +98,13 @@ impl Daemon {
         }
 
         let metrics = Arc::new(Metrics::new());
-        let health = Arc::new(NodeHealth::new());
-        let account =
-            Arc::new(ProviderAccount::new(contract, signer, store.ledger().await?.gas_spent, metrics.clone()));
+        let health = Arc::new(Health::new());
+        let last_month = store.months(true).await?.pop().unwrap_or_default();
+        let is_open = |id: &B256| readable.contains(id) || gaps.damaged.contains(id);
+        let books =
+            Arc::new(Books::new(last_month, is_open, contract.asset.token.is_none(), settings.payout.is_some()));
+        let gas_spent = store.ledger().await?.gas_spent;
+        let account = Arc::new(ProviderAccount::new(contract, signer, gas_spent, books, metrics.clone()));
         let call = IDirectory::listCall { url: url.to_string(), price: settings.price };
         let settings = Arc::new(settings);
         let index = StoreIndex::new(shares, deals);
@@ -107,10 +115,12 @@ impl Daemon {
             index.note_share_damage(id, true);
         }
         let storage = Arc::new(Storage { settings, store: store.clone(), index, saving: Default::default() });
+        warn_of_settings(&storage);
+        let bookkeeper = Arc::new(Bookkeeper::new(account.clone(), storage.clone()));
         let span = tracing::error_span!("provider", account = %audience.provider);
         let parts = Parts { account, storage, health, metrics, tasks: Tasks { stop: CancellationToken::new(), span } };
         let stop = parts.tasks.stop.clone().drop_guard();
-        parts.spawn(chain, gaps, highest_block, listener);
+        parts.spawn(chain, gaps, highest_block, bookkeeper.clone(), listener);
 
         let entered = match (&listing, parts.storage.settings.retiring) {
             (Some(_), true) => parts.account.tell_directory(&IDirectory::delistCall {}).await,
@@ -123,7 +133,7 @@ impl Daemon {
             Err(error) if listing.is_some() => tracing::error!(%error, "cannot update the directory's entry"),
             other => other?,
         }
-        Ok(Self { account: parts.account, store, url, stop, _lock: lock })
+        Ok(Self { account: parts.account, store, bookkeeper, url, stop, _lock: lock })
     }
 
     /// Where owners reach it.
@@ -131,9 +141,10 @@ impl Daemon {
         &self.url
     }
 
-    /// Stops it, and saves its count of the gas spent.
+    /// Stops it, and saves its books.
     pub async fn stop(self) -> Result<(), Error> {
         drop(self.stop);
+        self.bookkeeper.save().await?;
         self.store.put_ledger(self.account.gas_spent()).await
     }
 }
@@ -143,13 +154,20 @@ impl Daemon {
 struct Parts {
     account: Arc<ProviderAccount>,
     storage: Arc<Storage>,
-    health: Arc<NodeHealth>,
+    health: Arc<Health>,
     metrics: Arc<Metrics>,
     tasks: Tasks,
 }
 
 impl Parts {
-    fn spawn(&self, chain: ChainRecord, gaps: PossibleGaps, highest_block: u64, listener: TcpListener) {
+    fn spawn(
+        &self,
+        chain: ChainRecord,
+        gaps: PossibleGaps,
+        highest_block: u64,
+        bookkeeper: Arc<Bookkeeper>,
+        listener: TcpListener,
+    ) {
         let prover = Arc::new(Prover::new(self.account.contract.clone(), self.storage.clone(), self.metrics.clone()));
         let position =
             Arc::new(ChainPosition::new(self.account.clone(), self.storage.clone(), self.health.clone(), chain));
@@ -172,32 +190,57 @@ impl Parts {
         let Self { account, storage, health, .. } = self.clone();
         self.tasks.spawn(DealSearch { account, storage, position: position.clone(), health, gaps }.run());
         let Self { account, storage, .. } = self.clone();
-        self.tasks.spawn(Cleanup { account, storage, position: position.clone() }.run());
-        let Self { account, storage, metrics, .. } = self.clone();
-        self.tasks.spawn(Collector { account, storage, metrics }.run());
+        self.tasks
+            .spawn(Cleanup { account, storage, position: position.clone(), bookkeeper: bookkeeper.clone() }.run());
+        let Self { account, storage, health, metrics, .. } = self.clone();
+        self.tasks.spawn(Collector { account, storage, bookkeeper: bookkeeper.clone(), health, metrics }.run());
         self.tasks.spawn(scrubber.run());
-        self.tasks.spawn(save_ledger(self.account.clone(), self.storage.store.clone()));
+        let traffic = Arc::new(Traffic::new(&self.storage.settings, self.account.books.clone(), self.metrics.clone()));
+        self.tasks.spawn(self.clone().keep_records(bookkeeper, traffic.clone()));
 
         let Self { account, storage, health, metrics, tasks } = self.clone();
         let admission = Admission::new(account.clone(), storage.clone(), prover.clone(), position);
         let checks = RateLimit::of_checks(Default::default());
         let catalogs = RateLimit::of_exemptions(Default::default());
-        let context = http::Context { account, storage, admission, prover, checks, catalogs, health, metrics, tasks };
+        let context =
+            http::Context { account, storage, admission, prover, checks, catalogs, traffic, health, metrics, tasks };
         self.tasks.spawn(http::serve(context, listener));
+    }
+
+    /// Watches the store, and writes down what was spent and served. It asks no node, and runs until the daemon stops.
+    async fn keep_records(self, bookkeeper: Arc<Bookkeeper>, traffic: Arc<Traffic>) {
+        let store = &self.storage.store;
+        let mut saved = self.account.gas_spent();
+        loop {
+            tokio::time::sleep(self.account.poll_interval() * 5).await;
+            traffic.log_downloads();
+            self.health.store_missing.set(!store.is_there().await);
+            if self.health.store_missing.is_on() {
+                continue;
+            }
+            let spent = self.account.gas_spent();
+            let ledger =
+                if std::mem::replace(&mut saved, spent) == spent { Ok(()) } else { store.put_ledger(spent).await };
+            if let Err(error) = ledger.and(bookkeeper.save().await) {
+                tracing::warn!(%error, "cannot save the books");
+            }
+        }
     }
 }
 
-/// Runs until the daemon stops.
-async fn save_ledger(account: Arc<ProviderAccount>, store: Store) {
-    let mut saved = account.gas_spent();
-    loop {
-        tokio::time::sleep(account.poll_interval() * 5).await;
-        let spent = account.gas_spent();
-        if std::mem::replace(&mut saved, spent) != spent
-            && let Err(error) = store.put_ledger(spent).await
-        {
-            tracing::warn!(%error, "cannot save the count of gas spent");
-        }
+/// Settings that are allowed, since the provider must answer its audits in any case, and are hardly meant.
+fn warn_of_settings(Storage { settings, store, index, .. }: &Storage) {
+    let room = settings.capacity.saturating_sub(index.used());
+    if let Some(free) = store.free_space().filter(|free| *free < room) {
+        let [room, free] = [room, free].map(|bytes| format!("{:.1} GiB", bytes as f64 / f64::from(1 << 30)));
+        tracing::warn!(
+            room,
+            free,
+            "--capacity leaves more room than the disk has free, so the disk will be full first"
+        );
+    }
+    if settings.audit_dir.is_some() && settings.audit_owners.is_empty() {
+        tracing::warn!("no new file in --audit-dir is audited until --audit-owner names its owner");
     }
 }
 
@@ -214,7 +257,11 @@ fn public_url(settings: &Settings, address: SocketAddr) -> Result<Url, Error> {
     Ok(url)
 }
 
-fn check_settings(settings: &Settings, contract: &Contract) -> Result<(), Error> {
+fn check_settings(settings: &Settings, contract: &Contract, account: Address) -> Result<(), Error> {
+    let lost_there = [Some(Address::ZERO), Some(contract.address), contract.asset.token, Some(account)];
+    if settings.payout.is_some() && lost_there.contains(&settings.payout) {
+        return Err(Error::BadPayout);
+    }
     if contract.asset.token.is_some() && settings.ether_price.is_none() {
         return Err(Error::NoEtherPrice(contract.asset.symbol.clone()));
     }

@@ -24,6 +24,10 @@ pub enum Error {
     NoUrl(std::net::SocketAddr),
     #[error("its URL must be http or https, with no password or query, and at most 256 bytes")]
     BadUrl,
+    #[error("its payout address is zero, the contract's or its own")]
+    BadPayout,
+    #[error("the store is gone from its folder")]
+    StoreGone,
     #[error("fees are in {0} and gas is in ether, and the rate between them is not set")]
     NoEtherPrice(String),
     #[error("one owner's part of the funds is set to {0}%, and must be from 1% to 50%")]
@@ -54,6 +58,7 @@ impl Error {
         match self {
             Self::Store(object_store::Error::NotFound { .. }) => false,
             Self::Store(_) => is_store_remote,
+            Self::StoreGone => true,
             Self::Io(error) => error.kind() == std::io::ErrorKind::TimedOut,
             _ => false,
         }

@@ -1,4 +1,4 @@
-//! What the provider knows of its node.
+//! What the provider knows of its node, its store and its gas money.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -8,6 +8,7 @@ use holdfast_formats::unix_time;
 use parking_lot::Mutex;
 
 const OLD_BLOCK_SECONDS: u64 = 60 * 60;
+const STORE_ERROR_SHOWN_FOR: Duration = Duration::from_secs(60 * 60);
 
 /// Whether a node whose newest block is `head` is still syncing, or this machine's clock has jumped ahead.
 pub(crate) fn is_old(head: &Header) -> bool {
@@ -39,16 +40,19 @@ impl Alarm {
     }
 }
 
-pub(crate) struct NodeHealth {
+pub(crate) struct Health {
     /// A node that has stopped syncing still answers, while every window closes unseen.
     pub stalled: Alarm,
     pub behind: Alarm,
     pub other_chain: Alarm,
     pub pruned: Alarm,
+    pub store_missing: Alarm,
+    pub low_on_gas: Alarm,
     last_contact: Mutex<Instant>,
+    last_store_error: Mutex<Option<Instant>>,
 }
 
-impl NodeHealth {
+impl Health {
     pub fn new() -> Self {
         Self {
             stalled: Alarm::new(
@@ -70,12 +74,29 @@ impl NodeHealth {
                  provider has run once on a node that has them",
                 "the node has the logs that were missing",
             ),
+            store_missing: Alarm::new(
+                "the store is gone or out of reach; nothing is written, and audits are missed until it is back",
+                "the store is back",
+            ),
+            low_on_gas: Alarm::new(
+                "the account is running out of gas money; send it ether to avoid penalties",
+                "the account has gas money again",
+            ),
             last_contact: Mutex::new(Instant::now()),
+            last_store_error: Mutex::default(),
         }
     }
 
     pub fn note_contact(&self) {
         *self.last_contact.lock() = Instant::now();
+    }
+
+    pub fn note_store_error(&self) {
+        *self.last_store_error.lock() = Some(Instant::now());
+    }
+
+    pub fn is_store_failing(&self) -> bool {
+        self.last_store_error.lock().is_some_and(|at| at.elapsed() < STORE_ERROR_SHOWN_FOR)
     }
 
     pub fn silence(&self) -> Duration {

@@ -5,6 +5,8 @@
 mod account;
 mod admission;
 mod auditor;
+mod bookkeeper;
+mod books;
 mod cleanup;
 mod collector;
 mod daemon;
@@ -27,12 +29,16 @@ mod scheme;
 mod scrubber;
 mod search;
 mod settings;
+mod statement;
 mod storage;
 mod store;
 mod tasks;
+mod traffic;
 
+pub use books::Entry;
 pub use daemon::Daemon;
 pub use error::Error;
 pub use report::{NextWindow, ProviderReport, report};
 pub use settings::Settings;
+pub use statement::{MonthStatement, OwnerStatement};
 pub use store::StoreLocation;

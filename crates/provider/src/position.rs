@@ -8,14 +8,14 @@ use parking_lot::Mutex;
 
 use crate::Error;
 use crate::account::ProviderAccount;
-use crate::health::{NodeHealth, is_old};
+use crate::health::{Health, is_old};
 use crate::records::ChainRecord;
 use crate::storage::Storage;
 
 pub(crate) struct ChainPosition {
     account: Arc<ProviderAccount>,
     storage: Arc<Storage>,
-    health: Arc<NodeHealth>,
+    health: Arc<Health>,
     record: Mutex<ChainRecord>,
     /// A deal's record could not be saved, so the store must not claim to have all deals up to any later block.
     is_stopped: AtomicBool,
@@ -24,12 +24,7 @@ pub(crate) struct ChainPosition {
 }
 
 impl ChainPosition {
-    pub fn new(
-        account: Arc<ProviderAccount>,
-        storage: Arc<Storage>,
-        health: Arc<NodeHealth>,
-        record: ChainRecord,
-    ) -> Self {
+    pub fn new(account: Arc<ProviderAccount>, storage: Arc<Storage>, health: Arc<Health>, record: ChainRecord) -> Self {
         Self {
             account,
             storage,

@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use alloy::eips::BlockNumHash;
-use alloy::primitives::{Address, B256, U128, U256};
+use alloy::primitives::{Address, B256, U128, U256, keccak256};
+use alloy::sol_types::SolValue;
 use holdfast_chain::price::FeeBasis;
 use holdfast_formats::api::Place;
 use holdfast_formats::api::history::{DEFAULT_KEEP, HistoryEntry};
@@ -189,6 +190,21 @@ pub(crate) struct ChainRecord {
     /// The store also has a record of each open deal that was acknowledged within this many of the account's
     /// transactions.
     pub transactions: Option<u64>,
+    /// Of the fields above, since a damaged `origin` would look like another chain. Earlier releases wrote none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub checksum: Option<B256>,
+}
+
+impl ChainRecord {
+    pub fn with_checksum(&self) -> Self {
+        let BlockNumHash { number, hash } = self.origin.unwrap_or_default();
+        let fields = (number, hash, self.has_deals_until, self.transactions.unwrap_or(u64::MAX));
+        Self { checksum: Some(keccak256(fields.abi_encode())), ..self.clone() }
+    }
+
+    pub fn is_whole(&self) -> bool {
+        self.checksum.is_none() || self.checksum == self.with_checksum().checksum
+    }
 }
 
 /// The provider's running totals, which cannot be read from the contract.

@@ -1,16 +1,20 @@
 //! A provider's accounts, from the chain and the store. The daemon need not be running.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
 use alloy::primitives::{Address, B256, U256};
-use holdfast_chain::abi::{State, Terms};
+use holdfast_chain::abi::{State, Status, Terms};
 use holdfast_chain::{Contract, Party};
 use serde::{Serialize, Serializer};
 use serde_with::{DisplayFromStr, serde_as};
 
 use crate::account::audience;
 use crate::deal::AuditedDeal;
+use crate::index::StoreIndex;
+use crate::policy::float;
+use crate::records::DealRecord;
+use crate::statement::{MonthStatement, OwnerStatement, by_month, by_owner};
 use crate::{Error, StoreLocation};
 
 /// How a provider is doing. Amounts are in the contract's asset, but for gas.
@@ -52,6 +56,9 @@ pub struct ProviderReport {
     /// What the provider can withdraw.
     #[serde_as(as = "DisplayFromStr")]
     pub credit: U256,
+    /// The part of that which it leaves in the contract, for the deposits of its vaults' commits.
+    #[serde_as(as = "DisplayFromStr")]
+    pub float: U256,
     /// What its account holds.
     #[serde_as(as = "DisplayFromStr")]
     pub balance: U256,
@@ -65,6 +72,10 @@ pub struct ProviderReport {
     /// Its price there for a GiB-month.
     #[serde_as(as = "Option<DisplayFromStr>")]
     pub price: Option<u128>,
+    /// Its books by month, oldest first.
+    pub months: Vec<MonthStatement>,
+    /// Its books by owner.
+    pub owners: Vec<OwnerStatement>,
     /// The free bytes on the store's disk, if it is on one.
     #[serde(skip)]
     pub free_on_disk: Option<u64>,
@@ -98,7 +109,7 @@ pub async fn report(contract: &Contract, provider: Address, location: &StoreLoca
     let records = store.deals().await?;
     let quoted: HashMap<B256, u128> =
         records.iter().filter_map(|(id, it)| Some((*id, it.state?.vouched_fee?.to()))).collect();
-    let mut deals: HashMap<_, _> = records.into_iter().map(|(id, deal)| (id, deal.deal)).collect();
+    let mut deals: HashMap<_, _> = records.iter().map(|(id, it)| (*id, it.deal.clone())).collect();
     let head = contract.head().await?.number;
     let oldest = contract.oldest_served(0..=head).await?;
     let logged = contract.deals(Party::Provider(provider), oldest..=head).await?;
@@ -128,6 +139,10 @@ pub async fn report(contract: &Contract, provider: Address, location: &StoreLoca
     // Every vouched round of a deal pays the same: what its record says, or once that is gone, its logs.
     let logged = contract.vouched_rounds(&with_vouched, oldest..=head.number).await?;
     let vouched_pay: HashMap<B256, u128> = quoted.into_iter().chain(logged.iter().map(|it| (it.id, it.pay))).collect();
+    let status_of: HashMap<B256, &Status> =
+        terms.iter().map(|terms| contract.id(terms)).zip(statuses.iter().map(|(it, _)| it)).collect();
+    report.float = report.credit.min(wanted_float(records, &status_of, tick));
+    let mut under_audit = HashSet::new();
     for (deal @ AuditedDeal { terms, .. }, (status, vouched)) in deals.iter().zip(&statuses) {
         let penalties = U256::from(terms.penalty) * U256::from(status.misses);
         let audited = status.passes - vouched;
@@ -148,6 +163,7 @@ pub async fn report(contract: &Contract, provider: Address, location: &StoreLoca
         }
         if status.is_live() {
             report.live_deals += 1;
+            under_audit.extend(deal.shares());
             report.missing_shares += usize::from(deal.shares().iter().any(|id| !shares.contains_key(id)));
             let until = |at: u64| contract.beacon.duration(at.saturating_sub(tick));
             let ends_in = until(terms.deadline(status.rounds.saturating_sub(1)));
@@ -158,5 +174,18 @@ pub async fn report(contract: &Contract, provider: Address, location: &StoreLoca
             }
         }
     }
-    Ok(report)
+    let months = store.months(false).await?;
+    Ok(ProviderReport { months: by_month(&months), owners: by_owner(&months, &shares, &under_audit), ..report })
+}
+
+/// The float that a daemon keeps for the deals in `records`, at `tick`.
+fn wanted_float(mut records: Vec<(B256, DealRecord)>, status_of: &HashMap<B256, &Status>, tick: u64) -> U256 {
+    let can_be_sent = |record: &DealRecord| record.signed.is_some_and(|signed| tick <= signed.expires);
+    records
+        .retain(|(id, record)| status_of.get(id).is_some_and(|it| it.is_live() || !it.funded && can_be_sent(record)));
+    let index = StoreIndex::new(Vec::new(), records);
+    for (id, status) in status_of.iter().filter(|(_, status)| status.funded) {
+        index.note_funded(*id, status);
+    }
+    float::wanted(&index.commitments())
 }

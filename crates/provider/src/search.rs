@@ -12,7 +12,7 @@ use holdfast_formats::unix_time;
 use crate::Error;
 use crate::account::ProviderAccount;
 use crate::deal::AuditedDeal;
-use crate::health::NodeHealth;
+use crate::health::Health;
 use crate::index::grace_left;
 use crate::position::ChainPosition;
 use crate::records::DealRecord;
@@ -33,7 +33,7 @@ pub(crate) struct DealSearch {
     pub account: Arc<ProviderAccount>,
     pub storage: Arc<Storage>,
     pub position: Arc<ChainPosition>,
-    pub health: Arc<NodeHealth>,
+    pub health: Arc<Health>,
     pub gaps: PossibleGaps,
 }
 

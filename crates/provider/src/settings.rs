@@ -3,12 +3,16 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use alloy::primitives::Address;
+use holdfast_chain::Contract;
 use url::Url;
 
 const HOUR: Duration = Duration::from_secs(60 * 60);
 const DAY: Duration = Duration::from_secs(24 * 60 * 60);
 const DEFAULT_MIN_WINDOW: Duration = Duration::from_secs(600);
 const DEVELOPMENT_CHAIN_ID: u64 = 31_337;
+/// The ticks of a window that go to noticing the round and to getting a transaction mined.
+pub(crate) const WINDOW_SLACK: u64 = 3;
 pub(crate) const MAX_OWNER_PERCENT: u8 = 50;
 
 /// A provider's prices and limits.
@@ -48,6 +52,14 @@ pub struct Settings {
     pub ack_timeout: Duration,
     /// How often pay is withdrawn, when it is worth the gas.
     pub collect_every: Duration,
+    /// Where its earnings go.
+    pub payout: Option<Address>,
+    /// The most bytes a second of uploads, and as many of downloads.
+    pub max_bandwidth: Option<u64>,
+    /// How many times what it stores an owner may download at full speed in a month.
+    pub download_allowance: u32,
+    /// The owners who may have files in `audit_dir` audited.
+    pub audit_owners: Vec<Address>,
     /// A folder whose files may be audited where they are.
     pub audit_dir: Option<PathBuf>,
     /// The node or storage folder of a Tahoe-LAFS server whose shares may be audited where they are.
@@ -78,6 +90,10 @@ impl Default for Settings {
             upload_expiry: 3 * DAY,
             ack_timeout: HOUR,
             collect_every: HOUR,
+            payout: None,
+            max_bandwidth: None,
+            download_allowance: 5,
+            audit_owners: Vec::new(),
             audit_dir: None,
             tahoe_dir: None,
             new_store: false,
@@ -87,8 +103,9 @@ impl Default for Settings {
 }
 
 impl Settings {
-    /// The shortest window that it takes on this chain, if that is over four ticks.
-    pub fn min_window_on(&self, chain_id: u64) -> Duration {
-        self.min_window.unwrap_or(if chain_id == DEVELOPMENT_CHAIN_ID { Duration::ZERO } else { DEFAULT_MIN_WINDOW })
+    /// The shortest window that it takes on this `contract`, in ticks.
+    pub fn shortest_window(&self, contract: &Contract) -> u64 {
+        let default = if contract.chain_id == DEVELOPMENT_CHAIN_ID { Duration::ZERO } else { DEFAULT_MIN_WINDOW };
+        contract.beacon.ticks(self.min_window.unwrap_or(default)).max(WINDOW_SLACK + 1)
     }
 }

@@ -3,16 +3,18 @@
 use std::sync::Arc;
 
 use alloy::primitives::{Address, B256};
+use holdfast_chain::Contract;
 use holdfast_formats::api::Place;
 use holdfast_formats::{Scheme, unix_time};
 use holdfast_protocol::ChunkSize;
 use holdfast_protocol::vault::Roster;
 
+use crate::books::Rates;
 use crate::deal::{AuditedDeal, Footprint};
 use crate::error::{Refusal, blocking};
 use crate::in_place::InPlace;
 use crate::index::{Room, StoreIndex};
-use crate::records::ShareRecord;
+use crate::records::{DealRecord, ShareRecord};
 use crate::store::Store;
 use crate::{Error, Settings};
 
@@ -80,6 +82,16 @@ impl Storage {
         self.chunk_size(deal).map(|size| Footprint::new(shares, deal.terms.chunks, size)).unwrap_or_default()
     }
 
+    /// What the deal in `record` pays. Where that was not noted with it, its fee is split at today's price.
+    pub fn rates_of(&self, record: &DealRecord, contract: &Contract) -> Rates {
+        let terms = &record.deal.terms;
+        let state = record.state.unwrap_or_default();
+        let guess = || self.footprint(&record.deal).guess_basis(terms, state.kept_bytes, contract, self.settings.price);
+        let fee = state.basis.unwrap_or_else(guess).split(terms.fee);
+        let vouched_fee = state.vouched_fee.map_or(fee.when_vouched(self.settings.vouched_gas_percent), |fee| fee.to());
+        Rates { fee, vouched_fee, penalty: terms.penalty }
+    }
+
     /// Writes the index's record of the deal `id` to the store.
     pub async fn save_deal(&self, id: B256) -> Result<(), Error> {
         let _saving = self.saving.lock().await;
@@ -100,7 +112,6 @@ mod tests {
 
     use super::*;
     use crate::StoreLocation;
-    use crate::records::DealRecord;
 
     #[tokio::test]
     async fn a_save_that_had_to_wait_does_not_undo_a_roster_that_came_meanwhile() {

@@ -17,7 +17,7 @@ const TERMS: &str = "--total 1 --every 200s --for 4000s --yes";
 impl Home {
     /// Asserts that `line` fails with the `advice`, and that the `remedy` then succeeds.
     #[track_caller]
-    fn follow(&self, line: &str, advice: &str, remedy: &str) -> Ran {
+    pub fn follow(&self, line: &str, advice: &str, remedy: &str) -> Ran {
         let ran = self.run(line);
         let code = ran.code.filter(|code| *code != 0).unwrap_or(1);
         ran.fails(code, advice);

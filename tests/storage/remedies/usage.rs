@@ -9,7 +9,7 @@ use crate::support::{Ran, Tap, World, data};
 #[test]
 fn what_put_and_audit_refuse_goes_in_as_they_advise() {
     let mut world = World::new(0);
-    world.add_provider("--audit-dir .").home.write("a", "text");
+    world.add_auditing_provider(".", "").home.write("a", "text");
     let owner = world.user("owner");
     ["a", "b", "c", "bell\x07", "folder/a", "folder/{x"].iter().for_each(|name| owner.write(name, "text"));
     assert!(owner.run("status").ok().stdout.contains("`holdfast put` stores"));

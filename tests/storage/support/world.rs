@@ -192,6 +192,12 @@ impl World {
         self.add_provider_with(flags, |command| command)
     }
 
+    /// Adds a provider that audits the files in `folder` for the user "owner".
+    pub fn add_auditing_provider(&mut self, folder: &str, flags: &str) -> &mut Provider {
+        let owner = self.user("owner").account();
+        self.add_provider(&format!("--audit-dir {folder} --audit-owner {owner} {flags}"))
+    }
+
     pub fn add_provider_with(&mut self, flags: &str, adjust: impl FnOnce(Command) -> Command) -> &mut Provider {
         let home = self.user(&format!("provider-{}", self.providers.len()));
         self.providers.push(Provider::start(home, flags, adjust));

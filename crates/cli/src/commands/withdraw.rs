@@ -4,6 +4,7 @@ use alloy::primitives::{Address, U256};
 use holdfast_owner::{Funds, json, ops};
 use serde::Serialize;
 
+use super::provider::float_of;
 use super::status::locked_money;
 use crate::home::{self, Globals, Home};
 use crate::output;
@@ -13,6 +14,9 @@ pub struct Args {
     /// Where to send it [default: this home's account]
     #[arg(long, value_name = "ADDRESS", value_parser = home::address)]
     to: Option<Address>,
+    /// In a provider's home, take its float too, which the commits of its vaults need
+    #[arg(long)]
+    all: bool,
 }
 
 #[derive(Serialize)]
@@ -25,15 +29,18 @@ struct Withdrawal {
 }
 
 pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
-    let owner = Home::open(globals)?.owner().await?;
+    let home = Home::open(globals)?;
+    let owner = home.owner().await?;
     let asset = &owner.contract.asset;
     let to = args.to.unwrap_or(owner.address());
-    let amount = ops::withdraw(&owner, to).await?;
+    let float = if args.all { U256::ZERO } else { float_of(&home, &owner.contract, owner.address()).await? };
+    let amount = ops::withdraw(&owner, to, float).await?;
     let mut text = if amount.is_zero() {
         "nothing to withdraw".to_owned()
     } else {
         format!("withdrew {} to {to}", asset.show(amount))
     };
+    text.extend((!float.is_zero()).then(|| format!("\n{} stays as the provider's float", asset.show(float))));
     // The money has moved, so a node that fails now must not hide that.
     let funds = ops::funds(&owner).await.ok();
     text.extend(funds.as_ref().and_then(|funds| locked_money(funds, asset)).map(|locked| format!("\n{locked}")));

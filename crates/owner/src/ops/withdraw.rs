@@ -3,18 +3,18 @@
 use alloy::primitives::{Address, U256};
 use alloy::rpc::types::{Filter, Log};
 use alloy::sol_types::SolEvent;
-use holdfast_chain::abi::IAudit;
+use holdfast_chain::abi::{IAudit, IRevisableAudit};
 
 use crate::base::Error;
 use crate::holdings::Holdings;
 use crate::market::{DealState, Funds, Session};
 use crate::owner::Owner;
 
-/// Books every missed round, sends all the owner's credit to `to`, and returns the amount.
-pub async fn withdraw(owner: &Owner, to: Address) -> Result<U256, Error> {
+/// Books every missed round, sends the account's credit to `to` but for what is `kept`, and returns the amount.
+pub async fn withdraw(owner: &Owner, to: Address, kept: U256) -> Result<U256, Error> {
     let (mut session, holdings) = Holdings::begin(owner).await?;
     holdings.note_vanished(owner);
-    collect(&mut session, &holdings, to).await
+    collect(&mut session, &holdings, to, kept).await
 }
 
 /// The owner's money, besides what it can withdraw.
@@ -25,7 +25,12 @@ pub async fn funds(owner: &Owner) -> Result<Funds, Error> {
     }))
 }
 
-pub(super) async fn collect(session: &mut Session<'_>, holdings: &Holdings, to: Address) -> Result<U256, Error> {
+pub(super) async fn collect(
+    session: &mut Session<'_>,
+    holdings: &Holdings,
+    to: Address,
+    kept: U256,
+) -> Result<U256, Error> {
     let Owner { contract, ui, .. } = session.owner;
     if let Some(error) = holdings.vault.problem() {
         ui.note(&format!("some of the vault's money may stay uncollected, since {error}"));
@@ -37,9 +42,15 @@ pub(super) async fn collect(session: &mut Session<'_>, holdings: &Holdings, to: 
         .await?;
 
     let since = session.index.now.block + 1;
-    let has_credit = !session.index.credit.is_zero();
-    let request = contract.request(&IAudit::withdrawCall { to }, U256::ZERO);
-    let receipts = session.send_all(vec![((), request)], |index, ()| !index.credit.is_zero()).await?;
+    let amount = session.index.credit.saturating_sub(kept);
+    let has_credit = !amount.is_zero();
+    // Only a deployment with vaults has `withdrawPart`, and only there is anything kept.
+    let request = match kept.is_zero() {
+        true => contract.request(&IAudit::withdrawCall { to }, U256::ZERO),
+        false => contract.request(&IRevisableAudit::withdrawPartCall { to, amount }, U256::ZERO),
+    };
+    let is_due = |credit: U256| if kept.is_zero() { !credit.is_zero() } else { has_credit && credit >= kept + amount };
+    let receipts = session.send_all(vec![((), request)], |index, ()| is_due(index.credit)).await?;
     let mut logs: Vec<Log> = receipts.iter().flat_map(|receipt| receipt.inner.logs()).cloned().collect();
     if has_credit && logs.is_empty() {
         // The credit is gone, and the node gave no receipt.

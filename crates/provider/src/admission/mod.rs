@@ -97,8 +97,11 @@ impl Admission {
                     stored_size(TagLayout::new(Scheme::Paper, size, length), place.is_some()),
                     self.storage.room(),
                 )?;
-                if let Some(place) = place {
-                    self.open_in_place(place, length).await?;
+                match place {
+                    // The request is not signed, so the answer must not tell what is in the folder.
+                    Some(Place::File(_)) if self.storage.settings.audit_dir.is_some() => {}
+                    Some(place) => drop(self.open_in_place(place, length, Address::ZERO).await?),
+                    None => {}
                 }
                 (Address::ZERO, length, s, 0)
             }
@@ -242,9 +245,15 @@ impl Admission {
         Ok((turn, head.number, contract))
     }
 
-    /// Opens data for an audit in place. Every failure gets the same refusal, so that asking tells little about the
+    /// Opens data for `owner`'s audit in place. Every failure gets the same refusal, so that asking tells little about the
     /// folder.
-    pub async fn open_in_place(&self, place: Place, length: u64) -> Result<InPlace, Refusal> {
+    pub async fn open_in_place(&self, place: Place, length: u64, owner: Address) -> Result<InPlace, Refusal> {
+        let settings = &self.storage.settings;
+        if matches!(place, Place::File(_)) && settings.audit_dir.is_some() && !settings.audit_owners.contains(&owner) {
+            return Err(Refusal::Unacceptable(format!(
+                "it audits files only for the owners that it lists; ask its operator for `--audit-owner {owner}`"
+            )));
+        }
         let data = self.storage.open_in_place(place).await.ok().filter(|data| data.length == length);
         data.ok_or(Refusal::Missing("it has no such file of that size among those open to audits"))
     }

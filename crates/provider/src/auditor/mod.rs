@@ -19,7 +19,7 @@ use holdfast_formats::unix_time;
 
 use crate::Error;
 use crate::account::ProviderAccount;
-use crate::health::{NodeHealth, is_old};
+use crate::health::{Health, is_old};
 use crate::index::{Attempts, DueDeal, Wake};
 use crate::metrics::Metrics;
 use crate::position::ChainPosition;
@@ -44,7 +44,7 @@ pub(crate) struct Auditor {
     pub storage: Arc<Storage>,
     pub proof_sender: Arc<ProofSender>,
     pub position: Arc<ChainPosition>,
-    pub health: Arc<NodeHealth>,
+    pub health: Arc<Health>,
     pub metrics: Arc<Metrics>,
     pub tasks: Tasks,
 }

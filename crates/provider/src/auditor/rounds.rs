@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use alloy::primitives::{B256, Bytes, U256};
+use alloy::primitives::{Address, B256, Bytes, U256};
 use alloy::sol_types::SolCall;
 use futures::StreamExt;
 use holdfast_chain::abi::IAudit;
@@ -90,7 +90,8 @@ impl ProofSender {
             })?,
         };
         let Some(posting) = beacon.posting(tick, &evidence) else { return Ok((evidence, value)) };
-        self.account.send_regardless(beacon.address, &posting).await?;
+        let owners: Vec<Address> = rounds.iter().map(|round| round.deal.terms.owner).collect();
+        self.account.send_regardless(&owners, beacon.address, &posting).await?;
         tracing::info!(tick, "posted the beacon's value");
         Ok((value.into(), value))
     }
@@ -187,16 +188,18 @@ impl ProofSender {
     /// A first attempt is estimated in the pending block, which saves sending a proof that is on its way or too late.
     /// If a round is still open after such a refusal, the pending block was misleading, so later attempts ignore it.
     async fn send(&self, call: &impl SolCall, proved: &[Proved]) -> Result<(), Error> {
+        let owners: Vec<Address> = proved.iter().map(|(round, _)| round.deal.terms.owner).collect();
         if proved.iter().any(|(round, _)| round.attempts.rejections > 0) {
-            self.account.send_regardless(self.account.contract.address, call).await
+            self.account.send_regardless(&owners, self.account.contract.address, call).await
         } else {
-            self.account.send(call, U256::ZERO).await
+            self.account.send_for(&owners, call).await
         }
     }
 
     fn retry(&self, rounds: &[OpenRound], error: &Error) {
         let deadline = rounds.iter().map(|round| round.deal.terms.deadline(round.number)).min();
         tracing::warn!(%error, deals = rounds.len(), deadline, "proofs are not posted yet; trying again to avoid a penalty");
+        self.metrics.unposted.inc_by(rounds.len() as u64);
         for round in rounds {
             let wake = Wake::after(self.account.poll_interval() * (1 << round.attempts.failures.min(2)));
             self.storage.index.release(round.id, wake, round.attempts.failed(is_rejection(error)));

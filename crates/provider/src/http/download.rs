@@ -3,19 +3,23 @@
 use std::sync::Arc;
 
 use axum::body::Body;
-use axum::extract::State;
+use axum::extract::{ConnectInfo, State};
 use axum::http::header::{CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, RANGE};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{AppendHeaders, IntoResponse, Response};
+use futures::TryStreamExt;
 use holdfast_formats::api::parse_range;
 
 use super::auth::SignedRequest;
 use super::context::Context;
+use super::seats::Seat;
 use crate::Error;
 use crate::error::Refusal;
+use crate::traffic::allowance;
 
 pub(super) async fn download(
     State(context): State<Arc<Context>>,
+    ConnectInfo(seat): ConnectInfo<Seat>,
     SignedRequest { owner, id }: SignedRequest,
     headers: HeaderMap,
 ) -> Result<Response, Refusal> {
@@ -29,7 +33,9 @@ pub(super) async fn download(
     }
     let asked = headers.get(RANGE).map(|range| parse_range(range.to_str().unwrap_or_default(), share.length));
     let asked = asked.map(|range| range.ok_or(Refusal::BadRange)).transpose()?;
-    let (range, stream) = match context.storage.store.stream(id, asked.clone().unwrap_or(0..share.length)).await {
+    seat.give_to(owner);
+    let opened = context.storage.store.stream(id, asked.clone().unwrap_or(0..share.length)).await;
+    let (range, stream) = match opened.inspect_err(|error| context.note_store_error(id, error, "read a share")) {
         Err(Error::Store(object_store::Error::NotFound { .. })) => {
             return Err(Refusal::Missing("it has lost this share"));
         }
@@ -40,5 +46,9 @@ pub(super) async fn download(
     let length = (range.end - range.start).to_string();
     let mut headers = vec![(CONTENT_TYPE, "application/octet-stream".to_owned()), (CONTENT_LENGTH, length)];
     headers.extend(asked.map(|_| (CONTENT_RANGE, format!("bytes {}-{}/{}", range.start, range.end - 1, share.length))));
+    let allowance = allowance(context.storage.settings.download_allowance, context.storage.index.stored_by(owner));
+    let traffic = context.traffic.clone();
+    let stream = stream.inspect_err(move |error| context.note_store_error(id, error, "read a share"));
+    let stream = traffic.sending(owner, allowance, stream);
     Ok((status, AppendHeaders(headers), Body::from_stream(stream)).into_response())
 }

@@ -7,6 +7,7 @@ mod download;
 mod history;
 mod listener;
 mod monitoring;
+mod seats;
 mod tahoe;
 mod upload;
 mod vault;
@@ -14,8 +15,9 @@ mod voucher;
 
 use std::sync::Arc;
 
-use axum::extract::{DefaultBodyLimit, State};
+use axum::extract::{DefaultBodyLimit, Request, State};
 use axum::http::StatusCode;
+use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post, put};
 use axum::{Json, Router};
@@ -32,6 +34,7 @@ use context::Message;
 const MAX_MESSAGE_BYTES: usize = 16 << 10;
 
 pub(crate) async fn serve(context: Context, listener: TcpListener) {
+    let context = Arc::new(context);
     let stop = context.tasks.stop.clone();
     let with_rosters = DefaultBodyLimit::max(api::vault::MAX_MESSAGE_BYTES);
     let routes = Router::new()
@@ -46,16 +49,27 @@ pub(crate) async fn serve(context: Context, listener: TcpListener) {
         .route(&format!("{}/{{id}}", api::history::HISTORY), get(history::show))
         .route(api::tahoe::SEARCHES, post(tahoe::search))
         .route(api::tahoe::READS, post(tahoe::read))
+        .route_layer(middleware::from_fn_with_state(context.clone(), with_store))
         .route(api::PROVIDER, get(monitoring::identity))
         .route("/health", get(monitoring::health))
         .route("/metrics", get(monitoring::metrics))
         .fallback(async || Refusal::Missing("no such route; this provider speaks /v1"))
         .layer(DefaultBodyLimit::max(MAX_MESSAGE_BYTES))
-        .with_state(Arc::new(context));
+        .with_state(context)
+        .into_make_service_with_connect_info::<seats::Seat>();
     let listener = listener::Bounded::new(listener);
     if let Err(error) = axum::serve(listener, routes).with_graceful_shutdown(stop.cancelled_owned()).await {
         tracing::error!(%error, "the HTTP server stopped");
     }
+}
+
+/// While the store's disk is away, no owner must be told that its shares are lost.
+async fn with_store(State(context): State<Arc<Context>>, request: Request, next: Next) -> Result<Response, Refusal> {
+    if context.storage.store.require_mounted().await.is_err() {
+        context.health.store_missing.set(true);
+        return Err(Refusal::Unavailable("the provider cannot read its store just now; try again later"));
+    }
+    Ok(next.run(request).await)
 }
 
 async fn quote(State(context): State<Arc<Context>>, request: Message<QuoteRequest>) -> Result<Json<Quote>, Refusal> {

@@ -11,6 +11,7 @@ use holdfast_formats::api::tahoe::{ReadRequest, SearchAnswer, SearchRequest};
 use super::Message;
 use super::context::Context;
 use crate::Error;
+use crate::books::NO_OWNER;
 use crate::error::{Refusal, blocking};
 use crate::in_place::tahoe;
 
@@ -40,5 +41,5 @@ pub(super) async fn read(State(context): State<Arc<Context>>, request: Message<R
         let next = end.min(at + PIECE_BYTES);
         blocking(move || Ok(Some((data.read(at..next)?, (data, next))))).await
     });
-    Ok(Body::from_stream(pieces))
+    Ok(Body::from_stream(context.traffic.clone().sending(NO_OWNER, u64::MAX, pieces)))
 }

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use alloy::primitives::{Address, B256, U256};
 use axum::body::Body;
-use axum::extract::{RawQuery, State};
+use axum::extract::{ConnectInfo, RawQuery, State};
 use axum::http::StatusCode;
 use bytes::Bytes;
 use futures::TryStreamExt;
@@ -20,7 +20,9 @@ use tokio_util::io::StreamReader;
 
 use super::auth::{SignedRequest, check_digest};
 use super::context::Context;
+use super::seats::Seat;
 use crate::Error;
+use crate::books::Entry;
 use crate::error::{Refusal, blocking};
 use crate::in_place::InPlace;
 use crate::index::{Holdings, Purpose, Reservation};
@@ -41,6 +43,7 @@ const BYTES_AN_EXEMPTION: u64 = 32 << 20;
 
 pub(super) async fn upload(
     State(context): State<Arc<Context>>,
+    ConnectInfo(seat): ConnectInfo<Seat>,
     signed: SignedRequest,
     RawQuery(query): RawQuery,
     body: Body,
@@ -48,13 +51,15 @@ pub(super) async fn upload(
     let unknown = || Refusal::Malformed("the query names no place that this provider knows".to_owned());
     let (query, digest) = split_digest(query.as_deref().unwrap_or_default());
     let place = (!query.is_empty()).then(|| Place::from_query(query).ok_or_else(unknown)).transpose()?;
-    let body = StreamReader::new(body.into_data_stream().map_err(std::io::Error::other));
-    context.detached(receive(context.clone(), signed, place, digest, body)).await?;
+    let body = context.traffic.clone().receiving(signed.owner, body.into_data_stream().map_err(std::io::Error::other));
+    let body = StreamReader::new(Box::pin(body));
+    context.detached(receive(context.clone(), seat, signed, place, digest, body)).await?;
     Ok(StatusCode::CREATED)
 }
 
 async fn receive(
     context: Arc<Context>,
+    seat: Seat,
     SignedRequest { owner, id }: SignedRequest,
     place: Option<Place>,
     digest: Option<B256>,
@@ -77,7 +82,7 @@ async fn receive(
     }
     let stored = stored_size(layout, place.is_some());
     let in_place = match &place {
-        Some(place) => Some(context.admission.open_in_place(place.clone(), length).await?),
+        Some(place) => Some(context.admission.open_in_place(place.clone(), length, owner).await?),
         None => None,
     };
     let holdings =
@@ -89,9 +94,14 @@ async fn receive(
     // An upload must not replace, or take with it when it fails, a share that has only lost its record.
     context.storage.share(id, owner).await;
     let (reservation, expiry) = reserve(&context, id, owner, holdings, stored)?;
+    seat.give_to(owner);
+    let cannot_store = |error: Error| {
+        context.note_store_error(id, &error, "store an upload");
+        Refusal::NoRoom("the provider cannot store the share; its disk may be full")
+    };
 
     let mut writer = context.storage.store.begin_share(id, &header, place.is_some()).await.map_err(cannot_store)?;
-    if let Err(refusal) = copy_checked(&header, &mut body, in_place, &mut writer).await {
+    if let Err(refusal) = copy_checked(&header, &mut body, in_place, &mut writer, cannot_store).await {
         writer.abort().await;
         tracing::info!(share = %id, %owner, why = %refusal, "refused an upload");
         return Err(refusal);
@@ -100,6 +110,7 @@ async fn receive(
     let record = ShareRecord::new(owner, layout, place, keep_until);
     writer.commit(&record).await.map_err(cannot_store)?;
     reservation.complete(record);
+    context.account.books.add(owner, Entry { uploaded_bytes: stored, ..Entry::default() });
     tracing::info!(share = %id, %owner, length, "took a share");
     Ok(())
 }
@@ -144,6 +155,7 @@ async fn copy_checked(
     body: &mut (impl AsyncRead + Unpin),
     mut in_place: Option<InPlace>,
     writer: &mut ShareWriter,
+    cannot_store: impl Fn(Error) -> Refusal,
 ) -> Result<(), Refusal> {
     let start = header.clone();
     let layout = header.layout();
@@ -154,7 +166,7 @@ async fn copy_checked(
         let tags = read(body, tag_range.end - tag_range.start, GROUP_TIMEOUT).await?;
         let sent = if in_place.is_some() { 0 } else { data_range.end - data_range.start };
         let data = read(body, sent, GROUP_TIMEOUT).await?;
-        writer.write(tags.clone(), data.clone()).await.map_err(cannot_store)?;
+        writer.write(tags.clone(), data.clone()).await.map_err(&cannot_store)?;
         (checker, in_place) = check(move || {
             let data = in_place.as_mut().map_or(Ok(data), |file| file.read(data_range))?;
             checker.update(&data, &tags)?;
@@ -183,9 +195,4 @@ async fn read(body: &mut (impl AsyncRead + Unpin), length: u64, timeout: Duratio
         Ok(_) => Err(Refusal::Malformed("the upload ended early".to_owned())),
         Err(_) => Err(Refusal::Malformed("the upload stalled".to_owned())),
     }
-}
-
-fn cannot_store(error: Error) -> Refusal {
-    tracing::error!(%error, "cannot store an upload");
-    Refusal::NoRoom("the provider cannot store the share; its disk may be full")
 }

@@ -15,7 +15,6 @@ use super::auth::SignedRequest;
 use super::check::proof_for_owner;
 use super::context::{Context, Message};
 use crate::error::Refusal;
-use crate::records::DealRecord;
 
 pub(super) async fn give(
     State(context): State<Arc<Context>>,
@@ -28,23 +27,10 @@ pub(super) async fn give(
     signed.check_deal(&context, &record.deal)?;
     let proof = proof_for_owner(&context, record.deal.clone(), round, challenge).await?;
 
-    let pay = pay(&context, &record);
+    let pay = context.storage.rates_of(&record, &context.account.contract).vouched_fee;
     let voucher = Voucher { terms: record.deal.terms, round, pay, signature: Bytes::new() };
     let contract = &context.account.contract;
     let signature = context.account.sign(voucher.digest(contract.chain_id, contract.address))?;
     context.storage.index.note_voucher(signed.id, round);
     Ok(Json(VoucherAnswer { version: Version, pay: U128::from(pay), signature, proof }))
-}
-
-/// What was quoted with the deal. One that has no record of that is priced as it would be now.
-fn pay(context: &Context, record: &DealRecord) -> u128 {
-    let Context { storage, account, .. } = context;
-    let unquoted = || {
-        let terms = &record.deal.terms;
-        let kept_bytes = record.state.map_or(0, |state| state.kept_bytes);
-        let basis =
-            storage.footprint(&record.deal).guess_basis(terms, kept_bytes, &account.contract, storage.settings.price);
-        basis.split(terms.fee).when_vouched(storage.settings.vouched_gas_percent)
-    };
-    record.state.and_then(|state| state.vouched_fee).map_or_else(unquoted, |fee| fee.to())
 }

@@ -137,6 +137,14 @@ impl StoreIndex {
         self.0.lock().deals.iter().filter(|(_, deal)| is_known(deal)).map(|(id, _)| *id).collect()
     }
 
+    /// The funded deals that are `wanted`, by their id and their last status.
+    pub fn funded_where(&self, wanted: impl Fn(B256, &Status) -> bool) -> Vec<DealRecord> {
+        let tables = self.0.lock();
+        let is_wanted =
+            |(id, deal): &(&B256, &TrackedDeal)| deal.status.as_ref().is_some_and(|it| it.funded && wanted(**id, it));
+        tables.deals.iter().filter(is_wanted).map(|(_, deal)| deal.record.clone()).collect()
+    }
+
     /// The deals that list any of `shares`.
     pub fn deals_on(&self, shares: &[B256]) -> Vec<Terms> {
         let tables = self.0.lock();

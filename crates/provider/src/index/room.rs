@@ -107,6 +107,11 @@ impl StoreIndex {
         self.0.lock().check_room(purpose, bytes, room)
     }
 
+    /// The bytes of all the shares of `owner`.
+    pub fn stored_by(&self, owner: Address) -> u64 {
+        self.0.lock().shares.values().filter(|share| share.owner == owner).map(|share| share.stored).sum()
+    }
+
     pub fn holdings(&self, owner: Address) -> Holdings {
         let tables = &mut *self.0.lock();
         let funded = tables.deals.values().filter(|deal| deal.record.deal.terms.owner == owner && deal.is_funded());

@@ -3,6 +3,7 @@
 mod delay;
 pub(crate) mod float;
 mod limits;
+mod payout;
 mod predecessor;
 mod price;
 mod start;
@@ -19,15 +20,15 @@ use crate::Settings;
 use crate::deal::AuditSize;
 use crate::error::Refusal;
 use crate::index::{Commitment, Deposit};
+use crate::settings::WINDOW_SLACK;
 use limits::Addition;
+pub(crate) use payout::payout;
 pub(crate) use predecessor::Predecessor;
 pub(crate) use price::Price;
 use start::StartGrid;
 
 /// Smaller chunks make tags bulky and slow to check; larger ones make each proof read too much.
 const ACCEPTED_S: RangeInclusive<usize> = 16..=1024;
-/// The ticks of a window that go to noticing the round and to getting a transaction mined.
-const WINDOW_SLACK: u64 = 3;
 /// A cautious figure for reading, proving and checking 300 samples.
 const PROOF_TIME: Duration = Duration::from_millis(25);
 /// The same from S3, where each sample is a request, with several proofs under way at a time.
@@ -151,7 +152,7 @@ impl Policy<'_> {
         require(audit.shares.is_none() || terms.period <= beacon.ticks(LONGEST_VAULT_PERIOD), || {
             "it takes no vault that is audited less than once in 31 days".to_owned()
         })?;
-        let min_window = beacon.ticks(settings.min_window_on(self.contract.chain_id)).max(WINDOW_SLACK + 1);
+        let min_window = settings.shortest_window(self.contract);
         require(terms.window >= min_window, || {
             format!("it needs a window of at least {}", show(beacon.duration(min_window)))
         })?;

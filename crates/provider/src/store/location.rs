@@ -13,11 +13,10 @@ use object_store::prefix::PrefixStore;
 use object_store::{ClientConfigKey, ObjectStore, RetryConfig};
 use url::Url;
 
-use super::Store;
+use super::{MARKER, Store};
 use crate::Error;
 use crate::records::StoreMarker;
 
-const MARKER: &str = "store.json";
 /// The client's limit on silence runs on while it sends a request's body, so for a part of a share it limits the whole
 /// upload. This lets 5 MiB through at 50 kbit/s.
 const PART_TIMEOUT: &str = "15min";

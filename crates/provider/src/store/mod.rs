@@ -20,10 +20,13 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::Error;
+use crate::books::MonthRecord;
 use crate::records::{ChainRecord, DealRecord, Ledger, PastDealRecord, ShareRecord};
 pub use location::StoreLocation;
 pub(crate) use shares::ShareWriter;
 
+const MARKER: &str = "store.json";
+const BOOKS: &str = "books";
 const CHAIN: &str = "chain.json";
 const LEDGER: &str = "ledger.json";
 const SHARE_RECORDS: &str = "records/shares";
@@ -64,11 +67,16 @@ impl Store {
     }
 
     pub(crate) async fn chain(&self) -> Result<ChainRecord, Error> {
-        self.read_or_default(CHAIN).await
+        let record: ChainRecord = self.read_or_default(CHAIN).await?;
+        if !record.is_whole() {
+            tracing::warn!(error = %Error::DamagedRecord(CHAIN.to_owned()), "making a record again");
+            return Ok(ChainRecord::default());
+        }
+        Ok(record)
     }
 
     pub(crate) async fn put_chain(&self, record: &ChainRecord) -> Result<(), Error> {
-        self.write(&CHAIN.into(), record).await
+        self.write(&CHAIN.into(), &record.with_checksum()).await
     }
 
     pub(crate) async fn ledger(&self) -> Result<Ledger, Error> {
@@ -77,6 +85,39 @@ impl Store {
 
     pub(crate) async fn put_ledger(&self, gas_spent: U256) -> Result<(), Error> {
         self.write(&LEDGER.into(), &Ledger { version: Version, gas_spent }).await
+    }
+
+    /// Whether the store answers, and is still where it was opened.
+    pub(crate) async fn is_there(&self) -> bool {
+        self.objects.head(&MARKER.into()).await.is_ok()
+    }
+
+    /// Fails if the store's disk has gone from under its folder, which would then look like an empty store.
+    pub(crate) async fn require_mounted(&self) -> Result<(), Error> {
+        if self.is_remote() || self.is_there().await { Ok(()) } else { Err(Error::StoreGone) }
+    }
+
+    /// The books, oldest month first. With `last_only`, just the newest.
+    pub(crate) async fn months(&self, last_only: bool) -> Result<Vec<MonthRecord>, Error> {
+        let mut paths: Vec<Path> =
+            self.objects.list(Some(&BOOKS.into())).map_ok(|it| it.location).try_collect().await?;
+        paths.retain(|path| path.extension() == Some("json"));
+        paths.sort();
+        let mut months = Vec::new();
+        for path in paths.iter().rev() {
+            let month: MonthRecord = self.read_or_default(path.as_ref()).await?;
+            if !month.month.is_empty() {
+                months.insert(0, month);
+                if last_only {
+                    break;
+                }
+            }
+        }
+        Ok(months)
+    }
+
+    pub(crate) async fn put_month(&self, record: &MonthRecord) -> Result<(), Error> {
+        self.write(&format!("{BOOKS}/{}.json", record.month).into(), record).await
     }
 
     pub(crate) async fn shares(&self) -> Result<RecordsById<ShareRecord>, Error> {
@@ -148,12 +189,18 @@ impl Store {
     /// Gives the default for a missing or damaged record, whose loss must not keep the provider from its audits.
     async fn read_or_default<T: DeserializeOwned + Default>(&self, path: &str) -> Result<T, Error> {
         match self.read(&path.into()).await {
-            Err(Error::DamagedRecord(_)) => Ok(T::default()),
+            Err(error @ Error::DamagedRecord(_)) => {
+                tracing::warn!(%error, "making a record again");
+                Ok(T::default())
+            }
             other => Ok(other?.unwrap_or_default()),
         }
     }
 
     async fn write(&self, path: &Path, record: &impl Serialize) -> Result<(), Error> {
+        if path.as_ref() != MARKER {
+            self.require_mounted().await?;
+        }
         self.objects.put(path, serde_json::to_vec(record).map_err(std::io::Error::other)?.into()).await?;
         Ok(())
     }

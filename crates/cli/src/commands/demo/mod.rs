@@ -158,7 +158,7 @@ async fn tell(paths: &[PathBuf], length: u64, folder: &Path, mut narrator: Narra
     ensure!(shares(owner).await?[0].health == Health::Failing, "the lost share does not show as failing");
 
     let owner_before = stage.worth(owner.address()).await?;
-    let paid = ops::withdraw(owner, owner.address()).await?;
+    let paid = ops::withdraw(owner, owner.address(), U256::ZERO).await?;
     let owner_after = stage.worth(owner.address()).await?;
     let provider_after = stage.worth(victim.terms.provider).await?;
     let due = U256::from(victim.terms.fee) + U256::from(victim.terms.penalty);

@@ -40,7 +40,7 @@ pub struct Flags {
 
 /// The settings that mean the same on any contract.
 #[derive(clap::Args, Clone, Default, Serialize, Deserialize)]
-#[serde(rename_all = "camelCase", default)]
+#[serde(rename_all = "camelCase", default, deny_unknown_fields)]
 struct Options {
     /// The address to listen on; a bare port is on 127.0.0.1 [default: 127.0.0.1:7420]
     #[arg(long, value_name = "ADDRESS", value_parser = socket_address)]
@@ -87,7 +87,19 @@ struct Options {
     /// How often to withdraw the pay [default: 1h]
     #[arg(long, value_name = "TIME", value_parser = units::period)]
     collect_every: Option<Duration>,
-    /// A folder whose files owners may have audited in place
+    /// Send what it earns to this account, whose key can be elsewhere
+    #[arg(long, value_name = "ADDRESS", value_parser = home::address)]
+    payout: Option<Address>,
+    /// The most that uploads, and again downloads, take each second, shared among owners; such as 10MB [default: no limit]
+    #[arg(long, value_name = "SIZE", value_parser = bandwidth)]
+    max_bandwidth: Option<u64>,
+    /// How many times what it stores an owner may download at full speed in a month [default: 5]
+    #[arg(long, value_name = "N")]
+    download_allowance: Option<u32>,
+    /// An owner who may have files in --audit-dir audited; may be repeated
+    #[arg(long, value_name = "ADDRESS", value_parser = home::address)]
+    audit_owner: Option<Vec<Address>>,
+    /// A folder whose files those owners may have audited in place
     #[arg(long, value_name = "DIR", value_parser = absolute)]
     audit_dir: Option<PathBuf>,
     /// The node folder of a Tahoe-LAFS storage server, whose shares owners may have audited in place
@@ -106,6 +118,12 @@ fn socket_address(text: &str) -> Result<SocketAddr, &'static str> {
     port.map(|port| SocketAddr::from(([127, 0, 0, 1], port))).or(text.parse()).map_err(|_| "give IP:PORT, or a port")
 }
 
+/// At less, sixteen uploads at once would each seem stalled.
+fn bandwidth(text: &str) -> Result<u64, String> {
+    let bytes = units::size(text.trim().trim_end_matches("/s"))?;
+    if bytes >= 100_000 { Ok(bytes) } else { Err("give at least 100kB a second".to_owned()) }
+}
+
 fn percent(text: &str, least: u8, most: u8) -> Result<u8, String> {
     let number = text.trim().trim_end_matches('%').trim_end().parse().ok();
     number
@@ -120,7 +138,7 @@ fn absolute(text: &str) -> std::io::Result<PathBuf> {
 
 /// Amounts in the smallest unit of one contract's asset.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
-#[serde(rename_all = "camelCase", default)]
+#[serde(rename_all = "camelCase", default, deny_unknown_fields)]
 struct Amounts {
     /// That contract's token, or none for ether.
     token: Option<Address>,
@@ -131,6 +149,7 @@ struct Amounts {
 
 /// What the operator has chosen, at this start or at an earlier one.
 #[derive(Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Choices {
     version: Version,
     amounts: Amounts,
@@ -153,8 +172,9 @@ impl Choices {
         if !path.try_exists()? {
             return Ok(Self::default());
         }
-        serde_json::from_str(&read_text(&path)?)
-            .with_context(|| format!("{} is unusable; give the settings again, with --reset", shown(&path)))
+        serde_json::from_str(&read_text(&path)?).with_context(|| {
+            format!("{} is unusable; correct it, or give the settings again, with --reset", shown(&path))
+        })
     }
 
     /// The saved choices, overridden by `flags`. If neither has a price, the directory's `listed_price` is kept.
@@ -214,6 +234,10 @@ impl Choices {
             upload_expiry: options.upload_expiry.unwrap_or(default.upload_expiry),
             ack_timeout: options.ack_timeout.unwrap_or(default.ack_timeout),
             collect_every: options.collect_every.unwrap_or(default.collect_every),
+            payout: options.payout,
+            max_bandwidth: options.max_bandwidth,
+            download_allowance: options.download_allowance.unwrap_or(default.download_allowance),
+            audit_owners: options.audit_owner.unwrap_or_default(),
             audit_dir: options.audit_dir,
             tahoe_dir: options.tahoe_dir,
             retiring: options.retire.unwrap_or(default.retiring),
@@ -248,7 +272,7 @@ pub fn describe(it: &Settings, contract: &Contract) -> Vec<ShownSetting> {
         bytes("--capacity", "capacity", it.capacity),
         bytes("--max-share", "maxShare", it.max_share),
         time("--max-term", "maxTermSeconds", it.max_term),
-        time("--min-window", "minWindowSeconds", it.min_window_on(contract.chain_id)),
+        time("--min-window", "minWindowSeconds", contract.beacon.duration(it.shortest_window(contract))),
         number("--max-samples", "maxSamples", it.max_samples.into()),
         number("--max-penalty-factor", "maxPenaltyFactor", it.max_penalty_factor.into()),
         number("--max-owner-percent", "maxOwnerPercent", it.max_owner_percent.into()),
@@ -257,7 +281,19 @@ pub fn describe(it: &Settings, contract: &Contract) -> Vec<ShownSetting> {
         time("--upload-expiry", "uploadExpirySeconds", it.upload_expiry),
         time("--ack-timeout", "ackTimeoutSeconds", it.ack_timeout),
         time("--collect-every", "collectEverySeconds", it.collect_every),
+        number("--download-allowance", "downloadAllowance", it.download_allowance.into()),
     ]);
+    rows.extend(
+        it.max_bandwidth
+            .map(|rate| setting("--max-bandwidth", "maxBandwidth", format!("{}/s", size(rate)), rate.into())),
+    );
+    rows.extend(
+        it.payout.map(|account| setting("--payout", "payout", account.to_string(), account.to_string().into())),
+    );
+    let owners: Vec<String> = it.audit_owners.iter().map(Address::to_string).collect();
+    rows.extend(
+        (!owners.is_empty()).then(|| setting("--audit-owner", "auditOwners", owners.join(", "), owners.into())),
+    );
     rows.extend(it.retiring.then(|| setting("--retire", "retire", "yes".to_owned(), true.into())));
     rows.extend(it.audit_dir.as_ref().map(|path| folder("--audit-dir", "auditDir", path)));
     rows.extend(it.tahoe_dir.as_ref().map(|path| folder("--tahoe-dir", "tahoeDir", path)));

@@ -118,7 +118,7 @@ async fn mind_money<'a>(
     if !index.is_incomplete || index.negotiations.is_some() {
         let owed = withdrawable(owner, index, &holdings.deals(index)).await?;
         if is_worth_withdrawing(owed.saturating_sub(kept), budget.least_fee) {
-            report.withdrawn = collect(&mut session, &holdings, owner.address()).await?;
+            report.withdrawn = collect(&mut session, &holdings, owner.address(), U256::ZERO).await?;
         }
     }
     if budget.least_fee.is_some() {
