@@ -112,7 +112,7 @@ fn a_provider_on_arbitrum_goes_by_the_real_gas_limit_and_splits_a_batch_that_is_
     world.providers[0].restart_as_before();
     let (owner, provider, share) = (ByHand::new(&world), &world.providers[0], ByHand::tag(data(100), 256));
     assert_eq!(owner.upload(provider, &share), 201);
-    let deals = [(); 4].map(|()| owner.terms(provider, &share, 60));
+    let deals = [(); 6].map(|()| owner.terms(provider, &share, 60));
     deals.iter().for_each(|terms| owner.deal(provider, terms));
     world.pass(&deals);
     assert!(refused.load(Ordering::SeqCst) > 0);

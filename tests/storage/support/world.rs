@@ -267,7 +267,10 @@ impl World {
     }
 
     pub fn mine(&self, blocks: u64) {
-        self.rpc("anvil_mine", json!([format!("{blocks:#x}")]));
+        // In short runs, so that no request times out on a busy machine.
+        for mined in (0..blocks).step_by(1000) {
+            self.rpc("anvil_mine", json!([format!("{:#x}", (blocks - mined).min(1000))]));
+        }
     }
 
     pub fn mine_past(&self, block: u64) {
