@@ -44,7 +44,9 @@ impl Pricing {
         // The old fee pays for no more than it did, so what it has left out is charged by the next commit that pays.
         let unpaid = covering.filter(|from| terms.fee == from.terms.fee || terms.fee < price.least);
         Self {
-            basis: unpaid.map_or(FeeBasis::new(price.fee.with_total(terms.fee), price.load), |from| from.basis),
+            basis: unpaid
+                .and_then(|from| from.basis)
+                .unwrap_or(FeeBasis::new(price.fee.with_total(terms.fee), price.load)),
             price: covering.filter(|_| bought.is_some()).map_or(price, |from| price.bound_at(from.terms.fee)),
             claimed_bytes,
             paid_before: unpaid.map(|from| from.footprint.bytes.saturating_add(from.kept_bytes)),

@@ -9,6 +9,7 @@ use holdfast_chain::abi::IRevisableAudit::{Revision, depositCall};
 use holdfast_chain::abi::{Status, Terms};
 use holdfast_formats::api::history::DEFAULT_KEEP;
 use holdfast_formats::api::vault::NextState;
+use holdfast_protocol::ChunkSize;
 
 use super::pricing::Pricing;
 use super::{Admission, BUSY, QUEUE_TIMEOUT};
@@ -62,11 +63,23 @@ impl Admission {
         }
     }
 
-    pub(super) fn predecessor(&self, footprint: Footprint, terms: Terms, status: Status) -> Predecessor {
+    /// The deal with these `terms`, whose chunks have this `size`. Its quote and its signature must find the same basis,
+    /// so that rests on its record alone, and not on the shares that are left of it.
+    pub(super) fn predecessor(
+        &self,
+        footprint: Footprint,
+        size: ChunkSize,
+        terms: Terms,
+        status: Status,
+    ) -> Predecessor {
         let contract = &self.account.contract;
-        let state = self.storage.index.record(contract.id(&terms)).and_then(|record| record.state).unwrap_or_default();
-        let guess = || footprint.guess_basis(&terms, state.kept_bytes, contract, self.storage.settings.price);
-        Predecessor { basis: state.basis.unwrap_or_else(guess), kept_bytes: state.kept_bytes, terms, status, footprint }
+        let record = self.storage.index.record(contract.id(&terms));
+        let state = record.as_ref().and_then(|record| record.state).unwrap_or_default();
+        let guess = || {
+            let listed = Footprint::new(record?.deal.audit().shares?, terms.chunks, size);
+            Some(listed.guess_basis(&terms, state.kept_bytes, contract, self.storage.settings.price))
+        };
+        Predecessor { basis: state.basis.or_else(guess), kept_bytes: state.kept_bytes, terms, status, footprint }
     }
 
     /// Checks that `to` starts with the first round of its grid from `earliest` on, or the first that is undecided.
@@ -169,7 +182,8 @@ impl Admission {
             self.take_roster(from_id, from, &status).await?;
         }
         let returning = added.len() - new.len();
-        let from = from.map(|from| self.predecessor(self.storage.footprint(&from), from.terms, status));
+        let size = self.storage.chunk_size(&to).unwrap_or_default();
+        let from = from.map(|from| self.predecessor(self.storage.footprint(&from), size, from.terms, status));
         let footprint = self.storage.footprint(&to);
         let new_bytes = new.iter().filter_map(|id| index.share(*id)).map(|share| share.length).sum();
         let only_restores = returning > 0 && new.len() <= 1 && index.holdings(terms.owner).may_be_catalog(new_bytes);
@@ -188,7 +202,6 @@ impl Admission {
         let from_float = float_taken(terms, from.as_ref().map(|from| (&from.terms, &from.status)));
         let deposit = Deposit::Signed { from_float, is_first: from.is_none() };
         let replaced = from.as_ref().and_then(Predecessor::commitment);
-        let size = self.storage.chunk_size(&to).unwrap_or_default();
         let covering =
             from.as_ref().filter(|from| from.with_returning(returning, size).covers(terms, footprint, new.len()));
         let pricing = Pricing::new(&policy, &to, length, state, from.as_ref(), covering);

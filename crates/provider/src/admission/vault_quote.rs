@@ -69,7 +69,9 @@ impl Admission {
         let as_before = from.as_ref().filter(|_| contents.adds_only_catalog).and_then(|from| {
             let to = with_fee(&terms, from.terms.fee, request.penalty_factor);
             let to = if bought.is_some() { with_old_penalty(to) } else { to };
-            from.with_returning(returning, size).covers(&to, footprint, 1).then(|| (from.basis.split(to.fee), to))
+            from.with_returning(returning, size)
+                .covers(&to, footprint, 1)
+                .then(|| (from.basis.map_or(price.today.with_total(to.fee), |basis| basis.split(to.fee)), to))
         });
         // Where every round is priced anew, it signs for the old fee only as an exemption.
         let is_needed = bought.is_none() && self.exemptions.are_used_up(owner);
@@ -109,7 +111,7 @@ impl Admission {
         }
         let record = self.storage.index.record(id);
         let shares = record.and_then(|record| record.deal.audit().shares).unwrap_or(contents.shares);
-        Ok(Some(self.predecessor(Footprint::new(shares, terms.chunks, size), terms, status)))
+        Ok(Some(self.predecessor(Footprint::new(shares, terms.chunks, size), size, terms, status)))
     }
 
     /// Checks that the uploads of a commit would find room. It `is_upkeep` if the slot does not grow.

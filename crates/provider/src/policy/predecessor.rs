@@ -15,7 +15,8 @@ pub(crate) struct Predecessor {
     pub footprint: Footprint,
     /// The bytes of earlier states that its fee pays for.
     pub kept_bytes: u64,
-    pub basis: FeeBasis,
+    /// None if the provider has lost even its roster.
+    pub basis: Option<FeeBasis>,
 }
 
 impl Predecessor {
@@ -28,7 +29,7 @@ impl Predecessor {
 
     /// The rounds of the deal `to` that it has bought.
     pub fn bought(&self, to: &Terms) -> Option<Bought> {
-        Bought::of(&self.terms, &self.status, self.basis, to)
+        Bought::of(&self.terms, &self.status, self.basis?, to)
     }
 
     /// The same deal, as if it had listed so many kept shares that its successor brings back. They add nothing, as far as it
@@ -78,7 +79,7 @@ mod tests {
             status: Status { state: State::AUDIT, funded: true, rounds: 10, misses: 1, ..Status::default() },
             footprint: FOOTPRINT,
             kept_bytes: 0,
-            basis: FeeBasis::default(),
+            basis: None,
         }
     }
 
