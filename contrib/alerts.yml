@@ -51,11 +51,11 @@ groups:
         annotations:
           summary: Shares do not fit their tags. Restore them, or their owners will.
       - alert: HoldfastProofsNotPosted
-        expr: increase(holdfast_unposted_total[2m]) > 0
-        for: 3m
+        expr: holdfast_window_used > 0.25
+        for: 0m
         labels: { severity: critical }
         annotations:
-          summary: Its proofs do not reach the chain. The log says why.
+          summary: A quarter of a window has gone by, and the chain has no proof. The log says why.
       - alert: HoldfastLowOnGas
         expr: holdfast_low_on_gas == 1
         for: 1m

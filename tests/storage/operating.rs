@@ -105,6 +105,16 @@ fn earnings_go_to_the_payout_address_and_the_providers_own_funds_stay() {
     assert!(world.balance(PAYOUT) < earned);
     let own_funds = amount(&books["balance"]) + amount(&books["credit"]) + amount(&books["deposits"]);
     assert!(own_funds.abs_diff(before) < gas_of_a_transfer, "{before} {books}");
+
+    // Without its books, it finds those rounds on the chain again, and pays out only the next.
+    let paid = world.balance(PAYOUT);
+    world.providers[0].process.kill();
+    std::fs::remove_dir_all(world.providers[0].store().join("books")).unwrap();
+    world.providers[0].restart_as_before();
+    wait_for("new books", || (!total(&status(&world.providers[0]), "storagePay").is_zero()).then_some(()));
+    world.audit_until(world.block() + 200, &[]);
+    let more = wait_for("the next payout", || Some(world.balance(PAYOUT) - paid).filter(|more| !more.is_zero()));
+    assert!(more < U256::from(world.deals()[0].fee), "{more}");
 }
 
 #[test]
@@ -182,6 +192,9 @@ fn failed_reads_misses_and_an_empty_account_each_reach_its_health() {
     assert_eq!(owner.run("get file -o copy").code, Some(1));
     assert_eq!([&health(&world)["status"], &health(&world)["storeFailing"]], [&json!("degraded"), &json!(true)]);
     assert!(metric(&world, "store_errors_total") > 0);
+
+    world.mine_past(world.deals()[0].opens(0) + 99);
+    wait_for("half of the window", || metrics(&world).contains("holdfast_window_used 0.5").then_some(()));
 
     // The misses come while it is down, and it still knows of them.
     world.providers[0].process.kill();

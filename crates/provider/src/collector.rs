@@ -13,7 +13,7 @@ use crate::bookkeeper::Bookkeeper;
 use crate::health::Health;
 use crate::index::Commitment;
 use crate::metrics::Metrics;
-use crate::policy::{float, gas_reserve, payout};
+use crate::policy::{above_capital, float, gas_reserve, payout};
 use crate::storage::Storage;
 
 /// Pay is withdrawn once it is worth this much gas: twenty withdrawals.
@@ -87,9 +87,13 @@ impl Collector {
         Ok(worth_it)
     }
 
-    /// Sends what has been earned from the account `to` the payout address, and says whether it did.
+    /// Sends what has been earned from the account `to` the payout address, and says whether that was due.
     async fn pay_out(&self, to: Address) -> Result<bool, Error> {
         let ProviderAccount { books, float, .. } = &*self.account;
+        let Some(capital) = books.capital() else {
+            books.begin_payouts(self.bookkeeper.all_funds().await?);
+            return Ok(false);
+        };
         // A signature must not count on what is about to leave.
         let _float = float.lock().await;
         let deals = self.storage.index.commitments();
@@ -108,13 +112,18 @@ impl Collector {
             return Ok(false);
         };
 
-        // It is booked first. If it is then lost on its way, the money stays in the account, and never leaves twice.
+        let amount = above_capital(amount, self.bookkeeper.all_funds().await?, capital);
+        if amount <= worth {
+            return Ok(true);
+        }
+
+        // It is booked first, so that one which is still on its way after a crash is not sent again.
         books.note_payout(I256::from_raw(amount));
         let sent = match self.bookkeeper.save().await {
             Ok(()) => self.account.transfer(to, amount).await,
             unsaved => unsaved,
         };
-        if sent.as_ref().is_err_and(has_moved_nothing) {
+        if sent.as_ref().is_err_and(|error| !matches!(error, Error::Chain(ChainError::NotMined(_)))) {
             books.note_payout(-I256::from_raw(amount));
         }
         sent?;
@@ -126,10 +135,4 @@ impl Collector {
 /// The ether that the account should have in hand. With no deals, that is what it takes to make one.
 fn gas_money(contract: &Contract, deals: &[Commitment], gas_price: U256) -> U256 {
     gas_price * U256::from(gas_reserve(contract, deals).max(contract.provider_setup_gas()))
-}
-
-/// Whether a transfer that ended in `error` surely did not take place.
-fn has_moved_nothing(error: &Error) -> bool {
-    use ChainError::{Failed, InsufficientFunds, Reverted};
-    !matches!(error, Error::Chain(error) if !matches!(error, Failed(_) | InsufficientFunds(_) | Reverted { .. }))
 }

@@ -1,9 +1,9 @@
 //! A deal's terms, with the shares that they cover.
 
-use alloy::primitives::{B256, Bytes};
+use alloy::primitives::{B256, Bytes, U256};
 use alloy::sol_types::SolValue;
 use holdfast_chain::Contract;
-use holdfast_chain::abi::Terms;
+use holdfast_chain::abi::{State, Status, Terms};
 use holdfast_chain::price::{FeeBasis, Load};
 use holdfast_formats::{api, vault};
 use holdfast_protocol::ChunkSize;
@@ -67,6 +67,18 @@ impl AuditedDeal {
         let shares = self.roster.as_ref().map(|roster| roster.shares().len());
         AuditSize { samples: self.terms.samples, chunks: self.terms.chunks, shares }
     }
+}
+
+/// What is left in the contract of the provider's deposit for a deal with this `status`.
+pub(crate) fn locked_deposit(terms: &Terms, status: &Status) -> U256 {
+    if !(status.is_live() || status.unsettled || status.state == State::FREEZE) {
+        return U256::ZERO;
+    }
+    let strikes_left = terms.strikes.saturating_sub(status.misses);
+    // A revision has given back what the rounds that it left cannot use.
+    let is_revised = status.rounds < terms.rounds && !status.ended;
+    let most = if is_revised { status.rounds.saturating_sub(status.round) } else { u32::MAX };
+    U256::from(terms.penalty) * U256::from(strikes_left.min(most))
 }
 
 /// How much a vault's roster holds.

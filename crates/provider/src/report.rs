@@ -4,13 +4,13 @@ use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
 use alloy::primitives::{Address, B256, U256};
-use holdfast_chain::abi::{State, Status, Terms};
+use holdfast_chain::abi::{Status, Terms};
 use holdfast_chain::{Contract, Party};
 use serde::{Serialize, Serializer};
 use serde_with::{DisplayFromStr, serde_as};
 
 use crate::account::audience;
-use crate::deal::AuditedDeal;
+use crate::deal::{AuditedDeal, locked_deposit};
 use crate::index::StoreIndex;
 use crate::policy::float;
 use crate::records::DealRecord;
@@ -153,14 +153,7 @@ pub async fn report(contract: &Contract, provider: Address, location: &StoreLoca
         report.vouched_fees += for_vouched;
         report.fees += U256::from(terms.fee) * U256::from(audited) + for_vouched;
         report.penalties += penalties;
-        if status.is_live() || status.unsettled || status.state == State::FREEZE {
-            let mut left = terms.provider_deposit().saturating_sub(penalties);
-            if status.rounds < terms.rounds && !status.ended {
-                // A revision has given back what the rounds that it left cannot use.
-                left = left.min(U256::from(terms.penalty) * U256::from(status.rounds.saturating_sub(status.round)));
-            }
-            report.deposits += left;
-        }
+        report.deposits += locked_deposit(terms, status);
         if status.is_live() {
             report.live_deals += 1;
             under_audit.extend(deal.shares());

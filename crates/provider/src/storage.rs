@@ -16,6 +16,7 @@ use crate::in_place::InPlace;
 use crate::index::{Room, StoreIndex};
 use crate::records::{DealRecord, ShareRecord};
 use crate::store::Store;
+use crate::traffic::most_uploads;
 use crate::{Error, Settings};
 
 pub(crate) struct Storage {
@@ -28,7 +29,8 @@ pub(crate) struct Storage {
 
 impl Storage {
     pub fn room(&self) -> Room {
-        let Settings { capacity, max_uploads, retiring, .. } = *self.settings;
+        let Settings { capacity, retiring, .. } = *self.settings;
+        let max_uploads = most_uploads(&self.settings);
         Room { capacity, free_on_disk: self.store.free_space(), max_uploads, is_retiring: retiring }
     }
 

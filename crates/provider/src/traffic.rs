@@ -3,7 +3,7 @@
 //! Only uploads and downloads pass through here, so an audit never waits for them.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, OnceLock, Weak};
 use std::time::Duration;
 
 use alloy::primitives::Address;
@@ -13,11 +13,13 @@ use parking_lot::Mutex;
 use tokio::time::Instant;
 
 use crate::Settings;
-use crate::books::{Books, Entry};
+use crate::books::{Books, Entry, NO_OWNER};
 use crate::metrics::Metrics;
 
-/// Owners take turns by pieces of at most this size.
-const PIECE_BYTES: usize = 64 << 10;
+/// Owners take turns by pieces of a 64th of a second, so that none waits long enough to give up, and within these sizes.
+const PIECE_BYTES: (u64, u64) = (1 << 10, 64 << 10);
+/// An owner gives up on an upload that is much slower than this.
+const LEAST_UPLOAD_BYTES_A_SECOND: u64 = 48 << 10;
 /// The speed of an owner's downloads beyond its allowance. That still restores 2.7 TB in a month.
 const SLOWED_BYTES_A_SECOND: u64 = 1 << 20;
 /// Any allowance has at least this much, which covers a small vault's checks many times over.
@@ -26,6 +28,12 @@ const LEAST_ALLOWANCE: u64 = 1 << 30;
 /// The bytes that an owner who has `stored` so many may download at full speed in a month.
 pub(crate) fn allowance(times: u32, stored: u64) -> u64 {
     if times == 0 { 0 } else { stored.saturating_mul(times.into()).max(LEAST_ALLOWANCE) }
+}
+
+/// The most uploads at a time, so that each still gets on. An owner gets half of them.
+pub(crate) fn most_uploads(settings: &Settings) -> usize {
+    let by_rate = settings.max_bandwidth.map_or(u64::MAX, |rate| (rate / LEAST_UPLOAD_BYTES_A_SECOND).max(2));
+    settings.max_uploads.min(by_rate.try_into().unwrap_or(usize::MAX))
 }
 
 fn time_for(bytes: usize, rate: u64) -> Duration {
@@ -45,6 +53,10 @@ struct Pipe {
 impl Pipe {
     fn new(rate: Option<u64>) -> Self {
         Self { rate, free_at: Mutex::new(Instant::now()), lanes: Mutex::default() }
+    }
+
+    fn piece_bytes(&self) -> usize {
+        (self.rate.unwrap_or(u64::MAX) / 64).clamp(PIECE_BYTES.0, PIECE_BYTES.1) as usize
     }
 
     fn lane(&self, owner: Address) -> Arc<tokio::sync::Mutex<()>> {
@@ -80,9 +92,9 @@ impl Pipe {
     }
 }
 
-fn in_pieces<E>(bytes: impl Stream<Item = Result<Bytes, E>>) -> impl Stream<Item = Result<Bytes, E>> {
-    let pieces = |mut rest: Bytes| {
-        let next = move || (!rest.is_empty()).then(|| rest.split_to(rest.len().min(PIECE_BYTES)));
+fn in_pieces<E>(size: usize, bytes: impl Stream<Item = Result<Bytes, E>>) -> impl Stream<Item = Result<Bytes, E>> {
+    let pieces = move |mut rest: Bytes| {
+        let next = move || (!rest.is_empty()).then(|| rest.split_to(rest.len().min(size)));
         futures::stream::iter(std::iter::from_fn(next)).map(Ok)
     };
     bytes.map_ok(pieces).try_flatten()
@@ -103,14 +115,15 @@ impl Traffic {
         Self { incoming, outgoing, books, metrics, unlogged: Mutex::default() }
     }
 
-    /// An upload of `owner`'s.
+    /// An upload, which shares the strangers' turns until it has been `admitted` as some owner's.
     pub fn receiving<E, S: Stream<Item = Result<Bytes, E>>>(
         self: Arc<Self>,
-        owner: Address,
+        admitted: Arc<OnceLock<Address>>,
         bytes: S,
     ) -> impl Stream<Item = Result<Bytes, E>> + use<E, S> {
-        in_pieces(bytes).and_then(move |piece| {
+        in_pieces(self.incoming.piece_bytes(), bytes).and_then(move |piece| {
             let traffic = self.clone();
+            let owner = admitted.get().copied().unwrap_or(NO_OWNER);
             async move {
                 traffic.metrics.received_bytes.inc_by(piece.len() as u64);
                 traffic.incoming.pass(owner, piece.len(), false).await;
@@ -126,7 +139,7 @@ impl Traffic {
         allowance: u64,
         bytes: S,
     ) -> impl Stream<Item = Result<Bytes, E>> + use<E, S> {
-        in_pieces(bytes).and_then(move |piece| {
+        in_pieces(self.outgoing.piece_bytes(), bytes).and_then(move |piece| {
             let traffic = self.clone();
             async move {
                 let is_slowed = traffic.count_sent(owner, piece.len() as u64, allowance);
@@ -180,6 +193,12 @@ mod tests {
             assert!(futures::poll!(piece).is_pending());
         }
         assert_eq!(((*pipe.free_at.lock() - began).as_secs() + 1) / 3600, 2, "hours of turns taken");
+    }
+
+    #[test]
+    fn a_slow_line_takes_fewer_uploads() {
+        let most = |max_bandwidth| most_uploads(&Settings { max_bandwidth, ..Settings::default() });
+        assert_eq!([None, Some(1 << 30), Some(200_000), Some(1)].map(most), [16, 16, 4, 2]);
     }
 
     #[test]

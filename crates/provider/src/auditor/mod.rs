@@ -110,6 +110,7 @@ impl Auditor {
                 rounds.entry(round.deal.terms.opens(round.number)).or_default().push(round);
             }
         }
+        self.metrics.window_used.set(self.storage.index.window_used(tick));
         for (opened, rounds) in rounds {
             self.tasks.spawn(self.proof_sender.clone().answer(opened, rounds));
         }

@@ -199,7 +199,6 @@ impl ProofSender {
     fn retry(&self, rounds: &[OpenRound], error: &Error) {
         let deadline = rounds.iter().map(|round| round.deal.terms.deadline(round.number)).min();
         tracing::warn!(%error, deals = rounds.len(), deadline, "proofs are not posted yet; trying again to avoid a penalty");
-        self.metrics.unposted.inc_by(rounds.len() as u64);
         for round in rounds {
             let wake = Wake::after(self.account.poll_interval() * (1 << round.attempts.failures.min(2)));
             self.storage.index.release(round.id, wake, round.attempts.failed(is_rejection(error)));

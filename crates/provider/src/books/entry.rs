@@ -24,8 +24,6 @@ pub struct Entry {
     pub penalties: U256,
     /// The bytes that were served.
     pub downloaded_bytes: u64,
-    /// The bytes that came in.
-    pub uploaded_bytes: u64,
 }
 
 /// How a deal's rounds have gone.
@@ -78,7 +76,6 @@ impl Entry {
             gas_spent: amounts(self.gas_spent, other.gas_spent),
             penalties: amounts(self.penalties, other.penalties),
             downloaded_bytes: bytes(self.downloaded_bytes, other.downloaded_bytes),
-            uploaded_bytes: bytes(self.uploaded_bytes, other.uploaded_bytes),
         }
     }
 

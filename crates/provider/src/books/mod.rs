@@ -15,7 +15,8 @@ use serde::{Deserialize, Serialize};
 pub use entry::Entry;
 pub(crate) use entry::{Rates, Rounds};
 
-/// Stands for an owner in what was spent or served for none: deposits, collecting, and Tahoe-LAFS's reads.
+/// Stands for an owner in what was spent or served for none: deposits, collecting, and the reads of those who have
+/// never paid. Accounts are free, so those get no line of their own.
 pub(crate) const NO_OWNER: Address = Address::ZERO;
 
 /// One month of the books, by UTC.
@@ -30,7 +31,9 @@ pub(crate) struct MonthRecord {
     pub paid_out: U256,
     /// The fields below carry on into the next month.
     booked: HashMap<B256, Rounds>,
-    /// What has been earned for the payout address, and not yet sent there.
+    /// All the provider's funds when its payouts began. None while it has no payout address.
+    capital: Option<U256>,
+    /// What has been earned since, and not yet paid out.
     owed: I256,
     /// The Unix time at which a miss was last booked.
     last_miss_at: Option<u64>,
@@ -64,16 +67,14 @@ impl State {
 pub(crate) struct Books {
     state: Mutex<State>,
     is_in_ether: bool,
-    pays_out: bool,
 }
 
 impl Books {
     /// Goes on from the `last` month in the store. Of its deals, only those that are still `open` are kept track of.
     pub fn new(mut last: MonthRecord, open: impl Fn(&B256) -> bool, is_in_ether: bool, pays_out: bool) -> Self {
         last.booked.retain(|id, _| open(id));
-        // Without a payout address, the operator may take earnings out by hand, and they must not leave a second time.
-        last.owed = if pays_out { last.owed } else { I256::ZERO };
-        Self { state: Mutex::new(State { current: last, ..State::default() }), is_in_ether, pays_out }
+        last.capital = last.capital.filter(|_| pays_out);
+        Self { state: Mutex::new(State { current: last, ..State::default() }), is_in_ether }
     }
 
     fn changing(&self) -> MutexGuard<'_, State> {
@@ -98,9 +99,7 @@ impl Books {
     }
 
     fn correct(&self, month: &mut MonthRecord, owner: Address, before: Entry, after: Entry) -> Entry {
-        if self.pays_out {
-            month.owed = month.owed.saturating_add(after.net(self.is_in_ether) - before.net(self.is_in_ether));
-        }
+        month.owed = month.owed.saturating_add(after.net(self.is_in_ether) - before.net(self.is_in_ether));
         let line = month.owners.entry(owner).or_default();
         *line = line.plus(after).minus(before);
         *line
@@ -129,6 +128,16 @@ impl Books {
 
     pub fn last_miss_at(&self) -> Option<u64> {
         self.state.lock().current.last_miss_at
+    }
+
+    pub fn capital(&self) -> Option<U256> {
+        self.state.lock().current.capital
+    }
+
+    /// Payouts begin with so much `capital`, which has all that was earned before.
+    pub fn begin_payouts(&self, capital: U256) {
+        let month = &mut self.changing().current;
+        (month.capital, month.owed) = (Some(capital), I256::ZERO);
     }
 
     pub fn owed(&self) -> I256 {
@@ -187,14 +196,15 @@ mod tests {
     }
 
     #[test]
-    fn only_what_is_earned_beyond_the_gas_while_there_is_a_payout_address_is_owed() {
-        let books = Books::new(MonthRecord::default(), |_| true, true, false);
-        assert_eq!(book(&books, 3, 0), 0);
-        let books = restarted(&books, true);
+    fn only_what_is_earned_beyond_the_gas_since_payouts_began_is_owed() {
+        let books = Books::new(MonthRecord::default(), |_| true, true, true);
+        book(&books, 3, 0);
+        books.begin_payouts(U256::from(500));
         books.add_gas(&[OWNER, Address::repeat_byte(3)], U256::from(7));
         assert_eq!(book(&books, 5, 0), 13);
         books.note_payout(I256::unchecked_from(13));
         assert_eq!((books.owed(), books.add(OWNER, Entry::default()).gas_spent), (I256::ZERO, U256::from(3)));
+        assert_eq!(restarted(&books, false).capital(), None);
     }
 
     #[test]

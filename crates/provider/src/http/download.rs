@@ -14,6 +14,7 @@ use super::auth::SignedRequest;
 use super::context::Context;
 use super::seats::Seat;
 use crate::Error;
+use crate::books::NO_OWNER;
 use crate::error::Refusal;
 use crate::traffic::allowance;
 
@@ -33,7 +34,9 @@ pub(super) async fn download(
     }
     let asked = headers.get(RANGE).map(|range| parse_range(range.to_str().unwrap_or_default(), share.length));
     let asked = asked.map(|range| range.ok_or(Refusal::BadRange)).transpose()?;
-    seat.give_to(owner);
+    let stored = context.storage.index.stored_by_customer(owner);
+    let customer = stored.map(|_| owner);
+    seat.give_to(customer);
     let opened = context.storage.store.stream(id, asked.clone().unwrap_or(0..share.length)).await;
     let (range, stream) = match opened.inspect_err(|error| context.note_store_error(id, error, "read a share")) {
         Err(Error::Store(object_store::Error::NotFound { .. })) => {
@@ -46,9 +49,9 @@ pub(super) async fn download(
     let length = (range.end - range.start).to_string();
     let mut headers = vec![(CONTENT_TYPE, "application/octet-stream".to_owned()), (CONTENT_LENGTH, length)];
     headers.extend(asked.map(|_| (CONTENT_RANGE, format!("bytes {}-{}/{}", range.start, range.end - 1, share.length))));
-    let allowance = allowance(context.storage.settings.download_allowance, context.storage.index.stored_by(owner));
+    let allowance = allowance(context.storage.settings.download_allowance, stored.unwrap_or(0));
     let traffic = context.traffic.clone();
     let stream = stream.inspect_err(move |error| context.note_store_error(id, error, "read a share"));
-    let stream = traffic.sending(owner, allowance, stream);
+    let stream = traffic.sending(customer.unwrap_or(NO_OWNER), allowance, stream);
     Ok((status, AppendHeaders(headers), Body::from_stream(stream)).into_response())
 }

@@ -50,9 +50,9 @@ impl Seats {
 }
 
 impl Seat {
-    /// Notes that the connection moves a share of `owner`'s. A signature alone would not do: accounts are free.
-    pub fn give_to(&self, owner: Address) {
-        self.seats.0.lock().entry(self.number).and_modify(|(known, _)| *known = Some(owner));
+    /// Notes whose the connection is. Accounts are free, so that is only an `owner` who has paid, or whose upload is under way.
+    pub fn give_to(&self, owner: Option<Address>) {
+        self.seats.0.lock().entry(self.number).and_modify(|(known, _)| *known = owner);
     }
 
     pub fn leave(&self) {

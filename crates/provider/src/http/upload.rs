@@ -4,7 +4,7 @@
 //! length. Nobody but the key's owner can make tags that pass the check.
 
 use std::num::NonZeroU32;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use alloy::primitives::{Address, B256, U256};
@@ -22,7 +22,6 @@ use super::auth::{SignedRequest, check_digest};
 use super::context::Context;
 use super::seats::Seat;
 use crate::Error;
-use crate::books::Entry;
 use crate::error::{Refusal, blocking};
 use crate::in_place::InPlace;
 use crate::index::{Holdings, Purpose, Reservation};
@@ -51,15 +50,21 @@ pub(super) async fn upload(
     let unknown = || Refusal::Malformed("the query names no place that this provider knows".to_owned());
     let (query, digest) = split_digest(query.as_deref().unwrap_or_default());
     let place = (!query.is_empty()).then(|| Place::from_query(query).ok_or_else(unknown)).transpose()?;
-    let body = context.traffic.clone().receiving(signed.owner, body.into_data_stream().map_err(std::io::Error::other));
+    let admitted = Arc::new(OnceLock::new());
+    let body = context.traffic.clone().receiving(admitted.clone(), body.into_data_stream().map_err(std::io::Error::other));
     let body = StreamReader::new(Box::pin(body));
-    context.detached(receive(context.clone(), seat, signed, place, digest, body)).await?;
+    let (owner, own_seat) = (signed.owner, seat.clone());
+    let admit = move || own_seat.give_to(Some(*admitted.get_or_init(|| owner)));
+    let received = context.detached(receive(context.clone(), admit, signed, place, digest, body)).await;
+    seat.give_to(context.storage.index.stored_by_customer(owner).map(|_| owner));
+    received?;
     Ok(StatusCode::CREATED)
 }
 
+/// Calls `admit` once the upload has its room.
 async fn receive(
     context: Arc<Context>,
-    seat: Seat,
+    admit: impl FnOnce(),
     SignedRequest { owner, id }: SignedRequest,
     place: Option<Place>,
     digest: Option<B256>,
@@ -94,7 +99,7 @@ async fn receive(
     // An upload must not replace, or take with it when it fails, a share that has only lost its record.
     context.storage.share(id, owner).await;
     let (reservation, expiry) = reserve(&context, id, owner, holdings, stored)?;
-    seat.give_to(owner);
+    admit();
     let cannot_store = |error: Error| {
         context.note_store_error(id, &error, "store an upload");
         Refusal::NoRoom("the provider cannot store the share; its disk may be full")
@@ -110,7 +115,6 @@ async fn receive(
     let record = ShareRecord::new(owner, layout, place, keep_until);
     writer.commit(&record).await.map_err(cannot_store)?;
     reservation.complete(record);
-    context.account.books.add(owner, Entry { uploaded_bytes: stored, ..Entry::default() });
     tracing::info!(share = %id, %owner, length, "took a share");
     Ok(())
 }

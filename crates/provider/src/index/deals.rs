@@ -137,12 +137,20 @@ impl StoreIndex {
         self.0.lock().deals.iter().filter(|(_, deal)| is_known(deal)).map(|(id, _)| *id).collect()
     }
 
-    /// The funded deals that are `wanted`, by their id and their last status.
-    pub fn funded_where(&self, wanted: impl Fn(B256, &Status) -> bool) -> Vec<DealRecord> {
+    /// The deals that are `wanted`, by their id and their last status.
+    pub fn records_where(&self, wanted: impl Fn(B256, Option<&Status>) -> bool) -> Vec<DealRecord> {
         let tables = self.0.lock();
-        let is_wanted =
-            |(id, deal): &(&B256, &TrackedDeal)| deal.status.as_ref().is_some_and(|it| it.funded && wanted(**id, it));
-        tables.deals.iter().filter(is_wanted).map(|(_, deal)| deal.record.clone()).collect()
+        tables.deals.iter().filter(|(id, deal)| wanted(**id, deal.status.as_ref())).map(|(_, deal)| deal.record.clone()).collect()
+    }
+
+    /// The largest part of its window that any round has been open for at `tick`, without a proof on the chain.
+    pub fn window_used(&self, tick: u64) -> f64 {
+        let used = |deal: &TrackedDeal| {
+            let status = deal.status.as_ref().filter(|status| status.state == State::PROVE)?;
+            let terms = &deal.record.deal.terms;
+            Some(tick.saturating_sub(terms.opens(status.round)) as f64 / terms.window.max(1) as f64)
+        };
+        self.0.lock().deals.values().filter_map(used).fold(0.0, f64::max)
     }
 
     /// The deals that list any of `shares`.

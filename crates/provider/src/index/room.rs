@@ -107,9 +107,12 @@ impl StoreIndex {
         self.0.lock().check_room(purpose, bytes, room)
     }
 
-    /// The bytes of all the shares of `owner`.
-    pub fn stored_by(&self, owner: Address) -> u64 {
-        self.0.lock().shares.values().filter(|share| share.owner == owner).map(|share| share.stored).sum()
+    /// The bytes of all the shares of `owner`. None unless a funded deal holds one of them, or has held one.
+    pub fn stored_by_customer(&self, owner: Address) -> Option<u64> {
+        let tables = self.0.lock();
+        let shares = || tables.shares.values().filter(|share| share.owner == owner);
+        let has_deal = tables.deals.values().any(|deal| deal.record.deal.terms.owner == owner && deal.is_funded());
+        (has_deal || shares().any(|share| share.was_funded)).then(|| shares().map(|share| share.stored).sum())
     }
 
     pub fn holdings(&self, owner: Address) -> Holdings {

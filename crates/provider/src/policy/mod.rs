@@ -22,7 +22,7 @@ use crate::error::Refusal;
 use crate::index::{Commitment, Deposit};
 use crate::settings::WINDOW_SLACK;
 use limits::Addition;
-pub(crate) use payout::payout;
+pub(crate) use payout::{above_capital, payout};
 pub(crate) use predecessor::Predecessor;
 pub(crate) use price::Price;
 use start::StartGrid;

@@ -16,6 +16,14 @@ pub(crate) fn payout(owed: I256, held: U256, gas_money: U256, deals: &[Commitmen
     Some(owed.max(I256::ZERO).into_raw().min(spare)).filter(|amount| *amount > worth)
 }
 
+/// How much of an `amount` may leave a provider that has so much in its account, its credit and its deposits, and that had
+/// `capital` when its payouts began.
+///
+/// The books may be an old copy, or the operator may have taken earnings out by hand. Neither must cost it its own funds.
+pub(crate) fn above_capital(amount: U256, funds: U256, capital: U256) -> U256 {
+    amount.min(funds.saturating_sub(capital))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -35,5 +43,11 @@ mod tests {
             [(30, 200), (30, 40), (30, 25), (2, 200), (-30, 200)].map(sent),
             [Some(30), Some(15), None, None, None]
         );
+    }
+
+    #[test]
+    fn earnings_that_have_left_already_do_not_leave_again() {
+        let left = |funds: u8| above_capital(U256::from(30), U256::from(funds), U256::from(100)).to::<u8>();
+        assert_eq!([200, 130, 110, 100, 50].map(left), [30, 30, 10, 0, 0]);
     }
 }

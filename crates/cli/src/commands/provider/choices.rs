@@ -118,7 +118,7 @@ fn socket_address(text: &str) -> Result<SocketAddr, &'static str> {
     port.map(|port| SocketAddr::from(([127, 0, 0, 1], port))).or(text.parse()).map_err(|_| "give IP:PORT, or a port")
 }
 
-/// At less, sixteen uploads at once would each seem stalled.
+/// At less, even two uploads at once would seem stalled to their owners.
 fn bandwidth(text: &str) -> Result<u64, String> {
     let bytes = units::size(text.trim().trim_end_matches("/s"))?;
     if bytes >= 100_000 { Ok(bytes) } else { Err("give at least 100kB a second".to_owned()) }
