@@ -106,15 +106,15 @@ fn earnings_go_to_the_payout_address_and_the_providers_own_funds_stay() {
     let own_funds = amount(&books["balance"]) + amount(&books["credit"]) + amount(&books["deposits"]);
     assert!(own_funds.abs_diff(before) < gas_of_a_transfer, "{before} {books}");
 
-    // Without its books, it finds those rounds on the chain again, and pays out only the next.
+    // Without its books, it finds those rounds on the chain again, and pays out only later ones.
     let paid = world.balance(PAYOUT);
     world.providers[0].process.kill();
     std::fs::remove_dir_all(world.providers[0].store().join("books")).unwrap();
     world.providers[0].restart_as_before();
     wait_for("new books", || (!total(&status(&world.providers[0]), "storagePay").is_zero()).then_some(()));
-    world.audit_until(world.block() + 200, &[]);
+    world.audit_until(world.block() + 800, &[]);
     let more = wait_for("the next payout", || Some(world.balance(PAYOUT) - paid).filter(|more| !more.is_zero()));
-    assert!(more < U256::from(world.deals()[0].fee), "{more}");
+    assert!(more < world.earned_by(world.providers[0].account) - earned, "{more}");
 }
 
 #[test]

@@ -43,6 +43,23 @@ fn other_code_in_any_part_is_refused_until_the_owner_trusts_it() {
 }
 
 #[test]
+fn a_delay_beacon_is_taken_only_with_the_transaction_that_created_it() {
+    let mut world = World::new(0);
+    let beacon = world.deploy("--beacon vdf --delay 10ms")["beacon"].clone();
+    let created = world.receipts(1).into_iter().find(|receipt| receipt["contractAddress"] == beacon).unwrap();
+    let tap = Tap::new(&world.runtime, &world.url);
+    tap.set(move |what, request| {
+        match what == "eth_getBlockByNumber" && request["params"] == json!([created["blockNumber"], true]) {
+            true => Verdict::Edit(Box::new(|answer| answer["result"]["transactions"] = json!([]))),
+            false => Verdict::Pass,
+        }
+    });
+    let (owner, beacon) = (world.stranger("owner"), beacon.as_str().unwrap().parse::<Address>().unwrap());
+    owner.run(&init(world.audit, &tap.url)).fails(1, &format!("at {beacon} was not created by")).fails(1, ADVICE);
+    owner.run(&init(world.audit, &world.url)).ok();
+}
+
+#[test]
 fn a_releases_code_from_another_constructor_is_refused() {
     let mut world = World::new(0);
     let deployed = world.deploy("");

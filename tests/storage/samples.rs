@@ -127,11 +127,12 @@ fn a_vault_from_before_spans_is_protected_from_its_first_day() {
 #[test]
 fn a_vault_on_a_contract_without_vouch_is_audited_as_before_and_keeps_its_price() {
     let folder = TempDir::new().unwrap();
-    let owner = Home::copy_of_sample("vault", &folder);
+    let owner = Home::copy_of_sample("backups", &folder);
     let mut node =
-        Process::spawn(&mut owner.command("devnet --port 0 --block-time 0 --data-dir chain --providers 3", &[]));
+        Process::spawn(&mut owner.command("devnet --port 0 --block-time 0 --data-dir chain --providers 1", &[]));
     let url = format!("http://{}", node.wait_for_line("Listening on"));
     let run = |line: &str| owner.run(&format!("{line} --rpc-url {url}")).ok();
+    run("init --secret-file card.txt");
     assert_eq!(run("maintain --json").json()["vouched"], 0);
 
     owner.write("new", "text");
@@ -160,6 +161,27 @@ fn a_vaults_history_opens_from_its_card_and_its_removal_is_undone() {
 }
 
 #[test]
+fn vouched_rounds_a_kept_price_and_a_providers_books_go_on() {
+    let folder = TempDir::new().unwrap();
+    let owner = Home::copy_of_sample("vouched", &folder);
+    let mut node = Process::spawn(&mut owner.command("devnet --port 0 --block-time 0 --data-dir chain", &[]));
+    let url = node.wait_for_line("Listening on");
+    let as_provider = |line: &str| format!("--home provider provider {line} --store provider/store --rpc-url {url}");
+    let books = owner.run(&as_provider("status --json")).ok().json();
+    assert!(books["vouched"] == 1 && books["months"][0]["storagePay"] != "0", "{books}");
+    assert_eq!(books["owners"].as_array().unwrap().len(), 1);
+
+    let mut provider = Process::spawn(&mut owner.command(&as_provider("serve --listen 0"), &[]));
+    provider.wait_for_line("Listening on");
+    owner.run(&format!("init --secret-file card.txt --rpc-url {url}")).ok();
+    assert_eq!(owner.slots()[0]["vouched"], 1);
+    assert_eq!(owner.run("get watched -o -").ok().stdout, "vouched for\n");
+    owner.write("new", "text");
+    assert_eq!(owner.run("put new --dry-run --json").ok().json()["price"]["causes"]["repricing"], "0");
+    owner.run("put new --yes").ok();
+}
+
+#[test]
 fn the_messages_about_a_vault_are_read_and_written_as_they_were() {
     fn check<T: serde::Serialize + serde::de::DeserializeOwned>(name: &str) {
         let (folder, name) = name.split_once('/').unwrap_or(("vault", name));
@@ -180,6 +202,11 @@ fn the_messages_about_a_vault_are_read_and_written_as_they_were() {
     check::<api::vault::RevisionRequest>("history/revision-request");
     check::<api::history::HistoryPage>("history/page");
     check::<api::history::HistoricDeal>("history/deal");
+    check::<api::QuoteRequest>("vouched/quote-request");
+    check::<api::Quote>("vouched/quote");
+    check::<api::vault::RevisionRequest>("vouched/revision-request");
+    check::<api::voucher::VoucherRequest>("vouched/voucher-request");
+    check::<api::voucher::VoucherAnswer>("vouched/voucher");
 }
 
 #[test]

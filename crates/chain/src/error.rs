@@ -56,9 +56,11 @@ pub enum Error {
     Oversized(String),
     #[error("the {what} at {address} does not have the code of a holdfast release that this one knows")]
     UnknownCode { what: &'static str, address: Address },
-    #[error("the Audit contract at {0} was not created by a release's own transaction, so it may hold forged credit")]
+    #[error(
+        "the contract at {0} was not created by a release's own transaction, so it may hold forged credit or values"
+    )]
     UnknownCreation(Address),
-    #[error("the node does not show block {0}, so the creation of the Audit contract cannot be checked")]
+    #[error("the node does not show block {0}, so the creation of the contracts cannot be checked")]
     CreationUnseen(u64),
 }
 

@@ -1,14 +1,14 @@
 //! Checks that a deployment is made of a release's contracts.
 //!
 //! This release's code is read from the artifacts. When one of them changes, add the fingerprint of the released one
-//! to [`EARLIER_CODE`], and for Audit its creation code to [`EARLIER_CREATIONS`].
+//! to [`EARLIER_CODE`], and for Audit and the delay beacon its creation code to [`EARLIER_CREATIONS`].
 
 use alloy::eips::BlockNumberOrTag;
 use alloy::primitives::{Address, B256, Bytes, U64, b256, keccak256};
 use alloy::providers::Provider;
 
 use crate::bytecode::{self, Part};
-use crate::{Contract, DEVNET_AUDIT, Error};
+use crate::{BeaconKind, Contract, DEVNET_AUDIT, Error};
 
 /// The [`fingerprint`] of each contract in the releases so far, oldest first.
 const EARLIER_CODE: &[(Part, B256)] = &[
@@ -26,13 +26,13 @@ const EARLIER_CODE: &[(Part, B256)] = &[
     (Part::Beacon, b256!("0x2a115f39cd9fa9f5a1bf051a9eab6a807d0d35e18bcc8be901f18d1a5a2a6acf")),
 ];
 
-/// The length and the hash of Audit's creation code in those releases.
-const EARLIER_CREATIONS: &[(usize, B256)] = &[
-    (18_338, b256!("0xc4009954522fbef143273b5cf22e7c2090334f2463ac99986ac504d781dc7bdf")),
-    (22_904, b256!("0xb1283f0b1edab8598d283a8fcf0af6cc87dddfcfdd695012f18db8d466de3707")),
+/// The length and the hash of the creation code of those that have storage, where it differs from today's.
+const EARLIER_CREATIONS: &[(Part, usize, B256)] = &[
+    (Part::Audit, 18_338, b256!("0xc4009954522fbef143273b5cf22e7c2090334f2463ac99986ac504d781dc7bdf")),
+    (Part::Audit, 22_904, b256!("0xb1283f0b1edab8598d283a8fcf0af6cc87dddfcfdd695012f18db8d466de3707")),
 ];
 
-/// On Arbitrum's stack many blocks have one `block.number`. No more of them are searched for a creation.
+/// No more blocks are searched for a creation: on Arbitrum's stack, where many have one `block.number`, or for a beacon's.
 const MOST_BLOCKS_SEARCHED: u64 = 2048;
 
 const PUSH0: u8 = 0x5f;
@@ -72,10 +72,11 @@ fn is_released(part: Part, code: &[u8]) -> bool {
         || bytecode::without_arguments(part).any(|creation| fingerprint(runtime_in(&creation)) == found)
 }
 
-/// Whether `input` creates a release's Audit. What follows the code is only the constructor's arguments.
-fn creates_released_audit(input: &[u8]) -> bool {
-    EARLIER_CREATIONS.iter().any(|(length, hash)| input.get(..*length).is_some_and(|code| keccak256(code) == *hash))
-        || bytecode::without_arguments(Part::Audit).any(|code| input.starts_with(&code))
+/// Whether `input` creates a release's `part`. What follows the code is only the constructor's arguments.
+fn creates_released(part: Part, input: &[u8]) -> bool {
+    let begins_with = |length: usize, hash: B256| input.get(..length).is_some_and(|code| keccak256(code) == hash);
+    EARLIER_CREATIONS.iter().any(|&(of, length, hash)| of == part && begins_with(length, hash))
+        || bytecode::without_arguments(part).any(|code| input.starts_with(&code))
 }
 
 #[derive(Debug, serde::Deserialize)]
@@ -88,21 +89,32 @@ struct FullBlock {
 /// As much of a transaction as is needed. Rollups have kinds that lack some of it.
 #[derive(Debug, serde::Deserialize)]
 struct Sent {
+    #[serde(default, rename = "type")]
+    kind: Option<U64>,
     from: Option<Address>,
     to: Option<Address>,
     nonce: Option<U64>,
     input: Option<Bytes>,
 }
 
+impl FullBlock {
+    /// The input of its transaction that created `address`.
+    fn creation_of(&self, address: Address) -> Option<&Bytes> {
+        self.transactions.iter().find(|it| it.created() == Some(address))?.input.as_ref()
+    }
+}
+
 impl Sent {
     fn created(&self) -> Option<Address> {
-        Some(self.from?.create(self.nonce?.to())).filter(|_| self.to.is_none())
+        // In a rollup's own kinds, the nonce need not be the sender's.
+        let is_ordinary = self.kind.is_none_or(|kind| kind <= U64::from(2));
+        Some(self.from?.create(self.nonce?.to())).filter(|_| is_ordinary && self.to.is_none())
     }
 }
 
 impl Contract {
     /// Checks that Audit, its verifier, its beacon and its directory have the code of a holdfast release, and that Audit
-    /// was made by that release's constructor. Its token is not looked at.
+    /// and a delay beacon were made by that release's constructors. Its token is not looked at.
     pub async fn require_release(&self) -> Result<(), Error> {
         let parts = [
             (Part::Audit, "Audit contract", self.address),
@@ -117,32 +129,50 @@ impl Contract {
                 return Err(Error::UnknownCode { what, address });
             }
         }
-        // Another constructor could leave the same code, and give its author credit that others' deposits would pay out.
-        if self.address == DEVNET_AUDIT || self.creation_input().await?.is_some_and(|it| creates_released_audit(&it)) {
-            Ok(())
-        } else {
-            Err(Error::UnknownCreation(self.address))
+        if self.address == DEVNET_AUDIT {
+            return Ok(());
         }
+        // Another constructor could leave the same code, and give its author credit that others' deposits would pay out.
+        let created_in = self.require_created_audit().await?;
+        // Or it could post a delay beacon's values in advance. The other beacons keep nothing that they have not checked.
+        if self.beacon.kind == BeaconKind::Vdf { self.require_created_beacon(created_in).await } else { Ok(()) }
     }
 
-    /// The input of the transaction that created Audit. None if the block that Audit names has no such transaction.
-    async fn creation_input(&self) -> Result<Option<Bytes>, Error> {
+    /// Returns the block in which Audit was created.
+    async fn require_created_audit(&self) -> Result<u64, Error> {
         let first = self.first_block().await?;
         for number in first..first.saturating_add(MOST_BLOCKS_SEARCHED) {
-            let asked = self.node.client().request("eth_getBlockByNumber", (BlockNumberOrTag::Number(number), true));
-            let block: FullBlock = match asked.await.map_err(Error::from) {
-                Ok(Some(block)) => block,
-                Ok(None) | Err(Error::Pruned(_) | Error::Refused(_)) => return Err(Error::CreationUnseen(number)),
-                Err(error) => return Err(error),
-            };
-            if let Some(creation) = block.transactions.into_iter().find(|it| it.created() == Some(self.address)) {
-                return Ok(creation.input);
+            let block = self.full_block(number).await?;
+            if block.creation_of(self.address).is_some_and(|input| creates_released(Part::Audit, input)) {
+                return Ok(number);
             }
             if block.l1_block_number.is_none_or(|parent| parent > self.deployed_at) {
                 break;
             }
         }
-        Ok(None)
+        Err(Error::UnknownCreation(self.address))
+    }
+
+    /// `holdfast deploy` creates the beacon shortly before Audit, which it did in block `audit`.
+    async fn require_created_beacon(&self, audit: u64) -> Result<(), Error> {
+        let address = self.beacon.address;
+        for number in (audit.saturating_sub(MOST_BLOCKS_SEARCHED)..=audit).rev() {
+            match self.full_block(number).await?.creation_of(address) {
+                Some(input) if creates_released(Part::Beacon, input) => return Ok(()),
+                Some(_) => break,
+                None => {}
+            }
+        }
+        Err(Error::UnknownCreation(address))
+    }
+
+    async fn full_block(&self, number: u64) -> Result<FullBlock, Error> {
+        let asked = self.node.client().request("eth_getBlockByNumber", (BlockNumberOrTag::Number(number), true));
+        match asked.await.map_err(Error::from) {
+            Ok(Some(block)) => Ok(block),
+            Ok(None) | Err(Error::Pruned(_) | Error::Refused(_)) => Err(Error::CreationUnseen(number)),
+            Err(error) => Err(error),
+        }
     }
 }
 
@@ -163,6 +193,19 @@ mod tests {
         assert_eq!((0..code.len()).filter(is_free).count(), Address::len_bytes());
         assert!(is_released(Part::Beacon, code) && !is_released(Part::Verifier, code));
         assert!([&[][..], &[PUSH32, 0], &code[1..]].iter().all(|code| !is_released(Part::Beacon, code)));
+    }
+
+    #[test]
+    fn only_a_transaction_of_ethereums_own_kinds_counts_as_a_creation() {
+        let sent = |kind: Option<u8>| Sent {
+            kind: kind.map(U64::from),
+            from: Some(Address::ZERO),
+            to: None,
+            nonce: Some(U64::ZERO),
+            input: None,
+        };
+        let counts = [None, Some(2), Some(0x65), Some(0x7e)].map(|kind| sent(kind).created().is_some());
+        assert_eq!(counts, [true, true, false, false]);
     }
 
     /// Otherwise a forger could change such a constant unseen.

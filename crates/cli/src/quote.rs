@@ -87,7 +87,7 @@ fn causes(proposal: &Proposal) -> impl Iterator<Item = (I256, &'static str)> {
         name(gas, ["the providers' gas", "the gas of auditing more until the term ends", "audits that take less gas"]),
         name(term, ["a new term", "a longer term, at today's prices", "a shorter term"]),
         (new_slots, "the rest of the term with each new provider"),
-        (repricing, "today's prices on rounds that were bought, since the terms change or a provider keeps no price"),
+        (repricing, "the rest of the term at today's prices, since the terms change or a provider keeps no price"),
     ];
     all.sort_by_key(|(amount, _)| std::cmp::Reverse(*amount));
     all.into_iter().filter(|(amount, _)| !amount.is_zero())
@@ -98,7 +98,7 @@ pub fn too_dear(proposal: &Proposal, most: U256) -> String {
     let show = |amount: U256| proposal.asset.show(amount);
     let mut text = format!("{} is more than --max-cost {}", show(proposal.paid_before + proposal.deposit), show(most));
     if let Some((amount, cause)) = causes(proposal).next().filter(|(amount, _)| amount.is_positive()) {
-        text += &format!(": {} is for {cause}", show(amount.into_raw()));
+        text += &format!(": {} is for {cause}", show(amount.into_raw().min(proposal.deposit)));
     }
     if !proposal.paid_before.is_zero() {
         text += &format!(", and this command has deposited {} already", show(proposal.paid_before));

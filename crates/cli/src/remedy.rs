@@ -300,7 +300,7 @@ fn for_provider(error: &Provider) -> Option<&'static str> {
     Some(match error {
         Provider::Chain(error) => for_chain(error)?,
         Provider::MissingStore(_) => {
-            "mount its disk or correct --store, or pass --new-store to start empty and fail the audits of any shares \
+            "mount its disk or correct --store, or serve with --new-store to start empty and fail the audits of any shares \
              that it held"
         }
         Provider::ForeignStore { .. } => "use that home and contract, or another --store",

@@ -56,7 +56,12 @@ impl Bookkeeper {
             deposits += locked_deposit(terms, &status);
             if status.round > 0 {
                 let rounds = Rounds { audited: status.passes - vouched, vouched, missed: status.misses };
-                self.account.books.book(contract.id(terms), terms.owner, rounds, self.storage.rates_of(record, contract));
+                self.account.books.book(
+                    contract.id(terms),
+                    terms.owner,
+                    rounds,
+                    self.storage.rates_of(record, contract),
+                );
             }
         }
         Ok(deposits)

@@ -46,7 +46,12 @@ impl Metrics {
             proofs: add(r, "proofs", "Proofs in transactions that succeeded", Counter::default()),
             unprovable: add(r, "unprovable", "Attempts that gave no right proof", Counter::default()),
             misses: add(r, "misses", "Rounds missed while running", Counter::default()),
-            window_used: add(r, "window_used", "The most of its window that an unproved round has used", Gauge::default()),
+            window_used: add(
+                r,
+                "window_used",
+                "The most of its window that an unproved round has used",
+                Gauge::default(),
+            ),
             received_bytes: add(r, "received_bytes", "Bytes of uploads", Counter::default()),
             sent_bytes: add(r, "sent_bytes", "Bytes of downloads", Counter::default()),
             slowed_bytes: add(r, "slowed_bytes", "Those beyond their owner's allowance", Counter::default()),

@@ -147,12 +147,14 @@ fn a_roster_of_five_hundred_chunks_is_audited_at_every_second_one() {
 #[test]
 fn commands_ask_the_node_no_more_after_many_commits_than_after_few() {
     let world = World::new(1);
+    // A younger chain has fewer blocks to sample the price of gas from.
+    world.mine(600);
     let (owner, tap) = (owner_of_vault(&world, "--total 1"), Tap::new(&world.runtime, &world.url));
     let calls = Arc::new(AtomicUsize::new(0));
     let counter = calls.clone();
-    // How often a receipt is asked for depends on timing.
+    // How often a receipt is asked for depends on timing, and a tip on whether a sampled block is empty.
     tap.set(move |what, _| {
-        counter.fetch_add((what != "eth_getTransactionReceipt").into(), Ordering::SeqCst);
+        counter.fetch_add((what != "eth_getTransactionReceipt" && what != "eth_feeHistory").into(), Ordering::SeqCst);
         Verdict::Pass
     });
     let count_after = |commits: std::ops::Range<u32>| {

@@ -69,14 +69,17 @@ fn no_cycle_of_commits_moves_the_price_when_gas_has_changed_for_good() {
         assert_eq!(fee(&world), before);
     };
     let cheap = fee(&world);
+    owner.write("more", data(1000));
+    let when_cheap = owner.run("put more --max-cost 1wei").fails(1, "not accepted").stderr;
     settle_base_fee(&world, 100 * GWEI);
     cycles(2);
 
-    owner.write("more", data(1000));
     let price = owner.run("put more --dry-run --json").ok().json()["price"].clone();
     assert_eq!(signed(&price["deposit"]), signed(&price["causes"]["storage"]) + signed(&price["causes"]["gas"]));
     let said = owner.run("put more --max-cost 1wei").fails(1, "is for the gas of auditing more").stderr;
-    assert!(said.contains("for storing more") && said.contains(" before") && said.contains("vouches"), "{said}");
+    assert!(said.contains("for storing more") && said.contains(" before"), "{said}");
+    // A voucher saves gas at the price that was bought, and takes it at today's.
+    assert!(when_cheap.contains("vouches") && !said.contains("vouches"), "{when_cheap} {said}");
     owner.run("put more --yes").ok();
     let grown = fee(&world);
     assert!(cheap < grown && grown < cheap + cheap / 2, "{cheap} {grown}");
@@ -125,7 +128,7 @@ fn a_provider_that_keeps_no_price_is_paid_todays_and_the_quote_says_so() {
         _ => Verdict::Pass,
     });
     owner.write("file", data(1000));
-    owner.run("put file --max-cost 1wei").fails(1, "is for today's prices on rounds that were bought");
+    owner.run("put file --max-cost 1wei").fails(1, "is for the rest of the term at today's prices");
     owner.run("put file --yes").ok();
     assert!(fee(&world) > before * 2);
 }

@@ -9,7 +9,7 @@ use crate::support::{Backend, Home, Tap, Verdict, World, data, flip};
 /// Asserts that `maintain` has nothing to do.
 #[track_caller]
 fn assert_idle(world: &World, owner: &Home, flags: &str) {
-    let (sent, ran) = (world.nonce(owner), owner.run(&format!("maintain {flags}")).ok());
+    let (sent, ran) = (world.nonce(owner), owner.run(&format!("maintain --no-vouch {flags}")).ok());
     assert_eq!((ran.stdout.as_str(), ran.stderr.as_str(), world.nonce(owner)), ("", "", sent));
 }
 
@@ -51,7 +51,7 @@ fn a_year_in_which_providers_die_lose_shares_and_retire_ends_with_every_byte() {
             damaged.extend(world.deals().into_iter().filter(|it| it.provider == provider && it.key() == vault_key));
         }
         let sent = world.nonce(&owner);
-        let ran = owner.run(&format!("maintain {flags}"));
+        let ran = owner.run(&format!("maintain --no-vouch {flags}"));
         // While a dead provider is awaited, no more than K are left.
         let is_short = [5, 30].contains(&week);
         let outcome = (ran.code, ran.stderr.contains("providers are fine"));
@@ -80,6 +80,31 @@ fn a_year_in_which_providers_die_lose_shares_and_retire_ends_with_every_byte() {
     fresh.assert_restores("large", 900_000);
     fresh.restic("restore latest --target out").ok();
     assert!(fresh.read("out/tree/file") == data(500_000));
+}
+
+#[test]
+fn a_provider_that_has_all_and_misses_every_audit_is_replaced_or_a_person_is_called() {
+    let mut world = World::new(2);
+    let owner = owner_of_vault(&world, "--needed 1 --total 2 --strikes 10");
+    owner.put("file", 1000, "");
+    let broke = account(&owner.slots()[0]);
+    world.rpc("anvil_setBalance", json!([broke, "0x0"]));
+    let miss = |world: &World, count: u64| {
+        while owner.slots()[0]["misses"].as_u64().unwrap() < count {
+            world.audit_until(world.block() + PERIOD / 2, &[broke]);
+        }
+    };
+    for count in 1..=2 {
+        miss(&world, count);
+        assert!(owner.run("maintain --json").ok().json()["vault"].is_null());
+    }
+    miss(&world, 3);
+    for _ in 0..2 {
+        owner.run("maintain").fails(1, "no failed slot could be mended");
+    }
+    let spare = world.add_provider("").account;
+    owner.run("maintain --yes").ok();
+    assert_eq!(account(&owner.slots()[0]), spare);
 }
 
 #[test]

@@ -63,7 +63,8 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
                 // The owner has accepted these before, and a restore must not depend on a node with old blocks.
                 let is_on_card = card.is_some_and(|card| card.contract == Some(contract.address));
                 let is_in_use = (home.config.chain_id, home.config.contract) == (Some(found), Some(contract.address));
-                if globals.contract.is_some() && !(args.trust_contract || is_on_card || is_in_use) {
+                let is_chosen = globals.contract.or(home.config.contract).is_some();
+                if is_chosen && !(args.trust_contract || is_on_card || is_in_use) {
                     contract.require_release().await?;
                 }
                 may_have_vault = contract.head_of(account).await.is_ok_and(|head| !head.is_zero());

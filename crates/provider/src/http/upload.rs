@@ -51,7 +51,8 @@ pub(super) async fn upload(
     let (query, digest) = split_digest(query.as_deref().unwrap_or_default());
     let place = (!query.is_empty()).then(|| Place::from_query(query).ok_or_else(unknown)).transpose()?;
     let admitted = Arc::new(OnceLock::new());
-    let body = context.traffic.clone().receiving(admitted.clone(), body.into_data_stream().map_err(std::io::Error::other));
+    let body =
+        context.traffic.clone().receiving(admitted.clone(), body.into_data_stream().map_err(std::io::Error::other));
     let body = StreamReader::new(Box::pin(body));
     let (owner, own_seat) = (signed.owner, seat.clone());
     let admit = move || own_seat.give_to(Some(*admitted.get_or_init(|| owner)));

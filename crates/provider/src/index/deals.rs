@@ -140,7 +140,12 @@ impl StoreIndex {
     /// The deals that are `wanted`, by their id and their last status.
     pub fn records_where(&self, wanted: impl Fn(B256, Option<&Status>) -> bool) -> Vec<DealRecord> {
         let tables = self.0.lock();
-        tables.deals.iter().filter(|(id, deal)| wanted(**id, deal.status.as_ref())).map(|(_, deal)| deal.record.clone()).collect()
+        tables
+            .deals
+            .iter()
+            .filter(|(id, deal)| wanted(**id, deal.status.as_ref()))
+            .map(|(_, deal)| deal.record.clone())
+            .collect()
     }
 
     /// The largest part of its window that any round has been open for at `tick`, without a proof on the chain.

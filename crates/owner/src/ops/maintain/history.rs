@@ -66,6 +66,11 @@ impl ProviderHistory {
         if is_new && share.recent.contains(&false) { Depth::AfterMiss } else { Depth::Sample }
     }
 
+    /// How many misses `holder` had when an earlier run last found it up.
+    pub fn misses_when_last_up(&self, holder: &Holder) -> Option<u64> {
+        self.before.followed_up.get(&holder.key()).copied()
+    }
+
     pub fn note_follow_up(&mut self, holder: &Holder, share: &ShareStatus) {
         self.now.followed_up.extend((share.misses > 0).then(|| (holder.key(), share.misses)));
     }

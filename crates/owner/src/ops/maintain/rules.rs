@@ -15,6 +15,8 @@ pub(super) enum Action {
     /// Its provider may only be rebooting.
     Wait,
     Mend,
+    /// Its provider has the data and still misses its audits, so only another can help.
+    Replace,
 }
 
 /// A provider whose slot has been mended this often since [`relapses_since`] is replaced the next time.
@@ -64,10 +66,23 @@ pub(super) fn triage(health: Health, finding: &Finding, is_behind: bool, is_over
     }
 }
 
+/// Two misses in a row can have one cause that is past: a round that was fixed before a repair still lists the lost share.
+const MOST_MISSES_IN_A_ROW: u64 = 2;
+
+fn misses_in_a_row(recent: &[bool]) -> u32 {
+    recent.iter().rev().take_while(|passed| !**passed).count() as u32
+}
+
+/// Whether a provider has gone on missing audits, and passed none, since a run found it up with `misses_then` in all.
+pub(super) fn keeps_missing(share: &ShareStatus, misses_then: Option<u64>) -> bool {
+    let in_a_row = u64::from(misses_in_a_row(&share.recent));
+    let since = misses_then.map_or(0, |then| share.misses.saturating_sub(then));
+    share.health == Health::Failing && in_a_row > MOST_MISSES_IN_A_ROW && (1..in_a_row).contains(&since)
+}
+
 /// How long a share has been failing by the chain's account, given its `recent` verdicts.
 fn failing_for(health: Health, recent: &[bool], period: Duration) -> Duration {
-    let misses = recent.iter().rev().take_while(|passed| !**passed).count() as u32;
-    if health == Health::Failing { period.saturating_mul(misses) } else { Duration::ZERO }
+    if health == Health::Failing { period.saturating_mul(misses_in_a_row(recent)) } else { Duration::ZERO }
 }
 
 /// The ticks to add to a term with so many `left`, if that is under half of `keep_for`.
@@ -137,6 +152,17 @@ mod tests {
         let hours =
             |health| failing_for(health, &[false, true, false, false], Duration::from_secs(3600)).as_secs() / 3600;
         assert_eq!([Health::Failing, Health::Ok].map(hours), [2, 0]);
+    }
+
+    #[test]
+    fn a_third_miss_in_a_row_counts_against_a_provider_that_was_seen_up_among_them() {
+        let counts = |(in_a_row, misses_then)| {
+            let recent = [vec![false, true], vec![false; in_a_row]].concat();
+            let misses = in_a_row as u64 + 1;
+            keeps_missing(&ShareStatus { health: Health::Failing, recent, misses, ..Default::default() }, misses_then)
+        };
+        assert_eq!([(3, Some(2)), (3, Some(3)), (8, Some(3))].map(counts), [true; 3]);
+        assert_eq!([(2, Some(2)), (3, None), (3, Some(1)), (3, Some(4))].map(counts), [false; 4]);
     }
 
     #[test]

@@ -8,7 +8,8 @@ use super::history::ProviderHistory;
 use super::outside::Outside;
 use super::report::{Maintained, Upkeep};
 use super::rules::{
-    Absence, Action, MOST_MENDS, is_overdue, is_unavailable, next_renewal, relapses_since, renewal, triage,
+    Absence, Action, MOST_MENDS, is_overdue, is_unavailable, keeps_missing, next_renewal, relapses_since, renewal,
+    triage,
 };
 use crate::base::{Error, GroupName, HistoryError, MarketError};
 use crate::holdings::{Group, Holdings, Inspection, require_recent};
@@ -180,10 +181,10 @@ impl<'a, O: Outside> UpkeepRun<'a, O> {
         let in_slot = |index: u16| group.vault().map(|vault| vault.remotes[usize::from(index)].address());
         let mut needs = Vec::new();
         for share in shares {
-            let mut need = if self.triage(inspection, share) == Action::Mend {
-                inspection.need(share, true)
-            } else {
-                Need::default()
+            let mut need = match self.triage(inspection, share) {
+                Action::Mend => inspection.need(share, true),
+                Action::Replace => Need { choice: ProviderChoice::Replace, ..inspection.need(share, true) },
+                Action::Nothing | Action::Wait => Need::default(),
             };
             // A vault's provider that keeps losing shares is replaced, or the owner would pay for a commit every night.
             let has_relapsed = in_slot(share.index).is_some_and(|it| self.history.mends_of(it, since) >= MOST_MENDS);
@@ -204,6 +205,10 @@ impl<'a, O: Outside> UpkeepRun<'a, O> {
         let Some((holder @ Holder { remote, .. }, finding)) = inspection.examination.of(share.index) else {
             return Action::Mend;
         };
+        // This is not noted as a follow-up, so that each run finds it again until the provider passes or is gone.
+        if !finding.is_absent() && keeps_missing(share, self.history.misses_when_last_up(holder)) {
+            return Action::Replace;
+        }
         if !finding.is_absent() {
             self.history.note_follow_up(holder, share);
         }

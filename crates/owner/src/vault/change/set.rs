@@ -42,6 +42,10 @@ pub(crate) async fn set_rules(session: &mut Session<'_>, vault: Arc<Vault>, plan
     if asked.period != before.period {
         let had_longest_window = before.window == before.period.min(beacon.horizon().await?);
         rules = with_period(rules, asked.period, asked.window, had_longest_window);
+        if rules.strikes != before.strikes {
+            let (now, so_far) = (rules.strikes, before.strikes);
+            owner.ui.note(&format!("at this interval {now} missed audits close a slot's deal, in place of {so_far}"));
+        }
     }
 
     let found = Lookup::Vault(vault.clone());

@@ -56,6 +56,7 @@ impl Commit<'_, '_> {
         let saved = sum(&|it| it.vouched_fee.map_or(0, |vouched| it.fee.total() - vouched));
         let vouching =
             gross.own_gas_wei * U256::from(cost::vouch_gas(vouchers)) / U256::from(cost::commit_gas(bids.len()));
+        let is_worth_vouching = vouchers > 0 && (owner.contract.asset.token.is_some() || saved > vouching);
         let detection = cost::vault_detection(rules.samples, 0.01);
         Ok(Proposal {
             size: self.adding.iter().map(|new| new.pack.size).sum(),
@@ -66,8 +67,8 @@ impl Commit<'_, '_> {
             storage,
             gas: deposit - storage,
             causes,
-            yearly_watched: (vouchers > 0).then(|| gross.yearly.saturating_sub(in_vouched_rounds(saved))),
-            yearly_vouching_wei: if vouchers > 0 { in_vouched_rounds(vouching) } else { U256::ZERO },
+            yearly_watched: is_worth_vouching.then(|| gross.yearly.saturating_sub(in_vouched_rounds(saved))),
+            yearly_vouching_wei: if is_worth_vouching { in_vouched_rounds(vouching) } else { U256::ZERO },
             much_dearer: quotes.iter().any(|quote| fee_before(quote).is_some_and(|fee| is_much_dearer(quote.fee, fee))),
             yearly_before: quotes.iter().filter_map(yearly_before).sum(),
             yearly_per_gib: Some(sum(&|it| {

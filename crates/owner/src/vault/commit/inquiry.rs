@@ -148,7 +148,10 @@ impl Inquiry {
         let offered_penalty = quote.held.zip(plan.from.as_ref()).filter(|_| is_held);
         let unchanged = bought.filter(|_| bought_at == Some(fee.total()));
         let today = judged.ok().filter(|_| held.is_some() || unchanged.is_none());
-        let adds = bought.is_none_or(|bought| fee.total() > bought.fee.total() || schedule.rounds > bought.rounds);
+        // An audit of more data can take less gas, which must not hide what is asked for the storage.
+        let stores_more = |bought: Bought| bought_at.is_none() && fee.storage > bought.fee.storage;
+        let adds =
+            bought.is_none_or(|it| fee.total() > it.fee.total() || schedule.rounds > it.rounds || stores_more(it));
         let vouched_fee = quote.vouched_fee.map(|vouched| vouched.to::<u128>().min(fee.total()));
         let resized = |bought: Bought| match today.filter(|_| is_held && schedule.rounds > bought.rounds) {
             Some(today) => bought.resized(load, today),

@@ -199,6 +199,8 @@ impl<'s, 'a> Commit<'s, 'a> {
                 owner.ui.note("another command has changed the vault; starting again from its catalog");
                 // Providers may have refused only because of that.
                 self.providers = SlotProviders::default();
+                // The other command may have used up the allowance in a token, which is given with the consent.
+                self.approved.take_if(|_| owner.contract.asset.token.is_some());
                 self.transaction = None;
                 self.span = None;
                 self.undo = None;
