@@ -71,10 +71,10 @@ pub(super) async fn metrics(State(context): State<Arc<Context>>) -> impl IntoRes
     metrics.stored_bytes.set(context.storage.index.used() as i64);
     metrics.damaged_shares.set(context.storage.index.damaged_shares().len() as i64);
     let in_capacity = || context.storage.settings.capacity.saturating_sub(context.storage.index.used());
-    metrics
-        .free_bytes
-        .set(context.storage.store.free_space().unwrap_or_else(in_capacity).try_into().unwrap_or(i64::MAX));
     let health = &context.health;
+    let free =
+        if health.store_missing.is_on() { 0 } else { context.storage.store.free_space().unwrap_or_else(in_capacity) };
+    metrics.free_bytes.set(free.try_into().unwrap_or(i64::MAX));
     for (gauge, alarm) in [
         (&metrics.chain_stalled, &health.stalled),
         (&metrics.node_behind, &health.behind),
