@@ -42,6 +42,7 @@ pub struct PutRequest {
 /// What came of a `put`.
 #[derive(Clone, Debug, Serialize)]
 #[serde(untagged, rename_all_fields = "camelCase")]
+#[expect(clippy::large_enum_variant, reason = "a command makes only one")]
 pub enum PutOutcome {
     /// All is stored, now or by an earlier run.
     Stored(Purchase),
