@@ -179,7 +179,9 @@ async fn pool(script: &mut Script) {
 async fn snapshots(script: &mut Script) {
     let snapshot = script.ask("evm_snapshot", json!([])).await;
     script.ask("anvil_setBalance", json!([STRANGER, "0x5"])).await;
-    script.ask("evm_increaseTime", json!([60])).await;
+    // anvil answers with its lead on the clock, which is a second less if that has turned since its start.
+    let lead = script.client.ask("evm_increaseTime", json!([60])).await;
+    script.note("evm_increaseTime", json!(lead.is_number()));
     script.ask("evm_mine", json!([])).await;
     script.ask("eth_getBalance", json!([STRANGER, "latest"])).await;
     script.ask("evm_revert", json!([snapshot])).await;

@@ -7,7 +7,7 @@ use alloy::providers::Provider;
 use alloy::rpc::types::Header;
 use futures::future::{join_all, try_join_all};
 
-use crate::node::find_block;
+use crate::node::find_header;
 use crate::{Contract, Error};
 
 /// How many blocks are looked at. They lie four to eight hours apart, and so cover three to five days.
@@ -91,7 +91,7 @@ impl Contract {
         // The genesis block's timestamp is often arbitrary.
         let blocks = head.number.saturating_sub(1).min(PACE_BLOCKS);
         let is_refused = AtomicBool::new(false);
-        let header = async |number: u64| match find_block::<Header>(&self.node, number.into()).await {
+        let header = async |number: u64| match find_header(&self.node, number.into()).await {
             Err(Error::Pruned(_)) => Ok(None),
             Err(Error::Refused(_)) => Ok(None).inspect(|_| is_refused.store(true, Ordering::Relaxed)),
             other => other,

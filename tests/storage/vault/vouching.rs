@@ -166,7 +166,7 @@ fn a_voucher_without_a_right_proof_or_signature_or_that_saves_nothing_is_not_sen
     world.providers[0].restart_in_place("--vouched-gas-percent 100");
     let greedy = world.user("other");
     let price = greedy.run("put home/config.json --total 1 --dry-run --json").ok().json()["price"].clone();
-    assert_eq!(price["yearlyWatched"], price["yearly"]);
+    assert_eq!(price["yearlyWatched"], Value::Null);
     greedy.run(&format!("vault create --total 1 --every {PERIOD}s --yes")).ok();
     between_rounds(&world);
     assert_eq!([vouched(&greedy, ""), vouched(&owner, "")], [0, 1], "the first deal keeps what was quoted");
