@@ -64,10 +64,10 @@ fn a_lost_pack_stops_no_put_rm_or_repair_and_can_be_put_again() {
     owner.run("put new --yes").fails(0, "\n  lost");
     owner.run("rm removed").ok();
     flip(&other, 1000);
-    owner.run("maintain").fails(1, "\n  lost");
+    owner.run("maintain --no-vouch").fails(1, "\n  lost");
     owner.run("check other --read-data").ok();
     let sent = world.nonce(&owner);
-    owner.run("maintain").fails(1, "\n  lost");
+    owner.run("maintain --no-vouch").fails(1, "\n  lost");
     assert_eq!(world.nonce(&owner), sent, "a commit that mends nothing was paid for");
 
     owner.run("put lost --yes").fails(0, "cannot be read, so it is stored again");
@@ -84,10 +84,10 @@ fn a_pack_is_left_as_it_is_while_a_provider_that_may_have_it_is_awaited() {
     flip(&world.providers[0].largest_data(), 300_000);
     world.providers[1].process.kill();
     let sent = world.nonce(&owner);
-    owner.run("maintain").fails(1, "");
+    owner.run("maintain --no-vouch").fails(1, "");
     assert_eq!(world.nonce(&owner), sent);
     world.providers[1].restart_as_before();
-    owner.run("maintain").ok();
+    owner.run("maintain --no-vouch").ok();
     owner.assert_restores("24", length("24"));
 }
 
@@ -100,7 +100,7 @@ fn damaged_shares_are_kept_for_as_long_as_an_absent_provider_could_complete_them
     flip(&world.providers[1].largest_data(), 200_000);
     world.providers[2].process.kill();
     (0..2).for_each(|_| _ = world.add_provider(""));
-    owner.run("maintain --patience 0s").fails(1, "\n  file");
+    owner.run("maintain --no-vouch --patience 0s").fails(1, "\n  file");
 
     // With only one of the damaged shares, this one would not do.
     flip(&world.providers[2].largest_data(), 100_000);
@@ -133,7 +133,7 @@ fn the_catalog_is_pieced_together_from_damaged_copies() {
 
     let fresh = world.twin(&owner, &world.url);
     assert_eq!(fresh.names().len(), 300);
-    fresh.run("maintain").ok();
+    fresh.run("maintain --no-vouch").ok();
     world.twin(&owner, &world.url).run("check --read-data").ok();
 }
 

@@ -16,14 +16,14 @@ fn a_provider_that_proves_and_does_not_serve_counts_for_nothing_and_is_replaced(
     }
     assert_eq!(owner.run("check --json").fails(1, "does not serve").json()["checks"][0]["canLose"], 1);
     owner.run("status").fails(1, "does not serve");
-    owner.run("maintain").fails(1, "only 2 of its 4 providers are fine");
+    owner.run("maintain --no-vouch").fails(1, "only 2 of its 4 providers are fine");
     let sent = world.nonce(&owner);
-    owner.run("maintain --patience 0s").fails(1, "no failed slot could be mended");
+    owner.run("maintain --no-vouch --patience 0s").fails(1, "no failed slot could be mended");
     assert_eq!(world.nonce(&owner), sent);
 
     taps[1].clear();
     world.add_provider("");
-    assert_eq!(owner.run("maintain --patience 0s --json").ok().json()["canLose"], 3);
+    assert_eq!(owner.run("maintain --no-vouch --patience 0s --json").ok().json()["canLose"], 3);
     owner.run("status").ok();
 }
 
@@ -72,14 +72,14 @@ fn slight_damage_is_remembered_once_it_is_found_and_is_looked_for_after_a_miss()
     // One time in ten the proof finds it before the download does, and the words differ.
     owner.run("status").fails(1, "needs care: slot 0: ");
     owner.run("check").fails(1, "damaged");
-    assert_eq!(owner.run("maintain --json").ok().json()["vault"]["rebuilt"], json!([0]));
+    assert_eq!(owner.run("maintain --no-vouch --json").ok().json()["vault"]["rebuilt"], json!([0]));
     owner.run("status").ok();
 
     world.holder(&slots[1]).process.kill();
     world.audit_until(world.block() + 3 * PERIOD, &[account(&slots[0]), account(&slots[1])]);
     flip(&world.holder(&slots[1]).largest_data(), 23_000_000);
     world.holder(&slots[1]).restart_as_before();
-    assert_eq!(owner.run("maintain --json").ok().json()["vault"]["rebuilt"], json!([1]));
+    assert_eq!(owner.run("maintain --no-vouch --json").ok().json()["vault"]["rebuilt"], json!([1]));
 }
 
 #[test]
@@ -106,7 +106,7 @@ fn a_provider_that_passes_its_audits_between_two_absences_stays_and_a_replaced_o
     for night in 1..=3 {
         world.audit_until(world.block() + PERIOD, &[]);
         world.holder(&slot).process.kill();
-        owner.run("maintain --patience 100s").ok();
+        owner.run("maintain --no-vouch --patience 100s").ok();
         assert_eq!(account(&owner.slots()[0]) == account(&slot), night < 3, "night {night}");
         world.holder(&slot).restart_as_before();
     }

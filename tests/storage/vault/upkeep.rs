@@ -114,7 +114,7 @@ fn a_reboot_is_waited_out_and_a_person_is_called_when_nobody_can_take_over() {
     owner.put("file", 1000, "");
     let (slot, flags) = (owner.slots().remove(0), "--patience 100s --keep-for 1000s");
     world.audit_until(world.block() + PERIOD, &[]);
-    owner.run(&format!("maintain {flags}")).ok();
+    owner.run(&format!("maintain --no-vouch {flags}")).ok();
     // Each absence has its own patience.
     for _ in 0..2 {
         world.holder(&slot).process.kill();
@@ -125,17 +125,21 @@ fn a_reboot_is_waited_out_and_a_person_is_called_when_nobody_can_take_over() {
     }
 
     world.holder(&slot).process.kill();
-    assert_eq!(owner.run(&format!("maintain --json {flags}")).ok().json()["waitingFor"].as_array().unwrap().len(), 1);
+    assert_eq!(
+        owner.run(&format!("maintain --no-vouch --json {flags}")).ok().json()["waitingFor"].as_array().unwrap().len(),
+        1
+    );
     world.audit_until(world.block() + 110, &[account(&slot)]);
-    owner.run(&format!("maintain {flags}")).fails(1, "no failed slot could be mended");
+    owner.run(&format!("maintain --no-vouch {flags}")).fails(1, "no failed slot could be mended");
     world.add_provider("");
-    let refusal = owner.run(&format!("maintain --json --max-cost 1wei {flags}")).fails(1, "not accepted").json();
+    let refusal =
+        owner.run(&format!("maintain --no-vouch --json --max-cost 1wei {flags}")).fails(1, "not accepted").json();
     assert!(refusal["needsPerson"] == true && refusal["price"]["deposit"].is_string(), "{refusal}");
-    assert_eq!(owner.run(&format!("maintain --json {flags}")).ok().json()["vault"]["rebuilt"], json!([0]));
+    assert_eq!(owner.run(&format!("maintain --no-vouch --json {flags}")).ok().json()["vault"]["rebuilt"], json!([0]));
     assert_idle(&world, &owner, flags);
 
     world.providers.iter_mut().for_each(|provider| provider.process.kill());
-    owner.run(&format!("maintain {flags}")).fails(1, "too few providers have shown").fails(1, "\n  file");
+    owner.run(&format!("maintain --no-vouch {flags}")).fails(1, "too few providers have shown").fails(1, "\n  file");
 }
 
 #[test]
@@ -170,14 +174,14 @@ fn a_low_balance_is_warned_of_before_the_renewal_that_it_stops() {
     owner.put("file", 1000, "");
     owner.run("withdraw").ok();
     world.rpc("anvil_setBalance", json!([owner.account(), U256::from(10_u64.pow(12))]));
-    assert!(owner.run("maintain").ok().stderr.contains("the balance is low"));
+    assert!(owner.run("maintain --no-vouch").ok().stderr.contains("the balance is low"));
     world.audit_until(world.block() + 6 * PERIOD, &[]);
-    owner.run("maintain").fails(1, "fund it");
+    owner.run("maintain --no-vouch").fails(1, "fund it");
 
     // It is rescued in its grace, too.
     world.audit_until(world.block() + 6 * PERIOD, &[]);
     world.rpc("anvil_setBalance", json!([owner.account(), U256::from(10_u64.pow(19))]));
-    assert!(owner.run("maintain").ok().stdout.contains("renewed the vault"));
+    assert!(owner.run("maintain --no-vouch").ok().stdout.contains("renewed the vault"));
     let left = owner.run("status --json").ok().json()["vault"]["expiresInSeconds"].as_u64().unwrap();
     assert!((2000..2400).contains(&left), "{left}");
 }
