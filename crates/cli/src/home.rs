@@ -10,7 +10,7 @@ use alloy::providers::RootProvider;
 use anyhow::{Context, bail};
 use holdfast_chain::{Contract, DEVNET_AUDIT};
 use holdfast_formats::{Version, atomic, shown};
-use holdfast_owner::{Owner, OwnerSettings, Preferences, Secret};
+use holdfast_owner::{Owner, OwnerSettings, Preferences, RateLimits, Secret};
 use serde::{Deserialize, Serialize};
 use url::Url;
 use zeroize::Zeroizing;
@@ -42,6 +42,12 @@ pub struct Globals {
     /// One of the vault's providers, if the directory no longer lists it; may be repeated
     #[arg(long, global = true, value_name = "URL", value_parser = node_url)]
     provider_url: Vec<Url>,
+    /// The most that is sent to all providers together each second, such as 2MB [default: no limit]
+    #[arg(long, global = true, env = "HOLDFAST_LIMIT_UPLOAD", value_name = "SIZE", value_parser = rate_limit)]
+    limit_upload: Option<u64>,
+    /// The most that is fetched from them each second [default: no limit]
+    #[arg(long, global = true, env = "HOLDFAST_LIMIT_DOWNLOAD", value_name = "SIZE", value_parser = rate_limit)]
+    limit_download: Option<u64>,
     /// Print one JSON value on stdout
     #[arg(long, global = true)]
     pub json: bool,
@@ -68,6 +74,11 @@ impl Globals {
             self.rpc_url.push(Urls(nodes));
         }
     }
+}
+
+fn rate_limit(text: &str) -> Result<u64, String> {
+    let bytes = units::size(text.trim().trim_end_matches("/s"))?;
+    if bytes >= RateLimits::LEAST { Ok(bytes) } else { Err("give at least 128kB a second".to_owned()) }
 }
 
 /// A URL, or `host:port` for plain HTTP.
@@ -214,7 +225,8 @@ impl Home {
             provider_urls: self.globals.provider_url.clone(),
             preferences,
         };
-        Ok(Owner::new(secret, contract, settings, console)?)
+        let limits = RateLimits { upload: self.globals.limit_upload, download: self.globals.limit_download };
+        Ok(Owner::new(secret, contract, settings, console)?.with_limits(limits))
     }
 }
 

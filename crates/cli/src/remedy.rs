@@ -233,7 +233,9 @@ fn for_vault(error: &VaultError) -> Option<&'static str> {
         }
         NewerCatalog => "update this one",
         RemovedUnnoted => "look at `holdfast ls`, and remove what is left",
-        CatalogFull => "remove some objects, and store many small files as one folder",
+        CatalogFull => {
+            "remove some, or keep the rest in a second vault with another --home; a folder is one object, and restic makes fewer with `--pack-size 64`"
+        }
         RosterFull { .. } => "`holdfast maintain` merges them",
         Vanished(_) | OtherTerms { .. } => return None,
     })

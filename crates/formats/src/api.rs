@@ -3,6 +3,7 @@
 pub mod check;
 mod digest;
 pub mod history;
+pub mod parts;
 mod range;
 pub mod tahoe;
 pub mod vault;
@@ -139,6 +140,9 @@ pub struct Quote {
     /// What it takes for a round of a vault that the owner vouches for. None from one that gives no vouchers.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub vouched_fee: Option<U128>,
+    /// None from one that takes a share only in one piece.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub joins: Option<parts::JoinLimits>,
 }
 
 fn is_zero(number: &u64) -> bool {

@@ -34,5 +34,5 @@ pub use holdings::{CardAccess, Move, Purchase};
 pub use market::{Funds, Health, Plan, Refund, Rounds, ShareStatus};
 pub use own_deals::FileStatus;
 pub use owner::{Deposited, Owner, OwnerSettings, View};
-pub use transfer::Availability;
+pub use transfer::{Availability, RateLimits};
 pub use vault::{Changes, Committed, History, KeptCheck, ObjectStatus, StateSummary, UndoHint, Undone, VaultStatus};

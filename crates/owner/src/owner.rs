@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 use url::Url;
 
 use crate::base::{Error, Keys, Preferences, Secret, StateFolder, Ui, When};
-use crate::transfer::{Clients, Remote, RequestSigner};
+use crate::transfer::{Clients, RateLimits, Remote, RequestSigner};
 
 /// What a home and its flags say to an [`Owner`].
 #[derive(Clone, Debug, Default)]
@@ -112,6 +112,11 @@ impl Owner {
     /// The same owner, which gives up on a transaction that is not mined within `patience`.
     pub fn with_patience(self, patience: Duration) -> Self {
         Self { sender: self.sender.with_patience(patience), ..self }
+    }
+
+    /// The same owner, whose shares travel no faster than the `limits`.
+    pub fn with_limits(self, limits: RateLimits) -> Self {
+        Self { http: self.http.with_limits(limits), ..self }
     }
 
     pub(crate) fn has_node(&self) -> bool {

@@ -50,7 +50,6 @@ impl<S: Scheme> Stream<S> {
     }
 
     /// Goes on as if this many chunks had been tagged.
-    #[cfg(test)]
     pub fn skip_to(&mut self, tagged: u64) {
         self.tagged = tagged;
     }

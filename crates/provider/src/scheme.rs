@@ -29,6 +29,14 @@ impl Checker {
         }
     }
 
+    /// For a part of a vault's share that begins with its chunk `first`.
+    pub fn starting_at(self, first: u32) -> Self {
+        match self {
+            Self::Vault(checker) => Self::Vault(checker.starting_at(first).into()),
+            paper => paper,
+        }
+    }
+
     pub fn update(&mut self, data: &[u8], tags: &[u8]) -> Result<(), Error> {
         let vault_tags = || tags.as_chunks().0.iter().copied().map(vault::Tag).collect::<Vec<_>>();
         Ok(match self {

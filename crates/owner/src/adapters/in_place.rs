@@ -14,7 +14,7 @@ use crate::holdings::Holdings;
 use crate::market::{Market, Plan, Schedule};
 use crate::own_deals::{Candidate, Delivery, FileStatus, Manifest, Order, OwnFile, Placing, Purpose};
 use crate::owner::Owner;
-use crate::transfer::{OnUploaded, Packer, ProviderError, Remote, Retries, Tagger};
+use crate::transfer::{OnUploaded, ProviderError, Remote, Retries, TagSender, Tagger};
 
 /// Which provider holds a file, and where.
 #[derive(Clone, Debug)]
@@ -89,17 +89,16 @@ impl LocalTags {
         let source = self.source.clone();
         let ui = owner.ui.clone();
         let tagger = Tagger::fresh(&owner.keys, Scheme::Paper);
-        let (mut packer, request) =
-            Packer::start(&owner.keys, ui.clone(), remote, tagger, source.size, Some(self.place.clone()));
+        let (mut sender, request) =
+            TagSender::start(&owner.keys, ui.clone(), remote, tagger, source.size, self.place.clone());
         let tagging = blocking(move || {
             let hash = source.hash(|bytes, done| {
-                packer.push(bytes);
-                packer.flush();
+                sender.push(bytes);
                 ui.progress("tagging", done, source.size);
-                if packer.is_alive() { Ok(()) } else { Err(io::ErrorKind::BrokenPipe.into()) }
+                if sender.is_alive() { Ok(()) } else { Err(io::ErrorKind::BrokenPipe.into()) }
             });
             // If the upload failed, its own answer says why.
-            if packer.is_alive() { hash.inspect(|_| packer.finish()).map(Some) } else { Ok(None) }
+            if sender.is_alive() { hash.inspect(|_| sender.finish()).map(Some) } else { Ok(None) }
         });
         let (hash, outcome) = tokio::join!(tagging, request);
         Ok((hash?, outcome))

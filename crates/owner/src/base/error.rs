@@ -244,7 +244,7 @@ pub enum VaultError {
     NewerCatalog,
     #[error("an interrupted run of this command has removed objects from the vault, and could not note which")]
     RemovedUnnoted,
-    #[error("the vault's catalog has no room for more objects")]
+    #[error("the vault is full: its catalog has room for about a million objects")]
     CatalogFull,
     #[error("the vault's rosters are full: it has {packs} packs, and takes no more")]
     RosterFull { packs: usize },

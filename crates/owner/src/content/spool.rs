@@ -8,8 +8,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use chacha20::ChaCha20;
-use chacha20::cipher::{KeyIvInit, StreamCipher, StreamCipherSeek};
+use aws_lc_rs::cipher::{AES_256, EncryptingKey, EncryptionContext, UnboundCipherKey};
 use holdfast_formats::atomic;
 use holdfast_formats::fresh_rng;
 use parking_lot::Mutex;
@@ -22,6 +21,7 @@ use crate::base::Error;
 pub(crate) const MAX_BYTES: u64 = 4 << 30;
 /// A file takes no more pieces once it has this size, so that it can go when they have.
 const FILE_BYTES: u64 = 64 << 20;
+const BLOCK_BYTES: u64 = 16;
 const READ_BYTES: u64 = 1 << 20;
 
 pub(crate) struct Spool {
@@ -33,7 +33,7 @@ pub(crate) struct Spool {
 
 struct Segment {
     file: Mutex<File>,
-    key: Zeroizing<[u8; 32]>,
+    key: EncryptingKey,
     length: AtomicU64,
     used: Arc<AtomicU64>,
 }
@@ -69,7 +69,8 @@ impl Spool {
                 let file =
                     atomic::create_folders(&self.folder, |_| true).and_then(|()| tempfile::tempfile_in(&self.folder));
                 let file = file.map_err(Error::at(&self.folder))?.into();
-                let key = Zeroizing::new(fresh_rng().random());
+                let key: Zeroizing<[u8; 32]> = Zeroizing::new(fresh_rng().random());
+                let key = UnboundCipherKey::new(&AES_256, &*key).and_then(EncryptingKey::ctr).expect("it has 256 bits");
                 open.insert(Segment { file, key, length: 0.into(), used: self.used.clone() }.into()).clone()
             }
         };
@@ -80,10 +81,18 @@ impl Spool {
 
 impl Piece {
     fn crypt(&self, offset: u64, bytes: &mut [u8]) {
-        // The key serves this one file, so the nonce needs no random part.
-        let mut cipher = ChaCha20::new((&*self.segment.key).into(), &Default::default());
-        cipher.seek(self.start + offset);
-        cipher.apply_keystream(bytes);
+        // The key serves this one file, so the counter is just the block's place in it.
+        let from_block = |at: u64, bytes: &mut [u8]| {
+            let counter = EncryptionContext::Iv128(u128::from(at / BLOCK_BYTES).to_be_bytes().into());
+            self.segment.key.less_safe_encrypt(bytes, counter).expect("counter mode takes any length");
+        };
+        let at = self.start + offset;
+        let within = (at % BLOCK_BYTES) as usize;
+        let (head, rest) = bytes.split_at_mut(bytes.len().min(BLOCK_BYTES as usize - within));
+        let mut block = [&[0; BLOCK_BYTES as usize][..within], head].concat();
+        from_block(at, &mut block);
+        head.copy_from_slice(&block[within..]);
+        from_block(at + BLOCK_BYTES, rest);
     }
 
     /// Blocks.

@@ -5,7 +5,7 @@ use holdfast_formats::Scheme;
 use super::memo::Manifest;
 use crate::base::Error;
 use crate::owner::Owner;
-use crate::transfer::{Coded, Naming, OnUploaded, ProviderError, Remote, UploadTarget};
+use crate::transfer::{Coded, Naming, OnUploaded, Pace, ProviderError, Remote, UploadTarget};
 
 /// A way to hand the shares of a file to providers.
 pub(crate) trait Delivery {
@@ -28,8 +28,8 @@ impl Delivery for Coded {
         report: OnUploaded<'_>,
     ) -> Result<(), Error> {
         let target = |(index, remote)| UploadTarget { index, remote, naming: Naming::Fresh(Scheme::Paper) };
-        self.send(&owner.keys, &owner.ui, (file.layout(), file.hash), targets.into_iter().map(target).collect(), report)
-            .await
+        let targets = targets.into_iter().map(target).collect();
+        self.send(&owner.keys, &owner.ui, (file.layout(), file.hash), targets, Pace::WITH_ALL, report).await
     }
 }
 

@@ -44,7 +44,7 @@ impl HolderGroup {
             let depth = known.depth(holder, depth(holder));
             let finding = probe(keys, ui, holder, shares.clone(), &suspects, depth).await;
             KnownFindings::remember(state, ui, (holder, &shares), depth, &finding);
-            Finding { refusal: known.refusal(holder).cloned(), ..finding }
+            Finding { refusal: known.refusal(holder).cloned(), upload_rate: known.upload_rate(holder), ..finding }
         };
         let findings = join_all(self.holders.iter().map(examine)).await;
         Examination { group: self, findings }

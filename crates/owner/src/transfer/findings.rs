@@ -25,6 +25,9 @@ pub(crate) struct KnownFindings {
     withholding: BTreeMap<B256, String>,
     /// By the deal that the provider would not revise.
     refusing: BTreeMap<B256, String>,
+    /// By the deal that a slow provider was left behind with, the most bytes that it took in a second.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    slow: BTreeMap<B256, u64>,
     /// By the holder's key, the problems of which only a mark could be kept.
     #[serde(skip)]
     marked: BTreeMap<B256, String>,
@@ -98,6 +101,16 @@ impl KnownFindings {
 
     pub fn note_refusal(&mut self, holder: &Holder, why: String) {
         self.refusing.insert(holder.remote.deal_id(&holder.terms), why);
+    }
+
+    pub fn upload_rate(&self, holder: &Holder) -> Option<u64> {
+        self.slow.get(&holder.remote.deal_id(&holder.terms)).copied()
+    }
+
+    /// Notes the rates of providers that a commit has left behind, and forgets those whose deals are not among the `current`.
+    pub fn note_slow(&mut self, rates: Vec<(B256, u64)>, current: &HashSet<B256>) {
+        self.slow.extend(rates);
+        self.slow.retain(|deal, _| current.contains(deal));
     }
 
     pub fn damaged_shares(&self) -> HashSet<B256> {

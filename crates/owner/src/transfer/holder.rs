@@ -73,6 +73,8 @@ pub(crate) struct Finding {
     pub unserved: Option<B256>,
     /// Why it took no part in a commit that then failed. No look changes that; a new deal does.
     pub refusal: Option<String>,
+    /// The most bytes that it took in a second, if a commit has left it behind for that.
+    pub upload_rate: Option<u64>,
     /// The first thing that was wrong.
     pub problem: Option<String>,
 }

@@ -151,6 +151,15 @@ impl Draft {
             && self.packs.iter().map(|it| &it.objects).eq(vault.catalog.packs.iter().map(|it| &it.objects))
     }
 
+    /// How many slots are waited for, however slow their providers are. A commit that is there to fill or mend a slot
+    /// leaves nobody behind.
+    pub fn slots_to_wait_for(&self) -> usize {
+        match self.needs.iter().any(Need::is_due) || self.renews {
+            true => usize::MAX,
+            false => self.required.max(self.rules.coding().quorum()),
+        }
+    }
+
     pub fn drop_packs(&mut self, packs: &HashSet<B64>) {
         self.packs.retain(|pack| !packs.contains(&pack.id));
         self.needs.iter_mut().for_each(|need| need.sends.retain(|pack| !packs.contains(pack)));
@@ -193,6 +202,19 @@ mod tests {
         draft.packs = (1..=4).map(pack).collect();
         draft.add(pack(9), &[id(1), id(3)].into()).unwrap();
         assert_eq!(draft.packs.iter().map(|pack| pack.id[0]).collect::<Vec<_>>(), [2, 9, 4]);
+    }
+
+    #[test]
+    fn only_providers_beyond_the_quorum_and_the_need_of_a_commit_are_left_behind() {
+        let waits_for = |change: fn(&mut Draft)| {
+            let mut draft = draft();
+            draft.rules.total = 10;
+            change(&mut draft);
+            draft.slots_to_wait_for()
+        };
+        assert_eq!([waits_for(|_| ()), waits_for(|it| it.required = 9)], [6, 9]);
+        let mends = waits_for(|it| it.needs[0].choice = ProviderChoice::StayOrMove);
+        assert_eq!([mends, waits_for(|it| it.renews = true)], [usize::MAX; 2]);
     }
 
     #[test]

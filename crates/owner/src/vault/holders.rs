@@ -34,6 +34,12 @@ impl Vault {
         Download::new(&owner.keys, self.catalog.rules.layout(pack), self.copies(owner, pack).into_iter())
     }
 
+    /// The bytes of one share of each of these `packs`.
+    pub fn share_bytes_of(&self, packs: &[B64]) -> u64 {
+        let wanted = self.catalog.packs.iter().filter(|pack| packs.contains(&pack.id));
+        wanted.map(|pack| self.catalog.rules.layout(pack).share_bytes()).sum()
+    }
+
     /// Downloads the `wanted` ranges of `pack`, to see what cannot be read now. The providers that are `expected` must answer.
     pub async fn scan(
         &self,

@@ -19,6 +19,7 @@ mod load;
 #[cfg(test)]
 pub(crate) mod model;
 mod packs;
+mod parts;
 mod state;
 mod status;
 mod terms;
@@ -41,11 +42,15 @@ pub(crate) use change::undo::undo;
 pub(crate) use commit::Commit;
 pub(crate) use commit::outcome::CommitOutcome;
 pub use commit::outcome::{Committed, UndoHint};
+pub(crate) use commit::outlook::Outlook;
 pub(crate) use draft::{Draft, Need, ProviderChoice};
 pub use history::{Changes, History, KeptCheck, StateSummary};
 pub(crate) use history::{HonouredSpan, check_kept, read_history, span_of_enough};
 pub(crate) use load::{Lookup, find_vault, reload_vault};
 pub(crate) use packs::NewPack;
+pub(crate) use parts::SentParts;
+#[cfg(test)]
+pub(crate) use parts::Taker;
 pub(crate) use state::Vault;
 pub use status::{ObjectStatus, VaultStatus};
 pub(crate) use vouch::vouch;

@@ -10,6 +10,7 @@ use parking_lot::Mutex;
 use tokio_util::sync::DropGuard;
 
 use super::catalog::{Object, Pack};
+use super::parts::SentParts;
 use super::state::Vault;
 use crate::base::FileError;
 use crate::content::Source;
@@ -21,6 +22,8 @@ pub(crate) struct NewPack {
     pub pack: Pack,
     /// The packs whose objects it takes over.
     pub replaces: HashSet<B64>,
+    /// What has gone ahead of the commit, if anything. The `content` is then only the rest.
+    parts: Option<SentParts>,
     content: Coded,
     /// Those of the objects, from the last reading.
     hashes: Arc<Mutex<Vec<B256>>>,
@@ -74,7 +77,18 @@ impl NewPack {
             damaged: false,
             stranded: Vec::new(),
         };
-        Self { pack, replaces: HashSet::new(), content, hashes: Arc::default(), _downloads: Vec::new() }
+        Self { pack, replaces: HashSet::new(), parts: None, content, hashes: Arc::default(), _downloads: Vec::new() }
+    }
+
+    /// A pack of this size and hash, of which `parts` have been sent, and the `rest` has not. Its `objects` have their places.
+    pub fn in_parts(objects: Vec<Object>, (size, hash): (u64, B256), parts: SentParts, rest: Coded) -> Self {
+        let empty = Self::new(Vec::new(), rest);
+        Self { pack: Pack { size, hash, objects, ..empty.pack }, parts: Some(parts), ..empty }
+    }
+
+    /// The parts that have been sent, and the rest, if it is such a pack.
+    pub fn parts(&self) -> Option<(&SentParts, &Coded)> {
+        Some((self.parts.as_ref()?, &self.content))
     }
 
     /// `named` is not empty.

@@ -34,9 +34,15 @@ impl Checker {
     pub fn new(key: &PublicKey, share: Share, powers: &Powers, rng: &mut impl CryptoRng) -> Result<Self, Error> {
         check_powers(key, powers, &hash::random_seed(rng))?;
         let zero = G1Projective::ZERO;
-        let products = Products { name: share.name(), weights: Fr::ZERO, tags: zero, by_position: zero };
+        let products = Products { name: share.name(), start: 0, weights: Fr::ZERO, tags: zero, by_position: zero };
         let sums = UploadSums::new(products, share.chunks().into(), powers.chunk_size(), rng);
         Ok(Self { key: key.clone(), powers: powers.clone(), sums })
+    }
+
+    /// Checks a part of a share that begins with its chunk `first`. Call it before any chunks are given.
+    pub fn starting_at(mut self, first: u32) -> Self {
+        self.sums.products.start = first;
+        self
     }
 
     /// Takes the next `tags.len()` chunks. Only the last chunk may be short, and it is empty only in an empty share.
@@ -58,6 +64,8 @@ impl Checker {
 
 struct Products {
     name: Name,
+    /// The place in the share of the first chunk that is checked.
+    start: u32,
     /// Σ w.
     weights: Fr,
     /// Π T_t^w.
@@ -74,7 +82,7 @@ impl Fold for Products {
 
         // With t = t0 + j, only w·j differs from tag to tag. It is little longer than w, and half as long as w·t.
         let (low, high): (Vec<u128>, Vec<u128>) = (0..).zip(weights).map(|(j, w)| w.carrying_mul(j, 0)).unzip();
-        let t0 = self.name.position(0) + Fr::from(first);
+        let t0 = self.name.position(self.start) + Fr::from(first);
         let two_to_128 = Fr::from(u128::MAX) + Fr::ONE;
         self.by_position += product * t0 + arith::msm_128(tags, &low) + arith::msm_128(tags, &high) * two_to_128;
     }

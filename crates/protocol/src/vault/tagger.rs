@@ -47,6 +47,14 @@ impl Tagger {
         Ok(Self(Stream::new(Signer { secret: secret.clone(), name }, &secret.alpha_powers(size)?)))
     }
 
+    /// Starts at the chunk `first`, for a share that is tagged in parts. Call it before any bytes are given.
+    ///
+    /// Each chunk must get the same bytes whenever it is tagged.
+    pub fn starting_at(mut self, first: u32) -> Self {
+        self.0.skip_to(first.into());
+        self
+    }
+
     /// The name under which this share is tagged.
     pub fn name(&self) -> Name {
         self.0.scheme.name

@@ -134,6 +134,7 @@ impl Admission {
             kept_bytes: 0,
             held: None,
             vouched_fee: None,
+            joins: None,
         }
     }
 

@@ -2,6 +2,7 @@
 
 use alloy::primitives::U128;
 use holdfast_chain::abi::Terms;
+use holdfast_formats::api::parts::JoinLimits;
 use holdfast_formats::api::vault::{Contents, HeldPrice};
 use holdfast_formats::api::{Quote, QuoteRequest};
 use holdfast_formats::unix_time;
@@ -91,7 +92,9 @@ impl Admission {
         });
         let vouched_fee = fee.when_vouched(self.storage.settings.vouched_gas_percent);
         let vouched_fee = policy.now.takes_vouchers.then(|| U128::from(vouched_fee));
+        let settings = &self.storage.settings;
         Ok(Quote {
+            joins: Some(JoinLimits { most_bytes: settings.max_share, keep_seconds: settings.upload_expiry.as_secs() }),
             kept_bytes,
             held,
             vouched_fee,

@@ -5,6 +5,7 @@ mod check;
 mod context;
 mod download;
 mod history;
+mod join;
 mod listener;
 mod monitoring;
 mod seats;
@@ -41,6 +42,7 @@ pub(crate) async fn serve(context: Context, listener: TcpListener) {
         .route(api::QUOTES, post(quote))
         .route(api::DEALS, post(acknowledge))
         .route(&format!("{}/{{id}}", api::SHARES), get(download::download).put(upload::upload))
+        .route(&format!("{}/{{id}}", api::parts::JOINS), put(join::join))
         .route(&format!("{}/{{id}}", api::vault::REVISIONS), post(vault::sign).layer(with_rosters))
         .route(&format!("{}/{{id}}", api::vault::ROSTERS), put(vault::restore_roster).layer(with_rosters))
         .route(&format!("{}/{{id}}", api::check::PROOFS), post(check::prove).layer(with_rosters))

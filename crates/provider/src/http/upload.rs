@@ -13,6 +13,7 @@ use axum::extract::{ConnectInfo, RawQuery, State};
 use axum::http::StatusCode;
 use bytes::Bytes;
 use futures::TryStreamExt;
+use holdfast_formats::api::parts::{first_chunk_in, part_id};
 use holdfast_formats::api::{Place, split_digest};
 use holdfast_formats::{Scheme, ShareHeader, unix_time};
 use tokio::io::{AsyncRead, AsyncReadExt};
@@ -40,6 +41,26 @@ const CATALOG_EXPIRY: Duration = Duration::from_secs(60 * 60);
 /// A catalog that has no room takes another of its owner's exemptions for each so many bytes.
 const BYTES_AN_EXEMPTION: u64 = 32 << 20;
 
+/// What an upload's query says of it.
+struct Query {
+    /// Only tags travel, for the data that lies there.
+    place: Option<Place>,
+    /// It is the part of a share that begins with this chunk.
+    first_chunk: Option<u32>,
+    digest: Option<B256>,
+}
+
+impl Query {
+    fn of(query: &str) -> Result<Self, Refusal> {
+        let (rest, digest) = split_digest(query);
+        let query = Self { place: Place::from_query(rest), first_chunk: first_chunk_in(rest), digest };
+        if !rest.is_empty() && query.place.is_none() && query.first_chunk.is_none() {
+            return Err(Refusal::Malformed("the query names no place that this provider knows".to_owned()));
+        }
+        Ok(query)
+    }
+}
+
 pub(super) async fn upload(
     State(context): State<Arc<Context>>,
     ConnectInfo(seat): ConnectInfo<Seat>,
@@ -47,16 +68,14 @@ pub(super) async fn upload(
     RawQuery(query): RawQuery,
     body: Body,
 ) -> Result<StatusCode, Refusal> {
-    let unknown = || Refusal::Malformed("the query names no place that this provider knows".to_owned());
-    let (query, digest) = split_digest(query.as_deref().unwrap_or_default());
-    let place = (!query.is_empty()).then(|| Place::from_query(query).ok_or_else(unknown)).transpose()?;
+    let query = Query::of(query.as_deref().unwrap_or_default())?;
     let admitted = Arc::new(OnceLock::new());
     let body =
         context.traffic.clone().receiving(admitted.clone(), body.into_data_stream().map_err(std::io::Error::other));
     let body = StreamReader::new(Box::pin(body));
     let (owner, own_seat) = (signed.owner, seat.clone());
     let admit = move || own_seat.give_to(Some(*admitted.get_or_init(|| owner)));
-    let received = context.detached(receive(context.clone(), admit, signed, place, digest, body)).await;
+    let received = context.detached(receive(context.clone(), admit, signed, query, body)).await;
     seat.give_to(context.storage.index.stored_by_customer(owner).map(|_| owner));
     received?;
     Ok(StatusCode::CREATED)
@@ -67,16 +86,19 @@ async fn receive(
     context: Arc<Context>,
     admit: impl FnOnce(),
     SignedRequest { owner, id }: SignedRequest,
-    place: Option<Place>,
-    digest: Option<B256>,
+    Query { place, first_chunk, digest }: Query,
     mut body: impl AsyncRead + Unpin,
 ) -> Result<(), Refusal> {
     let header = read_header(&mut body).await?;
     check_digest(digest, &header.encode())?;
-    if header.share_id(owner) != id {
+    let share = header.share_id(owner);
+    if first_chunk.map_or(share, |first| part_id(share, first)) != id {
         return Err(Refusal::NotYours);
     }
     let layout = header.layout();
+    if first_chunk.is_some() && layout.scheme != Scheme::Vault {
+        return Err(Refusal::Unacceptable("it takes only a vault's shares in parts".to_owned()));
+    }
     // Someone on the wire may have told the owner that this provider takes no digest.
     if digest.is_none() && layout.scheme == Scheme::Vault && context.storage.index.names_its_states(owner) {
         return Err(Refusal::Unsigned("this vault's uploads need a digest of their header in the query".to_owned()));
@@ -107,7 +129,8 @@ async fn receive(
     };
 
     let mut writer = context.storage.store.begin_share(id, &header, place.is_some()).await.map_err(cannot_store)?;
-    if let Err(refusal) = copy_checked(&header, &mut body, in_place, &mut writer, cannot_store).await {
+    let first_chunk = first_chunk.unwrap_or(0);
+    if let Err(refusal) = copy_checked(&header, first_chunk, &mut body, in_place, &mut writer, cannot_store).await {
         writer.abort().await;
         tracing::info!(share = %id, %owner, why = %refusal, "refused an upload");
         return Err(refusal);
@@ -124,7 +147,7 @@ async fn receive(
 ///
 /// An upload does not say what it is for, so it gets the room of whatever it could be. The signature refuses growth
 /// that has come in this way.
-fn reserve(
+pub(super) fn reserve(
     context: &Context,
     id: B256,
     owner: Address,
@@ -157,6 +180,7 @@ async fn read_header(body: &mut (impl AsyncRead + Unpin)) -> Result<ShareHeader,
 
 async fn copy_checked(
     header: &ShareHeader,
+    first_chunk: u32,
     body: &mut (impl AsyncRead + Unpin),
     mut in_place: Option<InPlace>,
     writer: &mut ShareWriter,
@@ -164,7 +188,7 @@ async fn copy_checked(
 ) -> Result<(), Refusal> {
     let start = header.clone();
     let layout = header.layout();
-    let mut checker = check(move || Checker::new(&start)).await?;
+    let mut checker = check(move || Checker::new(&start)).await?.starting_at(first_chunk);
 
     for group in layout.groups() {
         let (tag_range, data_range) = (layout.tag_range(group.clone()), layout.data_range(group));

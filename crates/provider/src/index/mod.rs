@@ -301,6 +301,14 @@ impl StoreIndex {
         expired
     }
 
+    /// Takes out the `parts` of a share, which no deal can list. Call `deleted` for each that it returns.
+    pub fn take_parts(&self, parts: impl Iterator<Item = B256>) -> Vec<B256> {
+        let tables = &mut *self.0.lock();
+        let taken: Vec<B256> = parts.filter(|id| tables.shares.remove(id).is_some()).collect();
+        tables.deleting.extend(&taken);
+        taken
+    }
+
     pub fn deleted(&self, id: B256) {
         let mut tables = self.0.lock();
         tables.deleting.remove(&id);

@@ -18,6 +18,7 @@ const UNFINISHED: &str =
 pub async fn give_key_to_new_card(payer: &Payer, old: &Secret, own: &Secret) -> anyhow::Result<Option<Committed>> {
     let options = ResticOptions {
         batch_bytes: ResticServer::MAX_BATCH_BYTES,
+        pack_bytes: ResticServer::MAX_PACK_BYTES,
         commits_snapshot: false,
         adds_snapshots: false,
         follows_vault: false,

@@ -28,9 +28,12 @@ use run::Run;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// In a long run, commit after this much, which waits on disk until then [default and most: 1GiB]
-    #[arg(long, value_name = "SIZE", value_parser = batch_size)]
+    /// In a long run, commit after this much at the latest [default and most: 64GiB]
+    #[arg(long, value_name = "SIZE", value_parser = |text: &str| size_up_to(text, ResticServer::MAX_PACK_BYTES))]
     commit_every: Option<u64>,
+    /// Upload after this much, which waits on disk until then [default and most: 1GiB]
+    #[arg(long, value_name = "SIZE", value_parser = |text: &str| size_up_to(text, ResticServer::MAX_BATCH_BYTES))]
+    upload_every: Option<u64>,
     /// Give the recovery card no key, or let its key be removed, so that only your password opens the repository. The
     /// vault remembers it, and `=no` undoes it
     #[arg(long, value_name = "no", num_args = 0..=1, require_equals = true, default_missing_value = "yes")]
@@ -51,9 +54,9 @@ pub struct Args {
     arguments: Vec<OsString>,
 }
 
-fn batch_size(text: &str) -> Result<u64, String> {
+fn size_up_to(text: &str, most: u64) -> Result<u64, String> {
     let size = units::size(text).map_err(|error| error.to_string())?;
-    (1..=ResticServer::MAX_BATCH_BYTES).contains(&size).then_some(size).ok_or("give at most 1GiB".to_owned())
+    (1..=most).contains(&size).then_some(size).ok_or(format!("give at most {}GiB", most >> 30))
 }
 
 pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
@@ -67,7 +70,8 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
     let payer = Payer::of(args.state.owner(&home).await?, &args.paying, console, "try again")?;
 
     let options = ResticOptions {
-        batch_bytes: args.commit_every.unwrap_or(ResticServer::MAX_BATCH_BYTES),
+        batch_bytes: args.upload_every.unwrap_or(ResticServer::MAX_BATCH_BYTES),
+        pack_bytes: args.commit_every.unwrap_or(ResticServer::MAX_PACK_BYTES),
         commits_snapshot: line.is_backup(),
         adds_snapshots: line.adds_snapshots(),
         follows_vault: line.is("mount"),

@@ -9,12 +9,13 @@ use alloy::primitives::B64;
 
 use super::conflict::{FileHashes, can_apply, folder_of};
 use super::files::{Batch, RepositoryFile};
+use super::open_pack::{ORIGIN, OnSent};
 use super::repository::Repository;
-use crate::base::{Error, Kind, MarketError, REPOSITORY_NAME};
+use crate::base::{Error, MarketError, REPOSITORY_NAME};
 use crate::holdings::Holdings;
 use crate::market::Session;
 use crate::transfer::Coded;
-use crate::vault::{Commit, CommitOutcome, Destination, Draft, Lookup, NewPack, Object, Vault, VaultStatus};
+use crate::vault::{Commit, CommitOutcome, Destination, Draft, Lookup, NewPack, Vault, VaultStatus};
 
 /// How much of a file is sent between two reports of progress.
 const STEP_BYTES: u64 = 1 << 20;
@@ -25,14 +26,9 @@ fn hashes_in(draft: &Draft) -> FileHashes {
     objects.filter_map(|object| Some((object.part.as_deref()?.to_owned(), object.hash))).collect()
 }
 
-/// The pack of the files that `batch` writes, if any. `sent` is told of each piece of it that goes out.
-fn pack_of(batch: &Batch, sent: impl Fn(u64) + Send + Sync + 'static) -> Option<NewPack> {
-    let written = || batch.changes.iter().filter_map(|(path, file)| Some((path, file.as_ref()?)));
-    let object = |(path, file): (&String, &RepositoryFile)| Object {
-        part: Some(path.as_str().into()),
-        ..Object::new(REPOSITORY_NAME.to_owned(), Kind::Restic, file.size, file.hash)
-    };
-    let files: Vec<RepositoryFile> = written().map(|(_, file)| file.clone()).collect();
+/// The pack of the files that `batch` writes, if any, when all of them wait on disk.
+pub(super) fn pack_of(batch: &Batch, sent: OnSent) -> Option<NewPack> {
+    let files: Vec<RepositoryFile> = batch.written().map(|(_, file)| file.clone()).collect();
     let feed = move |out: &mut dyn Write| {
         for file in &files {
             for start in (0..file.size).step_by(STEP_BYTES as usize) {
@@ -43,8 +39,9 @@ fn pack_of(batch: &Batch, sent: impl Fn(u64) + Send + Sync + 'static) -> Option<
         }
         Ok(())
     };
-    let content = Coded { feed: Arc::new(feed), origin: "the data that waits on disk".into() };
-    written().next().map(|_| NewPack::new(written().map(object).collect(), content))
+    let content = Coded { feed: Arc::new(feed), origin: ORIGIN.into() };
+    let objects: Vec<_> = batch.written().map(|(path, file)| file.object(path)).collect();
+    (!objects.is_empty()).then(|| NewPack::new(objects, content))
 }
 
 /// How many providers must hold what replaces the `deleted` files: as many as hold any of them. `holders` has their
@@ -64,13 +61,13 @@ fn holders_needed(vault: &Vault, deleted: &HashSet<&str>, holders: &HashMap<B64,
     Ok(most.into_values().max().unwrap_or(0))
 }
 
-/// Commits `batch`, to a new vault if there is none.
+/// Commits `batch`, whose writes are in `pack`, to a new vault if there is none.
 pub(super) async fn commit(
     repository: &Repository,
     mut session: Session<'_>,
     holdings: Holdings,
     batch: &Batch,
-    sent: impl Fn(u64) + Send + Sync + 'static,
+    pack: Option<NewPack>,
 ) -> Result<CommitOutcome, Error> {
     let Repository { owner, plan, has_reindexed, .. } = repository;
     holdings.require_no_file_named([REPOSITORY_NAME])?;
@@ -87,7 +84,6 @@ pub(super) async fn commit(
         )?;
     }
 
-    let pack = pack_of(batch, sent);
     let writes = pack.is_some();
     let touched: HashSet<&str> = batch.changes.iter().map(|(path, _)| path.as_str()).collect();
     let edit = |found: &Lookup, earliest| {

@@ -9,16 +9,19 @@ use alloy::primitives::B256;
 use bytes::Bytes;
 
 use super::conflict::{FileHashes, can_apply};
+use crate::base::{Kind, REPOSITORY_NAME};
 use crate::content::Piece;
 use crate::owner::Owner;
 use crate::transfer::{Download, drain};
-use crate::vault::Vault;
+use crate::vault::{Object, Vault};
 
 #[derive(Clone)]
 pub(super) enum FileContent {
     /// At this offset of a pack.
     Vault(Arc<Download>, u64),
     Spool(Piece),
+    /// Only the providers have it, in a pack that is not committed yet.
+    Sent,
     /// A lock, or a note of holdfast's own.
     Memory(Bytes),
 }
@@ -39,6 +42,14 @@ impl RepositoryFile {
         }
     }
 
+    /// Its entry in a catalog, without its place.
+    pub fn object(&self, path: &str) -> Object {
+        Object {
+            part: Some(path.into()),
+            ..Object::new(REPOSITORY_NAME.to_owned(), Kind::Restic, self.size, self.hash)
+        }
+    }
+
     /// All of a small file. Blocks.
     pub fn read(&self) -> io::Result<Vec<u8>> {
         let mut bytes = Vec::new();
@@ -50,6 +61,7 @@ impl RepositoryFile {
         match &self.content {
             FileContent::Vault(download, at) => drain(download.unchecked_reader(at + range.start..at + range.end), out),
             FileContent::Spool(piece) => piece.copy_to(range, out),
+            FileContent::Sent => Err(io::Error::other("the file is on its way to the vault")),
             FileContent::Memory(bytes) => out.write_all(&bytes[range.start as usize..range.end as usize]),
         }
     }
@@ -80,6 +92,8 @@ fn hashes_of(files: &BTreeMap<String, RepositoryFile>) -> FileHashes {
 /// Which of the pending changes a batch takes.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Cut {
+    /// The writes, once they fill a batch. They may go to the providers without a commit, as a part of a pack.
+    FullBatch,
     /// Deletions wait for the end of the run. A prune that had deleted the index, and not yet the data, could otherwise
     /// be stopped there by a backup that needs both.
     Writes,
@@ -93,6 +107,12 @@ pub(super) struct Batch {
     /// In the order in which they were made. None is a deletion.
     pub changes: Vec<(String, Option<RepositoryFile>)>,
     last: u64,
+}
+
+impl Batch {
+    pub fn written(&self) -> impl Iterator<Item = (&str, &RepositoryFile)> {
+        self.changes.iter().filter_map(|(path, file)| Some((path.as_str(), file.as_ref()?)))
+    }
 }
 
 #[derive(Default)]
@@ -159,6 +179,22 @@ impl RunFiles {
             changes: changes.into_iter().map(|(path, (_, file))| (path.clone(), file.clone())).collect(),
             last: self.changes,
         })
+    }
+
+    /// The bytes of the files that are committed.
+    pub fn stored_bytes(&self) -> u64 {
+        self.committed.values().map(|file| file.size).sum()
+    }
+
+    /// Frees the disk of the files with these paths and hashes. holdfast reads the keys itself, so they stay.
+    pub fn note_sent<'a>(&mut self, sent: impl Iterator<Item = (&'a str, B256)>) {
+        for (path, hash) in sent.filter(|(path, _)| !path.starts_with("keys/")) {
+            if let Some((_, Some(file))) = self.pending.get_mut(path)
+                && file.hash == hash
+            {
+                file.content = FileContent::Sent;
+            }
+        }
     }
 
     pub fn note_committed(&mut self, batch: Batch) {

@@ -1,15 +1,19 @@
 //! Makes the vault a restic repository.
 //!
 //! The `server` speaks restic's protocol on a loopback port, behind a `gate`. What restic writes waits on disk among the
-//! run's `files`, and the `repository` takes it to the vault in a `commit` for each batch. The runs of one home share their
-//! `locks`, and `conflict` decides between those of several.
+//! run's `files`, and the `repository` takes it to the vault in a `commit`. A long run sends each batch `ahead`, as a part
+//! of an `open_pack`, and `growth` says when that is committed. The runs of one home share their `locks`, and `conflict`
+//! decides between those of several.
 
+mod ahead;
 mod commit;
 mod conflict;
 mod files;
 mod gate;
+mod growth;
 mod keys;
 mod locks;
+mod open_pack;
 mod pace;
 mod reads;
 mod repository;
@@ -39,8 +43,10 @@ const USERNAME: &str = "holdfast";
 /// How one run of restic is served.
 #[derive(Clone, Debug)]
 pub struct ResticOptions {
-    /// A long run commits whenever it has written this much, and needs twice that on disk. At most [`ResticServer::MAX_BATCH_BYTES`].
+    /// A long run uploads whenever it has written this much, and needs twice that on disk. At most [`ResticServer::MAX_BATCH_BYTES`].
     pub batch_bytes: u64,
+    /// It commits after this much at the latest. At most [`ResticServer::MAX_PACK_BYTES`].
+    pub pack_bytes: u64,
     /// A snapshot is committed before restic is told that it is saved.
     pub commits_snapshot: bool,
     /// The run stores snapshots, and so must know the [`RepositoryCondition`].
@@ -102,8 +108,10 @@ pub struct ResticServer {
 }
 
 impl ResticServer {
-    /// The most that a run writes before it commits.
+    /// The most that a run writes before it uploads.
     pub const MAX_BATCH_BYTES: u64 = 1 << 30;
+    /// The most that it writes before it commits.
+    pub const MAX_PACK_BYTES: u64 = 64 << 30;
 
     /// For `RESTIC_REPOSITORY`. It holds a password, good for this run alone, which restic hides when it prints the URL.
     /// restic would send `RESTIC_REST_PASSWORD` to the other server of a `copy` too.
@@ -213,8 +221,9 @@ impl ResticServer {
             None => RepositoryCondition::default(),
         };
         let vault = found.vault().map(Arc::as_ref);
-        let batch_bytes = options.batch_bytes.clamp(1, Self::MAX_BATCH_BYTES);
-        let repository = Arc::new(Repository::new(owner.clone(), options.plan.clone(), vault, batch_bytes));
+        let pack_bytes = options.pack_bytes.clamp(1, Self::MAX_PACK_BYTES);
+        let batch_bytes = options.batch_bytes.clamp(1, Self::MAX_BATCH_BYTES).min(pack_bytes);
+        let repository = Arc::new(Repository::new(owner.clone(), options.plan.clone(), vault, batch_bytes, pack_bytes));
 
         let password = Zeroizing::new(alloy::hex::encode(rand::random::<[u8; 32]>()));
         let credentials = data_encoding::BASE64.encode(format!("{USERNAME}:{}", *password).as_bytes());

@@ -3,19 +3,21 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use futures::future::BoxFuture;
 use parking_lot::Mutex;
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
-use super::commit::commit;
+use super::commit::{commit, pack_of};
 use super::files::{Batch, Cut, RepositoryFile, RunFiles, files_in};
 use super::locks::Locks;
+use super::open_pack::{OnSent, OpenPack};
 use super::pace::{Pace, waiting_room};
 use super::reads::FailedReads;
 use crate::base::Error;
 use crate::content::Spool;
 use crate::holdings::Holdings;
-use crate::market::Plan;
+use crate::market::{Plan, Session};
 use crate::owner::Owner;
 use crate::vault::{CommitOutcome, Vault, find_vault};
 
@@ -36,14 +38,19 @@ pub(super) struct Repository {
     pub failed: CancellationToken,
     /// The last commit. It is locked while one is under way.
     pub last: tokio::sync::Mutex<Option<CommitOutcome>>,
+    /// The pack whose parts have gone ahead, if any. Only a holder of `last` takes it out.
+    pub open: Mutex<Option<OpenPack>>,
+    /// The owner has been told why packs stay small.
+    pub has_warned: AtomicBool,
     /// The vault's index was stale when the run began, so a backup repairs it first.
     began_stale: bool,
-    batch_bytes: u64,
+    pub batch_bytes: u64,
+    pub pack_bytes: u64,
     pace: Arc<watch::Sender<Pace>>,
 }
 
 impl Repository {
-    pub fn new(owner: Owner, plan: Plan, vault: Option<&Vault>, batch_bytes: u64) -> Self {
+    pub fn new(owner: Owner, plan: Plan, vault: Option<&Vault>, batch_bytes: u64, pack_bytes: u64) -> Self {
         let files = RunFiles::new(vault.map(|vault| files_in(vault, &owner)).unwrap_or_default());
         let config = files.get("config").map(|file| file.hash).unwrap_or_default();
         Self {
@@ -58,7 +65,10 @@ impl Repository {
             last: Default::default(),
             began_stale: vault.is_some_and(|vault| vault.catalog.stale_index),
             pace: Arc::default(),
+            open: Mutex::default(),
+            has_warned: false.into(),
             batch_bytes,
+            pack_bytes,
             owner,
             plan,
         }
@@ -85,21 +95,34 @@ impl Repository {
         let mut files = self.files.lock();
         files.change(path, file);
         if files.uncut_bytes >= self.batch_bytes {
-            tokio::spawn(self.clone().commit(Cut::Writes));
+            tokio::spawn(self.clone().commit(Cut::FullBatch));
         }
     }
 
     /// After the commit that is under way, commits what is pending.
-    pub async fn commit(self: Arc<Self>, cut: Cut) {
+    pub fn commit(self: Arc<Self>, cut: Cut) -> BoxFuture<'static, ()> {
+        // Boxed, since an open pack's timer calls it again.
+        Box::pin(self.take_batch(cut))
+    }
+
+    async fn take_batch(self: Arc<Self>, cut: Cut) {
         let mut last = self.last.lock().await;
         let size = self.files.lock().uncut_bytes;
-        if cut == Cut::Writes && size < self.batch_bytes || self.failed.is_cancelled() {
+        if cut == Cut::FullBatch && size < self.batch_bytes || self.failed.is_cancelled() {
             return;
         }
+        let mut open = self.open.lock().take();
         let Some(batch) = self.files.lock().cut(cut) else { return };
         self.pace.send_replace(Pace { batch: Some((size, 0)), ..Pace::default() });
-        match self.stop.run_until_cancelled(self.send(&batch)).await {
-            Some(Ok(mut done)) => {
+        let sending = async {
+            if cut == Cut::FullBatch && self.send_ahead(&batch, &mut open).await? {
+                *self.open.lock() = open;
+                return Ok(None);
+            }
+            self.send(&batch, open).await.map(Some)
+        };
+        match self.stop.run_until_cancelled(sending).await {
+            Some(Ok(Some(mut done))) => {
                 // A run is taken back to before its first commit that lost something. An index can be made again.
                 let deletes = batch.changes.iter().any(|(path, file)| file.is_none() && !path.starts_with("index/"));
                 done.undo = last.as_ref().and_then(|earlier| earlier.undo).or(done.undo.filter(|_| deletes));
@@ -111,25 +134,38 @@ impl Repository {
                 *last = Some(done);
             }
             Some(Err(error)) => self.fail(error),
-            None => {}
+            Some(Ok(None)) | None => {}
         }
         self.pace.send_replace(Pace::default());
     }
 
-    async fn send(&self, batch: &Batch) -> Result<CommitOutcome, Error> {
+    async fn send(&self, batch: &Batch, open: Option<OpenPack>) -> Result<CommitOutcome, Error> {
         if batch.changes.iter().any(|(_, file)| file.is_none()) {
             self.failed_reads.lock().require_no_doubt()?;
         }
+        let pack = match open.filter(|open| open.parts.bytes > 0) {
+            Some(open) => open.close(batch, self.on_sent()).await?,
+            None => pack_of(batch, self.on_sent()),
+        };
+        let (session, holdings) = self.take_turn().await?;
+        commit(self, session, holdings, batch, pack).await
+    }
+
+    /// Waits for the home's other commands, and lets restic write ahead meanwhile.
+    pub async fn take_turn(&self) -> Result<(Session<'_>, Holdings), Error> {
         let state = &self.owner.state;
         if state.is_locked() {
             self.pace.send_modify(|pace| pace.waiting_room = waiting_room(&state.folder));
         }
-        let (session, holdings) = Holdings::begin(&self.owner).await?;
+        let turn = Holdings::begin(&self.owner).await;
         self.pace.send_modify(|pace| pace.waiting_room = 0);
+        turn
+    }
 
+    /// Lets restic write more as the batch goes out.
+    pub fn on_sent(&self) -> OnSent {
         let pace = self.pace.clone();
-        let sent = move |bytes| pace.send_modify(|pace| pace.batch.iter_mut().for_each(|(_, sent)| *sent += bytes));
-        commit(self, session, holdings, batch, sent).await
+        Arc::new(move |bytes| pace.send_modify(|pace| pace.batch.iter_mut().for_each(|(_, sent)| *sent += bytes)))
     }
 
     /// The vault as it is by now. None if that cannot be found out, and the run goes on with what it knows.

@@ -174,6 +174,9 @@ impl Server {
     }
 
     async fn read(&self, path: &str, headers: &HeaderMap) -> Reply {
+        if let FileContent::Sent = self.find(path)?.content {
+            self.commit(Cut::Writes).await?;
+        }
         let file = self.find(path)?;
         let asked = header(headers, RANGE).map(|range| parse_range(range, file.size));
         let asked = asked.map(|range| range.ok_or(StatusCode::RANGE_NOT_SATISFIABLE)).transpose()?;
@@ -255,10 +258,14 @@ impl Server {
         self.repository.change(path, Some(file));
 
         if self.commits_snapshot && path.starts_with("snapshots/") {
-            // In a task of its own, which goes on if restic hangs up.
-            let committing = tokio::spawn(self.repository.clone().commit(Cut::All));
-            committing.await.map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)?;
+            self.commit(Cut::All).await?;
         }
+        Ok(())
+    }
+
+    async fn commit(&self, cut: Cut) -> Result<(), StatusCode> {
+        // In a task of its own, which goes on if restic hangs up.
+        tokio::spawn(self.repository.clone().commit(cut)).await.map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)?;
         self.refuse_after_failure()
     }
 

@@ -18,7 +18,7 @@ use super::share::{Fault, Outline, ShareBytes};
 use crate::base::{Error, Keys, Share, Ui};
 use crate::own_deals::{Delivery, Manifest};
 use crate::owner::Owner;
-use crate::transfer::{OnUploaded, Packer, ProviderError, Remote, Retries, Tagger};
+use crate::transfer::{OnUploaded, ProviderError, Remote, Retries, TagSender, Tagger};
 
 /// How many shares are checked at a time. Each check takes a few MiB of memory.
 pub(crate) const SHARES_AT_ONCE: usize = 8;
@@ -91,17 +91,16 @@ impl ServedShare {
         let place = self.place();
         let served = self.served.clone();
         let trees = checking(move || self.outline.check_trees(&self.served)).await?;
-        let (mut packer, request) =
-            Packer::start(keys, ui, served.remote.clone(), Tagger::fresh(keys, Scheme::Paper), length, Some(place));
+        let (mut sender, request) =
+            TagSender::start(keys, ui, served.remote.clone(), Tagger::fresh(keys, Scheme::Paper), length, place);
         let tagging = checking(move || {
             let streamed = trees.stream(&served, |bytes| {
-                packer.push(bytes);
-                packer.flush();
+                sender.push(bytes);
                 progress(bytes.len() as u64);
-                if packer.is_alive() { Ok(()) } else { Err(ProviderError::silent().into()) }
+                if sender.is_alive() { Ok(()) } else { Err(ProviderError::silent().into()) }
             });
             // If the upload failed, its own answer says why.
-            if packer.is_alive() { streamed.map(|()| packer.finish()) } else { Ok(()) }
+            if sender.is_alive() { streamed.map(|()| sender.finish()) } else { Ok(()) }
         });
         let (tagged, share) = tokio::join!(tagging, request);
         tagged.and(share.map_err(Fault::from))

@@ -22,6 +22,12 @@ pub(super) enum Action {
 /// A provider whose slot has been mended this often since [`relapses_since`] is replaced the next time.
 pub(super) const MOST_MENDS: usize = 2;
 
+/// Whether a provider that was left behind at this `rate` would need over six hours for the `bytes` that it lacks. It
+/// would keep the home busy for a good part of each day.
+pub(super) fn cannot_catch_up(bytes: u64, rate: Option<u64>) -> bool {
+    rate.is_some_and(|rate| bytes > rate.saturating_mul(6 * 3600))
+}
+
 /// The tick seven audits ago.
 pub(super) fn relapses_since(tick: u64, period: u64) -> u64 {
     tick.saturating_sub(period.saturating_mul(7))
@@ -163,6 +169,12 @@ mod tests {
         };
         assert_eq!([(3, Some(2)), (3, Some(3)), (8, Some(3))].map(counts), [true; 3]);
         assert_eq!([(2, Some(2)), (3, None), (3, Some(1)), (3, Some(4))].map(counts), [false; 4]);
+    }
+
+    #[test]
+    fn a_slow_provider_is_replaced_at_once_only_for_a_gap_of_over_six_hours() {
+        let gaps = [(2_000_000_000, Some(100_000)), (3_000_000_000, Some(100_000)), (u64::MAX, None)];
+        assert_eq!(gaps.map(|(bytes, rate)| cannot_catch_up(bytes, rate)), [false, true, false]);
     }
 
     #[test]

@@ -8,8 +8,8 @@ use super::history::ProviderHistory;
 use super::outside::Outside;
 use super::report::{Maintained, Upkeep};
 use super::rules::{
-    Absence, Action, MOST_MENDS, is_overdue, is_unavailable, keeps_missing, next_renewal, relapses_since, renewal,
-    triage,
+    Absence, Action, MOST_MENDS, cannot_catch_up, is_overdue, is_unavailable, keeps_missing, next_renewal,
+    relapses_since, renewal, triage,
 };
 use crate::base::{Error, GroupName, HistoryError, MarketError};
 use crate::holdings::{Group, Holdings, Inspection, require_recent};
@@ -188,7 +188,11 @@ impl<'a, O: Outside> UpkeepRun<'a, O> {
             };
             // A vault's provider that keeps losing shares is replaced, or the owner would pay for a commit every night.
             let has_relapsed = in_slot(share.index).is_some_and(|it| self.history.mends_of(it, since) >= MOST_MENDS);
-            if has_relapsed && need.choice == ProviderChoice::StayOrMove {
+            let is_too_slow =
+                group.vault().zip(inspection.examination.of(share.index)).is_some_and(|(vault, (holder, finding))| {
+                    cannot_catch_up(vault.share_bytes_of(&holder.gaps), finding.upload_rate)
+                });
+            if (has_relapsed || is_too_slow) && need.choice == ProviderChoice::StayOrMove {
                 need.choice = ProviderChoice::MoveOrStay;
             }
             needs.push(need);

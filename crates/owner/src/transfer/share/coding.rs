@@ -84,6 +84,16 @@ impl Gathered {
     pub fn decode(self) -> io::Result<Vec<u8>> {
         let size = self.span.block_range().len();
         let layout = self.span.layout;
+        let range = self.span.file_range();
+        let length = (range.end - range.start) as usize;
+        let is_own = |found: &BTreeMap<usize, Vec<u8>>| found.keys().copied().eq(0..layout.needed);
+        if layout.scheme == Scheme::Vault && self.segments.iter().all(is_own) {
+            // The usual case: the rows of a pack's own blocks are the pack, with nothing to decode.
+            let rows: Vec<&[u8]> = self.segments.iter().flat_map(BTreeMap::values).map(Vec::as_slice).collect();
+            let mut data = rows.concat();
+            data.truncate(length);
+            return Ok(data);
+        }
         let mut data = vec![0; layout.needed * size];
         let mut offset = 0;
         // Decoding has a high fixed cost, so neighbours that come from the same shares are decoded together.
@@ -100,8 +110,7 @@ impl Gathered {
         } else if layout.scheme == Scheme::Vault {
             data = self.span.pieces().map(|(block, range)| &data[block * size..][range]).collect::<Vec<_>>().concat();
         }
-        let range = self.span.file_range();
-        data.truncate((range.end - range.start) as usize);
+        data.truncate(length);
         Ok(data)
     }
 }

@@ -74,6 +74,12 @@ impl Supplier {
         }
     }
 
+    /// Waits until the owner's limit lets so many `blocks` of `span` be fetched.
+    pub async fn await_turn(&self, span: &Span, blocks: usize) {
+        let range = span.share_range();
+        self.remote.await_turn_to_download((range.end - range.start) * blocks as u64).await;
+    }
+
     pub async fn fetch(&self, span: &Span) -> Result<Block, ProviderError> {
         let block = self.remote.download(self.id, span.share_range()).await;
         let block = block.map(|sealed| self.cipher.open(span, &sealed));
@@ -129,6 +135,7 @@ impl Download {
             ahead: VecDeque::new(),
             current: io::Cursor::default(),
             hasher: blake3::Hasher::new(),
+            done: 0,
             progress: Box::new(progress),
         }
     }
@@ -166,7 +173,9 @@ impl Download {
     /// Reads a span of one block without decoding, from the share that is that block. None if it is slow or damaged.
     async fn straight(&self, span: &Span) -> Option<Vec<u8>> {
         let is_it = |supplier: &&Supplier| Some(supplier.index) == span.block && supplier.conduct.lock().demerits == 0;
-        let block = tokio::time::timeout(self.hedge(), self.suppliers.iter().find(is_it)?.fetch(span)).await;
+        let supplier = self.suppliers.iter().find(is_it)?;
+        supplier.await_turn(span, 1).await;
+        let block = tokio::time::timeout(self.hedge(), supplier.fetch(span)).await;
         let mut bytes = block.ok()?.ok()?.into_iter().collect::<Option<Vec<_>>>()?.concat();
         let range = span.file_range();
         bytes.truncate((range.end - range.start) as usize);
@@ -185,6 +194,10 @@ impl Download {
     /// Asks providers for the span until each of its rows has K segments, or none is left to ask. Also says whether each
     /// that was asked gave an answer, if only a refusal.
     pub(super) async fn gather(&self, span: &Span, is_first: bool) -> (Gathered, bool) {
+        if let Some(supplier) = self.suppliers.first() {
+            supplier.await_turn(span, self.layout.needed).await;
+        }
+        let mut in_turn = self.layout.needed;
         let mut order: Vec<usize> = (0..self.suppliers.len()).collect();
         order.sort_by_cached_key(|&at| (self.suppliers[at].conduct.lock().demerits, self.suppliers[at].index));
         let first_try = |at| PendingRequest { at, delay: None, retries: backoff(is_first).build() };
@@ -200,7 +213,8 @@ impl Download {
                 && let Some(attempt) = waiting.pop_front()
             {
                 asked.push((attempt.at, Instant::now()));
-                running.push(self.ask(attempt, span));
+                running.push(self.ask(attempt, span, in_turn > 0));
+                in_turn = in_turn.saturating_sub(1);
             }
             let Ok(answer) = tokio::time::timeout(self.hedge(), running.next()).await else {
                 spare += 1;
@@ -226,9 +240,17 @@ impl Download {
         (gathered, have_all_answered)
     }
 
-    async fn ask(&self, attempt: PendingRequest, span: &Span) -> (PendingRequest, Result<Block, ProviderError>) {
+    async fn ask(
+        &self,
+        attempt: PendingRequest,
+        span: &Span,
+        has_turn: bool,
+    ) -> (PendingRequest, Result<Block, ProviderError>) {
         if let Some(delay) = attempt.delay {
             tokio::time::sleep(delay).await;
+        }
+        if !has_turn {
+            self.suppliers[attempt.at].await_turn(span, 1).await;
         }
         let began = Instant::now();
         let block = self.suppliers[attempt.at].fetch(span).await;
@@ -259,6 +281,7 @@ pub(crate) struct Reader {
     ahead: VecDeque<AbortOnDropHandle<Result<Vec<u8>, Error>>>,
     current: io::Cursor<Vec<u8>>,
     hasher: blake3::Hasher,
+    done: u64,
     progress: Box<dyn Fn(u64) + Send>,
 }
 
@@ -287,7 +310,11 @@ impl BufRead for Reader {
             };
             let stripe = download.runtime.block_on(download.stop.run_until_cancelled(stripe));
             let bytes = stripe.ok_or_else(|| io::Error::other("the command was stopped"))???;
-            (self.progress)(self.hasher.update(&bytes).count());
+            if self.hash.is_some() {
+                self.hasher.update(&bytes);
+            }
+            self.done += bytes.len() as u64;
+            (self.progress)(self.done);
             self.current = io::Cursor::new(bytes);
         }
         self.current.fill_buf()

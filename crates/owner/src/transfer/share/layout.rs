@@ -17,6 +17,7 @@ pub(crate) const BLOCK_BYTES: usize = 512 << 10;
 pub(crate) const SEGMENT_BYTES: usize = 16 << 10;
 /// What authentication adds to a segment.
 pub(crate) const SEAL_BYTES: usize = 16;
+pub(crate) const SEALED_BLOCK_BYTES: u64 = (BLOCK_BYTES + BLOCK_BYTES / SEGMENT_BYTES * SEAL_BYTES) as u64;
 /// Reed-Solomon works on columns of this many bytes, so any run of whole columns decodes alone.
 const COLUMN_BYTES: usize = 64;
 /// Segments are counted in 32 bits.
@@ -132,7 +133,7 @@ impl Span {
     /// The span's range within each encrypted share.
     pub fn share_range(&self) -> Range<u64> {
         let sealed = |bytes: usize| (bytes + bytes.div_ceil(SEGMENT_BYTES) * SEAL_BYTES) as u64;
-        let start = self.stripe * sealed(BLOCK_BYTES);
+        let start = self.stripe * SEALED_BLOCK_BYTES;
         let part = self.block_range();
         start + sealed(part.start)..start + sealed(part.end)
     }

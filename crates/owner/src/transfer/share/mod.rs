@@ -6,8 +6,13 @@
 pub(crate) mod cipher;
 pub(crate) mod coding;
 pub(crate) mod download;
+mod encoder;
+pub(crate) mod finish_line;
 pub(crate) mod layout;
+mod outbox;
+pub(crate) mod pacing;
 pub(crate) mod packer;
+pub(crate) mod part;
 pub(super) mod retry;
 pub(crate) mod sample;
 pub(crate) mod scan;

@@ -60,6 +60,7 @@ pub(crate) async fn is_whole(
     let supplier = Supplier::new(keys, copy, layout);
     let spans = portion.spans(layout);
     for (number, span) in (0..).zip(&spans) {
+        supplier.await_turn(span, 1).await;
         let block = (|| supplier.fetch(span)).retry(backoff(number == 0)).when(ProviderError::may_pass).await?;
         if block.iter().any(Option::is_none) {
             return Ok(false);

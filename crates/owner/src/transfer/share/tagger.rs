@@ -26,10 +26,11 @@ impl Tagger {
         }
     }
 
-    /// Derives the name of a vault's share from `content`, which must determine every byte of the share.
-    pub fn for_content(keys: &Keys, content: &[u8]) -> Self {
+    /// Derives the name of a vault's share from `content`, which must determine every byte of the share. It
+    /// starts at the chunk `first`.
+    pub fn for_content(keys: &Keys, content: &[u8], first: u32) -> Self {
         let tagger = vault::Tagger::for_content(&keys.vault().secret, ChunkSize::default(), content);
-        Self::Vault(tagger.expect(USABLE_S).into())
+        Self::Vault(tagger.expect(USABLE_S).starting_at(first).into())
     }
 
     pub fn name(&self) -> B256 {

@@ -10,20 +10,24 @@ use alloy::primitives::B256;
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
 use holdfast_formats::Scheme;
+use holdfast_formats::api::parts::part_id;
 use holdfast_protocol::ChunkSize;
-use rayon::prelude::*;
 use tokio_util::sync::DropGuard;
+use tokio_util::task::AbortOnDropHandle;
 
 use super::cipher::Cipher;
-use super::coding::Coder;
 use super::download::{Download, drain};
+use super::encoder::{Encoder, Lane};
+use super::finish_line::FinishLine;
 use super::layout::Layout;
+use super::pacing::Pace;
 use super::packer::Packer;
+use super::part::Part;
 use super::retry::{Failures, pauses_between_tries, tell_of_retry};
 use super::tagger::Tagger;
-use crate::base::{Error, FileError, Keys, Share, Ui, blocking};
+use crate::base::{Error, Keys, Share, Ui, blocking};
 use crate::content::Source;
-use crate::transfer::remote::{ProviderError, Remote};
+use crate::transfer::remote::{Cargo, Cause, ProviderError, Remote};
 
 /// Writes a file's content, from the start each time it is called. Blocks.
 pub(crate) type Feed = Arc<dyn Fn(&mut dyn Write) -> Result<(), Error> + Send + Sync>;
@@ -49,10 +53,30 @@ pub(crate) struct UploadTarget {
 impl UploadTarget {
     /// The share, if only the answer to its upload was lost. A provider takes no second share of the same name.
     async fn arrived(&self, keys: &Keys, layout: Layout) -> Option<Share> {
-        let Naming::ByContent(content) = self.naming else { return None };
-        let name = Tagger::for_content(keys, &content).name();
-        let share = Share { name, chunks: ChunkSize::default().chunks(layout.share_bytes()) };
-        self.remote.has(keys.share_id(Scheme::Vault, share)).await.ok().map(|()| share)
+        if let Naming::Fresh(_) = self.naming {
+            return None;
+        }
+        let share = self.naming.share(keys, layout);
+        let id = keys.share_id(Scheme::Vault, share);
+        let id = if let Naming::Part(_, part) = self.naming { part_id(id, part.first_chunk()) } else { id };
+        self.remote.has(id).await.ok().map(|()| share)
+    }
+
+    fn start(
+        &self,
+        keys: &Keys,
+        ui: &Arc<dyn Ui>,
+        layout: Layout,
+    ) -> (Lane, impl Future<Output = Result<Share, ProviderError>> + use<>) {
+        let tagger = self.naming.tagger(keys);
+        let (part, cargo) = match self.naming {
+            Naming::Part(_, part) => (part, Cargo::Part { first_chunk: part.first_chunk() }),
+            _ => (Part::WHOLE, Cargo::Share),
+        };
+        let cipher = Cipher::new(&keys.secret, tagger.name(), layout).of_part(part);
+        let remote = self.remote.clone();
+        let (packer, request) = Packer::start(keys, ui.clone(), remote, tagger, layout.share_bytes(), cargo);
+        (Lane { index: self.index.into(), cipher, packer }, request)
     }
 }
 
@@ -62,6 +86,23 @@ pub(crate) enum Naming {
     Fresh(Scheme),
     /// From a hash that determines every byte of the share.
     ByContent([u8; 32]),
+    /// From a seed that stands for one share, of which this is a part. No other bytes may ever be sent in its place.
+    Part([u8; 32], Part),
+}
+
+impl Naming {
+    fn tagger(self, keys: &Keys) -> Tagger {
+        match self {
+            Self::Fresh(scheme) => Tagger::fresh(keys, scheme),
+            Self::ByContent(content) => Tagger::for_content(keys, &content, 0),
+            Self::Part(seed, part) => Tagger::for_content(keys, &seed, part.first_chunk()),
+        }
+    }
+
+    /// The share of this name that has the `layout`.
+    pub fn share(self, keys: &Keys, layout: Layout) -> Share {
+        Share { name: self.tagger(keys).name(), chunks: ChunkSize::default().chunks(layout.share_bytes()) }
+    }
 }
 
 impl Coded {
@@ -79,20 +120,25 @@ impl Coded {
 
     /// Sends a share to each of `targets`. None is completed unless the content has the `expected` hash, if one is given.
     ///
-    /// Those that are busy get theirs later, from a further reading of the content.
+    /// Those that are busy get theirs later, from a further reading of the content. So do those that were left behind,
+    /// if too many of the others have failed after all.
     pub async fn send(
         &self,
         keys: &Keys,
         ui: &Arc<dyn Ui>,
         (layout, mut expected): (Layout, Option<B256>),
         mut targets: Vec<UploadTarget>,
+        mut pace: Pace,
         report: OnUploaded<'_>,
     ) -> Result<(), Error> {
         let mut failures: HashMap<u16, Failures> = HashMap::new();
         let mut first_refusal: Option<Instant> = None;
         for pause in pauses_between_tries() {
             let content = (layout, expected);
+            pace.keep = pace.keep.max(1);
             let mut again = Vec::new();
+            let mut left_behind = Vec::new();
+            let mut lacking = pace.keep;
             let mut sort = |index, hash, outcome: Result<Share, ProviderError>| {
                 // Every share must be of the content that the first reading saw.
                 expected = expected.or(hash);
@@ -102,10 +148,22 @@ impl Coded {
                         again.push(index);
                         Ok(())
                     }
-                    outcome => report(index, hash, outcome),
+                    Err(error) if matches!(error.cause(), Cause::Slow(_)) => {
+                        left_behind.push((index, error));
+                        Ok(())
+                    }
+                    outcome => {
+                        lacking = lacking.saturating_sub(outcome.is_ok().into());
+                        report(index, hash, outcome)
+                    }
                 }
             };
-            self.send_once(keys, ui, content, &targets, &mut sort).await?;
+            self.send_once(keys, ui, content, &targets, pace, &mut sort).await?;
+            let needs_the_slow = again.len() < lacking;
+            for (index, error) in left_behind {
+                if needs_the_slow { again.push(index) } else { report(index, expected, Err(error))? }
+            }
+            pace.keep = lacking;
             for target in std::mem::take(&mut targets).into_iter().filter(|target| again.contains(&target.index)) {
                 match target.arrived(keys, layout).await {
                     Some(share) => report(target.index, expected, Ok(share))?,
@@ -130,130 +188,42 @@ impl Coded {
         ui: &Arc<dyn Ui>,
         (layout, expected): (Layout, Option<B256>),
         targets: &[UploadTarget],
+        pace: Pace,
         report: OnUploaded<'_>,
     ) -> Result<(), Error> {
         let mut lanes = Vec::new();
-        let mut requests = FuturesUnordered::new();
-        for &UploadTarget { index, ref remote, naming } in targets {
-            let tagger = match naming {
-                Naming::Fresh(scheme) => Tagger::fresh(keys, scheme),
-                Naming::ByContent(content) => Tagger::for_content(keys, &content),
-            };
-            let cipher = Cipher::new(&keys.secret, tagger.name(), layout);
-            let (packer, request) = Packer::start(keys, ui.clone(), remote.clone(), tagger, layout.share_bytes(), None);
-            lanes.push(Lane { index: index.into(), cipher, packer });
-            let request = tokio::spawn(request);
-            requests.push(async move { (index, request.await) });
+        let mut requests = Vec::new();
+        for target in targets {
+            let (lane, request) = target.start(keys, ui, layout);
+            requests.push((
+                target.index,
+                lane.packer.outbox.progress.clone(),
+                AbortOnDropHandle::new(tokio::spawn(request)),
+            ));
+            lanes.push(lane);
         }
         let feed = self.feed.clone();
-        let mut encoder = Encoder {
-            layout,
-            lanes,
-            stripe: 0,
-            coder: Coder::new(layout),
-            coded: Vec::new(),
-            spare: Vec::new(),
-            buffer: Vec::with_capacity(layout.stripe_bytes().min(layout.size.try_into().unwrap_or(usize::MAX))),
-            hasher: blake3::Hasher::new(),
-            origin: self.origin.clone(),
-            ui: ui.clone(),
-        };
-        let hash = blocking(move || match feed(&mut encoder) {
-            Err(_) if encoder.lanes.is_empty() => Ok(None),
-            fed => fed.and_then(|()| encoder.finish(expected)).map(Some),
+        let mut encoder = Encoder::new(layout, lanes, pace, self.origin.clone(), ui.clone());
+        let encoding = blocking(move || {
+            let hash = match feed(&mut encoder) {
+                Err(_) if !encoder.has_lanes() => None,
+                fed => Some(fed.and_then(|()| encoder.finish(expected))?),
+            };
+            Ok((hash, encoder.allowance()))
         });
-        let hash = hash.await?;
-        while let Some((index, outcome)) = requests.next().await {
+        let (hash, allowance) = encoding.await?;
+
+        let line = &FinishLine::new(pace.keep, allowance);
+        let mut answers = FuturesUnordered::new();
+        for (index, progress, request) in requests {
+            answers.push(async move {
+                let answer = line.cross(request, |answer| matches!(answer, Ok(Ok(_)))).await;
+                (index, answer.unwrap_or_else(|| Ok(Err(progress.too_slow()))))
+            });
+        }
+        while let Some((index, outcome)) = answers.next().await {
             report(index, hash, outcome.map_err(io::Error::other)?)?;
         }
-        Ok(())
-    }
-}
-
-/// One share on its way to one provider.
-struct Lane {
-    index: usize,
-    cipher: Cipher,
-    packer: Packer,
-}
-
-struct Encoder {
-    layout: Layout,
-    lanes: Vec<Lane>,
-    /// The stripe that `buffer` gathers.
-    stripe: u64,
-    coder: Coder,
-    /// The blocks of the stripe before it, which wait to be sent while that one is coded.
-    coded: Vec<Vec<u8>>,
-    /// Takes the blocks of the next stripe.
-    spare: Vec<Vec<u8>>,
-    buffer: Vec<u8>,
-    hasher: blake3::Hasher,
-    origin: PathBuf,
-    ui: Arc<dyn Ui>,
-}
-
-impl Encoder {
-    /// Hashes and codes the stripe in the buffer, while the other cores seal and tag the one before.
-    fn advance(&mut self) -> io::Result<()> {
-        let Self { lanes, stripe, coder, coded, spare, buffer, hasher, .. } = self;
-        let code = || {
-            hasher.update(buffer);
-            coder.encode(*stripe, buffer, spare)
-        };
-        rayon::join(code, || seal_and_tag(lanes, *stripe, coded)).0?;
-        std::mem::swap(coded, spare);
-        self.lanes.retain_mut(|lane| {
-            lane.packer.flush();
-            lane.packer.is_alive()
-        });
-        self.ui.progress("uploading", self.layout.file_range(self.stripe).end, self.layout.size);
-        self.buffer.clear();
-        self.stripe += 1;
-        Ok(())
-    }
-
-    /// The last stripe is held back until the content proves right, so no provider ever completes a wrong share.
-    fn finish(mut self, expected: Option<B256>) -> Result<B256, Error> {
-        if self.hasher.count() + self.buffer.len() as u64 != self.layout.size {
-            return Err(FileError::Changed(self.origin).into());
-        }
-        self.advance()?;
-        let hash = B256::from(self.hasher.finalize().as_bytes());
-        if expected.is_some_and(|expected| expected != hash) {
-            return Err(FileError::Changed(self.origin).into());
-        }
-        seal_and_tag(&mut self.lanes, self.stripe, &self.coded);
-        self.lanes.into_iter().for_each(|lane| lane.packer.finish());
-        Ok(hash)
-    }
-}
-
-/// Gives each lane its block of the stripe before `next`, if there is one.
-fn seal_and_tag(lanes: &mut [Lane], next: u64, blocks: &[Vec<u8>]) {
-    let Some(stripe) = next.checked_sub(1) else { return };
-    lanes
-        .par_iter_mut()
-        .for_each(|lane| lane.packer.push_to_send(lane.cipher.seal(stripe, &blocks[lane.index]).into()));
-}
-
-impl Write for Encoder {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if self.buffer.len() == self.layout.stripe_bytes() && !bytes.is_empty() {
-            if self.stripe + 1 == self.layout.stripes() {
-                return Err(Error::from(FileError::Changed(self.origin.clone())).into());
-            }
-            self.advance()?;
-        }
-        if self.lanes.is_empty() {
-            return Err(io::Error::other("every provider has failed"));
-        }
-        let count = bytes.len().min(self.layout.stripe_bytes() - self.buffer.len());
-        self.buffer.extend_from_slice(&bytes[..count]);
-        Ok(count)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }
 }

@@ -6,6 +6,7 @@ use std::time::Duration;
 use alloy::primitives::U256;
 use holdfast_chain::cost;
 use holdfast_chain::price::{Bought, Fee, FeeBasis, Load};
+use holdfast_formats::api::parts::JoinLimits;
 use holdfast_formats::api::vault::{HeldPrice, Quoted};
 use holdfast_formats::api::{Quote, QuoteRequest};
 
@@ -80,6 +81,8 @@ pub(super) struct SlotQuote {
     pub kept_bytes: u64,
     /// The longest that the provider keeps a state after it was replaced.
     pub grace: Duration,
+    /// None if it takes a share only in one piece.
+    pub joins: Option<JoinLimits>,
 }
 
 impl SlotQuote {
@@ -177,6 +180,7 @@ impl Inquiry {
             outlook: outlook(fee, vouched_fee, listed.unwrap_or(0), usage),
             kept_bytes,
             grace: Duration::from_secs(quote.grace_seconds.unwrap_or(0)),
+            joins: quote.joins,
             plan,
         })
     }

@@ -15,6 +15,7 @@ mod newcomers;
 mod next;
 mod notes;
 pub(super) mod outcome;
+pub(super) mod outlook;
 mod quotes;
 mod recovery;
 mod seating;
@@ -44,7 +45,7 @@ use notes::CommitNotes;
 use outcome::{CommitOutcome, UndoHint};
 use recovery::Recovery;
 use seating::SlotProviders;
-use signing::{SealedCommit, Sent};
+use signing::{SealedCommit, Sent, time_for_catalogs};
 
 /// A commit gives up when the head has moved from under it this often.
 const MAX_OVERTAKEN: u32 = 20;
@@ -213,6 +214,7 @@ impl<'s, 'a> Commit<'s, 'a> {
         owner.note_deposit(self.deposit_key(), self.deposit, true);
         // The deposit was counted once above, under the commit's id. Count the other deals at zero.
         revised.skip(1).for_each(|slot| owner.note_deposit(vault.latest(slot).id, U256::ZERO, true));
+        self.note_stragglers(&vault);
         Ok(self.finish(vault))
     }
 
@@ -228,7 +230,8 @@ impl<'s, 'a> Commit<'s, 'a> {
         let now = found.vault().map_or(self.session.index.now, |vault| vault.now);
         // The lead depends on the schedule, and a new vault's term on the lead.
         let rules = edit(found, now.tick)?.rules;
-        let spare = (lead(beacon, rules.period, rules.total.into()) - beacon.lookahead) << self.late;
+        let usual = lead(beacon, rules.period, rules.total.into()) - beacon.lookahead;
+        let spare = usual.max(beacon.ticks(time_for_catalogs(found.head(), rules.total))) << self.late;
         let expires = now.tick + spare.min(beacon.ticks(LONGEST_EXPIRY));
         let earliest = expires + beacon.lookahead;
         let mut draft = edit(found, earliest)?;
@@ -282,7 +285,7 @@ impl<'s, 'a> Commit<'s, 'a> {
         let signers = sealed.parts.iter().map(|part| &part.quote.plan.remote);
         KnownProviders::read(&owner.state).note(&owner.state, signers, &unlisted);
         let can_spare = |sealed: &SealedCommit, slot: u16| sealed.can_spare(draft, slot);
-        let refused = sealed.sign(owner, patience).await?;
+        let refused = sealed.sign(owner, patience, draft.slots_to_wait_for()).await?;
         let is_late = !refused.is_empty() && Moment::newest(owner).await?.tick >= sealed.expires;
         for (part, why) in refused.iter().filter(|(_, why)| !is_late || why.is_silence()) {
             self.providers.pass_over(&part.quote.plan.remote, why.clone());

@@ -136,6 +136,7 @@ impl<'w> ModelledCommit<'w> {
             HeldPrice { storage_fee: U128::from(fee.storage), gas_fee: U128::from(fee.gas), penalty: U128::MAX }
         });
         let quote = Quote {
+            joins: None,
             version: Version,
             audience: Audience { chain_id: 0, contract: Address::ZERO, provider: provider.remote.address() },
             storage_fee: U128::from(today.storage),

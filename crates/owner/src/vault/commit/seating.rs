@@ -11,7 +11,7 @@ use super::notes::CommitNotes;
 use super::slot_plan::SlotPlan;
 use crate::base::{Details, Error, MarketError, Preferences};
 use crate::market::{SAME_HOST, Spread};
-use crate::transfer::{ProviderError, Remote};
+use crate::transfer::{Cause, ProviderError, Remote};
 use crate::vault::draft::{Draft, Need, ProviderChoice};
 
 #[derive(Default)]
@@ -53,6 +53,11 @@ impl SlotProviders {
     /// Why `remote` is out, unless it was only busy or out of reach.
     pub fn lasting_refusal(&self, remote: &Remote) -> Option<&ProviderError> {
         self.out.get(&remote.address()).filter(|why| !why.may_pass())
+    }
+
+    /// The most bytes that `remote` took in a second, if it is out for being slow.
+    pub fn slow_rate(&self, remote: &Remote) -> Option<u64> {
+        if let Cause::Slow(rate) = self.out.get(&remote.address())?.cause() { Some(rate) } else { None }
     }
 
     pub fn refusals(&self) -> Vec<String> {

@@ -22,7 +22,7 @@ use super::seating::SlotProviders;
 use crate::base::{Error, VaultError};
 use crate::market::Session;
 use crate::owner::Owner;
-use crate::transfer::{Coded, Naming, ProviderError, UploadTarget};
+use crate::transfer::{Coded, FinishLine, GRACE, Naming, Pace, ProviderError, UploadTarget};
 use crate::vault::catalog::{Head, SlotDeal};
 use crate::vault::draft::Draft;
 use crate::vault::history::span_of_enough;
@@ -32,6 +32,12 @@ use crate::vault::terms::ending;
 const FLOAT_SHOWN_WITHIN: Duration = Duration::from_secs(4);
 /// A transaction that is mined and reverts has cost its gas, so it is sent again only this often.
 const MAX_REVERTS: u32 = 3;
+
+/// How long `total` copies of a catalog like that of this `head` take on a slow line. Signatures must outlast that.
+pub(super) fn time_for_catalogs(head: B256, total: u16) -> Duration {
+    const SLOW_LINE: u64 = 1_000_000;
+    Duration::from_secs(Head(head).layout().map_or(0, |layout| layout.size) * u64::from(total) / SLOW_LINE)
+}
 
 /// One slot's part in a commit.
 pub(super) struct SlotRevision {
@@ -70,18 +76,22 @@ pub(super) enum Sent {
 
 impl SealedCommit {
     /// Keeps the parts whose providers sign, and returns the others with their reasons. Once enough have signed, the
-    /// rest get only until `patience` is over, so that none can make all the signatures expire.
+    /// rest get only until `patience` is over, so that none can make all the signatures expire. Once `keep` have their
+    /// catalogs, a much slower one is left behind.
     pub async fn sign(
         &mut self,
         owner: &Owner,
         patience: Duration,
+        keep: usize,
     ) -> Result<Vec<(SlotRevision, ProviderError)>, Error> {
         let mut answers: Vec<Result<Bytes, ProviderError>> =
             self.parts.iter().map(|_| Err(ProviderError::silent())).collect();
         let sealed = &*self;
         let deadline = tokio::time::Instant::now() + patience;
-        let mut asks: FuturesUnordered<_> =
-            (0..sealed.parts.len()).map(|at| async move { (at, sealed.ask(owner, &sealed.parts[at]).await) }).collect();
+        let line = &FinishLine::new(keep, GRACE);
+        let mut asks: FuturesUnordered<_> = (0..sealed.parts.len())
+            .map(|at| async move { (at, sealed.ask(owner, &sealed.parts[at], line).await) })
+            .collect();
         loop {
             let next = match answers.iter().flatten().count() >= sealed.required {
                 true => tokio::time::timeout_at(deadline, asks.next()).await.unwrap_or_default(),
@@ -103,7 +113,12 @@ impl SealedCommit {
     }
 
     /// Gives one provider its copy of the catalog, and asks for its signature.
-    async fn ask(&self, owner: &Owner, part: &SlotRevision) -> Result<Result<Bytes, ProviderError>, Error> {
+    async fn ask(
+        &self,
+        owner: &Owner,
+        part: &SlotRevision,
+        line: &FinishLine,
+    ) -> Result<Result<Bytes, ProviderError>, Error> {
         let remote = &part.quote.plan.remote;
         let text = self.text.clone();
         let layout = self.head.layout().ok_or(Error::Vault(VaultError::CatalogFull))?;
@@ -113,12 +128,18 @@ impl SealedCommit {
             origin: "the catalog".into(),
         };
         let targets = vec![UploadTarget { index: 0, remote: remote.clone(), naming }];
-        let mut uploaded = Ok(());
-        let mut report = |_, _, outcome: Result<_, _>| {
-            uploaded = outcome.map(drop);
-            Ok(())
+        let upload = async {
+            let mut uploaded = Ok(());
+            let mut report = |_, _, outcome: Result<_, _>| {
+                uploaded = outcome.map(drop);
+                Ok(())
+            };
+            let pace = Pace { beside: self.parts.len() - 1, ..Pace::WITH_ALL };
+            coded.send(&owner.keys, &owner.ui, (layout, None), targets, pace, &mut report).await?;
+            Ok::<_, Error>(uploaded)
         };
-        coded.send(&owner.keys, &owner.ui, (layout, None), targets, &mut report).await?;
+        let uploaded = line.cross(upload, |outcome| matches!(outcome, Ok(Ok(())))).await;
+        let uploaded = uploaded.unwrap_or(Ok(Err(ProviderError::too_slow(layout.size / GRACE.as_secs()))))?;
         if let Err(error) = uploaded {
             return Ok(Err(error));
         }

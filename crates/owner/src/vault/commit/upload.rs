@@ -12,10 +12,11 @@ use super::inquiry::SlotQuote;
 use super::notes::UploadNote;
 use crate::base::{DataError, Error, Share, VaultError, blocking};
 use crate::owner::Owner;
-use crate::transfer::{Coded, Naming, UploadTarget};
+use crate::transfer::{Coded, KnownFindings, Naming, Pace, ProviderError, UploadTarget};
 use crate::vault::catalog::Pack;
 use crate::vault::load::Lookup;
 use crate::vault::packs::NewPack;
+use crate::vault::state::Vault;
 
 impl Commit<'_, '_> {
     /// Has the commit add `new`, or an interrupted run's pack if that has the same content.
@@ -67,13 +68,79 @@ impl Commit<'_, '_> {
             let lacking: Vec<&SlotQuote> = quotes.iter().filter(lacks).collect();
             if !lacking.is_empty() {
                 any = true;
-                self.upload_pack(attempt, pack, &lacking).await?;
+                let has_it = |quote: &&SlotQuote| {
+                    self.notes.share(quote.plan.remote.address(), quote.plan.index, pack.id).is_some()
+                };
+                let keep = attempt.draft.slots_to_wait_for().saturating_sub(quotes.iter().filter(has_it).count());
+                match self.adding.iter().any(|new| new.pack.id == pack.id && new.parts().is_some()) {
+                    true => self.finish_parts(attempt, pack, &lacking, keep).await?,
+                    false => self.upload_pack(attempt, pack, &lacking, keep).await?,
+                }
             }
         }
         Ok(any)
     }
 
-    async fn upload_pack(&mut self, attempt: &Attempt<'_>, pack: &Pack, quotes: &[&SlotQuote]) -> Result<(), Error> {
+    /// Has the home remember how slow those were that the commit which made `vault` has left behind.
+    pub(super) fn note_stragglers(&self, vault: &Vault) {
+        let Owner { state, ui, .. } = self.session.owner;
+        let deals = || vault.slots().map(|(_, slot, remote)| (remote.deal_id(&slot.deal.terms), remote));
+        let rates: Vec<_> =
+            deals().filter_map(|(deal, remote)| Some((deal, self.providers.slow_rate(remote)?))).collect();
+        if !rates.is_empty() {
+            KnownFindings::update(state, &**ui, |known| known.note_slow(rates, &deals().map(|it| it.0).collect()));
+        }
+    }
+
+    /// Completes the shares of a `pack` whose front has been sent. That cannot be read again, so other providers lag.
+    async fn finish_parts(
+        &mut self,
+        attempt: &Attempt<'_>,
+        pack: &Pack,
+        quotes: &[&SlotQuote],
+        keep: usize,
+    ) -> Result<(), Error> {
+        let Self { session, adding, notes, providers, .. } = self;
+        let Some((parts, rest)) = adding.iter().find(|new| new.pack.id == pack.id).and_then(NewPack::parts) else {
+            return Ok(());
+        };
+        let mut takers = Vec::new();
+        for SlotQuote { plan, .. } in quotes {
+            let provider = plan.remote.address();
+            let holder = parts.holders.iter().find(|it| (it.slot, it.remote.address()) == (plan.index, provider));
+            match holder.filter(|_| parts.coding == attempt.draft.rules.coding()) {
+                Some(holder) => takers.push(holder.clone()),
+                None => {
+                    let why =
+                        parts.dropped.iter().find(|(remote, _)| remote.address() == provider).map(|it| it.1.clone());
+                    providers.pass_over(&plan.remote, why.unwrap_or_else(ProviderError::too_late));
+                }
+            }
+        }
+        if takers.is_empty() {
+            return Ok(());
+        }
+        for (taker, outcome) in parts.finish(session.owner, rest, pack.size, &takers, keep).await? {
+            match outcome {
+                Ok(share) => notes.uploads.push(UploadNote {
+                    provider: taker.remote.address(),
+                    slot: taker.slot,
+                    pack: pack.id,
+                    share: share.into(),
+                }),
+                Err(error) => providers.pass_over(&taker.remote, error),
+            }
+        }
+        Ok(())
+    }
+
+    async fn upload_pack(
+        &mut self,
+        attempt: &Attempt<'_>,
+        pack: &Pack,
+        quotes: &[&SlotQuote],
+        keep: usize,
+    ) -> Result<(), Error> {
         let owner = self.session.owner;
         let Owner { keys, ui, state, .. } = owner;
         let Self { adding, notes, providers, recovery, .. } = self;
@@ -115,7 +182,8 @@ impl Commit<'_, '_> {
             notes.write(state)
         };
         let layout = attempt.draft.rules.layout(pack);
-        let sent = coded.send(keys, ui, (layout, expected), quotes.iter().map(target).collect(), &mut report).await;
+        let targets = quotes.iter().map(target).collect();
+        let sent = coded.send(keys, ui, (layout, expected), targets, Pace { keep, beside: 0 }, &mut report).await;
         match sent {
             Err(Error::Data(DataError::TooFewShares { .. })) if is_rebuilt => self.assess(attempt, pack).await,
             Err(Error::Data(DataError::TooFewShares { .. })) if self.recovery.abandon_salvage(pack.id) => {

@@ -142,6 +142,7 @@ impl Provider {
             problem: (!lost.is_empty()).then(|| "it lacks a share".into()),
             lost: lost.iter().map(|held| held.of).collect(),
             refusal: None,
+            upload_rate: None,
         }
     }
 }

@@ -1,38 +1,40 @@
 //! A client for one provider. Nothing that it answers is trusted: not its length, and not its text.
 
+mod failure;
+mod shares;
+
 use std::collections::HashSet;
 use std::net::IpAddr;
-use std::ops::Range;
 use std::sync::{Arc, OnceLock};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use alloy::primitives::{Address, B128, B256, Bytes};
 use alloy::sol_types::SolValue;
-use backon::Retryable;
 use holdfast_chain::abi::Terms;
 use holdfast_formats::api::check::{self, ProofAnswer, ProofRequest};
 use holdfast_formats::api::history::{self, HistoricDeal, HistoryEntry, HistoryPage};
 use holdfast_formats::api::vault::{self, RevisionAnswer, RevisionRequest, RosterAnswer, RosterRequest};
 use holdfast_formats::api::voucher::{VOUCHERS, VoucherAnswer, VoucherRequest};
-use holdfast_formats::api::{self, AckRequest, Place, Problem, Quote, QuoteRequest};
+use holdfast_formats::api::{self, AckRequest, Problem, Quote, QuoteRequest};
 use holdfast_formats::{Audience, Version};
 use parking_lot::Mutex;
-use reqwest::header::{AUTHORIZATION, RANGE};
+use reqwest::header::AUTHORIZATION;
 use reqwest::redirect::Policy;
-use reqwest::{Body, Method, RequestBuilder, Response, StatusCode};
+use reqwest::{Method, RequestBuilder, Response, StatusCode};
 use serde::de::DeserializeOwned;
 use url::{Host, Origin, Url};
 
+use super::limit::{RateLimits, Throttle};
 use super::signer::RequestSigner;
-use crate::base::{Error, Share, pauses};
+use crate::base::{Error, Share};
+pub(crate) use failure::{Cause, ProviderError};
+use failure::{insist, printable};
+pub(crate) use shares::Cargo;
 
 const QUOTE_TIMEOUT: Duration = Duration::from_secs(15);
 /// How long a provider that holds a share gets for a quote and for an `ack`: under three minutes in all.
 const QUOTE_PATIENCE: Duration = Duration::from_secs(45);
 const ACK_PATIENCE: Duration = Duration::from_secs(100);
-/// How long a provider is asked again that cannot be reached, and one that is busy or whose node is behind.
-const UNREACHABLE_PATIENCE: Duration = Duration::from_secs(2);
-const BUSY_PATIENCE: Duration = Duration::from_secs(30);
 const SILENCE_TIMEOUT: Duration = Duration::from_secs(30);
 const DOWNLOAD_TIMEOUT: Duration = Duration::from_secs(600);
 const MAX_MESSAGE_BYTES: usize = 16 << 10;
@@ -46,6 +48,8 @@ pub(crate) struct Clients {
     direct: reqwest::Client,
     /// The providers whose last quote showed that they keep no history. They refuse an upload that has a digest.
     older: Arc<Mutex<HashSet<Address>>>,
+    uplink: Throttle,
+    downlink: Throttle,
 }
 
 impl Clients {
@@ -53,85 +57,18 @@ impl Clients {
         // A redirect would let a provider point the owner's requests anywhere.
         let builder = || reqwest::Client::builder().connect_timeout(Duration::from_secs(10)).redirect(Policy::none());
         let build = |builder: reqwest::ClientBuilder| builder.build().map_err(std::io::Error::other);
-        Ok(Self { proxied: build(builder())?, direct: build(builder().no_proxy())?, older: Arc::default() })
-    }
-}
-
-/// What went wrong with one provider.
-#[derive(Clone, Debug, thiserror::Error)]
-#[error("{why}")]
-pub(crate) struct ProviderError {
-    why: String,
-    cause: Cause,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Cause {
-    Lasting,
-    /// It has no such share or route.
-    Missing,
-    /// It has understood, and cannot or will not.
-    Unable,
-    Unreachable,
-    Busy,
-    Silent,
-}
-
-impl ProviderError {
-    pub fn lasting(why: impl ToString) -> Self {
-        Self { why: why.to_string(), cause: Cause::Lasting }
+        Ok(Self {
+            proxied: build(builder())?,
+            direct: build(builder().no_proxy())?,
+            older: Arc::default(),
+            uplink: Throttle::default(),
+            downlink: Throttle::default(),
+        })
     }
 
-    pub fn silent() -> Self {
-        Self { why: "it stopped answering".to_owned(), cause: Cause::Silent }
+    pub fn with_limits(self, limits: RateLimits) -> Self {
+        Self { uplink: Throttle::new(limits.upload), downlink: Throttle::new(limits.download), ..self }
     }
-
-    /// The same, with the name of the provider in front.
-    pub fn of(self, remote: &Remote) -> Self {
-        Self { why: remote.blame(self.why), ..self }
-    }
-
-    /// Whether asking again soon may help.
-    pub fn may_pass(&self) -> bool {
-        matches!(self.cause, Cause::Unreachable | Cause::Busy | Cause::Silent)
-    }
-
-    pub fn cause(&self) -> Cause {
-        self.cause
-    }
-
-    pub fn is_silence(&self) -> bool {
-        self.cause == Cause::Silent
-    }
-}
-
-/// Asks again, a little later each time, while the failure may pass. It all ends within `patience`.
-async fn insist<T, F>(patience: Duration, ask: impl Fn() -> F) -> Result<T, ProviderError>
-where
-    F: Future<Output = Result<T, ProviderError>>,
-{
-    let began = Instant::now();
-    let is_worth_it = |error: &ProviderError| {
-        error.may_pass()
-            && began.elapsed() < if error.cause == Cause::Busy { BUSY_PATIENCE } else { UNREACHABLE_PATIENCE }
-    };
-    let asking = ask.retry(pauses(Duration::from_secs(3))).when(is_worth_it);
-    tokio::time::timeout(patience, asking).await.unwrap_or_else(|_| Err(ProviderError::silent()))
-}
-
-impl From<reqwest::Error> for ProviderError {
-    fn from(error: reqwest::Error) -> Self {
-        let mut cause: &dyn std::error::Error = &error;
-        while let Some(source) = cause.source() {
-            cause = source;
-        }
-        Self { why: format!("it cannot be reached ({})", printable(&cause.to_string())), cause: Cause::Unreachable }
-    }
-}
-
-/// A stranger's text, made safe for a terminal.
-pub(crate) fn printable(text: &str) -> String {
-    text.chars().take(300).map(|c| if c.is_ascii_graphic() || c.is_alphanumeric() { c } else { ' ' }).collect()
 }
 
 /// What a provider says of itself.
@@ -162,15 +99,17 @@ pub(crate) struct Remote {
     /// The address that first answered for it.
     answered_from: Arc<OnceLock<IpAddr>>,
     older: Arc<Mutex<HashSet<Address>>>,
+    uplink: Throttle,
+    downlink: Throttle,
 }
 
 impl Remote {
     pub fn new(http: &Clients, signer: Arc<RequestSigner>, audience: Audience, url: &str) -> Self {
         let is_local = Url::parse(url).is_ok_and(|url| holdfast_chain::is_loopback(&url));
-        let older = http.older.clone();
-        let http = if is_local { &http.direct } else { &http.proxied }.clone();
+        let Clients { proxied, direct, older, uplink, downlink } = http.clone();
+        let http = if is_local { direct } else { proxied };
         let url = printable(url.trim_end_matches('/'));
-        Self { http, signer, audience, url, answered_from: Arc::default(), older }
+        Self { http, signer, audience, url, answered_from: Arc::default(), older, uplink, downlink }
     }
 
     /// A provider with no URL, which no request can go to.
@@ -322,11 +261,6 @@ impl Remote {
             .map_err(|_| ProviderError::lasting("no provider answers there"))
     }
 
-    /// Whether the provider serves the start of the share `id`.
-    pub async fn has(&self, id: B256) -> Result<(), ProviderError> {
-        insist(QUOTE_TIMEOUT, || self.download(id, 0..1)).await.map(drop)
-    }
-
     /// The first `limit` bytes of the answer to a message that needs no signature.
     pub async fn ask(
         &self,
@@ -339,31 +273,6 @@ impl Remote {
         let request = self.request(Method::POST, target)?.json(message).timeout(patience);
         let response = tokio::time::timeout(SILENCE_TIMEOUT, succeeded(request)).await;
         body(response.map_err(|_| ProviderError::silent())??, limit).await
-    }
-
-    /// Has no time limit of its own: only the sender knows whether the body is moving.
-    ///
-    /// The signature covers the `header` that the body begins with, so nobody on the way can cut the share short.
-    pub async fn upload(
-        &self,
-        id: B256,
-        place: Option<&Place>,
-        header: &[u8],
-        body: Body,
-    ) -> Result<(), ProviderError> {
-        let mut target = api::share_target(id, place);
-        if !self.older.lock().contains(&self.address()) {
-            target = api::with_digest(&target, header);
-        }
-        succeeded(self.signed(Method::PUT, &target)?.body(body)).await.map(drop)
-    }
-
-    /// Bytes that the provider gives for `range` of a share. They may be wrong, or too few.
-    pub async fn download(&self, id: B256, range: Range<u64>) -> Result<Vec<u8>, ProviderError> {
-        let request = self.signed(Method::GET, &api::share_target(id, None))?;
-        let request = request.header(RANGE, format!("bytes={}-{}", range.start, range.end - 1));
-        let response = tokio::time::timeout(SILENCE_TIMEOUT, succeeded(request.timeout(DOWNLOAD_TIMEOUT))).await;
-        body(response.map_err(|_| ProviderError::silent())??, (range.end - range.start) as usize).await
     }
 
     fn request(&self, method: Method, target: &str) -> Result<RequestBuilder, ProviderError> {
@@ -463,10 +372,5 @@ mod tests {
         let proxied = client().proxy(reqwest::Proxy::all(format!("http://{local}")).unwrap()).build().unwrap();
         let remote = Remote { url: "http://localhost:1".to_owned(), http: proxied, ..Remote::nowhere(Address::ZERO) };
         assert!(remote.identify().await.is_ok() && remote.ip().await.is_none());
-    }
-
-    #[test]
-    fn a_providers_words_cannot_drive_the_terminal() {
-        assert_eq!(printable("é\u{1b}[2J\n\u{202e}x"), "é [2J  x");
     }
 }
