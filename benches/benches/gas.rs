@@ -5,6 +5,10 @@
 //! - Vault proofs: no more than ecPairing, with AVX2 or without.
 //!
 //! `-- paper` or `-- vault` measures one scheme alone.
+//!
+//! The rows cover 1 to 4096 samples, both of the paper's formats, batches under one key and under many, batches of
+//! identical members, and long inputs that are refused. For the slowest precompile it times ecRecover, ecAdd, ecMul,
+//! ecPairing and P256VERIFY; the rest could only loosen the rule.
 
 use std::process::ExitCode;
 

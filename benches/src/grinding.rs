@@ -2,6 +2,9 @@
 //!
 //! Nobody can grind far enough in a benchmark. So this measures what a failed try costs, on chunks that really fail
 //! many, and bounds the number of tries that an attacker can reach.
+//!
+//! It takes the unluckiest of 131,072 chunks. To each member's time it adds the tries that a search of 2⁶⁴ names and
+//! then of 2⁶⁴ challenges can reach, by Chernoff's bound.
 
 use std::hint::black_box;
 

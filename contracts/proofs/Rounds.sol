@@ -7,6 +7,9 @@ import {State, Terms} from "../src/interfaces/IAudit.sol";
 import {Fields, VM, both, either, pack} from "./Symbolic.sol";
 
 /// `Schedule` against what its results mean for any one round `i`, with every number free. The controls are a tick off.
+///
+/// Solvers cannot reason through a division of two free numbers. So these proofs are told three facts of arithmetic: i
+/// ≤ ⌊a / p⌋ just if i × p ≤ a; quotient and remainder are unique; and a product of two 64-bit numbers has 128 bits.
 contract Rounds {
     using Schedule for Terms;
 

@@ -14,7 +14,7 @@ import {IBeacon} from "./interfaces/IBeacon.sol";
 import {Statement} from "./interfaces/IVerifier.sol";
 
 /// Holds the deposits of storage deals, and pays them out round by round. `IAudit`, `IRevisableAudit` and
-/// `IVouchableAudit` document the calls, and docs/contract.md the invariants that comments cite by number.
+/// `IVouchableAudit` document the calls, and docs/reference/contracts.md the invariants that comments cite by number.
 contract Audit is Ledger {
     using RawTerms for Terms;
     using Schedule for Terms;

@@ -7,8 +7,9 @@ import {Challenge} from "./verifier/Challenge.sol";
 import {VaultRoster} from "./verifier/VaultRoster.sol";
 import {VaultProofs} from "./verifier/VaultProofs.sol";
 
-/// Checks portable proofs (docs/protocol.md) and vault proofs (docs/vault-proofs.md) on any EVM chain, with the
-/// precompile's answers and errors. It has no storage and no immutables, so its runtime code works at any address.
+/// Checks portable proofs (docs/design/protocol.md) and vault proofs (docs/design/vault-proofs.md) on any EVM chain,
+/// with the precompile's answers and errors. It has no storage and no immutables, so its runtime code works at any
+/// address.
 ///
 /// Arguments are decoded to memory so that malformed input reverts before anything else is looked at.
 contract Verifier is IVerifier {

@@ -1,4 +1,4 @@
-//! The prices. `docs/precompile.md` says how they were fitted.
+//! The prices. `docs/operate/precompile.md` says how they were fitted.
 
 use std::collections::BTreeSet;
 

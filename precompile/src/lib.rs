@@ -4,7 +4,7 @@
 //! `HoldfastPrecompiles` for plain revm, and `alloy-evm` adds `install_with` for a `PrecompilesMap`; `examples/` shows
 //! both. There is no default schedule: a node always names its own, or the [`Activation`] that chooses it.
 //!
-//! Results, revert data and gas are consensus rules. `docs/precompile.md` states them.
+//! Results, revert data and gas are consensus rules. `docs/operate/precompile.md` states them.
 
 pub mod abi;
 mod execute;

@@ -1,4 +1,5 @@
-//! Two nodes on different EVM libraries run the same blocks across the precompile's activation, as `docs/rollout.md` has it.
+//! Two nodes on different EVM libraries run the same blocks across the precompile's activation, as
+//! `docs/operate/rollout.md` has it.
 
 use alloy::primitives::{Address, B256, Bytes, TxKind, U256};
 use alloy::sol_types::{SolCall, SolError};

@@ -1,4 +1,4 @@
-//! Runs the commands of `docs/cast.md`.
+//! Runs the commands of `docs/reference/cast.md`.
 
 use std::path::Path;
 use std::process::Command;
@@ -8,7 +8,7 @@ use holdfast_testkit::install;
 use crate::kit::*;
 
 fn blocks(language: &str) -> String {
-    let fenced = include_str!("../../docs/cast.md").split("```").skip(1).step_by(2);
+    let fenced = include_str!("../../docs/reference/cast.md").split("```").skip(1).step_by(2);
     fenced.filter_map(|block| block.strip_prefix(language)?.strip_prefix('\n')).collect()
 }
 

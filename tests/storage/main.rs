@@ -17,6 +17,7 @@ mod history;
 mod keeping;
 mod lifetime;
 mod losses;
+mod manual;
 mod names;
 mod nodes;
 mod obstacles;

@@ -56,7 +56,7 @@ fn a_folder_goes_out_as_an_archive_that_tar_reads() {
 
 #[test]
 fn the_manuals_pipeline_removes_what_a_dying_producer_left() {
-    let page = std::fs::read_to_string(holdfast_testkit::root().join("docs/files.md")).unwrap();
+    let page = std::fs::read_to_string(holdfast_testkit::root().join("docs/guide/files.md")).unwrap();
     let recipe: Vec<&str> = page.lines().skip_while(|line| *line != "set -o pipefail").take(2).collect();
     let world = World::new(1);
     let owner = world.user("owner");

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.24;
 
-/// Checks Wesolowski's proof that y = ±x^(2^squarings) modulo RSA-2048. docs/contract.md gives every byte.
+/// Checks Wesolowski's proof that y = ±x^(2^squarings) modulo RSA-2048. docs/reference/contracts.md gives every byte.
 ///
 /// Numbers are eight words, the highest first, as they lie in calldata and as MODEXP takes them.
 library Wesolowski {

@@ -4,8 +4,8 @@ pragma solidity ^0.8.24;
 import {Bn254, G1} from "../Bn254.sol";
 import {Statement} from "../interfaces/IVerifier.sol";
 
-/// Expands a statement's challenge into sampled chunks (docs/protocol.md). Nearly all of the verifier's gas is spent
-/// here, so each step is one tight loop, which hashes in scratch memory and calls the precompiles itself.
+/// Expands a statement's challenge into sampled chunks (docs/design/protocol.md). Nearly all of the verifier's gas is
+/// spent here, so each step is one tight loop, which hashes in scratch memory and calls the precompiles itself.
 library Challenge {
     /// Each label has 17 bytes.
     bytes32 private constant INDEX_LABEL = "holdfast/v1/index";

@@ -6,7 +6,7 @@ import {IVerifier, Statement} from "../interfaces/IVerifier.sol";
 import {Point, Points} from "./Point.sol";
 import {VaultRoster} from "./VaultRoster.sol";
 
-/// Checks vault proofs (docs/vault-proofs.md). With F = sum of c_t / (rho + t) over the draws:
+/// Checks vault proofs (docs/design/vault-proofs.md). With F = sum of c_t / (rho + t) over the draws:
 ///
 ///     e(sigma * g1^-y * U^-F * phi^rho * psi^z, g2) = e(phi, epsilon) * e(psi, delta)
 ///

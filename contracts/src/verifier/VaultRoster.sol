@@ -3,7 +3,7 @@ pragma solidity ^0.8.24;
 
 import {Statement} from "../interfaces/IVerifier.sol";
 
-/// The roster that ends a vault proof, and the draws from it (docs/vault-proofs.md). It is read where it lies.
+/// The roster that ends a vault proof, and the draws from it (docs/design/vault-proofs.md). It is read where it lies.
 ///
 /// An entry is a name of 16 bytes and a u32 count. As a number it is name * 2^32 + count: the share's first position
 /// plus its chunks, which is the position just past its end.

@@ -7,8 +7,8 @@ import {Handler} from "./Handler.sol";
 import {Model} from "./Model.sol";
 import {Reviser} from "./Reviser.sol";
 
-/// All the invariants of docs/contract.md, under random sequences of calls. `scripts/break-contracts` shows that
-/// each one's check can fail.
+/// All the invariants of docs/reference/contracts.md, under random sequences of calls. `scripts/break-contracts` shows
+/// that each one's check can fail.
 abstract contract Invariants is Test {
     struct FuzzSelector {
         address target;

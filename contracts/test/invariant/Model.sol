@@ -10,7 +10,7 @@ import {MockToken, MockVerifier, Party, statementFor} from "../support/Mocks.sol
 import {Test, Vm} from "../support/Test.sol";
 
 /// Keeps its own books on an Audit contract, from the calls made and the events seen, and reverts with the number of
-/// the first invariant (docs/contract.md) that the contract breaks. It shares no code with the contract.
+/// the first invariant (docs/reference/contracts.md) that the contract breaks. It shares no code with the contract.
 abstract contract Model is Test {
     enum Stage {
         OFFERED,

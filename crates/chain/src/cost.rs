@@ -1,4 +1,23 @@
 //! What a deal costs and what it catches. Providers quote with this, and `holdfast plan` plans with it.
+//!
+//! What makes the gas vary:
+//!
+//! - A `vouch` for ten deals with ten providers takes about 310,000 gas, whatever the verifier. An owner's first
+//!   `negotiate` costs about 17,000 more than its later ones, to start its count.
+//! - Booking a miss, or closing a deal that `end` shortened, also writes the owner's credit: about 5,000 gas for each
+//!   owner in the transaction.
+//! - The Solidity verifier's cost varies with the challenge, because hashing a chunk to the curve takes two square
+//!   roots on average and sometimes many more. A given round's cost is fixed, so its estimate holds. Ethereum's
+//!   precompiles take over nine tenths of a sample's gas.
+//! - In a vault, the stride is rounded down, so a small share can have more draws than a large one: at 300 samples, 599
+//!   is the most for one share. 100 large, equal shares have 400, unless three divides their count of chunks.
+//! - In Solidity a draw costs 183 gas and a share about 175, besides its calldata. A share of over 133 GB has a fourth
+//!   byte in its count, which costs 12 gas more. With the precompile, a roster of 1,024 is priced by EIP-7623's floor
+//!   on calldata, where that byte costs 30.
+//! - Two things can make a signed `prove` dearer, and the client's gas margin covers both. A revision can make the open
+//!   round the deal's last, so that its proof also pays for the close. And after 256 blocks a block beacon has to read
+//!   the history contract. A withdrawal cannot: an account's credit slot is never emptied, so no pass writes to an
+//!   empty slot.
 
 use std::time::Duration;
 

@@ -1,4 +1,4 @@
-//! Every bound on outside input. `docs/devnet.md` lists them.
+//! Every bound on outside input.
 
 use std::ops::RangeInclusive;
 use std::time::Duration;

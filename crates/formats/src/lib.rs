@@ -1,6 +1,6 @@
 //! What holdfast owners and providers exchange and store: the tag file, the HTTP messages, and their signing.
 //!
-//! `docs/formats.md` and `docs/http.md` give the bytes.
+//! `docs/reference/formats.md` and `docs/reference/http.md` give the bytes.
 
 pub mod api;
 pub mod atomic;

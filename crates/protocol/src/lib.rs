@@ -1,6 +1,6 @@
 //! The holdfast audit protocol, version 1: keys, tags, proofs and their verification on BN254.
 //!
-//! The crate does no I/O and the caller brings the randomness. `docs/protocol.md` fixes every byte.
+//! The crate does no I/O and the caller brings the randomness. `docs/design/protocol.md` fixes every byte.
 //! The items at this level are the paper's scheme; [`vault`] has a second one, whose proofs cover many files.
 //!
 //! ```

@@ -175,7 +175,7 @@ fn the_worked_vault_is_reproduced() {
 }
 
 /// Users' keys come from their recovery phrases, so these values can never change. They were computed apart from this
-/// crate, from the rule in `docs/protocol.md`.
+/// crate, from the rule in `docs/design/protocol.md`.
 #[test]
 fn a_seed_gives_the_same_key_for_ever() {
     let scalar = |text: &str| decode_field(&hex::decode(text).unwrap().try_into().unwrap()).unwrap();
@@ -208,7 +208,7 @@ fn a_seed_gives_the_same_key_for_ever() {
     }
 }
 
-/// Likewise, from the rules in `docs/vault-proofs.md`.
+/// Likewise, from the rules in `docs/design/vault-proofs.md`.
 #[test]
 fn a_seed_gives_the_same_vault_key_and_names_for_ever() {
     let scalar = |text: &str| decode_field(&hex::decode(text).unwrap().try_into().unwrap()).unwrap();

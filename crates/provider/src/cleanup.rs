@@ -1,4 +1,21 @@
 //! Forgets deals that are over for good, and deletes the shares that no deal and no grace holds any more.
+//!
+//! A deal is over only when a final block of the chain that it was made on shows it closed, or unfunded after its
+//! start. Chains are told apart by a block's hash, since two may have one id. A share is deleted only when every deal
+//! on it is over and the node's newest block is under an hour old. It is then kept:
+//!
+//! - for the span that its owner asked for, or the grace if that is shorter, if a vault's deal on it was revised or
+//!   ended. A deal that names no span has its predecessor's, or 30 days;
+//! - for the grace, if a file's deal was ended, or if a deal ran out or closed on its last strike. Until then it can be
+//!   renewed;
+//! - until the upload expires, if it never had a funded deal.
+//!
+//! A deal that a reorg has dropped also earns the grace, unless it is a vault's; so does one that was revised in its
+//! last period. A signature holds its shares until its expiry is final.
+//!
+//! After a restore from an old copy, the daemon may find a vault's deal on the chain whose roster it lacks. It misses
+//! that deal's audits, and deletes nothing of that owner's, until the owner's next commit or `repair` sends the roster.
+//! If a deal's successor is missing from the store, its shares are kept for its whole term and the grace.
 
 use std::collections::hash_map::{Entry, HashMap};
 use std::sync::Arc;

@@ -1,4 +1,7 @@
 //! Keeps owners' own checks, and the search for damage, out of the way of audits.
+//!
+//! An owner may challenge its own shares off the chain: 64 proofs at once, and then eight a second. Those are made one
+//! at a time, and only while no audit is being proved. An audit that begins ends the check, and the owner asks again.
 
 use std::time::Duration;
 

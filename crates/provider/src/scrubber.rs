@@ -2,6 +2,10 @@
 //!
 //! A finding changes only what the provider tells the owner. The share is served and kept like any other, since its
 //! good segments may be needed for the repair.
+//!
+//! It reads one share at a time, and pauses while an audit is being proved. A noted share is checked again at each
+//! start, and when its deal is next proved, in case you have restored it. A search that a restart cuts short begins
+//! again with the next failed proof.
 
 use std::collections::{HashSet, VecDeque};
 use std::sync::Arc;

@@ -1,4 +1,19 @@
 //! The store together with its index in memory, and the work that needs both.
+//!
+//! A share counts as at least 64 KiB, and tags, kept shares and uploads without a deal count too. There are three kinds
+//! of room:
+//!
+//! - Growth is a new deal, or a commit that adds to a vault's count of shares or over 256 KiB to its size. It ends at
+//!   95% of the capacity, and leaves 512 MiB of the disk free.
+//! - Repairs and merges may take as much again as the owner's vault has here. They end at the capacity, and leave 128
+//!   MiB.
+//! - A vault's next catalog, for a renewal, a removal or an undo, has no limit but leaves 16 MiB.
+//!
+//! An upload does not say what it is for, so any share of a vault's owner may use the second kind of room, and the
+//! signature is refused if the vault turns out to grow. A share counts as a catalog if it is at most 256 KiB larger
+//! than the largest in that vault, and no larger than a catalog can be. An owner may upload twelve of those that have
+//! no other room at once, and then one every two hours. Each whole 32 MiB counts as one more, and without a deal they
+//! are kept for an hour. So the store can pass `--capacity` by a little.
 
 use std::sync::Arc;
 

@@ -1,6 +1,10 @@
 //! Counts the bytes of shares that come and go, and paces them.
 //!
 //! Only uploads and downloads pass through here, so an audit never waits for them.
+//!
+//! Owners share the bandwidth equally, however many connections each has. The provider takes one upload at a time for
+//! each 48 KiB of it. An owner's allowance for downloads is at least a GiB; beyond it they are slowed, and none is
+//! refused.
 
 use std::collections::HashMap;
 use std::sync::{Arc, OnceLock, Weak};

@@ -17,7 +17,7 @@ fn from_the_future(json: &[u8]) -> Vec<u8> {
     value.to_string().into()
 }
 
-/// The head of the catalog `text`, as `docs/formats.md` defines it.
+/// The head of the catalog `text`, as `docs/reference/formats.md` defines it.
 fn head_of(owner: &Home, text: &[u8]) -> B256 {
     let phrase = bip39::Mnemonic::parse(String::from_utf8(owner.read("home/secret")).unwrap().trim()).unwrap();
     let key = blake3::derive_key("holdfast v2 catalog key", &phrase.to_seed_normalized(""));

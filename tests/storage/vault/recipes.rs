@@ -10,7 +10,7 @@ use crate::support::{Home, Ran, Tap, Verdict, World};
 
 /// The code block of the page that has `words`.
 fn block_with(words: &str) -> String {
-    let page = std::fs::read_to_string(holdfast_testkit::root().join("docs/upkeep.md")).unwrap();
+    let page = std::fs::read_to_string(holdfast_testkit::root().join("docs/guide/upkeep.md")).unwrap();
     let block = page.split("```").skip(1).step_by(2).find(|block| block.contains(words)).unwrap();
     block.split_once('\n').unwrap().1.to_owned()
 }

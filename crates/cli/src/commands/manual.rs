@@ -6,6 +6,7 @@ use anyhow::Context;
 use holdfast_formats::shown;
 use serde_json::json;
 
+use super::reference;
 use crate::output;
 
 #[derive(clap::Args)]
@@ -18,6 +19,9 @@ pub struct CompletionsArgs {
 pub struct ManArgs {
     /// The folder to write them to
     folder: PathBuf,
+    /// Write one page of Markdown, cli.md, in their place
+    #[arg(long)]
+    markdown: bool,
 }
 
 pub fn completions(args: &CompletionsArgs, mut command: clap::Command, json: bool) {
@@ -27,8 +31,14 @@ pub fn completions(args: &CompletionsArgs, mut command: clap::Command, json: boo
     output::result(json, &json!({ "script": script }), &script.replace('\t', "    "));
 }
 
-pub fn man(ManArgs { folder }: &ManArgs, command: clap::Command, json: bool) -> anyhow::Result<()> {
-    let written = std::fs::create_dir_all(folder).and_then(|()| clap_mangen::generate_to(command, folder));
+pub fn man(ManArgs { folder, markdown }: &ManArgs, command: clap::Command, json: bool) -> anyhow::Result<()> {
+    let written = std::fs::create_dir_all(folder).and_then(|()| {
+        if *markdown {
+            std::fs::write(folder.join("cli.md"), reference::markdown(&command))
+        } else {
+            clap_mangen::generate_to(command, folder)
+        }
+    });
     written.with_context(|| format!("cannot write to {}", shown(folder)))?;
     let text = format!("wrote the manual pages to {}", shown(folder));
     output::result(json, &json!({ "path": folder.to_string_lossy() }), &text);

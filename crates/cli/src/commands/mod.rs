@@ -19,6 +19,7 @@ pub mod provider;
 pub mod providers;
 mod purchase;
 pub mod put;
+mod reference;
 pub mod remove;
 pub mod renew;
 pub mod repair;

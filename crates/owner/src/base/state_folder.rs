@@ -1,6 +1,31 @@
 //! What the home keeps about one account on one contract.
 //!
 //! Each file is a cache: one that is missing, damaged or newer is simply not used.
+//!
+//! The files under `cache/…/`:
+//!
+//! - `deals.json`: the owner's deals, the blocks up to which they are known to be all, its files' names, and its
+//!   providers' URLs
+//! - `records.json`: other owners' deals, for ranking providers
+//! - `unfinished-….json`: the uploaded shares of an unfinished `put` or `repair`
+//! - `renewal-….json`: from when and for how long an unfinished `renew` keeps a file
+//! - `pending.json`: the deals that the last command began
+//! - `catalog.json`: the vault's last catalog, not encrypted; it is used only if it has the head's hash
+//! - `vault.json`: the last head that was seen, with its commit, a block and the account's nonce there
+//! - `span.json`: the span that this home has set, or a longer one that it has seen since
+//! - `known-providers.json`: each provider that it has seen in the vault, with its URL and since when
+//! - `troubles.json`: since when, and in how many runs, `maintain` has found each provider absent, which misses it has
+//!   followed up, and when it mended their slots
+//! - `findings.json`: the shares that were found damaged, and the providers that did not serve or refused a commit
+//! - `restic-keys.json`: which of restic's keys the card was found to open, by a hash of the key and the repository's
+//!   `config`
+//! - `restic-locks-…/`: restic's locks while their runs last, each beside a `.held` file that its process keeps locked
+//! - `commit-….json`: for each unfinished commit, its id, its uploaded shares, the names that it removes, and the end
+//!   of the term if it renews. A `commit.json` is read in the same way.
+//!
+//! `deals.json` has version 2. It, `records.json` and `restic-keys.json` carry BLAKE3 of their `content`. From a
+//! `deals.json` of version 1 the deals are kept, and the logs are read again for any that it lacks. A cache file that
+//! cannot be read is not used.
 
 use std::fs::{File, TryLockError};
 use std::io::{self, ErrorKind};

@@ -1,4 +1,10 @@
 //! The one check of a quote, whether it is a provider's first or a later one.
+//!
+//! A provider is passed over if it asks more than its listed price, or if its charge for gas is over three times or
+//! under a third of the owner's own estimate.
+//!
+//! After the upload the provider quotes again, to fix the start time. That quote passes the same checks. It gets no
+//! more for storage than at first, and more for gas only as far as the price of gas has risen.
 
 use std::ops::RangeInclusive;
 

@@ -1,4 +1,10 @@
 //! How each provider has done in audits, with this owner and with others.
+//!
+//! Providers are scored by fee, raised by 20% for each percent of rounds that they are expected to miss. The owner's
+//! own deals count in full, misses that nobody has recorded on the chain included. Other owners' deals of the last
+//! 100,000 blocks count as ten rounds at most, since passes can be bought for the price of gas, and their vouched
+//! rounds do not count. The home keeps those deals, and a command spends at most 100 log queries on the newest blocks
+//! that it has not read.
 
 use std::collections::{HashMap, HashSet};
 

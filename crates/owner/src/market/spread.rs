@@ -1,6 +1,9 @@
 //! Keeps the holders of one vault or file apart: at most one to a network, and one to a registered domain.
 //!
 //! A provider *crowds* the others if it breaks that rule. One that the owner has named never does.
+//!
+//! A repair counts the providers that stay. A name's network is that of the address that answers, so a provider that is
+//! down or is reached through a proxy counts only by its domain. Two shares never go to one host and port.
 
 use std::collections::HashMap;
 

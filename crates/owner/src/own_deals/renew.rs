@@ -1,4 +1,7 @@
 //! Follows each share's deal with another. Nothing is uploaded or tagged again.
+//!
+//! Each completed `renew` adds a term. One that was interrupted, or that some providers refused, is finished by running
+//! it again, until half of its term has passed.
 
 use futures::future::try_join_all;
 

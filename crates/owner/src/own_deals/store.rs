@@ -1,4 +1,7 @@
 //! Stores a new file, or finishes what an earlier `put` or `offer` of its name has left.
+//!
+//! After an interruption, the same command cancels the deals that were not funded, keeps the finished shares if the
+//! source still has the same hash, and sends the others again under fresh names.
 
 use super::closing::remove_file;
 use super::file::OwnFile;

@@ -1,4 +1,4 @@
-//! The catalog: a vault's objects, and what each slot holds. `docs/formats.md` describes it.
+//! The catalog: a vault's objects, and what each slot holds. `docs/reference/formats.md` describes it.
 
 use std::collections::HashSet;
 use std::ops::Range;

@@ -2,6 +2,10 @@
 //!
 //! Each pack adds to the gas of every audit, and what was removed from a pack is still paid for. Against that stand a
 //! commit and the traffic, so nothing is done until much can be done at once.
+//!
+//! A merge waits until every holder of those packs can take part, but for those that `maintain` has given up on, and
+//! moves about a GiB with each commit. Packs with removed objects are rewritten worst first, until a tenth of the bytes
+//! is left dead.
 
 /// A pack with fewer live bytes is small. Small ones are merged once there are more than so many.
 const SMALL_BYTES: u64 = 256 << 20;

@@ -1,5 +1,11 @@
 //! What a commit does about a pack that it cannot rebuild. Loss is judged by object: what can be read moves to a new
 //! pack, and the rest stays in the catalog until the owner gives it up.
+//!
+//! If too few shares of a pack can be had, it is read segment by segment, and every object that can be read moves to a
+//! new pack. The others stay in the list, and hold up no other repair, `put` or `rm`. A provider that was replaced
+//! meanwhile keeps its deal, and is still asked for its share. One whose damaged share could still help takes no part
+//! in commits, so that it does not delete it. Nothing is moved while a provider with a share of that pack may only be
+//! rebooting, or while fewer than K answer.
 
 use std::collections::HashSet;
 

@@ -84,8 +84,20 @@ pub(crate) fn is_in_g2(point: &G2Affine) -> bool {
     times_z + point + once + twice == psi(&twice).double()
 }
 
-/// Keep this a function of a reference. With optimisation, rustc 1.95 lets a closure that changes a large by-value
-/// argument pass the change on to its next call with the same value.
+/// Keep this a function of a reference, and not a closure. With optimisation, rustc 1.77 to 1.95 can give two calls
+/// of a closure the same copy of a large argument, so that the second sees what the first has changed. This gives
+/// `(1, 1)`, but under `rustc -O` it gives `(1, 2)`:
+///
+/// ```text
+/// #[inline(never)]
+/// fn twice(f: impl Fn([u64; 8]) -> u64, a: [u64; 8]) -> (u64, u64) { (f(a), f(a)) }
+///
+/// twice(#[inline(never)] |mut a| { a[0] += 1; std::hint::black_box(&mut a)[0] }, [0; 8])
+/// ```
+///
+/// The fault is <https://github.com/rust-lang/rust/issues/155241>, and its fix
+/// <https://github.com/rust-lang/rust/pull/155343>. So the tests build this crate with optimisation, and
+/// `scripts/check-release` runs them in the profile that a node uses.
 fn psi(point: &G2Projective) -> G2Projective {
     let [x, y, z] = [point.x, point.y, point.z].map(|coordinate| coordinate.frobenius_map(1));
     G2Projective::new_unchecked(x * Config::TWIST_MUL_BY_Q_X, y * Config::TWIST_MUL_BY_Q_Y, z)

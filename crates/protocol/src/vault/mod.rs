@@ -1,7 +1,7 @@
 //! Vault proofs: one private proof over up to 1,024 shares, which any EVM chain can check cheaply.
 //!
-//! The scheme is holdfast's own and has had no outside review. `docs/vault-proofs.md` fixes every byte. Its keys, tags
-//! and statements have types of their own, so that none can be passed to the paper's scheme by mistake.
+//! The scheme is holdfast's own and has had no outside review. `docs/design/vault-proofs.md` fixes every byte. Its
+//! keys, tags and statements have types of their own, so that none can be passed to the paper's scheme by mistake.
 //!
 //! ```
 //! use holdfast_protocol::vault::{Checker, Prover, Roster, SecretKey, Share, Statement, Tagger, verify};

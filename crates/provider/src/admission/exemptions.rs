@@ -1,4 +1,18 @@
 //! The signatures that each owner gets against the policy, for revisions that ask nothing more of the provider.
+//!
+//! A removal must not depend on today's prices, so the provider signs a revision of a running deal whatever its price,
+//! gas and limits have become, if the revision:
+//!
+//! - keeps the period and the window, and adds no round;
+//! - pays at least the old fee, with no higher penalty and no more strikes than are left;
+//! - has no more samples, unless the old audits drew at least every second chunk;
+//! - adds one share at most, the new catalog, in the place of another, and grows by no more than 256 KiB. Kept shares
+//!   that come back add nothing, as far as the old fee paid for them.
+//!
+//! The quote for it is at most the old fee. The list in `revision` still applies. Where the limits would have refused,
+//! an owner gets twelve such signatures at once, and then one every two hours.
+//!
+//! A commit in a deal's last period adds a round, so it is priced like a renewal.
 
 use std::collections::HashMap;
 use std::num::NonZeroU32;

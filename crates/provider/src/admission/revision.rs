@@ -1,4 +1,24 @@
 //! Signs the revisions of a vault.
+//!
+//! The provider sends no `ack` for those. It signs under the rules of `policy`, and only if:
+//!
+//! - the deal to revise is funded and has no successor, and the signature expires within an hour;
+//! - the new deal starts at the old one's first round after the expiry, or on the grid if there is none, and its period
+//!   is at most 31 days;
+//! - each share is in the old roster, the list of what the deal covers, or was never in a funded one, unless the
+//!   request names its state, and so pays for what is kept;
+//! - no share is past its time for deletion, unless the old deal still holds it, and the deployment's own verifier
+//!   passes a trial proof over the roster;
+//! - that owner has fewer than 64 signatures that it could still send.
+//!
+//! The rounds that a revision takes over keep their price, and the floor on the fee applies to what it adds. An owner
+//! can still have the whole term priced anew, and so can follow gas down.
+//!
+//! The rules on load, penalties and funds refuse a revision only if it makes them worse. Where a higher penalty would,
+//! the provider quotes the old one. A revision whose deposit is no larger than its predecessor's needs only the credit
+//! for it.
+//!
+//! `exemptions` has the revisions that it signs whatever its prices and limits have become.
 
 use std::collections::HashSet;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};

@@ -3,6 +3,9 @@
 //! Nothing is assumed to have happened because it was sent: each step is chosen from the deal's status at the latest
 //! block, and the status is read again afterwards. So a failed send, a node outage, a reorg and a restart all heal
 //! in the same way.
+//!
+//! A transaction that is not mined within three blocks is sent again with a higher fee, up to eight times the going
+//! one.
 
 mod queue;
 mod rounds;

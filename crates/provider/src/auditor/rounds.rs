@@ -1,4 +1,10 @@
 //! Answers the rounds that opened at one tick, in as few transactions as fit.
+//!
+//! The node checks a batch of proofs as one when it estimates their gas. Only if that fails does the daemon check them
+//! one by one, and send the right ones. So the node may see a false proof, and so may the chain if that proof comes too
+//! late to be judged. It tells of the damage, and may allow a guess of the damaged bytes to be tested. The daemon
+//! itself checks a proof that goes alone, one of a deal that has just failed, and any over data that is audited in
+//! place, which may be unencrypted.
 
 use std::sync::Arc;
 

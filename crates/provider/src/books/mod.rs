@@ -2,6 +2,10 @@
 //!
 //! Each month is one record, which also says how far each deal is booked. So after a crash, the rounds that the record
 //! lacks are booked again from the chain, and none is booked twice.
+//!
+//! A round counts in the month (UTC) in which the daemon sees it decided. The books begin with the deals that are open
+//! when they are first kept. An owner's line has its share of the proofs' gas; deposits and collecting are in no
+//! owner's.
 
 mod entry;
 

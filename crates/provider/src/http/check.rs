@@ -27,7 +27,8 @@ pub(super) async fn prove(
     Ok(Json(ProofAnswer { version: Version, proof: proof_for_owner(&context, deal, 0, B256::ZERO).await? }))
 }
 
-/// The proof of `round` at a beacon's `value`. A share that is lost or damaged gives 422, as `docs/http.md` promises.
+/// The proof of `round` at a beacon's `value`. A share that is lost or damaged gives 422, as `docs/reference/http.md`
+/// promises.
 pub(super) async fn proof_for_owner(
     context: &Context,
     deal: AuditedDeal,

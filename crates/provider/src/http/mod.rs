@@ -1,4 +1,4 @@
-//! The provider's HTTP interface. `docs/http.md` describes the routes.
+//! The provider's HTTP interface. `docs/reference/http.md` describes the routes.
 
 mod auth;
 mod check;

@@ -1,4 +1,8 @@
 //! Finds and opens the share files of a Tahoe-LAFS storage server. Nothing here writes.
+//!
+//! A share's file is `storage/shares/<first 2 characters>/<storage index>/<share number>`. It is a container, of
+//! version 1 or 2: a 12-byte header, the share, and 72 bytes for each lease. Only the share is tagged, so renewing and
+//! adding leases does not disturb an audit.
 
 use std::fs::File;
 use std::io::{self, Read};

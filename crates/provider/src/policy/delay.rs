@@ -1,4 +1,8 @@
 //! Whether one thread can compute the delay beacon's output for every round within its window.
+//!
+//! A provider computes each tick's output once, on a thread of its own, and posts it. It takes only windows of three
+//! times its own time for the squarings and five ticks more, and no more deals than one core can serve. Its fee counts
+//! a whole `post` for each audit.
 
 use std::collections::HashMap;
 

@@ -1,4 +1,8 @@
 //! The credit that a provider leaves in the contract, since the deposits of revisions come out of it.
+//!
+//! The float is one deposit of its largest vault, or more. Signatures that may still be sent take at most half of it,
+//! and those from one deal count once. The daemon adds to the float when it must, up to half of its unlocked funds.
+//! Signatures for first deals take at most an eighth of those funds.
 
 use alloy::primitives::U256;
 

@@ -1,4 +1,23 @@
 //! Which deals a provider can safely take, and at what fee. Quotes and acknowledgements share these rules.
+//!
+//! It acknowledges a deal only if:
+//!
+//! - it holds a share whose tags it has checked under the deal's owner, key, name and chunk count, with s, the blocks
+//!   in a chunk, from 16 to 1024, and that share passes a trial audit;
+//! - the fee covers storage and 125% of the gas, and the owner holds the deposit;
+//! - the penalty is within the factor, counting the fee up to four times its own quote;
+//! - the start is no more than two steps of the grid and two hours beyond now, or beyond what the share's deals pay
+//!   for;
+//! - at every moment, its proofs would fit their windows if they fell due together, in half of each block's gas and at
+//!   25 ms a proof (500 ms from S3). A renewal does not overlap the deal that it follows, so a full provider still
+//!   renews;
+//! - filling blocks for any length of time would cost at least four times the penalties that it could win;
+//! - the deposit leaves gas money for six rounds of every deal, and deals that are not yet funded tie up at most half
+//!   of the rest;
+//! - that owner's deals, ended ones included, lock under `--max-owner-percent` of its funds: its balance, its credit
+//!   and its deposits;
+//! - with the delay beacon, it can compute each round's value in time;
+//! - the beacon has accepted the proof of one real value, and the node is on the store's chain.
 
 mod delay;
 pub(crate) mod float;

@@ -1,4 +1,9 @@
 //! What a provider asks for a round, and the least that it takes.
+//!
+//! A quote is the storage price for one period, plus twice what a round's gas, and on a rollup its data, usually costs.
+//! For gas that is the median base fee of 17 blocks over the last three to five days, and today's tip up to what those
+//! blocks paid. A chain without a base fee has the price of the moment, and so does an owner who does not ask for
+//! `recentGas`.
 
 use alloy::primitives::U256;
 use holdfast_chain::abi::Terms;

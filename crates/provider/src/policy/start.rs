@@ -1,4 +1,7 @@
 //! When a deal may start. Storage is paid from then on, so the provider stores for nothing until the start.
+//!
+//! Starts of one period lie on one grid, so that those deals share their transactions. For periods over a day, the grid
+//! has a step of one day.
 
 use alloy::primitives::{Address, U256, keccak256};
 

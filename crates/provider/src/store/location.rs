@@ -1,4 +1,7 @@
 //! Names a store, and opens it.
+//!
+//! With S3, a request that is silent for 30 seconds is tried again, but each part of a share, of 5 MiB or more, has 15
+//! minutes. Objects are deleted one at a time, since some vendors cannot delete in bulk.
 
 use std::fmt;
 use std::fs::{File, TryLockError};

@@ -1,4 +1,22 @@
 //! `tahoe`: a deal for each share of an immutable Tahoe-LAFS file, with the provider beside its storage server.
+//!
+//! A server with several shares gets a deal for each. A share on several servers gets one deal: with the server that
+//! offers the fewest shares, then the cheapest, then the next if that one fails.
+//!
+//! A later run does this for a share that:
+//!
+//! - is where it was, and has not just missed an audit: Nothing, and nothing is downloaded.
+//! - missed its last audit, and is whole again: Its deal goes on.
+//! - is corrupt, with no good copy elsewhere: Its deal goes on, and each miss pays the owner.
+//! - is gone or failing, and another provider has a good copy: It gets a deal there, and the old deal is ended.
+//! - is gone by its provider's own word, and is nowhere else: Its deal is ended.
+//! - is with a provider that does not answer: Its deal goes on until an audit fails; a good copy elsewhere then
+//!   replaces it.
+//! - has no running deal, and a provider has a good copy: It gets a deal.
+//!
+//! An ended deal still has its open round and one more. Its later strikes are forgone, so an owner who wants all the
+//! penalties for a lost share waits until `status` shows it as `lost`. New deals take the terms and the end of the
+//! file's running deals; the flags for terms count only when none is running.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 

@@ -3,6 +3,20 @@
 //! Trust flows from the end of a share to its start: the capability hashes the URI extension block, which fixes the
 //! layout and two roots; the roots fix the hash trees; the block tree fixes the blocks. So the trees are fetched first,
 //! and wait in a temporary file, which keeps memory the same for any size.
+//!
+//! A server would gain from having zeros tagged, or a longer file. So these are checked in order, for share layouts 1
+//! and 2, and the first four before the price is shown:
+//!
+//! - URI extension block: must hash to the capability's value, and agree with its size and coding
+//! - Length: must end with that block, or with the zeros that fill it to 1,000 bytes, as earlier Tahoe releases wrote
+//! - Header: must be exactly the sizes and offsets that follow from the block
+//! - Share hash chain: must hold just the nodes that lead from the claimed share number to the block's share root
+//! - Unused plaintext hash tree: must be zeros
+//! - Ciphertext hash tree: must have the block's ciphertext root, with every node the hash of its children
+//! - Block hash tree: the same, with this share's leaf in the chain as its root
+//! - Blocks: must each hash to its leaf
+//!
+//! At a wrong block the upload of tags is abandoned, and no deal is proposed.
 
 use std::collections::BTreeMap;
 use std::fs::File;

@@ -1,7 +1,7 @@
 //! The index that follows a folder's archive, so that a part of it can be listed or fetched alone.
 //!
 //! It has a record for each entry, in pages; a table of each page's first path; and a trailer that says where both
-//! begin. `docs/formats.md` has the bytes.
+//! begin. `docs/reference/formats.md` has the bytes.
 
 use std::cmp::Ordering;
 use std::io::{self, Write};

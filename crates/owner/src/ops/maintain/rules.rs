@@ -1,4 +1,8 @@
 //! What `maintain` spends on, and when.
+//!
+//! The patience counts from the first run that finds a provider absent, or by the audits that it has missed. One that
+//! has passed an audit since gets until the third run. Three misses in a row replace a provider only if a run has found
+//! it up in between, as when it has no ether for gas.
 
 use std::time::Duration;
 

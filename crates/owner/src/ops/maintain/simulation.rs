@@ -6,6 +6,10 @@
 //! 1. Whenever `maintain` exits 0, every object restores with the margin that it claims.
 //! 2. No command makes a readable object unreadable, unless it was asked to remove it.
 //! 3. No vault is stuck: once the providers are back, the owner's commands make it whole, unless nothing is left of it.
+//!
+//! `vault/commit/modelled.rs` takes the steps of a commit in the model, so a new step of a commit belongs there too.
+//! The model has no kills, reorgs, second homes or money, and rule 1 leaves out slight damage that no look has met. Odd
+//! seeds have spare providers. A seed that fails prints its story, night by night.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
