@@ -8,6 +8,7 @@ import {Fields, VM, both, pack} from "./Symbolic.sol";
 /// Each reader of `Deal` gives its field, and each writer changes its fields and no other. The controls drop a
 /// precondition, or expect the wrong field.
 contract Packing {
+    /// The state is one of the six.
     function check_readers(Fields memory fields) public pure {
         _readers(fields, false);
     }

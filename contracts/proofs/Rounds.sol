@@ -21,6 +21,7 @@ contract Rounds {
         _overdue(terms, fields, tick, i, true);
     }
 
+    /// It counts just the rounds that open before the tick.
     function check_roundsBefore(Terms calldata terms, Fields memory fields, uint64 tick, uint32 i) public pure {
         _roundsBefore(terms, fields, tick, i, false);
     }
@@ -37,6 +38,8 @@ contract Rounds {
         _roundsKept(terms, fields, tick, i, true);
     }
 
+    /// The next round can be vouched for just from a period before it opens up to that tick, and the last only in a
+    /// revised deal.
     function check_canVouch(Terms calldata terms, Fields memory fields, uint64 tick) public pure {
         _canVouch(terms, fields, tick, false);
     }
@@ -45,6 +48,7 @@ contract Rounds {
         _canVouch(terms, fields, tick, true);
     }
 
+    /// It finds just the rounds that open at the tick.
     function check_hasRoundAt(Terms calldata terms, uint64 tick, uint64 i) public pure {
         _hasRoundAt(terms, tick, i, false);
     }
@@ -53,6 +57,7 @@ contract Rounds {
         _hasRoundAt(terms, tick, i, true);
     }
 
+    /// `opensAt`, `isOpen` and `isOver` mean what they say.
     function check_openAndOver(Terms calldata terms, Fields memory fields, uint64 tick) public pure {
         _openAndOver(terms, fields, tick, false);
     }

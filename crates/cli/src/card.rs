@@ -1,4 +1,7 @@
 //! The recovery card.
+//!
+//! It may be quoted in a mail, stand in a code fence, a list or a table, have bold labels, or be on one line, and its
+//! words may be cut to four letters. Words in columns must each have their number.
 
 use alloy::primitives::Address;
 use anyhow::{Context, bail};

@@ -1,7 +1,4 @@
 //! Text as editors, shells and mail programs leave it.
-//!
-//! A card may be quoted in a mail, stand in a code fence, a list or a table, have bold labels, or be on one line, and
-//! its words may be cut to four letters. Words in columns must each have their number.
 
 use serde_json::Value;
 use zeroize::Zeroizing;

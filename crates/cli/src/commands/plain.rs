@@ -1,4 +1,7 @@
 //! `holdfast tag`, `prove` and `verify`: the protocol on plain files, with no chain.
+//!
+//! `tag` makes a key for the one file and throws it away, since nothing needs it afterwards. `prove` tells the scheme
+//! from the tag file, and `verify` from the record. If the data is damaged, `prove` warns and prints the failing proof.
 
 use std::fs::File;
 use std::io::{BufWriter, Read, Write};

@@ -1,4 +1,6 @@
 //! Hands a line for each mined transaction to readers, who cannot hold up the miner.
+//!
+//! A reader that falls 4,096 lines behind misses some, and the next line says how many.
 
 use std::sync::mpsc::{Receiver, SyncSender, TrySendError, sync_channel};
 

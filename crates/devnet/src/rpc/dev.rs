@@ -1,4 +1,7 @@
 //! anvil's and Hardhat's methods for mining, and for going back.
+//!
+//! `anvil_mine` moves the clock by its `seconds` before each block, and stops when an HTTP client leaves. `evm_revert`
+//! takes the clock back too, and the transactions that it drops do not return to the pool.
 
 use std::time::Duration;
 

@@ -1,4 +1,7 @@
 //! What a slot's next deal is, what it costs, and when a commit may go ahead.
+//!
+//! At the default 300 samples, an audit reads every chunk of a slot that has up to 432. To save gas, it reads half the
+//! chunks of one that has 433 to 599, which catches a loss as surely as 300 samples promise.
 
 use std::ops::RangeInclusive;
 use std::time::Duration;

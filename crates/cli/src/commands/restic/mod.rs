@@ -1,4 +1,8 @@
 //! `holdfast restic`.
+//!
+//! restic reaches holdfast on a loopback port, with a random password for each run. Secrets go by the environment, and
+//! never by a command line. If a commit fails or its price is refused, restic is stopped within five seconds. If restic
+//! fails, what it wrote is committed, but after a signal nothing more is.
 
 mod imported;
 mod line;

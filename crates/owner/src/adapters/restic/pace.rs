@@ -1,4 +1,6 @@
 //! How much restic may write while a batch is being committed. All of it waits on the home's disk.
+//!
+//! That is up to 1 GiB, or a quarter of the free disk. Then restic waits for as long as it takes.
 
 use std::path::Path;
 

@@ -1,4 +1,7 @@
 //! What restic is told when a file cannot be read. Unless an error is final, it asks again for 15 minutes, for each file.
+//!
+//! If the providers say that some data is gone, restic is told at once. If they do not answer, it may try for five
+//! minutes in all. Such a run deletes nothing, since the data may come back.
 
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;

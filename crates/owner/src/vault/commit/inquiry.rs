@@ -18,6 +18,7 @@ use crate::vault::catalog::{Rates, Rules};
 use crate::vault::terms::{Usage, refund};
 
 /// Providers are ranked by their fee for at least this much. For an empty vault, it would be all gas.
+/// The fee is the mean of an audited and a vouched round.
 const RANKED_BYTES: u64 = 10 << 30;
 
 /// A request for a quote, with what the answer is held to.

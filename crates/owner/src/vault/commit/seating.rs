@@ -1,7 +1,5 @@
 //! Which provider takes each slot of a draft, and whether that makes enough. A provider that fails at any step is out
 //! for the whole commit. Nothing here asks anyone.
-//!
-//! Providers are ranked by their fee for 10 GiB at their listed price, averaged over an audited and a vouched round.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 

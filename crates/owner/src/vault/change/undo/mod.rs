@@ -1,5 +1,8 @@
 //! Brings back an earlier state: its contents, its rules and its providers. The providers still have its shares, so only
 //! a catalog is uploaded, and whatever they have lost.
+//!
+//! It keeps the present term if that can be had. Where that state's provider does not answer, the one that has its slot
+//! now keeps it, and is sent everything again.
 
 mod basis;
 
