@@ -128,6 +128,8 @@ impl Reader {
     }
 
     fn follow(&self, step: &Step) {
+        // After a minute without a block, `status` and `maintain` would take the chain for stalled.
+        self.world.mine(1);
         let mut shell = self.shell(&step.command);
         if step.command == "holdfast web" {
             let mut server = Process::spawn(&mut shell);
