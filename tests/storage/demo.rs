@@ -6,11 +6,11 @@ use tempfile::TempDir;
 use crate::support::{Home, Ran, data};
 
 #[test]
-fn the_demo_tells_its_whole_story() {
+fn the_demo_tells_its_whole_story_of_a_file_and_of_twenty_in_a_vault() {
     let folder = TempDir::new().unwrap();
     let home = Home::at(folder.path().into());
     // The larger file makes shares of over 300 chunks, so its audits cost what a real one does.
-    for size in [0, 5_000_000] {
+    let [_, plain] = [0, 5_000_000].map(|size| {
         home.write("file", data(size));
         let story = home.run("demo file --json").ok().json();
         let (passes, fails): (Vec<_>, Vec<_>) =
@@ -21,15 +21,10 @@ fn the_demo_tells_its_whole_story() {
             "{story}"
         );
         assert!(home.read("file") == data(size) && !home.path("home").exists());
-    }
-}
+        story
+    });
 
-#[test]
-fn the_demo_tells_it_of_twenty_files_in_a_vault_too() {
-    let folder = TempDir::new().unwrap();
-    let home = Home::at(folder.path().into());
-    home.write("file", data(5_000_000));
-    let (ran, plain) = (home.run("demo file --vault --json").ok(), home.run("demo file --json").ok().json());
+    let ran = home.run("demo file --vault --json").ok();
     let (story, keys) =
         (ran.json(), |it: &serde_json::Value| it.as_object().unwrap().keys().cloned().collect::<Vec<_>>());
     assert_eq!((keys(&story), keys(&story["audits"][0])), (keys(&plain), keys(&plain["audits"][0])));

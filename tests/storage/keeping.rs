@@ -26,9 +26,11 @@ fn await_health(world: &World, field: &str, value: impl Into<Value>) {
     wait_for(field, || (serde_json::from_str::<Value>(&world.fetch(&url).1).unwrap()[field] == value).then_some(()));
 }
 
-/// Gives the provider time for its housekeeping to delete the share, if it wrongly would.
+/// Lets the upload's own time run out, and the provider's housekeeping delete the share, if it wrongly would.
 fn assert_share_is_kept(world: &World) {
-    std::thread::sleep(std::time::Duration::from_secs(8));
+    let uploaded = world.providers[0].data().metadata().unwrap().modified().unwrap();
+    wait_for("the upload to expire", || (uploaded.elapsed().ok()?.as_secs() > 6).then_some(()));
+    world.await_turns(&world.providers[0], "cleanups");
     assert_eq!(world.providers[0].shares().len(), 1, "the share was deleted");
 }
 

@@ -12,6 +12,7 @@ use crate::Error;
 use crate::account::ProviderAccount;
 use crate::bookkeeper::Bookkeeper;
 use crate::index::{ChangedRecords, Clock, ClosingDeal, Finality, RetimedShare};
+use crate::metrics::Metrics;
 use crate::position::ChainPosition;
 use crate::storage::Storage;
 
@@ -23,6 +24,7 @@ pub(crate) struct Cleanup {
     pub storage: Arc<Storage>,
     pub position: Arc<ChainPosition>,
     pub bookkeeper: Arc<Bookkeeper>,
+    pub metrics: Arc<Metrics>,
 }
 
 impl Cleanup {
@@ -51,6 +53,7 @@ impl Cleanup {
                 Ok(()) | Err(Error::Chain(_) | Error::StoreGone) => {}
                 Err(error) => tracing::warn!(%error, "housekeeping failed; trying again"),
             }
+            self.metrics.cleanups.inc();
         }
     }
 

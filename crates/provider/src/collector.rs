@@ -50,6 +50,7 @@ impl Collector {
                     }
                 }
             }
+            self.metrics.funds_checks.inc();
             tokio::time::sleep(every.clamp(self.account.poll_interval(), FUNDS_CHECK_EVERY)).await;
         }
     }

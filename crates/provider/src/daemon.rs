@@ -190,8 +190,9 @@ impl Parts {
         let Self { account, storage, health, .. } = self.clone();
         self.tasks.spawn(DealSearch { account, storage, position: position.clone(), health, gaps }.run());
         let Self { account, storage, .. } = self.clone();
-        self.tasks
-            .spawn(Cleanup { account, storage, position: position.clone(), bookkeeper: bookkeeper.clone() }.run());
+        let metrics = self.metrics.clone();
+        let cleanup = Cleanup { account, storage, position: position.clone(), bookkeeper: bookkeeper.clone(), metrics };
+        self.tasks.spawn(cleanup.run());
         let Self { account, storage, health, metrics, .. } = self.clone();
         self.tasks.spawn(Collector { account, storage, bookkeeper: bookkeeper.clone(), health, metrics }.run());
         self.tasks.spawn(scrubber.run());

@@ -2,6 +2,7 @@
 
 use std::io::Cursor;
 use std::process::Command;
+use std::sync::LazyLock;
 
 use alloy::primitives::{Address, B256, Bytes, U256};
 use alloy::signers::local::PrivateKeySigner;
@@ -16,6 +17,11 @@ use super::{Home, Provider, Ran, World};
 
 /// The creation code of a contract in `Fixtures.sol`.
 pub fn compile(contract: &str) -> Bytes {
+    static COMPILED: LazyLock<Value> = LazyLock::new(compile_fixtures);
+    COMPILED["contracts"]["F"][contract]["evm"]["bytecode"]["object"].as_str().unwrap().parse().unwrap()
+}
+
+fn compile_fixtures() -> Value {
     holdfast_testkit::node_modules();
     let input = json!({
         "language": "Solidity",
@@ -23,8 +29,7 @@ pub fn compile(contract: &str) -> Bytes {
         "settings": { "outputSelection": { "*": { "*": ["evm.bytecode.object"] } } },
     });
     let mut solc = Command::new(holdfast_testkit::root().join("scripts/solc.mjs"));
-    let output = Ran::of(solc.arg("--standard-json"), &input.to_string()).ok().json();
-    output["contracts"]["F"][contract]["evm"]["bytecode"]["object"].as_str().unwrap().parse().unwrap()
+    Ran::of(solc.arg("--standard-json"), &input.to_string()).ok().json()
 }
 
 /// Data and its tag file.

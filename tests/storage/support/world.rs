@@ -230,6 +230,17 @@ impl World {
         })
     }
 
+    /// Waits until the counter `turns` of `provider` shows that its task has had three whole turns from now on.
+    pub fn await_turns(&self, provider: &Provider, turns: &str) {
+        let count = || -> u64 {
+            let metrics = self.fetch(&format!("{}/metrics", provider.url)).1;
+            let count = metrics.lines().find_map(|line| line.strip_prefix(&format!("holdfast_{turns}_total ")));
+            count.unwrap().parse().unwrap()
+        };
+        let before = count();
+        wait_for(turns, || (count() > before + 3).then_some(()));
+    }
+
     /// The status and text of the answer of the provider at `url`, asked for a quote on `length` bytes.
     pub fn ask_quote(&self, url: &str, length: u64) -> (u16, String) {
         let request = json!({

@@ -170,7 +170,7 @@ fn a_file_is_still_there_after_a_reorg_drops_its_removal() {
     owner.run("rm file").ok();
     assert!(owner.names().is_empty() && !world.status(&deal).is_live());
     world.mine(20);
-    std::thread::sleep(std::time::Duration::from_secs(3));
+    world.providers.iter().for_each(|provider| world.await_turns(provider, "cleanups"));
     assert_eq!(world.rpc("evm_revert", json!([snapshot])), true);
     world.mine(25);
     node.clear();

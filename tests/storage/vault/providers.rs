@@ -185,7 +185,7 @@ fn a_provider_that_is_restored_from_an_old_copy_deletes_nothing_and_is_sent_what
     wait_for("both older deals to be forgotten", || {
         (world.providers[1].process.output().matches("the deal is over").count() == 2).then_some(())
     });
-    std::thread::sleep(std::time::Duration::from_secs(3));
+    world.await_turns(&world.providers[1], "cleanups");
     assert!(old.exists() && !world.providers[1].process.output().contains("deleted a share"));
 
     owner.run("repair --yes").ok();

@@ -129,8 +129,7 @@ fn unsent_signatures_count_once_for_each_deal_and_take_at_most_half_of_the_float
     for _ in 0..20 {
         client.ask(Some(&first), &larger.with(|_| ())).unwrap();
     }
-    // The collector has had its turns.
-    std::thread::sleep(std::time::Duration::from_secs(3));
+    world.await_turns(client.provider, "funds_checks");
     assert!((taken * U256::from(2)..taken * U256::from(4)).contains(&client.float()), "{}", client.float());
 
     world.rpc("anvil_setBalance", json!([client.provider.account, U256::from(10_u64.pow(17))]));
@@ -163,7 +162,7 @@ fn a_signature_is_no_promise_to_acknowledge() {
     client.ask(None, &deal).unwrap();
     client.hand.negotiate(&deal.terms);
     world.mine(2);
-    std::thread::sleep(std::time::Duration::from_secs(3));
+    world.await_turns(client.provider, "cleanups");
     assert_eq!(world.status(&deal.terms).state, holdfast_chain::abi::State::ACK);
 }
 
