@@ -59,6 +59,7 @@ fn flag(setting: Setting) -> &'static str {
         Setting::Strikes => "--strikes",
         Setting::PenaltyFactor => "--penalty-factor",
         Setting::KeepRemoved => "--keep-removed",
+        Setting::LimitUpload => "--limit-upload",
         Setting::Provider => "--provider",
         Setting::Avoid => "--avoid",
     }

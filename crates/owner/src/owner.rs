@@ -46,6 +46,7 @@ pub struct Owner {
     pub(crate) settings: Arc<OwnerSettings>,
     pub(crate) signer: Arc<RequestSigner>,
     pub(crate) view: Option<View>,
+    pub(crate) limits: RateLimits,
     /// The deposits that were sent, by deal, each with whether it was seen mined.
     deposits: Arc<Mutex<HashMap<B256, (U256, bool)>>>,
     http: Clients,
@@ -75,6 +76,7 @@ impl Owner {
             state: StateFolder { folder },
             settings: settings.into(),
             view: None,
+            limits: RateLimits::default(),
             deposits: Arc::default(),
             http: Clients::new()?,
             contract,
@@ -116,7 +118,7 @@ impl Owner {
 
     /// The same owner, whose shares travel no faster than the `limits`.
     pub fn with_limits(self, limits: RateLimits) -> Self {
-        Self { http: self.http.with_limits(limits), ..self }
+        Self { http: self.http.with_limits(limits), limits, ..self }
     }
 
     pub(crate) fn has_node(&self) -> bool {

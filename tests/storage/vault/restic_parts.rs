@@ -84,5 +84,5 @@ fn with_a_provider_that_joins_no_parts_each_batch_is_a_commit() {
         wait_for("a commit", || (world.nonce(&owner) == sent + commits).then_some(()));
     }
     let (code, said) = run.end(0);
-    assert!(code == 0 && said.contains(&format!("{} runs an older holdfast", tap.url)), "{said}");
+    assert!(code == 0 && said.contains(&format!("{} makes this run commit often", tap.url)), "{said}");
 }

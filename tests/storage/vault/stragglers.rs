@@ -25,3 +25,19 @@ fn a_straggler_lags_until_maintain_fills_its_gap() {
     owner.assert_restores("file", 300_000);
     owner.run("ls --limit-upload 50kB").fails(2, "at least 128kB");
 }
+
+#[test]
+fn a_straggler_is_taken_back_when_a_quicker_provider_then_refuses_to_sign() {
+    let mut world = World::new(1);
+    let [slow, refusing] = [(); 2].map(|()| tapped_provider(&mut world));
+    let owner = owner_of_vault(&world, "--needed 1 --total 3");
+    let mut uploads = 0;
+    slow.set(move |what, _| {
+        uploads += u32::from(what.starts_with("PUT /v1/shares"));
+        if uploads == 1 && what.starts_with("PUT /v1/shares") { Verdict::Hang } else { Verdict::Pass }
+    });
+    refusing.set(|what, _| if what.starts_with("POST /v1/revisions") { Verdict::Status(422) } else { Verdict::Pass });
+    owner.put("file", 1000, "");
+    let is_current = |url: &str| owner.slots().iter().any(|slot| slot["url"] == url && slot["current"] == true);
+    assert_eq!([&slow.url, &refusing.url].map(|url| is_current(url)), [true, false]);
+}

@@ -347,6 +347,8 @@ pub enum Setting {
     Provider,
     #[error("the providers")]
     Avoid,
+    #[error("the limit on uploads")]
+    LimitUpload,
 }
 
 impl Setting {

@@ -5,7 +5,7 @@ use holdfast_formats::Scheme;
 use super::memo::Manifest;
 use crate::base::Error;
 use crate::owner::Owner;
-use crate::transfer::{Coded, Naming, OnUploaded, Pace, ProviderError, Remote, UploadTarget};
+use crate::transfer::{Coded, Naming, OnUploaded, Patience, ProviderError, Remote, UploadTarget};
 
 /// A way to hand the shares of a file to providers.
 pub(crate) trait Delivery {
@@ -29,7 +29,7 @@ impl Delivery for Coded {
     ) -> Result<(), Error> {
         let target = |(index, remote)| UploadTarget { index, remote, naming: Naming::Fresh(Scheme::Paper) };
         let targets = targets.into_iter().map(target).collect();
-        self.send(&owner.keys, &owner.ui, (file.layout(), file.hash), targets, Pace::WITH_ALL, report).await
+        self.send(&owner.keys, &owner.ui, (file.layout(), file.hash), targets, Patience::WITH_ALL, report).await
     }
 }
 

@@ -24,7 +24,7 @@ pub(crate) use roster::Roster;
 pub(crate) use share::download::{Download, ShareCopy, drain};
 pub(crate) use share::finish_line::FinishLine;
 pub(crate) use share::layout::Layout;
-pub(crate) use share::pacing::{GRACE, Pace};
+pub(crate) use share::pacing::{GRACE, Patience};
 pub(crate) use share::packer::TagSender;
 pub(crate) use share::part::Part;
 pub(crate) use share::retry::Retries;

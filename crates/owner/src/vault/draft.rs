@@ -62,6 +62,8 @@ pub(crate) struct Draft {
     pub awaits_backup: bool,
     /// How many slots must take part.
     pub required: usize,
+    /// No provider is left behind for being slow.
+    pub waits_for_all: bool,
     /// The slots' rates and strikes start afresh.
     pub renews: bool,
     /// For a new vault, the running deals of one that it replaces.
@@ -88,6 +90,7 @@ impl Draft {
             stale_index: vault.catalog.stale_index,
             awaits_backup: vault.catalog.awaits_backup,
             required: vault.catalog.rules.needed.into(),
+            waits_for_all: false,
             renews: false,
             replaces: None,
         }
@@ -109,6 +112,7 @@ impl Draft {
             stale_index: false,
             awaits_backup: false,
             required: rules.total.into(),
+            waits_for_all: true,
             renews: true,
             replaces: Some(replaces),
         }
@@ -154,7 +158,7 @@ impl Draft {
     /// How many slots are waited for, however slow their providers are. A commit that is there to fill or mend a slot
     /// leaves nobody behind.
     pub fn slots_to_wait_for(&self) -> usize {
-        match self.needs.iter().any(Need::is_due) || self.renews {
+        match self.needs.iter().any(Need::is_due) || self.renews || self.waits_for_all {
             true => usize::MAX,
             false => self.required.max(self.rules.coding().quorum()),
         }

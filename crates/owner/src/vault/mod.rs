@@ -48,9 +48,7 @@ pub use history::{Changes, History, KeptCheck, StateSummary};
 pub(crate) use history::{HonouredSpan, check_kept, read_history, span_of_enough};
 pub(crate) use load::{Lookup, find_vault, reload_vault};
 pub(crate) use packs::NewPack;
-pub(crate) use parts::SentParts;
-#[cfg(test)]
-pub(crate) use parts::Taker;
+pub(crate) use parts::{SentParts, Taker};
 pub(crate) use state::Vault;
 pub use status::{ObjectStatus, VaultStatus};
 pub(crate) use vouch::vouch;

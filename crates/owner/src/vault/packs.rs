@@ -87,8 +87,8 @@ impl NewPack {
     }
 
     /// The parts that have been sent, and the rest, if it is such a pack.
-    pub fn parts(&self) -> Option<(&SentParts, &Coded)> {
-        Some((self.parts.as_ref()?, &self.content))
+    pub fn parts(&self) -> Option<(SentParts, Coded)> {
+        Some((self.parts.clone()?, self.content.clone()))
     }
 
     /// `named` is not empty.

@@ -23,6 +23,7 @@ use crate::store::{ShareWriter, Store};
 /// A large share takes minutes, and no connection is kept idle for so long. The owner asks again.
 const ANSWER_WITHIN: Duration = Duration::from_secs(5);
 const GROUPS_AHEAD: usize = 4;
+const STILL_JOINING: Refusal = Refusal::Conflict("it is still joining the parts");
 const LACKS_A_PART: Refusal = Refusal::Missing("it lacks a part of the share");
 
 pub(super) async fn join(
@@ -33,7 +34,7 @@ pub(super) async fn join(
     let length = query.as_deref().and_then(length_in);
     let length = length.ok_or_else(|| Refusal::Malformed("the query names no length".to_owned()))?;
     let joined = tokio::time::timeout(ANSWER_WITHIN, context.detached(make(context.clone(), signed, length))).await;
-    joined.unwrap_or(Err(Refusal::Conflict("it is still joining the parts"))).map(|()| StatusCode::CREATED)
+    joined.unwrap_or(Err(STILL_JOINING)).map(|()| StatusCode::CREATED)
 }
 
 /// The parts that make `length` bytes of the share `id`, given the layout that `stored` has for a part's id.
@@ -53,6 +54,10 @@ fn parts_of(id: B256, length: u64, stored: impl Fn(B256) -> Option<TagLayout>) -
 
 async fn make(context: Arc<Context>, SignedRequest { owner, id }: SignedRequest, length: u64) -> Result<(), Refusal> {
     let storage = &*context.storage;
+    // A join that is under way has its room already, and must not be asked to fit a second time.
+    if storage.index.is_arriving(id) {
+        return Err(STILL_JOINING);
+    }
     // The record is looked for last, since a join that ends meanwhile takes the parts away.
     let parts = parts_of(id, length, |part| layout_of(storage, part, owner));
     if let Some(share) = storage.share(id, owner).await.filter(|share| share.owner == owner) {
@@ -81,8 +86,10 @@ async fn make(context: Arc<Context>, SignedRequest { owner, id }: SignedRequest,
     let mut writer = storage.store.begin_share(id, &ShareHeader::Vault(header), false).await.map_err(cannot_store)?;
     if let Err(error) = copy(&storage.store, &parts, &mut writer).await {
         writer.abort().await;
-        // Otherwise each time that the owner asks again, the copy would start again.
-        discard(storage, &parts).await;
+        // After an outage of the store, the owner's next request tries again. Damage would only fail it again.
+        if !error.is_outage(storage.store.is_remote()) {
+            discard(storage, &parts).await;
+        }
         return Err(cannot_store(error));
     }
     let record = ShareRecord::new(owner, layout, None, unix_time().saturating_add(expiry.as_secs()));

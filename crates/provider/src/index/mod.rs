@@ -162,6 +162,11 @@ impl StoreIndex {
         Ok(Reservation(self, id))
     }
 
+    /// Whether the share `id` is on its way into the store.
+    pub fn is_arriving(&self, id: B256) -> bool {
+        self.0.lock().uploading.contains_key(&id)
+    }
+
     /// Takes back a share whose record was lost, unless it is arriving or being deleted. Says whether it did.
     pub fn restore(&self, id: B256, record: ShareRecord) -> bool {
         let mut tables = self.0.lock();

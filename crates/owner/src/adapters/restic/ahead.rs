@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::files::{Batch, Cut, FileContent};
-use super::growth::{BATCHES_AHEAD, full_bytes, may_grow, open_for};
+use super::growth::{BATCHES_AHEAD, full_bytes, keeps_packs_small, may_grow, open_for};
 use super::open_pack::{ORIGIN, OpenPack};
 use super::repository::Repository;
 use crate::base::Error;
@@ -22,38 +22,51 @@ fn later_objects(batch: &Batch) -> Vec<Object> {
     batch.written().chain(more).map(|(path, file)| file.object(path)).collect()
 }
 
+/// What is left to do for a batch.
+#[derive(PartialEq, Eq)]
+pub(super) enum Next {
+    Nothing,
+    Commit,
+}
+
 impl Repository {
-    /// Adds `batch` to the `open` pack, or to a new one. False if it is to be committed instead.
-    pub async fn send_ahead(self: &Arc<Self>, batch: &Batch, open: &mut Option<OpenPack>) -> Result<bool, Error> {
+    /// Adds `batch` to the `open` pack, or to a new one, unless it is time for a commit.
+    pub async fn send_ahead(self: &Arc<Self>, batch: &Batch, open: &mut Option<OpenPack>) -> Result<Next, Error> {
         let stored = self.files.lock().stored_bytes();
         let size: u64 = batch.written().map(|(_, file)| file.size).sum();
         if size >= full_bytes(stored, self.batch_bytes, self.pack_bytes) {
-            return Ok(false);
+            return Ok(Next::Commit);
         }
         let objects = later_objects(batch);
         let later = objects.iter().map(|object| object.size).sum();
-        let pack = match (self.outlook(objects).await, &mut *open) {
+        let mut outlook = self.outlook(objects.clone()).await;
+        if let (Err(_), Some(pack)) = (&outlook, &mut *open)
+            && pack.parts.await_holders(&self.owner).await
+        {
+            outlook = self.outlook(objects).await;
+        }
+        if let Ok(outlook) = &outlook {
+            self.warn_of_small_packs(outlook);
+        }
+        let pack = match (outlook, &mut *open) {
             (Ok(outlook), Some(pack)) if may_grow(&outlook, later, Some(&pack.parts)) => pack,
             // A commit would need the node too, and a part does not.
             (Err(Error::Chain(_)), Some(pack)) => pack,
             (Ok(outlook), None) if may_grow(&outlook, later, None) => open.insert(self.open_pack(outlook)),
-            (Ok(outlook), None) => {
-                self.warn_of_small_packs(&outlook);
-                return Ok(false);
-            }
             // The commit is smaller than what was asked about. If it fails too, it says why.
-            _ => return Ok(false),
+            _ => return Ok(Next::Commit),
         };
         let is_first = pack.parts.bytes == 0;
         pack.extend(batch).await?;
-        pack.send_part(&self.owner, self.on_sent()).await?;
-        if pack.parts.holders.len() >= pack.parts.coding.quorum() {
+        let quorum = pack.parts.coding.quorum();
+        pack.send_part(&self.owner, if self.may_delete { usize::MAX } else { quorum }, self.on_sent()).await?;
+        if pack.parts.holders.len() >= quorum {
             self.files.lock().note_sent(pack.sent_files());
-            return Ok(true);
+            return Ok(Next::Nothing);
         }
         // All of it is still on disk, so the others get another chance with the whole.
         open.take_if(|_| is_first);
-        Ok(false)
+        Ok(Next::Commit)
     }
 
     async fn outlook(&self, objects: Vec<Object>) -> Result<Outlook, Error> {
@@ -76,12 +89,12 @@ impl Repository {
     }
 
     fn warn_of_small_packs(&self, outlook: &Outlook) {
-        if let Some(remote) = outlook.unable.first()
+        if let Some(remote) = keeps_packs_small(outlook)
             && !self.has_warned.swap(true, Ordering::SeqCst)
         {
             self.owner.ui.warn(&format!(
-                "{} runs an older holdfast, so each batch is a commit of its own; for over 100 GB, have it updated, \
-                 or replace it with `holdfast repair --avoid {}`",
+                "{} makes this run commit often, since it runs an older holdfast or takes only small uploads; for over \
+                 100 GB, replace it with `holdfast repair --avoid {}`",
                 remote.url,
                 remote.address()
             ));

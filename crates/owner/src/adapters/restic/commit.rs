@@ -94,6 +94,7 @@ pub(super) async fn commit(
         }
         draft.remove(|object| object.part.as_deref().is_some_and(|path| touched.contains(path)));
         draft.required = if writes { draft.required.max(before.into()) } else { draft.rules.needed.into() };
+        draft.waits_for_all |= repository.may_delete;
         // The repair did not cover what others have added, and some of that may have been given up.
         draft.stale_index &= !(has_reindexed.load(Ordering::SeqCst) && now == batch.before);
         draft.awaits_backup &=

@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use holdfast_formats::Scheme;
 
-use crate::transfer::Layout;
-use crate::vault::{Outlook, SentParts};
+use crate::transfer::{Layout, Remote};
+use crate::vault::{Outlook, SentParts, Taker};
 
 /// A pack is committed after this long, however slow the line is.
 const OPEN_FOR: Duration = Duration::from_secs(5 * 3600);
@@ -16,7 +16,7 @@ const OPEN_FOR: Duration = Duration::from_secs(5 * 3600);
 const MANY_PACKS: usize = 200;
 const OPEN_FOR_WITH_MANY: Duration = Duration::from_secs(24 * 3600);
 /// Providers are asked about a pack that has so many further batches. A join needs room for the share twice over, and
-/// this makes sure of that for the next batch too, even if it is twice as large.
+/// this makes sure of that for the next batch too, even if it is half as large again.
 pub(super) const BATCHES_AHEAD: usize = 4;
 
 /// The size at which a pack is committed, in a repository that has `stored` so much. Packs double up to the `most`.
@@ -28,6 +28,12 @@ pub(super) fn full_bytes(stored: u64, batch_bytes: u64, most: u64) -> u64 {
 pub(super) fn open_for(outlook: &Outlook) -> Duration {
     let kept = outlook.takers.iter().map(|taker| Duration::from_secs(taker.limits.keep_seconds / 2));
     kept.fold(if outlook.packs < MANY_PACKS { OPEN_FOR } else { OPEN_FOR_WITH_MANY }, Duration::min)
+}
+
+/// A provider that joins no parts, or whose limits would end each pack early.
+pub(super) fn keeps_packs_small(outlook: &Outlook) -> Option<&Remote> {
+    let is_tight = |it: &&Taker| it.limits.most_bytes < 8 << 30 || it.limits.keep_seconds < OPEN_FOR.as_secs();
+    outlook.unable.first().or(outlook.takers.iter().find(is_tight).map(|taker| &taker.remote))
 }
 
 /// Whether a pack may go on growing, given the `outlook` for it at the `later` size. `sent` is none before its first part.
@@ -51,8 +57,6 @@ mod tests {
 
     use super::*;
     use crate::base::Coding;
-    use crate::transfer::Remote;
-    use crate::vault::Taker;
 
     const GIB: u64 = 1 << 30;
     const CODING: Coding = Coding { needed: 2, total: 4 };
@@ -91,6 +95,8 @@ mod tests {
         let mut hasty = outlook(&[0, 1]);
         hasty.takers[1].limits.keep_seconds = 3600;
         assert_eq!(open_for(&hasty), Duration::from_secs(1800));
+        assert_eq!(keeps_packs_small(&hasty).map(Remote::address), Some(Address::repeat_byte(1)));
+        assert!(keeps_packs_small(&outlook(&[0, 1])).is_none());
     }
 
     #[test]

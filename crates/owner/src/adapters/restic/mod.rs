@@ -221,9 +221,7 @@ impl ResticServer {
             None => RepositoryCondition::default(),
         };
         let vault = found.vault().map(Arc::as_ref);
-        let pack_bytes = options.pack_bytes.clamp(1, Self::MAX_PACK_BYTES);
-        let batch_bytes = options.batch_bytes.clamp(1, Self::MAX_BATCH_BYTES).min(pack_bytes);
-        let repository = Arc::new(Repository::new(owner.clone(), options.plan.clone(), vault, batch_bytes, pack_bytes));
+        let repository = Arc::new(Repository::new(owner.clone(), options, vault));
 
         let password = Zeroizing::new(alloy::hex::encode(rand::random::<[u8; 32]>()));
         let credentials = data_encoding::BASE64.encode(format!("{USERNAME}:{}", *password).as_bytes());

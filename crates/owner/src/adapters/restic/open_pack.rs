@@ -1,13 +1,11 @@
 //! The pack that a long run is filling. Its front has gone to the providers in parts, and its end waits on disk.
 
-use std::collections::{HashMap, HashSet, VecDeque};
-use std::io::{self, Write};
+use std::collections::{HashMap, HashSet};
+use std::io::Write;
 use std::ops::Range;
 use std::sync::Arc;
-use std::time::Duration;
 
 use alloy::primitives::B256;
-use tokio::time::Instant;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::files::{Batch, RepositoryFile};
@@ -16,12 +14,9 @@ use crate::owner::Owner;
 use crate::transfer::{Coded, Part};
 use crate::vault::{NewPack, Object, SentParts};
 
-/// How much of a file is sent between two reports of progress.
+/// How much of a file is read and checked at a time.
 const STEP_BYTES: u64 = 1 << 20;
 pub(super) const ORIGIN: &str = "the data that waits on disk";
-/// Hours of work are not given up for a short break in the owner's line.
-const OUTAGE_PATIENCE: Duration = Duration::from_secs(30 * 60);
-const OUTAGE_PAUSE: Duration = Duration::from_secs(10);
 
 /// Is told of each piece of a file that goes out.
 pub(super) type OnSent = Arc<dyn Fn(u64) + Send + Sync>;
@@ -30,31 +25,67 @@ pub(super) struct OpenPack {
     pub parts: SentParts,
     /// Every file that it has been given, in order. restic may have deleted some since.
     objects: Vec<Object>,
-    /// The last of those, which are not sent to their ends, each with its offset.
-    waiting: VecDeque<(u64, RepositoryFile)>,
+    /// The last of those, which are not sent to their ends.
+    waiting: Vec<WaitingFile>,
     size: u64,
     hasher: blake3::Hasher,
     /// Commits it when its time is up.
     _timer: AbortOnDropHandle<()>,
 }
 
-/// Gives `take` each piece of `file` with its offset, and fails at the end if the disk has changed any. Blocks.
-fn read_checked(file: &RepositoryFile, mut take: impl FnMut(u64, &[u8]) -> io::Result<()>) -> Result<(), Error> {
-    let mut hasher = blake3::Hasher::new();
+/// A file on disk, at its `offset` in the pack.
+#[derive(Clone)]
+struct WaitingFile {
+    offset: u64,
+    file: RepositoryFile,
+    /// Of each step. A part may be sent again, and a fault of the disk must not put other bytes under the same nonces.
+    hashes: Arc<[blake3::Hash]>,
+}
+
+fn read_step(file: &RepositoryFile, start: u64) -> Result<Vec<u8>, Error> {
     let mut bytes = Vec::new();
-    for start in (0..file.size).step_by(STEP_BYTES as usize) {
-        bytes.clear();
-        file.copy_to(start..file.size.min(start + STEP_BYTES), &mut bytes)?;
-        hasher.update(&bytes);
-        take(start, &bytes)?;
+    Ok(file.copy_to(start..file.size.min(start + STEP_BYTES), &mut bytes).map(|()| bytes)?)
+}
+
+fn require_unchanged(is_unchanged: bool) -> Result<(), Error> {
+    if is_unchanged { Ok(()) } else { Err(FileError::Changed(ORIGIN.into()).into()) }
+}
+
+impl WaitingFile {
+    /// Checks `file`, and gives it to the hasher of its `pack`. Blocks.
+    fn read(offset: u64, file: RepositoryFile, pack: &mut blake3::Hasher) -> Result<Self, Error> {
+        let mut whole = blake3::Hasher::new();
+        let mut hashes = Vec::new();
+        for start in (0..file.size).step_by(STEP_BYTES as usize) {
+            let bytes = read_step(&file, start)?;
+            whole.update(&bytes);
+            pack.update(&bytes);
+            hashes.push(blake3::hash(&bytes));
+        }
+        require_unchanged(whole.finalize() == file.hash.0).map(|()| Self { offset, file, hashes: hashes.into() })
     }
-    if hasher.finalize() == file.hash.0 { Ok(()) } else { Err(FileError::Changed(ORIGIN.into()).into()) }
+
+    /// Writes what it has of the pack's bytes in `range`. Blocks.
+    fn write(&self, range: &Range<u64>, out: &mut dyn Write, sent: &OnSent) -> Result<(), Error> {
+        for (start, hash) in (0..).step_by(STEP_BYTES as usize).zip(&*self.hashes) {
+            let at = self.offset + start;
+            if at < range.end && range.start < at + STEP_BYTES {
+                let bytes = read_step(&self.file, start)?;
+                require_unchanged(blake3::hash(&bytes) == *hash)?;
+                let within = |end: u64| end.saturating_sub(at).min(bytes.len() as u64) as usize;
+                let wanted = &bytes[within(range.start)..within(range.end)];
+                out.write_all(wanted)?;
+                sent(wanted.len() as u64);
+            }
+        }
+        Ok(())
+    }
 }
 
 impl OpenPack {
     pub fn new(parts: SentParts, timer: AbortOnDropHandle<()>) -> Self {
         let hasher = blake3::Hasher::new();
-        Self { parts, objects: Vec::new(), waiting: VecDeque::new(), size: 0, hasher, _timer: timer }
+        Self { parts, objects: Vec::new(), waiting: Vec::new(), size: 0, hasher, _timer: timer }
     }
 
     /// Adds the files of `batch` that it does not have yet.
@@ -64,38 +95,31 @@ impl OpenPack {
         for (path, file) in batch.written() {
             let object = Object { offset: self.size, ..file.object(path) };
             if !known.contains(&(object.part.clone(), object.hash)) {
-                self.waiting.push_back((self.size, file.clone()));
+                new.push((self.size, file.clone()));
                 self.size += file.size;
                 self.objects.push(object);
-                new.push(file.clone());
             }
         }
         let mut hasher = self.hasher.clone();
         let hashing = blocking(move || {
-            new.iter().try_for_each(|file| read_checked(file, |_, bytes| hasher.write_all(bytes)))?;
-            Ok(hasher)
+            let read = new.into_iter().map(|(offset, file)| WaitingFile::read(offset, file, &mut hasher));
+            Ok((read.collect::<Result<Vec<_>, _>>()?, hasher))
         });
-        self.hasher = hashing.await?;
+        let (files, hasher) = hashing.await?;
+        self.waiting.extend(files);
+        self.hasher = hasher;
         Ok(())
     }
 
     /// Its bytes in `range`, which starts where the parts end.
     fn content(&self, range: Range<u64>, sent: OnSent) -> Coded {
-        let files: Vec<_> = self.waiting.iter().filter(|(offset, _)| *offset < range.end).cloned().collect();
-        let feed = move |out: &mut dyn Write| {
-            files.iter().try_for_each(|(offset, file)| {
-                read_checked(file, |start, bytes| {
-                    let within = |at: u64| at.saturating_sub(offset + start).min(bytes.len() as u64) as usize;
-                    let wanted = &bytes[within(range.start)..within(range.end)];
-                    out.write_all(wanted).map(|()| sent(wanted.len() as u64))
-                })
-            })
-        };
+        let files = self.waiting.clone();
+        let feed = move |out: &mut dyn Write| files.iter().try_for_each(|file| file.write(&range, out, &sent));
         Coded { feed: Arc::new(feed), origin: ORIGIN.into() }
     }
 
-    /// Sends as much as makes a part. Those who do not take it are holders no more.
-    pub async fn send_part(&mut self, owner: &Owner, sent: OnSent) -> Result<(), Error> {
+    /// Sends as much as makes a part. It would `keep` so many providers, and any that fails is a holder no more.
+    pub async fn send_part(&mut self, owner: &Owner, keep: usize, sent: OnSent) -> Result<(), Error> {
         let (start, coding) = (self.parts.bytes, self.parts.coding);
         // A share's last segment is sealed as such, so at least a byte is kept for the last part.
         let end = self.size.saturating_sub(1) / Part::unit_bytes(coding.needed) * Part::unit_bytes(coding.needed);
@@ -103,31 +127,10 @@ impl OpenPack {
             return Ok(());
         }
         let content = self.content(start..end, sent);
-        let mut asked = std::mem::take(&mut self.parts.holders);
-        let mut first_failure = None;
-        while !asked.is_empty() {
-            let keep = coding.quorum().saturating_sub(self.parts.holders.len());
-            let outcomes = self.parts.send(owner, (&content, end - start), false, &asked, keep).await?;
-            asked.clear();
-            let is_short = outcomes.iter().filter(|(_, outcome)| outcome.is_ok()).count() < keep;
-            let may_wait = start > 0 && first_failure.is_none_or(|at: Instant| at.elapsed() < OUTAGE_PATIENCE);
-            for (taker, outcome) in outcomes {
-                match outcome {
-                    Ok(()) => self.parts.holders.push(taker),
-                    Err(error) if is_short && may_wait && error.may_pass() => asked.push(taker),
-                    Err(error) => self.parts.dropped.push((taker.remote, error)),
-                }
-            }
-            if !asked.is_empty() {
-                first_failure.get_or_insert_with(|| {
-                    owner.ui.warn("too few providers can be reached; trying again for up to 30 minutes");
-                    Instant::now()
-                });
-                tokio::time::sleep(OUTAGE_PAUSE).await;
-            }
-        }
+        let outcomes = self.parts.send(owner, (&content, end - start), false, &self.parts.holders, keep).await?;
+        self.parts.note(outcomes);
         self.parts.bytes = end;
-        self.waiting.retain(|(offset, file)| offset + file.size > end);
+        self.waiting.retain(|it| it.offset + it.file.size > end);
         Ok(())
     }
 

@@ -8,12 +8,14 @@ use parking_lot::Mutex;
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
+use super::ahead::Next;
 use super::commit::{commit, pack_of};
 use super::files::{Batch, Cut, RepositoryFile, RunFiles, files_in};
 use super::locks::Locks;
 use super::open_pack::{OnSent, OpenPack};
 use super::pace::{Pace, waiting_room};
 use super::reads::FailedReads;
+use super::{ResticOptions, ResticServer};
 use crate::base::Error;
 use crate::content::Spool;
 use crate::holdings::Holdings;
@@ -44,13 +46,16 @@ pub(super) struct Repository {
     pub has_warned: AtomicBool,
     /// The vault's index was stale when the run began, so a backup repairs it first.
     began_stale: bool,
+    /// The run may end by deleting data, and then needs what it wrote to be on every provider, however slow.
+    pub may_delete: bool,
     pub batch_bytes: u64,
     pub pack_bytes: u64,
     pace: Arc<watch::Sender<Pace>>,
 }
 
 impl Repository {
-    pub fn new(owner: Owner, plan: Plan, vault: Option<&Vault>, batch_bytes: u64, pack_bytes: u64) -> Self {
+    pub fn new(owner: Owner, options: &ResticOptions, vault: Option<&Vault>) -> Self {
+        let pack_bytes = options.pack_bytes.clamp(1, ResticServer::MAX_PACK_BYTES);
         let files = RunFiles::new(vault.map(|vault| files_in(vault, &owner)).unwrap_or_default());
         let config = files.get("config").map(|file| file.hash).unwrap_or_default();
         Self {
@@ -67,10 +72,11 @@ impl Repository {
             pace: Arc::default(),
             open: Mutex::default(),
             has_warned: false.into(),
-            batch_bytes,
+            may_delete: !options.adds_snapshots,
+            batch_bytes: options.batch_bytes.clamp(1, ResticServer::MAX_BATCH_BYTES).min(pack_bytes),
             pack_bytes,
             owner,
-            plan,
+            plan: options.plan.clone(),
         }
     }
 
@@ -115,7 +121,7 @@ impl Repository {
         let Some(batch) = self.files.lock().cut(cut) else { return };
         self.pace.send_replace(Pace { batch: Some((size, 0)), ..Pace::default() });
         let sending = async {
-            if cut == Cut::FullBatch && self.send_ahead(&batch, &mut open).await? {
+            if cut == Cut::FullBatch && self.send_ahead(&batch, &mut open).await? == Next::Nothing {
                 *self.open.lock() = open;
                 return Ok(None);
             }
@@ -144,7 +150,10 @@ impl Repository {
             self.failed_reads.lock().require_no_doubt()?;
         }
         let pack = match open.filter(|open| open.parts.bytes > 0) {
-            Some(open) => open.close(batch, self.on_sent()).await?,
+            Some(mut open) => {
+                open.parts.await_holders(&self.owner).await;
+                open.close(batch, self.on_sent()).await?
+            }
             None => pack_of(batch, self.on_sent()),
         };
         let (session, holdings) = self.take_turn().await?;

@@ -174,10 +174,11 @@ impl Server {
     }
 
     async fn read(&self, path: &str, headers: &HeaderMap) -> Reply {
-        if let FileContent::Sent = self.find(path)?.content {
+        let mut file = self.find(path)?;
+        if let FileContent::Sent = file.content {
             self.commit(Cut::Writes).await?;
+            file = self.find(path)?;
         }
-        let file = self.find(path)?;
         let asked = header(headers, RANGE).map(|range| parse_range(range, file.size));
         let asked = asked.map(|range| range.ok_or(StatusCode::RANGE_NOT_SATISFIABLE)).transpose()?;
         let size = file.size;

@@ -29,8 +29,8 @@ pub(crate) enum Cause {
     Unreachable,
     Busy,
     Silent,
-    /// It took so many bytes a second at most, and was left behind.
-    Slow(u64),
+    /// It was left behind. It took at most so many bytes a second, if that could be told.
+    Slow(Option<u64>),
 }
 
 impl ProviderError {
@@ -46,7 +46,7 @@ impl ProviderError {
         Self { why: "it took no part when this upload began".to_owned(), cause: Cause::Silent }
     }
 
-    pub fn too_slow(bytes_a_second: u64) -> Self {
+    pub fn too_slow(bytes_a_second: Option<u64>) -> Self {
         Self { why: "it was much slower than the others".to_owned(), cause: Cause::Slow(bytes_a_second) }
     }
 

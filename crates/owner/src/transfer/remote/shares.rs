@@ -39,6 +39,12 @@ impl Remote {
         self.downlink.pass(bytes).await;
     }
 
+    /// Counts so many `bytes` against that limit, for a request that cannot wait. Later ones wait for it.
+    pub fn count_download(&self, bytes: u64) {
+        let downlink = self.downlink.clone();
+        tokio::spawn(async move { downlink.pass(bytes).await });
+    }
+
     /// Whether the provider serves the start of the share `id`.
     pub async fn has(&self, id: B256) -> Result<(), ProviderError> {
         insist(QUOTE_TIMEOUT, || self.download(id, 0..1)).await.map(drop)

@@ -76,8 +76,7 @@ impl Supplier {
 
     /// Waits until the owner's limit lets so many `blocks` of `span` be fetched.
     pub async fn await_turn(&self, span: &Span, blocks: usize) {
-        let range = span.share_range();
-        self.remote.await_turn_to_download((range.end - range.start) * blocks as u64).await;
+        self.remote.await_turn_to_download(span.share_bytes() * blocks as u64).await;
     }
 
     pub async fn fetch(&self, span: &Span) -> Result<Block, ProviderError> {
@@ -213,8 +212,11 @@ impl Download {
                 && let Some(attempt) = waiting.pop_front()
             {
                 asked.push((attempt.at, Instant::now()));
-                running.push(self.ask(attempt, span, in_turn > 0));
-                in_turn = in_turn.saturating_sub(1);
+                match in_turn.checked_sub(1) {
+                    Some(left) => in_turn = left,
+                    None => self.suppliers[attempt.at].remote.count_download(span.share_bytes()),
+                }
+                running.push(self.ask(attempt, span));
             }
             let Ok(answer) = tokio::time::timeout(self.hedge(), running.next()).await else {
                 spare += 1;
@@ -240,17 +242,9 @@ impl Download {
         (gathered, have_all_answered)
     }
 
-    async fn ask(
-        &self,
-        attempt: PendingRequest,
-        span: &Span,
-        has_turn: bool,
-    ) -> (PendingRequest, Result<Block, ProviderError>) {
+    async fn ask(&self, attempt: PendingRequest, span: &Span) -> (PendingRequest, Result<Block, ProviderError>) {
         if let Some(delay) = attempt.delay {
             tokio::time::sleep(delay).await;
-        }
-        if !has_turn {
-            self.suppliers[attempt.at].await_turn(span, 1).await;
         }
         let began = Instant::now();
         let block = self.suppliers[attempt.at].fetch(span).await;

@@ -12,7 +12,7 @@ use super::cipher::Cipher;
 use super::coding::Coder;
 use super::layout::Layout;
 use super::outbox::Pacemaker;
-use super::pacing::{Pace, Pacer};
+use super::pacing::{Pacer, Patience};
 use super::packer::Packer;
 use crate::base::{Error, FileError, Ui};
 
@@ -42,11 +42,11 @@ pub(super) struct Encoder {
 
 impl Encoder {
     /// `origin` is blamed if the content has another length than the `layout`.
-    pub fn new(layout: Layout, lanes: Vec<Lane>, pace: Pace, origin: PathBuf, ui: Arc<dyn Ui>) -> Self {
+    pub fn new(layout: Layout, lanes: Vec<Lane>, patience: Patience, origin: PathBuf, ui: Arc<dyn Ui>) -> Self {
         Self {
             layout,
             lanes,
-            pacemaker: Pacemaker::new(Pacer::new(pace)),
+            pacemaker: Pacemaker::new(Pacer::new(patience)),
             stripe: 0,
             coder: Coder::new(layout),
             coded: Vec::new(),

@@ -16,7 +16,8 @@ pub(crate) struct FinishLine {
 impl FinishLine {
     /// Once `keep` have succeeded, the others get as long again as those took, and the `grace`.
     pub fn new(keep: usize, grace: Duration) -> Self {
-        Self { keep, began: Instant::now(), grace, state: watch::Sender::default() }
+        let began = Instant::now();
+        Self { keep, began, grace, state: watch::Sender::new((0, (keep == 0).then(|| began + grace))) }
     }
 
     /// The outcome of `work`, unless the line closes before.

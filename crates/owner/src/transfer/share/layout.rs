@@ -138,6 +138,11 @@ impl Span {
         start + sealed(part.start)..start + sealed(part.end)
     }
 
+    pub fn share_bytes(&self) -> u64 {
+        let range = self.share_range();
+        range.end - range.start
+    }
+
     /// The span's range within the file.
     pub fn file_range(&self) -> Range<u64> {
         let stripe = self.layout.file_range(self.stripe);

@@ -34,7 +34,9 @@ pub(crate) struct Progress {
 impl Progress {
     /// The error for an upload that is left behind now.
     pub fn too_slow(&self) -> ProviderError {
-        ProviderError::too_slow((self.taken() as f64 / self.began.elapsed().as_secs_f64().max(1.0)) as u64)
+        // One that has taken nearly all may only be late with its answer, which says nothing of its rate.
+        let was_behind = self.waiting.load(Ordering::SeqCst) > 4 * READY_BYTES;
+        ProviderError::too_slow(was_behind.then(|| self.taken() / self.began.elapsed().as_secs().max(1)))
     }
 
     fn taken(&self) -> u64 {

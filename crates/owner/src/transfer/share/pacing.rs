@@ -21,16 +21,22 @@ const SLOWEST_LINE: f64 = (32 << 10) as f64;
 
 /// How many of a file's uploads have to succeed, and what else is on the line.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Pace {
+pub(crate) struct Patience {
     /// Once so many are well ahead, the others may be left behind.
     pub keep: usize,
+    /// What those others get beyond twice the time.
+    pub grace: Duration,
     /// How many uploads of other files share the owner's line.
     pub beside: usize,
 }
 
-impl Pace {
+impl Patience {
     /// Nobody is left behind for being slower than the others.
-    pub const WITH_ALL: Self = Self { keep: usize::MAX, beside: 0 };
+    pub const WITH_ALL: Self = Self::keeping(usize::MAX);
+
+    pub const fn keeping(keep: usize) -> Self {
+        Self { keep, grace: GRACE, beside: 0 }
+    }
 }
 
 /// How one upload stands.
@@ -54,7 +60,7 @@ pub(super) enum Step {
 }
 
 pub(super) struct Pacer {
-    pace: Pace,
+    patience: Patience,
     /// How much longer slow providers may hold up the others.
     pub allowance: Duration,
     /// How long those that are ahead have been waiting, if they are.
@@ -63,8 +69,8 @@ pub(super) struct Pacer {
 }
 
 impl Pacer {
-    pub fn new(pace: Pace) -> Self {
-        Self { pace, allowance: GRACE, pause: None, was_waiting: false }
+    pub fn new(patience: Patience) -> Self {
+        Self { patience, allowance: patience.grace, pause: None, was_waiting: false }
     }
 
     /// What to do with these `queues`, when so much time has `passed` since the last step.
@@ -84,7 +90,7 @@ impl Pacer {
 
     fn count_lags(&self, queues: &mut [Queue], passed: Duration) {
         // While the line is busy with others, it is no fault of an upload that it waits.
-        let moved = queues.iter().map(|queue| queue.moved).sum::<u64>() * (1 + self.pace.beside as u64);
+        let moved = queues.iter().map(|queue| queue.moved).sum::<u64>() * (1 + self.patience.beside as u64);
         let earned = Duration::from_secs_f64(moved as f64 / SLOWEST_LINE);
         for queue in queues {
             if self.was_waiting && queue.waiting > READY_BYTES {
@@ -99,7 +105,7 @@ impl Pacer {
             return Step::GiveUp(at);
         }
         let ready = queues.iter().filter(|queue| queue.waiting <= READY_BYTES).count();
-        if ready < self.pace.keep.min(queues.len()) {
+        if ready < self.patience.keep.min(queues.len()) {
             self.pause = None;
             return Step::Wait;
         }
@@ -131,14 +137,14 @@ mod tests {
     /// Uploads a `share` to providers that each take at most their rate, over a `line` that they share by their weights.
     /// The network takes `hidden` bytes of each upload at once. Returns the seconds, and the providers that were dropped.
     fn upload(share: u64, line: f64, providers: &[(f64, f64)], hidden: u64, keep: usize) -> (f64, Vec<usize>) {
-        let mut pacer = Pacer::new(Pace { keep, beside: 0 });
+        let mut pacer = Pacer::new(Patience::keeping(keep));
         let mut numbers: Vec<usize> = (0..providers.len()).collect();
         let mut queues = vec![Queue::default(); providers.len()];
         let mut in_network = vec![0_u64; providers.len()];
         let mut dropped = Vec::new();
         let mut made = 0;
         let mut time = Duration::ZERO;
-        while made < share {
+        while made < share && !queues.is_empty() {
             time += TICK;
             let weights: f64 = numbers.iter().filter(|it| in_network[**it] > 0).map(|it| providers[*it].1).sum();
             for (queue, &number) in queues.iter_mut().zip(&numbers) {
@@ -190,6 +196,12 @@ mod tests {
         let dropped = |slow, rate, keep| upload(64 << 20, 100.0 * MB, &ten_with(slow, rate), 1 << 20, keep).1;
         assert!(dropped(4, 0.1 * MB, 7).is_empty() && dropped(1, 0.1 * MB, usize::MAX).is_empty());
         assert_eq!(dropped(1, 0.01 * MB, usize::MAX), [0]);
+    }
+
+    #[test]
+    fn a_provider_that_nobody_needs_has_only_the_grace() {
+        let (seconds, dropped) = upload(1 << 30, 100.0 * MB, &[(0.1 * MB, 1.0)], 1 << 20, 0);
+        assert!(dropped == [0] && seconds < 30.0, "{seconds}");
     }
 
     #[test]

@@ -11,7 +11,7 @@ use holdfast_formats::api::Place;
 use holdfast_formats::{TAG_BYTES, TagLayout};
 
 use super::outbox::{Outbox, Pacemaker};
-use super::pacing::{Pace, Pacer};
+use super::pacing::{Pacer, Patience};
 use super::tagger::Tagger;
 use crate::base::{Keys, Share, Ui, awaiting};
 use crate::transfer::remote::{Cargo, ProviderError, Remote};
@@ -127,7 +127,7 @@ impl TagSender {
         place: Place,
     ) -> (Self, impl Future<Output = Result<Share, ProviderError>> + use<>) {
         let (packer, request) = Packer::start(keys, ui, remote, tagger, length, Cargo::TagsFor(place));
-        (Self { packer, pacemaker: Pacemaker::new(Pacer::new(Pace::WITH_ALL)) }, request)
+        (Self { packer, pacemaker: Pacemaker::new(Pacer::new(Patience::WITH_ALL)) }, request)
     }
 
     /// Tags the next bytes. Blocks while the provider is behind.

@@ -20,7 +20,7 @@ use super::download::{Download, drain};
 use super::encoder::{Encoder, Lane};
 use super::finish_line::FinishLine;
 use super::layout::Layout;
-use super::pacing::Pace;
+use super::pacing::{GRACE, Patience};
 use super::packer::Packer;
 use super::part::Part;
 use super::retry::{Failures, pauses_between_tries, tell_of_retry};
@@ -36,7 +36,17 @@ pub(crate) type Feed = Arc<dyn Fn(&mut dyn Write) -> Result<(), Error> + Send + 
 pub(crate) type OnUploaded<'a> =
     &'a mut (dyn FnMut(u16, Option<B256>, Result<Share, ProviderError>) -> Result<(), Error> + Send);
 
+/// When enough providers have had their shares from an earlier run, the others are held to this many bytes a second.
+const RATE_WITHOUT_OTHERS: u64 = 500_000;
+
+/// What one reading of the content came to, but for the shares that it delivered.
+struct Round {
+    hash: Option<B256>,
+    failed: Vec<(u16, ProviderError)>,
+}
+
 /// Makes shares from a file's content.
+#[derive(Clone)]
 pub(crate) struct Coded {
     pub feed: Feed,
     /// What to blame if the content is not what the manifest says.
@@ -128,45 +138,41 @@ impl Coded {
         ui: &Arc<dyn Ui>,
         (layout, mut expected): (Layout, Option<B256>),
         mut targets: Vec<UploadTarget>,
-        mut pace: Pace,
+        mut patience: Patience,
         report: OnUploaded<'_>,
     ) -> Result<(), Error> {
         let mut failures: HashMap<u16, Failures> = HashMap::new();
         let mut first_refusal: Option<Instant> = None;
+        let began = Instant::now();
+        if patience.keep == 0 {
+            patience.grace += Duration::from_secs(layout.share_bytes() / RATE_WITHOUT_OTHERS);
+        }
         for pause in pauses_between_tries() {
-            let content = (layout, expected);
-            pace.keep = pace.keep.max(1);
-            let mut again = Vec::new();
-            let mut left_behind = Vec::new();
-            let mut lacking = pace.keep;
-            let mut sort = |index, hash, outcome: Result<Share, ProviderError>| {
-                // Every share must be of the content that the first reading saw.
-                expected = expected.or(hash);
-                let waited = first_refusal.map_or(Duration::ZERO, |first| first.elapsed());
-                match outcome {
-                    Err(error) if failures.entry(index).or_default().allow_another(error.cause(), waited) => {
-                        again.push(index);
-                        Ok(())
-                    }
-                    Err(error) if matches!(error.cause(), Cause::Slow(_)) => {
-                        left_behind.push((index, error));
-                        Ok(())
-                    }
-                    outcome => {
-                        lacking = lacking.saturating_sub(outcome.is_ok().into());
-                        report(index, hash, outcome)
-                    }
-                }
-            };
-            self.send_once(keys, ui, content, &targets, pace, &mut sort).await?;
-            let needs_the_slow = again.len() < lacking;
-            for (index, error) in left_behind {
-                if needs_the_slow { again.push(index) } else { report(index, expected, Err(error))? }
+            let Round { hash, failed } =
+                self.send_once(keys, ui, (layout, expected), &targets, patience, report).await?;
+            // Every share must be of the content that the first reading saw.
+            expected = expected.or(hash);
+            if patience.keep > 0 {
+                patience.keep = patience.keep.saturating_sub(targets.len() - failed.len());
+                patience.grace = GRACE + began.elapsed();
             }
-            pace.keep = lacking;
+            let waited = first_refusal.map_or(Duration::ZERO, |first| first.elapsed());
+            let (busy, others): (Vec<_>, Vec<_>) = failed
+                .into_iter()
+                .partition(|(index, error)| failures.entry(*index).or_default().allow_another(error.cause(), waited));
+            let mut again: Vec<u16> = busy.iter().map(|(index, _)| *index).collect();
+            for (index, error) in others {
+                match error.cause() {
+                    Cause::Slow(_) if busy.len() < patience.keep => again.push(index),
+                    _ => report(index, hash, Err(error))?,
+                }
+            }
             for target in std::mem::take(&mut targets).into_iter().filter(|target| again.contains(&target.index)) {
                 match target.arrived(keys, layout).await {
-                    Some(share) => report(target.index, expected, Ok(share))?,
+                    Some(share) => {
+                        patience.keep = patience.keep.saturating_sub(1);
+                        report(target.index, expected, Ok(share))?;
+                    }
                     None => targets.push(target),
                 }
             }
@@ -182,15 +188,16 @@ impl Coded {
         Ok(())
     }
 
+    /// Reports each share that is delivered as soon as it is.
     async fn send_once(
         &self,
         keys: &Keys,
         ui: &Arc<dyn Ui>,
         (layout, expected): (Layout, Option<B256>),
         targets: &[UploadTarget],
-        pace: Pace,
+        patience: Patience,
         report: OnUploaded<'_>,
-    ) -> Result<(), Error> {
+    ) -> Result<Round, Error> {
         let mut lanes = Vec::new();
         let mut requests = Vec::new();
         for target in targets {
@@ -203,7 +210,7 @@ impl Coded {
             lanes.push(lane);
         }
         let feed = self.feed.clone();
-        let mut encoder = Encoder::new(layout, lanes, pace, self.origin.clone(), ui.clone());
+        let mut encoder = Encoder::new(layout, lanes, patience, self.origin.clone(), ui.clone());
         let encoding = blocking(move || {
             let hash = match feed(&mut encoder) {
                 Err(_) if !encoder.has_lanes() => None,
@@ -213,7 +220,7 @@ impl Coded {
         });
         let (hash, allowance) = encoding.await?;
 
-        let line = &FinishLine::new(pace.keep, allowance);
+        let line = &FinishLine::new(patience.keep, allowance);
         let mut answers = FuturesUnordered::new();
         for (index, progress, request) in requests {
             answers.push(async move {
@@ -221,9 +228,13 @@ impl Coded {
                 (index, answer.unwrap_or_else(|| Ok(Err(progress.too_slow()))))
             });
         }
+        let mut failed = Vec::new();
         while let Some((index, outcome)) = answers.next().await {
-            report(index, hash, outcome.map_err(io::Error::other)?)?;
+            match outcome.map_err(io::Error::other)? {
+                Ok(share) => report(index, hash, Ok(share))?,
+                Err(error) => failed.push((index, error)),
+            }
         }
-        Ok(())
+        Ok(Round { hash, failed })
     }
 }

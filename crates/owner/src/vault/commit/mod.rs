@@ -7,6 +7,7 @@
 mod attempt;
 mod causes;
 mod consent;
+mod expiry;
 mod held_price;
 mod inquiry;
 #[cfg(test)]
@@ -41,16 +42,15 @@ use crate::base::{DataError, Details, Error, GroupName, MarketError, Proposal, V
 use crate::market::{Approval, Moment, Session, count_late, lead};
 use crate::owner::Owner;
 use attempt::Attempt;
+use expiry::{LONGEST_EXPIRY, time_for_catalogs};
 use notes::CommitNotes;
 use outcome::{CommitOutcome, UndoHint};
 use recovery::Recovery;
 use seating::SlotProviders;
-use signing::{SealedCommit, Sent, time_for_catalogs};
+use signing::{SealedCommit, Sent};
 
 /// A commit gives up when the head has moved from under it this often.
 const MAX_OVERTAKEN: u32 = 20;
-/// Providers sign for an hour at most, by their own nodes.
-const LONGEST_EXPIRY: Duration = Duration::from_secs(50 * 60);
 
 /// Makes the draft for the vault as it is found, given the soonest tick at which a deal could start.
 pub(crate) type Edit<'e> = &'e (dyn Fn(&Lookup, u64) -> Result<Draft, Error> + Sync);
@@ -231,12 +231,14 @@ impl<'s, 'a> Commit<'s, 'a> {
         // The lead depends on the schedule, and a new vault's term on the lead.
         let rules = edit(found, now.tick)?.rules;
         let usual = lead(beacon, rules.period, rules.total.into()) - beacon.lookahead;
-        let spare = usual.max(beacon.ticks(time_for_catalogs(found.head(), rules.total))) << self.late;
+        let catalogs = Head(found.head()).layout().map_or(0, |layout| layout.size) * u64::from(rules.total);
+        let spare = usual.max(beacon.ticks(time_for_catalogs(catalogs, owner.limits.upload)?)) << self.late;
         let expires = now.tick + spare.min(beacon.ticks(LONGEST_EXPIRY));
         let earliest = expires + beacon.lookahead;
         let mut draft = edit(found, earliest)?;
         let vault = found.vault().map(Arc::as_ref).filter(|_| draft.replaces.is_none());
         vault.iter().for_each(|vault| self.recovery.amend(&mut draft, vault));
+        draft.waits_for_all |= self.providers.waits_for_slow;
         self.adding.iter().try_for_each(|new| draft.add(new.pack.clone(), &new.replaces))?;
         self.notes.use_coding(draft.rules.coding());
         let next = self.next_catalog(found.head(), vault, &draft).await?;
@@ -293,7 +295,9 @@ impl<'s, 'a> Commit<'s, 'a> {
         if is_late {
             return count_late(&mut self.late);
         }
-        if !refused.iter().all(|(part, _)| can_spare(&sealed, part.quote.plan.index)) {
+        if !refused.iter().all(|(part, _)| can_spare(&sealed, part.quote.plan.index))
+            || sealed.parts.len() < draft.slots_to_wait_for() && self.providers.take_back_slow()
+        {
             return Ok(());
         }
         let only_renews = draft.renews && draft.replaces.is_none() && self.basis.is_none();

@@ -28,7 +28,10 @@ impl Commit<'_, '_> {
                 find_spares(providers, attempt, &market, &session.index.deals).await?;
             }
             let plans = providers.plans(&search, &quotes);
-            if plans.is_empty() && !providers.drop_too_dear(&mut quotes, allowance) {
+            if plans.is_empty()
+                && !providers.drop_too_dear(&mut quotes, allowance)
+                && !(quotes.len() < attempt.draft.slots_to_wait_for() && providers.take_back_slow())
+            {
                 return providers.require_enough(attempt, quotes.into_values().collect());
             }
             let ask = async |plan: &SlotPlan| {

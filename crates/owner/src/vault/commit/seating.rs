@@ -30,6 +30,8 @@ pub(super) struct SlotProviders {
     pub first_gas: HashMap<Address, (u128, u128)>,
     /// The providers that have served a part of what they were sent.
     pub have_served: BTreeSet<Address>,
+    /// Slow providers have had to be taken back, so none is left behind again.
+    pub waits_for_slow: bool,
 }
 
 /// All that goes into the choice of a spare.
@@ -57,7 +59,15 @@ impl SlotProviders {
 
     /// The most bytes that `remote` took in a second, if it is out for being slow.
     pub fn slow_rate(&self, remote: &Remote) -> Option<u64> {
-        if let Cause::Slow(rate) = self.out.get(&remote.address())?.cause() { Some(rate) } else { None }
+        if let Cause::Slow(rate) = self.out.get(&remote.address())?.cause() { rate } else { None }
+    }
+
+    /// Takes back, once, those that were left behind for quicker ones that have failed since. Says whether there was one.
+    pub fn take_back_slow(&mut self) -> bool {
+        let before = self.out.len();
+        self.out.retain(|_, why| self.waits_for_slow || !matches!(why.cause(), Cause::Slow(_)));
+        self.waits_for_slow |= self.out.len() < before;
+        self.out.len() < before
     }
 
     pub fn refusals(&self) -> Vec<String> {

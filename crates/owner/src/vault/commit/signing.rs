@@ -22,7 +22,7 @@ use super::seating::SlotProviders;
 use crate::base::{Error, VaultError};
 use crate::market::Session;
 use crate::owner::Owner;
-use crate::transfer::{Coded, FinishLine, GRACE, Naming, Pace, ProviderError, UploadTarget};
+use crate::transfer::{Coded, FinishLine, GRACE, Naming, Patience, ProviderError, UploadTarget};
 use crate::vault::catalog::{Head, SlotDeal};
 use crate::vault::draft::Draft;
 use crate::vault::history::span_of_enough;
@@ -32,12 +32,6 @@ use crate::vault::terms::ending;
 const FLOAT_SHOWN_WITHIN: Duration = Duration::from_secs(4);
 /// A transaction that is mined and reverts has cost its gas, so it is sent again only this often.
 const MAX_REVERTS: u32 = 3;
-
-/// How long `total` copies of a catalog like that of this `head` take on a slow line. Signatures must outlast that.
-pub(super) fn time_for_catalogs(head: B256, total: u16) -> Duration {
-    const SLOW_LINE: u64 = 1_000_000;
-    Duration::from_secs(Head(head).layout().map_or(0, |layout| layout.size) * u64::from(total) / SLOW_LINE)
-}
 
 /// One slot's part in a commit.
 pub(super) struct SlotRevision {
@@ -134,12 +128,12 @@ impl SealedCommit {
                 uploaded = outcome.map(drop);
                 Ok(())
             };
-            let pace = Pace { beside: self.parts.len() - 1, ..Pace::WITH_ALL };
-            coded.send(&owner.keys, &owner.ui, (layout, None), targets, pace, &mut report).await?;
+            let among_others = Patience { beside: self.parts.len() - 1, ..Patience::WITH_ALL };
+            coded.send(&owner.keys, &owner.ui, (layout, None), targets, among_others, &mut report).await?;
             Ok::<_, Error>(uploaded)
         };
         let uploaded = line.cross(upload, |outcome| matches!(outcome, Ok(Ok(())))).await;
-        let uploaded = uploaded.unwrap_or(Ok(Err(ProviderError::too_slow(layout.size / GRACE.as_secs()))))?;
+        let uploaded = uploaded.unwrap_or(Ok(Err(ProviderError::too_slow(None))))?;
         if let Err(error) = uploaded {
             return Ok(Err(error));
         }

@@ -12,10 +12,11 @@ use super::inquiry::SlotQuote;
 use super::notes::UploadNote;
 use crate::base::{DataError, Error, Share, VaultError, blocking};
 use crate::owner::Owner;
-use crate::transfer::{Coded, KnownFindings, Naming, Pace, ProviderError, UploadTarget};
+use crate::transfer::{Coded, KnownFindings, Naming, Patience, ProviderError, UploadTarget};
 use crate::vault::catalog::Pack;
 use crate::vault::load::Lookup;
 use crate::vault::packs::NewPack;
+use crate::vault::parts::SentParts;
 use crate::vault::state::Vault;
 
 impl Commit<'_, '_> {
@@ -71,10 +72,11 @@ impl Commit<'_, '_> {
                 let has_it = |quote: &&SlotQuote| {
                     self.notes.share(quote.plan.remote.address(), quote.plan.index, pack.id).is_some()
                 };
-                let keep = attempt.draft.slots_to_wait_for().saturating_sub(quotes.iter().filter(has_it).count());
-                match self.adding.iter().any(|new| new.pack.id == pack.id && new.parts().is_some()) {
-                    true => self.finish_parts(attempt, pack, &lacking, keep).await?,
-                    false => self.upload_pack(attempt, pack, &lacking, keep).await?,
+                let wanted = if self.providers.waits_for_slow { usize::MAX } else { attempt.draft.slots_to_wait_for() };
+                let keep = wanted.saturating_sub(quotes.iter().filter(has_it).count());
+                match self.adding.iter().find(|new| new.pack.id == pack.id).and_then(NewPack::parts) {
+                    Some(parts) => self.finish_parts(attempt, (pack, parts), &lacking, keep).await?,
+                    None => self.upload_pack(attempt, pack, &lacking, keep).await?,
                 }
             }
         }
@@ -96,14 +98,11 @@ impl Commit<'_, '_> {
     async fn finish_parts(
         &mut self,
         attempt: &Attempt<'_>,
-        pack: &Pack,
+        (pack, (parts, rest)): (&Pack, (SentParts, Coded)),
         quotes: &[&SlotQuote],
         keep: usize,
     ) -> Result<(), Error> {
-        let Self { session, adding, notes, providers, .. } = self;
-        let Some((parts, rest)) = adding.iter().find(|new| new.pack.id == pack.id).and_then(NewPack::parts) else {
-            return Ok(());
-        };
+        let Self { session, notes, providers, .. } = self;
         let mut takers = Vec::new();
         for SlotQuote { plan, .. } in quotes {
             let provider = plan.remote.address();
@@ -120,7 +119,7 @@ impl Commit<'_, '_> {
         if takers.is_empty() {
             return Ok(());
         }
-        for (taker, outcome) in parts.finish(session.owner, rest, pack.size, &takers, keep).await? {
+        for (taker, outcome) in parts.finish(session.owner, &rest, pack.size, &takers, keep).await? {
             match outcome {
                 Ok(share) => notes.uploads.push(UploadNote {
                     provider: taker.remote.address(),
@@ -183,7 +182,7 @@ impl Commit<'_, '_> {
         };
         let layout = attempt.draft.rules.layout(pack);
         let targets = quotes.iter().map(target).collect();
-        let sent = coded.send(keys, ui, (layout, expected), targets, Pace { keep, beside: 0 }, &mut report).await;
+        let sent = coded.send(keys, ui, (layout, expected), targets, Patience::keeping(keep), &mut report).await;
         match sent {
             Err(Error::Data(DataError::TooFewShares { .. })) if is_rebuilt => self.assess(attempt, pack).await,
             Err(Error::Data(DataError::TooFewShares { .. })) if self.recovery.abandon_salvage(pack.id) => {
