@@ -83,10 +83,9 @@ pub fn encode_g2(point: &G2Affine) -> [u8; 128] {
 }
 
 /// A point of order exactly q on the twist.
-pub fn decode_g2(bytes: &[u8; 128]) -> Option<G2Affine> {
+pub(crate) fn decode_g2(bytes: &[u8; 128]) -> Option<arith::G2Point> {
     let [x1, x0, y1, y0] = decode_words(bytes)?;
-    let point = G2Affine::new_unchecked(Fq2::new(x0, x1), Fq2::new(y0, y1));
-    (!point.is_zero() && point.is_on_curve() && arith::is_in_g2(&point)).then_some(point)
+    arith::G2Point::new(G2Affine::new_unchecked(Fq2::new(x0, x1), Fq2::new(y0, y1)))
 }
 
 /// For c0 + c1·w, the six coordinates of t = (1 + c0)/c1. The element 1 has no encoding.

@@ -7,7 +7,7 @@ use ark_bn254::{Fr, G1Affine, G2Affine};
 use crate::{ChunkSize, Powers, PublicKey, SecretKey, Statement, arith, keys::divide};
 pub use crate::{
     arith::{uses_avx2, without_avx2},
-    encoding::{decode_field, decode_g1, decode_g2, decode_gt, encode_field, encode_g1, encode_g2, encode_gt},
+    encoding::{decode_field, decode_g1, decode_gt, encode_field, encode_g1, encode_g2, encode_gt},
     hash::chunk_points,
     proof::{Commitment, Proof},
     prover::{Mask, Opening},
@@ -18,9 +18,14 @@ pub fn secret_key(x: Fr, alpha: Fr) -> SecretKey {
     SecretKey { x, alpha }
 }
 
+/// A point of order exactly q on the twist.
+pub fn decode_g2(bytes: &[u8; 128]) -> Option<G2Affine> {
+    crate::encoding::decode_g2(bytes).map(|point| point.point())
+}
+
 /// ε and δ.
 pub fn key_points(key: &PublicKey) -> (G2Affine, G2Affine) {
-    (key.epsilon, key.delta)
+    (key.epsilon.point(), key.delta.point())
 }
 
 /// g1^(α^j) for each j.
@@ -79,8 +84,8 @@ pub mod vault {
 
     /// An unblinded proof's y, by all of a prover's work in the scalar field and none on the curve.
     pub fn field_work(draws: &[Draw], point: &Point, size: ChunkSize, drawn: &[&[u8]]) -> Fr {
-        let mut combined = arith::ScalarChunkSum::new(size);
-        drawn.iter().zip(weights(draws, point)).for_each(|(chunk, weight)| combined.add(chunk, &weight));
+        let mut combined = arith::ChunkSum::new(size);
+        drawn.iter().zip(weights(draws, point)).for_each(|(chunk, weight)| combined.add_scaled(chunk, &weight));
         divide(&mut combined.coefficients(), point.z)
     }
 

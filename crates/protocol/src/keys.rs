@@ -8,7 +8,12 @@ use ark_ff::{AdditiveGroup, Field};
 use rand_core::CryptoRng;
 use zeroize::{ZeroizeOnDrop, Zeroizing};
 
-use crate::{ChunkSize, Error, arith, chunk::MAX_BLOCKS, encoding, hash};
+use crate::{
+    ChunkSize, Error,
+    arith::{self, G2Point},
+    chunk::MAX_BLOCKS,
+    encoding, hash,
+};
 
 /// The owner's secret: the non-zero scalars x and α. It is wiped when dropped, and prints as redacted.
 #[derive(Clone, ZeroizeOnDrop)]
@@ -35,7 +40,7 @@ impl SecretKey {
     /// ε = g2^x and δ = g2^(αx).
     pub fn public_key(&self) -> PublicKey {
         let epsilon = G2Affine::generator() * self.x;
-        PublicKey { epsilon: epsilon.into_affine(), delta: (epsilon * self.alpha).into_affine() }
+        PublicKey::of_points(epsilon.into_affine(), (epsilon * self.alpha).into_affine())
     }
 
     /// g1^(α^j) for j = 0 … s − 1.
@@ -59,16 +64,23 @@ impl fmt::Debug for SecretKey {
 }
 
 /// The owner's public key (ε, δ). A value of this type is always valid.
+///
+/// It holds 33 KiB that its pairings need, which clones share.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct PublicKey {
-    pub(crate) epsilon: G2Affine,
-    pub(crate) delta: G2Affine,
+    pub(crate) epsilon: G2Point,
+    pub(crate) delta: G2Point,
 }
 
 impl PublicKey {
+    /// Takes multiples of g2.
+    pub(crate) fn of_points(epsilon: G2Affine, delta: G2Affine) -> Self {
+        Self { epsilon: G2Point::of_group(epsilon), delta: G2Point::of_group(delta) }
+    }
+
     /// ε and δ.
-    pub(crate) fn points(&self) -> [G2Affine; 2] {
-        [self.epsilon, self.delta]
+    pub(crate) fn points(&self) -> [&G2Point; 2] {
+        [&self.epsilon, &self.delta]
     }
 
     /// Reads ε, then δ, each in EIP-197's order. Both must have order exactly q.
@@ -81,8 +93,8 @@ impl PublicKey {
     /// ε, then δ.
     pub fn to_bytes(&self) -> [u8; 256] {
         let mut bytes = [0; 256];
-        bytes[..128].copy_from_slice(&encoding::encode_g2(&self.epsilon));
-        bytes[128..].copy_from_slice(&encoding::encode_g2(&self.delta));
+        bytes[..128].copy_from_slice(&encoding::encode_g2(&self.epsilon.point()));
+        bytes[128..].copy_from_slice(&encoding::encode_g2(&self.delta.point()));
         bytes
     }
 }

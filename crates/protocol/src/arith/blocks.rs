@@ -7,7 +7,7 @@ use zeroize::Zeroizing;
 #[cfg(target_arch = "x86_64")]
 use super::avx2::{self, Avx2};
 use super::{
-    field::{Limbs, add_limbs},
+    field::{Limbs, add_limbs, wide_product},
     vectors,
 };
 use crate::{BLOCK_BYTES, ChunkSize};
@@ -45,52 +45,64 @@ impl Evaluator {
             Powers::Scalar(powers) => {
                 let (blocks, last) = blocks(chunk);
                 let terms = blocks.iter().chain([&last]).zip(powers.iter());
-                terms.fold([0; 9], |sum, (block, power)| add_limbs(&sum, &product(&integer(block), power)))
+                terms.fold([0; 9], |sum, (block, power)| add_limbs(&sum, &wide_product(&integer(block), power)))
             }
         })
     }
 }
 
-/// A weighted sum of chunks, block by block. Fewer than 2⁶⁴ terms below 2³⁷⁶ fit seven limbs.
-pub(crate) struct ChunkSum(Vec<[u64; 7]>);
+/// A weighted sum of chunks, block by block. Fewer than 2⁵⁴ terms below 2⁵⁰² fit nine limbs, and the vector code.
+pub(crate) struct ChunkSum {
+    size: ChunkSize,
+    sums: Sums,
+}
+
+enum Sums {
+    Scalar(Vec<[u64; 9]>),
+    #[cfg(target_arch = "x86_64")]
+    Vector(Avx2, avx2::chunk_sum::Columns),
+}
 
 impl ChunkSum {
     pub fn new(size: ChunkSize) -> Self {
-        Self(vec![[0; 7]; size.s()])
+        let sums = match vectors() {
+            #[cfg(target_arch = "x86_64")]
+            Some(avx2) => Sums::Vector(avx2, avx2.columns(size.s())),
+            _ => Sums::Scalar(vec![[0; 9]; size.s()]),
+        };
+        Self { size, sums }
     }
 
     pub fn add(&mut self, chunk: &[u8], weight: u128) {
-        add_multiple(&mut self.0, chunk, &[weight as u64, (weight >> 64) as u64]);
+        self.add_multiple::<128>(chunk, &[weight as u64, (weight >> 64) as u64, 0, 0]);
+    }
+
+    /// [`add`](Self::add) with a whole scalar as the weight.
+    pub fn add_scaled(&mut self, chunk: &[u8], weight: &Fr) {
+        self.add_multiple::<254>(chunk, &weight.into_bigint().0);
+    }
+
+    /// The weight is below 2^BITS.
+    fn add_multiple<const BITS: usize>(&mut self, chunk: &[u8], weight: &Limbs) {
+        match &mut self.sums {
+            #[cfg(target_arch = "x86_64")]
+            Sums::Vector(avx2, columns) => avx2.add_chunk::<BITS>(columns, chunk, weight),
+            Sums::Scalar(sums) => {
+                let (blocks, last) = blocks(chunk);
+                for (block, sum) in blocks.iter().chain([&last]).zip(sums) {
+                    *sum = add_limbs(sum, &wide_product(&integer(block), &weight[..BITS.div_ceil(64)]));
+                }
+            }
+        }
     }
 
     /// The sum as a polynomial, lowest coefficient first.
     pub fn coefficients(&self) -> Vec<Fr> {
-        self.0.iter().map(|sum| reduce(sum)).collect()
-    }
-}
-
-/// A [`ChunkSum`] whose weights are whole scalars. Fewer than 2⁶⁴ terms below 2⁵⁰² fit nine limbs.
-pub(crate) struct ScalarChunkSum(Vec<[u64; 9]>);
-
-impl ScalarChunkSum {
-    pub fn new(size: ChunkSize) -> Self {
-        Self(vec![[0; 9]; size.s()])
-    }
-
-    pub fn add(&mut self, chunk: &[u8], weight: &Fr) {
-        add_multiple(&mut self.0, chunk, &weight.into_bigint().0);
-    }
-
-    /// The sum as a polynomial, lowest coefficient first.
-    pub fn coefficients(&self) -> Vec<Fr> {
-        self.0.iter().map(|sum| reduce(sum)).collect()
-    }
-}
-
-fn add_multiple<const N: usize, const WIDE: usize>(sums: &mut [[u64; WIDE]], chunk: &[u8], weight: &[u64; N]) {
-    let (blocks, last) = blocks(chunk);
-    for (block, sum) in blocks.iter().chain([&last]).zip(sums) {
-        *sum = add_limbs(sum, &product(&integer(block), weight));
+        match &self.sums {
+            #[cfg(target_arch = "x86_64")]
+            Sums::Vector(avx2, columns) => avx2.integers(columns).iter().take(self.size.s()).map(reduce).collect(),
+            Sums::Scalar(sums) => sums.iter().take(self.size.s()).map(reduce).collect(),
+        }
     }
 }
 
@@ -108,20 +120,7 @@ fn integer(block: &[u8; BLOCK_BYTES]) -> Limbs {
     [word(23), word(15), word(7), word(0) >> 8]
 }
 
-#[inline(always)]
-fn product<const N: usize, const WIDE: usize>(a: &Limbs, b: &[u64; N]) -> [u64; WIDE] {
-    let mut product = [0; WIDE];
-    for i in 0..N {
-        let mut carry = 0;
-        for j in 0..4 {
-            (product[i + j], carry) = a[j].carrying_mul_add(b[i], product[i + j], carry);
-        }
-        product[i + 4] = carry;
-    }
-    product
-}
-
-fn reduce(limbs: &[u64]) -> Fr {
+fn reduce(limbs: &[u64; 9]) -> Fr {
     const TWO_TO_192: Fr = MontFp!("6277101735386680763835789423207666416102355444464034512896");
     limbs.chunks(3).rfold(Fr::ZERO, |high, low| {
         high * TWO_TO_192 + Fr::new(ark_ff::BigInt(std::array::from_fn(|i| low.get(i).copied().unwrap_or(0))))

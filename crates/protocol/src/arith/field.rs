@@ -48,6 +48,57 @@ pub(super) fn square(a: &Fq) -> Fq {
     reduce(lazy_square(limbs(a)))
 }
 
+/// Σ a·b with one reduction, for factors that are at most p.
+///
+/// The running value stays below 7p, which takes a fifth limb. The last is below 6p²/2²⁵⁶ + p < 3p, and for up to five
+/// terms below 2p.
+#[inline(always)]
+pub(super) fn dot<const N: usize>(a: [&Limbs; N], b: [&Limbs; N]) -> Fq {
+    const { assert!(N <= 6) };
+    let mut t = [0; 4];
+    let mut top = 0_u128;
+    for i in 0..4 {
+        for n in 0..N {
+            let mut carry = 0;
+            for j in 0..4 {
+                (t[j], carry) = a[n][j].carrying_mul_add(b[n][i], t[j], carry);
+            }
+            top += u128::from(carry);
+        }
+        t = reduction_step(t, 0);
+        top += u128::from(t[3]);
+        t[3] = top as u64;
+        // With up to four terms the running value is below 5p < 2²⁵⁶.
+        top = if N <= 4 { 0 } else { top >> 64 };
+    }
+    reduce(if N <= 5 { t } else { *limbs(&reduce(t)) })
+}
+
+/// p − a, which is p for zero.
+#[inline(always)]
+pub(super) fn complement(a: &Fq) -> Limbs {
+    sub_limbs(&P, limbs(a)).0
+}
+
+/// K·a + b, for a b that is at most p.
+#[inline(always)]
+pub(super) fn multiple_plus<const K: u64>(a: &Fq, b: &Limbs) -> Fq {
+    const { assert!(K < 16) };
+    const MINUS_P: Limbs = [P[0].wrapping_neg(), !P[1], !P[2], !P[3]];
+    let a = limbs(a);
+    // The top limbs give a quotient that is never above the true one, and is short of it by less than 1.01. So what is
+    // left is below 2p, and can be computed mod 2²⁵⁶.
+    let quotient = (K * (a[3] >> 4) + (b[3] >> 4)) / ((P[3] >> 4) + 1);
+    let mut rest = [0; 4];
+    let mut sum = 0;
+    for i in 0..4 {
+        sum += u128::from(K) * u128::from(a[i]) + u128::from(quotient) * u128::from(MINUS_P[i]) + u128::from(b[i]);
+        rest[i] = sum as u64;
+        sum >>= 64;
+    }
+    reduce(rest)
+}
+
 /// a − b, plus p if that is negative.
 #[inline(always)]
 fn difference(a: &Limbs, b: &Limbs) -> Fq {
@@ -73,6 +124,20 @@ pub(super) fn sub_limbs<const N: usize>(a: &[u64; N], b: &[u64; N]) -> ([u64; N]
         (difference[i], borrow) = a[i].borrowing_sub(b[i], borrow);
     }
     (difference, borrow)
+}
+
+/// The whole product, for a b of up to five limbs.
+#[inline(always)]
+pub(super) fn wide_product(a: &Limbs, b: &[u64]) -> [u64; 9] {
+    let mut product = [0; 9];
+    for i in 0..b.len() {
+        let mut carry = 0;
+        for j in 0..4 {
+            (product[i + j], carry) = a[j].carrying_mul_add(b[i], product[i + j], carry);
+        }
+        product[i + 4] = carry;
+    }
+    product
 }
 
 /// a·b/2²⁵⁶ mod p, below 2p for inputs below 2p. The running value stays below 3p, so it fits four limbs.

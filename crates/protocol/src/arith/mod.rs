@@ -1,13 +1,17 @@
 //! The tuned arithmetic under the protocol.
 //!
-//! Each routine gives exactly what plain arkworks gives, and `tests.rs` holds it to that. None runs in constant time.
+//! Each routine gives exactly what plain arkworks gives, and `tests/` holds it to that. None runs in constant time.
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
 mod blocks;
 mod field;
 mod fixed;
+mod fp12;
+mod fp2;
 mod gcd;
+mod jacobian;
+mod lines;
 mod msm;
 mod pairing;
 mod point_table;
@@ -23,10 +27,11 @@ use ark_ec::short_weierstrass::SWCurveConfig;
 use ark_ff::{BigInteger, PrimeField};
 #[cfg(target_arch = "x86_64")]
 use avx2::Avx2;
-pub(crate) use blocks::{ChunkSum, Evaluator, ScalarChunkSum};
+pub(crate) use blocks::{ChunkSum, Evaluator};
 pub(crate) use fixed::FixedBases;
+pub(crate) use lines::G2Point;
 pub(crate) use msm::{msm, msm_128};
-pub(crate) use pairing::{KeyPairs, gt_product, is_in_g2, is_in_gt, pairing};
+pub(crate) use pairing::{KeyPairs, gt_product, is_in_gt, pairing};
 pub(crate) use scalar::inverses;
 pub(crate) use tags::{generator_multiples, tag_points};
 

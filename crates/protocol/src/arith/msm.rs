@@ -1,11 +1,12 @@
 //! Sums of multiples of points.
 
 use ark_bn254::{Fr, G1Affine, G1Projective};
-use ark_ec::{AffineRepr, CurveGroup};
+use ark_ec::AffineRepr;
 use ark_ff::AdditiveGroup;
 use zeroize::Zeroizing;
 
 use super::{
+    jacobian::{add_affine, double, to_affine},
     point_table::{EMPTY, PointIndex, PointTable, compute, negate_if, sum_groups},
     scalar::{endomorphism, naf, split},
 };
@@ -36,20 +37,21 @@ fn straus(points: &[G1Affine], scalars: &[u128]) -> G1Projective {
     const MULTIPLES: usize = 1 << (WIDTH - 2);
     let mut multiples = Vec::with_capacity(points.len() * MULTIPLES);
     for point in points.iter().map(|point| point.into_group()) {
-        let twice = point.double();
+        let twice = double(&point);
         multiples.push(point);
         for _ in 1..MULTIPLES {
             multiples.push(multiples[multiples.len() - 1] + twice);
         }
     }
-    let multiples = G1Projective::normalize_batch(&multiples);
+    let multiples = to_affine(&multiples);
     let digits: Zeroizing<Vec<_>> = Zeroizing::new(scalars.iter().map(|&scalar| naf(scalar, WIDTH)).collect());
     let mut sum = G1Projective::ZERO;
     for bit in (0..=128).rev() {
-        sum.double_in_place();
+        sum = double(&sum);
         for (digits, multiples) in digits.iter().zip(multiples.chunks(MULTIPLES)) {
             if digits[bit] != 0 {
-                sum += negate_if(&multiples[usize::from(digits[bit].unsigned_abs() / 2)], digits[bit] < 0);
+                let multiple = &multiples[usize::from(digits[bit].unsigned_abs() / 2)];
+                sum = add_affine(&sum, &negate_if(multiple, digits[bit] < 0));
             }
         }
     }
@@ -82,7 +84,7 @@ fn buckets(points: &[G1Affine], scalars: &[u128]) -> G1Projective {
         let buckets = sum_groups(table, windows * size, members);
         bit_sums(table, &buckets, width)
     });
-    bit_sums.iter().rfold(G1Projective::ZERO, |sum, point| sum.double() + point)
+    bit_sums.iter().rfold(G1Projective::ZERO, |sum, point| add_affine(&double(&sum), point))
 }
 
 /// For each bit of each window, the sum of the buckets whose digit has that bit.

@@ -2,7 +2,7 @@
 
 use ark_bn254::{Fq, Fr, G1Affine, g1};
 use ark_ec::scalar_mul::glv::GLVConfig;
-use ark_ff::{AdditiveGroup, BigInt, BigInteger, Field, MontFp, PrimeField, Zero};
+use ark_ff::{AdditiveGroup, BigInt, Field, PrimeField, Zero};
 use zeroize::Zeroizing;
 
 use super::field;
@@ -34,20 +34,24 @@ pub(super) type Half = (u128, bool);
 /// k1 and k2 with k = k1 + λ·k2, where λ is what [`endomorphism`] multiplies by (Gallant, Lambert and Vanstone).
 pub(super) fn split(scalar: &Fr) -> [Half; 2] {
     // (C − B, −B) and (B, C) span the pairs with k1 + λ·k2 = 0. Each quotient below is short of the exact one by less
-    // than 1.25, so both halves are below 1.25·(B + C) < 2¹²⁸.
-    const B: Fr = MontFp!("9931322734385697763");
-    const C: Fr = MontFp!("147946756881789319010696353538189108491");
+    // than 1.25. So 0 ≤ k1 < 1.25·C and −1.25·B < k2 < 1.25·C, and their lowest 128 bits tell them.
+    const B: u128 = 9931322734385697763;
+    const C: u128 = 147946756881789319010696353538189108491;
     // ⌊2²⁵⁶·B/q⌋ and ⌊2²⁵⁶·C/q⌋.
-    const B_OVER_Q: BigInt<4> = BigInt!("52538187511802934231");
-    const C_OVER_Q: BigInt<4> = BigInt!("782660544089080853131326142527431468389");
+    const B_OVER_Q: BigInt<3> = BigInt!("52538187511802934231");
+    const C_OVER_Q: BigInt<3> = BigInt!("782660544089080853131326142527431468389");
 
-    let k = scalar.into_bigint();
-    let k2 = Fr::new(k.mul_high(&C_OVER_Q)) * B - Fr::new(k.mul_high(&B_OVER_Q)) * C;
-    [*scalar - g1::Config::LAMBDA * k2, k2].map(|half| {
-        let negative = half.into_bigint() > Fr::MODULUS_MINUS_ONE_DIV_TWO;
-        let [low, high, ..] = if negative { -half } else { half }.into_bigint().0;
-        (u128::from(high) << 64 | u128::from(low), negative)
-    })
+    let k = scalar.into_bigint().0;
+    let join = |low: u64, high: u64| u128::from(high) << 64 | u128::from(low);
+    let quotient = |factor: &BigInt<3>| {
+        let [_, _, _, _, low, high, ..] = field::wide_product(&k, &factor.0);
+        join(low, high)
+    };
+    let (first, second) = (quotient(&C_OVER_Q), quotient(&B_OVER_Q));
+    let k1 = join(k[0], k[1]).wrapping_sub(first.wrapping_mul(C - B)).wrapping_sub(second.wrapping_mul(B));
+    let k2 = first.wrapping_mul(B).wrapping_sub(second.wrapping_mul(C));
+    let negative = k2 > 2 * C;
+    [(k1, false), (if negative { k2.wrapping_neg() } else { k2 }, negative)]
 }
 
 /// λ times the point, for the price of one field multiplication.

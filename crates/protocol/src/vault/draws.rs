@@ -64,12 +64,20 @@ impl Draws {
         Self { roster: roster.clone(), seed, stride, next_run: (0, 0), ready: Default::default(), left }
     }
 
+    /// The same draws, with the first `count` hashed at once, so that clones need not hash them again.
+    pub(super) fn with_first_ready(mut self, count: usize) -> Self {
+        if self.ready.len() == 0 {
+            self.ready = self.draw_group(count).into_iter();
+        }
+        self
+    }
+
     /// For a run of `width` chunks from t0, with w = keccak(seed ‖ t0): t = t0 + w mod width, and c_t = ⌊w/2¹²⁸⌋.
-    fn draw_group(&mut self) -> Vec<Draw> {
-        let mut draws = Vec::with_capacity(GROUP);
-        let mut widths = Vec::with_capacity(GROUP);
+    fn draw_group(&mut self, count: usize) -> Vec<Draw> {
+        let mut draws = Vec::with_capacity(count);
+        let mut widths = Vec::with_capacity(count);
         while let (share, first) = self.next_run
-            && let Some(entry) = self.roster.shares().get(share).filter(|_| draws.len() < GROUP)
+            && let Some(entry) = self.roster.shares().get(share).filter(|_| draws.len() < count)
         {
             let width = self.stride.min(entry.chunks() - first);
             self.next_run = if first + width < entry.chunks() { (share, first + width) } else { (share + 1, 0) };
@@ -91,7 +99,7 @@ impl Iterator for Draws {
     fn next(&mut self) -> Option<Draw> {
         self.left = self.left.checked_sub(1)?;
         if self.ready.len() == 0 {
-            self.ready = self.draw_group().into_iter();
+            self.ready = self.draw_group(GROUP).into_iter();
         }
         self.ready.next()
     }

@@ -42,7 +42,7 @@ impl SecretKey {
     /// ε = g2^γ and δ = g2^α.
     pub fn public_key(&self) -> PublicKey {
         let g2 = |scalar: &Fr| (G2Affine::generator() * scalar).into_affine();
-        PublicKey(crate::PublicKey { epsilon: g2(&self.gamma), delta: g2(&self.alpha) })
+        PublicKey(crate::PublicKey::of_points(g2(&self.gamma), g2(&self.alpha)))
     }
 
     /// g1^(α^j) for j = 0 … s − 1, and Γ = g1^γ. Refuses an s of 1.

@@ -1,7 +1,7 @@
 //! A vault proof's bytes, and the point at which it is opened.
 
 use ark_bn254::{Fr, G1Affine};
-use ark_ff::{AdditiveGroup, Field, PrimeField};
+use ark_ff::{AdditiveGroup, BigInteger, Field, PrimeField};
 
 use super::{Draws, MAX_SHARES, Roster, Statement, roster::ENTRY_BYTES};
 use crate::{
@@ -77,6 +77,12 @@ impl Point {
         Self { rho: Fr::from_be_bytes_mod_order(&h), z: Fr::from_be_bytes_mod_order(&keccak(&[&h])) }
     }
 
+    /// Whether ρ + t is zero for a draw. Positions have 160 bits, so the size of −ρ nearly always settles it.
+    pub(super) fn is_pole(&self, draws: &Draws) -> bool {
+        let position = -self.rho;
+        position.into_bigint().num_bits() <= 160 && draws.clone().any(|draw| draw.position() == position)
+    }
+
     /// F = Σ c_t/(ρ + t), or nothing if ρ + t is zero for a draw.
     pub fn fractions(&self, draws: Draws) -> Option<Fr> {
         // n/d + c/x = (n·x + c·d)/(d·x), so the whole sum takes one inversion.
@@ -96,12 +102,14 @@ mod tests {
     /// Nobody can find a hash for which ρ + t is zero, so the test sets ρ by hand.
     #[test]
     fn the_sum_has_no_value_at_a_pole() {
-        let roster = Roster::new([Share::new(Name([9; 16]), 1000).unwrap()]).unwrap();
+        let roster = Roster::new([Share::new(Name([0xf9; 16]), 1000).unwrap()]).unwrap();
         let draws = Draws::new(&roster, 10, &[1; 32]);
         for draw in draws.clone() {
             let at = |rho| Point { rho, z: Fr::ONE }.fractions(draws.clone());
             assert_eq!(at(-draw.position()), None);
             assert!(at(Fr::from(1000) - draw.position()).is_some());
+            let is_pole = |rho| Point { rho, z: Fr::ONE }.is_pole(&draws);
+            assert!(is_pole(-draw.position()) && !is_pole(Fr::from(1000) - draw.position()) && !is_pole(Fr::ONE));
         }
     }
 }

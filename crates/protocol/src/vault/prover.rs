@@ -51,7 +51,7 @@ pub struct Prover {
 impl Prover {
     /// Refuses a roster that is not the statement's.
     pub fn new(statement: &Statement, roster: &Roster, powers: &Powers) -> Result<Self, Error> {
-        let pass = Pass::new(statement.draws(roster)?);
+        let pass = Pass::new(statement.draws(roster)?.with_first_ready(GROUP));
         let product = G1Projective::ZERO;
         Ok(Self { statement: statement.clone(), roster: roster.clone(), powers: powers.clone(), pass, product })
     }
@@ -75,19 +75,18 @@ impl Prover {
     pub(crate) fn commit_with(self, next_blinding: &mut dyn FnMut() -> Blinding) -> Result<Opener, Error> {
         self.pass.finish()?;
         let Self { statement, roster, powers, pass, product } = self;
-        let draws = statement.draws(&roster)?;
         let bases = [G1Affine::generator(), powers.powers.0[1], powers.mask];
         let (blinding, sigma, point) = loop {
             let blinding = next_blinding();
             let scalars = Zeroizing::new([blinding.a, blinding.b, blinding.d]);
             let sigma = (product + arith::msm(&bases, scalars.as_slice())).into_affine();
             let point = Point::new(&statement, &sigma);
-            if point.fractions(draws.clone()).is_some() {
+            if !point.is_pole(&pass.draws) {
                 break (blinding, sigma, point);
             }
         };
-        let pass = Pass { known: pass.known, ..Pass::new(draws) };
-        let data = arith::ScalarChunkSum::new(powers.chunk_size());
+        let pass = pass.again();
+        let data = arith::ChunkSum::new(powers.chunk_size());
         let weights = weights(&pass.group, &point);
         let product = G1Projective::ZERO;
         Ok(Opener { roster, powers, blinding, sigma, point, pass, weights, product, data })
@@ -107,7 +106,7 @@ pub struct Opener {
     /// Π T_t^w_t.
     product: G1Projective,
     /// Σ w_t·M_t.
-    data: arith::ScalarChunkSum,
+    data: arith::ChunkSum,
 }
 
 impl Opener {
@@ -118,7 +117,7 @@ impl Opener {
         }
         let at = self.pass.tags.len();
         let completed = self.pass.add(tag)?;
-        self.data.add(chunk, &self.weights[at]);
+        self.data.add_scaled(chunk, &self.weights[at]);
         if let Some(tags) = completed {
             self.product += arith::msm(&tags, &self.weights);
             self.pass.next_group();
@@ -152,6 +151,8 @@ pub(crate) fn weights(draws: &[Draw], point: &Point) -> Vec<Fr> {
 
 /// Pairs the tags that come with their draws, a group at a time.
 struct Pass {
+    /// All the draws, for the next pass.
+    draws: Draws,
     later: Draws,
     total: u64,
     /// Empty once every tag has come.
@@ -165,11 +166,17 @@ struct Pass {
 }
 
 impl Pass {
-    fn new(later: Draws) -> Self {
-        let mut pass =
-            Self { total: later.len() as u64, later, group: Vec::new(), tags: Vec::new(), known: None, refusal: None };
+    fn new(draws: Draws) -> Self {
+        let total = draws.len() as u64;
+        let later = draws.clone();
+        let mut pass = Self { draws, later, total, group: Vec::new(), tags: Vec::new(), known: None, refusal: None };
         pass.next_group();
         pass
+    }
+
+    /// Starts again at the first draw.
+    fn again(self) -> Self {
+        Self { known: self.known, ..Self::new(self.draws) }
     }
 
     fn next_group(&mut self) {

@@ -96,7 +96,7 @@ struct KeyTerms<'a> {
 
 impl KeyTerms<'_> {
     /// The key, Π φ^w and Π ψ^w.
-    fn value(&self) -> arith::KeyPairs {
+    fn value(&self) -> arith::KeyPairs<'_> {
         (self.key.points(), arith::msm_128(&self.phis, &self.weights), arith::msm_128(&self.psis, &self.weights))
     }
 }

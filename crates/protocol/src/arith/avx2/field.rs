@@ -4,12 +4,12 @@
 //! of each. A column of a product of a loose and a tight value sums nine terms below 2⁶⁰, nine below 2⁵⁸ and a carry
 //! below 2³⁵, which is less than 2⁶⁴. Nothing here is ever negative.
 
-use std::arch::x86_64::*;
+use std::{arch::x86_64::*, hint::black_box};
 
 use ark_bn254::Fq;
 use ark_ff::{BigInt, MontFp};
 
-use super::{DIGIT_BITS, DIGIT_MASK, DIGITS, Digits, Quad, digits, pin, quad, unquad, unroll};
+use super::{DIGIT_BITS, DIGIT_MASK, DIGITS, Digits, Quad, digits, pin, quad, unquad, unroll, vector};
 use crate::arith::field::{self, INV, P};
 
 const MODULUS: Digits = digits(&P);
@@ -29,6 +29,25 @@ const ONE_DIGIT_DOWN: Digits = {
     digits[DIGITS - 1] = carry;
     digits
 };
+
+/// A constant's digits, each in all four lanes.
+///
+/// Products read these, and their second factor, through `black_box`. Otherwise the compiler first copies them to the
+/// stack, where they are not aligned.
+#[repr(align(32))]
+struct Spread([[u64; 4]; DIGITS]);
+
+impl Spread {
+    const fn new(digits: &Digits) -> Self {
+        let mut spread = [[0; 4]; DIGITS];
+        let mut i = 0;
+        while i < DIGITS {
+            spread[i] = [digits[i]; 4];
+            i += 1;
+        }
+        Self(spread)
+    }
+}
 
 /// 4p, where each digit has borrowed from the next: below 2³⁰, and no less than that digit of a tight value below 3p.
 const FOUR_P: Digits = {
@@ -135,13 +154,13 @@ pub(super) fn mul(a: &Quad, b: &Quad) -> Quad {
     dot(std::array::from_ref(a), &[b])
 }
 
-/// [`mul`] of a tight value with itself.
+/// Copies digit by digit. A plain assignment may become a call to `memcpy`, which makes the CPU wait for the digits.
 #[inline]
 #[target_feature(enable = "avx2")]
-pub(super) fn square(a: &Quad) -> Quad {
-    let mut square = *a;
-    square_assign(&mut square);
-    square
+pub(super) fn store(to: &mut Quad, from: &Quad) {
+    unroll!(i in [0 1 2 3 4 5 6 7 8] {
+        to[i] = pin(from[i]);
+    });
 }
 
 #[inline(never)]
@@ -178,16 +197,19 @@ pub(super) fn dot<const N: usize>(a: &[Quad; N], b: &[&Quad; N]) -> Quad {
 #[inline]
 #[target_feature(enable = "avx2")]
 fn add_row(columns: &mut Quad, digit: __m256i, b: &Quad) {
+    let b = black_box(b);
     for j in 0..DIGITS {
         columns[j] = pin(_mm256_add_epi64(columns[j], _mm256_mul_epu32(digit, b[j])));
     }
 }
 
+/// [`mul`] of a tight value with itself.
 #[inline(never)]
 #[target_feature(enable = "avx2")]
-fn square_assign(a: &mut Quad) {
+pub(super) fn square_into(square: &mut Quad, a: &Quad) {
     let mut columns = [splat(0); DIGITS];
     unroll!(i in [0 1 2 3 4 5 6 7 8] {
+        let a = black_box(a);
         let twice = _mm256_add_epi32(a[i], a[i]);
         for j in i..DIGITS {
             columns[j] = pin(_mm256_add_epi64(columns[j], _mm256_mul_epu32(if i == j { a[i] } else { twice }, a[j])));
@@ -196,7 +218,15 @@ fn square_assign(a: &mut Quad) {
             drop_digit(&mut columns);
         }
     });
-    *a = drop_last_digit(&columns);
+    *square = drop_last_digit(&columns);
+}
+
+#[inline]
+#[target_feature(enable = "avx2")]
+fn square_assign(a: &mut Quad) {
+    let mut copy = [splat(0); DIGITS];
+    store(&mut copy, a);
+    square_into(a, &copy);
 }
 
 /// Divides by 2²⁹ mod p: the lowest digit is taken off, and comes back times 2⁻²⁹ mod p.
@@ -206,11 +236,13 @@ fn square_assign(a: &mut Quad) {
 #[inline]
 #[target_feature(enable = "avx2")]
 fn drop_digit(columns: &mut Quad) {
+    static FACTOR: Spread = Spread::new(&ONE_DIGIT_DOWN);
+    let Spread(factor) = black_box(&FACTOR);
     let digit = _mm256_and_si256(columns[0], splat(DIGIT_MASK));
     columns[1] = pin(_mm256_add_epi64(columns[1], _mm256_srli_epi64::<DIGIT_BITS>(columns[0])));
     for j in 0..DIGITS {
         let above = if j + 1 < DIGITS { columns[j + 1] } else { splat(0) };
-        columns[j] = pin(_mm256_add_epi64(above, _mm256_mul_epu32(digit, splat(ONE_DIGIT_DOWN[j]))));
+        columns[j] = pin(_mm256_add_epi64(above, _mm256_mul_epu32(digit, vector(factor[j]))));
     }
 }
 
@@ -218,11 +250,13 @@ fn drop_digit(columns: &mut Quad) {
 #[inline]
 #[target_feature(enable = "avx2")]
 fn drop_last_digit(columns: &Quad) -> Quad {
+    static FACTOR: Spread = Spread::new(&MODULUS);
+    let Spread(modulus) = black_box(&FACTOR);
     let multiple = _mm256_and_si256(_mm256_mul_epu32(columns[0], splat(INV & DIGIT_MASK)), splat(DIGIT_MASK));
     let (mut digits, mut carry) = (*columns, splat(0));
     for j in 0..DIGITS {
         let sum =
-            _mm256_add_epi64(pin(_mm256_add_epi64(columns[j], _mm256_mul_epu32(multiple, splat(MODULUS[j])))), carry);
+            _mm256_add_epi64(pin(_mm256_add_epi64(columns[j], _mm256_mul_epu32(multiple, vector(modulus[j])))), carry);
         carry = _mm256_srli_epi64::<DIGIT_BITS>(sum);
         if j > 0 {
             digits[j - 1] = _mm256_and_si256(sum, splat(DIGIT_MASK));

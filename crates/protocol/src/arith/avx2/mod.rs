@@ -9,6 +9,7 @@
 #![allow(unsafe_code)]
 
 pub(super) mod blocks;
+pub(super) mod chunk_sum;
 mod field;
 mod jacobi;
 mod keccak;
@@ -16,18 +17,16 @@ mod point_table;
 mod tower;
 
 use std::{
-    arch::{
-        asm,
-        x86_64::{__m256i, _mm256_extract_epi64, _mm256_set_epi64x},
-    },
+    arch::{asm, x86_64::*},
     ops::Range,
 };
 
-use ark_bn254::{Config, Fq, Fq12, G1Affine};
-use ark_ec::bn::G2Prepared;
+use ark_bn254::{Fq, Fq12, G1Affine};
+use chunk_sum::Columns;
 
 use super::{
     field::Limbs,
+    pairing::Pair,
     point_table::{Operation, PointIndex, PointTable, Sum},
 };
 
@@ -50,6 +49,21 @@ impl Avx2 {
         unsafe { blocks::evaluate(chunk, powers) }
     }
 
+    pub fn columns(self, blocks: usize) -> Columns {
+        // SAFETY: `self` shows that the CPU has AVX2.
+        unsafe { Columns::new(blocks) }
+    }
+
+    pub fn add_chunk<const BITS: usize>(self, columns: &mut Columns, chunk: &[u8], weight: &Limbs) {
+        // SAFETY: `self` shows that the CPU has AVX2.
+        unsafe { columns.add::<BITS>(chunk, weight) }
+    }
+
+    pub fn integers(self, columns: &Columns) -> Vec<[u64; 9]> {
+        // SAFETY: `self` shows that the CPU has AVX2.
+        unsafe { columns.integers() }
+    }
+
     pub fn are_squares(self, values: &[Fq]) -> Vec<bool> {
         // SAFETY: `self` shows that the CPU has AVX2.
         unsafe { jacobi::are_squares(values) }
@@ -60,14 +74,15 @@ impl Avx2 {
         unsafe { field::roots(values) }
     }
 
-    pub fn miller_loop(self, pairs: &[(G1Affine, G2Prepared<Config>)]) -> Fq12 {
+    pub fn miller_loop(self, pairs: &[Pair]) -> Fq12 {
         // SAFETY: `self` shows that the CPU has AVX2.
         unsafe { tower::miller_loop(pairs) }
     }
 
-    pub fn gt_product(self, terms: &[(Fq12, u128)]) -> Fq12 {
+    #[cfg(test)]
+    pub fn lone_product(self, a: &Fq12, b: &Fq12) -> Fq12 {
         // SAFETY: `self` shows that the CPU has AVX2.
-        unsafe { tower::gt_product(terms) }
+        unsafe { tower::lone_product(a, b) }
     }
 
     pub fn point_table(self, points: &[G1Affine], capacity: usize) -> impl PointTable {
@@ -160,6 +175,19 @@ fn lanes(v: __m256i) -> [u64; 4] {
         _mm256_extract_epi64::<1>(v) as u64,
         _mm256_extract_epi64::<2>(v) as u64,
         _mm256_extract_epi64::<3>(v) as u64,
+    ]
+}
+
+#[inline]
+#[target_feature(enable = "avx2")]
+fn transpose(&[a, b, c, d]: &[__m256i; 4]) -> [__m256i; 4] {
+    let (ab_even, ab_odd) = (_mm256_unpacklo_epi64(a, b), _mm256_unpackhi_epi64(a, b));
+    let (cd_even, cd_odd) = (_mm256_unpacklo_epi64(c, d), _mm256_unpackhi_epi64(c, d));
+    [
+        _mm256_permute2x128_si256::<0x20>(ab_even, cd_even),
+        _mm256_permute2x128_si256::<0x20>(ab_odd, cd_odd),
+        _mm256_permute2x128_si256::<0x31>(ab_even, cd_even),
+        _mm256_permute2x128_si256::<0x31>(ab_odd, cd_odd),
     ]
 }
 

@@ -13,9 +13,9 @@ use ark_ec::AffineRepr;
 use ark_ff::{Field, Zero};
 
 use super::{
-    Quad,
-    field::{add, enter, enter_four, leave, mul, mul_assign, negate, square, tighten},
-    lanes, quad, unquad, vector,
+    DIGITS, Quad,
+    field::{add, enter, enter_four, leave, mul_assign, negate, square_into, store, tighten},
+    lanes, quad, transpose, unquad, vector,
 };
 use crate::arith::{
     field::limbs,
@@ -26,11 +26,17 @@ use crate::arith::{
 /// A coordinate's digits, two to a word.
 type Packed = [u64; 5];
 
+/// The working values of four additions: at first their slopes' numerators and denominators.
+type Step = [Quad; 2];
+
+/// Each stage runs over this many steps before the next begins. Neighbouring operations then do not wait for each other,
+/// and their values stay in the nearest cache.
+const TILE: usize = 16;
+
 #[derive(Default)]
 pub(super) struct Points {
     pub entries: Vec<[Packed; 2]>,
-    /// For each four additions: their slopes' numerators times the denominators before them, and their denominators.
-    slopes: Vec<(Quad, Quad)>,
+    steps: Vec<Step>,
     gave_up: bool,
 }
 
@@ -39,7 +45,7 @@ impl Points {
     pub fn new(points: &[G1Affine], capacity: usize) -> Self {
         let mut entries = Vec::with_capacity(capacity.max(points.len()));
         entries.resize(points.len(), Default::default());
-        let mut entered = Self { entries, slopes: Vec::new(), gave_up: points.iter().any(|point| point.is_zero()) };
+        let mut entered = Self { entries, steps: Vec::new(), gave_up: points.iter().any(|point| point.is_zero()) };
         for first in (0..points.len()).step_by(4) {
             // Spare lanes repeat the last point.
             let last = points.len() - 1;
@@ -63,21 +69,26 @@ impl Points {
         if self.gave_up {
             return;
         }
-        self.slopes.clear();
+        let mut steps = std::mem::take(&mut self.steps);
+        let count = sums.len().div_ceil(4);
+        if steps.len() < count {
+            steps.resize(count, [[_mm256_setzero_si256(); DIGITS]; 2]);
+        }
+        self.run_with(operation, sums, &mut steps[..count]);
+        self.steps = steps;
+    }
+
+    #[target_feature(enable = "avx2")]
+    fn run_with(&mut self, operation: Operation, sums: &[Sum], steps: &mut [Step]) {
         let mut product = quad(&[enter(&Fq::ONE); 4]);
-        for sums in sums.chunks(4) {
-            let (a, b) = (operands(sums, |sum| sum.a), operands(sums, |sum| sum.b));
-            let (ax, ay) = (self.gather(&a, 0), self.gather(&a, 1));
-            let (rise, run) = if operation == Operation::Double {
-                let xx = square(&ax);
-                (add(&add(&xx, &xx), &xx), add(&ay, &ay))
-            } else {
-                let by = self.gather(&b, 1);
-                let by = if operation == Operation::Subtract { negate(&by) } else { by };
-                (add(&by, &negate(&ay)), add(&self.gather(&b, 0), &negate(&ax)))
-            };
-            self.slopes.push((mul(&rise, &product), run));
-            mul_assign(&mut product, &run);
+        for (sums, steps) in sums.chunks(4 * TILE).zip(steps.chunks_mut(TILE)) {
+            for (sums, step) in sums.chunks(4).zip(steps.iter_mut()) {
+                self.rise_and_run(operation, sums, step);
+            }
+            for [rise, run] in steps {
+                mul_assign(rise, &product);
+                mul_assign(&mut product, run);
+            }
         }
 
         // One inversion serves the four lanes.
@@ -91,17 +102,55 @@ impl Points {
         let (over_ab, over_cd) = (all * cd, all * ab);
         let mut inverse = quad(&[over_ab * b, over_ab * a, over_cd * d, over_cd * c].map(|value| enter(&value)));
 
-        for (i, sums) in sums.chunks(4).enumerate().rev() {
-            let (a, b) = (operands(sums, |sum| sum.a), operands(sums, |sum| sum.b));
-            let (rise, run) = &self.slopes[i];
-            let slope = mul(rise, &inverse);
-            let (ax, bx) = (self.gather(&a, 0), self.gather(&b, 0));
-            let x = tighten(&add(&square(&slope), &add(&negate(&ax), &negate(&bx))));
-            mul_assign(&mut inverse, run);
-            let y = tighten(&add(&mul(&add(&ax, &negate(&x)), &slope), &negate(&self.gather(&a, 1))));
-            let to = operands(sums, |sum| sum.to);
-            self.scatter(&to, 0, &x);
-            self.scatter(&to, 1, &y);
+        for (sums, steps) in sums.chunks(4 * TILE).zip(steps.chunks_mut(TILE)).rev() {
+            for [slope, run] in steps.iter_mut().rev() {
+                mul_assign(slope, &inverse);
+                mul_assign(&mut inverse, run);
+            }
+            self.finish(sums, steps);
+        }
+    }
+
+    /// Writes the slopes' numerators and denominators.
+    #[inline]
+    #[target_feature(enable = "avx2")]
+    fn rise_and_run(&self, operation: Operation, sums: &[Sum], [rise, run]: &mut Step) {
+        let (a, b) = (operands(sums, |sum| sum.a), operands(sums, |sum| sum.b));
+        if operation == Operation::Double {
+            square_into(run, &self.gather(&a, 0));
+            store(rise, &add(&add(run, run), run));
+            let ay = self.gather(&a, 1);
+            store(run, &add(&ay, &ay));
+        } else {
+            store(run, &add(&self.gather(&b, 0), &negate(&self.gather(&a, 0))));
+            store(rise, &self.gather(&b, 1));
+            if operation == Operation::Subtract {
+                store(rise, &negate(rise));
+            }
+            store(rise, &add(rise, &negate(&self.gather(&a, 1))));
+        }
+    }
+
+    /// From the slopes, writes x = slope² − a.x − b.x and y = slope·(a.x − x) − a.y.
+    #[inline]
+    #[target_feature(enable = "avx2")]
+    fn finish(&mut self, sums: &[Sum], steps: &mut [Step]) {
+        for [slope, scratch] in steps.iter_mut() {
+            square_into(scratch, slope);
+        }
+        for (sums, [_, scratch]) in sums.chunks(4).zip(steps.iter_mut()) {
+            let ax = self.gather(&operands(sums, |sum| sum.a), 0);
+            let bx = self.gather(&operands(sums, |sum| sum.b), 0);
+            let x = tighten(&add(scratch, &add(&negate(&ax), &negate(&bx))));
+            store(scratch, &add(&ax, &negate(&x)));
+            self.scatter(&operands(sums, |sum| sum.to), 0, &x);
+        }
+        for [slope, scratch] in steps.iter_mut() {
+            mul_assign(scratch, slope);
+        }
+        for (sums, [_, scratch]) in sums.chunks(4).zip(steps.iter()) {
+            let y = tighten(&add(scratch, &negate(&self.gather(&operands(sums, |sum| sum.a), 1))));
+            self.scatter(&operands(sums, |sum| sum.to), 1, &y);
         }
     }
 
@@ -135,18 +184,8 @@ impl Points {
 /// One index for each lane. Spare lanes repeat the last sum.
 #[inline(always)]
 fn operands(sums: &[Sum], index: impl Fn(&Sum) -> u32) -> [usize; 4] {
-    std::array::from_fn(|lane| index(&sums[lane.min(sums.len() - 1)]) as usize)
-}
-
-#[inline]
-#[target_feature(enable = "avx2")]
-fn transpose(&[a, b, c, d]: &[__m256i; 4]) -> [__m256i; 4] {
-    let (ab_even, ab_odd) = (_mm256_unpacklo_epi64(a, b), _mm256_unpackhi_epi64(a, b));
-    let (cd_even, cd_odd) = (_mm256_unpacklo_epi64(c, d), _mm256_unpackhi_epi64(c, d));
-    [
-        _mm256_permute2x128_si256::<0x20>(ab_even, cd_even),
-        _mm256_permute2x128_si256::<0x20>(ab_odd, cd_odd),
-        _mm256_permute2x128_si256::<0x31>(ab_even, cd_even),
-        _mm256_permute2x128_si256::<0x31>(ab_odd, cd_odd),
-    ]
+    match sums {
+        [a, b, c, d] => [index(a) as usize, index(b) as usize, index(c) as usize, index(d) as usize],
+        _ => std::array::from_fn(|lane| index(&sums[lane.min(sums.len() - 1)]) as usize),
+    }
 }

@@ -1,4 +1,4 @@
-//! Fp12, for the Miller loop and for powers in GT.
+//! Fp12, for the Miller loop.
 //!
 //! An element is a polynomial in w over Fp2, with w⁶ = 9 + u, and a product is the schoolbook one. That takes more
 //! multiplications than arkworks' tower, but they are all alike, fill every lane, and share their reductions.
@@ -8,8 +8,7 @@
 
 use std::arch::x86_64::*;
 
-use ark_bn254::{Config, Fq2, Fq6, Fq12, G1Affine};
-use ark_ec::bn::{BnConfig, G2Prepared};
+use ark_bn254::{Fq2, Fq6, Fq12, G1Affine};
 use ark_ff::Field;
 
 use super::{
@@ -17,7 +16,11 @@ use super::{
     field::{add, dot, enter, leave, mul, negate, tighten},
     quad, unquad,
 };
-use crate::arith::{field::limbs, pairing::power_product};
+use crate::arith::{
+    field::limbs,
+    lines::Line,
+    pairing::{Pair, miller_steps},
+};
 
 /// Quad i holds the real and imaginary parts of the coefficient of w^(2i), then those of w^(2i + 1).
 type Element = [Quad; 3];
@@ -35,44 +38,25 @@ macro_rules! each_digit {
 
 /// The Miller loop over pairs that have no identity, up to a factor in Fp, which the final exponentiation removes.
 #[target_feature(enable = "avx2")]
-pub(super) fn miller_loop(pairs: &[(G1Affine, G2Prepared<Config>)]) -> Fq12 {
+pub(super) fn miller_loop(pairs: &[Pair]) -> Fq12 {
     let at = |point: &G1Affine| quad(&[point.y, point.y, point.x, point.x].map(|value| enter(&value)));
     let points: Vec<Quad> = pairs.iter().map(|(point, _)| at(point)).collect();
     // Taking arkworks' limbs as they are divides the whole line by 32.
     let raw = |a: &Fq2, b: &Fq2| quad(&[&a.c0, &a.c1, &b.c0, &b.c1].map(|value| digits(limbs(value))));
-    let mut step = 0;
-    let mut times_lines = |f: &mut Element| {
-        for ((_, prepared), point) in pairs.iter().zip(&points) {
-            // The line is a·y + b·x·w + c·w³.
-            let (a, b, c) = &prepared.ell_coeffs[step];
+    let times_lines = |f: &mut Element, step: usize| {
+        for ((_, lines), point) in pairs.iter().zip(&points) {
+            let Line { a, b, c } = &lines[step];
             *f = product(f, &[mul(&raw(a, b), point), raw(c, c)], [0, 1, 3]);
         }
-        step += 1;
     };
-
-    let mut f = enter_element(&Fq12::ONE);
-    for &digit in Config::ATE_LOOP_COUNT.iter().rev().skip(1) {
-        f = full_product(&f, &f);
-        times_lines(&mut f);
-        if digit != 0 {
-            times_lines(&mut f);
-        }
-    }
-    times_lines(&mut f);
-    times_lines(&mut f);
-    leave_element(&f)
+    leave_element(&miller_steps(enter_element(&Fq12::ONE), |f| full_product(f, f), times_lines))
 }
 
+/// One product by itself, so that a test can choose the factors.
+#[cfg(test)]
 #[target_feature(enable = "avx2")]
-pub(super) fn gt_product(terms: &[(Fq12, u128)]) -> Fq12 {
-    let terms: Vec<(Element, u128)> = terms.iter().map(|(base, exponent)| (enter_element(base), *exponent)).collect();
-    let odd_negated = |a: &Quad| {
-        let negative = tighten(&negate(a));
-        each_digit!(|i| _mm256_blend_epi32::<0xf0>(a[i], negative[i]))
-    };
-    let conjugate = |[a, b, c]: &Element| [odd_negated(a), odd_negated(b), odd_negated(c)];
-    let product = power_product(&terms, |a| full_product(a, a), |a, b| full_product(a, b), conjugate);
-    product.as_ref().map_or(Fq12::ONE, |product| leave_element(product))
+pub(super) fn lone_product(a: &Fq12, b: &Fq12) -> Fq12 {
+    leave_element(&full_product(&enter_element(a), &enter_element(b)))
 }
 
 #[target_feature(enable = "avx2")]

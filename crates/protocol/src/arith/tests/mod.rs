@@ -1,14 +1,14 @@
 //! Holds every tuned routine to plain arkworks, on seeded inputs, extreme limbs, and equal, opposite and zero points.
 
-use std::str::FromStr;
+mod pairing;
 
-use ark_bn254::{Bn254, Fq, Fq2, Fq12, Fr, G1Affine, G1Projective, G2Affine, g1};
-use ark_ec::{AffineRepr, CurveGroup, PrimeGroup, VariableBaseMSM, pairing::Pairing, scalar_mul::glv::GLVConfig};
+use ark_bn254::{Fq, Fr, G1Affine, G1Projective, g1};
+use ark_ec::{AffineRepr, CurveGroup, PrimeGroup, VariableBaseMSM, scalar_mul::glv::GLVConfig};
 use ark_ff::{AdditiveGroup, BigInt, BigInteger, Field, PrimeField, Zero};
 use rand::{Rng, RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
 
 use super::*;
-use crate::{BLOCK_BYTES, ChunkSize, SecretKey, keccak::keccak};
+use crate::{BLOCK_BYTES, ChunkSize, keccak::keccak};
 
 fn seeded() -> StdRng {
     StdRng::seed_from_u64(1)
@@ -86,6 +86,47 @@ fn field_operations_match() {
         for b in &elements {
             assert_eq!([field::add(a, b), field::sub(a, b), field::mul(a, b)], [a + b, a - b, a * b]);
         }
+    }
+}
+
+#[test]
+fn small_multiples_and_sums_of_products_match() {
+    use field::{complement, dot, limbs, multiple_plus};
+    let rng = &mut seeded();
+    let elements = elements(100);
+    for a in &elements {
+        // Each sum lies at or beside a multiple of p, where the quotient is hardest to tell.
+        let near = |k: u64| [-1, 0, 1].map(|by| Fq::new_unchecked(BigInt::one()) * Fq::from(by) - Fq::from(k) * a);
+        for b in elements.sample(rng, 30).chain(&near(9)).chain(&near(12)).chain([&Fq::ZERO]) {
+            assert_eq!(multiple_plus::<2>(a, limbs(b)), a.double() + b);
+            assert_eq!(multiple_plus::<9>(a, &complement(&-*b)), Fq::from(9) * a + b);
+            assert_eq!(multiple_plus::<12>(a, limbs(b)), Fq::from(12) * a + b);
+        }
+    }
+    // The largest factors give the largest sums.
+    let largest: Vec<Fq> = (1..100).map(|below| -Fq::new_unchecked(BigInt::from(below as u64 * 0x0101_0101))).collect();
+    for from in [&elements, &largest].into_iter().cycle().take(20_000) {
+        let [a, b]: [[&Fq; 6]; 2] = [(); 2].map(|()| [(); 6].map(|()| from.choose(rng).unwrap()));
+        let sum = |terms: usize| a.iter().zip(b).take(terms).map(|(a, b)| *a * b).sum::<Fq>();
+        assert_eq!(dot(a.map(limbs), b.map(limbs)), sum(6));
+        assert_eq!(dot([limbs(a[0]), limbs(a[1])], [limbs(b[0]), limbs(b[1])]), sum(2));
+    }
+    assert_eq!(dot([&field::P; 6], [&field::P; 6]), Fq::ZERO);
+}
+
+#[test]
+fn single_additions_match() {
+    let rng = &mut seeded();
+    let points = [colliding_points(rng, 20), distinct_points(rng, 5)].concat();
+    let scaled = |point: &G1Affine| match (point.xy(), random::<Fq>(rng)) {
+        (Some((x, y)), z) => G1Projective::new(x * z * z, y * z * z * z, z),
+        (None, _) => G1Projective::ZERO,
+    };
+    let sums: Vec<G1Projective> = points.iter().map(scaled).collect();
+    assert_eq!(jacobian::to_affine(&sums), points);
+    for sum in &sums {
+        assert_eq!(jacobian::double(sum), sum.double());
+        points.iter().for_each(|point| assert_eq!(jacobian::add_affine(sum, point), *sum + point));
     }
 }
 
@@ -246,9 +287,10 @@ fn sums_over_blocks_match() {
     for (s, extreme) in [1, 2, 5, 64, 65, 66, 256, 4096].into_iter().flat_map(|s| [(s, false), (s, true)]) {
         let size = ChunkSize::new(s).unwrap();
         let powers: Vec<Fr> = (0..s).map(|_| if extreme { -Fr::ONE } else { random(rng) }).collect();
-        let mut sum = ChunkSum::new(size);
+        let on_each_path = || [ChunkSum::new(size), without_avx2(|| ChunkSum::new(size))];
+        let mut sums = on_each_path();
         let mut expected = vec![Fr::ZERO; s];
-        let mut by_scalars = ScalarChunkSum::new(size);
+        let mut by_scalars = on_each_path();
         let mut expected_by_scalars = vec![Fr::ZERO; s];
         for length in [0, 1, 30, 31, 32, size.bytes() - 1, size.bytes()].map(|length| length.min(size.bytes())) {
             let mut chunk = vec![0xff; length];
@@ -262,14 +304,29 @@ fn sums_over_blocks_match() {
             let blocks: Vec<Fr> = filled.chunks(BLOCK_BYTES).map(Fr::from_be_bytes_mod_order).collect();
             let value: Fr = blocks.iter().zip(&powers).map(|(block, power)| block * power).sum();
             on_both_paths(|| assert_eq!(Evaluator::new(&powers).evaluate(&chunk), value));
-            by_scalars.add(&chunk, &powers[0]);
             expected_by_scalars.iter_mut().zip(&blocks).for_each(|(sum, block)| *sum += block * &powers[0]);
-            assert_eq!(by_scalars.coefficients(), expected_by_scalars);
-            sum.add(&chunk, weight);
             expected.iter_mut().zip(blocks).for_each(|(sum, block)| *sum += block * Fr::from(weight));
-            assert_eq!(sum.coefficients(), expected);
+            for (sum, by_scalars) in sums.iter_mut().zip(&mut by_scalars) {
+                sum.add(&chunk, weight);
+                assert_eq!(sum.coefficients(), expected);
+                by_scalars.add_scaled(&chunk, &powers[0]);
+                assert_eq!(by_scalars.coefficients(), expected_by_scalars);
+            }
         }
     }
+}
+
+#[test]
+fn many_of_the_largest_chunks_and_weights_fit_their_columns() {
+    on_both_paths(|| {
+        let weight = Fr::from(2).pow([253]) - Fr::ONE;
+        let term = Fr::from_be_bytes_mod_order(&[0xff; BLOCK_BYTES]) * weight;
+        let mut sum = ChunkSum::new(ChunkSize::new(5).unwrap());
+        for count in 1..=3000 {
+            sum.add_scaled(&[0xff; 5 * BLOCK_BYTES], &weight);
+            assert_eq!(sum.coefficients(), [term * Fr::from(count); 5]);
+        }
+    });
 }
 
 /// The vector code cuts a 256th of each power into digits, so these powers fill them.
@@ -280,75 +337,6 @@ fn the_largest_words_and_digits_fit_their_lanes() {
     assert_eq!(Evaluator::new(&[power; 4096]).evaluate(&vec![0xff; 4096 * BLOCK_BYTES]), expected);
 }
 
-/// The twist's group is cyclic, of order q times these primes, and the test is a homomorphism. So one point of each
-/// prime order settles it for every point.
-#[test]
-fn only_points_of_order_q_lie_in_g2() {
-    let primes = ["10069", "5864401", "1875725156269", "197620364512881247228717050342013327560683201906968909"];
-    let primes = primes.map(|prime| BigInt::<4>::from_str(prime).unwrap());
-    let cofactor = primes.iter().fold(BigInt::one(), |product, prime| product.mul_low(prime));
-    assert_eq!(cofactor.0, <ark_bn254::g2::Config as ark_ec::CurveConfig>::COFACTOR);
-
-    let rng = &mut seeded();
-    let point =
-        std::iter::repeat_with(|| G2Affine::get_point_from_x_unchecked(Fq2::new(random(rng), random(rng)), true));
-    let point = point.flatten().next().unwrap();
-    let inside = point.clear_cofactor();
-    assert!(is_in_g2(&inside) && is_in_g2(&G2Affine::generator()) && !is_in_g2(&point));
-    for prime in primes {
-        let others = primes.into_iter().filter(|other| *other != prime).chain([Fr::MODULUS]);
-        let small = others.fold(point, |point, factor| point.mul_bigint(factor).into_affine());
-        assert!(!small.is_zero() && small.mul_bigint(prime).is_zero());
-        assert!(!is_in_g2(&small) && !is_in_g2(&(small + inside).into_affine()));
-    }
-}
-
-#[test]
-fn only_elements_of_order_q_lie_in_gt() {
-    on_both_paths(|| {
-        let rng = &mut seeded();
-        let generator = Bn254::pairing(G1Affine::generator(), G2Affine::generator()).0;
-        for _ in 0..8 {
-            let any = Fq12::from_base_prime_field_elems((0..12).map(|_| random(rng))).unwrap();
-            let unitary = any.frobenius_map(6) / any;
-            let cyclotomic = unitary.frobenius_map(2) * unitary;
-            let inside = generator.pow(random::<Fr>(rng).into_bigint());
-            let cofactor_part = cyclotomic.pow(Fr::MODULUS);
-            for f in [Fq12::ZERO, Fq12::ONE, -Fq12::ONE, any, unitary, cyclotomic, cofactor_part, inside, -inside] {
-                assert_eq!(is_in_gt(&f), f.pow(Fr::MODULUS) == Fq12::ONE);
-            }
-        }
-    });
-}
-
-#[test]
-fn products_in_gt_match() {
-    on_both_paths(|| {
-        let rng = &mut seeded();
-        let generator = Bn254::pairing(G1Affine::generator(), G2Affine::generator()).0;
-        let terms = [1, 0, u128::MAX, 1 << 127, rng.random(), rng.random()].map(|k| (generator.pow([rng.random()]), k));
-        for terms in (0..=terms.len()).flat_map(|at| [&terms[..at], &terms[at..]]) {
-            let expected: Fq12 = terms.iter().map(|(base, k)| base.pow([*k as u64, (k >> 64) as u64])).product();
-            assert_eq!(gt_product(terms), expected);
-        }
-    });
-}
-
-#[test]
-fn pairings_match() {
-    on_both_paths(|| {
-        let rng = &mut seeded();
-        for count in [0, 1, 1, 1, 2, 3, 5, 12] {
-            let keys: Vec<_> = (0..count).map(|_| SecretKey::random(rng).public_key()).collect();
-            let left = colliding_points(rng, 2 * count + 1);
-            let keyed: Vec<_> =
-                keys.iter().zip(left[1..].chunks(2)).map(|(k, p)| (k.points(), p[0].into(), p[1].into())).collect();
-            let right = [G2Affine::generator()].into_iter().chain(keys.iter().flat_map(|key| [key.epsilon, key.delta]));
-            assert_eq!(pairing(left[0].into(), &keyed), Bn254::multi_pairing(left.clone(), right).0);
-        }
-    });
-}
-
 /// Elements whose digits, in the vector code's own form, are extreme.
 #[cfg(target_arch = "x86_64")]
 fn extreme_digits() -> Vec<Fq> {
@@ -356,20 +344,6 @@ fn extreme_digits() -> Vec<Fq> {
     let all_ones =
         Fq::new_unchecked(BigInt([u64::MAX, u64::MAX, u64::MAX, (Fq::MODULUS.0[3] & !(u64::MAX >> 24)) - 1]));
     elements(0).into_iter().chain([all_ones; 500]).map(|element| element * over_32).collect()
-}
-
-/// A product with the exponents 1 and 1 is right for any elements, so it reaches the bounds of the vector code.
-#[test]
-#[cfg(target_arch = "x86_64")]
-fn products_of_extreme_elements_match() {
-    let rng = &mut seeded();
-    let extreme = extreme_digits();
-    for round in 0..2000 {
-        let from = if round == 0 { &extreme[extreme.len() - 1..] } else { &extreme };
-        let mut draw = || Fq12::from_base_prime_field_elems((0..12).map(|_| *from.choose(rng).unwrap())).unwrap();
-        let (a, b) = (draw(), draw());
-        assert_eq!(gt_product(&[(a, 1), (b, 1)]), a * b);
-    }
 }
 
 /// The formulas do not need points of the curve, so they too can take extreme coordinates.
