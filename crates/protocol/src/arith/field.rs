@@ -58,10 +58,10 @@ pub(super) fn dot<const N: usize>(a: [&Limbs; N], b: [&Limbs; N]) -> Fq {
     let mut t = [0; 4];
     let mut top = 0_u128;
     for i in 0..4 {
-        for n in 0..N {
+        for (a, b) in a.iter().zip(&b) {
             let mut carry = 0;
             for j in 0..4 {
-                (t[j], carry) = a[n][j].carrying_mul_add(b[n][i], t[j], carry);
+                (t[j], carry) = a[j].carrying_mul_add(b[i], t[j], carry);
             }
             top += u128::from(carry);
         }
