@@ -1,6 +1,8 @@
 //! The work off the chain: Table II's main scheme, and Figures 4 and 7 to 10.
 //!
-//! Where memory allows, the cases of a table take turns, so that a slow moment of the machine hits them alike.
+//! The cases of a table take turns, so that a slow moment of the machine hits them alike.
+
+use std::cell::Cell;
 
 use anyhow::{Result, ensure};
 use holdfast_chain::cost;
@@ -78,71 +80,84 @@ pub struct ByDeals {
 fn in_turns<T, const N: usize>(
     cases: &[T],
     trials: usize,
-    mut trial: impl FnMut(&T, usize) -> Result<[f64; N]>,
+    mut trial: impl FnMut(&T) -> Result<[f64; N]>,
 ) -> Result<Vec<[f64; N]>> {
     let mut times = vec![Vec::new(); cases.len()];
-    for number in 0..trials {
+    for _ in 0..trials {
         for (case, times) in cases.iter().zip(&mut times) {
-            times.push(trial(case, number)?);
+            times.push(trial(case)?);
         }
     }
     let medians = |times: Vec<[f64; N]>| std::array::from_fn(|at| median(times.iter().map(|it| it[at]).collect()));
     Ok(times.into_iter().map(medians).collect())
 }
 
-/// A row of the table whose verifying time is still missing, and the proofs to measure it with.
+/// A proof of a new statement, with its seconds and the bytes of memory that it took.
+struct Answer {
+    statement: Statement,
+    proof: Vec<u8>,
+    seconds: f64,
+    memory_bytes: usize,
+}
+
+type Prove = Box<dyn Fn(&mut StdRng) -> Result<Answer>>;
+
+/// One of our columns of Table II. Its row lacks what proving and verifying will show.
 struct Column {
     row: Row,
-    proofs: Vec<(Statement, Vec<u8>)>,
+    prove: Prove,
+    most_memory_bytes: Cell<usize>,
     verify: fn(&Statement, &[u8]) -> bool,
 }
 
 pub fn table_rows(scale: &Scale) -> Result<Rows> {
+    let rng = &mut seeded(2);
     let default = ChunkSize::default().s();
     let mut columns = [
-        column::<TaggedFile>(scale, paper::S)?,
-        column::<TaggedFile>(scale, default)?,
-        column::<Vault>(scale, paper::S)?,
-        column::<Vault>(scale, default)?,
+        column::<TaggedFile>(scale, paper::S, rng)?,
+        column::<TaggedFile>(scale, default, rng)?,
+        column::<Vault>(scale, paper::S, rng)?,
+        column::<Vault>(scale, default, rng)?,
     ];
-    let verifying = in_turns(&columns, scale.quick_trials, |column, number| {
-        let (statement, proof) = &column.proofs[number];
-        let (passed, seconds) = timed(|| (column.verify)(statement, proof));
-        ensure!(passed, "an honest proof was refused");
-        Ok([seconds])
+    let medians = in_turns(&columns, scale.quick_trials, |column| {
+        // An untimed run comes first. Otherwise the timed one would pay for what the last column left in the caches.
+        let first = (column.prove)(rng)?;
+        let Answer { statement, proof, seconds, memory_bytes } = (column.prove)(rng)?;
+        let first_passed = (column.verify)(&first.statement, &first.proof);
+        let (passed, verify_seconds) = timed(|| (column.verify)(&statement, &proof));
+        ensure!(first_passed && passed, "an honest proof was refused");
+        column.most_memory_bytes.update(|most| most.max(memory_bytes));
+        Ok([seconds, proof.len() as f64, verify_seconds])
     })?;
-    columns.iter_mut().zip(verifying).for_each(|(column, [seconds])| column.row.verify_seconds = seconds);
+    for (Column { row, most_memory_bytes, .. }, medians) in columns.iter_mut().zip(medians) {
+        [row.prove_seconds, row.proof_bytes, row.verify_seconds] = medians;
+        row.memory_bytes = most_memory_bytes.get() as f64;
+    }
     let [main, main_default, vault, vault_default] = columns.map(|column| column.row);
     Ok(Rows { main, main_default, vault, vault_default })
 }
 
-fn column<S: Scheme>(scale: &Scale, s: usize) -> Result<Column> {
-    let rng = &mut seeded(2);
+fn column<S: Scheme + 'static>(scale: &Scale, s: usize, rng: &mut StdRng) -> Result<Column> {
     let data = random_bytes(scale.main_bytes, rng);
     let (stored, setup_seconds) = timed(|| S::store(data, s, rng));
     let stored = stored?;
-
-    let mut proving = Vec::new();
-    let mut proofs = Vec::new();
-    let mut memory = 0;
-    for _ in 0..scale.quick_trials {
-        let statement = stored.ask(paper::SAMPLES, random_challenge(rng))?;
-        let ((proof, seconds), heap) = peak_heap(|| timed(|| stored.answer(&statement, Format::Private, rng)));
-        proving.push(seconds);
-        memory = memory.max(heap + stored.loaded_bytes(&statement)?);
-        proofs.push((statement, proof?));
-    }
     let (key_bytes, powers_bytes) = stored.parameter_bytes();
     let row = Row {
         file_bytes: scale.main_bytes as f64,
         setup_seconds,
         parameter_bytes: (key_bytes + powers_bytes) as f64,
-        prove_seconds: median(proving),
-        memory_bytes: memory as f64,
-        proof_bytes: proofs[0].1.len() as f64,
+        prove_seconds: 0.0,
+        memory_bytes: 0.0,
+        proof_bytes: 0.0,
         verify_seconds: 0.0,
     };
-    Ok(Column { row, proofs, verify: S::verify })
+    let prove = move |rng: &mut StdRng| {
+        let statement = stored.ask(paper::SAMPLES, random_challenge(rng))?;
+        let ((proof, seconds), heap) = peak_heap(|| timed(|| stored.answer(&statement, Format::Private, rng)));
+        let memory_bytes = heap + stored.loaded_bytes(&statement)?;
+        Ok(Answer { statement, proof: proof?, seconds, memory_bytes })
+    };
+    Ok(Column { row, prove: Box::new(prove), most_memory_bytes: Cell::new(0), verify: S::verify })
 }
 
 pub fn by_size(scale: &Scale) -> Result<Vec<BySize>> {
@@ -170,7 +185,7 @@ fn tagging(scale: &Scale, rng: &mut StdRng) -> Result<Vec<[Tagging; 2]>> {
     // Both pools are new, so that their threads' heaps are alike.
     let one_thread = rayon::ThreadPoolBuilder::new().num_threads(1).build()?;
     let all_threads = rayon::ThreadPoolBuilder::new().build()?;
-    let rates = in_turns(&sizes, scale.slow_trials, |&size, _| {
+    let rates = in_turns(&sizes, scale.slow_trials, |&size| {
         let data = &data[..scale.tagged_chunks * size.bytes()];
         let seconds = [
             one_thread.install(|| TaggedFile::time_tagging(data, size, rng))?,
@@ -201,7 +216,7 @@ pub fn by_confidence(scale: &Scale) -> Result<Vec<ByConfidence>> {
 
 /// Each case is the data and the samples.
 fn proving(scale: &Scale, cases: &[(&(TaggedFile, Vault), u32)], rng: &mut StdRng) -> Result<Vec<Proving>> {
-    let medians = in_turns(cases, scale.quick_trials, |&((file, vault), samples), _| {
+    let medians = in_turns(cases, scale.quick_trials, |&((file, vault), samples)| {
         // An untimed run comes first. Otherwise the first timed one would pay for what the last case left in the caches.
         time_answer(vault, samples, Format::Private, rng)?;
         time_answer(file, samples, Format::Private, rng)?;
