@@ -1,9 +1,47 @@
 //! Reads many small stretches of one file.
 
+use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 
 use bytes::Bytes;
+
+/// Tells the system that `ranges` will be read, so that it fetches them together and not one after another.
+///
+/// For an audit's chunks that are not in its cache, this saves most of the wait and most of its own work. One unbroken
+/// stretch is better left to its reading ahead.
+pub(super) fn announce(file: &File, ranges: &[Range<u64>]) {
+    let stretches = joined(ranges);
+    if stretches.len() > 1 {
+        stretches.into_iter().for_each(|stretch| fetch_soon(file, stretch));
+    }
+}
+
+/// The stretches that `ranges` cover, in the file's order.
+fn joined(ranges: &[Range<u64>]) -> Vec<Range<u64>> {
+    let mut sorted = ranges.to_vec();
+    sorted.sort_unstable_by_key(|range| range.start);
+    let mut stretches: Vec<Range<u64>> = Vec::new();
+    for range in sorted {
+        match stretches.last_mut() {
+            Some(last) if range.start <= last.end => last.end = last.end.max(range.end),
+            _ => stretches.push(range),
+        }
+    }
+    stretches
+}
+
+#[cfg(target_os = "linux")]
+fn fetch_soon(file: &File, stretch: Range<u64>) {
+    // A length of zero would stand for the rest of the file.
+    if let Some(length) = std::num::NonZero::new(stretch.end - stretch.start) {
+        // It is only a hint, and the read reports whatever is wrong.
+        let _ = rustix::fs::fadvise(file, stretch.start, Some(length), rustix::fs::Advice::WillNeed);
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn fetch_soon(_: &File, _: Range<u64>) {}
 
 /// The bytes of each of `ranges`, in their order. Fails if the file ends before one does. Blocks.
 ///
@@ -53,6 +91,11 @@ mod tests {
             let expected: Vec<_> = ranges.iter().map(|it| &file[it.start as usize..it.end as usize]).collect();
             assert_eq!(read(io::Cursor::new(&file), &ranges).unwrap(), expected, "{ranges:?}");
         }
+    }
+
+    #[test]
+    fn neighbours_and_overlaps_are_announced_as_one_stretch() {
+        assert_eq!(joined(&[20..24, 4..8, 0..4, 21..22, 9..12, 10..13]), [0..8, 9..13, 20..24]);
     }
 
     #[test]

@@ -235,11 +235,14 @@ impl Store {
         if self.folder.is_some()
             && let GetResultPayload::File(file, _) = self.objects.get(path).await?.payload
         {
-            return blocking(move || match scattered::read(file, &ranges) {
-                Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => Err(Error::DamagedShare),
-                read => Ok(read?),
-            })
-            .await;
+            let read = move || {
+                scattered::announce(&file, &ranges);
+                match scattered::read(file, &ranges) {
+                    Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => Err(Error::DamagedShare),
+                    read => Ok(read?),
+                }
+            };
+            return blocking(read).await;
         }
         // On S3, `get_ranges` would also fetch up to a MiB between each two samples.
         let reads = futures::stream::iter(ranges).map(|range| self.objects.get_range(path, range));
