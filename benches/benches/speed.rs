@@ -52,7 +52,7 @@ fn main() {
 fn print_table(times: &HashMap<&str, f64>, file: &TaggedFile, pool: &ThreadPool) {
     let p = report::head(times);
     let in_p = |label: &str, case: &str, target| row(label, ms(times[case]), times[case] / p, "P", ("≤", target));
-    in_p("verify, 300 samples", "verify 300", 2.5);
+    in_p("verify, 300 samples", "verify 300", 1.8);
     in_p("the same without AVX2", "verify 300 without AVX2", 3.2);
     let each = times["batch of 16"] / 16.0;
     row("a batch of 16 under one key, each proof", ms(each), each / times["verify 300"], "of one", ("≤", 0.8));

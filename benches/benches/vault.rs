@@ -119,8 +119,10 @@ fn main() {
 
 fn print_table(times: &HashMap<&str, f64>, stored: &TaggedShare) {
     let p = report::head(times);
-    row("verify, 300 draws", ms(times["verify"]), times["verify"] / p, "P", ("≤", 0.85));
-    row("prove, 300 draws", ms(times["prove"]), times["prove"] / p, "P", ("≤", 4.0));
+    row("verify, 300 draws", ms(times["verify"]), times["verify"] / p, "P", ("≤", 0.55));
+    let scalar = times["verify without AVX2"];
+    row("the same without AVX2", ms(scalar), scalar / p, "P", ("≤", 0.75));
+    row("prove, 300 draws", ms(times["prove"]), times["prove"] / p, "P", ("≤", 2.3));
     let heaps = [(300, 10_200), (1024, 1024), (4096, 8191)]
         .map(|(samples, chunks)| memory(|| stored.prove(samples, chunks, 0)));
     let most = heaps.into_iter().fold(0.0, f64::max);
@@ -135,7 +137,7 @@ fn print_table(times: &HashMap<&str, f64>, stored: &TaggedShare) {
     row("tag on two threads", format!("{two:.0} MB/s"), two / rate("tag"), "× one", ("≥", 1.8));
 
     println!("\n| For reference | Measured | Ratio |\n|---|--:|--:|");
-    for case in ["verify without AVX2", "verify 1024 shares", "batch of 16 keys"] {
+    for case in ["verify 1024 shares", "batch of 16 keys"] {
         println!("| {case} | {} | {:.2} P |", ms(times[case]), times[case] / p);
     }
 }
