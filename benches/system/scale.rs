@@ -30,7 +30,10 @@ const OWNERS: usize = 4;
 /// The ticks from one round to the next, and a round's window.
 const PERIOD: u64 = 8000;
 const RUSH_WINDOW: u64 = 60;
-const MAX_OVER_PROVING: f64 = 1.25;
+/// The provider's CPU time for a cold vault, in P.
+const MAX_PAIRINGS: f64 = 3.5;
+/// The paper has 20 s for 5,000.
+const MAX_SECONDS_A_DEAL: f64 = 20.0 / 5000.0;
 const PROOFS_ALONE: usize = 500;
 /// Linux counts a process's time in hundredths of a second.
 const TICKS_PER_SECOND: f64 = 100.0;
@@ -90,6 +93,17 @@ fn vault_prover() -> Result<ProveAlone, holdfast_protocol::Error> {
         data.chunks(size.bytes()).zip(&tags).try_for_each(|(chunk, &tag)| opener.add(chunk, tag))?;
         opener.finish()
     }))
+}
+
+/// revm's ecPairing on three pairs, whose time is the unit P.
+fn pairing() -> ProveAlone {
+    use holdfast_protocol::internals::{encode_field, encode_g2};
+    let (g1, g2) = (
+        [1, 2].map(ark_bn254::Fq::from),
+        <ark_bn254::g2::Config as ark_ec::short_weierstrass::SWCurveConfig>::GENERATOR,
+    );
+    let input = [&encode_field(&g1[0])[..], &encode_field(&g1[1]), &encode_g2(&g2)].concat().repeat(3);
+    Box::new(move || Ok(revm::precompile::bn254::run_pair(&input, 0, 0, 0).expect("they are points").bytes.into()))
 }
 
 /// The CPU seconds of one such proof. Every core proves, as the provider's do.
@@ -201,12 +215,14 @@ fn prove_all(
     let until_mined = seconds_until_all("proofs_total", proofs);
     let (cpu, node_cpu) = (cpu_seconds(process)? - cpu, cpu_seconds(world.node_process.id())? - node_cpu);
     let each = 1000.0 * cpu / deals.len() as f64;
-    table.fact(what, &format!("{until_made:.1} s until the last proof is made, {until_mined:.1} s until it is mined"));
+    let result = format!("{until_made:.1} s until the last proof is made, {until_mined:.1} s until it is mined");
+    table.target(what, &result, "20 s for 5,000", until_made <= MAX_SECONDS_A_DEAL * deals.len() as f64);
     table.fact("… the node's CPU", &format!("{node_cpu:.1} s"));
     table.fact("… the provider's CPU", &format!("{cpu:.1} s, {each:.2} ms a deal"));
     let alone = 1000.0 * alone_before.midpoint(proving_alone(alone)?);
-    let (result, met) = (format!("{:.2} times its {alone:.1} ms", each / alone), each / alone <= MAX_OVER_PROVING);
-    table.target("… against proving alone", &result, "1.25 or less", met);
+    table.fact("… against proving alone", &format!("{:.2} times its {alone:.1} ms", each / alone));
+    let unit = 1000.0 * proving_alone(&pairing())?;
+    table.target("… in P", &format!("{:.2} of {unit:.2} ms", each / unit), "3.5 or less", each / unit <= MAX_PAIRINGS);
     let (gas, transactions) =
         ((metric(world, "gas_used_total") - gas) / deals.len() as f64, world.block() - first_block - 1);
     table.fact("… their gas", &format!("{gas:.0} a deal, in {transactions} transactions"));

@@ -37,8 +37,10 @@ pub fn paper(rng: &mut StdRng) -> Vec<Row> {
         for size in [10, 256] {
             batch(format!("{label}, all the same"), &vec![owner.member(1, format, rng); size]);
         }
-        let members: Vec<_> = (0..32).map(|_| Owner::new(rng).member(1, format, rng)).collect();
-        batch(format!("{label}, a key each"), &members);
+        for size in [32, 256] {
+            let members: Vec<_> = (0..size).map(|_| Owner::new(rng).member(1, format, rng)).collect();
+            batch(format!("{label}, a key each"), &members);
+        }
     }
 
     let statement = abi::Statement::from(&owner.member(1, Format::Portable, rng).0);

@@ -153,3 +153,18 @@ impl Sum {
         !self.z.is_zero() && self.x == mul(&other.x, &self.z) && self.y == mul(&other.y, &self.z)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_sum_of_equal_or_opposite_points_equals_no_point() {
+        let point = G2Affine::generator();
+        for other in [point, -point] {
+            let mut sum = Sum { x: point.x, y: point.y, z: Fq2::ONE };
+            sum.add(&other);
+            assert!(sum.z.is_zero() && !sum.equals(&point));
+        }
+    }
+}

@@ -49,11 +49,27 @@ fn elements(count: usize) -> Vec<Fq> {
     extreme.chain([Fq::ONE, -Fq::ONE]).chain((0..count).map(|_| random(rng))).collect()
 }
 
+/// Its second half is negative, which no random scalar's is in practice.
+const SPLITS_BELOW_ZERO: Fr = ark_ff::MontFp!("2203960485148121921214827779877635328500483760608362714480");
+
+#[test]
+fn a_scalar_with_a_negative_half_multiplies_like_any_other() {
+    assert!(scalar::split(&SPLITS_BELOW_ZERO)[1].1);
+    let rng = &mut seeded();
+    for count in [1, 3, 100] {
+        let points = distinct_points(rng, count);
+        let expected = points.iter().sum::<G1Projective>() * SPLITS_BELOW_ZERO;
+        let sum = || msm(&points, &vec![SPLITS_BELOW_ZERO; count]);
+        assert_eq!([sum(), without_avx2(sum)], [expected; 2]);
+    }
+}
+
 fn scalars() -> Vec<Fr> {
     let rng = &mut seeded();
     let lambda = g1::Config::LAMBDA;
     let extreme = extreme_integers(Fr::MODULUS).into_iter().map(Fr::new);
-    extreme.chain([lambda, -lambda, lambda + Fr::ONE]).chain((0..1000).map(|_| random(rng))).collect()
+    let rare = [lambda, -lambda, lambda + Fr::ONE, SPLITS_BELOW_ZERO, SPLITS_BELOW_ZERO + Fr::ONE];
+    extreme.chain(rare).chain((0..1000).map(|_| random(rng))).collect()
 }
 
 /// Points drawn from so few that many are equal, opposite, zero, or sums of others.

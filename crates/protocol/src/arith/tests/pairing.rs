@@ -48,8 +48,7 @@ fn vector_products_of_extreme_elements_match() {
 }
 
 /// The twist's group is cyclic, of order q times these primes, and the test is a homomorphism. So one point of each
-/// prime order settles it for every point. Each is also added to a point of G2: no step then meets equal or opposite
-/// points, so it is the equation that refuses it.
+/// prime order settles it for every point. Each is also added to a point of G2.
 #[test]
 fn only_points_of_order_q_lie_in_g2() {
     let primes = ["10069", "5864401", "1875725156269", "197620364512881247228717050342013327560683201906968909"];
