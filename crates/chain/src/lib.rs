@@ -4,7 +4,9 @@
 //! node through alloy's `Provider`, so an embedded devnet and a public chain look the same.
 
 pub mod abi;
+mod activity;
 mod asset;
+mod audits;
 mod beacon;
 mod block_time;
 mod blocks;
@@ -21,6 +23,7 @@ mod heads;
 mod history;
 #[cfg(feature = "internals")]
 pub mod internals;
+mod log_details;
 mod logs;
 mod node;
 mod node_error;
@@ -39,7 +42,9 @@ mod verifier;
 mod vouching;
 mod wesolowski;
 
+pub use activity::{Activity, Event, LoggedEvent};
 pub use asset::Asset;
+pub use audits::{AuditPage, LogPlace, Outcome, PostedProof, ProvedAudit, RecordedAudit, TransactionCost};
 pub use beacon::{Beacon, BeaconKind};
 pub use bytecode::AuditParameters;
 pub use contract::Contract;
