@@ -36,6 +36,7 @@ use crate::chain::Node;
 pub use crate::chain::accounts;
 pub use crate::config::Config;
 pub use crate::error::Error;
+pub use crate::rpc::pages::{Page, Pages};
 use crate::rpc::{Access, Api, server, transport};
 
 /// A running chain. Dropping it stops the mining and the sockets, and releases the data folder.
@@ -76,7 +77,13 @@ impl Devnet {
     ///
     /// Any address but loopback is refused if the well-known accounts were funded.
     pub async fn serve(&self, address: SocketAddr) -> Result<SocketAddr, Error> {
-        let (bound, server) = server::start(&self.api, address, self.access_on(address)?, self.origins.clone()).await?;
+        self.serve_with_pages(address, None).await
+    }
+
+    /// The same, and `pages` answers a browser that opens the address.
+    pub async fn serve_with_pages(&self, address: SocketAddr, pages: Option<Pages>) -> Result<SocketAddr, Error> {
+        let access = self.access_on(address)?;
+        let (bound, server) = server::start(&self.api, address, access, self.origins.clone(), pages).await?;
         self.servers.lock().push(server);
         Ok(bound)
     }
@@ -181,7 +188,7 @@ mod tests {
         let devnet = Devnet::start(config.clone()).unwrap();
         let access = devnet.access_on(everywhere()).unwrap();
         let (address, _server) =
-            server::start(&devnet.api, ([127, 0, 0, 1], 0).into(), access, Arc::default()).await.unwrap();
+            server::start(&devnet.api, ([127, 0, 0, 1], 0).into(), access, Arc::default(), None).await.unwrap();
         let url = format!("http://{address}");
         let http = reqwest::Client::builder().no_proxy().build().unwrap();
         let preflight = http.request(reqwest::Method::OPTIONS, &url).send().await.unwrap();

@@ -33,6 +33,7 @@ mod statement;
 mod storage;
 mod store;
 mod tasks;
+mod timeline;
 mod traffic;
 
 pub use books::Entry;
@@ -42,3 +43,4 @@ pub use report::{NextWindow, ProviderReport, report};
 pub use settings::Settings;
 pub use statement::{MonthStatement, OwnerStatement};
 pub use store::StoreLocation;
+pub use timeline::Timeline;

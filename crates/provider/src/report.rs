@@ -15,7 +15,7 @@ use crate::index::StoreIndex;
 use crate::policy::float;
 use crate::records::DealRecord;
 use crate::statement::{MonthStatement, OwnerStatement, by_month, by_owner};
-use crate::{Error, StoreLocation};
+use crate::{Error, StoreLocation, Timeline};
 
 /// How a provider is doing. Amounts are in the contract's asset, but for gas.
 #[serde_as]
@@ -79,6 +79,9 @@ pub struct ProviderReport {
     /// The free bytes on the store's disk, if it is on one.
     #[serde(skip)]
     pub free_on_disk: Option<u64>,
+    /// Its next windows, and its size over time.
+    #[serde(skip)]
+    pub timeline: Timeline,
 }
 
 /// A window in which a proof is due.
@@ -167,6 +170,8 @@ pub async fn report(contract: &Contract, provider: Address, location: &StoreLoca
             }
         }
     }
+    let standing: Vec<_> = terms.iter().zip(statuses.iter().map(|(status, _)| status)).collect();
+    report.timeline = Timeline::of(&standing, tick, contract.beacon.tick_length);
     let months = store.months(false).await?;
     Ok(ProviderReport { months: by_month(&months), owners: by_owner(&months, &shares, &under_audit), ..report })
 }

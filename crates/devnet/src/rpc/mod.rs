@@ -12,6 +12,7 @@ mod lookup;
 mod methods;
 mod nesting;
 mod next_block;
+pub mod pages;
 mod refusal;
 mod send;
 pub mod server;

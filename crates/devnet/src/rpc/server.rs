@@ -8,6 +8,7 @@ use tower::{ServiceBuilder, ServiceExt};
 
 use super::api::{Access, Api};
 use super::methods::methods;
+use super::pages::{Pages, with_pages};
 use super::subscribe::{HexIds, subscriptions};
 use crate::{Error, limits};
 
@@ -42,6 +43,7 @@ pub async fn start(
     address: SocketAddr,
     access: Access,
     origins: Arc<[String]>,
+    pages: Option<Pages>,
 ) -> Result<(SocketAddr, ServerHandle), Error> {
     let config = ServerConfig::builder()
         .max_request_body_size(limits::REQUEST_BYTES)
@@ -55,8 +57,13 @@ pub async fn start(
         let origins = origins.clone();
         tower::service_fn(move |request| with_cors(Clone::clone(&inner), request, access, origins.clone()))
     });
+    let layers = cors.layer_fn(move |inner| {
+        let pages = pages.clone();
+        tower::service_fn(move |request| with_pages(Clone::clone(&inner), request, pages.clone()))
+    });
     let failed = |cause| Error::Listen { address, cause };
-    let server = Server::builder().set_config(config).set_http_middleware(cors).build(address).await.map_err(failed)?;
+    let server =
+        Server::builder().set_config(config).set_http_middleware(layers).build(address).await.map_err(failed)?;
     let bound = server.local_addr().map_err(failed)?;
     let mut methods = methods(api, access);
     methods.merge(subscriptions(api)).expect("no method is registered twice");
