@@ -3,6 +3,7 @@
 #![cfg(test)]
 
 mod audits;
+mod bill;
 mod chains;
 mod checks;
 mod choosing;
@@ -35,4 +36,5 @@ mod story;
 mod support;
 mod typed;
 mod vault;
+mod web;
 mod words;

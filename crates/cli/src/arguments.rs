@@ -59,6 +59,12 @@ pub enum Command {
     /// Show each provider's audits, money and expiry; exit 1 if anything needs care
     #[command(after_help = "Examples:\n  holdfast status photos\n  holdfast status --quiet")]
     Status(status::Args),
+    /// Show what was spent each month, what came back, and how long the balance will last
+    #[command(after_help = "Examples:\n  holdfast bill\n  holdfast bill --since 2027-01 --csv > bill.csv")]
+    Bill(bill::Args),
+    /// Serve a page that shows how things stand and what they cost, or write it as one file
+    #[command(after_help = "Examples:\n  holdfast web\n  holdfast web --output report.html")]
+    Web(web::Args),
     /// Have every provider prove now that it has your data, and serve some; pays nothing, and exits 1 on bad news
     #[command(after_help = "Examples:\n  holdfast check\n  holdfast check photos --read-data")]
     Check(check::Args),

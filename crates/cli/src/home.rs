@@ -62,6 +62,11 @@ impl Globals {
         self.rpc_url.iter().flat_map(|urls| urls.0.clone()).collect()
     }
 
+    /// The same flags, for a command that must not wait for a node.
+    pub fn not_waiting_for_node(&self) -> Self {
+        Self { wait_for_node: Some(Duration::ZERO), ..self.clone() }
+    }
+
     /// Takes `nodes` if none were named.
     pub fn default_to(&mut self, nodes: Vec<Url>) {
         if self.rpc_url.is_empty() {

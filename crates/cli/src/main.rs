@@ -45,6 +45,8 @@ async fn run(command: Command, globals: &Globals) -> anyhow::Result<()> {
         Command::History => history::list(globals).await,
         Command::Undo(args) => history::undo(args, globals).await,
         Command::Status(args) => status::run(args, globals).await,
+        Command::Bill(args) => bill::run(args, globals).await,
+        Command::Web(args) => web::run(args, globals).await,
         Command::Restic(args) => restic::run(args, globals).await,
         Command::Check(args) => check::run(args, globals).await,
         Command::Maintain(args) => maintain::run(args, globals).await,

@@ -66,7 +66,7 @@ fn flag(setting: Setting) -> &'static str {
 
 const FULL_NODE: &str = "give --rpc-url a node that keeps all logs, once: the home remembers what it finds";
 
-fn for_owner(error: &Owner) -> Option<String> {
+pub fn for_owner(error: &Owner) -> Option<String> {
     let remedy = match error {
         Owner::History(HistoryError::Vanished { cache, .. }) | Owner::Vault(VaultError::Vanished(cache)) => {
             return Some(format!("check --rpc-url; if that is gone for good, delete {}", shown(cache)));

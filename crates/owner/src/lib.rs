@@ -7,6 +7,7 @@
 
 mod base;
 
+mod billing;
 mod content;
 
 mod transfer;
@@ -29,6 +30,7 @@ pub use base::{
     Kind, MarketError, NameError, Preferences, Proposal, ProposedTerms, Secret, Setting, Shortfall, StateError, Ui,
     VaultError, When, count, json, short_head,
 };
+pub use billing::{Amounts, Bill, BillGap, BilledMonth, DAY, DayOfRounds, ProviderDays};
 pub use content::{EntryKind, FolderEntry, Selection};
 pub use holdings::{CardAccess, Move, Purchase};
 pub use market::{Funds, Health, Plan, Refund, Rounds, ShareStatus};

@@ -18,12 +18,15 @@ contract Token {
     mapping(address => uint256) public balanceOf;
     mapping(address => mapping(address => uint256)) public allowance;
 
+    event Approval(address indexed owner, address indexed spender, uint256 amount);
+
     function mint(address to, uint256 amount) external {
         balanceOf[to] += amount;
     }
 
     function approve(address spender, uint256 amount) external returns (bool) {
         require(amount == 0 || allowance[msg.sender][spender] == 0);
+        emit Approval(msg.sender, spender, amount);
         allowance[msg.sender][spender] = amount;
         return true;
     }

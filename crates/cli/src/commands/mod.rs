@@ -1,6 +1,7 @@
 //! One module for each command, or for a few that belong together.
 
 pub mod audit;
+pub mod bill;
 pub mod check;
 pub mod deals;
 pub mod demo;
@@ -26,4 +27,5 @@ pub mod restic;
 pub mod status;
 pub mod tahoe;
 pub mod vault;
+pub mod web;
 pub mod withdraw;

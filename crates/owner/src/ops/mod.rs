@@ -1,10 +1,12 @@
 //! The owner's commands. Each is written once, for the vault and for files with deals of their own.
 
+mod bill;
 mod check;
 mod get;
 mod history;
 mod list;
 mod maintain;
+mod outlook;
 mod providers;
 mod put;
 mod remove;
@@ -14,11 +16,13 @@ mod status;
 mod vault;
 mod withdraw;
 
+pub use bill::bill;
 pub use check::{CheckReport, GroupCheck, ShareCheck, Verdict, check};
 pub use get::{get, get_stream, list_folder};
 pub use history::{EarlierObject, history, list_in_view, undo};
 pub use list::{Inventory, ListedFile, list};
 pub use maintain::{Maintained, Upkeep, maintain};
+pub use outlook::{Outlook, Safety, outlook};
 pub use providers::{ProviderStatus, providers};
 pub(crate) use put::read_sources;
 pub use put::{PutInput, PutOutcome, PutRequest, create_vault, put};

@@ -1,5 +1,6 @@
 //! `holdfast deals`.
 
+mod figures;
 mod report;
 mod scan;
 mod summary;
@@ -14,6 +15,7 @@ use crate::home::{self, Globals, Home};
 use crate::output;
 use crate::remedy::explain;
 use crate::signals::stop_signal;
+pub use figures::Watch;
 use report::DealsReport;
 use scan::{DealScan, Parties};
 use summary::{DealSummary, Sums};

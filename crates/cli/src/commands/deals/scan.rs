@@ -48,6 +48,11 @@ impl DealScan {
         summaries(&self.entries, &self.revised)
     }
 
+    /// Each deal's id, with its provider.
+    pub fn providers(&self) -> impl Iterator<Item = (B256, Address)> {
+        self.entries.iter().map(|entry| (entry.id, entry.terms.provider))
+    }
+
     /// Moves on to the node's newest block, and says whether it is a new one. After an error it can be called again.
     pub async fn update(&mut self, contract: &Contract) -> Result<bool, Error> {
         loop {

@@ -111,15 +111,19 @@ pub async fn run(args: Args, json: bool) -> anyhow::Result<()> {
     let urls = providers.start(&devnet, args.host).await?;
     let lines = (!args.quiet).then(|| devnet.transaction_lines());
     // The socket opens last, so that a client that reaches the node finds the providers listed.
-    let address = devnet.serve(SocketAddr::new(args.host, args.port)).await?;
+    let mut readers = holdfast_web::Readers::default();
+    let pages = super::web::devnet_pages(&mut readers, &devnet);
+    let address = devnet.serve_with_pages(SocketAddr::new(args.host, args.port), Some(pages)).await?;
     Banner::new(&args, &devnet, address, urls).await?.print(json)?;
     if let Some(lines) = lines {
         std::thread::Builder::new().spawn(move || print_lines(lines, json)).context("cannot start a thread")?;
     }
-    tokio::select! {
+    let outcome = tokio::select! {
         () = stop => Ok(()),
         error = devnet.halted() => Err(error.into()),
-    }
+    };
+    readers.stop().await;
+    outcome
 }
 
 /// Prints `lines` until the reader goes away. With `--json` they go to stderr, since stdout has only the banner.
@@ -222,6 +226,7 @@ impl Banner {
                 "\nChain id {}, gas limit {}, at block {}, {mining}",
                 self.chain_id, self.gas_limit, self.block_number
             ),
+            format!("A browser shows its deals and audits at {}", self.rpc_url),
             format!("Listening on {}", self.address),
         ]);
         lines

@@ -1,6 +1,7 @@
 //! `holdfast provider`.
 
 mod choices;
+mod figures;
 mod status;
 mod store;
 
@@ -23,6 +24,7 @@ use crate::output::{self, row, table};
 use crate::remedy::explain;
 use crate::signals::stop_signal;
 use choices::{Choices, Flags};
+pub use figures::{figures, has_served};
 use store::StoreArg;
 pub use store::float_of;
 

@@ -1,5 +1,6 @@
 //! `holdfast status`.
 
+mod figures;
 mod section;
 
 use holdfast_chain::Asset;
@@ -9,6 +10,7 @@ use holdfast_owner::{Error, Funds};
 use crate::home::{Globals, Home};
 use crate::output::{self, count, duration};
 use crate::remedy::explain_owners;
+pub use figures::figures;
 use section::Section;
 
 #[derive(clap::Args)]

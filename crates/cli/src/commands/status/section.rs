@@ -10,11 +10,11 @@ use crate::output::{count, duration, duration_or_dash, row, size, table};
 const RENEW_VAULT: &str = "run `holdfast renew --for TIME`";
 
 pub struct Section<'a> {
-    heading: String,
+    pub heading: String,
     /// What its shares are called, above their column.
     noun: &'static str,
-    shares: &'a [ShareStatus],
-    advice: Vec<String>,
+    pub shares: &'a [ShareStatus],
+    pub advice: Vec<String>,
 }
 
 /// What to say in place of all other advice, if only one thing is left to do.

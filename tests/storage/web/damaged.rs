@@ -1,0 +1,47 @@
+//! Providers fail, and then the node does. A page that is open finds that out by itself.
+
+use super::{HOSTILE_URL_AS_TEXT, Scene};
+use crate::bill::audit_and_come_to_rest;
+use crate::support::ByHand;
+
+pub fn look(scene: &mut Scene) {
+    scene.visit("overview", &scene.owners("overview"), ".verdict.good", "1 provider to spare");
+    scene.browser.run("window.wasNotReloaded = true; document.querySelector('details').open = true");
+    scene.world.providers[0].process.kill();
+    scene.await_page("overview-provider-away", ".verdict.care", "with no provider to spare");
+    assert!(scene.browser.await_text(".grid th", "does not answer").contains("last checked"));
+
+    scene.list_hostile_url(&ByHand::with_secret_of(&scene.world, &scene.world.providers[0].home));
+    audit_and_come_to_rest(&scene.world, 3, &[scene.world.providers[0].account]);
+    scene.browser.await_text(".grid .missed", "✕");
+    scene.browser.await_text(".grid th", "\"><script>document.title=");
+    scene.await_page("overview-damaged", ".grid th", "missed its last audit");
+    let commands = scene.browser.texts(".command code");
+    assert!(commands[0] == "holdfast repair" && commands.last().unwrap() == "holdfast withdraw", "{commands:?}");
+    assert!(!commands.concat().contains("rm x"), "a name has become a command");
+    assert_eq!(scene.browser.run("return window.wasNotReloaded && document.querySelector('details').open"), true);
+    scene.browser.be_a_dark_phone(true);
+    scene.await_page("overview-damaged-phone", ".verdict.care", "Needs care");
+    scene.browser.be_a_dark_phone(false);
+
+    scene.visit("provider-damaged", &scene.providers_page.url, "main", HOSTILE_URL_AS_TEXT);
+    scene.browser.await_text(".verdict.bad", "Not running");
+    assert_eq!(scene.browser.texts(".command code"), ["holdfast provider serve"]);
+
+    scene.owner.run("withdraw").ok();
+    scene.visit("public-damaged", &scene.public(""), "tr:has(.badge.bad)", HOSTILE_URL_AS_TEXT);
+
+    scene.world.providers[1].process.kill();
+    scene.visit("overview-at-risk", &scene.owners("overview"), ".verdict.bad", "may not be restorable");
+
+    scene.world.node_process.kill();
+    let notice = scene.await_page("overview-node-away", ".outdated", "cannot reach the node");
+    assert!(notice.starts_with("These figures are ") && notice.contains(" old."), "{notice}");
+    scene.browser.await_text(".verdict.unknown", "When last seen");
+
+    let id = scene.owners_page.process.id().try_into().ok().and_then(rustix::process::Pid::from_raw).unwrap();
+    rustix::process::kill_process(id, rustix::process::Signal::TERM).unwrap();
+    assert!(scene.owners_page.process.wait().success());
+    assert_eq!(scene.owners_page.process.output().lines().count(), 2, "it has printed more than its URL");
+    scene.await_page("overview-stopped", "#stopped:not([hidden])", "no longer serves");
+}
