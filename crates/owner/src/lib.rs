@@ -4,6 +4,24 @@
 //! file with deals of its own travels in their memos, so every local file is a cache.
 //!
 //! Each module imports only from those in the paragraphs before it, and never through this file.
+//!
+//! - `base/`: errors, the `Ui` trait, the secret and its keys, the home's state folder, the coding
+//! - `billing/`: the arithmetic of the bill, from logged events; no I/O
+//! - `content/`: local files in and out; no network
+//! - `transfer/`: the client for providers, coding, upload, download, and examining what a provider holds; no money
+//! - `owner.rs`: one secret on one contract, and what the command has paid
+//! - `market/`: the index of deals, quotes, reputation, the draw of providers and their spread, consent, the journal,
+//!   and the session that sends transactions
+//! - `own_deals/`, `vault/`: the two ways to be stored, each with its record and its handshake; neither imports the
+//!   other
+//! - `holdings/`: both, read once at one block, and the one namespace
+//! - `ops/`: `put`, `get`, `ls`, `status`, `bill`, `check`, `repair`, `renew`, `rm`, `withdraw` and `maintain`, each
+//!   written once
+//! - `adapters/`: restic, Tahoe-LAFS, audits in place, and a contract as the owner
+//!
+//! The commands see only a `Group`: providers with deals, of whom any K restore the data. A file's providers hold one
+//! share each, and a vault's hold many. A file's record is a memo in each deal's log, and its deals are made by an
+//! `order`. The vault's record is its catalog, and its deals are made by a `commit`.
 
 mod base;
 

@@ -1,4 +1,8 @@
 //! Makes proofs from the store.
+//!
+//! The provider keeps each owner's powers decoded, but takes the roots of an audit's tags anew, since a tag file has
+//! only their x. For shares in its own folder, it names an audit's chunks to Linux before it reads them, so that a disk
+//! fetches them together.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};

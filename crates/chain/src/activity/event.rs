@@ -24,7 +24,8 @@ pub(super) const OF_A_DEAL: [B256; 8] = [
 pub(super) const OF_AN_ACCOUNT: [B256; 3] =
     [HeadSet::SIGNATURE_HASH, Deposited::SIGNATURE_HASH, Withdrawn::SIGNATURE_HASH];
 
-/// Something that happened to one of an owner's deals, or to its credit. `docs/reference/contracts.md` says what each does.
+/// Something that happened to one of an owner's deals, or to its credit. `docs/reference/contracts.md` says what each
+/// does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[allow(missing_docs)]
 pub enum Event {

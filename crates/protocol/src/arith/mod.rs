@@ -1,6 +1,16 @@
 //! The tuned arithmetic under the protocol.
 //!
 //! Each routine gives exactly what plain arkworks gives, and `tests/` holds it to that. None runs in constant time.
+//!
+//! A decoded key holds 33 KiB of lines, so the largest batch, of 256 keys, holds 8 MiB while it is verified.
+//!
+//! A process that tags keeps a table of 0.5 MiB, and for vault tags 10 MiB more. Look-ups in those miss the nearer
+//! caches, so vault tagging slows more than the rest when other programs use much memory.
+//!
+//! The vector additions know only the general case. When two points are equal or opposite, the whole sum is done again
+//! by the scalar code. A prover can cause that only in a batch's sums over its own proofs, which are a small part of
+//! the work. The gas benchmark has rows for identical members; points that were searched for so as to collide late in a
+//! sum are not measured.
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;

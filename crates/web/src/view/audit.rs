@@ -158,7 +158,8 @@ pub(crate) fn audit(figures: &ChainFigures, proved: &ProvedAudit) -> Markup {
     }
 }
 
-/// How a proof of one format is laid out and checked. `docs/design/protocol.md` and `docs/design/vault-proofs.md` have the details.
+/// How a proof of one format is laid out and checked. `docs/design/protocol.md` and `docs/design/vault-proofs.md` have
+/// the details.
 struct Scheme {
     /// Each part's name, meaning and length. The last takes the rest.
     parts: &'static [(&'static str, &'static str, usize)],
