@@ -38,10 +38,13 @@ impl Asset {
         if token.is_zero() {
             return Ok(Self::ether());
         }
-        let decimals = ViewCaller::latest(node).view(token, IERC20::decimalsCall {}, "an ERC-20 token").await?;
-        let symbol =
-            ViewCaller::latest(node).view(token, IERC20::symbolCall {}, "an ERC-20 token").await.unwrap_or_default();
-        let symbol: String = symbol.chars().filter(char::is_ascii_alphanumeric).take(16).collect();
+        let caller = ViewCaller::latest(node);
+        let (decimals, symbol) = futures::join!(
+            caller.view(token, IERC20::decimalsCall {}, "an ERC-20 token"),
+            caller.view(token, IERC20::symbolCall {}, "an ERC-20 token"),
+        );
+        let decimals = decimals?;
+        let symbol: String = symbol.unwrap_or_default().chars().filter(char::is_ascii_alphanumeric).take(16).collect();
         Ok(Self { token: Some(token), symbol: if symbol.is_empty() { "tokens".to_owned() } else { symbol }, decimals })
     }
 }

@@ -89,6 +89,11 @@ impl Contract {
     /// Reads the deployment at `address`.
     pub async fn open(node: RootProvider, address: Address) -> Result<Self, Error> {
         let chain_id = node.get_chain_id().await?;
+        Self::open_on(node, chain_id, address).await
+    }
+
+    /// The same, without asking the node which chain it is on. The caller must check `chain_id` before it uses the result.
+    pub async fn open_on(node: RootProvider, chain_id: u64, address: Address) -> Result<Self, Error> {
         let caller = ViewCaller::latest(&node);
         let (verifier, beacon, directory, token, max_samples, min_window, deployed_at) = futures::try_join!(
             caller.view(address, IAudit::verifierCall {}, WHAT),

@@ -25,12 +25,14 @@ pub(crate) async fn probe(node: &RootProvider, address: Address) -> Result<Optio
     };
 
     let valid_key = IVerifier::isValidKeyCall { epsilon: statement.epsilon, delta: statement.delta };
-    if answered(caller.view(address, valid_key, "a verifier").await)? != Some(true) {
+    let junk = IVerifier::verifyCall { statement, proof: vec![0xff; Format::Private.proof_bytes()].into() };
+    let (on_key, on_junk) =
+        futures::join!(caller.view(address, valid_key, "a verifier"), caller.view(address, junk, "a verifier"));
+    if answered(on_key)? != Some(true) {
         return Ok(None);
     }
     // A verifier that can judge a private proof calls this one false. The Solidity verifier reverts.
-    let junk = IVerifier::verifyCall { statement, proof: vec![0xff; Format::Private.proof_bytes()].into() };
-    Ok(match answered(caller.view(address, junk, "a verifier").await)? {
+    Ok(match answered(on_junk)? {
         Some(true) => None,
         Some(false) => Some(Format::Private),
         None => Some(Format::Portable),

@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 use std::sync::atomic::Ordering;
 
+use alloy::eips::BlockId;
 use alloy::primitives::{Address, B256};
 use alloy::sol_types::{SolCall, SolStruct};
 
@@ -43,14 +44,25 @@ impl Contract {
 
     /// How each of many deals stands, in order, with how many of its passes were vouched for.
     pub async fn statuses_with_vouched(&self, terms: &[Terms]) -> Result<Vec<(Status, u32)>, Error> {
-        let mut all: Vec<(Status, u32)> = self.statuses(terms).await?.into_iter().map(|status| (status, 0)).collect();
-        let mut with_passes: Vec<_> = terms.iter().zip(&mut all).filter(|(_, (status, _))| status.passes > 0).collect();
-        for page in with_passes.chunks_mut(IDS_PER_CALL) {
-            let ids = page.iter().map(|(terms, _)| self.id(terms)).collect();
+        let (statuses, counts) = match self.caller().block {
+            BlockId::Hash(_) => futures::try_join!(self.statuses(terms), self.vouched_counts(terms))?,
+            // The latest block may change in between, and a count that is older than its status would lack a round.
+            BlockId::Number(_) => (self.statuses(terms).await?, self.vouched_counts(terms).await?),
+        };
+        let with_count = |(status, count): (Status, u32)| {
+            let vouched = count.min(status.passes);
+            (status, vouched)
+        };
+        Ok(statuses.into_iter().zip(counts).map(with_count).collect())
+    }
+
+    /// How many rounds of each deal were vouched for, in order.
+    async fn vouched_counts(&self, terms: &[Terms]) -> Result<Vec<u32>, Error> {
+        let mut all = Vec::with_capacity(terms.len());
+        for page in terms.chunks(IDS_PER_CALL) {
+            let ids = page.iter().map(|terms| self.id(terms)).collect();
             let counts = self.view_if_vouchable(IVouchableAudit::vouchedOfEachCall { ids }).await?;
-            for ((_, (status, vouched)), count) in page.iter_mut().zip(counts.unwrap_or_default()) {
-                *vouched = count.min(status.passes);
-            }
+            all.extend(counts.into_iter().flatten().chain(std::iter::repeat(0)).take(page.len()));
         }
         Ok(all)
     }

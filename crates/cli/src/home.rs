@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use alloy::primitives::Address;
-use alloy::providers::RootProvider;
+use alloy::providers::{Provider, RootProvider};
 use anyhow::{Context, bail};
 use holdfast_chain::{Contract, DEVNET_AUDIT};
 use holdfast_formats::{Version, atomic, shown};
@@ -188,14 +188,29 @@ impl Home {
 
     pub async fn contract(&self) -> anyhow::Result<Contract> {
         let node = self.node()?;
-        let found = node_wait::chain_id(&node, self.globals.wait_for_node).await?;
+        let address = self.contract_address();
+        // Among several nodes, the first answer settles which chain the others must be on, so it is asked for alone.
+        let likely_chain = self.config.chain_id.filter(|_| self.node_urls().len() == 1);
+        let ask = || {
+            let chain_id = async { Ok(node.get_chain_id().await?) };
+            let opened = async {
+                let Some(chain_id) = likely_chain else { return Ok(None) };
+                Ok(Some(Contract::open_on(node.clone(), chain_id, address).await))
+            };
+            futures::future::try_join(chain_id, opened)
+        };
+        let (found, opened) = node_wait::once_reachable(ask, self.globals.wait_for_node).await?;
         // The same address on another chain is another contract, in which all the owner's files seem gone.
         if let Some(expected) = self.config.chain_id.filter(|&id| id != found && self.globals.contract.is_none()) {
             bail!(
                 "the node is on chain {found}, and this home on chain {expected}; correct --rpc-url, or run `holdfast init`"
             );
         }
-        Ok(Contract::open(node, self.contract_address()).await?)
+        match opened {
+            Some(Ok(contract)) if contract.chain_id == found => Ok(contract),
+            // A failure may date from just before the node came up.
+            _ => Ok(Contract::open_on(node, found, address).await?),
+        }
     }
 
     /// For a command that pays nothing.

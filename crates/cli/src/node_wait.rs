@@ -3,7 +3,6 @@
 use std::io::IsTerminal;
 use std::time::{Duration, Instant};
 
-use alloy::providers::{Provider, RootProvider};
 use backon::{ConstantBuilder, Retryable};
 use holdfast_chain::Error;
 
@@ -14,8 +13,11 @@ const PAUSE: Duration = Duration::from_millis(500);
 /// cron mails whatever is printed, so the usual short wait is a silent one.
 const QUIET_WAIT: Duration = Duration::from_secs(20);
 
-/// The id of the chain that `node` is on, once it answers within `patience`. By default, a person is told at once.
-pub async fn chain_id(node: &RootProvider, patience: Option<Duration>) -> Result<u64, Error> {
+/// What `ask` gets from the node, once that can be reached within `patience`. By default, a person is told at once.
+pub async fn once_reachable<T, F>(ask: impl FnMut() -> F, patience: Option<Duration>) -> Result<T, Error>
+where
+    F: Future<Output = Result<T, Error>>,
+{
     let has_terminal = std::io::stdin().is_terminal() || std::io::stderr().is_terminal();
     let patience = patience.unwrap_or(if has_terminal { Duration::ZERO } else { UNATTENDED_PATIENCE });
     let began = Instant::now();
@@ -26,8 +28,7 @@ pub async fn chain_id(node: &RootProvider, patience: Option<Duration>) -> Result
             warn(&format!("{error}; trying for {} in all", duration(patience)));
         }
     };
-    (async || Ok(node.get_chain_id().await?))
-        .retry(ConstantBuilder::new().with_delay(PAUSE).without_max_times())
+    ask.retry(ConstantBuilder::new().with_delay(PAUSE).without_max_times())
         .when(|error| matches!(error, Error::Unreachable(_)) && began.elapsed() < patience)
         .notify(tell)
         .await

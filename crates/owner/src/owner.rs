@@ -114,6 +114,13 @@ impl Owner {
         Self { sender: self.sender.with_patience(patience), ..self }
     }
 
+    /// Starts to read what gas has cost, in the background, so that a commit later in this command need not wait for it.
+    pub fn read_gas_ahead(&self) {
+        let contract = self.contract.clone();
+        // The contract's clones share what it finds out. After a failure, the commit asks for itself.
+        tokio::spawn(async move { contract.recent_gas().await.ok() });
+    }
+
     pub(crate) fn has_node(&self) -> bool {
         self.view.as_ref().is_none_or(|view| view.has_node)
     }

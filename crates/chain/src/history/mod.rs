@@ -2,14 +2,16 @@
 //!
 //! A node that lags or has pruned may answer a log query with too little, and no error. But only an account's own
 //! transactions make its deals, and its nonce counts those. While the nonce stands still nothing is asked at all, and
-//! when it has moved, `check` accounts for the difference.
+//! when it has moved, `check` accounts for the difference, unless a `receipt` does.
 
 mod check;
+mod receipt;
 
 use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
 use alloy::eips::BlockNumHash;
+use alloy::network::AnyTransactionReceipt;
 use alloy::primitives::Address;
 use alloy::rpc::types::Header;
 use serde::{Deserialize, Serialize};
@@ -18,6 +20,7 @@ use crate::node::header;
 use crate::retry::{BACKOFF, ask_while};
 use crate::{Contract, Deal, Error, Party};
 use check::HistoryCheck;
+use receipt::OwnTransaction;
 
 /// How long a node gets to reach the account's last transaction.
 const CATCH_UP_WITHIN: Duration = Duration::from_secs(20);
@@ -35,6 +38,9 @@ pub struct History {
     checked: Vec<Checkpoint>,
     /// How far a scan had come when it was interrupted.
     scanned: Option<BlockNumHash>,
+    /// What was sent since the last update. Nothing is taken from it until the chain confirms it.
+    #[serde(skip)]
+    just_sent: Option<OwnTransaction>,
 }
 
 /// A block up to which every deal is known, and the account's nonce there.
@@ -57,6 +63,15 @@ pub struct View {
     pub incomplete: bool,
 }
 
+/// A view, and how much of the history up to it is known.
+struct Position {
+    view: View,
+    /// The newest checkpoint on its chain.
+    since: Checkpoint,
+    /// The deals since then, if a receipt shows them all.
+    new_deals: Option<Vec<Deal>>,
+}
+
 impl History {
     /// Starts from deals that are known, without knowing that they are all.
     pub fn of(deals: Vec<Deal>) -> Self {
@@ -66,6 +81,17 @@ impl History {
     /// Oldest first. A reorg may have dropped some, which the contract then does not know.
     pub fn deals(&self) -> &[Deal] {
         &self.deals
+    }
+
+    /// Those, and the ones that the next update is likely to add.
+    pub fn expected_deals(&self) -> impl Iterator<Item = &Deal> {
+        self.deals.iter().chain(self.just_sent.iter().flat_map(|sent| &sent.deals))
+    }
+
+    /// Takes the `receipt` of the account's transaction with this `nonce`. If the account has sent no other, the next
+    /// update reads no logs.
+    pub fn note_receipt(&mut self, contract: &Contract, nonce: u64, receipt: &AnyTransactionReceipt) {
+        self.just_sent = OwnTransaction::of(contract, nonce, receipt);
     }
 
     /// Forgets the deals that `keep` has no more use for.
@@ -88,14 +114,30 @@ impl History {
         sent: u64,
         progress: &(dyn Fn(&Self, u64, u64) + Sync),
     ) -> Result<View, Error> {
+        self.update_from(contract.at_head().await?.0, contract, owner, sent, progress).await
+    }
+
+    /// The same, when the node has just shown `head` as its newest block. The view may be of a later one.
+    pub async fn update_from(
+        &mut self,
+        head: Header,
+        contract: &Contract,
+        owner: Address,
+        sent: u64,
+        progress: &(dyn Fn(&Self, u64, u64) + Sync),
+    ) -> Result<View, Error> {
+        let mut shown = Some(head);
         let mut incomplete = false;
         loop {
-            let (mut view, since) = self.newest_view(contract, owner, sent).await?;
+            let Position { mut view, since, new_deals } = self.position(shown.take(), contract, owner, sent).await?;
+            self.just_sent = None;
             let began = Instant::now();
             if incomplete {
                 return Ok(View { incomplete, ..view });
             }
-            if view.nonce != since.nonce {
+            if let Some(deals) = new_deals {
+                self.add(deals);
+            } else if view.nonce != since.nonce {
                 incomplete = !self.scan(&view, owner, since, progress).await?;
                 // The logs were asked for by number, and a reorg meanwhile would have mixed two chains.
                 if header(&contract.node, view.head.number.into()).await?.hash != view.head.hash {
@@ -118,40 +160,73 @@ impl History {
         }
     }
 
-    /// A view that has every transaction known to be mined, and the newest checkpoint on its chain.
-    async fn newest_view(&self, contract: &Contract, owner: Address, sent: u64) -> Result<(View, Checkpoint), Error> {
-        let ask = || async {
-            let (head, contract) = contract.at_head().await?;
-            let nonce = contract.nonce(owner).await?;
-            let since = self.last_checkpoint(&contract, &head, nonce).await?;
-            let sent = sent.max(since.nonce);
-            if nonce < sent {
-                // Asking for the next block makes the transport turn to a node that has it, if there is one.
-                contract.block_hash(head.number + 1).await?;
-                return Err(Error::Behind { head: head.number, shown: nonce, sent });
+    /// The position at a block that has every transaction known to be mined: the one that was `shown`, if it does.
+    async fn position(
+        &self,
+        shown: Option<Header>,
+        contract: &Contract,
+        owner: Address,
+        sent: u64,
+    ) -> Result<Position, Error> {
+        let is_behind = |position: &Result<Position, Error>| matches!(position, Err(Error::Behind { .. }));
+        if let Some(head) = shown {
+            let position = self.position_at(head, contract, owner, sent).await;
+            if !is_behind(&position) {
+                return position;
             }
-            Ok((View { head, contract, nonce, incomplete: false }, since))
-        };
-        ask_while(ask, |view| matches!(view, Err(Error::Behind { .. })), BACKOFF, CATCH_UP_WITHIN).await
+        }
+        let ask = || async { self.position_at(contract.at_head().await?.0, contract, owner, sent).await };
+        ask_while(ask, is_behind, BACKOFF, CATCH_UP_WITHIN).await
     }
 
-    /// The newest checkpoint that the chain up to `head` does not contradict. It may lie ahead of a node that lags.
-    async fn last_checkpoint(&self, contract: &Contract, head: &Header, nonce: u64) -> Result<Checkpoint, Error> {
+    async fn position_at(
+        &self,
+        head: Header,
+        contract: &Contract,
+        owner: Address,
+        sent: u64,
+    ) -> Result<Position, Error> {
+        let contract = contract.at(head.hash);
+        let confirm = async {
+            let Some(own) = &self.just_sent else { return Ok(None) };
+            Ok(own.is_confirmed_by(&contract, &head).await.then_some(own))
+        };
+        let (nonce, (reached, ahead), confirmed) =
+            futures::try_join!(contract.nonce(owner), self.last_checkpoints(&contract, &head), confirm)?;
+        let since = ahead.filter(|checkpoint| checkpoint.nonce > nonce).unwrap_or(reached);
+        let sent = sent.max(since.nonce);
+        if nonce < sent {
+            // Asking for the next block makes the transport turn to a node that has it, if there is one.
+            contract.block_hash(head.number + 1).await?;
+            return Err(Error::Behind { head: head.number, shown: nonce, sent });
+        }
+        let new_deals =
+            confirmed.filter(|own| own.is_all_between(owner, since.nonce, nonce)).map(|own| own.deals.clone());
+        Ok(Position { view: View { head, contract, nonce, incomplete: false }, since, new_deals })
+    }
+
+    /// The newest checkpoint on the chain up to `head`. And the newest beyond `head`, as on a node that lags, unless the
+    /// chain contradicts an earlier one.
+    async fn last_checkpoints(
+        &self,
+        contract: &Contract,
+        head: &Header,
+    ) -> Result<(Checkpoint, Option<Checkpoint>), Error> {
         let (reached, ahead) = self.checked.split_at(self.checked.partition_point(|it| it.block.number <= head.number));
-        let mut newest = ahead.last().filter(|checkpoint| checkpoint.nonce > nonce);
+        let mut ahead = ahead.last().copied();
         for checkpoint in reached.iter().rev() {
             let found = match checkpoint.block.number {
                 number if number == head.number => Ok(head.clone()),
                 number => header(&contract.node, number.into()).await,
             };
             match found {
-                Ok(found) if found.hash != checkpoint.block.hash => newest = None,
+                Ok(found) if found.hash != checkpoint.block.hash => ahead = None,
                 // No reorg reaches as far back as a node prunes.
-                Ok(_) | Err(Error::Pruned(_)) => return Ok(*newest.unwrap_or(checkpoint)),
+                Ok(_) | Err(Error::Pruned(_)) => return Ok((*checkpoint, ahead)),
                 Err(error) => return Err(error),
             }
         }
-        Ok(newest.copied().unwrap_or_default())
+        Ok((Checkpoint::default(), ahead))
     }
 
     /// Adds the deals from `since` to the view, and says whether they are all.

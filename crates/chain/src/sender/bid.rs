@@ -18,10 +18,13 @@ pub(super) struct GasBid {
 
 impl GasBid {
     pub async fn going(node: &RootProvider) -> Result<Self, Error> {
-        let (head, gas_price) = futures::join!(header(node, BlockNumberOrTag::Latest), node.get_gas_price());
+        let (head, gas_price, suggested_tip) = futures::join!(
+            header(node, BlockNumberOrTag::Latest),
+            node.get_gas_price(),
+            node.get_max_priority_fee_per_gas(),
+        );
         let Some(base_fee) = head?.base_fee_per_gas else { return Ok(Self { max_fee: gas_price?, tip: None }) };
-        let suggested = node.get_max_priority_fee_per_gas().await.unwrap_or(0);
-        Ok(Self::over(base_fee.into(), suggested, gas_price?))
+        Ok(Self::over(base_fee.into(), suggested_tip.unwrap_or(0), gas_price?))
     }
 
     /// The node's `gas_price` counts too. Besu suggests a tip that leaves out the least price which its validators take.

@@ -126,7 +126,8 @@ impl Sender {
         requests: Vec<TransactionRequest>,
     ) -> Vec<Result<AnyTransactionReceipt, Error>> {
         let run = tokio::sync::Mutex::new(NonceRun { next: *nonce, begun: false, broken: false });
-        let sends: Vec<_> = requests.into_iter().map(|request| self.send_in(&run, request)).collect();
+        let is_alone = requests.len() == 1;
+        let sends: Vec<_> = requests.into_iter().map(|request| self.send_in(&run, request, is_alone)).collect();
         let outcomes: Vec<_> = futures::stream::iter(sends).buffered(IN_FLIGHT).collect().await;
         for (own, outcome) in &outcomes {
             if let (Some(own), Ok(_) | Err(Error::NonceTaken(_) | Error::Replaced(_))) = (own, outcome) {
@@ -141,8 +142,12 @@ impl Sender {
         &self,
         run: &tokio::sync::Mutex<NonceRun>,
         request: TransactionRequest,
+        is_alone: bool,
     ) -> (Option<u64>, Result<AnyTransactionReceipt, Error>) {
-        let payload = match self.payload(request).await {
+        // One of several may wait blocks for its turn, and a bid from before that would be out of date.
+        let early_bid = async { if is_alone { GasBid::going(&self.submitter.node).await.ok() } else { None } };
+        let (payload, bid) = futures::join!(self.payload(request), early_bid);
+        let payload = match payload {
             Ok(payload) => payload,
             Err(error) => return (None, Err(error)),
         };
@@ -151,7 +156,7 @@ impl Sender {
         if run.broken {
             return (None, Err(Error::NonceTaken(nonce)));
         }
-        let outcome = match self.submitter.submit_at(&payload, nonce).await {
+        let outcome = match self.submitter.submit_at(&payload, nonce, bid).await {
             Ok(submitted) if submitted.accepted && run.begun => {
                 run.next += 1;
                 drop(run);
@@ -171,10 +176,15 @@ impl Sender {
 
     /// Waits, for two minutes at most, until the transactions that an earlier process sent from this account are mined.
     pub async fn drain(&self) -> Result<(), Error> {
-        let mined = || self.submitter.node.get_transaction_count(self.address()).latest();
-        let is_waiting = || async { Ok::<_, Error>(self.submitter.next_nonce().await? > mined().await?) };
-        ask_while(is_waiting, |it| matches!(it, Ok(true)), every(Duration::from_millis(250)), DRAIN_FOR).await?;
-        Ok(())
+        let waits = every(Duration::from_millis(250));
+        ask_while(|| self.nonce_if_idle(), |it| matches!(it, Ok(None)), waits, DRAIN_FOR).await.map(drop)
+    }
+
+    /// How many transactions the account has sent, unless some of them wait to be mined.
+    pub async fn nonce_if_idle(&self) -> Result<Option<u64>, Error> {
+        let mined = async { Ok(self.submitter.node.get_transaction_count(self.address()).latest().await?) };
+        let (next, mined) = futures::try_join!(self.submitter.next_nonce(), mined)?;
+        Ok((next <= mined).then_some(mined))
     }
 
     async fn payload(&self, request: TransactionRequest) -> Result<Payload, Error> {
@@ -201,9 +211,10 @@ impl Sender {
     async fn gas_limit_at(&self, request: TransactionRequest, block: BlockNumberOrTag) -> Result<u64, Error> {
         let node = &self.submitter.node;
         let creates = request.to.is_none_or(|to| to.is_create());
-        let needed = node.estimate_gas(request.with_from(self.address())).block(block.into()).await;
+        let estimate = node.estimate_gas(request.with_from(self.address())).block(block.into());
+        let (needed, head) = futures::join!(estimate.into_future(), header(node, BlockNumberOrTag::Latest));
         let needed = needed.map_err(|error| self.submitter.explain(error))?;
-        gas_limit(needed, header(node, BlockNumberOrTag::Latest).await?.gas_limit, creates)
+        gas_limit(needed, head?.gas_limit, creates)
     }
 }
 

@@ -104,9 +104,12 @@ impl Submitter {
         }
     }
 
-    /// Hands the transaction to the node under exactly `nonce`.
-    pub async fn submit_at(&self, payload: &Payload, nonce: u64) -> Result<Submitted<'_>, Error> {
-        let bid = GasBid::going(&self.node).await?;
+    /// Hands the transaction to the node under exactly `nonce`. Without a `bid`, it asks for the going one.
+    pub async fn submit_at(&self, payload: &Payload, nonce: u64, bid: Option<GasBid>) -> Result<Submitted<'_>, Error> {
+        let bid = match bid {
+            Some(bid) => bid,
+            None => GasBid::going(&self.node).await?,
+        };
         let _turn = self.submitting.lock().await;
         self.offer(payload, nonce, bid).await
     }

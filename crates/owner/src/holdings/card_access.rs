@@ -37,7 +37,7 @@ pub(crate) fn decides_access(path: &str) -> bool {
 
 impl CardAccess {
     /// Tries the card on a repository with these `files`, by path, of which only those that decide it are needed.
-    pub(crate) async fn of<F: Send + 'static>(
+    pub(crate) async fn of<F: Send + Sync + 'static>(
         owner: &Owner,
         files: BTreeMap<String, F>,
         read: fn(&F) -> io::Result<Vec<u8>>,
@@ -51,10 +51,17 @@ impl CardAccess {
             if keys.is_empty() {
                 return Err(DataError::RepositoryWithoutKeys.into());
             }
-            let config = read(config).map_err(|error| unreadable(format!("config: {error}")))?;
+            // Each read takes a round trip, and the first key is mostly the only one.
+            let mut keys = keys.into_iter().map(|(id, file)| (id, read(file))).peekable();
+            let config = std::thread::scope(|scope| {
+                let reading = scope.spawn(|| read(config));
+                keys.peek();
+                reading.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+            });
+            let config = config.map_err(|error| unreadable(format!("config: {error}")))?;
             let mut failure = None;
-            for (id, file) in keys {
-                match read(file) {
+            for (id, key) in keys {
+                match key {
                     Ok(key) if card_opens(&owner, &key, &config) => return Ok(Self::Opens(id.to_owned())),
                     Ok(_) => {}
                     Err(error) => failure = Some(unreadable(format!("keys/{id}: {error}"))),

@@ -12,7 +12,7 @@ use crate::base::{Error, HistoryError, NameError, spellings};
 use crate::market::{DealIndex, DealState, Session};
 use crate::own_deals::{OwnFile, OwnFiles, tidy};
 use crate::owner::Owner;
-use crate::vault::{Lookup, find_vault};
+use crate::vault::{Lookup, VaultGuess, find_vault, find_vault_with};
 
 pub(crate) use age::require_recent;
 pub use card_access::CardAccess;
@@ -36,22 +36,28 @@ pub(crate) struct Holdings {
 impl Holdings {
     /// For a command that only looks. It fails if the node lacks a file that the home knows.
     pub async fn look(owner: &Owner) -> Result<(DealIndex, Self), Error> {
-        let mut index = DealIndex::read(owner, 0).await?;
-        let holdings = Self::read(owner, &mut index).await?;
+        let mut index = DealIndex::unread(owner);
+        let (head, _) = owner.contract.at_head().await?;
+        let guessing = VaultGuess::at(owner, head.hash);
+        let ((), guess) = futures::try_join!(index.refresh_from(owner, 0, head), async { Ok(guessing.await) })?;
+        let own = OwnFiles::load(owner, &mut index).await?;
+        let holdings = Self::new(owner, &index, own, find_vault_with(owner, Some(index.now), guess).await?);
         holdings.own.require_none_vanished(owner)?;
         Ok((index, holdings))
     }
 
     /// For a command that spends. It clears away what an interrupted one left.
     pub async fn begin(owner: &Owner) -> Result<(Session<'_>, Self), Error> {
-        let mut session = Session::begin(owner).await?;
+        let (mut session, head) = Session::lock(owner).await?;
+        let guessing = VaultGuess::at(owner, head.hash);
+        let ((), guess) = futures::try_join!(session.refresh_from(head), async { Ok(guessing.await) })?;
         let mut own = OwnFiles::load(owner, &mut session.index).await?;
         let block = session.index.now.block;
         let being_removed = tidy(&mut session, &own).await?;
         if session.index.now.block != block {
             own = OwnFiles::load(owner, &mut session.index).await?;
         }
-        let vault = find_vault(owner, Some(session.index.now)).await?;
+        let vault = find_vault_with(owner, Some(session.index.now), guess).await?;
         let holdings = Self { being_removed, ..Self::new(owner, &session.index, own, vault) };
         Ok((session, holdings))
     }

@@ -24,14 +24,16 @@ impl Approval {
     }
 }
 
-/// What `bids` come to, as if nothing came back for older deals. `setup_gas` is the owner's own. There is at least one bid.
-pub(crate) async fn propose(
+/// What `bids` come to, as if nothing came back for older deals. `setup_gas` is the owner's own, which it pays at
+/// `gas_price`. There is at least one bid.
+pub(crate) fn propose(
     owner: &Owner,
     name: &str,
     coding: Coding,
     bids: &[Bid<'_>],
     setup_gas: u64,
-) -> Result<Proposal, Error> {
+    gas_price: u128,
+) -> Proposal {
     let contract = &owner.contract;
     let longest = bids.iter().max_by_key(|bid| bid.schedule.rounds).unwrap_or(&bids[0]);
     let Schedule { period, window, rounds, samples, strikes, penalty_factor, .. } = longest.schedule;
@@ -39,7 +41,7 @@ pub(crate) async fn propose(
     let terms = ProposedTerms { coding, every, window, rounds, samples, strikes, penalty_factor, detection: 0.0 };
     let sum = |part: fn(Fee) -> u128| bids.iter().map(|bid| bid.over_its_term(part(bid.fee))).sum();
     let [storage, gas]: [U256; 2] = [sum(|fee| fee.storage), sum(|fee| fee.gas)];
-    Ok(Proposal {
+    Proposal {
         name: name.to_owned(),
         size: 0,
         providers: bids.iter().map(|bid| bid.remote.url.clone()).collect(),
@@ -50,8 +52,7 @@ pub(crate) async fn propose(
         gas,
         causes: Causes { storage: I256::from_raw(storage), gas: I256::from_raw(gas), ..Causes::default() },
         paid_before: owner.paid(),
-        own_gas_wei: U256::from(setup_gas) * U256::from(contract.gas_price().await?)
-            + contract.owner_data_fee(bids.len()),
+        own_gas_wei: U256::from(setup_gas) * U256::from(gas_price) + contract.owner_data_fee(bids.len()),
         yearly: terms.yearly(bids.iter().map(|bid| U256::from(bid.fee.total())).sum(), 1),
         yearly_before: U256::ZERO,
         yearly_watched: None,
@@ -61,7 +62,7 @@ pub(crate) async fn propose(
         yearly_per_gib: None,
         much_dearer: false,
         terms,
-    })
+    }
 }
 
 /// Asks the owner, and lets the contract take the deposit. `credit` is how much of that the owner's credit can pay, and
@@ -79,7 +80,7 @@ pub(crate) async fn get_consent(
     }
     // A lack of funds is found now, rather than after a long upload.
     let to_send = proposal.deposit.saturating_sub(credit);
-    let lacking = shortfalls(owner, to_send, gas_funds).await?;
+    let lacking = shortfalls(session, to_send, gas_funds).await?;
     if let Some(lack) = lacking.into_iter().next() {
         return Err(MarketError::Funds { account: owner.address(), lack: lack.into() }.into());
     }
@@ -90,7 +91,12 @@ pub(crate) async fn get_consent(
 }
 
 /// Each asset of which the account has too little for a `deposit`, and for `gas` in wei.
-pub(crate) async fn shortfalls(owner: &Owner, deposit: U256, gas: U256) -> Result<Vec<Shortfall>, Error> {
+pub(crate) async fn shortfalls(session: &Session<'_>, deposit: U256, gas: U256) -> Result<Vec<Shortfall>, Error> {
+    let owner = session.owner;
+    // Ether leaves the account only with its own transactions, and the session reads the balance again after each.
+    if owner.contract.asset.token.is_none() && session.index.balance >= deposit.saturating_add(gas) {
+        return Ok(Vec::new());
+    }
     let (_, contract) = owner.contract.at_head().await?;
     let mut needs =
         vec![Shortfall { asset: Asset::ether(), needed: gas, held: contract.ether(owner.address()).await? }];

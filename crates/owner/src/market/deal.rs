@@ -1,6 +1,7 @@
 //! A deal of the owner's, and the block at which it was read.
 
 use alloy::primitives::{B256, U256};
+use alloy::rpc::types::Header;
 use holdfast_chain::abi::{Status, Terms};
 
 use crate::base::Error;
@@ -90,7 +91,11 @@ pub(crate) struct Moment {
 impl Moment {
     /// The node's newest block, without a look at the owner's deals.
     pub async fn newest(owner: &Owner) -> Result<Self, Error> {
-        let (head, contract) = owner.contract.at_head().await?;
+        Self::of(owner, &owner.contract.at_head().await?.0).await
+    }
+
+    pub async fn of(owner: &Owner, head: &Header) -> Result<Self, Error> {
+        let contract = owner.contract.at(head.hash);
         let (tick, nonce) = futures::try_join!(contract.beacon.tick(), contract.nonce(owner.address()))?;
         Ok(Self { block: head.number, hash: head.hash, tick, nonce })
     }

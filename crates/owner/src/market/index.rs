@@ -4,10 +4,13 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::time::Duration;
 
 use alloy::primitives::{Address, B256, U256};
-use holdfast_chain::abi::{State, Terms};
+use alloy::rpc::types::Header;
+use futures::{StreamExt, TryStreamExt};
+use holdfast_chain::abi::State;
 use holdfast_chain::{Deal, History, Party, View};
 use holdfast_formats::unix_time;
 
+use super::account::AccountState;
 use super::cache::Cache;
 use super::deal::{DealState, Moment};
 use crate::base::{Error, Keys};
@@ -16,6 +19,7 @@ use crate::owner::Owner;
 /// The log queries that a command spends on providers that have left the directory: from a new home, and later.
 const FIRST_URL_QUERIES: u64 = 2000;
 const URL_QUERIES: u64 = 40;
+const LISTINGS_AT_ONCE: usize = 16;
 
 /// Where a provider is found now.
 pub(crate) struct Location {
@@ -64,20 +68,33 @@ fn forget_revised(history: &mut History, keys: &Keys) {
 impl DealIndex {
     /// The index at a block where the account has `sent` transactions or more.
     pub async fn read(owner: &Owner, sent: u64) -> Result<Self, Error> {
-        let cache = Cache::read(&owner.state);
-        let is_fresh = cache.history.is_unchecked() || owner.signer.is_for_contract();
-        let mut index = Self { cache, is_fresh, ..Self::default() };
+        let mut index = Self::unread(owner);
         index.refresh(owner, sent).await.map(|()| index)
     }
 
+    /// What the home remembers. It shows no deals until it is refreshed.
+    pub fn unread(owner: &Owner) -> Self {
+        let cache = Cache::read(&owner.state);
+        let is_fresh = cache.history.is_unchecked() || owner.signer.is_for_contract();
+        Self { cache, is_fresh, ..Self::default() }
+    }
+
     pub async fn refresh(&mut self, owner: &Owner, sent: u64) -> Result<(), Error> {
+        self.refresh_from(owner, sent, owner.contract.at_head().await?.0).await
+    }
+
+    /// The same, when the node has just shown `head` as its newest block. The index may end up at a later one.
+    pub async fn refresh_from(&mut self, owner: &Owner, sent: u64, head: Header) -> Result<(), Error> {
         let before = self.funding_of_memos();
-        let view = if owner.signer.is_for_contract() {
-            self.scan_for_contract(owner).await?
+        let (view, early) = if owner.signer.is_for_contract() {
+            (self.scan_for_contract(owner, head.number).await?, None)
         } else {
-            self.scan(owner, sent).await?
+            // The scan mostly stays at this block and finds just these deals, so their state is read meanwhile.
+            let expected = self.to_read(self.cache.history.expected_deals());
+            let early = AccountState::read(&owner.contract, head.hash, owner.address(), &expected);
+            futures::try_join!(self.scan(owner, sent, head), async { Ok(early.await.ok()) })?
         };
-        self.read_statuses(owner, view).await?;
+        self.read_statuses(owner, view, early).await?;
         self.has_no_files &= self.funding_of_memos() == before;
         if self.is_believed {
             self.cache.write(&owner.state);
@@ -96,12 +113,12 @@ impl DealIndex {
         if !view.incomplete {
             self.cache.history = history;
             self.is_fresh = true;
-            self.read_statuses(owner, view).await?;
+            self.read_statuses(owner, view, None).await?;
         }
         Ok(())
     }
 
-    async fn scan(&mut self, owner: &Owner, sent: u64) -> Result<View, Error> {
+    async fn scan(&mut self, owner: &Owner, sent: u64, head: Header) -> Result<View, Error> {
         let Cache { history, files, urls, from_version_1 } = &mut self.cache;
         let progress = |history: &History, done, total| {
             // A cache of version 1 is replaced only once its memos have been turned into a list of files.
@@ -111,12 +128,11 @@ impl DealIndex {
             }
             owner.ui.scanning(done, total);
         };
-        Ok(history.update(&owner.contract, owner.address(), sent, &progress).await?)
+        Ok(history.update_from(head, &owner.contract, owner.address(), sent, &progress).await?)
     }
 
     /// A contract's nonce does not count its deals, so these are all that the node shows or the home has seen.
-    async fn scan_for_contract(&mut self, owner: &Owner) -> Result<View, Error> {
-        let last = owner.contract.at_head().await?.0.number;
+    async fn scan_for_contract(&mut self, owner: &Owner, last: u64) -> Result<View, Error> {
         let (first, incomplete) = owner.contract.served_logs(last).await?;
         let mut deals = owner.contract.deals(Party::Owner(owner.address()), first..=last).await?;
         let shown: HashSet<B256> = deals.iter().map(|deal| deal.id).collect();
@@ -128,22 +144,29 @@ impl DealIndex {
         Ok(View { head, contract, nonce: 0, incomplete })
     }
 
-    async fn read_statuses(&mut self, owner: &Owner, view: View) -> Result<(), Error> {
+    /// The last state of `deal`, if that is not to be read again.
+    fn unchanged(&self, deal: &Deal) -> Option<&DealState> {
+        self.deal(deal.id).filter(|_| self.set_aside.contains(&deal.id))
+    }
+
+    fn to_read<'d>(&self, deals: impl Iterator<Item = &'d Deal>) -> Vec<Deal> {
+        deals.filter(|deal| self.unchanged(deal).is_none()).cloned().collect()
+    }
+
+    /// What was read `early` counts only if it is of the view's own block.
+    async fn read_statuses(&mut self, owner: &Owner, view: View, early: Option<AccountState>) -> Result<(), Error> {
         let View { head, contract, nonce, incomplete } = view;
         forget_revised(&mut self.cache.history, &owner.keys);
-        let unchanged = |deal: &Deal| self.deal(deal.id).filter(|_| self.set_aside.contains(&deal.id));
         let all = self.cache.history.deals();
-        let terms: Vec<Terms> = all.iter().filter(|it| unchanged(it).is_none()).map(|it| it.terms.clone()).collect();
-        let (statuses, tick, balance, credit) = futures::try_join!(
-            contract.statuses_with_vouched(&terms),
-            contract.beacon.tick(),
-            contract.balance(owner.address()),
-            contract.credit(owner.address())
-        )?;
-        let mut statuses = statuses.into_iter();
+        let wanted = self.to_read(all.iter());
+        let AccountState { tick, balance, credit, statuses, negotiations, .. } =
+            match early.filter(|early| early.block == head.hash) {
+                Some(early) => early.cover(&contract, wanted).await?,
+                None => AccountState::read(&contract, head.hash, owner.address(), &wanted).await?,
+            };
         let state = |deal: &Deal| {
-            let (status, vouched) =
-                unchanged(deal).map(|it| (it.status.clone(), it.vouched)).or_else(|| statuses.next())?;
+            let unchanged = self.unchanged(deal).map(|it| (it.status.clone(), it.vouched));
+            let (status, vouched) = unchanged.or_else(|| statuses.get(&deal.id).cloned())?;
             // A deal that the contract does not know was dropped by a reorg.
             (status.state != State::NONE).then(|| DealState {
                 id: deal.id,
@@ -162,7 +185,11 @@ impl DealIndex {
         self.credit = credit;
         self.is_incomplete = incomplete;
         let may_have_some = incomplete || self.memos().next().is_some();
-        self.negotiations = if may_have_some { contract.negotiations_of(owner.address()).await? } else { None };
+        self.negotiations = match negotiations {
+            _ if !may_have_some => None,
+            None => contract.negotiations_of(owner.address()).await?,
+            known => known,
+        };
         Ok(())
     }
 
@@ -190,8 +217,10 @@ impl DealIndex {
         let contract = owner.contract.at(self.now.hash);
         providers.retain(|provider, _| !self.locations.contains_key(provider));
         let mut delisted = Vec::new();
-        for (provider, given) in providers {
-            match contract.listing(provider).await? {
+        let asks: Vec<_> = providers.keys().map(|provider| contract.listing(*provider)).collect();
+        let listings: Vec<_> = futures::stream::iter(asks).buffered(LISTINGS_AT_ONCE).try_collect().await?;
+        for ((provider, given), listing) in providers.into_iter().zip(listings) {
+            match listing {
                 Some(listing) => {
                     self.note_location(provider, Location { url: listing.url, is_listed: true }, self.now.block)
                 }

@@ -1,5 +1,6 @@
 //! What every deal needs, whether a vault's or a file's: the index of deals, quotes, consent, and the session that pays.
 
+mod account;
 mod cache;
 mod consent;
 mod deal;

@@ -1,10 +1,11 @@
 //! Asks providers for quotes. Each answer goes through `price::judge` before anything else sees it.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
 use alloy::primitives::{Address, U256};
 use futures::StreamExt;
+use futures::future::try_join_all;
 use holdfast_chain::RecentGas;
 use holdfast_chain::abi::Listing;
 use holdfast_chain::price::Fee;
@@ -47,13 +48,26 @@ pub(crate) struct Market<'a> {
     pub owner: &'a Owner,
     pub gas_price: u128,
     recent_gas: RecentGas,
+    /// The directory's prices that were read with those. None for a provider that is not listed.
+    listed: HashMap<Address, Option<u128>>,
 }
 
 impl<'a> Market<'a> {
     pub async fn open(owner: &'a Owner) -> Result<Self, Error> {
-        owner.contract.estimate_costs().await?;
-        let (gas_price, recent_gas) = futures::try_join!(owner.contract.gas_price(), owner.contract.recent_gas())?;
-        Ok(Self { owner, gas_price, recent_gas })
+        Self::open_with(owner, &[]).await
+    }
+
+    /// The same, and it reads the listed prices of `providers` meanwhile.
+    pub async fn open_with(owner: &'a Owner, providers: &[Remote]) -> Result<Self, Error> {
+        let contract = &owner.contract;
+        let ((), gas_price, recent_gas, listings) = futures::try_join!(
+            contract.estimate_costs(),
+            contract.gas_price(),
+            contract.recent_gas(),
+            try_join_all(providers.iter().map(|remote| contract.listing(remote.address()))),
+        )?;
+        let prices = listings.into_iter().map(|listing| listing.map(|listing| listing.price));
+        Ok(Self { owner, gas_price, recent_gas, listed: providers.iter().map(Remote::address).zip(prices).collect() })
     }
 
     /// The owner's own figure in wei for the gas part of `quote`, given what that is `at` a price of gas.
@@ -122,7 +136,10 @@ impl<'a> Market<'a> {
 
     /// A provider's price in the directory, if it is listed.
     pub async fn listed_price(&self, remote: &Remote) -> Result<Option<u128>, Error> {
-        Ok(self.owner.contract.listing(remote.address()).await?.map(|listing| listing.price))
+        match self.listed.get(&remote.address()) {
+            Some(price) => Ok(*price),
+            None => Ok(self.owner.contract.listing(remote.address()).await?.map(|listing| listing.price)),
+        }
     }
 
     pub fn judge(&self, quote: &Quote, bounds: &Bounds) -> Result<Fee, ProviderError> {

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use alloy::network::AnyTransactionReceipt;
 use alloy::primitives::{B256, U256};
-use alloy::rpc::types::TransactionRequest;
+use alloy::rpc::types::{Header, TransactionRequest};
 use alloy::sol_types::SolCall;
 use holdfast_chain::Error as ChainError;
 use holdfast_chain::abi::{IAudit, Terms};
@@ -41,12 +41,22 @@ async fn settled_nonce(owner: &Owner) -> Result<u64, Error> {
 
 impl<'a> Session<'a> {
     pub async fn begin(owner: &'a Owner) -> Result<Self, Error> {
+        let (mut session, head) = Self::lock(owner).await?;
+        session.refresh_from(head).await.map(|()| session)
+    }
+
+    /// The first half of `begin`, for a caller that has more to read at the same block. Returns the node's newest block,
+    /// which must go to `refresh_from` before the session is used.
+    pub async fn lock(owner: &'a Owner) -> Result<(Self, Header), Error> {
         if owner.view.is_some() {
             return Err(StateError::ReadOnly.into());
         }
         let _lock = owner.state.lock(&*owner.ui).await?;
-        let sent = settled_nonce(owner).await?;
-        Ok(Self { owner, index: DealIndex::read(owner, sent).await?, sent, approvals: 0..0, setbacks: 0, _lock })
+        let (sent, (head, _)) = match futures::try_join!(owner.sender.nonce_if_idle(), owner.contract.at_head())? {
+            (Some(sent), newest) => (sent, newest),
+            (None, _) => (settled_nonce(owner).await?, owner.contract.at_head().await?),
+        };
+        Ok((Self { owner, index: DealIndex::unread(owner), sent, approvals: 0..0, setbacks: 0, _lock }, head))
     }
 
     /// A deal can still be funded if it starts after this tick.
@@ -56,6 +66,11 @@ impl<'a> Session<'a> {
 
     pub async fn refresh(&mut self) -> Result<(), Error> {
         self.index.refresh(self.owner, self.sent).await
+    }
+
+    /// The same, when the node has just shown `head` as its newest block.
+    pub async fn refresh_from(&mut self, head: Header) -> Result<(), Error> {
+        self.index.refresh_from(self.owner, self.sent, head).await
     }
 
     /// Like `refresh`, after transactions that did not go through the session.
@@ -88,6 +103,9 @@ impl<'a> Session<'a> {
         let mut nonce = self.index.now.nonce;
         let outcomes = while_mining(self.owner, self.owner.sender.send_next(&mut nonce, requests)).await;
         self.sent = self.sent.max(nonce);
+        if let [Ok(receipt)] = &outcomes[..] {
+            self.index.cache.history.note_receipt(&self.owner.contract, self.index.now.nonce, receipt);
+        }
         outcomes
     }
 

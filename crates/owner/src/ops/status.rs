@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use alloy::primitives::{Address, U256};
 use futures::StreamExt;
+use futures::future::OptionFuture;
 use serde::Serialize;
 
 use crate::base::{Error, json};
@@ -78,7 +79,13 @@ pub async fn status(owner: &Owner, name: Option<&str>) -> Result<Overview, Error
     let (mut index, mut holdings) = Holdings::look(owner).await?;
     let (name, groups) = holdings.select(owner, &mut index, name).await?;
     let tick = index.now.tick;
-    let (mut vault, mut files) = describe(owner, index.now, &groups, name.as_deref()).await?;
+    let deals = holdings.deals(&index);
+    let span = OptionFuture::from(groups.first().and_then(Group::vault).map(HonouredSpan::ask));
+    let ((mut vault, mut files), withdrawable, span) = futures::try_join!(
+        describe(owner, index.now, &groups, name.as_deref()),
+        withdrawable(owner, &index, &deals),
+        async { Ok(span.await) },
+    )?;
 
     let known = KnownFindings::read(&owner.state);
     let of_vault = vault.iter_mut().map(|it| (&mut it.slots, &mut it.needs_care, &mut it.availability));
@@ -95,8 +102,7 @@ pub async fn status(owner: &Owner, name: Option<&str>) -> Result<Overview, Error
         .await;
 
     let mut problems = Vec::new();
-    if let Some((status, vault)) = vault.as_mut().zip(groups.first().and_then(Group::vault)) {
-        let span = HonouredSpan::ask(vault).await;
+    if let Some((status, span)) = vault.as_mut().zip(span) {
         problems.extend(span.require_as_expected(owner).err().map(Error::from));
         status.keep_removed = span.known();
         status.needs_care |= !problems.is_empty();
@@ -107,13 +113,12 @@ pub async fn status(owner: &Owner, name: Option<&str>) -> Result<Overview, Error
         if name.is_some() { files.iter().map(|file| file.surplus_deals).sum() } else { holdings.own.surplus().len() };
     let needs_care = surplus_deals > 0 || vault.iter().any(|it| it.needs_care) || files.iter().any(|it| it.needs_care);
     let clock_offset = if index.stalled_for.is_some() { owner.contract.clock_offset().await? } else { None };
-    let deals = holdings.deals(&index);
     Ok(Overview {
         healthy: !needs_care && omissions.is_empty() && index.stalled_for.is_none() && holdings.own.newer == 0,
         vault,
         files,
         surplus_deals,
-        withdrawable: withdrawable(owner, &index, &deals).await?,
+        withdrawable,
         funds: Funds::of(index.balance, &deals, |at| owner.contract.beacon.duration(at.saturating_sub(tick))),
         stalled_for: index.stalled_for,
         clock_offset,

@@ -1,10 +1,10 @@
 //! Finds a vault: its head on the chain, and the catalog with that hash. No log is needed.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use alloy::primitives::{B64, B256};
+use alloy::primitives::{Address, B64, B256};
 use backon::Retryable;
 use futures::future::try_join_all;
 use holdfast_chain::Error as ChainError;
@@ -13,6 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use super::catalog::{COMMITS_KEPT, Catalog, Head, Slot};
 use super::fetch::{CATALOG_FILE, fetch_catalog, named_providers};
+use super::guess::VaultGuess;
 use super::history::{KnownProviders, Listings, open_view};
 use super::state::Vault;
 use crate::base::{DataError, Error, GroupName, MarketError, VaultError, pauses, short_head};
@@ -103,8 +104,8 @@ impl LastSeen {
     }
 }
 
-/// The owner's head, at the moment that is `known` unless that is stale. None on a deployment from before vaults.
-async fn head(owner: &Owner, seen: &LastSeen, known: Option<Moment>) -> Result<(Option<B256>, Moment), Error> {
+/// The moment that is `known`, or the node's newest if that is older than what the home has `seen`.
+async fn moment(owner: &Owner, seen: &LastSeen, known: Option<Moment>) -> Result<Moment, Error> {
     let newest = async || {
         let now = Moment::newest(owner).await?;
         if !seen.is_ahead_of(now) {
@@ -114,21 +115,42 @@ async fn head(owner: &Owner, seen: &LastSeen, known: Option<Moment>) -> Result<(
         owner.contract.block_hash(now.block + 1).await?;
         Err(Error::Chain(ChainError::Behind { head: now.block, shown: now.nonce, sent: seen.nonce }))
     };
-    let now = match known.filter(|now| !seen.is_ahead_of(*now)) {
-        Some(now) => now,
-        None => {
-            let pauses = pauses(Duration::from_secs(1)).with_total_delay(Some(CATCH_UP_WITHIN));
-            newest.retry(pauses).when(|error| matches!(error, Error::Chain(ChainError::Behind { .. }))).await?
-        }
-    };
+    if let Some(now) = known.filter(|now| !seen.is_ahead_of(*now)) {
+        return Ok(now);
+    }
+    let pauses = pauses(Duration::from_secs(1)).with_total_delay(Some(CATCH_UP_WITHIN));
+    newest.retry(pauses).when(|error| matches!(error, Error::Chain(ChainError::Behind { .. }))).await
+}
+
+/// The owner's head. None on a deployment from before vaults.
+async fn head_at(owner: &Owner, now: Moment) -> Result<Option<B256>, Error> {
     match owner.contract.at(now.hash).head_of(owner.address()).await {
-        Err(ChainError::NoContract(..)) => Ok((None, now)),
-        head => Ok((Some(head?), now)),
+        Err(ChainError::NoContract(..)) => Ok(None),
+        head => Ok(Some(head?)),
     }
 }
 
 /// The vault at the moment that is `known`, or at a later one.
-pub(crate) async fn find_vault(owner: &Owner, mut known: Option<Moment>) -> Result<Lookup, Error> {
+pub(crate) async fn find_vault(owner: &Owner, known: Option<Moment>) -> Result<Lookup, Error> {
+    if owner.signer.is_for_contract() || owner.only_reads() {
+        return find_vault_with(owner, known, VaultGuess::default()).await;
+    }
+    let (now, guess) = match known {
+        Some(now) => (now, VaultGuess::at(owner, now.hash).await),
+        None => {
+            let (head, _) = owner.contract.at_head().await?;
+            futures::try_join!(Moment::of(owner, &head), async { Ok(VaultGuess::at(owner, head.hash).await) })?
+        }
+    };
+    find_vault_with(owner, Some(now), guess).await
+}
+
+/// The same, with a `guess` that was made while that moment was read.
+pub(crate) async fn find_vault_with(
+    owner: &Owner,
+    mut known: Option<Moment>,
+    mut guess: VaultGuess,
+) -> Result<Lookup, Error> {
     // The head of a contract that owns deals may mean anything, since holdfast makes no vault for it.
     if owner.signer.is_for_contract() {
         return Ok(Lookup::NoVault);
@@ -140,10 +162,13 @@ pub(crate) async fn find_vault(owner: &Owner, mut known: Option<Moment>) -> Resu
         };
     }
     let seen: LastSeen = owner.state.read(SEEN_FILE).unwrap_or_default();
-    let known_providers = KnownProviders::read(&owner.state);
     let mut fetched = None;
     loop {
-        let (Some(head), now) = head(owner, &seen, known.take()).await? else { return Ok(Lookup::ContractTooOld) };
+        let now = moment(owner, &seen, known.take()).await?;
+        if let Some(vault) = std::mem::take(&mut guess).confirmed_at(now) {
+            return Ok(note_found(owner, &seen, vault));
+        }
+        let Some(head) = head_at(owner, now).await? else { return Ok(Lookup::ContractTooOld) };
         if head.is_zero() {
             let gone = VaultError::Vanished(owner.state.folder.join(SEEN_FILE));
             return Ok(if seen.has_objects { Lookup::Unreadable(head, gone) } else { Lookup::NoVault });
@@ -157,7 +182,9 @@ pub(crate) async fn find_vault(owner: &Owner, mut known: Option<Moment>) -> Resu
             Some((_, catalog)) => catalog,
             None => match fetch_catalog(owner, Head(head)).await {
                 // With a span of zero, providers delete a catalog once the commit after it is final.
-                Err(Error::Vault(_)) if self::head(owner, &seen, None).await?.0 != Some(head) => continue,
+                Err(Error::Vault(_)) if head_at(owner, moment(owner, &seen, None).await?).await? != Some(head) => {
+                    continue;
+                }
                 Err(Error::Vault(error)) => return Ok(Lookup::Unreadable(head, with_newest(owner, error).await)),
                 catalog => catalog?,
             },
@@ -166,25 +193,28 @@ pub(crate) async fn find_vault(owner: &Owner, mut known: Option<Moment>) -> Resu
             fetched = Some((head, catalog));
             continue;
         }
-        let vault = match read_state(owner, Head(head), catalog, now).await {
-            Err(Error::Vault(error)) => return Ok(Lookup::Unreadable(head, error)),
-            vault => vault?,
+        return match read_state(owner, Head(head), catalog, now).await {
+            Err(Error::Vault(error)) => Ok(Lookup::Unreadable(head, error)),
+            vault => Ok(note_found(owner, &seen, vault?)),
         };
-        if head != seen.head {
-            if seen.is_undone_in(&vault) {
-                owner.ui.warn("the chain has dropped the vault's last commit; what it added or removed is undone");
-            }
-            let has_objects = !vault.catalog.packs.is_empty();
-            let commit = vault.catalog.commits.last().copied();
-            // A home that cannot be written to only remembers less.
-            let _ = owner.state.write(
-                SEEN_FILE,
-                &LastSeen { version: Version, head, block: now.block, nonce: now.nonce, has_objects, commit },
-            );
-        }
-        known_providers.note(&owner.state, vault.remotes.iter(), &vault.retired);
-        return Ok(Lookup::Vault(vault.into()));
     }
+}
+
+/// Has the home remember `vault`, and warns if that has lost what the home had `seen`.
+fn note_found(owner: &Owner, seen: &LastSeen, vault: Vault) -> Lookup {
+    let head = vault.head.0;
+    if head != seen.head {
+        if seen.is_undone_in(&vault) {
+            owner.ui.warn("the chain has dropped the vault's last commit; what it added or removed is undone");
+        }
+        let Moment { block, nonce, .. } = vault.now;
+        let has_objects = !vault.catalog.packs.is_empty();
+        let commit = vault.catalog.commits.last().copied();
+        // A home that cannot be written to only remembers less.
+        let _ = owner.state.write(SEEN_FILE, &LastSeen { version: Version, head, block, nonce, has_objects, commit });
+    }
+    KnownProviders::read(&owner.state).note(&owner.state, vault.remotes.iter(), &vault.retired);
+    Lookup::Vault(vault.into())
 }
 
 /// If `error` is that the catalog is out of reach, adds the newest state that is not.
@@ -206,31 +236,38 @@ pub(super) fn note_closed(owner: &Owner, now: Moment) {
 
 /// Brings the session to the newest block, and finds the vault there.
 pub(crate) async fn reload_vault(session: &mut Session<'_>) -> Result<Lookup, Error> {
-    session.refresh().await?;
-    find_vault(session.owner, Some(session.index.now)).await
+    let owner = session.owner;
+    let (head, _) = owner.contract.at_head().await?;
+    let guessing = VaultGuess::at(owner, head.hash);
+    let ((), guess) = futures::try_join!(session.refresh_from(head), async { Ok(guessing.await) })?;
+    find_vault_with(owner, Some(session.index.now), guess).await
 }
 
 pub(super) async fn read_state(owner: &Owner, head: Head, mut catalog: Catalog, now: Moment) -> Result<Vault, Error> {
     let contract = owner.contract.at(now.hash);
     catalog.proposed.iter_mut().try_for_each(|(_, deal)| deal.complete(&owner.keys, head))?;
-    let statuses = contract.statuses_with_vouched(&Vault::terms_in(&catalog)).await?;
+    let terms = Vault::terms_in(&catalog);
+    // Only the statuses say which proposals took effect, so the providers of all are looked up.
+    let in_slots = catalog.slot_deals().map(|deal| deal.terms.provider);
+    let providers: BTreeSet<Address> = in_slots.chain(catalog.holders_of_stranded()).collect();
+    let (statuses, listings) = futures::try_join!(
+        contract.statuses_with_vouched(&terms),
+        try_join_all(providers.iter().map(|provider| contract.listing(*provider))),
+    )?;
+    let listed = providers.into_iter().zip(listings);
+    let urls: HashMap<Address, String> = listed.filter_map(|(provider, it)| Some((provider, it?.url))).collect();
+
     let mut vault = Vault::new(head, catalog, statuses, now, (contract.chain_id, contract.address))?;
     // After an undo that its provider has missed, a slot may have a deal that was revised in a state which is gone.
     vault.find_revised(&contract, |vault, slot| vault.is_lagging(slot) || vault.latest(slot).status.ended).await?;
 
-    let listings =
-        try_join_all(vault.catalog.slots.iter().map(|slot| contract.listing(slot.deal.terms.provider))).await?;
     let (named, _) = named_providers(owner).await;
-    for (Slot { deal, .. }, listing) in vault.catalog.slots.iter().zip(listings) {
+    for Slot { deal, .. } in &vault.catalog.slots {
         let provider = deal.terms.provider;
-        let url = listing.as_ref().map_or(&deal.url, |listing| &listing.url);
+        let url = urls.get(&provider);
         let named = named.iter().find(|remote| remote.address() == provider).cloned();
-        vault.remotes.push(named.unwrap_or_else(|| owner.remote(provider, url)));
-        vault.retired.extend(listing.is_none().then_some(provider));
-    }
-    let mut urls = HashMap::new();
-    for provider in vault.catalog.holders_of_stranded() {
-        urls.extend(contract.listing(provider).await?.map(|listing| (provider, listing.url)));
+        vault.remotes.push(named.unwrap_or_else(|| owner.remote(provider, url.unwrap_or(&deal.url))));
+        vault.retired.extend(url.is_none().then_some(provider));
     }
     for stranded in vault.catalog.packs.iter_mut().flat_map(|pack| &mut pack.stranded) {
         stranded.url = urls.get(&stranded.provider).unwrap_or(&stranded.url).clone();

@@ -11,6 +11,7 @@ mod simulation;
 use std::collections::HashSet;
 
 use alloy::primitives::{Address, U256};
+use futures::future::OptionFuture;
 
 use super::withdraw::collect;
 use crate::base::{Error, GroupName, HistoryError, LOCK_POLL};
@@ -32,12 +33,14 @@ pub async fn maintain(owner: &Owner, upkeep: &Upkeep) -> Result<Maintained, Erro
     let (session, holdings) = Holdings::begin(owner).await?;
     let first_block = session.index.now.block;
     let mut run = UpkeepRun::new(session, ProviderHistory::read(&owner.state), upkeep);
-    if let Err(error) = require_restorable_backups(owner, &holdings.vault, None).await {
+    let (restorable, span) = futures::join!(
+        require_restorable_backups(owner, &holdings.vault, None),
+        OptionFuture::from(holdings.vault.vault().map(|vault| HonouredSpan::ask(vault))),
+    );
+    if let Err(error) = restorable {
         run.report.problems.push(("the backups".to_owned(), error));
     }
-    if let Some(vault) = holdings.vault.vault()
-        && let Err(error) = HonouredSpan::ask(vault).await.require_as_expected(owner)
-    {
+    if let Some(Err(error)) = span.map(|span| span.require_as_expected(owner)) {
         run.report.problems.push((GroupName::Vault.to_string(), error.into()));
     }
     run.keep_all(&holdings).await;
@@ -124,7 +127,8 @@ async fn mind_money<'a>(
     if budget.least_fee.is_some() {
         let gas =
             U256::from(COMMITS_AHEAD * owner.contract.commit_gas(10)) * U256::from(owner.contract.gas_price().await?);
-        report.shortfalls = shortfalls(owner, budget.next_renewals.saturating_sub(session.index.credit), gas).await?;
+        report.shortfalls =
+            shortfalls(&session, budget.next_renewals.saturating_sub(session.index.credit), gas).await?;
     }
     if holdings.own.newer > 0 { Err(HistoryError::NewerDeals.into()) } else { Ok(()) }
 }

@@ -182,7 +182,8 @@ impl Order {
         let bids: Vec<Bid> = self.candidates().map(Candidate::bid).collect();
         let chunks = self.candidates().map(|candidate| candidate.chunks).max().unwrap_or(1);
         let setup_gas = owner.contract.owner_setup_gas() * bids.len() as u64;
-        let mut proposal = propose(owner, &file.name, file.coding(), &bids, setup_gas).await?;
+        let gas_price = owner.contract.gas_price().await?;
+        let mut proposal = propose(owner, &file.name, file.coding(), &bids, setup_gas, gas_price);
         let ProposedTerms { samples, rounds, .. } = proposal.terms;
         proposal.size = file.size;
         proposal.crowded = self.placing.crowding();

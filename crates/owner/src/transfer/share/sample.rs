@@ -1,6 +1,8 @@
 //! Downloads a random portion of one share, to see whether it is whole.
 
 use backon::Retryable;
+use futures::StreamExt;
+use tokio::sync::Semaphore;
 
 use super::download::{ShareCopy, Supplier, backoff};
 use super::layout::{BLOCK_BYTES, Layout, SEGMENT_BYTES, Span};
@@ -53,19 +55,36 @@ impl Portion {
 pub(crate) async fn is_whole(
     keys: &Keys,
     ui: &dyn Ui,
-    (layout, copy): (Layout, ShareCopy),
+    share: (Layout, ShareCopy),
     portion: Portion,
 ) -> Result<bool, ProviderError> {
+    is_whole_within(keys, ui, share, portion, &Semaphore::new(1)).await
+}
+
+/// The same, with as many segments on their way as there are free `requests`. Stripes come one by one.
+pub(crate) async fn is_whole_within(
+    keys: &Keys,
+    ui: &dyn Ui,
+    (layout, copy): (Layout, ShareCopy),
+    portion: Portion,
+    requests: &Semaphore,
+) -> Result<bool, ProviderError> {
     let work = format!("checking share {}", copy.index);
-    let supplier = Supplier::new(keys, copy, layout);
-    let spans = portion.spans(layout);
-    for (number, span) in (0..).zip(&spans) {
-        let block = (|| supplier.fetch(span)).retry(backoff(number == 0)).when(ProviderError::may_pass).await?;
-        if block.iter().any(Option::is_none) {
+    let supplier = &Supplier::new(keys, copy, layout);
+    let spans = &portion.spans(layout);
+    let fetch = |number: usize| async move {
+        let _turn = requests.acquire().await;
+        let fetching = (|| supplier.fetch(&spans[number])).retry(backoff(number == 0)).when(ProviderError::may_pass);
+        (number, fetching.await.map(|block| block.iter().all(Option::is_some)))
+    };
+    let at_once = if let Portion::Segments(_) = portion { spans.len().max(1) } else { 1 };
+    let mut verdicts = futures::stream::iter(0..spans.len()).map(fetch).buffered(at_once);
+    while let Some((number, is_undamaged)) = verdicts.next().await {
+        if !is_undamaged? {
             return Ok(false);
         }
         if let Portion::Stripes(_) = portion {
-            ui.progress(&work, (number + 1) * BLOCK_BYTES as u64, (spans.len() * BLOCK_BYTES) as u64);
+            ui.progress(&work, ((number + 1) * BLOCK_BYTES) as u64, (spans.len() * BLOCK_BYTES) as u64);
         }
     }
     Ok(true)

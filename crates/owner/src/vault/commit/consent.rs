@@ -7,13 +7,19 @@ use super::Commit;
 use super::attempt::Attempt;
 use super::causes;
 use super::inquiry::{SlotQuote, net_cost};
+use super::survey::Survey;
 use crate::base::{Causes, Error, Proposal, ProposedTerms, YEAR};
 use crate::market::{Approval, Bid, get_consent, is_much_dearer, propose};
 use crate::vault::draft::{Draft, Need};
 
 impl Commit<'_, '_> {
     /// Asks the owner if the commit would cost more than was agreed, or put further providers close together.
-    pub(super) async fn get_consent(&mut self, attempt: &Attempt<'_>, quotes: &[SlotQuote]) -> Result<(), Error> {
+    pub(super) async fn get_consent(
+        &mut self,
+        attempt: &Attempt<'_>,
+        quotes: &[SlotQuote],
+        survey: &Survey<'_>,
+    ) -> Result<(), Error> {
         let cost = net_cost(quotes.iter());
         let only_removes =
             self.adding.is_empty() && !attempt.draft.renews && !attempt.draft.needs.iter().any(Need::is_due);
@@ -22,19 +28,19 @@ impl Commit<'_, '_> {
         if self.approved.as_ref().map_or(is_free, |approved| approved.covers(cost, &crowded)) {
             return Ok(());
         }
-        let proposal = self.proposal(attempt, quotes).await?;
-        let gas_funds = self.session.owner.contract.commit_funds(quotes.len()).await?;
+        let proposal = self.proposal(attempt, quotes, survey.market.gas_price);
+        let gas_funds = self.session.owner.contract.commit_funds(quotes.len(), survey.max_fee);
         get_consent(self.session, proposal, self.session.index.credit, gas_funds).await?;
         self.approved = Some(Approval { cost, crowded });
         Ok(())
     }
 
     /// `quotes` is not empty.
-    pub(super) async fn proposal(&self, attempt: &Attempt<'_>, quotes: &[SlotQuote]) -> Result<Proposal, Error> {
+    pub(super) fn proposal(&self, attempt: &Attempt<'_>, quotes: &[SlotQuote], gas_price: u128) -> Proposal {
         let Draft { name, rules, .. } = &attempt.draft;
         let owner = self.session.owner;
         let bids: Vec<Bid> = quotes.iter().map(SlotQuote::bid).collect();
-        let gross = propose(owner, name, rules.coding(), &bids, owner.contract.commit_gas(bids.len())).await?;
+        let gross = propose(owner, name, rules.coding(), &bids, owner.contract.commit_gas(bids.len()), gas_price);
         let sum = |part: &dyn Fn(&SlotQuote) -> u128| quotes.iter().map(|quote| U256::from(part(quote))).sum::<U256>();
         let fee_before = |quote: &SlotQuote| attempt.vault.map(|vault| vault.slot(quote.plan.index).deal.terms.fee);
         let yearly_before = |quote: &SlotQuote| {
@@ -58,7 +64,7 @@ impl Commit<'_, '_> {
             gross.own_gas_wei * U256::from(cost::vouch_gas(vouchers)) / U256::from(cost::commit_gas(bids.len()));
         let is_worth_vouching = vouchers > 0 && (owner.contract.asset.token.is_some() || saved > vouching);
         let detection = cost::vault_detection(rules.samples, 0.01);
-        Ok(Proposal {
+        Proposal {
             size: self.adding.iter().map(|new| new.pack.size).sum(),
             terms: ProposedTerms { samples: rules.samples, strikes: rules.strikes, detection, ..gross.terms },
             crowded: self.providers.crowding(attempt, quotes),
@@ -75,6 +81,6 @@ impl Commit<'_, '_> {
                 cost::storage_fee(it.asked.storage.to(), (1 << 30) / u64::from(rules.needed), YEAR)
             })),
             ..gross
-        })
+        }
     }
 }

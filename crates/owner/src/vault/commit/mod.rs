@@ -20,6 +20,7 @@ mod recovery;
 mod seating;
 mod signing;
 mod slot_plan;
+mod survey;
 mod upload;
 
 use std::collections::HashSet;
@@ -40,16 +41,20 @@ use crate::base::{DataError, Details, Error, GroupName, MarketError, Proposal, V
 use crate::market::{Approval, Moment, Session, count_late, lead};
 use crate::owner::Owner;
 use attempt::Attempt;
+use inquiry::SlotQuote;
 use notes::CommitNotes;
 use outcome::{CommitOutcome, UndoHint};
 use recovery::Recovery;
 use seating::SlotProviders;
 use signing::{SealedCommit, Sent};
+use survey::Survey;
 
 /// A commit gives up when the head has moved from under it this often.
 const MAX_OVERTAKEN: u32 = 20;
 /// Providers sign for an hour at most, by their own nodes.
 const LONGEST_EXPIRY: Duration = Duration::from_secs(50 * 60);
+/// Quotes that are older than this when an upload ends are asked for again, since a provider signs at its present price.
+const QUOTES_OUTLAST_UPLOAD: Duration = Duration::from_secs(10);
 
 /// Makes the draft for the vault as it is found, given the soonest tick at which a deal could start.
 pub(crate) type Edit<'e> = &'e (dyn Fn(&Lookup, u64) -> Result<Draft, Error> + Sync);
@@ -170,9 +175,10 @@ impl<'s, 'a> Commit<'s, 'a> {
 
     /// What it would cost. Nothing is uploaded or sent.
     pub async fn quote(mut self, found: &Lookup, edit: Edit<'_>) -> Result<Proposal, Error> {
-        let (attempt, _) = self.prepare(found, edit).await?;
-        let quotes = self.gather_quotes(&attempt).await?;
-        self.proposal(&attempt, &quotes).await
+        let survey = Survey::read(self.session.owner, found.vault().map(Arc::as_ref)).await?;
+        let (attempt, _) = self.prepare(found, edit, &survey)?;
+        let quotes = self.gather_quotes(&attempt, &survey.market).await?;
+        Ok(self.proposal(&attempt, &quotes, survey.market.gas_price))
     }
 
     pub async fn run(mut self, mut found: Lookup, edit: Edit<'_>) -> Result<CommitOutcome, Error> {
@@ -222,7 +228,12 @@ impl<'s, 'a> Commit<'s, 'a> {
     }
 
     /// What to ask of the providers on what was `found`, and the next catalog but for its proposals.
-    async fn prepare<'f>(&mut self, found: &'f Lookup, edit: Edit<'_>) -> Result<(Attempt<'f>, Catalog), Error> {
+    fn prepare<'f>(
+        &mut self,
+        found: &'f Lookup,
+        edit: Edit<'_>,
+        survey: &Survey<'_>,
+    ) -> Result<(Attempt<'f>, Catalog), Error> {
         let owner = self.session.owner;
         let beacon = &owner.contract.beacon;
         let now = found.vault().map_or(self.session.index.now, |vault| vault.now);
@@ -236,7 +247,7 @@ impl<'s, 'a> Commit<'s, 'a> {
         vault.iter().for_each(|vault| self.recovery.amend(&mut draft, vault));
         self.adding.iter().try_for_each(|new| draft.add(new.pack.clone(), &new.replaces))?;
         self.notes.use_coding(draft.rules.coding());
-        let next = self.next_catalog(found.head(), vault, &draft).await?;
+        let next = self.next_catalog(found.head(), vault, &draft, survey);
         Ok((
             Attempt {
                 vault,
@@ -251,20 +262,31 @@ impl<'s, 'a> Commit<'s, 'a> {
         ))
     }
 
-    /// Takes the commit as far as it goes on what was `found`. After an upload or a slow answer from the owner, it
-    /// returns early, so that the next attempt has fresh quotes.
+    /// Takes the commit as far as it goes on what was `found`. After an upload that was slow or failed anywhere, or a slow
+    /// answer from the owner, it returns early, so that the next attempt has fresh quotes.
     async fn attempt(&mut self, found: &Lookup, edit: Edit<'_>) -> Result<(), Error> {
-        let (attempt, next) = self.prepare(found, edit).await?;
+        let survey = Survey::read(self.session.owner, found.vault().map(Arc::as_ref)).await?;
+        let (attempt, mut next) = self.prepare(found, edit, &survey)?;
         if let Some(vault) = attempt.vault.filter(|vault| attempt.draft.is_futile(vault)) {
             return Err(DataError::Unreadable(Details(self.recovery.unreadable(vault))).into());
         }
-        let quotes = self.gather_quotes(&attempt).await?;
+        let quotes = self.gather_quotes(&attempt, &survey.market).await?;
         let began = tokio::time::Instant::now();
-        self.get_consent(&attempt, &quotes).await?;
+        self.get_consent(&attempt, &quotes, &survey).await?;
         let time = self.session.owner.contract.beacon.duration(attempt.expires - attempt.now.tick);
-        if self.upload(&attempt, &quotes).await?
-            // An approval in a token has taken the nonce that the catalog reckons with.
-            || self.session.index.now.nonce != attempt.now.nonce
+        if self.upload(&attempt, &quotes).await? {
+            if began.elapsed() > QUOTES_OUTLAST_UPLOAD || !self.have_their_shares(&quotes) {
+                return Ok(());
+            }
+            // A new pack's hashes are known only once it has been read for the upload.
+            let (again, with_hashes) = self.prepare(found, edit, &survey)?;
+            if (again.catalog_bytes, again.kept_bytes) != (attempt.catalog_bytes, attempt.kept_bytes) {
+                return Ok(());
+            }
+            next = with_hashes;
+        }
+        // An approval in a token has taken the nonce that the catalog reckons with.
+        if self.session.index.now.nonce != attempt.now.nonce
             || self.pass_over_withholders(&attempt, &quotes).await
             || began.elapsed() > time / 4
         {
@@ -272,6 +294,14 @@ impl<'s, 'a> Commit<'s, 'a> {
         }
         let sealed = attempt.seal(&self.session.owner.keys, &self.notes, next, quotes)?;
         self.send(&attempt, sealed, time / 2).await
+    }
+
+    /// Whether the provider of each of `quotes` still takes part, and has got every share that it was to get.
+    fn have_their_shares(&self, quotes: &[SlotQuote]) -> bool {
+        quotes.iter().all(|SlotQuote { plan, .. }| {
+            let has_share = |pack| self.notes.share(plan.remote.address(), plan.index, pack).is_some();
+            !self.providers.is_out(&plan.remote) && plan.gets.iter().copied().all(has_share)
+        })
     }
 
     async fn send(&mut self, attempt: &Attempt<'_>, mut sealed: SealedCommit, patience: Duration) -> Result<(), Error> {

@@ -11,8 +11,9 @@ use super::attempt::Attempt;
 use super::inquiry::SlotQuote;
 use super::notes::CommitNotes;
 use super::signing::{SealedCommit, SlotRevision};
+use super::survey::Survey;
 use crate::base::{Error, Keys, VaultError};
-use crate::market::{DealState, Misses, Session};
+use crate::market::{DealState, Misses};
 use crate::vault::catalog::{COMMITS_KEPT, Catalog, Head, MAX_BYTES_WITH_NEW_OBJECTS, Slot, SlotDeal, SupersededDeal};
 use crate::vault::draft::Draft;
 use crate::vault::kept::KeptBytes;
@@ -53,20 +54,16 @@ pub(super) fn following(vault: Option<&Vault>, draft: &Draft, commit: B64, final
 
 impl Commit<'_, '_> {
     /// The next catalog, but for the deals that it proposes.
-    pub(super) async fn next_catalog(
+    pub(super) fn next_catalog(
         &self,
         parent: B256,
         vault: Option<&Vault>,
         draft: &Draft,
-    ) -> Result<Catalog, Error> {
-        let Session { owner, index, .. } = &*self.session;
-        let mut finalized = 0;
-        let mut misses = Misses::default();
-        if let Some(vault) = vault {
-            finalized = owner.contract.finalized().await?;
-            misses = Misses::of_mixed(&owner.contract, vault.now.block, vault.spent(finalized).iter()).await?;
-        }
-        let mut catalog = Catalog { parent, ..following(vault, draft, self.notes.commit, finalized, &misses) };
+        survey: &Survey<'_>,
+    ) -> Catalog {
+        let index = &self.session.index;
+        let mut catalog =
+            Catalog { parent, ..following(vault, draft, self.notes.commit, survey.finalized, &survey.misses) };
         catalog.kept =
             vault.map(|it| KeptBytes::after(it.head, &it.catalog, &draft.packs, unix_time())).unwrap_or_default();
         let nonce = self.session.nonce_before_approvals();
@@ -75,7 +72,7 @@ impl Commit<'_, '_> {
         // A deal that is only offered can become a file's without a further `negotiate`.
         let is_settled = index.memos().all(|(deal, _)| !deal.status.is_pending());
         catalog.only_vault_after = catalog.only_vault_at.and(index.negotiations).filter(|_| is_settled);
-        Ok(catalog)
+        catalog
     }
 }
 

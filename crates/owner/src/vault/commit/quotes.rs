@@ -15,17 +15,20 @@ use crate::transfer::Remote;
 
 impl Commit<'_, '_> {
     /// A quote for each slot that can have one. Fails if those are too few.
-    pub(super) async fn gather_quotes(&mut self, attempt: &Attempt<'_>) -> Result<Vec<SlotQuote>, Error> {
+    pub(super) async fn gather_quotes(
+        &mut self,
+        attempt: &Attempt<'_>,
+        market: &Market<'_>,
+    ) -> Result<Vec<SlotQuote>, Error> {
         let Self { session, providers, notes, .. } = self;
         let owner = session.owner;
-        let market = Market::open(owner).await?;
         let search =
             Search { attempt, notes, preferences: &owner.settings.preferences, is_attended: owner.ui.is_attended() };
         let allowance = owner.ui.max_cost().and_then(|limit| limit.checked_sub(owner.paid()));
         let mut quotes = BTreeMap::<u16, SlotQuote>::new();
         loop {
             if providers.lacks_spares(attempt) {
-                find_spares(providers, attempt, &market, &session.index.deals).await?;
+                find_spares(providers, attempt, market, &session.index.deals).await?;
             }
             let plans = providers.plans(&search, &quotes);
             if plans.is_empty() && !providers.drop_too_dear(&mut quotes, allowance) {
@@ -34,7 +37,7 @@ impl Commit<'_, '_> {
             let ask = async |plan: &SlotPlan| {
                 let listed = market.listed_price(&plan.remote).await?;
                 let first_gas = providers.first_gas.get(&plan.remote.address()).copied();
-                Ok::<_, Error>(attempt.quote(&market, plan.clone(), listed, first_gas, true).await)
+                Ok::<_, Error>(attempt.quote(market, plan.clone(), listed, first_gas, true).await)
             };
             let answers =
                 awaiting(&*owner.ui, "waiting for providers' quotes", try_join_all(plans.iter().map(ask))).await?;
