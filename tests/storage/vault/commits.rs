@@ -259,6 +259,36 @@ fn commits_every_few_blocks_leave_each_round_audited_once_and_the_books_right() 
 }
 
 #[test]
+fn a_commits_receipt_stands_for_the_logs_unless_the_account_has_sent_more() {
+    let world = World::new(1);
+    let (owner, node) = (owner_of_vault(&world, "--total 1"), Tap::new(&world.runtime, &world.url));
+    let (log_queries, counted) = watch::channel(0);
+    node.set(move |what, _| {
+        log_queries.send_modify(|count| *count += u32::from(what == "eth_getLogs"));
+        Verdict::Pass
+    });
+    owner.put("first", 1000, &format!("--rpc-url {}", node.url));
+    assert_eq!(*counted.borrow(), 0);
+    let cache = owner.path("home/cache").read_dir().unwrap().next().unwrap().unwrap().path().join("deals.json");
+    let deal = world.logged_deals().pop().unwrap();
+    assert!(std::fs::read_to_string(cache).unwrap().contains(&deal.id.to_string()));
+
+    let ((open, gate), (asked, has_asked)) = (watch::channel(false), watch::channel(false));
+    node.set(move |what, _| {
+        let is_for_receipt = what == "eth_getTransactionReceipt";
+        asked.send_modify(|asked| *asked |= is_for_receipt);
+        if is_for_receipt { Verdict::Until(gate.clone()) } else { Verdict::Pass }
+    });
+    owner.write("second", data(1000));
+    let mut put = Process::spawn(&mut owner.command(&format!("put second --yes --rpc-url {}", node.url), &[]));
+    wait_for("the commit", || has_asked.borrow().then_some(()));
+    world.twin(&owner, &world.url).put_own("third", 1000, "--total 1");
+    open.send(true).unwrap();
+    assert!(put.wait().success(), "{}", put.output());
+    assert_eq!(owner.names(), ["first", "second", "third"]);
+}
+
+#[test]
 fn a_late_commit_of_other_content_is_not_taken_for_this_one() {
     let world = World::new(1);
     let (owner, node) = (owner_of_vault(&world, "--total 1"), Tap::new(&world.runtime, &world.url));

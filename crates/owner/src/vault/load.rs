@@ -15,7 +15,7 @@ use super::catalog::{COMMITS_KEPT, Catalog, Head, Slot};
 use super::fetch::{CATALOG_FILE, fetch_catalog, named_providers};
 use super::guess::VaultGuess;
 use super::history::{KnownProviders, Listings, open_view};
-use super::state::Vault;
+use super::state::{Vault, revised_among};
 use crate::base::{DataError, Error, GroupName, MarketError, VaultError, pauses, short_head};
 use crate::market::{Moment, Session};
 use crate::owner::Owner;
@@ -250,8 +250,13 @@ pub(super) async fn read_state(owner: &Owner, head: Head, mut catalog: Catalog, 
     // Only the statuses say which proposals took effect, so the providers of all are looked up.
     let in_slots = catalog.slot_deals().map(|deal| deal.terms.provider);
     let providers: BTreeSet<Address> = in_slots.chain(catalog.holders_of_stranded()).collect();
-    let (statuses, listings) = futures::try_join!(
+    // A slot that the last commit left out is known to lag before its status is read.
+    let has_proposal = |index: u16| catalog.proposed.iter().any(|(slot, _)| *slot == index);
+    let left_out = (0..).zip(&catalog.slots).filter(|(index, _)| !has_proposal(*index));
+    let left_out: Vec<B256> = left_out.map(|(_, slot)| contract.id(&slot.deal.terms)).collect();
+    let (statuses, revised, listings) = futures::try_join!(
         contract.statuses_with_vouched(&terms),
+        revised_among(&contract, &left_out),
         try_join_all(providers.iter().map(|provider| contract.listing(*provider))),
     )?;
     let listed = providers.into_iter().zip(listings);
@@ -259,7 +264,12 @@ pub(super) async fn read_state(owner: &Owner, head: Head, mut catalog: Catalog, 
 
     let mut vault = Vault::new(head, catalog, statuses, now, (contract.chain_id, contract.address))?;
     // After an undo that its provider has missed, a slot may have a deal that was revised in a state which is gone.
-    vault.find_revised(&contract, |vault, slot| vault.is_lagging(slot) || vault.latest(slot).status.ended).await?;
+    vault.note_revised(revised);
+    let is_in_doubt = |vault: &Vault, slot: &Slot| {
+        let deal = vault.latest(slot);
+        (vault.is_lagging(slot) || deal.status.ended) && !left_out.contains(&deal.id)
+    };
+    vault.find_revised(&contract, is_in_doubt).await?;
 
     let (named, _) = named_providers(owner).await;
     for Slot { deal, .. } in &vault.catalog.slots {

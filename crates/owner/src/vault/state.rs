@@ -4,8 +4,8 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 
 use alloy::primitives::{Address, B64, B256, U256};
 use futures::future::try_join_all;
-use holdfast_chain::Contract;
 use holdfast_chain::abi::{State, Status, Terms};
+use holdfast_chain::{Contract, Error as ChainError};
 
 use super::catalog::{Catalog, Head, Slot, SlotDeal, StoredShare, SupersededDeal};
 use super::terms::ETHER;
@@ -41,6 +41,12 @@ fn is_spent(past: &SupersededDeal, status: &Status, finalized: u64) -> bool {
 
 fn is_settled(status: &Status) -> bool {
     status.state == State::CLOSED && !status.unsettled
+}
+
+/// Those of the deals `ids` that have successors.
+pub(super) async fn revised_among(contract: &Contract, ids: &[B256]) -> Result<Vec<B256>, ChainError> {
+    let answers = try_join_all(ids.iter().map(|id| contract.is_revised(*id))).await?;
+    Ok(ids.iter().zip(answers).filter_map(|(id, is_revised)| is_revised.then_some(*id)).collect())
 }
 
 impl Vault {
@@ -121,6 +127,11 @@ impl Vault {
         Some(self.latest(slot)).filter(|deal| !deal.is_revised() && !self.revised.contains(&deal.id))
     }
 
+    /// Notes that the chain has said of the deals `ids` that they have successors.
+    pub fn note_revised(&mut self, ids: impl IntoIterator<Item = B256>) {
+        self.revised.extend(ids);
+    }
+
     /// Asks the chain whether the deals of the slots that are `in_doubt` have successors.
     pub async fn find_revised(
         &mut self,
@@ -129,8 +140,7 @@ impl Vault {
     ) -> Result<(), Error> {
         let slots = self.catalog.slots.iter().filter(|slot| in_doubt(self, slot));
         let ids: Vec<B256> = slots.map(|slot| self.latest(slot).id).collect();
-        let answers = try_join_all(ids.iter().map(|id| contract.is_revised(*id))).await?;
-        self.revised.extend(ids.into_iter().zip(answers).filter_map(|(id, is_revised)| is_revised.then_some(id)));
+        self.note_revised(revised_among(contract, &ids).await?);
         Ok(())
     }
 

@@ -104,10 +104,12 @@ async fn mind_money<'a>(
         report.fee_lowered = true;
         holdings = Holdings::read(owner, &mut session.index).await?;
     }
+    // It comes after the last commit, which would void the vouchers. Without it, the chain audits as usual.
+    let vouching = OptionFuture::from(holdings.vault.vault().map(|vault| vouch(&mut session, vault, trusted)));
+    let (vouched, gas_price) = futures::join!(vouching, owner.contract.gas_price());
     let mut kept = U256::ZERO;
-    if let Some(vault) = holdings.vault.vault() {
-        // It comes after the last commit, which would void the vouchers. Without it, the chain audits as usual.
-        match vouch(&mut session, vault, trusted).await {
+    if let Some((vault, vouched)) = holdings.vault.vault().zip(vouched) {
+        match vouched {
             Ok(rounds) => report.vouched = rounds,
             Err(error) => owner.ui.warn(&format!("warning: the next audits are left to the chain, since {error}")),
         }
@@ -125,8 +127,7 @@ async fn mind_money<'a>(
         }
     }
     if budget.least_fee.is_some() {
-        let gas =
-            U256::from(COMMITS_AHEAD * owner.contract.commit_gas(10)) * U256::from(owner.contract.gas_price().await?);
+        let gas = U256::from(COMMITS_AHEAD * owner.contract.commit_gas(10)) * U256::from(gas_price?);
         report.shortfalls =
             shortfalls(&session, budget.next_renewals.saturating_sub(session.index.credit), gas).await?;
     }

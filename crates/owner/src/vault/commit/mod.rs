@@ -266,7 +266,7 @@ impl<'s, 'a> Commit<'s, 'a> {
     /// answer from the owner, it returns early, so that the next attempt has fresh quotes.
     async fn attempt(&mut self, found: &Lookup, edit: Edit<'_>) -> Result<(), Error> {
         let survey = Survey::read(self.session.owner, found.vault().map(Arc::as_ref)).await?;
-        let (attempt, mut next) = self.prepare(found, edit, &survey)?;
+        let (mut attempt, mut next) = self.prepare(found, edit, &survey)?;
         if let Some(vault) = attempt.vault.filter(|vault| attempt.draft.is_futile(vault)) {
             return Err(DataError::Unreadable(Details(self.recovery.unreadable(vault))).into());
         }
@@ -283,7 +283,7 @@ impl<'s, 'a> Commit<'s, 'a> {
             if (again.catalog_bytes, again.kept_bytes) != (attempt.catalog_bytes, attempt.kept_bytes) {
                 return Ok(());
             }
-            next = with_hashes;
+            (attempt, next) = (again, with_hashes);
         }
         // An approval in a token has taken the nonce that the catalog reckons with.
         if self.session.index.now.nonce != attempt.now.nonce
