@@ -129,7 +129,8 @@ impl History {
         let mut shown = Some(head);
         let mut incomplete = false;
         loop {
-            let Position { mut view, since, new_deals } = self.position(shown.take(), contract, owner, sent).await?;
+            let Position { mut view, since, new_deals } =
+                Box::pin(self.position(shown.take(), contract, owner, sent)).await?;
             self.just_sent = None;
             let began = Instant::now();
             if incomplete {

@@ -91,10 +91,11 @@ impl DealIndex {
         } else {
             // The scan mostly stays at this block and finds just these deals, so their state is read meanwhile.
             let expected = self.to_read(self.cache.history.expected_deals());
-            let early = AccountState::read(&owner.contract, head.hash, owner.address(), &expected);
-            futures::try_join!(self.scan(owner, sent, head), async { Ok(early.await.ok()) })?
+            // Both are boxed, or every command's future would hold them, and might overflow a thread's stack.
+            let early = Box::pin(AccountState::read(&owner.contract, head.hash, owner.address(), &expected));
+            futures::try_join!(Box::pin(self.scan(owner, sent, head)), async { Ok(early.await.ok()) })?
         };
-        self.read_statuses(owner, view, early).await?;
+        Box::pin(self.read_statuses(owner, view, early)).await?;
         self.has_no_files &= self.funding_of_memos() == before;
         if self.is_believed {
             self.cache.write(&owner.state);

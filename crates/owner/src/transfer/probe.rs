@@ -4,22 +4,18 @@ use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
 use alloy::primitives::{B128, B256};
-use futures::StreamExt;
-use futures::stream::FuturesOrdered;
 use holdfast_chain::abi::Terms;
 use holdfast_formats::api::check::ProofRequest;
 use holdfast_formats::api::vault::RosterRequest;
 use holdfast_formats::{Scheme, Version};
 use rand::seq::IndexedRandom;
-use tokio::sync::Semaphore;
-use tokio::time::{Instant, timeout_at};
+use tokio::time::{Instant, timeout, timeout_at};
 
 use super::holder::{Depth, Finding, HeldShare, Holder, ShareOf};
 use super::remote::{Cause, ProviderError, Remote};
 use super::roster::Roster;
 use super::share::download::ShareCopy;
-use super::share::layout::Layout;
-use super::share::sample::{Portion, is_whole_within};
+use super::share::sample::{Portion, Sample};
 use crate::base::{Keys, Share, Ui, blocking};
 
 /// All providers together must send at the slowest rate, since they share the owner's line. One that falls this far
@@ -33,6 +29,8 @@ const SEGMENTS: u32 = 64;
 /// macOS gives a process 256.
 const REQUESTS_TO_ALL: usize = 128;
 const REQUESTS_TO_ONE: usize = 16;
+/// After this long, the rest are asked for one by one. On a slow line, so many requests would starve each other.
+const AT_ONCE_FOR: Duration = Duration::from_secs(10);
 
 /// Looks at the `shares` of `holder`. Those among the `suspects` are read in full, since a sample could miss their damage.
 pub(super) async fn probe(
@@ -83,20 +81,6 @@ pub(crate) async fn challenge(
     let statement = terms.statement(id, 0, B256::ZERO).map_err(ProviderError::lasting)?;
     let is_proved = blocking(move || Ok(roster.is_proved(statement, &proof))).await.map_err(ProviderError::lasting)?;
     Ok((!is_proved).then(|| "its proof is wrong".to_owned()))
-}
-
-/// A part of one share that its provider is to serve.
-struct Reading {
-    held: HeldShare,
-    layout: Layout,
-    portion: Portion,
-}
-
-impl Reading {
-    /// How long it may take on the slowest line.
-    fn allowance(&self) -> Duration {
-        Duration::from_secs(1 + self.portion.bytes(self.layout) * self.layout.total as u64 / SLOWEST_BYTES_A_SECOND)
-    }
 }
 
 /// An error in any of its steps means that the provider did not answer that step.
@@ -204,34 +188,25 @@ impl Probe<'_> {
 
     /// Reads a `portion` of each share.
     async fn download(&mut self, portion: impl Fn(&HeldShare) -> Option<Portion>) -> Result<(), ProviderError> {
-        let reading = |held: &HeldShare| Some(Reading { held: *held, layout: held.layout?, portion: portion(held)? });
-        let (samples, stripes): (Vec<Reading>, Vec<Reading>) =
-            self.unrefuted.iter().filter_map(reading).partition(|it| matches!(it.portion, Portion::Segments(_)));
-        let mut deadline = Instant::now() + MAX_LAG;
-        // A sample takes a round trip for each segment, so all are read together. Stripes fill the line by themselves.
-        for readings in std::iter::once(&samples[..]).chain(stripes.chunks(1)) {
-            deadline += readings.iter().map(Reading::allowance).sum();
-            self.read_together(readings, deadline).await?;
-        }
-        Ok(())
-    }
-
-    async fn read_together(&mut self, readings: &[Reading], deadline: Instant) -> Result<(), ProviderError> {
-        let Self { keys, ui, holder: Holder { index, remote, scheme, .. }, .. } = *self;
-        let requests = Semaphore::new(match (scheme, readings.first()) {
-            (Scheme::Vault, Some(first)) => (REQUESTS_TO_ALL / first.layout.total).clamp(1, REQUESTS_TO_ONE),
-            // Files with deals of their own are looked at several at a time.
-            _ => 1,
-        });
-        let mut answers = FuturesOrdered::new();
-        for &Reading { held, layout, portion } in readings {
+        let Holder { index, remote, scheme, .. } = self.holder;
+        let draw = |held: &HeldShare| {
+            let (layout, portion) = held.layout.zip(portion(held))?;
             let copy = ShareCopy { index: *index, share: held.share, remote: remote.clone(), is_replaced: false };
-            answers.push_back(is_whole_within(keys, ui, (layout, copy), portion, &requests));
+            Some((*held, layout, portion, Sample::draw(self.keys, (layout, copy), portion)))
+        };
+        let mut samples: Vec<_> = self.unrefuted.iter().filter_map(draw).collect();
+        // Files with deals of their own are looked at several at a time, which takes sockets enough.
+        if let Some((_, layout, ..)) = samples.first().filter(|_| *scheme == Scheme::Vault) {
+            let at_once = (REQUESTS_TO_ALL / layout.total).clamp(1, REQUESTS_TO_ONE);
+            let all = samples.iter_mut().map(|(.., sample)| sample).collect();
+            let _ = timeout(AT_ONCE_FOR, Sample::fetch_ahead(all, at_once)).await;
         }
-        for &Reading { held, .. } in readings {
+        let mut deadline = Instant::now() + MAX_LAG;
+        for (held, layout, portion, sample) in samples {
+            deadline += Duration::from_secs(1 + portion.bytes(layout) * layout.total as u64 / SLOWEST_BYTES_A_SECOND);
             self.finding.unserved = Some(held.share.name);
-            let answer = timeout_at(deadline, answers.next()).await.ok().flatten();
-            match answer.ok_or_else(|| ProviderError::lasting("it is far too slow to send its shares"))? {
+            let answer = timeout_at(deadline, sample.is_whole(self.ui)).await;
+            match answer.map_err(|_| ProviderError::lasting("it is far too slow to send its shares"))? {
                 Ok(true) => {}
                 Ok(false) => self.lose(held, "it sent damaged data"),
                 Err(error) if !self.is_proved && !error.may_pass() => self.lose(held, error.to_string()),

@@ -27,7 +27,7 @@ impl VaultGuess {
         let read = async {
             let catalog = Catalog::decode(&text).map_err(drop)?;
             // Reading needs only the block's hash. `confirmed_at` fills in the rest of the moment.
-            read_state(owner, head, catalog, Moment { hash: block, ..Moment::default() }).await.map_err(drop)
+            Box::pin(read_state(owner, head, catalog, Moment { hash: block, ..Moment::default() })).await.map_err(drop)
         };
         Self(futures::try_join!(require_head, read).ok().map(|((), vault)| vault))
     }

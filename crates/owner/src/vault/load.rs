@@ -193,7 +193,7 @@ pub(crate) async fn find_vault_with(
             fetched = Some((head, catalog));
             continue;
         }
-        return match read_state(owner, Head(head), catalog, now).await {
+        return match Box::pin(read_state(owner, Head(head), catalog, now)).await {
             Err(Error::Vault(error)) => Ok(Lookup::Unreadable(head, error)),
             vault => Ok(note_found(owner, &seen, vault?)),
         };

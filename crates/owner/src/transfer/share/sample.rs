@@ -2,8 +2,8 @@
 
 use backon::Retryable;
 use futures::StreamExt;
-use tokio::sync::Semaphore;
 
+use super::cipher::Block;
 use super::download::{ShareCopy, Supplier, backoff};
 use super::layout::{BLOCK_BYTES, Layout, SEGMENT_BYTES, Span};
 use crate::base::{Keys, Ui};
@@ -51,6 +51,66 @@ impl Portion {
     }
 }
 
+/// The parts of one share that were drawn, and what has come of them so far.
+pub(crate) struct Sample {
+    index: u16,
+    portion: Portion,
+    supplier: Supplier,
+    /// Each with whether it is undamaged, once it has been served.
+    spans: Vec<(Span, Option<bool>)>,
+}
+
+impl Sample {
+    pub fn draw(keys: &Keys, (layout, copy): (Layout, ShareCopy), portion: Portion) -> Self {
+        let spans = portion.spans(layout).into_iter().map(|span| (span, None)).collect();
+        Self { index: copy.index, portion, supplier: Supplier::new(keys, copy, layout), spans }
+    }
+
+    /// Asks once for the segments of all `samples`, so many `at_once`, until a request fails. It may be cut short, and
+    /// blames nobody: `is_whole` asks patiently for whatever has not come.
+    pub async fn fetch_ahead(samples: Vec<&mut Self>, at_once: usize) {
+        let mut requests = Vec::new();
+        // Stripes fill the line by themselves.
+        for Self { supplier, spans, .. } in
+            samples.into_iter().filter(|sample| matches!(sample.portion, Portion::Segments(_)))
+        {
+            let supplier = &*supplier;
+            for (span, verdict) in spans {
+                requests.push(async move {
+                    *verdict = supplier.fetch(span).await.ok().map(|block| is_undamaged(&block));
+                    verdict.is_some()
+                });
+            }
+        }
+        let mut answers = futures::stream::iter(requests).buffer_unordered(at_once);
+        while answers.next().await == Some(true) {}
+    }
+
+    /// Whether all that was drawn is undamaged. An error means that the provider did not serve it.
+    pub async fn is_whole(&self, ui: &dyn Ui) -> Result<bool, ProviderError> {
+        let Self { index, portion, supplier, spans } = self;
+        let work = format!("checking share {index}");
+        for (number, (span, verdict)) in (0..).zip(spans) {
+            let fetching = (|| supplier.fetch(span)).retry(backoff(number == 0)).when(ProviderError::may_pass);
+            let is_good = match verdict {
+                Some(verdict) => *verdict,
+                None => is_undamaged(&fetching.await?),
+            };
+            if !is_good {
+                return Ok(false);
+            }
+            if let Portion::Stripes(_) = portion {
+                ui.progress(&work, (number + 1) * BLOCK_BYTES as u64, (spans.len() * BLOCK_BYTES) as u64);
+            }
+        }
+        Ok(true)
+    }
+}
+
+fn is_undamaged(block: &Block) -> bool {
+    block.iter().all(Option::is_some)
+}
+
 /// Whether that `portion` of a share is undamaged. An error means that the provider did not serve it.
 pub(crate) async fn is_whole(
     keys: &Keys,
@@ -58,34 +118,5 @@ pub(crate) async fn is_whole(
     share: (Layout, ShareCopy),
     portion: Portion,
 ) -> Result<bool, ProviderError> {
-    is_whole_within(keys, ui, share, portion, &Semaphore::new(1)).await
-}
-
-/// The same, with as many segments on their way as there are free `requests`. Stripes come one by one.
-pub(crate) async fn is_whole_within(
-    keys: &Keys,
-    ui: &dyn Ui,
-    (layout, copy): (Layout, ShareCopy),
-    portion: Portion,
-    requests: &Semaphore,
-) -> Result<bool, ProviderError> {
-    let work = format!("checking share {}", copy.index);
-    let supplier = &Supplier::new(keys, copy, layout);
-    let spans = &portion.spans(layout);
-    let fetch = |number: usize| async move {
-        let _turn = requests.acquire().await;
-        let fetching = (|| supplier.fetch(&spans[number])).retry(backoff(number == 0)).when(ProviderError::may_pass);
-        (number, fetching.await.map(|block| block.iter().all(Option::is_some)))
-    };
-    let at_once = if let Portion::Segments(_) = portion { spans.len().max(1) } else { 1 };
-    let mut verdicts = futures::stream::iter(0..spans.len()).map(fetch).buffered(at_once);
-    while let Some((number, is_undamaged)) = verdicts.next().await {
-        if !is_undamaged? {
-            return Ok(false);
-        }
-        if let Portion::Stripes(_) = portion {
-            ui.progress(&work, ((number + 1) * BLOCK_BYTES) as u64, (spans.len() * BLOCK_BYTES) as u64);
-        }
-    }
-    Ok(true)
+    Sample::draw(keys, share, portion).is_whole(ui).await
 }

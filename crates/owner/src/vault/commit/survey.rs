@@ -26,9 +26,9 @@ impl<'a> Survey<'a> {
             Ok((finalized, Misses::of_mixed(contract, vault.now.block, spent.iter()).await?))
         };
         let (market, max_fee, (finalized, misses)) = futures::try_join!(
-            Market::open_with(owner, vault.map_or(&[], |vault| &vault.remotes)),
+            Box::pin(Market::open_with(owner, vault.map_or(&[], |vault| &vault.remotes))),
             async { Ok(contract.max_fee().await?) },
-            past,
+            Box::pin(past),
         )?;
         Ok(Self { market, max_fee, finalized, misses })
     }
