@@ -76,6 +76,9 @@ pub async fn run(args: Args, globals: &Globals) -> anyhow::Result<()> {
         plan: args.terms.plan(args.shares),
     };
     let restic = Restic::new(line, child.clone(), &home.secret()?, globals.json)?;
+    if options.may_pay && options.adds_snapshots {
+        payer.owner.read_gas_ahead();
+    }
     let server = ResticServer::start(&payer.owner, &options).await?;
     choosing::save(&home, globals)?;
     child.listen()?;

@@ -28,9 +28,6 @@ pub struct Run {
 
 impl Run {
     pub async fn carry_out(mut self, mut server: ResticServer) -> anyhow::Result<()> {
-        if self.options.may_pay && self.options.adds_snapshots {
-            self.payer.owner.read_gas_ahead();
-        }
         let mut access = self.card_access(&server).await?;
         let mut key_commit = None;
         if self.should_add_card_key(access.as_ref()) {

@@ -19,7 +19,7 @@ pub(super) enum FileContent {
     /// At this offset of a pack.
     Vault(Arc<Download>, u64),
     Spool(Piece),
-    /// A lock, or a note of holdfast's own.
+    /// A lock, a note of holdfast's own, or a copy of a key or the `config`.
     Memory(Bytes),
 }
 
