@@ -54,7 +54,8 @@ impl Exchange {
 
 /// The longest run of `exchanges` in which each began after the one before it had ended.
 ///
-/// It counts order and not time, so a busy machine changes it only by holding a request back for a whole round trip.
+/// It counts order and not time. It is an upper bound: on an overloaded machine, requests that do not depend on each other
+/// can fall into a row too.
 pub fn longest_chain(exchanges: &[Exchange]) -> Vec<&Exchange> {
     let mut answered: Vec<&Exchange> = exchanges.iter().filter(|exchange| exchange.ended.is_some()).collect();
     answered.sort_by_key(|exchange| exchange.ended);
