@@ -65,8 +65,9 @@ fn a_year_in_which_providers_die_lose_shares_and_retire_ends_with_every_byte() {
         let honest: Vec<_> = live.filter(|it| !dead.contains(&it.provider) && !damaged.contains(it)).collect();
         world.run_until(start + week * PERIOD, &honest);
     }
+    // Each share of the file that moves starts on its new provider's grid, which can put off the file's end by up to a week.
     for (words, least) in
-        [("repaired the vault", 4), ("repaired own", 1), ("renewed the vault", 7), ("renewed own", 7), ("withdrew", 2)]
+        [("repaired the vault", 4), ("repaired own", 1), ("renewed the vault", 7), ("renewed own", 6), ("withdrew", 2)]
     {
         assert!(said.matches(words).count() >= least, "{words}: {said}");
     }

@@ -9,13 +9,13 @@ use holdfast_formats::api::check::ProofRequest;
 use holdfast_formats::api::vault::RosterRequest;
 use holdfast_formats::{Scheme, Version};
 use rand::seq::IndexedRandom;
-use tokio::time::{Instant, timeout_at};
+use tokio::time::{Instant, timeout, timeout_at};
 
 use super::holder::{Depth, Finding, HeldShare, Holder, ShareOf};
 use super::remote::{Cause, ProviderError, Remote};
 use super::roster::Roster;
 use super::share::download::ShareCopy;
-use super::share::sample::{Portion, is_whole};
+use super::share::sample::{Portion, Sample};
 use crate::base::{Keys, Share, Ui, blocking};
 
 /// All providers together must send at the slowest rate, since they share the owner's line. One that falls this far
@@ -25,6 +25,12 @@ const SLOWEST_BYTES_A_SECOND: u64 = 32 << 10;
 const SAMPLES: u32 = holdfast_chain::cost::DEFAULT_SAMPLES;
 /// How many segments a provider must serve, over all its shares.
 const SEGMENTS: u32 = 64;
+/// How many segments are asked for at once, of all a vault's providers together and of one. Each takes a socket, and
+/// macOS gives a process 256.
+const REQUESTS_TO_ALL: usize = 128;
+const REQUESTS_TO_ONE: usize = 16;
+/// After this long, the rest are asked for one by one. On a slow line, so many requests would starve each other.
+const AT_ONCE_FOR: Duration = Duration::from_secs(10);
 
 /// Looks at the `shares` of `holder`. Those among the `suspects` are read in full, since a sample could miss their damage.
 pub(super) async fn probe(
@@ -182,14 +188,24 @@ impl Probe<'_> {
 
     /// Reads a `portion` of each share.
     async fn download(&mut self, portion: impl Fn(&HeldShare) -> Option<Portion>) -> Result<(), ProviderError> {
-        let Holder { index, remote, .. } = self.holder;
-        let mut deadline = Instant::now() + MAX_LAG;
-        for held in self.unrefuted.clone() {
-            let Some((layout, portion)) = held.layout.zip(portion(&held)) else { continue };
-            deadline += Duration::from_secs(1 + portion.bytes(layout) * layout.total as u64 / SLOWEST_BYTES_A_SECOND);
+        let Holder { index, remote, scheme, .. } = self.holder;
+        let draw = |held: &HeldShare| {
+            let (layout, portion) = held.layout.zip(portion(held))?;
             let copy = ShareCopy { index: *index, share: held.share, remote: remote.clone(), is_replaced: false };
+            Some((*held, layout, portion, Sample::draw(self.keys, (layout, copy), portion)))
+        };
+        let mut samples: Vec<_> = self.unrefuted.iter().filter_map(draw).collect();
+        // Files with deals of their own are looked at several at a time, which takes sockets enough.
+        if let Some((_, layout, ..)) = samples.first().filter(|_| *scheme == Scheme::Vault) {
+            let at_once = (REQUESTS_TO_ALL / layout.total).clamp(1, REQUESTS_TO_ONE);
+            let all = samples.iter_mut().map(|(.., sample)| sample).collect();
+            let _ = timeout(AT_ONCE_FOR, Sample::fetch_ahead(all, at_once)).await;
+        }
+        let mut deadline = Instant::now() + MAX_LAG;
+        for (held, layout, portion, sample) in samples {
+            deadline += Duration::from_secs(1 + portion.bytes(layout) * layout.total as u64 / SLOWEST_BYTES_A_SECOND);
             self.finding.unserved = Some(held.share.name);
-            let answer = timeout_at(deadline, is_whole(self.keys, self.ui, (layout, copy), portion)).await;
+            let answer = timeout_at(deadline, sample.is_whole(self.ui)).await;
             match answer.map_err(|_| ProviderError::lasting("it is far too slow to send its shares"))? {
                 Ok(true) => {}
                 Ok(false) => self.lose(held, "it sent damaged data"),

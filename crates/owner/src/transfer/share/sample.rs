@@ -1,7 +1,9 @@
 //! Downloads a random portion of one share, to see whether it is whole.
 
 use backon::Retryable;
+use futures::StreamExt;
 
+use super::cipher::Block;
 use super::download::{ShareCopy, Supplier, backoff};
 use super::layout::{BLOCK_BYTES, Layout, SEGMENT_BYTES, Span};
 use crate::base::{Keys, Ui};
@@ -49,25 +51,76 @@ impl Portion {
     }
 }
 
+/// The parts of one share that were drawn, and what has come of them so far.
+pub(crate) struct Sample {
+    index: u16,
+    portion: Portion,
+    supplier: Supplier,
+    /// Each with whether it is undamaged, once it has been served.
+    spans: Vec<(Span, Option<bool>)>,
+}
+
+impl Sample {
+    pub fn draw(keys: &Keys, (layout, copy): (Layout, ShareCopy), portion: Portion) -> Self {
+        let spans = portion.spans(layout).into_iter().map(|span| (span, None)).collect();
+        Self { index: copy.index, portion, supplier: Supplier::new(keys, copy, layout), spans }
+    }
+
+    /// Asks once for the segments of all `samples`, so many `at_once`, until a request fails. It may be cut short, and
+    /// blames nobody: `is_whole` asks patiently for whatever has not come.
+    pub async fn fetch_ahead(samples: Vec<&mut Self>, at_once: usize) {
+        let mut requests = Vec::new();
+        // Stripes fill the line by themselves.
+        for Self { supplier, spans, .. } in
+            samples.into_iter().filter(|sample| matches!(sample.portion, Portion::Segments(_)))
+        {
+            let supplier = &*supplier;
+            for (span, verdict) in spans {
+                requests.push(async move {
+                    supplier.await_turn(span, 1).await;
+                    *verdict = supplier.fetch(span).await.ok().map(|block| is_undamaged(&block));
+                    verdict.is_some()
+                });
+            }
+        }
+        let mut answers = futures::stream::iter(requests).buffer_unordered(at_once);
+        while answers.next().await == Some(true) {}
+    }
+
+    /// Whether all that was drawn is undamaged. An error means that the provider did not serve it.
+    pub async fn is_whole(&self, ui: &dyn Ui) -> Result<bool, ProviderError> {
+        let Self { index, portion, supplier, spans } = self;
+        let work = format!("checking share {index}");
+        for (number, (span, verdict)) in (0..).zip(spans) {
+            let fetching = (|| supplier.fetch(span)).retry(backoff(number == 0)).when(ProviderError::may_pass);
+            let is_good = match verdict {
+                Some(verdict) => *verdict,
+                None => {
+                    supplier.await_turn(span, 1).await;
+                    is_undamaged(&fetching.await?)
+                }
+            };
+            if !is_good {
+                return Ok(false);
+            }
+            if let Portion::Stripes(_) = portion {
+                ui.progress(&work, (number + 1) * BLOCK_BYTES as u64, (spans.len() * BLOCK_BYTES) as u64);
+            }
+        }
+        Ok(true)
+    }
+}
+
+fn is_undamaged(block: &Block) -> bool {
+    block.iter().all(Option::is_some)
+}
+
 /// Whether that `portion` of a share is undamaged. An error means that the provider did not serve it.
 pub(crate) async fn is_whole(
     keys: &Keys,
     ui: &dyn Ui,
-    (layout, copy): (Layout, ShareCopy),
+    share: (Layout, ShareCopy),
     portion: Portion,
 ) -> Result<bool, ProviderError> {
-    let work = format!("checking share {}", copy.index);
-    let supplier = Supplier::new(keys, copy, layout);
-    let spans = portion.spans(layout);
-    for (number, span) in (0..).zip(&spans) {
-        supplier.await_turn(span, 1).await;
-        let block = (|| supplier.fetch(span)).retry(backoff(number == 0)).when(ProviderError::may_pass).await?;
-        if block.iter().any(Option::is_none) {
-            return Ok(false);
-        }
-        if let Portion::Stripes(_) = portion {
-            ui.progress(&work, (number + 1) * BLOCK_BYTES as u64, (spans.len() * BLOCK_BYTES) as u64);
-        }
-    }
-    Ok(true)
+    Sample::draw(keys, share, portion).is_whole(ui).await
 }

@@ -1,6 +1,9 @@
 //! What providers say to a commit that is not made yet.
 
+use std::sync::Arc;
+
 use super::inquiry::net_cost;
+use super::survey::Survey;
 use super::{Commit, Edit};
 use crate::base::{Coding, Error};
 use crate::transfer::Remote;
@@ -23,8 +26,9 @@ impl Commit<'_, '_> {
     /// Asks for quotes. Nothing is uploaded or sent.
     pub async fn outlook(mut self, found: &Lookup, edit: Edit<'_>) -> Result<Outlook, Error> {
         let owner = self.session.owner;
-        let (attempt, _) = self.prepare(found, edit).await?;
-        let quotes = self.gather_quotes(&attempt).await?;
+        let survey = Survey::read(owner, found.vault().map(Arc::as_ref)).await?;
+        let (attempt, _) = self.prepare(found, edit, &survey)?;
+        let quotes = self.gather_quotes(&attempt, &survey.market).await?;
         let funds = owner.contract.balance(owner.address()).await?.saturating_add(self.session.index.credit);
         let allowed = owner.ui.max_cost().map_or(funds, |limit| funds.min(limit.saturating_sub(owner.paid())));
         let mut outlook = Outlook {
