@@ -2,6 +2,10 @@
 //!
 //! alloy's own layers do not serve here. Its retry layer gives up on a dropped connection, takes every −32005 for a
 //! rate limit, and resends transactions. Its fallback layer asks all nodes at once and believes the first error.
+//!
+//! The failures that may pass are HTTP 429 and 5xx, a dropped connection, a time-out, and the codes −32005 and −32007.
+//! The next node takes over from one that fails, denies access, has pruned, or lacks a block. One with another chain id
+//! is never used.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};

@@ -3,6 +3,12 @@
 //! Where the node has the state, nonces lead by bisection to each block with a transaction that no shown deal explains,
 //! and that block's bloom says whether it hides one. That covers the recent blocks, where a node lags. For the older
 //! ones, where a node prunes, it is enough that it has the logs at their start.
+//!
+//! Only a range that has passed is cached. A name that is not found is sought once more, from the first block.
+//!
+//! One case has no proof: a backend that is further behind than the node keeps states, and that answers for blocks
+//! which it lacks. Current versions of geth, reth, Erigon and Nethermind refuse such a query. Against the others, an
+//! owner asks for the newest logs eight more times, and a provider that may lack a deal twenty.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 

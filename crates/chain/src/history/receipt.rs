@@ -1,4 +1,8 @@
 //! Accounts for a transaction that was just sent by its receipt, which spares the search for it in the chain's logs.
+//!
+//! A command that has just sent one transaction takes its deals from the receipt, and reads no logs, if all of this
+//! holds: the nonce has moved by that one transaction, the receipt's block is on the chain that is being read, and that
+//! block's bloom agrees with the receipt on whether there are deals.
 
 use alloy::eips::BlockNumHash;
 use alloy::network::AnyTransactionReceipt;

@@ -1,4 +1,7 @@
 //! One look at one provider: it says what it lacks, proves the rest, and serves some of it.
+//!
+//! A look at a vault's providers asks each for up to 16 of its sampled segments at a time. What has not come within 10
+//! seconds, or after a failure, is asked for one by one, and only that can count against a provider.
 
 use std::collections::{HashMap, HashSet};
 use std::time::Duration;

@@ -1,4 +1,8 @@
 //! Reads the vault while the rest of the chain is read, on the guess that the home has its present catalog.
+//!
+//! The guess names the deals and the providers that the home knows. An answer counts only if the command stays at that
+//! very block, and for the vault only if the head is the hash of the home's catalog. Otherwise the command asks again,
+//! step by step.
 
 use alloy::primitives::B256;
 

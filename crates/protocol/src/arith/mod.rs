@@ -11,6 +11,26 @@
 //! by the scalar code. A prover can cause that only in a batch's sums over its own proofs, which are a small part of
 //! the work. The gas benchmark has rows for identical members; points that were searched for so as to collide late in a
 //! sum are not measured.
+//!
+//! The method for each job:
+//!
+//! - hashing to the curve: a Jacobi symbol decides each try, so only the last takes a root; with AVX2, four hashes and
+//!   sixteen symbols at a time
+//! - square roots: a 5-bit window, with no reduction between steps; with AVX2, nine 29-bit digits, four values to a
+//!   vector
+//! - sums of multiples: signed buckets, summed in affine batches that share an inversion; with AVX2, four additions at
+//!   a time
+//! - a few multiplications: one run of doublings, with each scalar split by the curve's endomorphism
+//! - membership of G2: read off the last point of the Miller loop, whose lines the key keeps for its pairings
+//! - membership of GT: one 63-bit exponent and the Frobenius map
+//! - pairing: g2's lines are made once; in Fp12, six products share a reduction and no step branches; with AVX2, the
+//!   Miller loop's products in Fp12
+//! - tagging: a table for g1; up to 512 chunks go through the multiplication by x in step; with AVX2, four chunks at a
+//!   time
+//! - vault tags: tables for U and g1 with signed 13-bit digits; 128 tags share their inversions; with AVX2, four
+//!   additions at a time
+//! - sums over blocks: wide integers, reduced once; with AVX2, a tagger multiplies four words of a block at a time, and
+//!   a prover four blocks
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;

@@ -1,4 +1,8 @@
 //! All that one attempt at a commit asks the node before it asks the providers. It is asked for together.
+//!
+//! A commit asks for all its prices in one further round trip, and samples recent blocks for the price of gas in three.
+//! A `backup` takes that sample while restic works. If the upload ends within 10 seconds of the quotes and reaches
+//! every provider, the commit goes ahead on those quotes. Otherwise it reads the chain and asks the providers again.
 
 use crate::base::Error;
 use crate::market::{Market, Misses};
