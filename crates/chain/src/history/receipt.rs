@@ -4,9 +4,18 @@ use alloy::eips::BlockNumHash;
 use alloy::network::AnyTransactionReceipt;
 use alloy::primitives::Address;
 use alloy::rpc::types::Header;
+use futures::future::join_all;
 
 use crate::node::find_header;
 use crate::{Contract, Deal, Party};
+
+/// A receipt that is further behind the head than this is not worth the headers in between.
+const MOST_BLOCKS_BEHIND: u64 = 16;
+
+/// Whether each of `blocks` is the parent of the next.
+fn are_linked(blocks: &[Header]) -> bool {
+    blocks.is_sorted_by(|parent, child| parent.hash == child.parent_hash)
+}
 
 /// A transaction of the account, as its receipt shows it.
 #[derive(Clone, Debug, PartialEq)]
@@ -37,15 +46,14 @@ impl OwnTransaction {
     ///
     /// A node that fails to say counts as a no, which leads to the logs.
     pub async fn is_confirmed_by(&self, contract: &Contract, head: &Header) -> bool {
-        if self.block.number >= head.number {
-            return self.fits(contract.address, head);
+        if head.number.saturating_sub(self.block.number) > MOST_BLOCKS_BEHIND {
+            return false;
         }
-        // The block is asked for by number, so the node must still be on the chain of `head`.
-        let (block, has_head) = futures::join!(
-            find_header(&contract.node, self.block.number.into()),
-            contract.has_block(BlockNumHash::new(head.number, head.hash)),
-        );
-        matches!((block, has_head), (Ok(Some(block)), Ok(Some(true))) if self.fits(contract.address, &block))
+        // Each answer may come from another backend, so only the hashes show that they are of one chain.
+        let asked = (self.block.number..head.number).map(|number| find_header(&contract.node, number.into()));
+        let answers = join_all(asked).await.into_iter().map(|answer| answer.ok().flatten());
+        let blocks: Option<Vec<Header>> = answers.chain([Some(head.clone())]).collect();
+        blocks.is_some_and(|blocks| are_linked(&blocks) && self.fits(contract.address, &blocks[0]))
     }
 
     fn fits(&self, audit: Address, block: &Header) -> bool {
@@ -71,6 +79,16 @@ mod tests {
         let explains = |(before, after)| sent(1).is_all_between(Address::ZERO, before, after);
         assert_eq!([(5, 6), (4, 6), (5, 7), (6, 7), (5, 4)].map(explains), [true, false, false, false, false]);
         assert!(!sent(1).is_all_between(Address::repeat_byte(1), 5, 6));
+    }
+
+    #[test]
+    fn blocks_of_two_forks_are_not_linked() {
+        let block = |(parent, hash): (u8, u8)| {
+            let mut block: Header = Header { hash: B256::repeat_byte(hash), ..Header::default() };
+            block.inner.parent_hash = B256::repeat_byte(parent);
+            block
+        };
+        assert!(are_linked(&[(0, 1), (1, 2), (2, 3)].map(block)) && !are_linked(&[(0, 1), (1, 2), (9, 3)].map(block)));
     }
 
     #[test]

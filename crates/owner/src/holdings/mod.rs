@@ -38,8 +38,7 @@ impl Holdings {
     pub async fn look(owner: &Owner) -> Result<(DealIndex, Self), Error> {
         let mut index = DealIndex::unread(owner);
         let (head, _) = owner.contract.at_head().await?;
-        let guessing = VaultGuess::at(owner, head.hash);
-        let ((), guess) = futures::try_join!(index.refresh_from(owner, 0, head), async { Ok(guessing.await) })?;
+        let ((), guess) = VaultGuess::beside(owner, head.hash, index.refresh_from(owner, 0, head)).await?;
         let own = OwnFiles::load(owner, &mut index).await?;
         let holdings = Self::new(owner, &index, own, find_vault_with(owner, Some(index.now), guess).await?);
         holdings.own.require_none_vanished(owner)?;
@@ -49,8 +48,7 @@ impl Holdings {
     /// For a command that spends. It clears away what an interrupted one left.
     pub async fn begin(owner: &Owner) -> Result<(Session<'_>, Self), Error> {
         let (mut session, head) = Session::lock(owner).await?;
-        let guessing = VaultGuess::at(owner, head.hash);
-        let ((), guess) = futures::try_join!(session.refresh_from(head), async { Ok(guessing.await) })?;
+        let ((), guess) = VaultGuess::beside(owner, head.hash, session.refresh_from(head)).await?;
         let mut own = OwnFiles::load(owner, &mut session.index).await?;
         let block = session.index.now.block;
         let being_removed = tidy(&mut session, &own).await?;

@@ -93,8 +93,8 @@ pub(crate) async fn get_consent(
 /// Each asset of which the account has too little for a `deposit`, and for `gas` in wei.
 pub(crate) async fn shortfalls(session: &Session<'_>, deposit: U256, gas: U256) -> Result<Vec<Shortfall>, Error> {
     let owner = session.owner;
-    // Ether leaves the account only with its own transactions, and the session reads the balance again after each.
-    if owner.contract.asset.token.is_none() && session.index.balance >= deposit.saturating_add(gas) {
+    let has_enough = session.index.is_recent() && session.index.balance >= deposit.saturating_add(gas);
+    if owner.contract.asset.token.is_none() && has_enough {
         return Ok(Vec::new());
     }
     let (_, contract) = owner.contract.at_head().await?;

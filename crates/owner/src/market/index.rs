@@ -1,7 +1,7 @@
 //! The index of the owner's deals, read from the chain's logs and its state at one block.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use alloy::primitives::{Address, B256, U256};
 use alloy::rpc::types::Header;
@@ -19,6 +19,7 @@ use crate::owner::Owner;
 /// The log queries that a command spends on providers that have left the directory: from a new home, and later.
 const FIRST_URL_QUERIES: u64 = 2000;
 const URL_QUERIES: u64 = 40;
+const RECENT: Duration = Duration::from_secs(10);
 const LISTINGS_AT_ONCE: usize = 16;
 
 /// Where a provider is found now.
@@ -33,6 +34,8 @@ pub(crate) struct DealIndex {
     pub deals: Vec<DealState>,
     positions: HashMap<B256, usize>,
     pub now: Moment,
+    /// When that was read.
+    read_at: Option<Instant>,
     /// The age of that block, if it was so old when it was read that audits are not running.
     pub stalled_for: Option<Duration>,
     /// What the account holds, and its credit in the contract, both in the contract's asset.
@@ -180,6 +183,7 @@ impl DealIndex {
         self.deals = all.iter().filter_map(state).collect();
         self.positions = self.deals.iter().enumerate().map(|(position, deal)| (deal.id, position)).collect();
         self.now = Moment { block: head.number, hash: head.hash, tick, nonce };
+        self.read_at = Some(Instant::now());
         let age = Duration::from_secs(unix_time().saturating_sub(head.timestamp));
         self.stalled_for = (age > contract.beacon.stall_time()).then_some(age);
         self.balance = balance;
@@ -192,6 +196,11 @@ impl DealIndex {
             known => known,
         };
         Ok(())
+    }
+
+    /// Whether it was read so recently that asking again would hardly show anything newer.
+    pub fn is_recent(&self) -> bool {
+        self.read_at.is_some_and(|at| at.elapsed() <= RECENT)
     }
 
     pub fn deal(&self, id: B256) -> Option<&DealState> {

@@ -6,6 +6,7 @@ use super::catalog::{Catalog, Head};
 use super::fetch::CATALOG_FILE;
 use super::load::read_state;
 use super::state::Vault;
+use crate::base::Error;
 use crate::market::Moment;
 use crate::owner::Owner;
 
@@ -18,6 +19,9 @@ impl VaultGuess {
     ///
     /// A failure counts as a wrong guess, so that errors are reported in one place.
     pub async fn at(owner: &Owner, block: B256) -> Self {
+        if owner.signer.is_for_contract() || owner.only_reads() {
+            return Self::default();
+        }
         let Some(text) = owner.state.read_bytes(CATALOG_FILE) else { return Self::default() };
         let head = Head::of(&owner.keys.secret, &text);
         let require_head = async {
@@ -30,6 +34,15 @@ impl VaultGuess {
             Box::pin(read_state(owner, head, catalog, Moment { hash: block, ..Moment::default() })).await.map_err(drop)
         };
         Self(futures::try_join!(require_head, read).ok().map(|((), vault)| vault))
+    }
+
+    /// The same while `reading` goes on, unless that fails.
+    pub async fn beside<T>(
+        owner: &Owner,
+        block: B256,
+        reading: impl Future<Output = Result<T, Error>>,
+    ) -> Result<(T, Self), Error> {
+        futures::try_join!(reading, async { Ok(Self::at(owner, block).await) })
     }
 
     /// The vault, if it was read at the very block of `now`.

@@ -139,7 +139,7 @@ pub(crate) async fn find_vault(owner: &Owner, known: Option<Moment>) -> Result<L
         Some(now) => (now, VaultGuess::at(owner, now.hash).await),
         None => {
             let (head, _) = owner.contract.at_head().await?;
-            futures::try_join!(Moment::of(owner, &head), async { Ok(VaultGuess::at(owner, head.hash).await) })?
+            VaultGuess::beside(owner, head.hash, Moment::of(owner, &head)).await?
         }
     };
     find_vault_with(owner, Some(now), guess).await
@@ -238,8 +238,7 @@ pub(super) fn note_closed(owner: &Owner, now: Moment) {
 pub(crate) async fn reload_vault(session: &mut Session<'_>) -> Result<Lookup, Error> {
     let owner = session.owner;
     let (head, _) = owner.contract.at_head().await?;
-    let guessing = VaultGuess::at(owner, head.hash);
-    let ((), guess) = futures::try_join!(session.refresh_from(head), async { Ok(guessing.await) })?;
+    let ((), guess) = VaultGuess::beside(owner, head.hash, session.refresh_from(head)).await?;
     find_vault_with(owner, Some(session.index.now), guess).await
 }
 
@@ -263,8 +262,8 @@ pub(super) async fn read_state(owner: &Owner, head: Head, mut catalog: Catalog, 
     let urls: HashMap<Address, String> = listed.filter_map(|(provider, it)| Some((provider, it?.url))).collect();
 
     let mut vault = Vault::new(head, catalog, statuses, now, (contract.chain_id, contract.address))?;
-    // After an undo that its provider has missed, a slot may have a deal that was revised in a state which is gone.
     vault.note_revised(revised);
+    // After an undo that its provider has missed, a slot may have a deal that was revised in a state which is gone.
     let is_in_doubt = |vault: &Vault, slot: &Slot| {
         let deal = vault.latest(slot);
         (vault.is_lagging(slot) || deal.status.ended) && !left_out.contains(&deal.id)

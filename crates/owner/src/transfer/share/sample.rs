@@ -1,13 +1,13 @@
 //! Downloads a random portion of one share, to see whether it is whole.
 
-use backon::Retryable;
+use backon::{BackoffBuilder, Retryable};
 use futures::StreamExt;
 
 use super::cipher::Block;
 use super::download::{ShareCopy, Supplier, backoff};
 use super::layout::{BLOCK_BYTES, Layout, SEGMENT_BYTES, Span};
 use crate::base::{Keys, Ui};
-use crate::transfer::remote::ProviderError;
+use crate::transfer::remote::{Cause, ProviderError};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Portion {
@@ -58,23 +58,26 @@ pub(crate) struct Sample {
     supplier: Supplier,
     /// Each with whether it is undamaged, once it has been served.
     spans: Vec<(Span, Option<bool>)>,
+    /// Many were asked for at once, which may have tripped the limit of a proxy.
+    was_rushed: bool,
 }
 
 impl Sample {
     pub fn draw(keys: &Keys, (layout, copy): (Layout, ShareCopy), portion: Portion) -> Self {
         let spans = portion.spans(layout).into_iter().map(|span| (span, None)).collect();
-        Self { index: copy.index, portion, supplier: Supplier::new(keys, copy, layout), spans }
+        Self { index: copy.index, portion, supplier: Supplier::new(keys, copy, layout), spans, was_rushed: false }
     }
 
-    /// Asks once for the segments of all `samples`, so many `at_once`, until a request fails. It may be cut short, and
-    /// blames nobody: `is_whole` asks patiently for whatever has not come.
+    /// Asks once for the segments of all `samples`, so many `at_once`, until a request fails. It may be cut short,
+    /// since `is_whole` asks patiently for whatever has not come.
     pub async fn fetch_ahead(samples: Vec<&mut Self>, at_once: usize) {
         let mut requests = Vec::new();
         // Stripes fill the line by themselves.
-        for Self { supplier, spans, .. } in
+        for Self { supplier, spans, was_rushed, .. } in
             samples.into_iter().filter(|sample| matches!(sample.portion, Portion::Segments(_)))
         {
             let supplier = &*supplier;
+            *was_rushed = true;
             for (span, verdict) in spans {
                 requests.push(async move {
                     supplier.await_turn(span, 1).await;
@@ -89,10 +92,14 @@ impl Sample {
 
     /// Whether all that was drawn is undamaged. An error means that the provider did not serve it.
     pub async fn is_whole(&self, ui: &dyn Ui) -> Result<bool, ProviderError> {
-        let Self { index, portion, supplier, spans } = self;
+        let Self { index, portion, supplier, spans, was_rushed } = self;
         let work = format!("checking share {index}");
         for (number, (span, verdict)) in (0..).zip(spans) {
-            let fetching = (|| supplier.fetch(span)).retry(backoff(number == 0)).when(ProviderError::may_pass);
+            let mut quick_tries = backoff(number == 0).build();
+            let is_worth_another = |error: &ProviderError| {
+                *was_rushed && error.cause() == Cause::Busy || error.may_pass() && quick_tries.next().is_some()
+            };
+            let fetching = (|| supplier.fetch(span)).retry(backoff(false)).when(is_worth_another);
             let is_good = match verdict {
                 Some(verdict) => *verdict,
                 None => {

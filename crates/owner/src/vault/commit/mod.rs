@@ -54,8 +54,6 @@ use survey::Survey;
 
 /// A commit gives up when the head has moved from under it this often.
 const MAX_OVERTAKEN: u32 = 20;
-/// Quotes that are older than this when an upload ends are asked for again, since a provider signs at its present price.
-const QUOTES_OUTLAST_UPLOAD: Duration = Duration::from_secs(10);
 
 /// Makes the draft for the vault as it is found, given the soonest tick at which a deal could start.
 pub(crate) type Edit<'e> = &'e (dyn Fn(&Lookup, u64) -> Result<Draft, Error> + Sync);
@@ -280,7 +278,8 @@ impl<'s, 'a> Commit<'s, 'a> {
         self.get_consent(&attempt, &quotes, &survey).await?;
         let time = self.session.owner.contract.beacon.duration(attempt.expires - attempt.now.tick);
         if self.upload(&attempt, &quotes).await? {
-            if began.elapsed() > QUOTES_OUTLAST_UPLOAD || !self.have_their_shares(&quotes) {
+            // A provider signs at its present price, and the expiry counts from the block that was read.
+            if !self.session.index.is_recent() || !self.have_their_shares(&quotes) {
                 return Ok(());
             }
             // A new pack's hashes are known only once it has been read for the upload.
