@@ -5,11 +5,15 @@ use crate::bill::audit_and_come_to_rest;
 use crate::support::ByHand;
 
 pub fn look(scene: &mut Scene) {
-    scene.visit("overview", &scene.owners("overview"), ".verdict.good", "1 provider to spare");
+    // A provider whose disk is empty still answers, and no audit has shown the loss yet.
+    scene.world.providers[0].shares().iter().for_each(|share| std::fs::remove_dir_all(share).unwrap());
+    scene.visit("objects-provider-empty", &scene.owners("objects"), ".badge.care", "2 of 3");
+    scene.visit("overview-provider-empty", &scene.owners("overview"), ".verdict.care", "with no provider to spare");
+    scene.browser.await_text(".grid th", "does not serve its share");
     scene.browser.run("window.wasNotReloaded = true; document.querySelector('details').open = true");
     scene.world.providers[0].process.kill();
-    scene.await_page("overview-provider-away", ".verdict.care", "with no provider to spare");
-    assert!(scene.browser.await_text(".grid th", "does not answer").contains("last checked"));
+    assert!(scene.await_page("overview-provider-away", ".grid th", "does not answer").contains("last checked"));
+    scene.browser.await_text(".verdict.care", "with no provider to spare");
 
     scene.list_hostile_url(&ByHand::with_secret_of(&scene.world, &scene.world.providers[0].home));
     audit_and_come_to_rest(&scene.world, 3, &[scene.world.providers[0].account]);

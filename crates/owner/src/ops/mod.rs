@@ -22,7 +22,7 @@ pub use get::{get, get_stream, list_folder};
 pub use history::{EarlierObject, history, list_in_view, undo};
 pub use list::{Inventory, ListedFile, list};
 pub use maintain::{Maintained, Upkeep, maintain};
-pub use outlook::{Outlook, Safety, outlook};
+pub use outlook::{Absence, Outlook, Safety, outlook};
 pub use providers::{ProviderStatus, providers};
 pub(crate) use put::read_sources;
 pub use put::{PutInput, PutOutcome, PutRequest, create_vault, put};

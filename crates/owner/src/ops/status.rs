@@ -75,6 +75,11 @@ pub(super) async fn describe(
 
 /// How what is stored as `name` stands, or everything.
 pub async fn status(owner: &Owner, name: Option<&str>) -> Result<Overview, Error> {
+    Ok(status_and_groups(owner, name).await?.0)
+}
+
+/// The same, with the vault and the files that it describes, in its order.
+pub(super) async fn status_and_groups(owner: &Owner, name: Option<&str>) -> Result<(Overview, Vec<Group>), Error> {
     let (mut index, mut holdings) = Holdings::look(owner).await?;
     let (name, groups) = holdings.select(owner, &mut index, name).await?;
     let tick = index.now.tick;
@@ -108,7 +113,7 @@ pub async fn status(owner: &Owner, name: Option<&str>) -> Result<Overview, Error
     let needs_care = surplus_deals > 0 || vault.iter().any(|it| it.needs_care) || files.iter().any(|it| it.needs_care);
     let clock_offset = if index.stalled_for.is_some() { owner.contract.clock_offset().await? } else { None };
     let deals = holdings.deals(&index);
-    Ok(Overview {
+    let overview = Overview {
         healthy: !needs_care && omissions.is_empty() && index.stalled_for.is_none() && holdings.own.newer == 0,
         vault,
         files,
@@ -123,5 +128,6 @@ pub async fn status(owner: &Owner, name: Option<&str>) -> Result<Overview, Error
         chain_stalled: index.stalled_for.is_some() && clock_offset.is_none(),
         incomplete: holdings.is_incomplete && name.is_none(),
         vault_error: holdings.vault.problem().filter(|_| name.is_none()).map(|error| error.to_string()),
-    })
+    };
+    Ok((overview, groups))
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use alloy::primitives::Address;
-use holdfast_owner::ops::Outlook;
+use holdfast_owner::ops::{Absence, Outlook};
 use holdfast_owner::{Bill, DAY, DayOfRounds, Health, ShareStatus};
 use maud::{Markup, html};
 
@@ -81,7 +81,10 @@ pub fn grid(context: &Context, outlook: &Outlook, bill: &Bill) -> Markup {
 }
 
 fn provider(account: Address, shares: &[&ShareStatus], outlook: &Outlook, bill: &Bill) -> Markup {
-    let is_silent = outlook.silent.contains(&account);
+    let absence = outlook.absent.get(&account).map(|absence| match absence {
+        Absence::Silent => "does not answer",
+        Absence::NotServing => "does not serve its share",
+    });
     let last_checked = bill.providers.get(&account).and_then(|record| record.last_checked);
     let trouble = shares.iter().find_map(|share| match share.health {
         _ if share.finding.is_some() => Some((Tone::Bad, "failed a check")),
@@ -97,8 +100,8 @@ fn provider(account: Address, shares: &[&ShareStatus], outlook: &Outlook, bill: 
             None => { (short(account)) span.note { " has left" } },
         }
         @if let Some((tone, label)) = trouble { " " (badge(tone, label)) }
-        @if is_silent {
-            " " (badge(Tone::Care, "does not answer"))
+        @if let Some(absence) = absence {
+            " " (badge(Tone::Care, absence))
             @if let Some(time) = last_checked {
                 " " span.note { "last checked " (span(bill.time.max(holdfast_formats::unix_time()).saturating_sub(time))) " ago" }
             }

@@ -14,19 +14,21 @@ struct Row<'a> {
     size: u64,
     /// None for a file with deals of its own.
     stored_at: Option<u64>,
-    passing: usize,
+    good_shares: usize,
     coding: Coding,
 }
 
 pub(crate) fn objects(context: &Context, figures: &OwnerFigures) -> Markup {
-    let overview = &figures.outlook.overview;
+    let outlook = &figures.outlook;
+    let overview = &outlook.overview;
     let in_vault = overview.vault.iter().flat_map(|vault| {
-        vault.objects.iter().map(|it| Row {
+        let in_doubt = outlook.in_doubt(&vault.slots);
+        vault.objects.iter().map(move |it| Row {
             name: &it.name,
             kind: it.kind,
             size: it.size,
             stored_at: Some(it.stored_at),
-            passing: it.healthy_shares.into(),
+            good_shares: usize::from(it.healthy_shares).saturating_sub(in_doubt),
             coding: vault.coding,
         })
     });
@@ -35,7 +37,7 @@ pub(crate) fn objects(context: &Context, figures: &OwnerFigures) -> Markup {
         kind: it.kind,
         size: it.size,
         stored_at: None,
-        passing: holdfast_owner::ShareStatus::healthy(&it.shares),
+        good_shares: it.shares.iter().filter(|share| share.is_dependable(&outlook.absent)).count(),
         coding: it.coding,
     });
     let words: Vec<String> = context.query.search.split_whitespace().map(str::to_lowercase).collect();
@@ -68,9 +70,9 @@ pub(crate) fn objects(context: &Context, figures: &OwnerFigures) -> Markup {
 
 fn line(row: &Row) -> Markup {
     let Coding { needed, total } = row.coding;
-    let tone = match row.passing {
-        passing if passing < needed.into() => Tone::Bad,
-        passing if passing < total.into() => Tone::Care,
+    let tone = match row.good_shares {
+        good if good < needed.into() => Tone::Bad,
+        good if good < total.into() => Tone::Care,
         _ => Tone::Good,
     };
     let kind = match row.kind {
@@ -85,7 +87,7 @@ fn line(row: &Row) -> Markup {
             th scope="row" { (name(row.name)) }
             td { (kind) }
             td { (row.stored_at.map_or("with its own deals".to_owned(), date)) }
-            td { (badge(tone, &format!("{} of {total}", row.passing))) span.note { " " (needed) " needed" } }
+            td { (badge(tone, &format!("{} of {total}", row.good_shares))) span.note { " " (needed) " needed" } }
             td.number { (size(row.size)) }
         }
     }

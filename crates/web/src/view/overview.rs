@@ -77,7 +77,7 @@ pub(crate) fn overview(
 }
 
 fn tone_and_label(outlook: &Outlook) -> (Tone, &'static str) {
-    let needs_care = !outlook.overview.healthy || !outlook.silent.is_empty();
+    let needs_care = !outlook.overview.healthy || !outlook.absent.is_empty();
     match outlook.safety {
         Safety::Lost => (Tone::Bad, "Data is lost"),
         Safety::Doubtful => (Tone::Bad, "At risk"),
@@ -123,7 +123,7 @@ fn sentence(outlook: &Outlook, read_at: u64, bill: Option<&Bill>) -> String {
 fn as_of(outlook: &Outlook, bill: Option<&Bill>) -> String {
     let Some(bill) = bill else { return "as of the last audits".to_owned() };
     let last_checked = |share: &ShareStatus| bill.providers.get(&share.account()?)?.last_checked;
-    let counted_on = outlook.overview.shares().filter(|share| share.is_dependable(&outlook.silent));
+    let counted_on = outlook.overview.shares().filter(|share| share.is_dependable(&outlook.absent));
     let checks: Vec<Option<u64>> = counted_on.map(last_checked).collect();
     match checks.iter().flatten().min() {
         None if bill.agrees => "as of the upload, since no audit has been due".to_owned(),

@@ -1,6 +1,6 @@
 //! The status for the page, with its advice as steps.
 
-use holdfast_owner::ops::{self, Outlook};
+use holdfast_owner::ops::{self, Absence, Outlook};
 use holdfast_owner::{Error, Owner};
 use holdfast_web::{OwnerFigures, Step};
 
@@ -30,7 +30,7 @@ pub async fn figures(owner: &Owner) -> Result<OwnerFigures, Error> {
     Ok(OwnerFigures { account: owner.address(), asset, outlook, steps })
 }
 
-fn for_care(Outlook { overview, silent, .. }: &Outlook) -> Vec<Step> {
+fn for_care(Outlook { overview, absent, .. }: &Outlook) -> Vec<Step> {
     let of_error = |error: &Error| step(error.to_string(), &remedy::for_owner(error).unwrap_or_default(), None);
     let mut steps: Vec<Step> = overview.omissions.iter().chain(&overview.problems).map(of_error).collect();
     // Some remedies repeat names that a stranger may have chosen, and no command may come from those.
@@ -47,9 +47,12 @@ fn for_care(Outlook { overview, silent, .. }: &Outlook) -> Vec<Step> {
             steps.push(step(subject, "run `holdfast repair`", None));
         }
     }
-    if !silent.is_empty() {
-        let subject = format!("There is no answer from {}", count(silent.len(), "provider"));
-        steps.push(step(subject, "if that lasts, move what is there with `holdfast repair --verify`", None));
+    for (absence, what) in [(Absence::Silent, "There is no answer"), (Absence::NotServing, "No data can be fetched")] {
+        let providers = absent.values().filter(|it| **it == absence).count();
+        if providers > 0 {
+            let subject = format!("{what} from {}", count(providers, "provider"));
+            steps.push(step(subject, "if that lasts, move what is there with `holdfast repair --verify`", None));
+        }
     }
     if overview.surplus_deals > 0 {
         steps.push(step(
