@@ -20,8 +20,8 @@ pub fn look(scene: &mut Scene) {
     scene.browser.await_text(".grid .missed", "✕");
     scene.browser.await_text(".grid th", "\"><script>document.title=");
     scene.await_page("overview-damaged", ".grid th", "missed its last audit");
-    let commands = scene.browser.texts(".command code");
-    assert!(commands[0] == "holdfast repair" && commands.last().unwrap() == "holdfast withdraw", "{commands:?}");
+    let commands = scene.commands(&scene.owner);
+    assert!(commands[0] == "repair" && commands.last().unwrap() == "withdraw", "{commands:?}");
     assert!(!commands.concat().contains("rm x"), "a name has become a command");
     assert_eq!(scene.browser.run("return window.wasNotReloaded && document.querySelector('details').open"), true);
     scene.browser.be_a_dark_phone(true);
@@ -30,7 +30,7 @@ pub fn look(scene: &mut Scene) {
 
     scene.visit("provider-damaged", &scene.providers_page.url, "main", HOSTILE_URL_AS_TEXT);
     scene.browser.await_text(".verdict.bad", "Not running");
-    assert_eq!(scene.browser.texts(".command code"), ["holdfast provider serve"]);
+    assert_eq!(scene.commands(&scene.world.providers[0].home), ["provider serve"]);
 
     scene.owner.run("withdraw").ok();
     scene.visit("public-damaged", &scene.public(""), "tr:has(.badge.bad)", HOSTILE_URL_AS_TEXT);

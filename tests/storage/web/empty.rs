@@ -18,12 +18,12 @@ pub fn look(scene: &Scene) {
     // Someone who names a node and has no secret has come to see the chain.
     scene.visit("public-without-secret", &scene.owners(""), "main", "4 providers");
     scene.visit("owner-without-secret", &scene.owners("overview"), ".verdict", "no secret yet");
-    assert!(browser.texts(".command code").contains(&"holdfast init".to_owned()));
+    assert!(scene.commands(&scene.owner).contains(&"init".to_owned()));
     assert!(!scene.owner.path("home").exists());
 
     scene.world.user("owner");
     scene.visit("owner-empty", &scene.owners("overview"), ".verdict", "Nothing is stored yet");
-    assert_eq!(browser.texts(".command code")[0], "holdfast put FILE");
+    assert_eq!(scene.commands(&scene.owner)[0], "put FILE");
     for (path, words) in [("objects", "Nothing is stored"), ("history", "no vault"), ("bill", "Nothing has been spent")]
     {
         scene.visit(&format!("{path}-empty"), &scene.owners(path), "main", words);

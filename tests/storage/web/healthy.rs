@@ -61,7 +61,7 @@ fn the_owner_sees_the_margin_and_the_bill(scene: &Scene) {
 
     let first = scene.owner.run("history --json").ok().json()["states"][0]["head"].as_str().unwrap()[2..14].to_owned();
     scene.visit("history", &scene.owners("history"), ".states li", "Can be brought back until");
-    assert_eq!(browser.texts(".command code"), [format!("holdfast undo --to {first}")]);
+    assert_eq!(scene.commands(&scene.owner), [format!("undo --to {first}")]);
     assert_eq!(browser.texts(".states .name")[0], HOSTILE_NAME);
     browser.press_on("button.copy", ENTER);
     browser.await_text("#announcement", "Copied");

@@ -80,6 +80,22 @@ impl Scene {
         text
     }
 
+    /// The commands to copy, without their beginning. That must name the home, since another terminal may lack the
+    /// variable that named it to `web`.
+    #[track_caller]
+    fn commands(&self, home: &Home) -> Vec<String> {
+        let folder = home.path("home").display().to_string();
+        let arguments = |command: &String| {
+            let named = command.strip_prefix("holdfast --home ").and_then(|rest| rest.split_once(&folder));
+            named
+                .unwrap_or_else(|| panic!("{command} does not name {folder}"))
+                .1
+                .trim_start_matches(['\'', ' '])
+                .to_owned()
+        };
+        self.browser.texts(".command code").iter().map(arguments).collect()
+    }
+
     fn owners(&self, path: &str) -> String {
         format!("{}{path}", self.owners_page.url)
     }

@@ -161,7 +161,7 @@ pub(crate) fn page(tabs: &[Tab], tab: Tab, content: Content) -> Markup {
             body {
                 (banner(tabs, Some(tab)))
                 p #stopped .notice role="alert" hidden {
-                    "holdfast no longer serves this page, so its figures are as old as its last line says."
+                    "holdfast no longer serves this page, or does not answer, so its figures are as old as its last line says."
                 }
                 main #main {
                     h1.unseen { (tab.title()) }

@@ -104,6 +104,10 @@ fn sentence(outlook: &Outlook, read_at: u64, bill: Option<&Bill>) -> String {
         Safety::Restorable(spare) => {
             format!("Everything can be restored, with {} to spare, {checked}{paid}.", counted(spare, "provider"))
         }
+        Safety::Doubtful if outlook.overview.paid_for().is_some_and(|left| left.is_zero()) => {
+            "Some of your data may not be restorable: a paid term has run out, so its providers may delete it."
+                .to_owned()
+        }
         Safety::Doubtful => {
             let paid = paid.replace("and it is", "though it is");
             format!("Some of your data may not be restorable: too few providers answer and pass their checks{paid}.")

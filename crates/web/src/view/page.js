@@ -2,6 +2,8 @@
 "use strict";
 
 const REFRESH_MILLISECONDS = 4000;
+// A suspended server or a dead tunnel neither answers nor refuses, and old figures must not pass for new ones.
+const PATIENCE_MILLISECONDS = 30000;
 const FOCUSABLE = "a, button, input, summary, [tabindex]";
 const byId = (id) => document.getElementById(id);
 const announce = (text) => (byId("announcement").textContent = text);
@@ -74,7 +76,8 @@ function show(page) {
 async function refresh() {
   const isPaused = byId("pause").getAttribute("aria-pressed") === "true";
   if (!isPaused && !document.hidden) {
-    const answer = await fetch(location.href).then((it) => (it.ok ? it.text() : null)).catch(() => null);
+    const signal = AbortSignal.timeout(PATIENCE_MILLISECONDS);
+    const answer = await fetch(location.href, { signal }).then((it) => (it.ok ? it.text() : null)).catch(() => null);
     byId("stopped").hidden = answer !== null;
     document.body.classList.toggle("stopped", answer === null);
     if (answer !== null) show(new DOMParser().parseFromString(answer, "text/html"));

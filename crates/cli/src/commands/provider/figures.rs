@@ -42,9 +42,9 @@ pub async fn figures(home: &Home) -> anyhow::Result<ProviderFigures> {
     let contract = home.contract().await?;
     let choices = Choices::read(home)?;
     let location = StoreArg { store: None }.location(home)?;
-    let (report, said) =
-        tokio::join!(holdfast_provider::report(&contract, account, &location), ask_health(choices.listen(), account));
-    let report = report?;
+    let report = holdfast_provider::report(&contract, account, &location).await?;
+    let address = daemons_address(choices.listen(), report.url.as_deref());
+    let said = ask_health(address, account).await;
     let health = serde_json::from_value(said["status"].clone()).unwrap_or(DaemonHealth::Silent);
 
     let step = |subject: &str, advice: &str| Step { subject: subject.into(), advice: advice.into(), command: None };
@@ -55,8 +55,7 @@ pub async fn figures(home: &Home) -> anyhow::Result<ProviderFigures> {
         steps.push(step("The daemon cannot reach its node", "mend the node, or give further ones with `--rpc-url`"));
     }
     if health == DaemonHealth::Silent {
-        let silent =
-            step(&format!("The daemon does not answer at {}", choices.listen()), "start it, or audits are missed");
+        let silent = step(&format!("The daemon does not answer at {address}"), "start it, or audits are missed");
         steps.push(Step { command: Some("provider serve".to_owned()), ..silent });
     }
     if report.missing_shares > 0 {
@@ -66,6 +65,14 @@ pub async fn figures(home: &Home) -> anyhow::Result<ProviderFigures> {
     let capacity = choices.settings().capacity;
     let free_bytes = capacity.saturating_sub(report.stored_bytes).min(report.free_on_disk.unwrap_or(u64::MAX));
     Ok(ProviderFigures { account, asset: contract.asset, report, capacity, free_bytes, health, steps })
+}
+
+/// A daemon that is told to `listen` on port 0 takes a free one, which only the URL that it has `listed` tells.
+fn daemons_address(mut listen: SocketAddr, listed: Option<&str>) -> SocketAddr {
+    if listen.port() == 0 {
+        listen.set_port(listed.and_then(|url| reqwest::Url::parse(url).ok()?.port()).unwrap_or(0));
+    }
+    listen
 }
 
 /// What the daemon of `account` says at `/health`, or null if it does not answer at the `address` that it listens on.
@@ -79,4 +86,18 @@ async fn ask_health(mut address: SocketAddr, account: Address) -> Value {
         request.send().await?.json::<Value>().await
     };
     ask.await.ok().filter(|said| said["provider"] == serde_json::json!(account)).unwrap_or_default()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_daemon_that_took_a_free_port_is_asked_on_the_listed_one() {
+        let asked = |listen: &str| daemons_address(listen.parse().unwrap(), Some("http://store.example:40329"));
+        assert_eq!(
+            ["127.0.0.1:0", "127.0.0.1:7420"].map(|it| asked(it).to_string()),
+            ["127.0.0.1:40329", "127.0.0.1:7420"]
+        );
+    }
 }

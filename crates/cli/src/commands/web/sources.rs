@@ -1,5 +1,6 @@
 //! Connects each view to the report that a command prints. Each reading opens the home anew, as a command would.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use alloy::primitives::Address;
@@ -92,10 +93,11 @@ async fn quiet_owner(home: &Home) -> anyhow::Result<Owner> {
 /// A command that is copied from the page must act on the same home and contract as this one. A node's URL is left out,
 /// since it may hold a key.
 fn program(globals: &Globals, home: &Home) -> String {
+    // The terminal into which it is pasted may have this one's HOLDFAST_HOME, or none.
+    let by_default = std::env::home_dir().map(|folder| folder.join(".holdfast"));
     let by_variable = std::env::var_os("HOLDFAST_HOME").map(Into::into);
-    let usual = by_variable.or_else(|| Some(std::env::home_dir()?.join(".holdfast")));
     let mut program = "holdfast".to_owned();
-    if usual.as_ref() != Some(&home.folder) {
+    if by_default.as_ref() != Some(&home.folder) || by_variable.is_some_and(|folder: PathBuf| folder != home.folder) {
         let folder = std::path::absolute(&home.folder).unwrap_or_else(|_| home.folder.clone());
         program += &format!(" --home {}", folder.to_str().and_then(quoted).as_deref().unwrap_or("DIR"));
     }
