@@ -22,7 +22,7 @@ pub(super) enum FileContent {
     Spool(Piece),
     /// Only the providers have it, in a pack that is not committed yet.
     Sent,
-    /// A lock, or a note of holdfast's own.
+    /// A lock, a note of holdfast's own, or a copy of a key or the `config`.
     Memory(Bytes),
 }
 

@@ -11,6 +11,7 @@ mod simulation;
 use std::collections::HashSet;
 
 use alloy::primitives::{Address, U256};
+use futures::future::OptionFuture;
 
 use super::withdraw::collect;
 use crate::base::{Error, GroupName, HistoryError, LOCK_POLL};
@@ -32,12 +33,14 @@ pub async fn maintain(owner: &Owner, upkeep: &Upkeep) -> Result<Maintained, Erro
     let (session, holdings) = Holdings::begin(owner).await?;
     let first_block = session.index.now.block;
     let mut run = UpkeepRun::new(session, ProviderHistory::read(&owner.state), upkeep);
-    if let Err(error) = require_restorable_backups(owner, &holdings.vault, None).await {
+    let (restorable, span) = futures::join!(
+        require_restorable_backups(owner, &holdings.vault, None),
+        OptionFuture::from(holdings.vault.vault().map(|vault| HonouredSpan::ask(vault))),
+    );
+    if let Err(error) = restorable {
         run.report.problems.push(("the backups".to_owned(), error));
     }
-    if let Some(vault) = holdings.vault.vault()
-        && let Err(error) = HonouredSpan::ask(vault).await.require_as_expected(owner)
-    {
+    if let Some(Err(error)) = span.map(|span| span.require_as_expected(owner)) {
         run.report.problems.push((GroupName::Vault.to_string(), error.into()));
     }
     run.keep_all(&holdings).await;
@@ -101,10 +104,12 @@ async fn mind_money<'a>(
         report.fee_lowered = true;
         holdings = Holdings::read(owner, &mut session.index).await?;
     }
+    // It comes after the last commit, which would void the vouchers. Without it, the chain audits as usual.
+    let vouching = OptionFuture::from(holdings.vault.vault().map(|vault| vouch(&mut session, vault, trusted)));
+    let (vouched, gas_price) = futures::join!(vouching, owner.contract.gas_price());
     let mut kept = U256::ZERO;
-    if let Some(vault) = holdings.vault.vault() {
-        // It comes after the last commit, which would void the vouchers. Without it, the chain audits as usual.
-        match vouch(&mut session, vault, trusted).await {
+    if let Some((vault, vouched)) = holdings.vault.vault().zip(vouched) {
+        match vouched {
             Ok(rounds) => report.vouched = rounds,
             Err(error) => owner.ui.warn(&format!("warning: the next audits are left to the chain, since {error}")),
         }
@@ -122,9 +127,9 @@ async fn mind_money<'a>(
         }
     }
     if budget.least_fee.is_some() {
-        let gas =
-            U256::from(COMMITS_AHEAD * owner.contract.commit_gas(10)) * U256::from(owner.contract.gas_price().await?);
-        report.shortfalls = shortfalls(owner, budget.next_renewals.saturating_sub(session.index.credit), gas).await?;
+        let gas = U256::from(COMMITS_AHEAD * owner.contract.commit_gas(10)) * U256::from(gas_price?);
+        report.shortfalls =
+            shortfalls(&session, budget.next_renewals.saturating_sub(session.index.credit), gas).await?;
     }
     if holdings.own.newer > 0 { Err(HistoryError::NewerDeals.into()) } else { Ok(()) }
 }
