@@ -5,19 +5,23 @@ use crate::bill::audit_and_come_to_rest;
 use crate::support::ByHand;
 
 pub fn look(scene: &mut Scene) {
-    scene.visit("overview", &scene.owners("overview"), ".verdict.good", "1 provider to spare");
+    // A provider whose disk is empty still answers, and no audit has shown the loss yet.
+    scene.world.providers[0].shares().iter().for_each(|share| std::fs::remove_dir_all(share).unwrap());
+    scene.visit("objects-provider-empty", &scene.owners("objects"), ".badge.care", "2 of 3");
+    scene.visit("overview-provider-empty", &scene.owners("overview"), ".verdict.care", "with no provider to spare");
+    scene.browser.await_text(".grid th", "does not serve its share");
     scene.browser.run("window.wasNotReloaded = true; document.querySelector('details').open = true");
     scene.world.providers[0].process.kill();
-    scene.await_page("overview-provider-away", ".verdict.care", "with no provider to spare");
-    assert!(scene.browser.await_text(".grid th", "does not answer").contains("last checked"));
+    assert!(scene.await_page("overview-provider-away", ".grid th", "does not answer").contains("last checked"));
+    scene.browser.await_text(".verdict.care", "with no provider to spare");
 
     scene.list_hostile_url(&ByHand::with_secret_of(&scene.world, &scene.world.providers[0].home));
     audit_and_come_to_rest(&scene.world, 3, &[scene.world.providers[0].account]);
     scene.browser.await_text(".grid .missed", "✕");
     scene.browser.await_text(".grid th", "\"><script>document.title=");
     scene.await_page("overview-damaged", ".grid th", "missed its last audit");
-    let commands = scene.browser.texts(".command code");
-    assert!(commands[0] == "holdfast repair" && commands.last().unwrap() == "holdfast withdraw", "{commands:?}");
+    let commands = scene.commands(&scene.owner);
+    assert!(commands[0] == "repair" && commands.last().unwrap() == "withdraw", "{commands:?}");
     assert!(!commands.concat().contains("rm x"), "a name has become a command");
     assert_eq!(scene.browser.run("return window.wasNotReloaded && document.querySelector('details').open"), true);
     scene.browser.be_a_dark_phone(true);
@@ -26,7 +30,7 @@ pub fn look(scene: &mut Scene) {
 
     scene.visit("provider-damaged", &scene.providers_page.url, "main", HOSTILE_URL_AS_TEXT);
     scene.browser.await_text(".verdict.bad", "Not running");
-    assert_eq!(scene.browser.texts(".command code"), ["holdfast provider serve"]);
+    assert_eq!(scene.commands(&scene.world.providers[0].home), ["provider serve"]);
 
     scene.owner.run("withdraw").ok();
     scene.visit("public-damaged", &scene.public(""), "tr:has(.badge.bad)", HOSTILE_URL_AS_TEXT);
