@@ -24,6 +24,7 @@ use measure::{Table, setting};
 use support::{Home, World};
 
 const MAX_SLOWDOWN: f64 = 3.0;
+const MAX_RESTORE_SLOWDOWN: f64 = 1.25;
 const RUNS: usize = 3;
 /// In blocks.
 const NIGHT: u64 = 400;
@@ -135,16 +136,18 @@ fn speed(table: &mut Table, world: &World, tree: &Path) -> io::Result<()> {
         let backups = [pair.ours(&backup)?, pair.local(&backup)?];
         runs.push([backups, [pair.restore(Pair::ours, tree)?, pair.restore(Pair::local, tree)?]]);
     }
-    for (at, what) in ["The first `backup`", "`restore`"].into_iter().enumerate() {
-        compare(table, what, runs.iter().map(|run| run[at]).collect());
+    for (at, (what, most)) in
+        [("The first `backup`", MAX_SLOWDOWN), ("`restore`", MAX_RESTORE_SLOWDOWN)].into_iter().enumerate()
+    {
+        compare(table, what, most, runs.iter().map(|run| run[at]).collect());
     }
     Ok(())
 }
 
-fn compare(table: &mut Table, what: &str, times: Vec<[f64; 2]>) {
+fn compare(table: &mut Table, what: &str, most: f64, times: Vec<[f64; 2]>) {
     let [ours, local] = [0, 1].map(|side| median(times.iter().map(|pair| pair[side]).collect()));
     let result = format!("{ours:.1} s, {:.2} times the local {local:.1} s", ours / local);
-    table.target(what, &result, "3 times or less", ours <= MAX_SLOWDOWN * local);
+    table.target(what, &result, &format!("{most} times or less"), ours <= most * local);
 }
 
 /// What the earlier states come to: on the providers' disks, and in the bytes that a quote charges for.
@@ -192,7 +195,7 @@ fn nights(table: &mut Table, world: &World, tree: &Path, files: &[(PathBuf, u64)
     pair.restore(Pair::ours, tree)?;
     pair.ours("check --read-data")?;
 
-    compare(table, "A night's `backup`", times);
+    compare(table, "A night's `backup`", MAX_SLOWDOWN, times);
     let ratio = stored[0] as f64 / (stored[1] as f64 * 10.0 / 3.0);
     let result =
         format!("{:.1} MB, {ratio:.3} times the local {:.1} MB × 10/3", stored[0] as f64 / 7e6, stored[1] as f64 / 7e6);
