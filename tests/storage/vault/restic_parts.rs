@@ -86,3 +86,17 @@ fn with_a_provider_that_joins_no_parts_each_batch_is_a_commit() {
     let (code, said) = run.end(0);
     assert!(code == 0 && said.contains(&format!("{} makes this run commit often", tap.url)), "{said}");
 }
+
+#[test]
+fn a_provider_with_room_for_the_batch_and_not_for_a_larger_pack_takes_part() {
+    let mut world = World::new(2);
+    world.add_provider("--capacity 4MiB");
+    let owner = owner_of_vault(&world, "--needed 1 --total 3");
+    let run = Run::of(&world, &owner, owner.restic_command("--yes --upload-every 500kB", "copy"));
+    let sent = world.nonce(&owner);
+    for (commits, size) in [(1, 1_200_000), (2, 1_000_000)] {
+        run.store("data", &data(size));
+        wait_for("a commit", || (world.nonce(&owner) == sent + commits).then_some(()));
+    }
+    assert_eq!((run.end(0).0, owner.states().as_str()), (0, "ok ok ok"));
+}

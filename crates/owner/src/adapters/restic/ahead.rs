@@ -93,7 +93,7 @@ impl Repository {
             && !self.has_warned.swap(true, Ordering::SeqCst)
         {
             self.owner.ui.warn(&format!(
-                "{} makes this run commit often, since it runs an older holdfast or takes only small uploads; for over \
+                "{} makes this run commit often, since it runs an older holdfast or has little room; for over \
                  100 GB, replace it with `holdfast repair --avoid {}`",
                 remote.url,
                 remote.address()

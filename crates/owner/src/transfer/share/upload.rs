@@ -157,9 +157,10 @@ impl Coded {
                 patience.grace = GRACE + began.elapsed();
             }
             let waited = first_refusal.map_or(Duration::ZERO, |first| first.elapsed());
-            let (busy, others): (Vec<_>, Vec<_>) = failed
-                .into_iter()
-                .partition(|(index, error)| failures.entry(*index).or_default().allow_another(error.cause(), waited));
+            let is_awaited = patience.keep > 0 || waited < patience.grace;
+            let (busy, others): (Vec<_>, Vec<_>) = failed.into_iter().partition(|(index, error)| {
+                is_awaited && failures.entry(*index).or_default().allow_another(error.cause(), waited)
+            });
             let mut again: Vec<u16> = busy.iter().map(|(index, _)| *index).collect();
             for (index, error) in others {
                 match error.cause() {

@@ -16,7 +16,7 @@ pub(crate) struct Outlook {
     pub packs: usize,
     /// The providers that would take it, and can join parts.
     pub takers: Vec<Taker>,
-    /// Those that would take it only in one piece.
+    /// Those that would take it only in one piece, or that are up to date and refuse so much.
     pub unable: Vec<Remote>,
     /// The owner's limit and its funds cover it.
     pub is_affordable: bool,
@@ -38,6 +38,10 @@ impl Commit<'_, '_> {
             unable: Vec::new(),
             is_affordable: net_cost(quotes.iter()) <= allowed,
         };
+        if let Some(vault) = attempt.vault {
+            let current = vault.slots().filter(|(_, slot, _)| !vault.is_lagging(slot)).map(|(.., remote)| remote);
+            outlook.unable.extend(current.filter(|remote| self.providers.lasting_refusal(remote).is_some()).cloned());
+        }
         for quote in quotes {
             match quote.joins {
                 Some(limits) => {
