@@ -65,7 +65,8 @@ fn back_up(owner: &Home, bytes: u64, stop_at: Option<u64>, peaks: &mut Peaks) ->
 }
 
 fn vault_figure(owner: &Home, key: &str) -> u64 {
-    owner.run("status --json").ok().json()["vault"][key].as_u64().unwrap_or(0)
+    // No block comes during a long restore, so `status` takes the chain for stalled, and exits 1.
+    owner.run("status --json").json()["vault"][key].as_u64().unwrap_or(0)
 }
 
 /// What the first provider has been sent.

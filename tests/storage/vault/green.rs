@@ -103,8 +103,10 @@ fn a_provider_that_passes_its_audits_between_two_absences_stays_and_a_replaced_o
     let owner = owner_of_vault(&world, "--needed 1 --total 3 --strikes 10");
     owner.put("file", 1000, "");
     let slot = owner.slots().remove(0);
+    let deal = world.deals().into_iter().rfind(|deal| deal.provider == account(&slot)).unwrap();
     for night in 1..=3 {
-        world.audit_until(world.block() + PERIOD, &[]);
+        // Well between two of its rounds, since one that is open while it is down counts against it.
+        world.audit_until(deal.opens(night - 1) + PERIOD / 4, &[]);
         world.holder(&slot).process.kill();
         owner.run("maintain --no-vouch --patience 100s").ok();
         assert_eq!(account(&owner.slots()[0]) == account(&slot), night < 3, "night {night}");
