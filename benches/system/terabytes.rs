@@ -130,6 +130,8 @@ fn many_objects(table: &mut Table) {
     };
     let answers = futures::stream::iter(0..objects).map(store).buffer_unordered(4);
     assert!(world.runtime.block_on(answers.all(async |answer| answer.is_ok_and(|it| it.status().is_success()))));
+    // Without an index, the next run would first have restic make one.
+    run.store("index", b"index");
     assert_eq!(run.end(0).0, 0);
     let catalog = shares_under(&world, u64::MAX).max().unwrap_or(0);
     table.fact(&format!("The catalog of {objects} objects"), &format!("{} MB", catalog / 1_000_000));
