@@ -5,8 +5,9 @@
 use std::time::Duration;
 
 use futures::future::join_all;
-use holdfast_formats::Scheme;
 use holdfast_formats::api::parts::JoinLimits;
+use holdfast_formats::{Scheme, fresh_rng};
+use rand::RngExt;
 use tokio::time::Instant;
 
 use crate::base::{Coding, Error, Share, awaiting};
@@ -68,7 +69,7 @@ pub(crate) type Outcomes<T> = Vec<(Taker, Result<T, ProviderError>)>;
 
 impl SentParts {
     pub fn new(coding: Coding, holders: Vec<Taker>) -> Self {
-        Self { seed: rand::random(), coding, bytes: 0, holders, dropped: Vec::new() }
+        Self { seed: fresh_rng().random(), coding, bytes: 0, holders, dropped: Vec::new() }
     }
 
     fn naming(&self, taker: &Taker, is_last: bool) -> Naming {
