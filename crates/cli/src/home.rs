@@ -82,7 +82,7 @@ impl Globals {
 }
 
 fn rate_limit(text: &str) -> Result<u64, String> {
-    let bytes = units::size(text.trim().trim_end_matches("/s"))?;
+    let bytes = units::rate(text)?;
     if bytes >= RateLimits::LEAST { Ok(bytes) } else { Err("give at least 128kB a second".to_owned()) }
 }
 

@@ -69,6 +69,11 @@ pub fn period(text: &str) -> Result<Duration, String> {
     Some(duration(text)?).filter(|duration| !duration.is_zero()).ok_or_else(|| "it must be more than zero".to_owned())
 }
 
+/// Bytes a second: `2MB`, `2MB/s`.
+pub fn rate(text: &str) -> Result<u64, String> {
+    size(text.trim().trim_end_matches("/s"))
+}
+
 /// `500MB`, `1.5 TiB`.
 pub fn size(text: &str) -> Result<u64, String> {
     let (number, unit) = one_term(text, "500MB or 2TiB")?;

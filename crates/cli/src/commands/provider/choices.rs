@@ -120,7 +120,7 @@ fn socket_address(text: &str) -> Result<SocketAddr, &'static str> {
 
 /// At less, even two uploads at once would seem stalled to their owners.
 fn bandwidth(text: &str) -> Result<u64, String> {
-    let bytes = units::size(text.trim().trim_end_matches("/s"))?;
+    let bytes = units::rate(text)?;
     if bytes >= 100_000 { Ok(bytes) } else { Err("give at least 100kB a second".to_owned()) }
 }
 

@@ -9,16 +9,13 @@ use alloy::primitives::B64;
 
 use super::conflict::{FileHashes, can_apply, folder_of};
 use super::files::{Batch, RepositoryFile};
-use super::open_pack::{ORIGIN, OnSent};
+use super::open_pack::{ORIGIN, OnSent, STEP_BYTES};
 use super::repository::Repository;
 use crate::base::{Error, MarketError, REPOSITORY_NAME};
 use crate::holdings::Holdings;
 use crate::market::Session;
 use crate::transfer::Coded;
 use crate::vault::{Commit, CommitOutcome, Destination, Draft, Lookup, NewPack, Vault, VaultStatus};
-
-/// How much of a file is sent between two reports of progress.
-const STEP_BYTES: u64 = 1 << 20;
 
 /// The repository's files in `draft`.
 fn hashes_in(draft: &Draft) -> FileHashes {

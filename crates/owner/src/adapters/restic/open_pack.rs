@@ -14,8 +14,8 @@ use crate::owner::Owner;
 use crate::transfer::{Coded, Part};
 use crate::vault::{NewPack, Object, SentParts};
 
-/// How much of a file is read and checked at a time.
-const STEP_BYTES: u64 = 1 << 20;
+/// How much of a file is read from the disk at a time.
+pub(super) const STEP_BYTES: u64 = 1 << 20;
 pub(super) const ORIGIN: &str = "the data that waits on disk";
 
 /// Is told of each piece of a file that goes out.

@@ -29,7 +29,7 @@ impl Commit<'_, '_> {
         let survey = Survey::read(owner, found.vault().map(Arc::as_ref)).await?;
         let (attempt, _) = self.prepare(found, edit, &survey)?;
         let quotes = self.gather_quotes(&attempt, &survey.market).await?;
-        let funds = owner.contract.balance(owner.address()).await?.saturating_add(self.session.index.credit);
+        let funds = self.session.index.balance.saturating_add(self.session.index.credit);
         let allowed = owner.ui.max_cost().map_or(funds, |limit| funds.min(limit.saturating_sub(owner.paid())));
         let mut outlook = Outlook {
             coding: attempt.draft.rules.coding(),
